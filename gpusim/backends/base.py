@@ -1,0 +1,102 @@
+"""What the runner hands to a backend, and what it gets back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.model import Setup
+
+# Each replica's sums over the measured time, with their meanings.
+TOTALS = {
+    "square_velocity_integral": "integral of the body's v^2 over time",
+    "drive_work": "work done on the body by the drive",
+    "body_collisions": "hits on the body",
+    "repeat_collisions": "hits on the body by the disk that also made the hit before",
+    "disk_collisions": "collisions between two disks, each counted once",
+    "virial": "sum over disk-disk collisions of separation times impulse",
+    "temperature_sum": "sum of the disks' kinetic kT over every sample after time 0",
+    "status": "0, or the reason why the replica was halted",
+}
+
+
+class Status(IntEnum):
+    """Why a replica was halted. Its later samples are NaN."""
+
+    OK = 0
+    TOO_FAST = 1  # something could cross half the box in one step, or the body ran away
+    JAMMED = 2  # a step held an endless chain of collisions
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Consecutive replicas of one grid point, all at the same step.
+
+    `state` is the whole checkpoint: arrays of plain numeric types, with the replica as first
+    axis. Slicing or joining along that axis gives a valid state.
+    """
+
+    setup: Setup
+    first_replica: int
+    step: int
+    state: dict[str, NDArray[Any]]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.state.values())))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An advanced ensemble, with the samples that it gave on the way.
+
+    `position` and `velocity` have the shape (replica, sample), from `first_sample` on. Position
+    is unwrapped, and 0 at sample 0. `totals` run from sample 0 to the ensemble's step, so they
+    match the samples only when that is a sample's step. Those that need disks are NaN in the
+    ideal reservoir.
+    """
+
+    ensemble: Ensemble
+    first_sample: int
+    position: NDArray[np.float64]
+    velocity: NDArray[np.float64]
+    totals: dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """An ensemble in physical units. The box spans -box/2 to box/2; the body is at y = 0."""
+
+    disk_position: NDArray[np.float64]  # (replica, disk, axis)
+    disk_velocity: NDArray[np.float64]
+    body_position: NDArray[np.float64]  # (replica,), unwrapped centre of its bounding box
+    body_velocity: NDArray[np.float64]
+
+
+class Backend(Protocol):
+    """Advances replicas. How the work is split into calls never changes a bit of the result."""
+
+    name: str
+    hardware: str
+    state_format: str  # backends that agree on this can continue each other's checkpoints
+
+    def batch_replicas(self, setup: Setup) -> int:
+        """How many such replicas keep the device busy in one call, within its memory."""
+
+    def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
+        """Replicas at step 0, drawn from equilibrium."""
+
+    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
+        """Advance each ensemble to the given later step, leaving the inputs unchanged.
+
+        Ensembles may be of different points. The call blocks without holding the GIL. With two
+        threads calling, one's copying and writing overlap the other's computing.
+        """
+
+    def snapshot(self, ensemble: Ensemble) -> Snapshot:
+        """Where everything is. Needs disks, and none asleep."""
+
+    def close(self) -> None:
+        """Release threads and device memory."""

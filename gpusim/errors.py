@@ -1,0 +1,9 @@
+"""The two kinds of failure that gpusim reports without a traceback."""
+
+
+class GpusimError(Exception):
+    """A failure whose message names the cause and the remedy. Exit status 1."""
+
+
+class InputError(GpusimError, ValueError):
+    """A scan, option or path that cannot be used. Nothing was changed. Exit status 2."""

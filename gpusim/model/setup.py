@@ -1,0 +1,86 @@
+"""A grid point together with its clock and its random key."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from gpusim.model import scales
+from gpusim.model.point import Point
+
+BURN_IN_RELAXATIONS = 10
+HITS_PER_IDEAL_STEP = 16
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that fixes the trajectories of a point's replicas, whatever their number or length.
+
+    Time is counted in steps from the start of burn-in. The ideal reservoir has no step error:
+    its `dt` only marks the moments at which a run may pause.
+    """
+
+    point: Point
+    seed: int
+    sample_interval: float
+    steps_per_sample: int
+    burn_in_steps: int
+    sleep: bool = True
+
+    @classmethod
+    def create(
+        cls,
+        point: Point,
+        *,
+        seed: int = 0,
+        sample_interval: float = 500.0,
+        dt: float | None = None,
+        burn_in: float | None = None,
+        sleep: bool = True,
+    ) -> "Setup":
+        """Fill in the defaults, and shorten the step to divide `sample_interval`."""
+        if burn_in is None:
+            burn_in = BURN_IN_RELAXATIONS * scales.relaxation_time(point)
+        if point.model == "ideal":
+            dt = HITS_PER_IDEAL_STEP / scales.body_collision_rate(point)
+        elif dt is None:
+            dt = scales.accurate_step(point)
+        steps_per_sample = _round_up(sample_interval / dt)
+        burn_in_steps = _round_up(burn_in * steps_per_sample / sample_interval)
+        return cls(point, seed, float(sample_interval), steps_per_sample, burn_in_steps, sleep)
+
+    @property
+    def dt(self) -> float:
+        return self.sample_interval / self.steps_per_sample
+
+    @property
+    def burn_in(self) -> float:
+        return self.burn_in_steps * self.dt
+
+    @cached_property
+    def key(self) -> tuple[int, int]:
+        """The Philox key: a hash of the seed, the physical parameters and the step."""
+        # Twelve digits, so that a value from a range and the same value typed out agree.
+        described = {
+            name: f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
+            for name, value in {**self.point.parameters(), "dt": self.dt}.items()
+            if value is not None
+        }
+        digest = hashlib.sha256(json.dumps([self.seed, described], sort_keys=True).encode())
+        word = int.from_bytes(digest.digest()[:8], "little")
+        return word & 0xFFFFFFFF, word >> 32
+
+    def step_of_sample(self, sample: int) -> int:
+        """The step at which a sample is taken. Sample 0 ends the burn-in."""
+        return self.burn_in_steps + sample * self.steps_per_sample
+
+    def samples_taken(self, step: int) -> int:
+        """How many samples a replica has given once it has been advanced to `step`."""
+        if step == 0 or step < self.burn_in_steps:
+            return 0
+        return (step - self.burn_in_steps) // self.steps_per_sample + 1
+
+
+def _round_up(ratio: float) -> int:
+    return math.ceil(ratio * (1 - 1e-12))
