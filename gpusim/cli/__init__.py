@@ -1,0 +1,92 @@
+"""The command line: finds the commands, and turns expected failures into exit statuses."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from gpusim import __version__
+from gpusim.errors import GpusimError, InputError
+
+# Modules of this package, each with a function `command`, in the order of the help.
+_COMMANDS = ("run", "summary", "theory", "plot", "movie", "paper", "doctor")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and exit with 0 when done, 2 for bad input and 1 for any other failure."""
+    try:
+        with _logging_to_stderr():
+            try:
+                _create_app()(arguments, prog_name="gpusim")
+            finally:
+                sys.stdout.flush()  # a full disk or closed pipe must fail here, not at shutdown
+    except BrokenPipeError:
+        _discard_output()
+        sys.exit(1)
+    except (GpusimError, OSError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _create_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # help mentions tables such as [run], which markup would swallow
+        context_settings={"help_option_names": ["-h", "--help"]},
+        no_args_is_help=True,
+    )
+    app.callback()(_options)
+    for name in _COMMANDS:
+        if find_spec(f"{__name__}.{name}"):
+            app.command(name)(import_module(f"{__name__}.{name}").command)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpusim {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate an active body that drifts through a gas of hard disks."""
+
+
+class _StderrHandler(logging.Handler):
+    """Looks standard error up for each line, since a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            print(self.format(record), file=sys.stderr, flush=True)
+        except OSError:
+            self.handleError(record)
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    logger = logging.getLogger("gpusim")
+    handler, level = _StderrHandler(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _discard_output() -> None:
+    """Keep Python from failing again on the output that is still buffered."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

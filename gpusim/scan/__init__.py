@@ -1,0 +1,5 @@
+"""The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
+
+from gpusim.scan._scan import Scan, load_scan
+
+__all__ = ["Scan", "load_scan"]

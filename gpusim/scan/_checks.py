@@ -1,0 +1,148 @@
+"""The refusal of any grid point that could not be simulated."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+from gpusim.errors import InputError
+from gpusim.model import Point, scales
+from gpusim.model.lattice import MARGIN, lattice_sites
+from gpusim.scan import _limits
+from gpusim.scan._defaults import GAS_KEYS
+from gpusim.scan._grid import axes_of, point_of, setup_of
+from gpusim.scan._text import shown
+
+_GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta"}
+
+
+def check_grid(values: dict[str, Any]) -> None:
+    axes = axes_of(values)
+    points = math.prod(map(len, axes.values()))
+    if points > _limits.GRID_POINTS:
+        sizes = " x ".join(f"{len(axis):,} {name}" for name, axis in axes.items())
+        raise InputError(
+            f"The grid has {points:,} points ({sizes}), and the limit is "
+            f"{_limits.GRID_POINTS:,}. Use fewer values, or split the scan."
+        )
+    geometry = {name: axis for name, axis in axes.items() if name in _GEOMETRY_KEYS}
+    scalars = values | {name: axis[0] for name, axis in axes.items()}
+    _check_each(_check_geometry, scalars, geometry)
+    # Speeds and step counts peak at the ends of each axis, so the grid's corners stand for all
+    # of it. Only the default burn-in can be longer inside, by a factor that STEPS leaves room for.
+    corners = {
+        name: axis if name == "kind" else tuple(dict.fromkeys((min(axis), max(axis))))
+        for name, axis in axes.items()
+    }
+    _check_each(_check_motion, scalars, corners)
+
+
+def _check_each(
+    check: Callable[[dict[str, Any]], None],
+    scalars: dict[str, Any],
+    axes: dict[str, tuple[Any, ...]],
+) -> None:
+    for combination in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, combination, strict=True))
+        try:
+            check(scalars | chosen)
+        except InputError as error:
+            if not chosen:
+                raise
+            place = ", ".join(f"{name} = {shown(value)}" for name, value in chosen.items())
+            raise InputError(f"At {place}: {error}") from None
+
+
+def _check_geometry(values: dict[str, Any]) -> None:
+    if (
+        values.keys() >= GAS_KEYS
+        and abs(values["density"] * values["box"] ** 2 - values["disks"]) > 0.5
+    ):
+        raise InputError(
+            f"disks = {values['disks']} in box = {shown(values['box'])} is a density of "
+            f"{values['disks'] / values['box'] ** 2:.6g}, not {shown(values['density'])}. Any two "
+            "of disks, box and density fix the third: remove one (on the command line, "
+            "--set KEY=none)."
+        )
+    if values["model"] == "ideal":
+        return
+    point = point_of(values)
+    if not 1 <= point.disks <= _limits.DISKS:
+        raise InputError(
+            f"density and box give {point.disks:,} disks, and there must be 1 to "
+            f"{_limits.DISKS:,}. Change density or box."
+        )
+    _check_magnitude("box", point.box)
+    _check_sizes(point)
+    _check_packing(point)
+
+
+def _check_sizes(point: Point) -> None:
+    along_x, along_y = (2 * half for half in point.polygon.half_extent)
+    length_keys, width_keys = ("vertices",) * 2 if point.vertices else ("width and theta", "width")
+    # The last figure is the room that the object needs.
+    for subject, keys, size, room in (
+        ("The body's extent in y", width_keys, along_y, along_y),
+        ("The body's extent in x", length_keys, along_x, along_x),
+        ("A disk's radius", "radius", point.radius, 4 * point.radius),
+    ):
+        if room > _limits.WIDEST_OBJECT * point.box:
+            raise InputError(
+                f"{subject}, {size:.6g}, is too large for box = {point.box:.6g}. Change {keys}, "
+                f"or make box more than {room / _limits.WIDEST_OBJECT:.6g}."
+            )
+        if 0 < size < point.box / _limits.BOX_OVER_DETAIL:
+            raise InputError(
+                f"{subject}, {size:.6g}, is under a millionth of box = {point.box:.6g}, too fine "
+                f"for the disks' positions. Change {keys}, or make box smaller."
+            )
+
+
+def _check_packing(point: Point) -> None:
+    if point.packing_fraction > _limits.PACKING_FRACTION:
+        reason = f"above the limit of {_limits.PACKING_FRACTION}"
+    elif not _surely_fits(point) and lattice_sites(point) is None:
+        reason = "more than a starting lattice reaches in so small a box"
+    else:
+        return
+    raise InputError(
+        f"{point.disks:,} disks of radius {point.radius:.6g} do not fit in box = {point.box:.6g}: "
+        f"the packing fraction would be {point.packing_fraction:.3g}, {reason}. "
+        "Lower disks, density or radius, or enlarge box."
+    )
+
+
+def _surely_fits(point: Point) -> bool:
+    """Whether even a square lattice has sites to spare. Building the real one is costly."""
+    if point.radius == 0:
+        return True
+    spacing = 2 * point.radius * (1 + MARGIN)
+    covered = math.prod(2 * half / spacing + 2 for half in point.polygon.half_extent)
+    return point.disks <= 0.9 * ((point.box // spacing) ** 2 - 1.3 * covered)
+
+
+def _check_motion(values: dict[str, Any]) -> None:
+    point = point_of(values)
+    _check_magnitude("The disks' thermal speed, sqrt(kT / disk_mass),", point.disk_speed)
+    _check_magnitude("The body's thermal speed, sqrt(kT / mass),", point.v0)
+    if point.model == "disks" and values.get("dt", 0) > (safe := scales.largest_safe_step(point)):
+        raise InputError(
+            f"dt = {shown(values['dt'])} lets a fast disk cross half the box in one step. "
+            f"Use at most {safe * 0.995:.3g}, or remove dt to get an accurate step."
+        )
+    setup = setup_of(values)
+    steps = setup.step_of_sample(round(values["duration"] / values["sample_interval"]))
+    if steps > _limits.STEPS:
+        raise InputError(
+            f"burn_in = {setup.burn_in:.3g} and duration = {values['duration']:.3g} at dt = "
+            f"{setup.dt:.3g} take {steps:.3g} steps, and the limit is {_limits.STEPS:.3g}. "
+            "Shorten them, or look for an extreme mass, density, gamma_th or drive."
+        )
+
+
+def _check_magnitude(subject: str, size: float) -> None:
+    if not 1 / _limits.LENGTH_OR_SPEED <= size <= _limits.LENGTH_OR_SPEED:
+        raise InputError(
+            f"{subject} is {size:.3g}, outside the 1e-8 to 1e8 that single precision can work "
+            "with. Choose units in which it is nearer 1."
+        )

@@ -1,0 +1,88 @@
+"""How keys bear on each other: overrides, defaults and the keys that exclude one another."""
+
+import math
+from typing import Any
+
+from gpusim.errors import InputError
+from gpusim.model import DRIVE_KEYS, Point
+from gpusim.scan import _limits
+from gpusim.scan._keys import KEYS
+from gpusim.scan._text import shown
+
+GAS_KEYS = frozenset({"disks", "box", "density"})
+_TRIANGLE_KEYS = frozenset({"width", "theta"})
+_DRIVE_PARAMETERS = frozenset(key for keys in DRIVE_KEYS.values() for key in keys)
+_RUN = {"replicas": 1000, "duration": 40000.0, "sample_interval": 500.0, "seed": 0, "sleep": True}
+_DEFAULTS = {name: getattr(Point(), name, None) for name in KEYS if name != "density"} | _RUN
+
+
+def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`, and without the keys that those changes supersede."""
+    changed = {name for name, value in changes.items() if value is not None}
+    superseded: set[str] = set()
+    if len(changed & GAS_KEYS) >= 2:
+        superseded |= GAS_KEYS
+    if "vertices" in changed:
+        superseded |= _TRIANGLE_KEYS
+    if changed >= _TRIANGLE_KEYS:
+        superseded.add("vertices")
+    if "kind" in changes:
+        superseded |= _drive_keys(base) - _drive_keys(changes)
+    merged = {name: value for name, value in base.items() if name not in superseded} | changes
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+def complete(given: dict[str, Any]) -> dict[str, Any]:
+    """The given keys and the defaults that apply beside them, in canonical order."""
+    idle = set(_DRIVE_PARAMETERS - _drive_keys(given))
+    for name in sorted(idle & given.keys()):
+        users = [shown(kind) for kind, keys in DRIVE_KEYS.items() if name in keys]
+        raise InputError(
+            f"{name} has no effect with kind = {', '.join(map(shown, _kinds(given)))}. "
+            f"Remove it, or set kind to {' or '.join(users)}."
+        )
+    if "vertices" in given:
+        idle |= _TRIANGLE_KEYS
+        if clash := sorted(_TRIANGLE_KEYS & given.keys()):
+            raise InputError(
+                f"vertices replaces width and theta, so it cannot go with {' and '.join(clash)}. "
+                "Remove one or the other (on the command line, --set KEY=none)."
+            )
+    if "density" in given:
+        idle |= {"box", "disks"} if "box" in given else {"box"}
+    values = {name: value for name, value in _DEFAULTS.items() if name not in idle} | given
+    values["duration"], values["sample_interval"] = _clock(given)
+    return {name: values[name] for name in KEYS if values.get(name) is not None}
+
+
+def _kinds(keys: dict[str, Any]) -> tuple[str, ...]:
+    kind = keys.get("kind") or Point.kind
+    return kind if isinstance(kind, tuple) else (kind,)
+
+
+def _drive_keys(keys: dict[str, Any]) -> set[str]:
+    return {name for kind in _kinds(keys) for name in DRIVE_KEYS[kind]}
+
+
+def _clock(given: dict[str, Any]) -> tuple[float, float]:
+    """Duration and sample interval. One left at its default gives way to the other."""
+    duration = given.get("duration", _RUN["duration"])
+    interval = given.get("sample_interval", _RUN["sample_interval"])
+    ratio = duration / interval
+    if round(ratio) + 1 > _limits.SAMPLES:
+        raise InputError(
+            f"duration / sample_interval gives {ratio + 1:,.0f} samples for each replica, and the "
+            f"limit is {_limits.SAMPLES:,}. Raise sample_interval or shorten duration."
+        )
+    if math.isclose(ratio, round(ratio), rel_tol=1e-11):
+        return duration, interval
+    if "sample_interval" not in given:
+        return duration, duration / math.ceil(ratio)
+    if "duration" not in given:
+        return float(f"{interval * math.ceil(ratio):.15g}"), interval
+    counts = sorted({max(math.floor(ratio), 1), math.ceil(ratio)})
+    raise InputError(
+        f"duration = {shown(duration)} is not a multiple of sample_interval = {shown(interval)}. "
+        f"Set duration to {' or '.join(shown(interval * count) for count in counts)}, or "
+        f"sample_interval to {' or '.join(shown(duration / count) for count in counts)}."
+    )

@@ -1,0 +1,18 @@
+"""What a scan may ask for. docs/scan-file.md lists the same limits."""
+
+FILE_BYTES = 2**20
+GRID_POINTS = 100_000
+DISKS = 2**22
+VERTICES = 256
+SAMPLES = 10_000_000
+REPLICAS = 2**31 - 1
+SEED = 2**63 - 1
+STEPS = 2**52
+
+# The kernels work in float32, and square products of lengths and speeds.
+MAGNITUDE = 1e12
+LENGTH_OR_SPEED = 1e8
+
+PACKING_FRACTION = 0.65
+WIDEST_OBJECT = 0.95  # of the box
+BOX_OVER_DETAIL = 1e6  # 32-bit positions then resolve the detail to 1 part in 4,000

@@ -1,0 +1,159 @@
+"""The scan: a checked grid of points, and how long to run each."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from os import PathLike
+from typing import Any
+
+from gpusim.errors import InputError
+from gpusim.model import Setup
+from gpusim.scan._checks import check_grid
+from gpusim.scan._defaults import complete, override
+from gpusim.scan._grid import axes_of, setup_of
+from gpusim.scan._sources import read_assignments, read_file
+from gpusim.scan._text import shown
+from gpusim.scan._values import parse_keys
+
+
+class Scan:
+    """An immutable grid of simulations, with the scan file's keys as keywords.
+
+    A list, tuple, array or range such as `{"start": 1, "stop": 5, "num": 9}` makes a key an
+    axis, and the grid is the product of the axes. None leaves a key at its default. A scan
+    with any point that cannot be simulated raises `InputError`.
+
+    >>> Scan(kind="depot", mass=[5, 20], gamma_hat=[-0.14, 0, 0.1]).shape
+    (2, 3)
+    """
+
+    # What the user gave is kept apart, so that `replace` works the defaults out afresh.
+    __slots__ = ("_given", "_values")
+
+    def __init__(self, /, **keys: Any) -> None:
+        self._define(override({}, parse_keys(keys.items())))
+
+    def _define(self, given: dict[str, Any]) -> None:
+        self._given = given
+        self._values = complete(given)
+        check_grid(self._values)
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str], **overrides: Any) -> "Scan":
+        """Read a TOML scan file. Keywords change it as they would in `replace`."""
+        changes = parse_keys(overrides.items())
+        given = override(read_file(path), changes)
+        try:
+            return cls._from_parsed(given)
+        except InputError as error:
+            source = f"{path} with {', '.join(changes)} overridden" if changes else path
+            raise InputError(f"{source}: {error}") from None
+
+    @classmethod
+    def _from_parsed(cls, given: dict[str, Any]) -> "Scan":
+        scan = cls.__new__(cls)
+        scan._define(given)
+        return scan
+
+    def replace(self, /, **keys: Any) -> "Scan":
+        """A scan with these keys changed, and without any that they supersede."""
+        return self._from_parsed(override(self._given, parse_keys(keys.items())))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key in effect, defaults included, as JSON types that `Scan` takes back."""
+        return {name: _as_lists(value) for name, value in self._values.items()}
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The scanned keys, always in the same order, with their values in the order given."""
+        return axes_of(self._values)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def replicas(self) -> int:
+        """Replicas for each grid point; with a target error, the most there may be."""
+        return self._values["replicas"]
+
+    @property
+    def duration(self) -> float:
+        """Measured time for each replica, after burn-in [time]."""
+        return self._values["duration"]
+
+    @property
+    def sample_interval(self) -> float:
+        return self._values["sample_interval"]
+
+    @property
+    def samples(self) -> int:
+        """Samples for each replica, counting the one at time 0."""
+        return round(self.duration / self.sample_interval) + 1
+
+    @property
+    def seed(self) -> int:
+        return self._values["seed"]
+
+    @property
+    def target_error(self) -> float | None:
+        """Standard error of the mean velocity at which a point stops, relative to that mean."""
+        return self._values.get("target_error")
+
+    @property
+    def target_absolute_error(self) -> float | None:
+        """Standard error of the mean velocity at which a point stops [length/time]."""
+        return self._values.get("target_absolute_error")
+
+    def setup_at(self, index: tuple[int, ...]) -> Setup:
+        """The grid point at one position along each axis."""
+        chosen = {name: axis[i] for (name, axis), i in zip(self.axes.items(), index, strict=True)}
+        return setup_of(self._values | chosen)
+
+    def setup_for(self, /, **axis_values: Any) -> Setup:
+        """The grid point with these values. An axis of one value may be left out."""
+        chosen = parse_keys(axis_values.items())
+        axes = self.axes
+        for name in chosen.keys() - axes.keys():
+            raise InputError(f"{name} is not scanned. The axes are: {', '.join(axes) or 'none'}.")
+        return self.setup_at(tuple(_locate(name, axes[name], chosen.get(name)) for name in axes))
+
+    def setups(self) -> Iterator[tuple[tuple[int, ...], Setup]]:
+        """Each grid point with its index, the last axis changing fastest."""
+        for index in itertools.product(*map(range, self.shape)):
+            yield index, self.setup_at(index)
+
+    def __eq__(self, other: object) -> bool:
+        return self._values == other._values if isinstance(other, Scan) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._values.items()))
+
+    def __repr__(self) -> str:
+        keys = (
+            f"{name}={value!r}" for name, value in self.to_dict().items() if name in self._given
+        )
+        return f"Scan({', '.join(keys)})"
+
+
+def load_scan(path: str | PathLike[str] | None, assignments: list[str] | None = None) -> Scan:
+    """The scan that `[SCAN.toml] --set key=value ...` describes."""
+    changes = read_assignments(assignments or [])
+    return Scan(**changes) if path is None else Scan.from_file(path, **changes)
+
+
+def _as_lists(value: Any) -> Any:
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _locate(name: str, axis: tuple[Any, ...], wanted: Any) -> int:
+    if wanted is None and len(axis) == 1:
+        return 0
+    if wanted in axis:
+        return axis.index(wanted)
+    if isinstance(wanted, float):
+        nearest = min(axis, key=lambda value: abs(value - wanted))
+        if math.isclose(nearest, wanted, rel_tol=1e-9, abs_tol=1e-15):
+            return axis.index(nearest)
+    listed = ", ".join(map(shown, axis[:12])) + (", ..." if len(axis) > 12 else "")
+    raise InputError(f"Choose one of the scanned values of {name}: {listed}.")

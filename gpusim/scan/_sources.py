@@ -1,0 +1,87 @@
+"""Keys read from a scan file or from `--set` assignments."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gpusim.errors import InputError
+from gpusim.scan import _limits
+from gpusim.scan._keys import KEYS, TABLES, advice, find_key, resolve_key, resolve_table
+from gpusim.scan._syntax import BadSyntax, parse_toml
+from gpusim.scan._text import decode, plain, shown
+from gpusim.scan._values import parse_keys
+
+
+def read_file(path: str | PathLike[str]) -> dict[str, Any]:
+    try:
+        document = parse_toml(_read_text(path))
+    except BadSyntax as error:
+        raise InputError(f"{path}, line {error.line}: {error}") from None
+    prefix = f"{path}: "
+    tables: dict[str, list[tuple[str, Any]]] = {}
+    for written, content in document.items():
+        is_table = isinstance(content, dict) and not find_key(written)
+        if not is_table:
+            raise InputError(prefix + _outside_tables(written))
+        tables.setdefault(resolve_table(written, prefix), []).extend(content.items())
+    values: dict[str, Any] = {}
+    for table, items in tables.items():
+        values |= parse_keys(items, table, prefix)
+    return values
+
+
+def _outside_tables(written: str) -> str:
+    if written.lower() in TABLES:
+        return f"{shown(written)} must be a table. Start it with the line [{written.lower()}]."
+    if name := find_key(written):
+        return f'"{name}" is outside its table. It belongs under [{KEYS[name].table}].'
+    return f"A scan has no key {shown(written)}. {advice(written, table='')}"
+
+
+def _read_text(path: str | PathLike[str]) -> str:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(_limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a TOML scan file.") from None
+    if len(content) > _limits.FILE_BYTES:
+        raise InputError(
+            f"{path} is over 1 MiB, the limit for a scan file. Check the path, or write long "
+            "lists as ranges."
+        )
+    text = decode(content)
+    if text is None:
+        raise InputError(f"{path} is not a text file. Save the scan as plain text, in UTF-8.")
+    return text
+
+
+def read_assignments(assignments: list[str]) -> dict[str, Any]:
+    """The keys of `key=value` texts. Of two for one key, the later counts."""
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        target, _, text = (part.strip() for part in plain(assignment).partition("="))
+        if not (target and text):
+            raise InputError(f"--set needs key=value, such as mass=5,10, not {shown(assignment)}.")
+        table, _, written = target.rpartition(".")
+        name = resolve_key(written, resolve_table(table, "--set: ") if table else None, "--set: ")
+        values |= parse_keys([(name, _assigned_value(name, text))], prefix="--set ")
+    return values
+
+
+def _assigned_value(name: str, text: str) -> Any:
+    if text.lower() == "none":
+        return None
+    # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
+    is_bare_corners = name == "vertices" and not re.match(r"\[\s*\[", text)
+    if is_bare_corners or (
+        "," in text and not re.fullmatch(r"""[[{].*|"[^"]*"|'[^']*'""", text, re.S)
+    ):
+        text = f"[{text}]"
+    try:
+        document = parse_toml(f"{name} = {text}")
+    except BadSyntax as error:
+        raise InputError(f"--set: {error}") from None
+    if len(document) > 1:
+        raise InputError(f"--set {name} holds several lines. Give each key its own --set.")
+    return document[name]

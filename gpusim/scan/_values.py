@@ -1,0 +1,111 @@
+"""One key's value in normal form: a scalar, a tuple for an axis, or an outline."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpusim.errors import InputError
+from gpusim.scan import _angles, _limits
+from gpusim.scan._keys import KEYS, resolve_key
+from gpusim.scan._outline import parse_outline
+from gpusim.scan._scalars import SWITCH, native, whole
+from gpusim.scan._text import shown
+
+_RANGE_FORM = "A range is {start = ..., stop = ..., num = ...}, and may add log = true."
+_RANGE_LENGTH = whole(1, _limits.GRID_POINTS)
+
+
+def parse_keys(
+    items: Iterable[tuple[str, Any]], table: str | None = None, prefix: str = ""
+) -> dict[str, Any]:
+    """Checked values under their keys' proper names. None, which unsets a key, is kept."""
+    values: dict[str, Any] = {}
+    for written, value in items:
+        name = resolve_key(written, table, prefix)
+        label = f"{prefix}[{table}] {name}" if table else prefix + name
+        if name in values:
+            raise InputError(f"{label} is given twice, as letter case is ignored. Remove one.")
+        values[name] = None if value is None else _parse(name, value, label)
+    return values
+
+
+def _parse(name: str, value: Any, label: str) -> Any:
+    if getattr(value, "size", 0) > _limits.GRID_POINTS:
+        raise _too_long(label)
+    value = native(value)
+    if name == "vertices":
+        return parse_outline(value, label)
+    if isinstance(value, str | bytes) or not isinstance(value, Sequence | Mapping):
+        return KEYS[name].scalar.parse(value, label)
+    if not KEYS[name].can_scan:
+        raise InputError(
+            f"{label} cannot be a list or a range. Give one value, with no comma in it."
+        )
+    if isinstance(value, Mapping):
+        value = _expand_range(name, value, label)
+    if value[_limits.GRID_POINTS :]:
+        raise _too_long(label)
+    if not value:
+        raise InputError(f"{label} is an empty list. Give at least one value, or remove the key.")
+    axis = tuple(KEYS[name].scalar.parse(item, label) for item in value)
+    _refuse_repeats(axis, label)
+    return axis
+
+
+def _too_long(label: str) -> InputError:
+    return InputError(f"{label} has over {_limits.GRID_POINTS:,} values, the limit. Use fewer.")
+
+
+def _refuse_repeats(axis: tuple[Any, ...], label: str) -> None:
+    seen = set()
+    for text in map(shown, axis):  # to 12 digits, like a point's random key
+        if text in seen:
+            raise InputError(f"{label} holds {text} twice. An axis needs distinct values.")
+        seen.add(text)
+
+
+def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any]:
+    if name == "kind":
+        raise InputError(f'{label} cannot be a range. List the kinds: ["simple", "depot"].')
+    fields = _range_fields(written, label)
+    start, stop = (KEYS[name].scalar.parse(fields[end], f"{label}.{end}") for end in _ENDS)
+    count = _RANGE_LENGTH.parse(fields["num"], f"{label}.num")
+    if (count == 1) != (start == stop):
+        raise InputError(
+            f"{label} cannot run from {shown(start)} to {shown(stop)} with num = {count}. "
+            "A range includes both ends: use different ends and num = 2 or more."
+        )
+    if not SWITCH.parse(fields.get("log", False), f"{label}.log"):
+        values = np.linspace(start, stop, count)
+        # Rounding relative to the ends removes the noise at and near a zero crossing.
+        decimals = 13 - int(np.log10(max(abs(start), abs(stop), 1e-99)))
+        values[1:-1] = [round(value, decimals) for value in values[1:-1].tolist()]
+    elif start * stop > 0:
+        values = np.geomspace(start, stop, count)
+    else:
+        raise InputError(f"{label} has log = true, so start and stop need one sign, and not 0.")
+    return [_clean(name, value) for value in values.tolist()]
+
+
+_ENDS = ("start", "stop")
+
+
+def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for field, value in written.items():
+        folded = str(field).lower()
+        if folded in fields or folded not in (*_ENDS, "num", "log"):
+            raise InputError(f"{label} has an unexpected {shown(field)}. {_RANGE_FORM}")
+        fields[folded] = value
+    for field in (*_ENDS, "num"):
+        if field not in fields:
+            raise InputError(f'{label} has no "{field}". {_RANGE_FORM}')
+    return fields
+
+
+def _clean(name: str, value: float) -> float:
+    """The value as a user would type it, so that `.sel` finds it."""
+    if name == "disks":
+        return round(value)
+    return (name == "theta" and _angles.exact(value)) or float(f"{value:.12g}")
