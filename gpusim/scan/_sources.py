@@ -12,6 +12,8 @@ from gpusim.scan._syntax import BadSyntax, parse_toml
 from gpusim.scan._text import decode, plain, shown
 from gpusim.scan._values import parse_keys
 
+_ONE_VALUE = re.compile(r"""[{\[].*|"[^"]*"|'[^']*'""", re.DOTALL)
+
 
 def read_file(path: str | PathLike[str]) -> dict[str, Any]:
     try:
@@ -73,10 +75,8 @@ def _assigned_value(name: str, text: str) -> Any:
     if text.lower() == "none":
         return None
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
-    is_bare_corners = name == "vertices" and not re.match(r"\[\s*\[", text)
-    if is_bare_corners or (
-        "," in text and not re.fullmatch(r"""[[{].*|"[^"]*"|'[^']*'""", text, re.S)
-    ):
+    is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
+    if is_bare_list or (name == "vertices" and re.match(r"\[\s*[^\s[]", text)):
         text = f"[{text}]"
     try:
         document = parse_toml(f"{name} = {text}")

@@ -12,6 +12,7 @@ from gpusim.scan._outline import parse_outline
 from gpusim.scan._scalars import SWITCH, native, whole
 from gpusim.scan._text import shown
 
+_ENDS = ("start", "stop")
 _RANGE_FORM = "A range is {start = ..., stop = ..., num = ...}, and may add log = true."
 _RANGE_LENGTH = whole(1, _limits.GRID_POINTS)
 
@@ -86,9 +87,6 @@ def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any
     else:
         raise InputError(f"{label} has log = true, so start and stop need one sign, and not 0.")
     return [_clean(name, value) for value in values.tolist()]
-
-
-_ENDS = ("start", "stop")
 
 
 def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
