@@ -1,0 +1,30 @@
+"""Predictions for a body in an ideal reservoir: the paper's first order, and the exact solution.
+
+Functions that take a `point` accept a `Point` or a `Scan` with one grid point. Dimensionless
+quantities are the paper's: nu = v / v0 with v0 = sqrt(kT/M), and tau = gamma t / M.
+"""
+
+from gpusim.model import Point
+from gpusim.theory._collisions import jump_moment, kramers_moyal, transition_rate
+from gpusim.theory._drive import critical_gamma_hat, mode
+from gpusim.theory._exact import ExactSolution, exact
+from gpusim.theory._first_order import FirstOrder, first_order
+from gpusim.theory._inputs import NoPredictionError
+from gpusim.theory._predict import Prediction, predict, predict_point
+
+__all__ = [
+    "ExactSolution",
+    "FirstOrder",
+    "NoPredictionError",
+    "Point",
+    "Prediction",
+    "critical_gamma_hat",
+    "exact",
+    "first_order",
+    "jump_moment",
+    "kramers_moyal",
+    "mode",
+    "predict",
+    "predict_point",
+    "transition_rate",
+]

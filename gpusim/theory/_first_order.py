@@ -1,0 +1,165 @@
+"""The paper's theory: the steady state to first order in epsilon = sqrt(m/M)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusim.errors import InputError
+from gpusim.model import Point
+from gpusim.theory._cells import Cells, fit, gauss
+from gpusim.theory._drive import Drive
+from gpusim.theory._inputs import (
+    Array,
+    Grid,
+    NoPredictionError,
+    checked_friction,
+    checked_order,
+    single_point,
+)
+
+NODES = 20
+DEPTH = 750.0  # P0 underflows this far above the minimum of its exponent
+EXPONENT_STEP = 8.0  # largest change of the exponent within a cell that carries weight
+SMALLEST, LARGEST = 2.0**-40, 2.0**30  # the range of nu that is searched
+MOST_CELLS = 20_000
+
+
+class FirstOrder:
+    """P(nu) = P0(nu) (1 + asymmetry * epsilon * g(nu)) for a force -gamma G(nu) v.
+
+    `G` is any even function of one number; it is called with nu > 0 only. The general formulas,
+    Eqs. 12 to 14, are integrated numerically: the closed forms overflow or cancel at strong drive.
+    With the default asymmetry and epsilon, `moment(1)` is the paper's scaled velocity.
+    """
+
+    def __init__(
+        self, G: Callable[[float], float], asymmetry: float = 1.0, epsilon: float = 1.0
+    ) -> None:
+        self.asymmetry, self.epsilon = asymmetry, epsilon
+        self._damping = _on_arrays(G)
+        self._cells = cells = _resolve(self._damping)
+        self._nu, weights = cells.quadrature(NODES)
+        damping = self._damping(self._nu)
+        self._exponent = _exponent(cells, damping)
+        self._g_integral = cells.antiderivative(fit(damping * (1 + 2 * damping) * self._nu**2))
+
+        exponent = cells.evaluate(self._exponent, self._nu)
+        self._lowest = exponent.min()
+        weights = weights * np.exp(self._lowest - exponent)
+        self._norm = 2 * _converged_sum(weights, "There is no first-order steady state")
+        self._weights = 2 * weights / self._norm
+        self._g = 2 * damping * self._nu - cells.evaluate(self._g_integral, self._nu)
+
+    def p0(self, nu: ArrayLike) -> Array:
+        """The zeroth-order density of nu, Eq. 12."""
+        speed = np.abs(np.asarray(nu, dtype=float))
+        return np.exp(self._lowest - self._cells.evaluate(self._exponent, speed)) / self._norm
+
+    def g(self, nu: ArrayLike) -> Array:
+        """The odd function of Eq. 13."""
+        nu = np.asarray(nu, dtype=float)
+        speed = np.maximum(np.abs(nu), SMALLEST)
+        cells, integral = self._cells, self._g_integral
+        if speed.size and speed.max() > cells.edges[-1]:
+            beyond = np.geomspace(cells.edges[-1], speed.max(), 200)[1:]
+            cells = Cells(np.unique(np.concatenate([cells.edges, beyond])))
+            nodes = cells.quadrature(NODES)[0]
+            damping = self._damping(nodes)
+            integral = cells.antiderivative(fit(damping * (1 + 2 * damping) * nodes**2))
+        return np.sign(nu) * (2 * self._damping(speed) * speed - cells.evaluate(integral, speed))
+
+    def p1(self, nu: ArrayLike) -> Array:
+        """The coefficient of epsilon in P(nu), Eq. 13."""
+        return self.asymmetry * self.g(nu) * self.p0(nu)
+
+    def pdf(self, nu: ArrayLike) -> Array:
+        """P0 + epsilon P1. It is negative where the expansion has broken down."""
+        return self.p0(nu) + self.epsilon * self.p1(nu)
+
+    def moment(self, order: int) -> float:
+        """The mean of nu^order, Eq. 14."""
+        order = checked_order(order)
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = np.where(self._weights > 0, self._weights * self._nu**order, 0)
+            if order % 2:
+                terms = terms * self._g * self.asymmetry * self.epsilon
+        return _converged_sum(terms, f"Moment {order} diverges or overflows") + 0.0
+
+
+def first_order(point: Point | Grid, friction: float | None = None) -> FirstOrder:
+    """The paper's theory for one point, with a measured `friction` in place of Eq. 6 if given."""
+    point = single_point(point)
+    gamma = checked_friction(point, friction)
+    drive = Drive.of(point, gamma)
+    if drive.push:
+        raise NoPredictionError(
+            "The paper's expansion covers forces that are odd in v, and a constant force is not. "
+            "Use the exact solution."
+        )
+    if drive.linear <= -1 and not drive.cubic and not drive.saturation:
+        raise NoPredictionError(
+            f"There is no first-order steady state for gamma_hat <= -gamma = {-gamma:.4g}: the "
+            "body runs away until ram drag holds it, which only the exact solution includes."
+        )
+    return FirstOrder(_ArrayFunction(drive.damping), point.asymmetry, point.epsilon)
+
+
+class _ArrayFunction:
+    """Marks a G that takes whole arrays, and so need not be called number by number."""
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self.function = function
+
+    def __call__(self, nu: float) -> float:
+        return float(self.function(np.array(nu)))
+
+
+def _on_arrays(G: Callable[[float], float]) -> Callable[[Array], Array]:
+    if not callable(G):
+        raise InputError(f"G must be a function of nu, such as lambda nu: 1 + nu**2, not {G!r}.")
+    return G.function if isinstance(G, _ArrayFunction) else np.vectorize(G, otypes=[float])
+
+
+def _exponent(cells: Cells, damping: Array) -> Array:
+    """Coefficients of -log P0, up to a constant, from G at the Gauss nodes."""
+    if not np.isfinite(damping).all():
+        raise InputError("G must be finite for every nu > 0.")
+    return cells.antiderivative(fit((1 + damping) * cells.quadrature(NODES)[0]))
+
+
+def _resolve(damping: Callable[[Array], Array]) -> Cells:
+    """Cells from 0 to where P0 underflows, halved until they resolve both G and P0."""
+    edges = np.array([0.0, SMALLEST])
+    exponent = lowest = 0.0
+    while exponent - lowest < DEPTH and edges[-1] < LARGEST:
+        edges = np.append(edges, 2 * edges[-1])
+        nu, weights = Cells(edges[-2:]).quadrature(NODES)
+        exponent += np.sum(weights * (1 + damping(nu)) * nu)
+        lowest = min(lowest, exponent)
+
+    ends_and_nodes = np.concatenate([[-1], gauss(NODES)[0], [1]])
+    while len(edges) < MOST_CELLS:
+        cells = Cells(edges)
+        nu = cells.quadrature(NODES)[0]
+        values = damping(nu)
+        exponents = cells.evaluate(_exponent(cells, values), cells.at(ends_and_nodes))
+        heights = exponents - exponents.min()
+        force = fit(values * nu)
+        error = np.abs(force[:, -3:]).max(axis=1)
+        rough = (error > 1e-13 * np.abs(force).max(axis=1)) & (error * cells.widths > 1e-14)
+        steep = (np.ptp(heights, axis=1) > EXPONENT_STEP) & (heights.min(axis=1) < DEPTH)
+        coarse = (rough | steep) & (cells.widths > 1e-13 * edges[1:])
+        if not coarse.any():
+            return cells
+        if edges[1] < SMALLEST**3:
+            break
+        edges = np.sort(np.append(edges, cells.at(np.zeros(1))[coarse, 0]))
+    raise NoPredictionError("G is too rough, or too singular at nu = 0, to be integrated.")
+
+
+def _converged_sum(terms: Array, failure: str) -> float:
+    total = float(terms.sum())
+    if not np.isfinite(total) or np.abs(terms[-1]).sum() > 1e-12 * np.abs(terms).sum():
+        raise NoPredictionError(f"{failure}: P0 does not fall fast enough at large nu.")
+    return total

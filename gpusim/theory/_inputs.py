@@ -1,0 +1,61 @@
+"""Checks on the arguments that the public functions share."""
+
+import math
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.errors import GpusimError, InputError
+from gpusim.model import Point, Setup
+
+Array = NDArray[np.float64]
+
+
+class NoPredictionError(GpusimError):
+    """A theory does not apply, has no steady state, or could not be solved accurately."""
+
+
+class Grid(Protocol):
+    """What the theory needs of a `Scan`."""
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def setups(self) -> Iterator[tuple[tuple[int, ...], Setup]]: ...
+
+
+def single_point(point: Point | Grid) -> Point:
+    if isinstance(point, Point):
+        return point
+    if not hasattr(point, "setups"):
+        raise InputError(f"Expected a Point or a Scan with one grid point, not {point!r}.")
+    if math.prod(point.shape) != 1:
+        raise InputError(
+            f"This scan has {math.prod(point.shape)} grid points, over {', '.join(point.axes)}. "
+            "Give each of those keys one value, or use gpusim.theory.predict for the whole grid."
+        )
+    return next(point.setups())[1].point
+
+
+def checked_friction(point: Point, friction: float | None) -> float:
+    """The measured friction if there is one, and otherwise Eq. 6 [mass/time]."""
+    if friction is None:
+        return point.gamma
+    if not isinstance(friction, Real) or not 0 < friction < math.inf:
+        raise InputError(
+            f"friction must be a positive number such as 0.067, not {friction!r}. "
+            "Leave it out to use the paper's Eq. 6."
+        )
+    return float(friction)
+
+
+def checked_order(order: int, name: str = "order") -> int:
+    if not isinstance(order, Integral) or order < 0:
+        raise InputError(f"{name} must be a whole number, 0 or more, not {order!r}.")
+    return int(order)

@@ -1,0 +1,138 @@
+"""Cells for the master equation, placed with the help of a rough estimate of P(nu).
+
+The estimate is the large-deviation one, P ~ exp(-U), whose slope U' makes the flux vanish. The
+solver only uses it as a scale: a poor estimate costs refinement, not accuracy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, ndtr
+
+from gpusim.theory._cells import Cells
+from gpusim.theory._drive import Drive
+from gpusim.theory._gaussian import normal_density
+from gpusim.theory._inputs import Array, NoPredictionError
+from gpusim.theory._jumps import Jumps
+
+SURVEY = np.geomspace(1e-9, 1e10, 191)  # distances in nu from each landmark
+MOST_CELLS = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(Cells):
+    """Cells, with U at their edges. U is linear in each, and its minimum is 0."""
+
+    heights: Array
+
+    def height(self, nu: Array) -> Array:
+        return np.interp(nu, self.edges, self.heights)
+
+
+class Landscape:
+    """The wells and barriers of U."""
+
+    def __init__(self, jumps: Jumps, drive: Drive) -> None:
+        self._jumps, self._drive = jumps.reduced(2), drive
+        self._extrema = self._find_extrema()
+        landmarks = np.concatenate([self._extrema, drive.fixed_points])
+        offsets = np.concatenate([-SURVEY, [0], SURVEY])
+        self._nu = nu = np.unique(landmarks[:, None] + offsets)
+        self._slopes = slopes = self._slope(nu)
+        rises = np.diff(nu) * (slopes[1:] + slopes[:-1]) / 2
+        # Summed outwards from a well, so that the far tails do not swamp the digits.
+        well = np.searchsorted(nu, self._extrema[0])
+        self._heights = np.concatenate(
+            [-np.cumsum(rises[:well][::-1])[::-1], [0], np.cumsum(rises[well:])]
+        )
+
+    def mesh(self, depth: float, fineness: float) -> Mesh:
+        """Cover every well, out to `depth` above the outer ones."""
+        levels = np.interp(self._extrema, self._nu, self._heights)
+        left = (self._nu < self._extrema[0]) & (self._heights > levels[0] + depth)
+        right = (self._nu > self._extrema[-1]) & (self._heights > levels[-1] + depth)
+        if not (left.any() and right.any()):
+            raise _out_of_range()
+        inside = slice(np.flatnonzero(left)[-1], np.flatnonzero(right)[0] + 1)
+        nu, slopes, heights = self._nu[inside], self._slopes[inside], self._heights[inside]
+
+        # How many cells each step of the survey needs: for the curvature of U, for its slope near
+        # wells and barriers, and to close in geometrically on each singular point.
+        need = 0.6 * np.sqrt(np.abs(np.diff(slopes)) * np.diff(nu))
+        from_extremum = np.abs(heights[:, None] - levels).min(axis=1)
+        need += (
+            np.abs(np.diff(heights)) / 4 * (np.maximum(from_extremum[1:], from_extremum[:-1]) < 20)
+        )
+        singular = [point for point in self._drive.fixed_points if nu[0] < point < nu[-1]]
+        innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness**2
+        for point in singular:
+            need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + innermost)))
+        count = fineness * np.concatenate([[0], np.cumsum(need)])
+        if not count[-1] < MOST_CELLS:
+            raise _out_of_range()
+
+        stops = np.array([nu[0], *singular, nu[-1]])
+        marks = np.interp(stops, nu, count)
+        between = [
+            np.linspace(start, stop, math.ceil(stop - start) + 1)[1:-1]
+            for start, stop in zip(marks, marks[1:], strict=False)
+        ]
+        cells = Cells(np.unique([*stops, *np.interp(np.concatenate(between), count, nu)]))
+        nodes, weights = cells.quadrature(2)
+        heights = np.concatenate([[0], np.cumsum(np.sum(weights * self._slope(nodes), axis=1))])
+        return Mesh(cells.edges, heights - heights.min())
+
+    def _find_extrema(self) -> Array:
+        """Where the mean force changes sign."""
+        nu = np.geomspace(SURVEY[0], SURVEY[-1], 1000)
+        nu = np.concatenate([-nu[::-1], nu])
+        forward = self._mean_force(nu) > 0
+        if not forward[0] or forward[-1]:
+            raise _out_of_range()
+        changes = np.flatnonzero(forward[1:] != forward[:-1])
+        low, high = nu[changes], nu[changes + 1]
+        for _ in range(30):
+            middle = (low + high) / 2
+            before = (self._mean_force(middle) > 0) == forward[changes]
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        return (low + high) / 2
+
+    def _mean_force(self, nu: Array) -> Array:
+        tilts = self._jumps.tilts
+        mean = tilts * nu[:, None]
+        square_speed = (1 + mean**2) * ndtr(mean) + mean * normal_density(mean)
+        drag = np.sum(2 * self._jumps.rates * tilts * square_speed, axis=1)
+        return self._drive.acceleration(nu) - drag
+
+    def _slope(self, nu: Array) -> Array:
+        """U', at which the flux of exp(-U' nu) vanishes. That flux rises with U', so bisect."""
+        tilts, rates = self._jumps.tilts, self._jumps.rates
+        # Leaving out the recoil makes the undriven estimate the Maxwellian at every mass.
+        mean = tilts * nu[..., None]
+        unbiased = _biased_rate(mean, np.zeros(1))
+        acceleration = self._drive.acceleration(nu)
+        unit = 1e-12
+        guess, step = np.full(nu.shape, 0.1), 32.0
+        for _ in range(28):
+            slope = unit * np.sinh(guess)
+            gain = _biased_rate(mean, -2 * tilts * slope[..., None]) - unbiased
+            flux = acceleration + np.sum(rates * gain, axis=-1) / slope
+            guess, step = guess - np.where(flux > 0, step, -step), step / 2
+        return unit * np.sinh(guess)
+
+
+def _biased_rate(mean: Array, bias: Array) -> Array:
+    """The integral over x > 0 of x phi(x - mean) exp(bias x), capped short of overflow."""
+    shifted = mean + bias
+    size = np.abs(shifted)
+    receding = normal_density(mean) * (1 - size * math.sqrt(math.pi / 2) * erfcx(size / 2**0.5))
+    exponent = np.minimum(bias * (mean + bias / 2), 300)
+    return np.maximum(receding, 0) + np.maximum(shifted, 0) * np.exp(exponent)
+
+
+def _out_of_range() -> NoPredictionError:
+    return NoPredictionError(
+        "The velocity spans too many thermal speeds for the master equation to be solved. "
+        'Simulate it with model = "ideal".'
+    )
