@@ -1,0 +1,157 @@
+"""One row of estimates, predictions and warnings for each grid point."""
+
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpusim.analysis._diffusion import estimate_diffusion
+from gpusim.analysis._reader import Grid, PointData, Source
+from gpusim.analysis._totals import Estimate, Totals, add_up
+from gpusim.analysis._warnings import find_warnings
+from gpusim.errors import InputError
+from gpusim.model import Point
+
+MEASUREMENTS = (
+    "mean_velocity",
+    "mean_square_velocity",
+    "scaled_velocity",
+    "diffusion",
+    "friction",
+    "drive_power",
+    "body_collision_rate",
+    "disk_collision_rate",
+    "compressibility",
+    "reservoir_temperature",
+    "repeat_hit_fraction",
+)
+PREDICTIONS = (
+    "first_order_velocity",
+    "first_order_square_velocity",
+    "exact_velocity",
+    "exact_square_velocity",
+    "exact_diffusion",
+)
+TEXTS = ("model", "kind", "gamma_source", "reason")
+LISTS = ("vertices", "warnings")
+
+
+def summarize(
+    data: Source, friction: float | None = None, *, predictions: bool = True
+) -> xr.Dataset:
+    """Estimates, their standard errors, predictions and warnings, over the scanned keys.
+
+    Args:
+        data: a store's path, its dataset, or a selection from that. It may be unfinished.
+        friction: a measured gamma [mass/time], to use in place of the paper's Eq. 6.
+        predictions: False leaves out the theory, which takes up to a second a point.
+
+    What cannot be estimated is NaN. Each element of `warnings` is a list of strings.
+    """
+    grid = Grid(data)
+    columns: dict[str, list[Any]] = {}
+    for row in _rows(grid, friction, predictions):
+        for name, value in row.items():
+            columns.setdefault(name, []).append(value)
+    return xr.Dataset(
+        {
+            name: (grid.dims, _as_array(name, values).reshape(grid.shape))
+            for name, values in columns.items()
+            if name not in grid.scan.axes
+        },
+        coords={key: grid.data[key].variable for key in grid.scan.axes},
+        attrs={"scan": grid.scan.to_dict()},
+    )
+
+
+def summary_rows(
+    data: Source, friction: float | None = None, *, predictions: bool = True
+) -> Iterator[dict[str, Any]]:
+    """The same as `summarize`, as one JSON-safe dict for each point, with None for unknown."""
+    return _rows(Grid(data), friction, predictions)
+
+
+def _rows(grid: Grid, friction: float | None, predictions: bool) -> Iterator[dict[str, Any]]:
+    if friction is not None:
+        if isinstance(friction, bool) or not (isinstance(friction, Real) and 0 < friction < np.inf):
+            raise InputError(
+                f"friction must be a positive number, the measured gamma, not {friction!r}."
+            )
+        friction = float(friction)
+    return (_row(data, friction, predictions) for data in grid.points())
+
+
+def _row(data: PointData, friction: float | None, predictions: bool) -> dict[str, Any]:
+    point = data.setup.point
+    gamma = friction or point.gamma
+    totals = _measure(data)
+    complete = _completeness(data, totals)
+    row = point.parameters()
+    # A scanned key tells rows apart even where it has no effect.
+    row |= {key: value for key, value in data.keys.items() if row.get(key) is None}
+    row |= {
+        "dt": data.setup.dt,
+        "burn_in": data.setup.burn_in,
+        "replicas": totals.replicas,
+        "complete": complete,
+        "gamma": gamma,
+        "gamma_source": "measured" if friction else "ideal",
+        "scaled_gamma_hat": None if row["gamma_hat"] is None else row["gamma_hat"] / gamma,
+    }
+    for name in MEASUREMENTS:
+        row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
+    if predictions:
+        row |= _predict(point, friction)
+    return row | {"warnings": find_warnings(data, totals, gamma, complete)}
+
+
+def _measure(data: PointData) -> Totals:
+    totals, point = add_up(data), data.setup.point
+    if not totals.estimates:
+        return totals
+    drift = totals["mean_velocity"]
+    if unit := point.v0 * point.asymmetry * point.epsilon:
+        totals.estimates["scaled_velocity"] = Estimate(drift.value / unit, drift.error / abs(unit))
+    diffusion = totals.estimates["diffusion"] = estimate_diffusion(
+        data.samples("position", totals.extent),
+        len(data.grid.time),
+        data.grid.spacing,
+        drift.value,
+        totals.measured_time,
+    )
+    if not point.is_driven:
+        friction = point.kT / diffusion.value
+        error = friction * diffusion.error / diffusion.value
+        totals.estimates["friction"] = Estimate(friction, error)
+    return totals
+
+
+def _completeness(data: PointData, totals: Totals) -> float:
+    """The share of the point's measured time that is done. Halted replicas need no more."""
+    scan = data.grid.scan
+    done = totals.measured_time / ((scan.samples - 1) * scan.sample_interval)
+    drift = totals["mean_velocity"]
+    target = max((scan.target_error or 0) * abs(drift.value), scan.target_absolute_error or 0)
+    wanted = totals.replicas if target and drift.error <= target else data.grid.replicas
+    share = (done + totals.halted.total()) / wanted if wanted else 0.0
+    return 1.0 if share > 1 - 1e-12 else share
+
+
+def _predict(point: Point, friction: float | None) -> dict[str, Any]:
+    from gpusim.theory import predict_point
+
+    prediction = predict_point(point, friction)
+    values = {name: getattr(prediction, name) for name in PREDICTIONS}
+    reasons = [prediction.reasons.get(name, "") for name in values if values[name] is None]
+    return values | {"reason": " ".join(dict.fromkeys(reasons)) or None}
+
+
+def _as_array(name: str, values: list[Any]) -> np.ndarray:
+    if name in LISTS:
+        return np.fromiter(values, dtype=object)
+    if name in TEXTS:
+        return np.array([value or "" for value in values])
+    return np.array([np.nan if value is None else value for value in values])

@@ -1,0 +1,202 @@
+"""Prints rows of results as a table, JSON or CSV."""
+
+import csv
+import json
+import logging
+import math
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gpusim.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Row = dict[str, Any]
+
+WIDEST = 120
+GAP = "  "
+MOST_POINTS_PREDICTED_UNASKED = 64
+# Each measurement in the summary's table, with the headings of the predictions beside it.
+MEASUREMENTS = {
+    "mean_velocity": {"first_order_velocity": "1st order", "exact_velocity": "exact"},
+    "mean_square_velocity": {
+        "first_order_square_velocity": "1st order",
+        "exact_square_velocity": "exact",
+    },
+    "diffusion": {"exact_diffusion": "exact"},
+    "friction": {},
+}
+
+log = logging.getLogger("gpusim")
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: list[str]
+
+
+def check_format(*, as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise InputError("--json and --csv cannot be used together. Choose one.")
+
+
+def print_rows(
+    rows: list[Row],
+    *,
+    as_json: bool = False,
+    as_csv: bool = False,
+    columns: Sequence[str] | None = None,
+) -> None:
+    """Print every key as JSON or CSV, or else a table of `columns`. NaN is printed as null."""
+    check_format(as_json=as_json, as_csv=as_csv)
+    rows = [{name: _finite(value) for name, value in row.items()} for row in rows]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    if as_json:
+        print(json.dumps(rows, indent=2, allow_nan=False))
+    elif as_csv:
+        writer = csv.DictWriter(sys.stdout, names, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({name: _csv_cell(value) for name, value in row.items()} for row in rows)
+    else:
+        print(_layout([_column(rows, name) for name in columns or names]))
+
+
+def print_summary(
+    data: "xr.Dataset",
+    friction: float | None = None,
+    *,
+    as_json: bool = False,
+    as_csv: bool = False,
+    predictions: bool | None = None,
+) -> None:
+    """Print a store's summary. Unless told, it leaves the theory out of a large scan's."""
+    from gpusim.analysis import summary_rows
+    from gpusim.store import scan_of
+
+    keys = list(scan_of(data).axes)
+    points = math.prod(data.sizes.get(key, 1) for key in keys)
+    if predictions is None:
+        predictions = points <= MOST_POINTS_PREDICTED_UNASKED
+        if not predictions:
+            log.info("Predictions for %d points take a while: gpusim summary adds them.", points)
+    rows = list(_with_progress(summary_rows(data, friction, predictions=predictions), points))
+    if as_json or as_csv:
+        print_rows(rows, as_json=as_json, as_csv=as_csv)
+    else:
+        _print_summary_table(rows, keys)
+    if unfinished := sum(row["complete"] < 1 for row in rows):
+        percent = math.floor(1000 * sum(row["complete"] for row in rows) / points) / 10
+        log.warning(
+            "The store is %g%% complete: %d of %d points are unfinished.",
+            *(percent, unfinished, points),
+        )
+
+
+def format_estimate(value: float, error: float) -> str:
+    """0.00385(12) for 0.00385 with an error of 0.00012."""
+    if error <= 1e-9 * abs(value):
+        return f"{value:.6g}"
+    last_digit = int(f"{error:.1e}".partition("e")[2]) - 1
+    leading_digit = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if last_digit <= 0 and leading_digit >= -4 else leading_digit
+    digits = f"{value / 10.0**power:z.{power - last_digit}f}({error / 10.0**last_digit:.0f})"
+    return f"{digits}e{power}" if power else digits
+
+
+def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
+    texts = dict.fromkeys(text for row in rows for text in row["warnings"])
+    marks = {text: chr(ord("a") + number) for number, text in enumerate(texts)}
+    labels = [_column(rows, key, digits=6) for key in keys]
+    groups = [[_column(rows, "replicas")]]
+    for name, beside in MEASUREMENTS.items():
+        known = [other for other in beside if any(row.get(other) is not None for row in rows)]
+        if beside or any(row[name] is not None for row in rows):
+            predicted = [Column(beside[other], _column(rows, other).cells) for other in known]
+            groups.append([_column(rows, name), *predicted])
+    if marks:
+        cells = ["".join(sorted(marks[text] for text in row["warnings"])) for row in rows]
+        groups[0].append(Column("warnings", cells))
+
+    width = min(shutil.get_terminal_size().columns, WIDEST) if sys.stdout.isatty() else WIDEST
+    # What does not fit goes in a second table below, which repeats the scanned keys.
+    tables = [labels + groups[0] + groups[1]]
+    for group in groups[2:]:
+        if len(_layout(tables[-1] + group, width).partition("\n")[0]) <= width:
+            tables[-1] += group
+        else:
+            tables.append(labels + group)
+    print(*(_layout(table, width) for table in tables), sep="\n\n", end="\n\n")
+    notes = [*_legend(rows), *(f"[{mark}] {text}" for text, mark in marks.items())]
+    for note in notes:
+        print(textwrap.fill(note, width, subsequent_indent="    ", break_on_hyphens=False))
+
+
+def _legend(rows: list[Row]) -> Iterable[str]:
+    gammas = sorted({row["gamma"] for row in rows})
+    span = " to ".join(dict.fromkeys(f"{gamma:.4g}" for gamma in gammas[:1] + gammas[-1:]))
+    if any(row["gamma_source"] == "measured" for row in rows):
+        yield f"gamma = {span}, the measured friction given with --friction."
+    else:
+        yield f"gamma = {span}, the ideal reservoir's (Eq. 6). --friction sets a measured one."
+    yield "1.23(4) is 1.23 with a standard error of 0.04. --json and --csv give every column."
+    if any("exact_velocity" in row for row in rows):
+        yield "Both predictions, 1st order and exact, are for the ideal reservoir."
+
+
+def _column(rows: list[Row], name: str, digits: int = 4) -> Column:
+    return Column(name, [_cell(row.get(name), row.get(f"{name}_error"), digits) for row in rows])
+
+
+def _cell(value: Any, error: float | None, digits: int) -> str:
+    if value is None:
+        return "-"
+    if error is not None:
+        return format_estimate(value, error)
+    return f"{value:z.{digits}g}" if isinstance(value, float) else str(_csv_cell(value))
+
+
+def _layout(columns: list[Column], width: int = WIDEST) -> str:
+    """Aligned text. Headings fold onto two lines if that helps it fit; nothing is ever cut."""
+    lines = _align([[column.heading] for column in columns], columns)
+    if lines and len(lines[0]) > width:
+        lines = _align([_fold(column) for column in columns], columns)
+    return "\n".join(lines)
+
+
+def _align(headings: list[list[str]], columns: list[Column]) -> list[str]:
+    strips = []
+    for heading, column in zip(headings, columns, strict=True):
+        width = max(map(len, heading + column.cells))
+        strips.append([text.rjust(width) for text in (*heading, "-" * width, *column.cells)])
+    return [GAP.join(line) for line in zip(*strips, strict=True)]
+
+
+def _fold(column: Column) -> list[str]:
+    name = column.heading
+    folds = [["", name]]
+    if len(name) > max(10, *map(len, column.cells)):
+        folds += [[name[:end], name[end:]] for end in range(1, len(name)) if name[end - 1] == "_"]
+    return min(folds, key=lambda lines: max(map(len, lines)))
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return " | ".join(value)
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def _with_progress(rows: Iterable[Row], points: int) -> Iterable[Row]:
+    if not sys.stderr.isatty():
+        return rows
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(rows, "Summarizing", total=points, console=Console(stderr=True), transient=True)
