@@ -25,10 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             try:
                 _create_app()(arguments, prog_name="gpusim")
             finally:
-                sys.stdout.flush()  # a full disk or closed pipe must fail here, not at shutdown
+                _flush_output()
     except BrokenPipeError:
-        _discard_output()
-        sys.exit(1)
+        sys.exit(1)  # the reader, such as `head`, has seen enough
     except (GpusimError, OSError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -87,6 +86,10 @@ def _logging_to_stderr() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _discard_output() -> None:
-    """Keep Python from failing again on the output that is still buffered."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _flush_output() -> None:
+    """Meet a full disk or a closed pipe now, and not at shutdown, where it cannot be handled."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise

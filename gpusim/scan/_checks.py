@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from gpusim.errors import InputError
@@ -10,7 +10,7 @@ from gpusim.model import Point, scales
 from gpusim.model.lattice import MARGIN, lattice_sites
 from gpusim.scan import _limits
 from gpusim.scan._defaults import GAS_KEYS
-from gpusim.scan._grid import axes_of, point_of, setup_of
+from gpusim.scan._grid import Axes, axes_of, point_of, setup_of
 from gpusim.scan._text import shown
 
 _GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta"}
@@ -25,25 +25,41 @@ def check_grid(values: dict[str, Any]) -> None:
             f"The grid has {points:,} points ({sizes}), and the limit is "
             f"{_limits.GRID_POINTS:,}. Use fewer values, or split the scan."
         )
-    geometry = {name: axis for name, axis in axes.items() if name in _GEOMETRY_KEYS}
     scalars = values | {name: axis[0] for name, axis in axes.items()}
-    _check_each(_check_geometry, scalars, geometry)
-    # Speeds and step counts peak at the ends of each axis, so the grid's corners stand for all
-    # of it. Only the default burn-in can be longer inside, by a factor that STEPS leaves room for.
-    corners = {
-        name: axis if name == "kind" else tuple(dict.fromkeys((min(axis), max(axis))))
-        for name, axis in axes.items()
-    }
+    # Sizes, speeds and step counts peak at the ends of each axis, so the grid's corners stand for
+    # all of it. The default burn-in can be longer inside, by a factor that STEPS leaves room for.
+    corners = {name: _extremes(name, axis) for name, axis in axes.items()}
+    _check_each(_check_gas_keys, scalars, _geometric(corners))
+    if values["model"] == "disks":
+        _check_each(_check_geometry, scalars, _geometric(corners))
+        # Whether a lattice fits is not monotonic, so a crowded grid is checked throughout.
+        if not all(_surely_fits(point_of(scalars | at)) for at in _product(_geometric(corners))):
+            _check_each(_check_geometry, scalars, _geometric(axes))
     _check_each(_check_motion, scalars, corners)
 
 
-def _check_each(
-    check: Callable[[dict[str, Any]], None],
-    scalars: dict[str, Any],
-    axes: dict[str, tuple[Any, ...]],
-) -> None:
+def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
+    if name == "kind":
+        return axis
+    # Points and the rod have no fine detail to resolve, but their neighbours do.
+    featureless = {"radius": 0.0, "theta": math.pi / 2}.get(name)
+    others = [value for value in axis if value != featureless] or axis
+    return tuple(sorted({min(axis), min(others), max(others), max(axis)}))
+
+
+def _geometric(axes: Axes) -> Axes:
+    return {name: axis for name, axis in axes.items() if name in _GEOMETRY_KEYS}
+
+
+def _product(axes: Axes) -> Iterator[dict[str, Any]]:
     for combination in itertools.product(*axes.values()):
-        chosen = dict(zip(axes, combination, strict=True))
+        yield dict(zip(axes, combination, strict=True))
+
+
+def _check_each(
+    check: Callable[[dict[str, Any]], None], scalars: dict[str, Any], axes: Axes
+) -> None:
+    for chosen in _product(axes):
         try:
             check(scalars | chosen)
         except InputError as error:
@@ -53,7 +69,7 @@ def _check_each(
             raise InputError(f"At {place}: {error}") from None
 
 
-def _check_geometry(values: dict[str, Any]) -> None:
+def _check_gas_keys(values: dict[str, Any]) -> None:
     if (
         values.keys() >= GAS_KEYS
         and abs(values["density"] * values["box"] ** 2 - values["disks"]) > 0.5
@@ -64,8 +80,9 @@ def _check_geometry(values: dict[str, Any]) -> None:
             "of disks, box and density fix the third: remove one (on the command line, "
             "--set KEY=none)."
         )
-    if values["model"] == "ideal":
-        return
+
+
+def _check_geometry(values: dict[str, Any]) -> None:
     point = point_of(values)
     if not 1 <= point.disks <= _limits.DISKS:
         raise InputError(
@@ -118,7 +135,7 @@ def _surely_fits(point: Point) -> bool:
         return True
     spacing = 2 * point.radius * (1 + MARGIN)
     covered = math.prod(2 * half / spacing + 2 for half in point.polygon.half_extent)
-    return point.disks <= 0.9 * ((point.box // spacing) ** 2 - 1.3 * covered)
+    return point.disks <= 0.9 * ((point.box / spacing - 1) ** 2 - 1.3 * covered)
 
 
 def _check_motion(values: dict[str, Any]) -> None:

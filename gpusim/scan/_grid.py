@@ -6,11 +6,13 @@ from typing import Any
 
 from gpusim.model import Point, Setup
 
+Axes = dict[str, tuple[Any, ...]]
+
 _POINT_KEYS = tuple(field.name for field in fields(Point))
 _SETUP_KEYS = ("seed", "sample_interval", "dt", "burn_in", "sleep")
 
 
-def axes_of(values: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
+def axes_of(values: dict[str, Any]) -> Axes:
     return {
         name: value
         for name, value in values.items()

@@ -18,13 +18,15 @@ from gpusim.scan._text import plain, shown
 
 
 def _number_hint(value: Any) -> str:
+    if shown(value).strip('"+-').lower() in ("nan", "inf", "infinity"):
+        return "Give a finite number, or remove the key to get its default."
     if isinstance(value, str):
         if re.search(r"\d,\d", value):
             return "Write decimals with a point, and no thousands separator."
         if re.search(r"\d[ ;]+-?\d", value):
             return "Separate a list's values with commas, and use no thousands separator."
         return "Write a plain number such as 0.5 or 1e4."
-    if isinstance(value, int | float) and _limits.MAGNITUDE < abs(value) < math.inf:
+    if isinstance(value, int | float) and abs(value) > _limits.MAGNITUDE:
         return "Choose a smaller value, or units in which it is nearer 1."
     if isinstance(value, float) and 0 < value < 1 / _limits.MAGNITUDE:
         return "Choose a larger value, or units in which it is nearer 1."

@@ -1,5 +1,6 @@
 """Keys read from a scan file or from `--set` assignments."""
 
+import logging
 import re
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,8 @@ def read_file(path: str | PathLike[str]) -> dict[str, Any]:
         document = parse_toml(_read_text(path))
     except BadSyntax as error:
         raise InputError(f"{path}, line {error.line}: {error}") from None
+    if not document:
+        logging.getLogger("gpusim").warning("%s sets no keys, so the defaults apply.", path)
     prefix = f"{path}: "
     tables: dict[str, list[tuple[str, Any]]] = {}
     for written, content in document.items():
@@ -76,7 +79,7 @@ def _assigned_value(name: str, text: str) -> Any:
         return None
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
-    if is_bare_list or (name == "vertices" and re.match(r"\[\s*[^\s[]", text)):
+    if is_bare_list or (name == "vertices" and re.match(r"\[\s*[^\s[\]]", text)):
         text = f"[{text}]"
     try:
         document = parse_toml(f"{name} = {text}")

@@ -55,13 +55,16 @@ def _refuse_decimal_commas(text: str) -> None:
 
 
 def _comma_message(line: str, number: str) -> str:
-    remedy = (
-        f"Write {number.replace(',', '.')}, or for several values a list such as "
-        f"[{number.replace(',', ', ')}]."
+    decimal = number.replace(",", ".")
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", number):
+        return (
+            f"{shown(line)} seems to have a decimal comma or a thousands separator. "
+            f"Write {decimal} or {number.replace(',', '')}."
+        )
+    return (
+        f"{shown(line)} seems to have a decimal comma. Write {decimal}; for several values, "
+        "use brackets and a space after each comma."
     )
-    if re.search(r"[1-9]\d*,\d{3}$", number):
-        return f"{shown(line)} has a decimal comma or a thousands separator. Write 1.5 or 1500."
-    return f"{shown(line)} seems to have a decimal comma. {remedy}"
 
 
 def _quote_bare_words(text: str) -> str:
