@@ -1,0 +1,121 @@
+"""Stands in for exactly the CuPy calls that gpusim/backends/device.py makes.
+
+New memory is poisoned, and a copy to the host arrives only when its stream is synchronised.
+"""
+
+import contextlib
+import ctypes
+import itertools
+import sys
+from types import ModuleType, SimpleNamespace
+
+import numpy as np
+
+from . import cuda_driver
+
+_stream_handles = itertools.count(0x100000, 16)
+
+
+class Stream:
+    def __init__(self, *, non_blocking):
+        self.ptr = next(_stream_handles)
+        self._downloads = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *args):
+        pass
+
+    def synchronize(self):
+        for target, data in self._downloads:
+            ctypes.memmove(target, data, len(data))
+        self._downloads.clear()
+
+
+class MemoryPointer:
+    def __init__(self, size):
+        self._memory = cuda_driver.allocate(size)
+        self.ptr = self._memory.ctypes.data
+
+    def copy_from_host_async(self, mem, size, stream):
+        assert size <= self._memory.size, "copy beyond the end of an allocation"
+        ctypes.memmove(self._memory.ctypes.data, mem, size)
+
+    def copy_to_host_async(self, mem, size, stream):
+        assert size <= self._memory.size, "copy beyond the end of an allocation"
+        stream._downloads.append((mem, self._memory[:size].tobytes()))
+
+
+class ndarray:
+    def __init__(self, shape, dtype):
+        self.data = MemoryPointer(int(np.prod(shape)) * np.dtype(dtype).itemsize)
+        self._values = self.data._memory.view(dtype).reshape(shape)
+
+    @property
+    def __cuda_array_interface__(self):
+        return self._values.__array_interface__
+
+    def get(self):
+        return self._values.copy()
+
+
+def empty(shape, dtype):
+    return ndarray(shape, dtype)
+
+
+def zeros(shape):
+    array = ndarray(shape, float)
+    array._values[...] = 0
+    return array
+
+
+def alloc_pinned_memory(size):
+    # CuPy's pool rounds sizes up too.
+    return bytearray(b"\xff") * (size + -size % 512)
+
+
+def _device_properties(device):
+    major, minor = cuda_driver.COMPUTE_CAPABILITY
+    return {
+        "name": cuda_driver.NAME,
+        "major": major,
+        "minor": minor,
+        "multiProcessorCount": cuda_driver.MULTIPROCESSORS,
+    }
+
+
+def _free_and_total_memory():
+    used = sum(allocation.size for allocation in cuda_driver.live_allocations())
+    return cuda_driver.MEMORY_BYTES - used, cuda_driver.MEMORY_BYTES
+
+
+cupy = ModuleType("cupy")
+cupy.ndarray, cupy.empty, cupy.zeros = ndarray, empty, zeros
+cupy.cuda = SimpleNamespace(
+    Stream=Stream,
+    MemoryPointer=MemoryPointer,
+    alloc_pinned_memory=alloc_pinned_memory,
+    runtime=SimpleNamespace(
+        getDevice=lambda: 0,
+        getDeviceProperties=_device_properties,
+        memGetInfo=_free_and_total_memory,
+        driverGetVersion=lambda: cuda_driver.VERSION,
+        runtimeGetVersion=lambda: cuda_driver.VERSION,
+    ),
+)
+
+
+@contextlib.contextmanager
+def in_place_of_cupy():
+    # Libraries that look for CuPy once, on import, must not find this one.
+    import xarray  # noqa: F401
+    import zarr  # noqa: F401
+
+    outer = {name: module for name, module in sys.modules.copy().items() if name == "cupy"}
+    sys.modules["cupy"] = cupy
+    try:
+        yield
+    finally:
+        del sys.modules["cupy"]
+        sys.modules.update(outer)
