@@ -145,7 +145,7 @@ def stood_in(fake, real):
 def parameter_names(function):
     # Compiled functions give their signature on the first line of their docstring.
     if documented := re.match(r"[\w.]+\((.*)\)", function.__doc__ or ""):
-        return [part.split("=")[0].split()[-1] for part in documented[1].split(",") if part]
+        return re.findall(r"(\w+)(?:=[^,]*)?(?:,|$)", documented[1])
     return list(inspect.signature(function).parameters)
 
 

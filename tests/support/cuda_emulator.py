@@ -11,7 +11,6 @@ import contextlib
 import ctypes
 import dataclasses
 import functools
-import inspect
 import subprocess
 import sys
 import threading
@@ -144,7 +143,7 @@ class _Emulator:
 
     def _launch(self, compiled, arguments, submit):
         """Let numba pack the launch for the driver, then run it here, where errors can rise."""
-        name = compiled.py_func.__name__
+        name = compiled.fndesc.qualname.rpartition(".")[2]
         kernel = self._kernel = _built(compiled._codelibrary)
         submit()
         grid, block, shared_bytes, values = self._request
@@ -156,7 +155,7 @@ class _Emulator:
         except KernelFault as fault:
             raise KernelFault(f"{name}: {fault} (PTX in {kernel.save_ptx()})") from None
         if counts:
-            named = inspect.signature(compiled.py_func).bind(*arguments).arguments
+            named = dict(zip(compiled.fndesc.args, arguments, strict=True))
             counts.traffic = _traffic_by_argument(counts.traffic, allocations, named)
         for launches in self.recorders:
             launches.append(Launch(name, grid, block, kernel.ptx, compiled.argument_types, counts))
