@@ -19,7 +19,7 @@ from gpusim.errors import InputError
 def mean_trajectory(data: Source) -> xr.Dataset:
     """`position` and `velocity` averaged over replicas, and their `_error`, against `time`."""
     point = _OnePoint(data)
-    variables = {}
+    variables: dict[str, tuple[str, Array]] = {}
     for name in ("position", "velocity"):
         mean = Ratio(len(point.grid.time))
         for block in point.samples(name):

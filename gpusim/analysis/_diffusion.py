@@ -17,6 +17,7 @@ from gpusim.analysis._totals import Estimate
 
 RUNGS_PER_DOUBLING = 3
 CORRELATION_TIMES = 4  # the least that the shorter lag must span
+FORESIGHT = 1.5  # correlation times from which a line can foretell the later ones
 SHORTEST_RUN = 8  # correlation times
 TAIL_IN_ERRORS = 0.5  # the most that correlations beyond the lags may add to D
 CONTRADICTION = 4  # standard errors
@@ -32,6 +33,37 @@ class _Line(NamedTuple):
     offset: float
     error: float
     noise: float
+
+    def beyond(self, fast: "_Line") -> "_Line":
+        """What this line adds to an earlier one, with lags counted from there."""
+        origin, gain = (fast.early + fast.late) / 2, self.diffusion - fast.diffusion
+        return self._replace(
+            early=self.early - origin,
+            late=self.late - origin,
+            diffusion=gain,
+            offset=self.offset - fast.offset - gain * origin,
+        )
+
+    def correlation_time(self) -> float:
+        """Decay time of the exponential correlation that would give this line."""
+        if self.diffusion == 0 or self.early <= 0:
+            return math.inf
+        intercept = time = self.offset / self.diffusion
+        for _ in range(10):
+            if not 0 < time < self.early:
+                break
+            stretch = self._missed_share(time) * (self.early - intercept)
+            time = (intercept + stretch) / -math.expm1(-self.early / time)
+        return time
+
+    def tail(self, correlation_time: float) -> float:
+        """What an exponential correlation adds to D beyond these lags."""
+        missed = self._missed_share(correlation_time) if correlation_time > 0 else 0.0
+        return self.diffusion * missed / (1 - missed)
+
+    def _missed_share(self, time: float) -> float:
+        decay = math.exp(-self.early / time) - math.exp(-self.late / time)
+        return time * decay / (self.late - self.early)
 
 
 def lag_ladder(samples: int) -> NDArray[np.int64]:
@@ -66,31 +98,24 @@ def estimate_diffusion(
     """
     lines = _fit_lines(positions, samples, spacing, drift, total_time)
     best = Estimate()
-    # The part of the motion whose correlations are known to have died out.
-    fast = _Line(0, 0, 0, 0, 0, 0)
+    fast = _Line(0, 0, 0, 0, 0, 0)  # the part of the motion that a slower process outlasts
     for index, line in enumerate(lines):
-        if line.diffusion <= 0:
+        slow = line.beyond(fast)
+        own_time = slow.correlation_time()
+        if line.diffusion <= 0 or own_time > slow.early / FORESIGHT:
+            continue
+        if _is_contradicted(line.diffusion, slow.tail(own_time), lines[index + 1 :]):
+            fast, best = line, Estimate()
             continue
         # Judging a line by its own t_c would favour those that happen to be low. So t_c comes
         # from half the lag, unless the line's own is clearly longer.
-        pilot = lines[max(index - RUNGS_PER_DOUBLING, 0)]
-        correlation_time = max(
-            _correlation_time(pilot, fast),
-            _correlation_time(line, fast) - 2 * line.noise * line.early,
-        )
-        longest = min(line.early / CORRELATION_TIMES, lines[-1].late / SHORTEST_RUN)
-        if correlation_time > longest:
-            continue
-        missed = _missed_share(correlation_time, line)
-        tail = (line.diffusion - fast.diffusion) * missed / (1 - missed)
-        is_tail_small = abs(tail) <= TAIL_IN_ERRORS * line.noise * line.diffusion
-        if _is_plateau(line.diffusion + tail, lines[index + 1 :]):
+        pilot = lines[max(index - RUNGS_PER_DOUBLING, 0)].beyond(fast)
+        time = max(pilot.correlation_time(), own_time - 2 * line.noise * line.early)
+        if time <= min(slow.early / CORRELATION_TIMES, lines[-1].late / SHORTEST_RUN):
+            tail = slow.tail(time)
             best = Estimate(line.diffusion + tail, float(np.maximum(line.error, abs(tail))))
-            if is_tail_small:
+            if abs(tail) <= TAIL_IN_ERRORS * line.noise * line.diffusion:
                 break
-        elif is_tail_small:
-            # A slower process, such as reversals, shows only at later lags: time it by itself.
-            fast, best = line, Estimate()
     return best
 
 
@@ -124,31 +149,12 @@ def _fit_lines(
     return [_Line(*row) for row in table[noise < NOISIEST].tolist()]
 
 
-def _correlation_time(line: _Line, fast: _Line) -> float:
-    """Decay time of the exponential correlation that would add to `fast` to give this line."""
-    if line.diffusion == fast.diffusion or line.early <= fast.early:
-        return math.inf
-    intercept = time = (line.offset - fast.offset) / (line.diffusion - fast.diffusion)
-    for _ in range(10):
-        if not 0 < time < line.early:
-            break
-        missed = _missed_share(time, line)
-        time = (intercept + missed * (line.early - intercept)) / -math.expm1(-line.early / time)
-    return time
-
-
-def _missed_share(correlation_time: float, line: _Line) -> float:
-    """The share of D that the line's slope misses, if correlations decay exponentially."""
-    decay = max(correlation_time, 1e-3 * line.early)
-    tail = decay * (math.exp(-line.early / decay) - math.exp(-line.late / decay))
-    return tail / (line.late - line.early)
-
-
-def _is_plateau(diffusion: float, later: list[_Line]) -> bool:
-    """Whether the later slopes agree with this one. Their scatter is skewed upwards."""
-    return all(
-        1 - CONTRADICTION * line.noise
-        < line.diffusion / diffusion
-        < math.exp(CONTRADICTION * line.noise)
+def _is_contradicted(diffusion: float, tail: float, later: list[_Line]) -> bool:
+    """Whether a later slope is out of reach of this one. Their scatter is skewed upwards."""
+    low, high = sorted((diffusion, diffusion + 1.5 * tail))
+    return not all(
+        low * (1 - CONTRADICTION * line.noise)
+        < line.diffusion
+        < high * math.exp(CONTRADICTION * line.noise)
         for line in later
     )

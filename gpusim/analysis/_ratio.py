@@ -13,7 +13,7 @@ class Ratio:
     """
 
     def __init__(self, columns: int) -> None:
-        self.count = np.zeros(columns, dtype=np.int64)
+        self.count = np.zeros(columns)
         self.weight = np.zeros(columns)
         # Sums are taken about a first guess, so that a small spread is not lost to rounding.
         self._guess = np.zeros(columns)
@@ -51,7 +51,7 @@ class Ratio:
             - 2 * shift * self._excess_by_weight
             + shift**2 * self._weight_squared
         )
-        bessel = divide(self.count * 1.0, self.count - 1.0)
+        bessel = divide(self.count, self.count - 1)
         return divide(np.sqrt(np.maximum(scatter, 0) * bessel), self.weight)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import gpusim
+from gpusim import store
 from gpusim.analysis._ratio import Array
 from gpusim.backends.base import TOTALS
 from gpusim.errors import InputError
@@ -16,19 +16,21 @@ from gpusim.model import Setup
 
 Source = xr.Dataset | str | os.PathLike[str]
 
-BLOCK_VALUES = 2**20
-PER_REPLICA = (*TOTALS, "measured_time", "displacement")
+# Large reads spare the store's chunks from being decoded many times; small blocks stay in cache.
+READ_REPLICAS = 5000
+READ_VALUES = 2**23
+BLOCK_VALUES = 2**16
+PER_REPLICA = (*TOTALS, "displacement")
 
 
 class Grid:
     """The grid points that a dataset still holds."""
 
     def __init__(self, source: Source) -> None:
-        from gpusim.store import scan_of
-
         data = source if isinstance(source, xr.Dataset) else _open(source)
-        self.scan = scan_of(data)
-        needed = ("position", "velocity", *PER_REPLICA, *self.scan.axes, "time")
+        self.scan = store.scan_of(data)
+        needed = [*PER_REPLICA, "measured_time", "final_replicas", "position", "velocity"]
+        needed += [*self.scan.axes, "replica", "time"]
         if missing := [name for name in needed if name not in data.variables]:
             raise InputError(
                 f'The dataset has no "{missing[0]}". Pass what gpusim.open gives, or a selection '
@@ -44,6 +46,7 @@ class Grid:
         self.shape = tuple(data.sizes[key] for key in self.dims)
         self.replicas = data.sizes.get("replica", 1)
         self.time = np.atleast_1d(data["time"].to_numpy()).astype(float)
+        self.final_replicas = data["final_replicas"].transpose(*self.dims).to_numpy()
         self._values = {key: np.atleast_1d(data[key]).tolist() for key in self.scan.axes}
 
     @property
@@ -79,16 +82,32 @@ class PointData:
     keys: dict[str, Any]
     setup: Setup
 
+    @property
+    def wanted_replicas(self) -> int:
+        """How many replicas the point is to have: the cap, until a target error settles it."""
+        final = self.grid.final_replicas[tuple(self.index.values())]
+        return self.grid.scan.replicas if np.isnan(final) else int(final)
+
     def totals(self) -> Iterator[tuple[int, dict[str, Array]]]:
-        """Each block's first replica, and its totals by name."""
-        for rows in _blocks(self.grid.replicas, len(PER_REPLICA)):
-            yield rows.start, {name: self._read(name, rows)[:, 0] for name in PER_REPLICA}
+        """Each block's offset, and its replicas' numbers, `measured_time` and totals by name."""
+        for rows in _slices(self.grid.replicas, READ_REPLICAS):
+            names = ("replica", "measured_time", *PER_REPLICA)
+            block = {name: self._read(name, rows)[:, 0] for name in names}
+            # A running scan may have saved some replicas between two of these reads.
+            is_steady = block["measured_time"] == self._read("measured_time", rows)[:, 0]
+            block["measured_time"] = np.where(is_steady, block["measured_time"], np.nan)
+            yield rows.start, block
 
     def samples(self, name: str, replicas: int) -> Iterator[Array]:
-        """Blocks of (replica, time) from the first `replicas`. NaN marks what is not computed."""
-        if self.grid.time.size:
-            for rows in _blocks(replicas, self.grid.time.size):
-                yield self._read(name, rows)
+        """Blocks of (replica, time) from the first `replicas`, NaN beyond each's measured time."""
+        time = self.grid.time
+        if not time.size:
+            return
+        slack = self.setup.sample_interval / 2
+        for rows in _slices(replicas, min(READ_REPLICAS, READ_VALUES // time.size)):
+            measured_time, values = self._read("measured_time", rows), self._read(name, rows)
+            for part in _slices(len(values), BLOCK_VALUES // time.size):
+                yield np.where(time < measured_time[part] + slack, values[part], np.nan)
 
     def _read(self, name: str, rows: slice) -> Array:
         variable = self.grid.data.variables[name]
@@ -99,11 +118,9 @@ class PointData:
         return values.reshape(rows.stop - rows.start, -1)
 
 
-def _blocks(replicas: int, values_each: int) -> Iterator[slice]:
-    # A power of two, so that blocks tend to end where the store's chunks do.
-    size = 1 << max(0, (BLOCK_VALUES // values_each).bit_length() - 1)
-    for start in range(0, replicas, size):
-        yield slice(start, min(start + size, replicas))
+def _slices(length: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))
 
 
 def _open(path: object) -> xr.Dataset:
@@ -111,4 +128,4 @@ def _open(path: object) -> xr.Dataset:
         raise InputError(
             f"Expected a store's path or the dataset from gpusim.open, not a {type(path).__name__}."
         )
-    return gpusim.open(path)
+    return store.open(path)

@@ -88,7 +88,6 @@ def _row(data: PointData, friction: float | None, predictions: bool) -> dict[str
     point = data.setup.point
     gamma = friction or point.gamma
     totals = _measure(data)
-    complete = _completeness(data, totals)
     row = point.parameters()
     # A scanned key tells rows apart even where it has no effect.
     row |= {key: value for key, value in data.keys.items() if row.get(key) is None}
@@ -96,16 +95,16 @@ def _row(data: PointData, friction: float | None, predictions: bool) -> dict[str
         "dt": data.setup.dt,
         "burn_in": data.setup.burn_in,
         "replicas": totals.replicas,
-        "complete": complete,
+        "complete": totals.complete,
         "gamma": gamma,
-        "gamma_source": "measured" if friction else "ideal",
+        "gamma_source": "measured" if friction else "Eq. 6",
         "scaled_gamma_hat": None if row["gamma_hat"] is None else row["gamma_hat"] / gamma,
     }
     for name in MEASUREMENTS:
         row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
     if predictions:
         row |= _predict(point, friction)
-    return row | {"warnings": find_warnings(data, totals, gamma, complete)}
+    return row | {"warnings": find_warnings(data, totals, gamma)}
 
 
 def _measure(data: PointData) -> Totals:
@@ -129,19 +128,8 @@ def _measure(data: PointData) -> Totals:
     return totals
 
 
-def _completeness(data: PointData, totals: Totals) -> float:
-    """The share of the point's measured time that is done. Halted replicas need no more."""
-    scan = data.grid.scan
-    done = totals.measured_time / ((scan.samples - 1) * scan.sample_interval)
-    drift = totals["mean_velocity"]
-    target = max((scan.target_error or 0) * abs(drift.value), scan.target_absolute_error or 0)
-    wanted = totals.replicas if target and drift.error <= target else data.grid.replicas
-    share = (done + totals.halted.total()) / wanted if wanted else 0.0
-    return 1.0 if share > 1 - 1e-12 else share
-
-
 def _predict(point: Point, friction: float | None) -> dict[str, Any]:
-    from gpusim.theory import predict_point
+    from gpusim.theory import predict_point  # slow to import, and not always wanted
 
     prediction = predict_point(point, friction)
     values = {name: getattr(prediction, name) for name in PREDICTIONS}

@@ -26,6 +26,7 @@ class Totals:
     replicas: int = 0  # those with some measured time
     extent: int = 0  # no replica from this one on has any
     measured_time: float = 0.0  # summed over them
+    complete: float = 0.0  # share of the work that is done
     halted: Counter[int] = field(default_factory=Counter)  # replicas by status
 
     def __getitem__(self, name: str) -> Estimate:
@@ -35,9 +36,15 @@ class Totals:
 def add_up(data: PointData) -> Totals:
     totals = Totals()
     ratio = None
+    wanted, done = 0, 0.0
+    intervals = data.grid.scan.samples - 1
     for first, block in data.totals():
         is_halted = block["status"] > 0
         totals.halted.update(block["status"][is_halted].astype(int).tolist())
+        progress = np.rint(block["measured_time"] / data.setup.sample_interval) / intervals
+        is_wanted = block["replica"] < data.wanted_replicas
+        wanted += int(is_wanted.sum())
+        done += float(np.nansum(np.where(is_halted, 1, progress)[is_wanted]))
         used = (block["measured_time"] > 0) & ~is_halted
         if not used.any():
             continue
@@ -47,6 +54,7 @@ def add_up(data: PointData) -> Totals:
         fractions = _fractions({name: block[name][used] for name in block}, data.setup)
         ratio = ratio or Ratio(len(fractions))
         ratio.add(*(np.column_stack(side) for side in zip(*fractions.values(), strict=True)))
+    totals.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.
     if ratio and not totals.halted:
         estimates = map(Estimate, ratio.value.tolist(), ratio.error.tolist())

@@ -22,11 +22,11 @@ RUNAWAY = (
     "above 0."
 )
 TOO_FAST = (
-    "halted: Replicas ran away and were stopped. The rest would give biased estimates, so there "
+    "runaway: Replicas ran away and were halted. The rest would give biased estimates, so there "
     "are none. Weaken the drive, lower dt or enlarge the box."
 )
 JAMMED = (
-    "halted: Replicas jammed in an endless chain of collisions. The rest would give biased "
+    "jammed: Replicas were halted in an endless chain of collisions. The rest would give biased "
     "estimates, so there are none. Lower the density or dt, or weaken the drive."
 )
 LARGE_STEP = (
@@ -55,10 +55,10 @@ NO_THERMOSTAT = (
 )
 
 
-def find_warnings(data: PointData, totals: Totals, gamma: float, complete: float) -> list[str]:
+def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
     point = data.setup.point
     checks = {
-        UNFINISHED: complete < 1,
+        UNFINISHED: totals.complete < 1,
         RUNAWAY: _runs_away(point, gamma),
         TOO_FAST: any(status != Status.JAMMED for status in totals.halted),
         JAMMED: Status.JAMMED in totals.halted,

@@ -125,7 +125,7 @@ def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
     # What does not fit goes in a second table below, which repeats the scanned keys.
     tables = [labels + groups[0] + groups[1]]
     for group in groups[2:]:
-        if len(_layout(tables[-1] + group, width).partition("\n")[0]) <= width:
+        if max(map(len, _layout(tables[-1] + group, width).split("\n"))) <= width:
             tables[-1] += group
         else:
             tables.append(labels + group)
@@ -164,7 +164,7 @@ def _layout(columns: list[Column], width: int = WIDEST) -> str:
     lines = _align([[column.heading] for column in columns], columns)
     if lines and len(lines[0]) > width:
         lines = _align([_fold(column) for column in columns], columns)
-    return "\n".join(lines)
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _align(headings: list[list[str]], columns: list[Column]) -> list[str]:
