@@ -85,7 +85,8 @@ def test_gpu_is_found_only_within_the_context():
         describe_device()
 
 
-def test_kernel_loaded_from_the_disk_cache_still_runs(tmp_path, monkeypatch, stream):
+def test_kernel_loaded_from_the_disk_cache_still_runs(tmp_path, monkeypatch, emulated_stream):
+    stream = emulated_stream
     source = tmp_path / "cached.py"
     source.write_text("def double(values):\n    values[0] *= 2\n")
     monkeypatch.syspath_prepend(tmp_path)
@@ -95,7 +96,9 @@ def test_kernel_loaded_from_the_disk_cache_still_runs(tmp_path, monkeypatch, str
     values = stream.upload(np.int32([3]))
     for cache_hits in (0, 1):
         kernel = cuda.jit(cache=True)(double)
-        kernel[1, 1, stream.handle](values)
+        with cuda_emulator.launch_settings(counting=True) as launches:
+            kernel[1, 1, stream.handle](values)
+        assert launches.total("double").traffic["values"].stores == 1
         assert kernel.stats.cache_hits.total() == cache_hits
     assert stream.download(values) == [12]
 

@@ -143,7 +143,8 @@ class _Emulator:
 
     def _launch(self, compiled, arguments, submit):
         """Let numba pack the launch for the driver, then run it here, where errors can rise."""
-        name = compiled.fndesc.qualname.rpartition(".")[2]
+        # A kernel from numba's disk cache has lost its Python function, but not these names.
+        name = compiled._codelibrary.name.rpartition(".")[2]
         kernel = self._kernel = _built(compiled._codelibrary)
         submit()
         grid, block, shared_bytes, values = self._request
@@ -155,7 +156,7 @@ class _Emulator:
         except KernelFault as fault:
             raise KernelFault(f"{name}: {fault} (PTX in {kernel.save_ptx()})") from None
         if counts:
-            named = dict(zip(compiled.fndesc.args, arguments, strict=True))
+            named = dict(zip(compiled.signature.pysig.parameters, arguments, strict=True))
             counts.traffic = _traffic_by_argument(counts.traffic, allocations, named)
         for launches in self.recorders:
             launches.append(Launch(name, grid, block, kernel.ptx, compiled.argument_types, counts))
