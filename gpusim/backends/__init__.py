@@ -1,1 +1,41 @@
-"""The engines that advance replicas."""
+"""The engines that advance replicas, and the choice between them."""
+
+import logging
+from importlib import import_module
+
+from gpusim.backends.base import Backend
+from gpusim.errors import GpusimError, InputError
+
+BACKEND_NAMES = ("auto", "cuda", "cpu", "numpy")
+
+_CLASSES = {"cuda": "CudaBackend", "cpu": "CpuBackend", "numpy": "NumpyBackend"}
+_log = logging.getLogger("gpusim")
+
+
+class BackendUnavailable(GpusimError):
+    """Says why a backend cannot work on this machine."""
+
+
+def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
+    """The named backend. `auto` is cuda if that works, and otherwise cpu."""
+    if name not in BACKEND_NAMES:
+        raise InputError(f'There is no backend "{name}". Choose from {", ".join(BACKEND_NAMES)}.')
+    if threads is not None and threads < 1:
+        raise InputError(
+            f"threads is {threads}. Give 1 or more, or leave it out to use every core."
+        )
+    reason = ""
+    try:
+        backend = construct("cuda" if name == "auto" else name, threads)
+    except BackendUnavailable as problem:
+        if name != "auto":
+            remedy = 'To run without a GPU, choose the backend "cpu".'
+            raise InputError(f"The {name} backend cannot run: {problem} {remedy}") from problem
+        backend, reason = construct("cpu", threads), f" Not cuda, because {problem}"
+    _log.info("Backend: %s, on %s.%s", backend.name, backend.hardware, reason)
+    return backend
+
+
+def construct(name: str, threads: int | None = None) -> Backend:
+    """Imports only the backend that is asked for. Raises BackendUnavailable."""
+    return getattr(import_module(f"gpusim.backends.{name}"), _CLASSES[name])(threads)

@@ -1,0 +1,21 @@
+"""The ways of simulating a point that the compiled backends share."""
+
+from gpusim.backends.base import Ensemble
+from gpusim.backends.schemes.base import Scheme
+from gpusim.backends.schemes.hard_disks import HardDisks
+from gpusim.backends.schemes.sleeping_points import SleepingPoints, sleep_pays
+from gpusim.model import Setup
+
+HARD_DISKS, SLEEPING_POINTS = HardDisks(), SleepingPoints()
+
+
+def choose_scheme(setup: Setup) -> Scheme:
+    """The scheme in which new replicas start."""
+    if setup.point.radius == 0 and setup.sleep and sleep_pays(setup):
+        return SLEEPING_POINTS
+    return HARD_DISKS
+
+
+def scheme_of(ensemble: Ensemble) -> Scheme:
+    """The scheme in which replicas were started, and so must go on."""
+    return SLEEPING_POINTS if "levels" in ensemble.state else HARD_DISKS

@@ -1,0 +1,53 @@
+"""Advice to LLVM's vectoriser that numba has no option for. It changes speed, never results."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+INTERLEAVED_VECTORS = 4
+
+
+@intrinsic
+def use_wide_vectors(_: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors, which LLVM otherwise avoids on Intel."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _prefer_wide_vectors(builder)
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
+def vectorise_widely(_: Any) -> Any:
+    """As a loop's last statement: use wide vectors, several at a time.
+
+    Philox and Box-Muller are long chains of dependent operations, so one vector at a time leaves
+    the processor waiting.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _prefer_wide_vectors(builder)
+        module = builder.module
+        count = ["llvm.loop.interleave.count", ir.IntType(32)(INTERLEAVED_VECTORS)]
+        advice = module.add_metadata(count)
+        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+        loop.operands = (loop, advice)
+
+        def branch_back(target: Any) -> Any:
+            del builder.branch
+            instruction = builder.branch(target)
+            instruction.set_metadata("llvm.loop", loop)
+            return instruction
+
+        builder.branch = branch_back
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+def _prefer_wide_vectors(builder: Any) -> None:
+    # llvmlite's own `add` accepts only attributes without a value.
+    set.add(builder.function.attributes, '"prefer-vector-width"="512"')

@@ -1,0 +1,68 @@
+"""The cell list, rebuilt in every step.
+
+A disk is listed under its home: the cell that holds the lower left corner of the rectangle that
+it sweeps during the step. Each cell is a linked list, so none can overflow. An entry is the disk's
+number plus a base that grows with every step, which makes older entries void without clearing.
+"""
+
+from typing import NamedTuple
+
+from numpy import float32, int32, uint32
+
+from gpusim.kernels.jit import device
+from gpusim.kernels.records import Array
+
+
+class Cells(NamedTuple):
+    head: Array  # for each cell, its first entry
+    link: Array  # for each disk, the next entry of its cell
+
+
+@device
+def swept_span(position: int32, velocity: float32, radius: float32) -> tuple[int32, int32]:
+    """The lowest and highest coordinate that a disk covers in a step."""
+    low = int32(position + int32(min(velocity, float32(0)) - radius))
+    return low, int32(position + int32(max(velocity, float32(0)) + radius))
+
+
+@device
+def strip_of(position: int32, side: uint32) -> uint32:
+    """The column or row of cells that holds a coordinate."""
+    return uint32(uint32(uint32(uint32(position) >> uint32(16)) * side) >> uint32(16))
+
+
+@device
+def next_strip(strip: uint32, side: uint32) -> uint32:
+    following = uint32(strip + uint32(1))
+    return uint32(0) if following == side else following
+
+
+@device
+def previous_strip(strip: uint32, side: uint32) -> uint32:
+    return uint32((side if strip == uint32(0) else strip) - uint32(1))
+
+
+@device
+def cell_at(column: uint32, row: uint32, side: uint32) -> uint32:
+    return uint32(column * side + row)
+
+
+@device
+def strips_within(
+    position: int32, below: float32, above: float32, side: uint32
+) -> tuple[uint32, uint32]:
+    """The first and last strip that reach from `below` under a coordinate to `above` over it."""
+    if below + above > float32(2.0**30):
+        return uint32(0), uint32(side - uint32(1))
+    low, high = int32(position - int32(below)), int32(position + int32(above))
+    return strip_of(low, side), strip_of(high, side)
+
+
+@device
+def next_in_block(
+    column: uint32, row: uint32, first_row: uint32, last_row: uint32, side: uint32
+) -> tuple[uint32, uint32]:
+    """The cell after this one, in a walk up each column of a block of cells."""
+    if row == last_row:
+        return next_strip(column, side), first_row
+    return column, next_strip(row, side)

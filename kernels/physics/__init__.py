@@ -1,0 +1,1 @@
+"""Pointwise physics, written once for the CPU and the GPU."""

@@ -1,0 +1,77 @@
+"""The six drives, as flows of the body's velocity over half a step.
+
+With k = gamma_hat / M and h half a step, a point's record holds:
+
+    drive                drive_rate        drive_bend
+    simple               exp(-k h) - 1
+    rayleigh-helmholtz   exp(-k h) - 1     (omega / M) (1 - exp(-2 k h)) / k
+    depot                -k h              zeta
+    schienbein-gruler    k v0 h
+    constant             f h / M
+    active-brownian      gamma v_self h / M
+
+The velocity is float64, so that a weak drive is not rounded away. Its change needs only float32.
+"""
+
+import math
+
+from numpy import float32, float64, int64, uint32
+
+from gpusim.kernels import records
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics import random
+from gpusim.kernels.records import Record
+
+
+@device
+def apply_drive(point: Record, body: Record) -> None:
+    """Let the drive act for half a step, and count its work."""
+    before = body.velocity
+    after = _driven(point, before, body.angle)
+    body.velocity = after
+    body.drive_gain += (after - before) * (after + before)
+
+
+@device
+def turn_propulsion(point: Record, body: Record) -> None:
+    """One step's diffusion of the active Brownian angle."""
+    if point.drive == records.ACTIVE_BROWNIAN:
+        stream = random.stream_of(point, body)
+        words = random.random_words(stream, random.DRIVE_ANGLE, body.step, uint32(0))
+        turn = point.angle_spread * random.normal_pair(words[0], words[1])[0]
+        body.angle = uint32(int64(body.angle) + int64(turn))
+
+
+@device
+def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
+    drive, rate = point.drive, point.drive_rate
+    speed = float32(velocity)
+    if drive == records.SIMPLE:
+        change = rate * speed
+    elif drive == records.RAYLEIGH_HELMHOLTZ:
+        change = _rayleigh_helmholtz_change(speed, rate, point.drive_bend)
+    elif drive == records.DEPOT:
+        midpoint = speed + float32(0.5) * _depot_change(speed, rate, point.drive_bend)
+        change = _depot_change(midpoint, rate, point.drive_bend)
+    elif drive == records.SCHIENBEIN_GRULER:
+        if abs(speed) <= max(rate, float32(0)):
+            return float64(0)
+        change = -rate if speed > float32(0) else rate
+    elif drive == records.CONSTANT:
+        change = rate
+    else:
+        change = rate * random.unit_vector(angle)[0]
+    return velocity + float64(change)
+
+
+@device
+def _rayleigh_helmholtz_change(velocity: float32, decay: float32, bend: float32) -> float32:
+    """v (1 + decay) / sqrt(1 + bend v^2) - v, arranged so that nothing cancels."""
+    excess = bend * velocity * velocity
+    root = float32(math.sqrt(float32(1) + excess))
+    return velocity * (decay * (float32(1) + root) - excess) / (root * (float32(1) + root))
+
+
+@device
+def _depot_change(velocity: float32, rate: float32, zeta: float32) -> float32:
+    return rate * velocity / (float32(1) + zeta * velocity * velocity)

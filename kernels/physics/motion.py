@@ -1,0 +1,34 @@
+"""Straight flight on the fixed-point grid, and the thermostat that acts between flights."""
+
+import math
+
+from numpy import float32, float64, int32, int64
+
+from gpusim.kernels.jit import device
+
+
+@device
+def thermostat(velocity: float32, normal: float32, retention: float32, kick: float32) -> float32:
+    """The exact Ornstein-Uhlenbeck update of one velocity component [length/time].
+
+    retention = exp(-gamma_th dt / m), and kick = sqrt(kT/m (1 - retention^2)).
+    """
+    return retention * velocity + kick * normal
+
+
+@device
+def moved(position: int32, distance: float32) -> int32:
+    """A disk's coordinate after moving less than half the box."""
+    return int32(position + int32(distance + float32(math.copysign(float32(0.5), distance))))
+
+
+@device
+def body_moved(position: int64, distance: float64) -> int64:
+    """The body's unwrapped position, an integer so that no run is long enough to lose digits."""
+    return position + int64(distance + math.copysign(0.5, distance))
+
+
+@device
+def separation(first: int32, second: int32) -> float32:
+    """From the second coordinate to the nearest image of the first [length]."""
+    return float32(int32(first - second))

@@ -1,0 +1,110 @@
+"""Counter-based random numbers: the same request always gets the same answer."""
+
+import math
+
+from numpy import float32, int32, int64, uint32, uint64
+
+from gpusim.kernels.jit import device
+from gpusim.kernels.records import Record
+
+# The purpose of every random stream.
+THERMOSTAT = 0
+DRIVE_ANGLE = 1
+START_VELOCITY = 2
+START_BODY = 3
+PLACEMENT = 4
+WAKING = 5
+IDEAL_RESERVOIR = 6
+
+Words = tuple[uint32, uint32, uint32, uint32]
+WideWords = tuple[uint64, uint64, uint64, uint64]
+Stream = tuple[uint32, uint32, uint32]
+
+
+@device
+def stream_of(point: Record, replica: Record) -> Stream:
+    """What sets one replica's random numbers apart from all others."""
+    return point.key_low, point.key_high, replica.number
+
+
+@device
+def random_words(stream: Stream, purpose: int, step: int64, index: uint32) -> Words:
+    """128 random bits. The counter is index, replica, 56 bits of step and 8 of purpose."""
+    key_low, key_high, replica = stream
+    step_high = uint32(uint32(step >> 32) | uint32(purpose << 24))
+    return philox((uint32(index), replica, uint32(step), step_high), key_low, key_high)
+
+
+@device
+def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
+    """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011)."""
+    words = uint64(counter[0]), uint64(counter[1]), uint64(counter[2]), uint64(counter[3])
+    # Written out, because only an innermost loop is vectorised.
+    words = _philox_round(words, key_low, key_high, 0)
+    words = _philox_round(words, key_low, key_high, 1)
+    words = _philox_round(words, key_low, key_high, 2)
+    words = _philox_round(words, key_low, key_high, 3)
+    words = _philox_round(words, key_low, key_high, 4)
+    words = _philox_round(words, key_low, key_high, 5)
+    words = _philox_round(words, key_low, key_high, 6)
+    words = _philox_round(words, key_low, key_high, 7)
+    words = _philox_round(words, key_low, key_high, 8)
+    words = _philox_round(words, key_low, key_high, 9)
+    return uint32(words[0]), uint32(words[1]), uint32(words[2]), uint32(words[3])
+
+
+@device
+def _philox_round(words: WideWords, key_low: uint32, key_high: uint32, round: int) -> WideWords:
+    """Only the low half of each word counts. Keeping the rest saves vector shuffles."""
+    low_half = uint64(0xFFFFFFFF)
+    first = (words[0] & low_half) * uint64(0xD2511F53)
+    second = (words[2] & low_half) * uint64(0xCD9E8D57)
+    return (
+        (second >> uint64(32)) ^ words[1] ^ (uint64(key_low) + uint64(round * 0x9E3779B9)),
+        second,
+        (first >> uint64(32)) ^ words[3] ^ (uint64(key_high) + uint64(round * 0xBB67AE85)),
+        first,
+    )
+
+
+@device
+def normal_pair(radial: uint32, angular: uint32) -> tuple[float32, float32]:
+    """Two independent standard normals by Box-Muller, reaching out to 6.5."""
+    odd = int32(uint32(radial >> uint32(1)) | uint32(1))
+    radius = float32(math.sqrt(_minus_two_log(float32(odd))))
+    cosine, sine = unit_vector(angular)
+    return radius * cosine, radius * sine
+
+
+@device
+def _minus_two_log(scaled: float32) -> float32:
+    """-2 log(scaled / 2^31), to 3e-7. A polynomial vectorises, and libm's logarithm does not."""
+    bits = float32(scaled).view(int32)
+    exponent = int32(int32(bits - int32(0x3F3504F3)) >> int32(23))  # those of sqrt(1/2)
+    excess = int32(bits - int32(exponent << int32(23))).view(float32) - float32(1)
+    series = float32(0.197907015) * excess - float32(0.322524958)
+    series = series * excess + float32(0.345564121)
+    series = series * excess - float32(0.398266958)
+    series = series * excess + float32(0.499378139)
+    series = series * excess - float32(0.66669212)
+    series = series * excess + float32(1.0000075)
+    series = series * excess - float32(1.99999994)
+    return series * excess + float32(int32(int32(31) - exponent)) * float32(2 * math.log(2))
+
+
+@device
+def unit_vector(angle: uint32) -> tuple[float32, float32]:
+    """Cosine and sine of an angle given in 2^-32 turns, to 2e-7."""
+    folded = int32(angle << uint32(1))  # drops a half turn, which the sign restores
+    quarter_turns = float32(folded) * float32(2.0**-31)
+    square = quarter_turns * quarter_turns
+    sine = float32(0.000151671704) * square - float32(0.00467414384)
+    sine = sine * square + float32(0.0796899183)
+    sine = sine * square - float32(0.64596376)
+    sine = (sine * square + float32(1.57079632)) * quarter_turns
+    cosine = float32(0.000858134467) * square - float32(0.0208105152)
+    cosine = cosine * square + float32(0.253650674)
+    cosine = cosine * square - float32(1.2336982)
+    cosine = cosine * square + float32(0.999999953)
+    sign = float32(-1) if int32(folded ^ int32(angle)) < int32(0) else float32(1)
+    return sign * cosine, sign * sine

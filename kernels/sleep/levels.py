@@ -1,0 +1,32 @@
+"""The records that describe the levels of sleep, in grid units."""
+
+import numpy as np
+
+LEVELS = 21
+
+# For each point of the grid and each level: what a whole nap does.
+NAP = np.dtype(
+    [
+        ("retention", np.float32),  # v' = retention v + kick a
+        ("kick", np.float32),
+        ("coast", np.float32),  # x' = x + coast v + drag a + spread b, for normals a and b
+        ("drag", np.float32),
+        ("spread", np.float32),
+        ("square_clearance", np.float32),  # needed between the coasting path and the body
+        ("body_coast", np.float32),  # the body's leash reaches body_coast v ahead,
+        ("body_wander", np.float32),  # and this much more either way
+        ("body_recoil", np.float32),  # a hit can carry it this far past the leash unnoticed
+    ],
+    align=True,
+)
+
+# For each replica and each level.
+LEVEL = np.dtype(
+    [
+        ("end", np.int64),  # points on this level and those below
+        ("since", np.int64),  # the step at which they fell asleep
+        ("leash_low", np.int64),  # the body's range, for this level and all above
+        ("leash_high", np.int64),
+    ],
+    align=True,
+)
