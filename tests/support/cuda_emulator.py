@@ -11,6 +11,7 @@ import contextlib
 import ctypes
 import dataclasses
 import functools
+import inspect
 import subprocess
 import sys
 import threading
@@ -115,8 +116,8 @@ def _traffic_by_argument(traffic, allocations, arguments):
 class _Emulator:
     def __init__(self):
         self.settings, self.recorders = Settings(), ()
-        self._lock = threading.Lock()
-        self._kernel = self._request = None
+        self._lock = threading.RLock()
+        self._function = self._kernel = self._request = None
         self._driver = cuda_driver.Driver(self._receive)
 
         from numba.cuda import dispatcher
@@ -126,14 +127,19 @@ class _Emulator:
         driver.lib = self._driver.library
         driver.is_initialized, driver.initialization_error = False, None
 
-        numba_launch = dispatcher._Kernel.launch
+        numba_call, numba_launch = dispatcher.CUDADispatcher.call, dispatcher._Kernel.launch
+
+        def call(jitted, *arguments):
+            with self._lock:
+                # Only the dispatcher knows it: a kernel from numba's disk cache does not.
+                self._function = jitted.py_func
+                return numba_call(jitted, *arguments)
 
         def launch(compiled, arguments, *configuration, **options):
             submit = functools.partial(numba_launch, compiled, arguments, *configuration, **options)
-            with self._lock:
-                self._launch(compiled, arguments, submit)
+            self._launch(compiled, arguments, submit)
 
-        dispatcher._Kernel.launch = launch
+        dispatcher.CUDADispatcher.call, dispatcher._Kernel.launch = call, launch
 
     def _receive(self, grid, block, shared_bytes, parameters):
         sizes = self._kernel.parameter_sizes
@@ -143,8 +149,7 @@ class _Emulator:
 
     def _launch(self, compiled, arguments, submit):
         """Let numba pack the launch for the driver, then run it here, where errors can rise."""
-        # A kernel from numba's disk cache has lost its Python function, but not these names.
-        name = compiled._codelibrary.name.rpartition(".")[2]
+        name = self._function.__name__
         kernel = self._kernel = _built(compiled._codelibrary)
         submit()
         grid, block, shared_bytes, values = self._request
@@ -156,7 +161,7 @@ class _Emulator:
         except KernelFault as fault:
             raise KernelFault(f"{name}: {fault} (PTX in {kernel.save_ptx()})") from None
         if counts:
-            named = dict(zip(compiled.signature.pysig.parameters, arguments, strict=True))
+            named = inspect.signature(self._function).bind(*arguments).arguments
             counts.traffic = _traffic_by_argument(counts.traffic, allocations, named)
         for launches in self.recorders:
             launches.append(Launch(name, grid, block, kernel.ptx, compiled.argument_types, counts))
