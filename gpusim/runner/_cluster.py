@@ -1,0 +1,189 @@
+"""Workers of a Dask cluster.
+
+States and samples travel as files in the store's scratch folder, each written once under a name
+of its own. So a task can be repeated, and what an orphaned worker writes is never read.
+"""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import gpusim
+from gpusim.errors import GpusimError, InputError
+from gpusim.model import Setup
+from gpusim.runner._engine import Capability, Engine, Job, Outcome
+from gpusim.runner._pool import WorkerLostError
+from gpusim.store import Piece, explained, pack_pieces, read_pieces
+
+log = logging.getLogger("gpusim")
+
+CONNECT_SECONDS = 20
+STOP = "stop"
+
+_engines: dict[tuple[str, int], Engine] = {}  # on a worker
+_engines_lock = threading.Lock()
+
+
+class ClusterPool:
+    job_seconds = 15.0
+    patience: float | None = 10.0
+
+    def __init__(
+        self, client: Any, scheduler: str | None, backend: str, threads: int | None
+    ) -> None:
+        self._owns_client = client is None
+        self._client = _connect(scheduler) if client is None else client
+        self._options = backend, threads, gpusim.__version__
+        self._run = uuid.uuid4().hex
+        self._folder: Path | None = None
+        self._pending: set[Any] = set()
+        self._count, self._counted_at = 0, -float("inf")
+
+    def workers(self) -> int:
+        if time.monotonic() - self._counted_at > 1:
+            try:
+                count = len(self._client.nthreads())
+            except (OSError, RuntimeError) as error:
+                raise _lost(error) from None
+            if count == 0 and (self._count > 0 or self._counted_at < 0):
+                log.warning("The Dask cluster has no workers. Waiting for some.")
+            self._count, self._counted_at = count, time.monotonic()
+        return max(1, self._count)
+
+    def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]:
+        self.workers()
+        return self._call(lambda capability: capability, _describe, _Opaque(families))
+
+    def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
+        self._folder = scratch / self._run
+        order = self._folder / uuid.uuid4().hex
+        with explained(scratch):
+            self._folder.mkdir(exist_ok=True)
+            order.write_bytes(pack_pieces(task.piece for task in job.tasks))
+        bare = job.with_pieces([Piece(0, 0, 0)] * len(job.tasks))
+
+        def collect(answer: tuple[str, Outcome]) -> Outcome:
+            result = order.with_name(answer[0])
+            pieces = read_pieces(result)
+            if not pieces:
+                raise _unshared(result, "This machine cannot see what a Dask worker wrote at")
+            result.unlink()
+            order.unlink()
+            return replace(answer[1], pieces=pieces)
+
+        return self._call(collect, _perform, _Opaque(bare), order)
+
+    def stop(self) -> None:
+        if self._folder:
+            with explained(self._folder):
+                (self._folder / STOP).touch()
+
+    def close(self) -> None:
+        pending, self._pending = list(self._pending), set()
+        if self._client.status == "running":
+            self._client.cancel(pending)
+        if self._owns_client:
+            self._client.close()
+
+    def _call(self, collect: Callable[[Any], Any], function: Any, *arguments: Any) -> Future[Any]:
+        from distributed import KilledWorker
+
+        future: Future[Any] = Future()
+
+        def finish(remote: Any) -> None:
+            self._pending.discard(remote)
+            try:
+                if remote.cancelled():
+                    raise _lost("a task was cancelled")
+                future.set_result(collect(remote.result()))
+            except KilledWorker:
+                advice = "See their logs, and then run the same command to carry on."
+                future.set_exception(
+                    WorkerLostError(f"Several Dask workers died on one job. {advice}")
+                )
+            except BaseException as error:
+                future.set_exception(error)
+
+        try:
+            remote = self._client.submit(function, _Opaque(self._options), *arguments, pure=False)
+        except (OSError, RuntimeError) as error:
+            raise _lost(error) from None
+        self._pending.add(remote)
+        remote.add_done_callback(finish)
+        return future
+
+
+class _Opaque:
+    """Keeps Dask from searching an argument for tasks and rebuilding it."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _describe(options: _Opaque, families: _Opaque) -> Capability:
+    return _engine(*options.content).describe(families.content)
+
+
+def _perform(options: _Opaque, job: _Opaque, order: Path) -> tuple[str, Outcome]:
+    pieces = read_pieces(order)
+    if not pieces:
+        raise _unshared(order, "A Dask worker cannot see")
+    outcome = _engine(*options.content).perform(
+        job.content.with_pieces(pieces),
+        lambda: order.with_name(STOP).exists() or not order.exists(),
+    )
+    result = order.with_name(uuid.uuid4().hex)
+    with explained(order.parent):
+        result.write_bytes(pack_pieces(outcome.pieces))
+    return result.name, replace(outcome, pieces=[])
+
+
+def _engine(backend: str, threads: int | None, version: str) -> Engine:
+    from distributed import get_worker
+
+    if version != gpusim.__version__:
+        raise GpusimError(
+            f"A Dask worker has gpusim {gpusim.__version__}, and this run has {version}. "
+            "Start the workers from the same environment."
+        )
+    key = backend, threads or get_worker().state.nthreads
+    with _engines_lock:
+        if key not in _engines:
+            _engines[key] = Engine(*key)
+        return _engines[key]
+
+
+def _connect(scheduler: str | None) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: install gpusim's `cluster` extra.") from None
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f'scheduler "{scheduler}" is not an address such as tcp://HOST:8786: {error}'
+        ) from None
+    except OSError:
+        raise GpusimError(
+            f"No Dask scheduler answers at {scheduler}. Check the address, and that it is running."
+        ) from None
+
+
+def _unshared(path: Path, problem: str) -> GpusimError:
+    return GpusimError(
+        f"{problem} {path.parent}. Put the store on a file system that every worker shares, "
+        "under the same path."
+    )
+
+
+def _lost(cause: object) -> GpusimError:
+    return WorkerLostError(
+        f"Lost the Dask cluster ({cause}). Start it again, and run the same command to carry on."
+    )

@@ -1,0 +1,146 @@
+"""What a run would cost, from a short calibration."""
+
+import time
+from collections import defaultdict
+from collections.abc import Hashable
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusim import store
+from gpusim.backends.base import Backend
+from gpusim.model import Setup
+from gpusim.runner._advice import suggest_points
+from gpusim.runner._devices import Devices, resolve_devices
+from gpusim.runner._engine import Engine
+from gpusim.runner._options import PathLike, as_root, as_scan, check_backend
+from gpusim.runner._pace import GROWTH, family, step_work
+from gpusim.runner._target import has_target
+from gpusim.runner._units import format_bytes, format_seconds
+from gpusim.scan import Scan
+
+CALIBRATION_SECONDS = 0.25  # for the last call of each family
+CALIBRATED_FAMILIES = 6  # the costliest; the others are scaled from these
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The cost of a scan. With a target error these are upper bounds. Print it for a report."""
+
+    scan: Scan
+    dt: tuple[float, float]  # least and greatest over the grid
+    burn_in: tuple[float, float]
+    steps: float  # summed over all replicas, with burn-in
+    steps_left: float
+    store_bytes: int  # before compression, with checkpoints
+    files: int
+    seconds: float  # for the steps that are left
+    machine: str
+
+    def __str__(self) -> str:
+        scan = self.scan
+        bound = "at most " if has_target(scan) else ""
+        left = f", {self.steps_left:.3g} left" if self.steps_left < self.steps else ""
+        rows = {
+            "grid points": f"{np.prod(scan.shape, dtype=int):,}",
+            **{f"  {key}": _listed(values) for key, values in scan.axes.items()},
+            "replicas": f"{bound}{scan.replicas:,} for each point",
+            "duration": f"{scan.duration:g}, in {scan.samples:,} samples",
+            "burn-in": _spanned(self.burn_in),
+            "dt": _spanned(self.dt),
+            "steps": f"{bound}{self.steps:.3g} over all replicas{left}",
+            "store size": f"{bound}{format_bytes(self.store_bytes)} in {self.files:,} files",
+            "estimated time": f"{bound}{format_seconds(self.seconds)} on {self.machine}",
+        }
+        return "\n".join(f"{name:<16}{text}" for name, text in rows.items())
+
+
+def dry_run(
+    scan: Scan | PathLike,
+    out: PathLike | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Devices | None = None,
+) -> Estimate:
+    """Estimate what `run` would take on this machine, less what `out` holds. Writes nothing.
+
+    Several `devices` are each taken to be as fast as the first GPU.
+    """
+    scan = as_scan(scan)
+    check_backend(backend, threads)
+    workers = 1 if devices is None else len(resolve_devices(devices))
+    name = "cuda" if devices is not None and backend == "auto" else backend
+    with closing(Engine(name, threads).backend) as calibrated:
+        survey = store.preview(scan, None if out is None else as_root(out), calibrated.state_format)
+        suggest_points(survey)
+        seconds, state_bytes = _calibrate(calibrated, survey)
+        machine = f"{calibrated.name} ({calibrated.hardware})"
+    clocks, layout = survey.clocks(), store.Layout.choose(scan)
+    steps = float((scan.replicas * survey.last_step.astype(float)).sum())
+    return Estimate(
+        scan=scan,
+        dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
+        burn_in=(float(clocks["burn_in"].min()), float(clocks["burn_in"].max())),
+        steps=steps,
+        steps_left=steps - float(survey.steps_done.sum()),
+        store_bytes=layout.bytes_without_state + state_bytes,
+        files=layout.file_count,
+        seconds=seconds / workers,
+        machine=machine if workers == 1 else f"{workers} times {machine}",
+    )
+
+
+def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int]:
+    """Seconds for what is left, and bytes of state in the finished store."""
+    scan, last_step = survey.scan, survey.last_step
+    members: dict[Hashable, list[store.PointIndex]] = defaultdict(list)
+    for point, setup in scan.setups():
+        members[family(setup)].append(point)
+    groups, state_bytes = [], 0
+    for points in members.values():
+        setup = survey.setup_at(points[len(points) // 2])
+        state = backend.start(setup, 0, 1).state
+        state_bytes += len(points) * scan.replicas * sum(rows.nbytes for rows in state.values())
+        steps = sum(scan.replicas * float(last_step[p]) - survey.steps_done[p] for p in points)
+        unbegun = sum(scan.replicas - int(survey.replicas_begun[p]) for p in points)
+        if steps > 0:
+            groups.append((steps * step_work(setup), setup, steps, unbegun, len(points)))
+    groups.sort(key=lambda group: -group[0])
+    seconds = 0.0
+    for _, setup, steps, unbegun, count in groups[:CALIBRATED_FAMILIES]:
+        replicas = min(backend.batch_replicas(setup), count * scan.replicas)
+        per_start, per_step = _time(
+            backend, setup, replicas, setup.step_of_sample(scan.samples - 1)
+        )
+        seconds += unbegun * per_start + steps * per_step
+    work = [group[0] for group in groups]
+    return float(seconds * sum(work) / (sum(work[:CALIBRATED_FAMILIES]) or 1)), state_bytes
+
+
+def _time(backend: Backend, setup: Setup, replicas: int, last_step: int) -> tuple[float, float]:
+    """Seconds to start one replica, and to take one of its steps."""
+    backend.advance([(backend.start(setup, 0, 1), 1)])  # compiles
+    began = time.perf_counter()
+    ensemble = backend.start(setup, 0, replicas)
+    per_start = (time.perf_counter() - began) / replicas
+    steps = 1
+    while True:
+        began = time.perf_counter()
+        backend.advance([(ensemble, steps)])
+        took = time.perf_counter() - began
+        if took > CALIBRATION_SECONDS / 2 or steps == last_step:
+            return per_start, took / (steps * replicas)
+        steps = min(last_step, round(steps * min(GROWTH, CALIBRATION_SECONDS / took)))
+
+
+def _listed(values: tuple[float | str, ...]) -> str:
+    shown = [value if isinstance(value, str) else f"{value:g}" for value in values]
+    if len(shown) > 8:
+        return f"{', '.join(shown[:3])}, ..., {shown[-1]} ({len(shown)} values)"
+    return ", ".join(shown)
+
+
+def _spanned(extremes: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in extremes))

@@ -1,0 +1,41 @@
+"""The arguments that `run` and `dry_run` share."""
+
+import os
+from collections.abc import Hashable
+from numbers import Integral
+from pathlib import Path
+
+from gpusim import backends
+from gpusim.errors import InputError
+from gpusim.model import Setup
+from gpusim.runner._pace import family
+from gpusim.scan import Scan
+
+PathLike = str | os.PathLike[str]
+
+
+def as_scan(scan: Scan | PathLike) -> Scan:
+    if isinstance(scan, Scan):
+        return scan
+    if isinstance(scan, str | os.PathLike):
+        return Scan.from_file(scan)
+    raise InputError(f"scan must be a gpusim.Scan or a file's path, not {type(scan).__name__}.")
+
+
+def as_root(out: PathLike) -> Path:
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "://" in os.fspath(out):
+        raise InputError(f'out must be the path of a folder, such as scan.zarr, not "{out}".')
+    return Path(out).expanduser().resolve()
+
+
+def check_backend(backend: str, threads: int | None) -> None:
+    if backend not in backends.BACKEND_NAMES:
+        names = ", ".join(backends.BACKEND_NAMES)
+        raise InputError(f'backend must be one of {names}, not "{backend}".')
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"threads must be a whole number from 1 up, not {threads}.")
+
+
+def families_of(scan: Scan) -> dict[Hashable, Setup]:
+    """One point of each family in the scan."""
+    return {family(setup): setup for _, setup in scan.setups()}

@@ -1,0 +1,63 @@
+"""Sizing backend calls from their measured speed."""
+
+import math
+from collections.abc import Hashable, Iterable
+
+from gpusim.model import Setup, scales
+
+IDEAL_STEP_WORK = 100  # in disk-steps, roughly
+SLEEPING_STEP_WORK = 20
+FIRST_CALL_WORK = 4e6
+GROWTH = 8
+
+
+def step_work(setup: Setup) -> float:
+    """A guess at the cost of one replica's step, in disk-steps."""
+    if setup.point.model == "ideal":
+        return IDEAL_STEP_WORK
+    if setup.point.radius == 0 and setup.sleep:
+        return min(setup.point.disks, SLEEPING_STEP_WORK)
+    return setup.point.disks
+
+
+def family(setup: Setup) -> Hashable:
+    """Equal for points that a backend batches alike, and whose steps cost about the same."""
+    point = setup.point
+    if point.model == "ideal":
+        return (_octave(1 + scales.cruising_speed(point) / point.disk_speed),)
+    if point.radius == 0:
+        return point.disks, setup.sleep, _octave(point.gamma_th), _octave(point.box)
+    return point.disks, _octave(point.packing_fraction)
+
+
+class Pace:
+    """How many steps one call can take, for each family, to last about `seconds`.
+
+    A CPU's time goes with steps times replicas, and a half-empty GPU's with steps alone, so
+    both are bounded.
+    """
+
+    def __init__(self) -> None:
+        self._limits: dict[Hashable, tuple[float, float]] = {}
+
+    def steps(self, kind: Hashable, setup: Setup, replicas: int) -> int:
+        first = FIRST_CALL_WORK / step_work(setup)
+        steps, replica_steps = self._limits.get(kind, (first, first))
+        return max(1, int(min(steps, replica_steps / replicas)))
+
+    def learn(
+        self, calls: Iterable[tuple[Hashable, int, int]], took: float, seconds: float
+    ) -> None:
+        """`calls` has the family, replicas and steps of each part of one call."""
+        factor = min(GROWTH, seconds / max(took, 1e-9))
+        parts = list(calls)
+        replica_steps = factor * sum(replicas * steps for _, replicas, steps in parts)
+        steps = factor * max(steps for _, _, steps in parts)
+        for kind in {kind for kind, _, _ in parts}:
+            # A quick call may only have run out of work, which is no reason to slow down.
+            known = self._limits.get(kind, (0, 0)) if factor > 1 else (0, 0)
+            self._limits[kind] = max(steps, known[0]), max(replica_steps, known[1])
+
+
+def _octave(value: float) -> int | None:
+    return round(math.log2(value)) if value > 0 else None

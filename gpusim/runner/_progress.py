@@ -1,0 +1,93 @@
+"""Progress on standard error: a bar on a terminal, and plain lines in a log."""
+
+import sys
+import time
+from collections import deque
+from contextlib import suppress
+
+from rich import progress as bars
+from rich.console import Console
+
+from gpusim.runner._units import format_seconds
+
+RATE_SECONDS = 120  # the rate is taken over this long
+FIRST_LINE_SECONDS = 5
+LONGEST_SILENCE = 300
+
+
+class Progress:
+    """Counts work, in any unit, towards a total that a target error may raise."""
+
+    def __init__(self, is_shown: bool) -> None:
+        self._is_shown = is_shown
+        self._bar: bars.Progress | None = None
+        self._began = self._printed = time.monotonic()
+        self._done = self._total = self._simulated = 0.0
+        self._note = ""
+        self._history: deque[tuple[float, float, float]] = deque()
+
+    def aim(self, done: float, total: float, note: str) -> None:
+        self._done, self._total, self._note = done, total, note
+        console = Console(stderr=True)
+        if self._is_shown and not self._bar and (console.is_terminal or console.is_jupyter):
+            columns = bars.BarColumn(), bars.TextColumn("{task.description}")
+            self._bar = bars.Progress(
+                *columns, console=console, refresh_per_second=2, redirect_stdout=False
+            )
+            self._bar.add_task("", total=1)
+            self._bar.start()
+        self.show()
+
+    def advance(self, work: float, simulated: float) -> None:
+        now = time.monotonic()
+        self._done += work
+        self._simulated += simulated
+        # Counting from the first result keeps compilation out of the rate.
+        if not self._history or now - self._history[-1][0] > 0.25:
+            self._history.append((now, self._done, self._simulated))
+        while len(self._history) > 2 and now - self._history[1][0] > RATE_SECONDS:
+            self._history.popleft()
+
+    def show(self) -> None:
+        now = time.monotonic()
+        silence = min(max(FIRST_LINE_SECONDS, (self._printed - self._began) / 2), LONGEST_SILENCE)
+        if self._bar:
+            self._bar.update(bars.TaskID(0), completed=self._share, description=self._status())
+        elif now - self._printed > silence:
+            self._printed = now
+            self._print(self._status())
+
+    def close(self) -> None:
+        if not self._total:
+            return
+        took = time.monotonic() - self._began
+        rate = self._simulated / max(took, 1e-9)
+        line = f"{self._percent} in {format_seconds(took)}, {rate:.3g} time units/s"
+        if self._bar:
+            self._bar.update(bars.TaskID(0), completed=self._share, description=line)
+            self._bar.stop()
+        else:
+            self._print(line)
+
+    @property
+    def _share(self) -> float:
+        return min(1.0, self._done / self._total * (1 + 1e-9))
+
+    @property
+    def _percent(self) -> str:
+        return f"{int(1000 * self._share) / 10:.1f}%"
+
+    def _status(self) -> str:
+        if len(self._history) < 2 or self._history[-1][1] <= self._history[0][1]:
+            return f"{self._percent}{self._note}, starting"
+        took, work, simulated = (
+            last - first for first, last in zip(self._history[0], self._history[-1], strict=True)
+        )
+        left = format_seconds(max(0.0, self._total - self._done) * took / work)
+        return f"{self._percent}{self._note}, {simulated / took:.3g} time units/s, {left} left"
+
+    def _print(self, line: str) -> None:
+        if self._is_shown:
+            # A closed terminal or a full log must not end a long run.
+            with suppress(OSError):
+                print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,130 @@
+"""Which replicas to advance next."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.model import Setup
+from gpusim.runner._engine import Task
+from gpusim.runner._pace import family
+from gpusim.store import Block, BlockIndex, Piece, Writer
+
+# Sample values, for each worker, beyond which no block is opened just to fill a batch.
+OPEN_VALUES = 2**24
+
+
+@dataclass
+class OpenBlock:
+    block: Block
+    setups: dict[int, tuple[Setup, Hashable]]  # by slot, with their families
+    unfinished: int = 0  # replicas
+    waiting: list[tuple[tuple[int, ...], Piece]] = field(default_factory=list)  # a heap
+
+
+class Queue:
+    """Brings the first `wanted[point]` replicas of every point to the scan's duration.
+
+    Blocks are taken in order, and each goes through time one window after another. So only a
+    few windows of a few blocks are in memory, and each chunk is written about once.
+    """
+
+    def __init__(
+        self, writer: Writer, wanted: NDArray[np.int64], batch_replicas: dict[Hashable, int]
+    ) -> None:
+        self._writer, self._wanted, self._batch_replicas = writer, wanted, batch_replicas
+        self._layout = writer.layout
+        self._samples = writer.survey.scan.samples
+        self._unopened: deque[BlockIndex] = deque()
+        self.open: dict[BlockIndex, OpenBlock] = {}
+        self.unfinished = 0  # replicas
+        for index in self._layout.blocks():
+            if sum(self._ends(index).values()):
+                pieces = self._unfinished_pieces(index, writer.recorded(index))
+                if count := sum(piece.count for piece in pieces):
+                    self._unopened.append(index)
+                    self.unfinished += count
+
+    def take_batch(self, most: int, workers: int) -> list[tuple[OpenBlock, Task]]:
+        """Up to `most` replicas, and no more than fill one backend call."""
+        batch: list[tuple[OpenBlock, Task]] = []
+        room = 1.0
+        for source in self._sources(OPEN_VALUES * workers, batch):
+            while source.waiting:
+                piece = source.waiting[0][1]
+                setup, kind = source.setups[piece.slot]
+                count = min(most, math.floor(room * self._batch_replicas[kind] + 1e-6))
+                if count < 1:
+                    return batch
+                heapq.heappop(source.waiting)
+                if piece.count > count:
+                    piece, rest = source.block.split(piece, count)
+                    self._wait(source, rest)
+                window_end = (piece.samples_taken // self._layout.window + 1) * self._layout.window
+                until = setup.step_of_sample(min(window_end, self._samples) - 1)
+                batch.append((source, Task(setup, kind, piece, until)))
+                room -= piece.count / self._batch_replicas[kind]
+                most -= piece.count
+            if most < 1 or room < 1e-9:
+                break
+        return batch
+
+    def give_back(self, source: OpenBlock, piece: Piece) -> None:
+        if piece.samples_taken < self._samples:
+            self._wait(source, piece)
+        else:
+            source.unfinished -= piece.count
+            self.unfinished -= piece.count
+
+    def commit(self, *, finished_only: bool) -> None:
+        for index, source in list(self.open.items()):
+            if source.unfinished == 0 or not finished_only:
+                source.block.commit()
+            if source.unfinished == 0:
+                del self.open[index]
+
+    def _sources(self, limit: int, batch: list[tuple[OpenBlock, Task]]) -> Iterator[OpenBlock]:
+        yield from list(self.open.values())
+        while self._unopened:
+            if batch and len(self.open) * math.prod(self._layout.chunks) >= limit:
+                return
+            yield self._open(self._unopened.popleft())
+
+    def _open(self, index: BlockIndex) -> OpenBlock:
+        layout, survey = self._layout, self._writer.survey
+        source = self.open[index] = OpenBlock(self._writer.load(index), {})
+        for point in layout.points(index):
+            setup = survey.setup_at(point)
+            source.setups[layout.slot_of(point)] = setup, family(setup)
+        for piece in self._unfinished_pieces(index, source.block.pieces):
+            source.unfinished += piece.count
+            self._wait(source, piece)
+        return source
+
+    def _wait(self, source: OpenBlock, piece: Piece) -> None:
+        order = (piece.samples_taken // self._layout.window, piece.slot, piece.first)
+        heapq.heappush(source.waiting, (order, piece))
+
+    def _ends(self, index: BlockIndex) -> dict[int, int]:
+        """By slot, one more than the last replica wanted, for points that want any here."""
+        replicas = self._layout.replicas(index)
+        return {
+            self._layout.slot_of(point): min(replicas.stop, int(self._wanted[point]))
+            for point in self._layout.points(index)
+            if self._wanted[point] > replicas.start
+        }
+
+    def _unfinished_pieces(self, index: BlockIndex, saved: list[Piece]) -> list[Piece]:
+        """The saved pieces that are short of the duration, and new ones for the gaps."""
+        ends = self._ends(index)
+        covered = dict.fromkeys(ends, self._layout.replicas(index).start)
+        pieces = []
+        for piece in [*saved, *(Piece(slot, end, 0) for slot, end in ends.items())]:
+            gap = piece.first - covered[piece.slot]
+            pieces += [Piece(piece.slot, covered[piece.slot], gap), piece]
+            covered[piece.slot] = piece.end
+        return [piece for piece in pieces if piece.count and piece.samples_taken < self._samples]

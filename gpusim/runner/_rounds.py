@@ -1,0 +1,41 @@
+"""Running a whole scan: in one round, or with a target error in as many as its points need."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.runner._coordinator import Coordinator
+from gpusim.runner._target import has_target, is_met, next_look
+from gpusim.store import PointIndex, Writer
+
+
+def run_rounds(writer: Writer, coordinator: Coordinator) -> bool:
+    """False if the run was stopped with work remaining."""
+    scan = writer.survey.scan
+    wanted = np.full(scan.shape, scan.replicas, dtype=np.int64)
+    if not has_target(scan):
+        return coordinator.complete(wanted)
+    # A replica is begun only after every earlier look has failed, so this resumes exactly.
+    for point in np.ndindex(scan.shape):
+        wanted[point] = min(scan.replicas, next_look(int(writer.survey.replicas_begun[point])))
+    final = np.full(scan.shape, np.nan)
+    while unsettled := [point for point in np.ndindex(scan.shape) if np.isnan(final[point])]:
+        note = f" of this round ({len(unsettled)} of {final.size} points short of the target)"
+        if not coordinator.complete(wanted, note):
+            return False
+        for point in unsettled:
+            count = int(wanted[point])
+            if count == scan.replicas or is_met(scan, _displacement(writer, point, count)):
+                final[point] = count
+            else:
+                wanted[point] = min(scan.replicas, next_look(count + 1))
+        writer.settle(final)
+    return True
+
+
+def _displacement(writer: Writer, point: PointIndex, count: int) -> NDArray[np.float64]:
+    layout = writer.layout
+    parts = [
+        writer.totals("displacement", layout.block_of(point, first))[layout.slot_of(point)]
+        for first in range(0, count, layout.chunks[-2])
+    ]
+    return np.concatenate(parts)[:count]

@@ -1,0 +1,131 @@
+"""Checkpoints: the record of how far a block's replicas have come, and their state there.
+
+A file is one line, holding a CRC-32 and a JSON header, and then the arrays' raw bytes.
+"""
+
+import json
+import math
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.model import Setup
+from gpusim.store._files import DamageError
+
+GROUPS = ("state", "totals", "samples")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive replicas of one point, all at the same step. Arrays have a row for each.
+
+    `totals` are as at the last sample taken. `samples` are the latest ones, on their way from a
+    worker to the store, and are never part of a checkpoint. At step 0 there are no arrays.
+    """
+
+    slot: int  # the point's place in its block
+    first: int
+    count: int
+    step: int = 0
+    samples_taken: int = 0
+    clock: str = ""
+    state_format: str = ""
+    state: dict[str, NDArray[Any]] = field(default_factory=dict)
+    totals: dict[str, NDArray[Any]] = field(default_factory=dict)
+    samples: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+    @property
+    def end(self) -> int:
+        return self.first + self.count
+
+    def cut(self, first: int, end: int) -> "Piece":
+        """The replicas from `first` up to `end`, which must lie within this piece."""
+        rows = slice(first - self.first, end - self.first)
+        groups: dict[str, Any] = {
+            group: {name: values[rows] for name, values in getattr(self, group).items()}
+            for group in GROUPS
+        }
+        return replace(self, first=first, count=end - first, **groups)
+
+    @staticmethod
+    def clock_of(setup: Setup) -> str:
+        """What must stay the same for a piece to be continued."""
+        low, high = setup.key
+        return f"{setup.burn_in_steps}+{setup.steps_per_sample}n {high:08x}{low:08x}"
+
+
+def join(pieces: Iterable[Piece]) -> list[Piece]:
+    """Sort the pieces, and merge the neighbours that are at the same step."""
+    runs: list[list[Piece]] = []
+    for piece in sorted(pieces, key=lambda piece: (piece.slot, piece.first)):
+        if runs and _follows(runs[-1][-1], piece):
+            runs[-1].append(piece)
+        else:
+            runs.append([piece])
+    return [_concatenate(run) for run in runs]
+
+
+def pack_pieces(pieces: Iterable[Piece]) -> bytes:
+    entries, arrays, checksum = [], [], 0
+    for piece in pieces:
+        entry = dict(vars(piece))
+        for group in GROUPS:
+            named = {name: np.ascontiguousarray(values) for name, values in entry[group].items()}
+            entry[group] = {name: [rows.dtype.str, rows.shape[1:]] for name, rows in named.items()}
+            arrays += [rows.reshape(-1).data for rows in named.values()]
+        entries.append(entry)
+    for array in arrays:
+        checksum = zlib.crc32(array, checksum)
+    header = json.dumps({"pieces": entries, "crc32": checksum}).encode() + b"\n"
+    return b"".join([b"%08x " % zlib.crc32(header), header, *arrays])
+
+
+def read_pieces(path: Path, *, arrays: bool = True) -> list[Piece]:
+    """The pieces in a file, verified, or none if there is no such file."""
+    try:
+        with path.open("rb") as file:
+            checksum, _, line = file.readline().partition(b" ")
+            payload = file.read() if arrays else b""
+    except FileNotFoundError:
+        return []
+    if not line or checksum != b"%08x" % zlib.crc32(line):
+        raise DamageError(path)
+    header = json.loads(line)
+    if arrays and zlib.crc32(payload) != header["crc32"]:
+        raise DamageError(path)
+    pieces, offset = [], 0
+    for entry in header["pieces"]:
+        for group in GROUPS:
+            described, entry[group] = entry[group], {}
+            for name, (dtype, row_shape) in described.items() if arrays else ():
+                shape = (entry["count"], *row_shape)
+                values = np.frombuffer(payload, dtype, math.prod(shape), offset)
+                entry[group][name] = values.reshape(shape).copy()
+                offset += values.nbytes
+        pieces.append(Piece(**entry))
+    return pieces
+
+
+def _follows(before: Piece, after: Piece) -> bool:
+    shared = ("slot", "step", "state_format")
+    return before.end == after.first and all(
+        getattr(before, name) == getattr(after, name) for name in shared
+    )
+
+
+def _concatenate(run: list[Piece]) -> Piece:
+    if len(run) == 1:
+        return run[0]
+    groups: dict[str, Any] = {
+        group: {
+            name: np.concatenate([getattr(piece, group)[name] for piece in run])
+            for name in getattr(run[0], group)
+        }
+        for group in GROUPS
+    }
+    return replace(run[0], count=run[-1].end - run[0].first, **groups)

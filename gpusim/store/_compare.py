@@ -1,0 +1,96 @@
+"""Whether a scan extends the one in a store, and where the stored points lie in it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpusim.errors import InputError
+from gpusim.model import Setup
+from gpusim.scan import Scan
+from gpusim.store._layout import PointIndex
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """For each axis of the larger scan, where the smaller scan's values are along it."""
+
+    old_axes: tuple[str, ...]
+    places: dict[str, list[int]]
+
+    def __call__(self, point: PointIndex) -> PointIndex:
+        at = dict(zip(self.old_axes, point, strict=True))
+        return tuple(places[at.get(key, 0)] for key, places in self.places.items())
+
+
+def embed(old: Scan, new: Scan, store: object) -> Embedding:
+    """Raises InputError, with the difference, unless `new` holds everything that `old` does."""
+    try:
+        _compare_runs(old, new)
+        places = {key: _places(old, key, values) for key, values in new.axes.items()}
+        embedding = Embedding(tuple(old.axes), places)
+        for key, values in old.axes.items():
+            if key not in new.axes and len(values) > 1:
+                raise _Conflict(f"{key} is {list(values)} there, and a single value here")
+        for point, setup in old.setups():
+            _compare_points(setup, new.setup_at(embedding(point)))
+    except _Conflict as conflict:
+        raise InputError(
+            f"{store} holds a different scan: {conflict}. A store can only gain replicas, duration "
+            "or values on an axis. Undo the change, or choose another store."
+        ) from None
+    return embedding
+
+
+class _Conflict(Exception):
+    @classmethod
+    def between(cls, key: str, old: Any, new: Any) -> "_Conflict":
+        return cls(f"{key} is {_shown(old)} there, and {_shown(new)} here")
+
+
+def _compare_runs(old: Scan, new: Scan) -> None:
+    for key in ("seed", "sample_interval"):
+        if getattr(old, key) != getattr(new, key):
+            raise _Conflict.between(key, getattr(old, key), getattr(new, key))
+    for key in ("replicas", "duration"):
+        if getattr(old, key) > getattr(new, key):
+            raise _Conflict.between(key, getattr(old, key), getattr(new, key))
+
+
+def _places(old: Scan, key: str, values: tuple[Any, ...]) -> list[int]:
+    place_of = {_rounded(value): place for place, value in enumerate(values)}
+    if key not in old.axes:
+        first = old.setup_at((0,) * len(old.axes))
+        value = old.to_dict().get(key)
+        if value is None:
+            value = first.dt if key == "dt" else getattr(first.point, key)
+        # Any place will do for a key that had no effect. Otherwise the points will differ.
+        return [place_of.get(_rounded(value), 0)]
+    dropped = [value for value in old.axes[key] if _rounded(value) not in place_of]
+    if dropped:
+        raise _Conflict(f"{key} includes {', '.join(map(_shown, dropped))} there, but not here")
+    return [place_of[_rounded(value)] for value in old.axes[key]]
+
+
+def _compare_points(old: Setup, new: Setup) -> None:
+    before, after = _described(old), _described(new)
+    differing = [key for key in before if _rounded(before[key]) != _rounded(after[key])]
+    # A new model, shape or kind is the cause of whatever differs with it.
+    for key in [*(key for key in ("model", "vertices", "kind") if key in differing), *differing]:
+        raise _Conflict.between(key, before[key], after[key])
+
+
+def _described(setup: Setup) -> dict[str, Any]:
+    point = setup.point
+    can_sleep = point.model == "disks" and point.radius == 0
+    clock = {"dt": setup.dt, "burn_in": setup.burn_in, "sleep": setup.sleep and can_sleep}
+    return {**point.parameters(), **clock}
+
+
+def _rounded(value: Any) -> Any:
+    """To the twelve digits that the random key uses."""
+    return f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
+
+
+def _shown(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "not set", True: "true", False: "false"}[value]
+    return str(_rounded(value))

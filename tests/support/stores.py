@@ -1,0 +1,104 @@
+"""A backend that costs nothing, and comparisons of stores."""
+
+import time
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+import gpusim
+from gpusim.backends.base import TOTALS, Ensemble, Segment
+
+
+@dataclass
+class StandIn:
+    """Random walks that depend on the key, the replica and the carried state, with any split.
+
+    Every total but the status grows by one for each unit of measured time.
+    """
+
+    name: str = "cpu"
+    hardware: str = "stand-in"
+    state_format: str = "walk"
+    batch: int = 7
+    seconds_per_step: float = 0.0
+    drift: float = 0.0
+    halted_replica: int | None = None
+    calls: list = field(default_factory=list)  # each a list of (setup, replicas, steps)
+
+    @property
+    def steps_taken(self):
+        return sum(replicas * steps for call in self.calls for _, replicas, steps in call)
+
+    def batch_replicas(self, setup):
+        return self.batch
+
+    def start(self, setup, first_replica, count):
+        replicas = np.arange(first_replica, first_replica + count, dtype=np.uint64)
+        word = _mix(_mix(replicas) + np.uint64(setup.key[0]))
+        state = {"word": word, "x": np.zeros(count), "step": np.zeros((count, 2), np.int64)}
+        return Ensemble(setup, first_replica, 0, state)
+
+    def advance(self, requests):
+        self.calls.append([(e.setup, len(e), until - e.step) for e, until in requests])
+        time.sleep(self.seconds_per_step * max(until - e.step for e, until in requests))
+        return [self._advance(ensemble, until) for ensemble, until in requests]
+
+    def close(self):
+        pass
+
+    def _advance(self, ensemble, until):
+        setup, state, count = ensemble.setup, ensemble.state, len(ensemble)
+        assert until > ensemble.step
+        assert (state["step"] == ensemble.step).all()
+        first = setup.samples_taken(ensemble.step)
+        samples = np.arange(first, setup.samples_taken(until), dtype=np.uint64)
+        noise = _mix(state["word"][:, None] + samples) >> np.uint64(44)
+        velocity = noise / 2**20 - 0.5 + self.drift
+        moves = np.where(samples > 0, velocity * setup.sample_interval, 0)
+        path = np.cumsum(np.hstack([state["x"][:, None], moves]), axis=1)
+        measured = max(0, until - setup.burn_in_steps) / setup.steps_per_sample
+        totals = {name: np.full(count, measured * setup.sample_interval) for name in TOTALS}
+        is_halted = ensemble.first_replica + np.arange(count) == self.halted_replica
+        totals["status"] = is_halted.astype(float)
+        path[is_halted] = np.nan
+        state = {**state, "x": path[:, -1].copy(), "step": np.full((count, 2), until)}
+        advanced = Ensemble(setup, ensemble.first_replica, until, state)
+        return Segment(advanced, first, path[:, 1:], velocity, totals)
+
+
+def _mix(words):
+    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):
+        words = (words ^ (words >> np.uint64(29))) * np.uint64(factor) + np.uint64(1)
+    return words
+
+
+def run(scan, out, **options):
+    return gpusim.run(scan, out, **{"backend": "cpu", "progress": False, **options})
+
+
+def steps_of(scan):
+    return scan.replicas * sum(setup.step_of_sample(scan.samples - 1) for _, setup in scan.setups())
+
+
+def open_plainly(path):
+    """With xarray alone, and any warning as an error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_zarr(path, consolidated=False, chunks=None).load()
+
+
+def assert_same_store(path, expected):
+    """Bit for bit, as plain xarray reads them."""
+    found, expected = open_plainly(path), open_plainly(expected)
+    xr.testing.assert_equal(found, expected)
+    assert found.attrs["scan"] == expected.attrs["scan"]
+    for name in expected.data_vars:
+        assert found[name].values.tobytes() == expected[name].values.tobytes(), name
+
+
+def files_of(path):
+    """Every file's content and time of change, to show that nothing was touched."""
+    files = (file for file in path.rglob("*") if file.is_file())
+    return {file: (file.read_bytes(), file.stat().st_mtime_ns) for file in files}
