@@ -45,7 +45,8 @@ class Cells:
         x = np.clip(x, self.edges[0], self.edges[-1])
         cell = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self) - 1)
         local = 2 * (x - self.edges[cell]) / self.widths[cell] - 1
-        return legendre.legval(local, np.moveaxis(coefficients[cell], -1, 0), tensor=False)
+        series = np.moveaxis(coefficients[cell], -1, 0)
+        return np.asarray(legendre.legval(local, series, tensor=False), dtype=float)
 
     def antiderivative(self, coefficients: Array) -> Array:
         """Coefficients of the integral from the first edge."""

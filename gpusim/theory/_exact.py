@@ -29,11 +29,11 @@ class Resolution(NamedTuple):
 
 
 RESOLUTIONS = (
-    Resolution(6, 1.0, 30, 4),
-    Resolution(7, 1.1, 36, 5),
-    Resolution(8, 1.5, 45, 7),
-    Resolution(9, 2.2, 60, 10),
-    Resolution(10, 3.3, 90, 14),
+    Resolution(6, 1.0, 32, 4),
+    Resolution(7, 1.1, 38, 5),
+    Resolution(8, 1.4, 48, 7),
+    Resolution(9, 2.0, 64, 10),
+    Resolution(10, 3.0, 90, 14),
 )
 
 

@@ -147,7 +147,12 @@ def _resolve(damping: Callable[[Array], Array]) -> Cells:
         heights = exponents - exponents.min()
         force = fit(values * nu)
         error = np.abs(force[:, -3:]).max(axis=1)
-        rough = (error > 1e-13 * np.abs(force).max(axis=1)) & (error * cells.widths > 1e-14)
+        # A step in G could hide between a cell's end and its outermost node.
+        ends = cells.at(np.array([-1 + 1e-9, 1 - 1e-9]))[1:]
+        missed = np.abs(cells.evaluate(force, ends) - damping(ends) * ends).max(axis=1)
+        error[1:] += missed * (1 + ends_and_nodes[1])
+        rough = error > 1e-13 * np.abs(force).max(axis=1)
+        rough &= error * cells.widths > 1e-14 * (1 + np.abs(exponents[:, 0]))
         steep = (np.ptp(heights, axis=1) > EXPONENT_STEP) & (heights.min(axis=1) < DEPTH)
         coarse = (rough | steep) & (cells.widths > 1e-13 * edges[1:])
         if not coarse.any():

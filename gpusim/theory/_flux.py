@@ -23,6 +23,7 @@ from gpusim.theory._mesh import Mesh
 # A disk's speed, in thermal speeds, is integrated band by band, so jumps may be any size
 # compared with the cells.
 SPEED_BANDS = np.array([-1e30, -8, -4, 0, 4, 8, 12])
+BATCH = 2048  # pieces integrated at once, so that the work stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +77,31 @@ class Flux:
 
     def _hits(self, tilt: float) -> sparse.csr_array:
         """What hits on one edge carry over each gate, per unit of the edge's rate."""
-        mesh, direction = self.mesh, np.sign(tilt)
         gate, cell, start, stop = self._pieces(tilt)
-        nodes, weights = gauss(self.degree + 6)
-        nu, half = self.gates[gate, None], (stop - start)[:, None] / 2
-        offset = start[:, None] + half * (nodes + 1)
-        local = 2 * (nu - mesh.edges[cell, None] + offset) / mesh.widths[cell, None] - 1
-        lift = (mesh.height(self.gates)[gate] - mesh.heights[cell])[:, None]
-        lift = lift - np.diff(mesh.heights)[cell, None] * (local + 1) / 2
-        terms = -direction * half * weights * _crossing_rate(tilt, nu, offset) * np.exp(lift)
-        return self._assemble(gate, cell, _legendre_sums(terms, local, self.degree))
+        # Most pieces lie in the tiny cells round a singular point, and need few nodes.
+        steepness = (
+            1 / abs(tilt) + abs(tilt) + np.abs(np.diff(self.mesh.heights) / self.mesh.widths)
+        )
+        short = (stop - start) * steepness[cell] < 0.3
+        values = np.empty((len(gate), self.degree + 1))
+        for chosen, nodes in ((short, self.degree // 2 + 3), (~short, self.degree + 6)):
+            for batch in np.array_split(np.flatnonzero(chosen), 1 + len(gate) // BATCH):
+                values[batch] = self._integrals(
+                    tilt, nodes, gate[batch], cell[batch], start[batch], stop[batch]
+                )
+        return self._assemble(gate, cell, values)
+
+    def _integrals(
+        self, tilt: float, count: int, gate: Indices, cell: Indices, start: Array, stop: Array
+    ) -> Array:
+        """The flux through each piece's gate from each polynomial of its cell."""
+        mesh, nu, half = self.mesh, self.gates[gate], (stop - start) / 2
+        nodes, weights = (each[:, None] for each in gauss(count))
+        offset = start + half * (nodes + 1)
+        fraction = (nu - mesh.edges[cell] + offset) / mesh.widths[cell]
+        lift = mesh.height(nu) - mesh.heights[cell] - np.diff(mesh.heights)[cell] * fraction
+        terms = -np.sign(tilt) * half * weights * _crossing_rate(tilt, nu, offset) * np.exp(lift)
+        return _legendre_sums(terms, 2 * fraction - 1, self.degree)
 
     def _pieces(self, tilt: float) -> tuple[Indices, Indices, Array, Array]:
         """Each overlap of a cell with a band: its gate, its cell, and its ends less the gate."""
@@ -129,11 +145,11 @@ def _crossing_rate(tilt: float | Array, gate: Array, offset: Array) -> Array:
 
 
 def _legendre_sums(terms: Array, local: Array, degree: int) -> Array:
-    """The sum along each row of terms * P_n(local), without holding every P_n at once."""
-    sums = np.empty((len(terms), degree + 1))
+    """The sum down each column of terms * P_n(local), without holding every P_n at once."""
+    sums = np.empty((terms.shape[1], degree + 1))
     previous, current = np.zeros_like(terms), terms
     for n in range(degree + 1):
-        sums[:, n] = np.einsum("pq->p", current)
+        sums[:, n] = current.sum(axis=0)
         previous *= -n / (n + 1)
         previous += (2 * n + 1) / (n + 1) * local * current
         previous, current = current, previous

@@ -6,6 +6,7 @@ solver only uses it as a scale: a poor estimate costs refinement, not accuracy.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import erfcx, ndtr
@@ -17,7 +18,7 @@ from gpusim.theory._inputs import Array, NoPredictionError
 from gpusim.theory._jumps import Jumps
 
 SURVEY = np.geomspace(1e-9, 1e10, 191)  # distances in nu from each landmark
-MOST_CELLS = 6000
+MOST_CELLS = 3000  # at fineness 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +49,10 @@ class Landscape:
         )
 
     def mesh(self, depth: float, fineness: float) -> Mesh:
-        """Cover every well, out to `depth` above the outer ones."""
-        levels = np.interp(self._extrema, self._nu, self._heights)
-        left = (self._nu < self._extrema[0]) & (self._heights > levels[0] + depth)
-        right = (self._nu > self._extrema[-1]) & (self._heights > levels[-1] + depth)
+        """Cover the wells, out to `depth` above the outer ones."""
+        extrema, levels = self._extrema_that_matter()
+        left = (self._nu < extrema[0]) & (self._heights > levels[0] + depth)
+        right = (self._nu > extrema[-1]) & (self._heights > levels[-1] + depth)
         if not (left.any() and right.any()):
             raise _out_of_range()
         inside = slice(np.flatnonzero(left)[-1], np.flatnonzero(right)[0] + 1)
@@ -59,29 +60,36 @@ class Landscape:
 
         # How many cells each step of the survey needs: for the curvature of U, for its slope near
         # wells and barriers, and to close in geometrically on each singular point.
-        need = 0.6 * np.sqrt(np.abs(np.diff(slopes)) * np.diff(nu))
+        need = 0.9 * np.sqrt(np.abs(np.diff(slopes)) * np.diff(nu))
         from_extremum = np.abs(heights[:, None] - levels).min(axis=1)
-        need += (
-            np.abs(np.diff(heights)) / 4 * (np.maximum(from_extremum[1:], from_extremum[:-1]) < 20)
-        )
+        need += np.abs(np.diff(np.minimum(from_extremum, 2 * depth))) / 6
         singular = [point for point in self._drive.fixed_points if nu[0] < point < nu[-1]]
         innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness**2
         for point in singular:
             need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + innermost)))
         count = fineness * np.concatenate([[0], np.cumsum(need)])
-        if not count[-1] < MOST_CELLS:
+        if not count[-1] < MOST_CELLS * fineness:
             raise _out_of_range()
 
         stops = np.array([nu[0], *singular, nu[-1]])
         marks = np.interp(stops, nu, count)
         between = [
             np.linspace(start, stop, math.ceil(stop - start) + 1)[1:-1]
-            for start, stop in zip(marks, marks[1:], strict=False)
+            for start, stop in pairwise(marks)
         ]
         cells = Cells(np.unique([*stops, *np.interp(np.concatenate(between), count, nu)]))
         nodes, weights = cells.quadrature(2)
         heights = np.concatenate([[0], np.cumsum(np.sum(weights * self._slope(nodes), axis=1))])
         return Mesh(cells.edges, heights - heights.min())
+
+    def _extrema_that_matter(self) -> tuple[Array, Array]:
+        """Their places and heights, less a second well that adds nothing even to D."""
+        levels = np.interp(self._extrema, self._nu, self._heights)
+        barrier = levels.max() - levels.min()
+        # That well's share of D is its weight squared times the time to cross the barrier.
+        if len(levels) == 3 and 2 * abs(levels[0] - levels[2]) > 1.1 * barrier + 200:
+            return self._extrema[[levels.argmin()]], levels[[levels.argmin()]]
+        return self._extrema, levels
 
     def _find_extrema(self) -> Array:
         """Where the mean force changes sign."""
@@ -100,9 +108,9 @@ class Landscape:
 
     def _mean_force(self, nu: Array) -> Array:
         tilts = self._jumps.tilts
-        mean = tilts * nu[:, None]
+        mean = tilts * nu[..., None]
         square_speed = (1 + mean**2) * ndtr(mean) + mean * normal_density(mean)
-        drag = np.sum(2 * self._jumps.rates * tilts * square_speed, axis=1)
+        drag = np.sum(2 * self._jumps.rates * tilts * square_speed, axis=-1)
         return self._drive.acceleration(nu) - drag
 
     def _slope(self, nu: Array) -> Array:
@@ -112,14 +120,15 @@ class Landscape:
         mean = tilts * nu[..., None]
         unbiased = _biased_rate(mean, np.zeros(1))
         acceleration = self._drive.acceleration(nu)
-        unit = 1e-12
-        guess, step = np.full(nu.shape, 0.1), 32.0
-        for _ in range(28):
-            slope = unit * np.sinh(guess)
+        # The flux at zero slope is the mean force; near there the quotient below is all rounding.
+        sign = np.where(self._mean_force(nu) > 0, -1, 1)
+        log_size, step = np.zeros(nu.shape), 9.0
+        for _ in range(24):
+            slope = sign * np.exp(log_size)
             gain = _biased_rate(mean, -2 * tilts * slope[..., None]) - unbiased
             flux = acceleration + np.sum(rates * gain, axis=-1) / slope
-            guess, step = guess - np.where(flux > 0, step, -step), step / 2
-        return unit * np.sinh(guess)
+            log_size, step = log_size - np.where(sign * flux > 0, step, -step), step / 2
+        return sign * np.exp(log_size)
 
 
 def _biased_rate(mean: Array, bias: Array) -> Array:

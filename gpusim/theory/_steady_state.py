@@ -32,18 +32,14 @@ class SteadyState:
         self._node_masses, self.atom = masses / total, float(atom / total)
 
     def pdf(self, nu: Array) -> Array:
-        mesh = self._mesh
-        density = mesh.evaluate(self._coefficients, nu) * np.exp(-mesh.height(nu))
-        outside = (nu < mesh.edges[0]) | (nu > mesh.edges[-1])
-        return np.where(outside, 0, np.maximum(density, 0))[()]
+        outside = (nu < self._mesh.edges[0]) | (nu > self._mesh.edges[-1])
+        return np.where(outside, 0, np.maximum(self._density(nu), 0))[()]
 
     def cdf(self, nu: Array) -> Array:
         edges = self._mesh.edges
-        nu = np.clip(nu, edges[0], edges[-1])
-        stops = np.union1d(edges, nu[~np.isnan(nu)])
+        stops = np.union1d(edges, nu[(nu > edges[0]) & (nu < edges[-1])])
         nodes, weights = Cells(stops).quadrature(NODES)
-        density = self._mesh.evaluate(self._coefficients, nodes) * np.exp(-self._mesh.height(nodes))
-        below = np.append(0, np.cumsum(np.sum(weights * density, axis=1)))
+        below = np.append(0, np.cumsum(np.sum(weights * self._density(nodes), axis=1)))
         return np.clip(np.interp(nu, stops, below) + self.atom * (nu >= 0), 0, 1)
 
     def moment(self, order: int) -> float:
@@ -64,12 +60,12 @@ class SteadyState:
         """
         mean, gates = self.moment(1), self._flux.gates
         spread = math.sqrt(self.moment(2) - mean**2)
-        log_source = self._log_source(mean)
+        sign, log_source = self._source(mean)
         log_scaled = log_source + self._mesh.height(gates)
         log_share = log_source + log_scaled - 2 * math.log(spread)
         if log_share.max() > HOPELESS:
             return math.inf
-        source = -np.exp(np.where(log_share > log_share.max() + NEGLIGIBLE, log_scaled, -np.inf))
+        source = np.where(log_share > log_share.max() + NEGLIGIBLE, sign * np.exp(log_scaled), 0)
 
         # Pinned in a well that is almost empty, q would be swamped by a multiple of P.
         cell_masses = self._node_masses.sum(axis=1)
@@ -82,23 +78,34 @@ class SteadyState:
         """Free the linear system, which is most of the memory and cannot be pickled."""
         del self._matrix, self._factors
 
-    def _log_source(self, mean: float) -> Array:
-        """log |integral of (nu - mean) P| up to each gate, summed from the nearer tail."""
+    def _density(self, nu: Array) -> Array:
+        """P, averaged over a tiny cell in which it diverges: only that cell's mass is accurate."""
+        mesh, coefficients = self._mesh, self._coefficients.copy()
+        singular = np.isin(mesh.edges, self._flux.drive.fixed_points)
+        ringing = np.abs(coefficients[:, -1]) > 1e-3 * np.abs(coefficients[:, 0])
+        flat = (singular[1:] | singular[:-1]) & ringing & self._weights.any(axis=1)
+        coefficients[flat] = 0
+        coefficients[flat, 0] = self._node_masses[flat].sum(1) / self._weights[flat].sum(1)
+        return mesh.evaluate(coefficients, nu) * np.exp(-mesh.height(nu))
+
+    def _source(self, mean: float) -> tuple[Array, Array]:
+        """Sign and log of the integral of (nu - mean) P up to each gate, from the nearer tail."""
         mesh, gates = self._mesh, self._flux.gates
-        stops = np.unique(np.concatenate([mesh.edges, gates]))
+        stops = np.union1d(mesh.edges, gates)
         nu, weights = Cells(stops).quadrature(self._flux.degree + 2)
-        base = mesh.height(nu).min(axis=1)
-        density = mesh.evaluate(self._coefficients, nu) * np.exp(base[:, None] - mesh.height(nu))
-        parts = np.sum(weights * density * (nu - mean), axis=1)
-        stop = np.searchsorted(stops, gates)
-        below, above = _log_cumsum(-parts, base), _log_cumsum(parts[::-1], base[::-1])[::-1]
-        from_below = gates < mean
-        log_source = np.where(from_below, below[stop], above[stop])
-        if self.atom > 0 and mean:
-            passed = from_below == (self._flux.sides > 0)
-            with_atom = np.logaddexp(log_source, math.log(self.atom * abs(mean)))
-            log_source = np.where(passed, with_atom, log_source)
-        return log_source
+        depths = mesh.height(nu).min(axis=1)
+        scale = np.exp(depths[:, None] - mesh.height(nu))
+        parts = np.sum(weights * scale * mesh.evaluate(self._coefficients, nu) * (nu - mean), 1)
+        passed = np.searchsorted(stops, gates)
+        if self._flux.has_atom:
+            at_rest = np.searchsorted(stops, 0.0)
+            parts = np.insert(parts, at_rest, -mean * self.atom)
+            depths = np.insert(depths, at_rest, 0)
+            passed += self._flux.sides > 0
+        below = _running_sum(parts, depths)
+        above = _running_sum(-parts[::-1], depths[::-1])[:, ::-1]
+        sign, log_size = np.where(gates < mean, below[:, passed], above[:, passed])
+        return sign, log_size
 
     def _pin(self, cell: int) -> None:
         """Close the system by fixing the polynomial's mean in one cell."""
@@ -122,11 +129,11 @@ class SteadyState:
         return self._weights * values, unknowns[-1] if self._flux.has_atom else 0.0
 
 
-def _log_cumsum(parts: Array, depths: Array) -> Array:
-    """log of the running sum of parts * exp(-depths), from 0; -inf where it is not positive."""
-    logs = np.log(np.abs(parts)) - depths
-    gains, losses = (
-        np.logaddexp.accumulate(np.where(sign * parts > 0, logs, -np.inf)) for sign in (1, -1)
-    )
-    net = np.where(gains > losses, gains + np.log1p(-np.exp(losses - gains)), -np.inf)
-    return np.append(-np.inf, net)
+def _running_sum(parts: Array, depths: Array) -> Array:
+    """Sign and log of the partial sums of parts * exp(-depths), the empty one first."""
+    logs = np.append(-np.inf, np.log(np.abs(parts)) - depths)
+    positive = np.append(True, parts > 0)
+    gains = np.logaddexp.accumulate(np.where(positive, logs, -np.inf))
+    losses = np.logaddexp.accumulate(np.where(positive, -np.inf, logs))
+    gap = np.where(gains == losses, 0, gains - losses)
+    return np.array([np.sign(gap), np.maximum(gains, losses) + np.log(-np.expm1(-np.abs(gap)))])

@@ -1,0 +1,76 @@
+"""gpusim theory"""
+
+import math
+import shutil
+import sys
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+COLUMNS = (
+    "gamma",
+    "mode",
+    "first_order_velocity",
+    "exact_velocity",
+    "first_order_square_velocity",
+    "exact_square_velocity",
+    "exact_diffusion",
+)
+
+
+def command(
+    scan_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCAN.toml]", help="A scan file. By default, the paper's values."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key; mass=5,10 is a list."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every column as JSON.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
+    friction: Annotated[
+        float | None,
+        typer.Option(help="A measured gamma, to use in place of Eq. 6 in the first-order theory."),
+    ] = None,
+) -> None:
+    """Print the first-order and exact predictions for each grid point, with no simulation."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from gpusim.cli.output import check_format, print_rows
+    from gpusim.scan import load_scan
+    from gpusim.theory import predict_point
+
+    check_format(as_json=as_json, as_csv=as_csv)
+    scan = load_scan(scan_file, assignments or [])
+    setups = scan.setups()
+    if sys.stderr.isatty():
+        console = Console(stderr=True)
+        setups = iter(
+            track(setups, "Solving", math.prod(scan.shape), console=console, transient=True)
+        )
+    rows = []
+    for index, setup in setups:
+        row = setup.point.parameters()
+        # A scanned key that is not physical, such as dt, still has to tell the rows apart.
+        for (key, values), position in zip(scan.axes.items(), index, strict=True):
+            row.setdefault(key, values[position])
+        rows.append(row | asdict(predict_point(setup.point, friction)))
+    print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*scan.axes, *COLUMNS])
+    if not (as_json or as_csv):
+        _print_notes(rows, friction)
+
+
+def _print_notes(rows: list[dict[str, Any]], friction: float | None) -> None:
+    if friction is None:
+        notes = ["gamma is the ideal reservoir's (Eq. 6). --friction sets a measured one."]
+    else:
+        notes = ["gamma is the measured friction. It changes the first order and the mode only."]
+    reasons = dict.fromkeys(reason for row in rows for reason in row["reasons"].values())
+    notes += [f"- {reason}" for reason in reasons]
+    width = min(shutil.get_terminal_size().columns, 100)
+    print("", *(textwrap.fill(note, width, subsequent_indent="  ") for note in notes), sep="\n")
