@@ -3,14 +3,17 @@
 from gpusim.backends.base import Ensemble
 from gpusim.backends.schemes.base import Scheme
 from gpusim.backends.schemes.hard_disks import HardDisks
+from gpusim.backends.schemes.ideal import IdealReservoir
 from gpusim.backends.schemes.sleeping_points import SleepingPoints, sleep_pays
 from gpusim.model import Setup
 
-HARD_DISKS, SLEEPING_POINTS = HardDisks(), SleepingPoints()
+HARD_DISKS, SLEEPING_POINTS, IDEAL_RESERVOIR = HardDisks(), SleepingPoints(), IdealReservoir()
 
 
 def choose_scheme(setup: Setup) -> Scheme:
     """The scheme in which new replicas start."""
+    if setup.point.model == "ideal":
+        return IDEAL_RESERVOIR
     if setup.point.radius == 0 and setup.sleep and sleep_pays(setup):
         return SLEEPING_POINTS
     return HARD_DISKS
@@ -18,4 +21,6 @@ def choose_scheme(setup: Setup) -> Scheme:
 
 def scheme_of(ensemble: Ensemble) -> Scheme:
     """The scheme in which replicas were started, and so must go on."""
+    if ensemble.setup.point.model == "ideal":
+        return IDEAL_RESERVOIR
     return SLEEPING_POINTS if "levels" in ensemble.state else HARD_DISKS
