@@ -1,0 +1,46 @@
+"""The body's motion between hits: its new velocity, and the integrals of v and of v^2."""
+
+import numpy as np
+
+from gpusim.backends.numpy._arrays import Floats
+from gpusim.backends.numpy._drives import driven_velocity
+from gpusim.model import Point
+
+
+def _graded_quadrature() -> tuple[Floats, Floats]:
+    """Gauss-Legendre from 0 to 1, on panels that shrink towards 0 to follow a fast decay."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    bounds = np.append(0, 4.0 ** np.arange(-6, 1))
+    half_widths = np.diff(bounds)[:, None] / 2
+    return (bounds[:-1, None] + half_widths * (1 + nodes)).ravel(), (half_widths * weights).ravel()
+
+
+NODES, WEIGHTS = _graded_quadrature()
+
+
+def coast(point: Point, velocity: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
+    """Under a drive whose force depends on the velocity alone."""
+    no_angle, moving_time = np.zeros(1), time
+    if point.kind == "schienbein-gruler" and point.gamma_hat > 0:
+        moving_time = np.minimum(time, np.abs(velocity) * point.mass / (point.gamma_hat * point.v0))
+    path = driven_velocity(point, velocity[:, None], no_angle, moving_time[:, None] * NODES)
+    return (
+        driven_velocity(point, velocity, no_angle, time),
+        moving_time * (WEIGHTS * path).sum(axis=1),
+        moving_time * (WEIGHTS * path**2).sum(axis=1),
+    )
+
+
+def propel(
+    point: Point, velocity: Floats, forces: Floats, dt: float, begin: Floats, end: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """From `begin` to `end`, under forces that each last an equal part of the step."""
+    changes = np.linspace(0, dt, forces.shape[1] + 1)
+    times = np.diff(np.clip(changes, begin[:, None], end[:, None]), axis=1)
+    path = np.cumsum(np.column_stack([velocity, forces / point.mass * times]), axis=1)
+    first, last = path[:, :-1], path[:, 1:]
+    return (
+        path[:, -1],
+        (times * (first + last) / 2).sum(axis=1),
+        (times * (first**2 + first * last + last**2) / 3).sum(axis=1),
+    )

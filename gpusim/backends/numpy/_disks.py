@@ -1,0 +1,63 @@
+"""One step of the body among hard disks."""
+
+import math
+
+import numpy as np
+
+from gpusim.backends.base import TOTALS
+from gpusim.backends.numpy import _random
+from gpusim.backends.numpy._arrays import State
+from gpusim.backends.numpy._drives import driven_velocity, kinetic_gain
+from gpusim.backends.numpy._flight import fly
+from gpusim.backends.schemes import HardDisks
+from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT
+from gpusim.model import Setup
+
+
+def start(setup: Setup, first_replica: int, count: int) -> State:
+    """The very replicas that the other backends start from."""
+    scheme = HardDisks()
+    placed = scheme.start(setup, first_replica, count)
+    snapshot = scheme.snapshot(setup, placed)
+    return {
+        "disk_position": snapshot.disk_position,
+        "disk_velocity": snapshot.disk_velocity,
+        "position": snapshot.body_position,
+        "place": snapshot.body_position.copy(),  # in the box, where it keeps all its digits
+        "velocity": snapshot.body_velocity,
+        "angle": _random.angle(placed["angle"]),
+        "last_hitter": np.full(count, -1),
+        **{name: np.zeros(count) for name in TOTALS},
+    }
+
+
+def replicas_at_once(setup: Setup) -> int:
+    return max(2**14 // setup.point.disks, 1)
+
+
+def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
+    """The thermostat and then the flight, between two halves of the drive."""
+    point, dt = setup.point, setup.dt
+    _drive_for_half_a_step(setup, state)
+    if point.gamma_th > 0:
+        _thermostat(setup, state, noise)
+    fly(point, state, dt)
+    if point.kind == "active-brownian":
+        state["angle"] += math.sqrt(2 * point.d_phi * dt) * noise.normals(DRIVE_ANGLE, 1)[:, 0]
+    _drive_for_half_a_step(setup, state)
+    state["square_velocity_integral"] += state["velocity"] ** 2 * dt
+
+
+def _drive_for_half_a_step(setup: Setup, state: State) -> None:
+    before = state["velocity"]
+    state["velocity"] = driven_velocity(setup.point, before, state["angle"], setup.dt / 2)
+    state["drive_work"] += kinetic_gain(setup.point, before, state["velocity"])
+
+
+def _thermostat(setup: Setup, state: State, noise: _random.Noise) -> None:
+    """The exact solution, over a step, of m dv = -gamma_th v dt + sqrt(2 gamma_th kT) dW."""
+    point, velocity = setup.point, state["disk_velocity"]
+    lapse = point.gamma_th * setup.dt / point.disk_mass
+    normals = noise.normals(THERMOSTAT, 2 * point.disks).reshape(velocity.shape)
+    velocity *= math.exp(-lapse)
+    velocity += point.disk_speed * math.sqrt(-math.expm1(-2 * lapse)) * normals
