@@ -6,7 +6,7 @@ from importlib import import_module
 
 from gpusim.backends.base import Ensemble, Segment
 from gpusim.backends.batch import Batch, Request
-from gpusim.backends.compiled import CompiledBackend, advance_in_groups, split
+from gpusim.backends.compiled import CompiledBackend, advance_in_groups, disks_held, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of
 from gpusim.model import Setup
@@ -24,7 +24,7 @@ class CpuBackend(CompiledBackend):
         self.hardware = processor_name()
 
     def batch_replicas(self, setup: Setup) -> int:
-        disks = setup.point.disks if setup.point.model == "disks" else 1
+        disks = max(disks_held(setup), 1)
         return self.threads * min(REPLICAS_PER_THREAD, math.ceil(DISKS_PER_THREAD / disks))
 
     def advance(self, requests: Sequence[Request]) -> list[Segment]:
@@ -47,4 +47,4 @@ class CpuBackend(CompiledBackend):
 
 def _group(ensemble: Ensemble) -> tuple[str, int]:
     """Reservoirs of very different sizes stay apart, since a batch is padded to its largest."""
-    return scheme_of(ensemble).name, ensemble.setup.point.disks.bit_length()
+    return scheme_of(ensemble).name, disks_held(ensemble.setup).bit_length()

@@ -84,9 +84,9 @@ def find_suspects(
 @device
 def _sweep(point: Record, body: Record, gas: Gas, sieve: Sieve) -> None:
     """Describe the rectangle that each disk sweeps."""
-    side, radius, usual_speed = (
+    side, diameter, usual_speed = (
         point.cells_per_side,
-        float32(0.501) * point.diameter,
+        point.diameter,
         point.usual_speed,
     )
     body_x, body_velocity = int32(body.position), float32(body.velocity)
@@ -94,8 +94,8 @@ def _sweep(point: Record, body: Record, gas: Gas, sieve: Sieve) -> None:
     x, y, vx, vy = gas
     for disk in range(padded(point.disks)):
         state = x[disk], y[disk], vx[disk], vy[disk]
-        left, right = grid.swept_span(state[0], state[2], radius)
-        bottom, top = grid.swept_span(state[1], state[3], radius)
+        left, right = grid.swept_span(state[0], state[2], diameter)
+        bottom, top = grid.swept_span(state[1], state[3], diameter)
         column, row = grid.strip_of(left, side), grid.strip_of(bottom, side)
         suspect = near_body(point, state, body_x, body_velocity)
         suspect |= top_component(state) > usual_speed
@@ -117,11 +117,7 @@ def _top_halves(x: int32, y: int32) -> uint32:
 
 @device
 def _look_into_cells(point: Record, cells: Cells, base: int32, sieve: Sieve) -> int:
-    """Pair each disk with the next in its home, and the first in each cell that it reaches.
-
-    Of two disks with different homes, the one further left, or else further down, looks for the
-    other. It need only look if its rectangle crosses into the other's column or row.
-    """
+    """Pair each disk with the next in its home, and the first of each cell that it looks into."""
     disks, side = np.intp(point.disks), point.cells_per_side
     waiting = across = upward = 0
     for start in range(0, disks, WIDTH):

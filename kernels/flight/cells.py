@@ -3,6 +3,10 @@
 A disk is listed under its home: the cell that holds the lower left corner of the rectangle that
 it sweeps during the step. Each cell is a linked list, so none can overflow. An entry is the disk's
 number plus a base that grows with every step, which makes older entries void without clearing.
+
+A usual disk's rectangle is no larger than a cell. Of two disks with different homes, the one
+further left, or else further down, looks for the other, and only if its rectangle crosses into
+that column or row.
 """
 
 from typing import NamedTuple
@@ -19,8 +23,9 @@ class Cells(NamedTuple):
 
 
 @device
-def swept_span(position: int32, velocity: float32, radius: float32) -> tuple[int32, int32]:
+def swept_span(position: int32, velocity: float32, diameter: float32) -> tuple[int32, int32]:
     """The lowest and highest coordinate that a disk covers in a step."""
+    radius = float32(0.501) * diameter  # a little over, against rounding
     low = int32(position + int32(min(velocity, float32(0)) - radius))
     return low, int32(position + int32(max(velocity, float32(0)) + radius))
 
@@ -29,6 +34,15 @@ def swept_span(position: int32, velocity: float32, radius: float32) -> tuple[int
 def strip_of(position: int32, side: uint32) -> uint32:
     """The column or row of cells that holds a coordinate."""
     return uint32(uint32(uint32(uint32(position) >> uint32(16)) * side) >> uint32(16))
+
+
+@device
+def swept_strips(
+    position: int32, velocity: float32, diameter: float32, side: uint32
+) -> tuple[uint32, uint32]:
+    """The first and last strip that a disk touches in a step."""
+    low, high = swept_span(position, velocity, diameter)
+    return strip_of(low, side), strip_of(high, side)
 
 
 @device

@@ -4,7 +4,7 @@ import math
 
 from numpy import float32, int32, int64, uint32, uint64
 
-from gpusim.kernels.jit import device
+from gpusim.kernels.jit import device, word
 from gpusim.kernels.records import Record
 
 # The purpose of every random stream.
@@ -16,8 +16,9 @@ PLACEMENT = 4
 WAKING = 5
 IDEAL_RESERVOIR = 6
 
+TWO_LOG_TWO = float32(2 * math.log(2))
+
 Words = tuple[uint32, uint32, uint32, uint32]
-WideWords = tuple[uint64, uint64, uint64, uint64]
 Stream = tuple[uint32, uint32, uint32]
 
 
@@ -38,7 +39,7 @@ def random_words(stream: Stream, purpose: int, step: int64, index: uint32) -> Wo
 @device
 def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
     """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011)."""
-    words = uint64(counter[0]), uint64(counter[1]), uint64(counter[2]), uint64(counter[3])
+    words = word(counter[0]), word(counter[1]), word(counter[2]), word(counter[3])
     # Written out, because only an innermost loop is vectorised.
     words = _philox_round(words, key_low, key_high, 0)
     words = _philox_round(words, key_low, key_high, 1)
@@ -54,16 +55,15 @@ def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
 
 
 @device
-def _philox_round(words: WideWords, key_low: uint32, key_high: uint32, round: int) -> WideWords:
-    """Only the low half of each word counts. Keeping the rest saves vector shuffles."""
-    low_half = uint64(0xFFFFFFFF)
-    first = (words[0] & low_half) * uint64(0xD2511F53)
-    second = (words[2] & low_half) * uint64(0xCD9E8D57)
+def _philox_round(words: Words, key_low: uint32, key_high: uint32, round: int) -> Words:
+    first = uint64(uint32(words[0])) * uint64(0xD2511F53)
+    second = uint64(uint32(words[2])) * uint64(0xCD9E8D57)
+    key_low, key_high = word(key_low + round * 0x9E3779B9), word(key_high + round * 0xBB67AE85)
     return (
-        (second >> uint64(32)) ^ words[1] ^ (uint64(key_low) + uint64(round * 0x9E3779B9)),
-        second,
-        (first >> uint64(32)) ^ words[3] ^ (uint64(key_high) + uint64(round * 0xBB67AE85)),
-        first,
+        word(word(second >> uint64(32)) ^ words[1] ^ key_low),
+        word(second),
+        word(word(first >> uint64(32)) ^ words[3] ^ key_high),
+        word(first),
     )
 
 
@@ -89,7 +89,7 @@ def _minus_two_log(scaled: float32) -> float32:
     series = series * excess - float32(0.66669212)
     series = series * excess + float32(1.0000075)
     series = series * excess - float32(1.99999994)
-    return series * excess + float32(int32(int32(31) - exponent)) * float32(2 * math.log(2))
+    return series * excess + float32(int32(int32(31) - exponent)) * TWO_LOG_TWO
 
 
 @device

@@ -1,0 +1,172 @@
+"""One replica's time loop, run by a block of threads.
+
+Each thread owns every so-many-th pair of disks, since one Philox call serves two. Thread 0 also
+owns the body and takes the step's few collisions. A step has two barriers, and a third if a
+collision is possible.
+"""
+
+from numpy import float32, float64, int32, int64, uint32
+
+from gpusim.kernels import records
+from gpusim.kernels.cuda.search import VOID, enlist, examine
+from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.events import take_collisions
+from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
+from gpusim.kernels.flight.queue import ABSENT, Queue
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics import random
+from gpusim.kernels.physics.body import begin_step, end_step, take_sample
+from gpusim.kernels.physics.collisions import DiskState
+from gpusim.kernels.physics.motion import moved, thermostat
+from gpusim.kernels.records import Array, Record
+
+MOST_THREADS = 256
+ONE = uint32(1)
+
+
+@device
+def advance_block(
+    points: Array,
+    edges: Array,
+    replicas: Array,
+    disks: Array,
+    samples: Array,
+    gas: Gas,
+    cells: Cells,
+    queue: Queue,
+    steps: int64,
+) -> None:
+    """Advance this block's replica by at most `steps`, with the given working arrays."""
+    row, is_leader = cuda.blockIdx.x, cuda.threadIdx.x == 0
+    if replicas[row].status != records.OK or replicas[row].step == replicas[row].stop:
+        return
+    point_slot = cuda.shared.array(1, records.POINT)
+    body_slot = cuda.shared.array(1, records.REPLICA)
+    if is_leader:
+        body_slot[0] = replicas[row]
+        point_slot[0] = points[replicas[row].point]
+    cuda.syncthreads()
+    point, body = point_slot[0], body_slot[0]
+    for disk in _shared_out(point.disks):
+        set_disk(gas, disk, read_record(disks[row, disk]))
+        queue.place[disk] = ABSENT
+    for cell in _shared_out(uint32(point.cells_per_side * point.cells_per_side)):
+        cells.head[cell] = VOID
+    _run(point, edges[body.point], body, samples, gas, cells, queue, steps)
+    cuda.syncthreads()
+    for disk in _shared_out(point.disks):
+        write_record(disks[row, disk], get_disk(gas, disk))
+    if is_leader:
+        replicas[row] = body
+
+
+@device
+def _run(
+    point: Record,
+    edges: Array,
+    body: Record,
+    samples: Array,
+    gas: Gas,
+    cells: Cells,
+    queue: Queue,
+    steps: int64,
+) -> None:
+    suspects, is_leader = cuda.shared.array(1, int32), cuda.threadIdx.x == 0
+    # Each thread keeps its own clock, because the leader changes the body between barriers.
+    stream, step, base = random.stream_of(point, body), body.step, int32(1)
+    stop, next_sample_step = min(body.stop, step + steps), body.next_sample_step
+    cuda.syncthreads()
+    while True:
+        if step == next_sample_step:
+            _sample(point, body, samples, gas)
+            next_sample_step += point.steps_per_sample
+        if step == stop:
+            return
+        halted = False
+        if is_leader:
+            begin_step(point, body)
+            halted, suspects[0] = body.status != records.OK, 0
+        _heat_and_enlist(point, stream, step, gas, cells, base)
+        if cuda.syncthreads_or(int32(halted)):
+            return
+        found, disk = False, uint32(cuda.threadIdx.x)
+        while disk < point.disks:
+            found |= examine(point, body, gas, cells, base, queue, suspects, disk)
+            disk = uint32(disk + uint32(cuda.blockDim.x))
+        if cuda.syncthreads_or(int32(found)):
+            if is_leader:
+                take_collisions(point, edges, body, gas, cells, base, queue, uint32(suspects[0]))
+            cuda.syncthreads()
+        drift_own_disks(point, gas)
+        if is_leader:
+            end_step(point, body)
+        step, base = step + 1, int32(base + point.disks)
+
+
+@device
+def _heat_and_enlist(
+    point: Record, stream: random.Stream, step: int64, gas: Gas, cells: Cells, base: int32
+) -> None:
+    first = first_own_disk()
+    while first < point.disks:
+        words = random.random_words(stream, random.THERMOSTAT, step, uint32(first >> ONE))
+        enlist(point, cells, base, first, heat(point, gas, first, words[0], words[1]))
+        second = uint32(first + ONE)
+        if second < point.disks:
+            enlist(point, cells, base, second, heat(point, gas, second, words[2], words[3]))
+        first = next_own_pair(first)
+
+
+@device
+def heat(point: Record, gas: Gas, disk: uint32, radial: uint32, angular: uint32) -> DiskState:
+    normal_x, normal_y = random.normal_pair(radial, angular)
+    gas.vx[disk] = vx = thermostat(gas.vx[disk], normal_x, point.retention, point.kick)
+    gas.vy[disk] = vy = thermostat(gas.vy[disk], normal_y, point.retention, point.kick)
+    return gas.x[disk], gas.y[disk], vx, vy
+
+
+@device
+def drift_own_disks(point: Record, gas: Gas) -> None:
+    first = first_own_disk()
+    while first < point.disks:
+        _drift(gas, first)
+        if uint32(first + ONE) < point.disks:
+            _drift(gas, uint32(first + ONE))
+        first = next_own_pair(first)
+
+
+@device
+def _drift(gas: Gas, disk: uint32) -> None:
+    gas.x[disk], gas.y[disk] = moved(gas.x[disk], gas.vx[disk]), moved(gas.y[disk], gas.vy[disk])
+
+
+@device
+def _sample(point: Record, body: Record, samples: Array, gas: Gas) -> None:
+    shares, share = cuda.shared.array(MOST_THREADS, float32), float32(0)
+    for first in range(first_own_disk(), point.disks, uint32(2 * cuda.blockDim.x)):
+        for disk in range(first, min(uint32(first + 2), point.disks)):
+            share += gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk]
+    shares[cuda.threadIdx.x] = share
+    cuda.syncthreads()
+    if cuda.threadIdx.x == 0 and body.status == records.OK:
+        total = float32(0)
+        for thread in range(cuda.blockDim.x):
+            total += shares[thread]
+        take_sample(point, body, samples, float64(total))
+
+
+@device
+def first_own_disk() -> uint32:
+    return uint32(2 * cuda.threadIdx.x)
+
+
+@device
+def next_own_pair(first: uint32) -> uint32:
+    """Hot loops step with this, since `range` with a stride costs a division."""
+    return uint32(first + uint32(2 * cuda.blockDim.x))
+
+
+@device
+def _shared_out(count: uint32) -> range:
+    return range(uint32(cuda.threadIdx.x), count, uint32(cuda.blockDim.x))

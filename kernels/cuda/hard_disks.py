@@ -1,0 +1,76 @@
+"""The CUDA kernels for disks that are all stepped: a block for each replica."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy import float32, int32, int64
+
+from gpusim.kernels.cuda.block import MOST_THREADS, advance_block
+from gpusim.kernels.cuda.toolkit import (
+    Capability,
+    Plan,
+    cuda,
+    gpu_kernel,
+    registers_for_half_occupancy,
+)
+from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.gas import Gas
+from gpusim.kernels.flight.queue import Queue
+from gpusim.kernels.records import Array
+
+# Reservoirs that fit in shared memory: the most disks, the most cells, and the threads.
+SHARED_SIZES = ((64, 18**2, 32), (256, 37**2, 128), (512, 48**2, 256), (1024, 60**2, 256))
+
+
+def plan(disks: int, capability: Capability) -> Plan:
+    registers = registers_for_half_occupancy(capability)
+    size = next((size for size in SHARED_SIZES if disks <= size[0]), None)
+    return _in_shared_memory(*size, registers) if size else _in_global_memory(registers)
+
+
+@cache
+def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: int) -> Plan:
+    def advance_in_shared_memory(
+        points: Array, edges: Array, replicas: Array, disks: Array, samples: Array, steps: int64
+    ) -> None:
+        gas = Gas(
+            cuda.shared.array(capacity, int32),
+            cuda.shared.array(capacity, int32),
+            cuda.shared.array(capacity, float32),
+            cuda.shared.array(capacity, float32),
+        )
+        cells = Cells(cuda.shared.array(cell_count, int32), cuda.shared.array(capacity, int32))
+        queue = Queue(
+            cuda.shared.array(capacity, int32),
+            cuda.shared.array(capacity, int32),
+            cuda.shared.array(capacity, float32),
+        )
+        advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
+
+    return Plan(gpu_kernel(advance_in_shared_memory, registers), threads, cell_count)
+
+
+@cache
+def _in_global_memory(registers: int) -> Plan:
+    def advance_in_global_memory(
+        points: Array,
+        edges: Array,
+        replicas: Array,
+        disks: Array,
+        samples: Array,
+        all_integers: Array,
+        all_floats: Array,
+        all_heads: Array,
+        steps: int64,
+    ) -> None:
+        integers, floats = all_integers[cuda.blockIdx.x], all_floats[cuda.blockIdx.x]
+        gas = Gas(integers[0], integers[1], floats[0], floats[1])
+        cells = Cells(all_heads[cuda.blockIdx.x], integers[2])
+        queue = Queue(integers[3], integers[4], floats[2])
+        advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
+
+    def scratch(disks: int, cells: int) -> list[tuple[tuple[int, ...], Any]]:
+        return [((5, disks), np.int32), ((3, disks), np.float32), ((cells,), np.int32)]
+
+    return Plan(gpu_kernel(advance_in_global_memory, registers), MOST_THREADS, scratch=scratch)

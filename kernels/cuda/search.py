@@ -1,0 +1,85 @@
+"""A block's search for the disks that may collide in a step."""
+
+from numpy import float32, int32, uint32
+
+from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.flight import cells as grid
+from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.gas import Gas, get_disk
+from gpusim.kernels.flight.queue import ABSENT, Queue
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.collisions import DiskState, near_body, pair_contact, top_component
+from gpusim.kernels.records import Array, Record
+
+VOID = int32(0)  # below every base
+
+
+@device
+def enlist(point: Record, cells: Cells, base: int32, disk: uint32, state: DiskState) -> None:
+    side = point.cells_per_side
+    column = grid.swept_strips(state[0], state[2], point.diameter, side)[0]
+    row = grid.swept_strips(state[1], state[3], point.diameter, side)[0]
+    home = grid.cell_at(column, row, side)
+    cells.link[disk] = cuda.atomic.exch(cells.head, home, int32(base + disk))
+
+
+@device
+def examine(
+    point: Record,
+    body: Record,
+    gas: Gas,
+    cells: Cells,
+    base: int32,
+    queue: Queue,
+    suspects: Array,
+    disk: uint32,
+) -> bool:
+    """Report the suspects that one disk can see. Returns whether there were any."""
+    state = get_disk(gas, disk)
+    found = near_body(point, state, int32(body.position), float32(body.velocity))
+    found |= top_component(state) > point.usual_speed
+    if found:
+        _report(queue, suspects, disk)
+    if point.diameter == float32(0):
+        return found
+    # Five lists are walked as one, so that a warp waits only for its busiest lane's total.
+    own, above, lower, beside, upper = _lists_to_walk(point, cells, disk, state)
+    while True:
+        entry = max(max(own, above), max(max(lower, beside), upper))
+        if entry < base:
+            return found
+        other = uint32(entry - base)
+        if pair_contact(state, get_disk(gas, other), point.diameter, float32(0)) < float32(1):
+            # The lower number, because which of the two does the looking is a matter of chance.
+            _report(queue, suspects, min(disk, other))
+            found = True
+        following = cells.link[other]
+        own = following if own == entry else own
+        above = following if above == entry else above
+        lower = following if lower == entry else lower
+        beside = following if beside == entry else beside
+        upper = following if upper == entry else upper
+
+
+@device
+def _lists_to_walk(
+    point: Record, cells: Cells, disk: uint32, state: DiskState
+) -> tuple[int32, int32, int32, int32, int32]:
+    """The rest of the disk's own cell, and the cells that `flight.cells` has it look into."""
+    side, head = point.cells_per_side, cells.head
+    column, last_column = grid.swept_strips(state[0], state[2], point.diameter, side)
+    row, last_row = grid.swept_strips(state[1], state[3], point.diameter, side)
+    above = lower = beside = upper = VOID
+    if last_row != row:
+        above = head[grid.cell_at(column, last_row, side)]
+    if last_column != column:
+        lower = head[grid.cell_at(last_column, grid.previous_strip(row, side), side)]
+        beside = head[grid.cell_at(last_column, row, side)]
+        upper = head[grid.cell_at(last_column, last_row, side)]
+    return cells.link[disk], above, lower, beside, upper
+
+
+@device
+def _report(queue: Queue, suspects: Array, disk: uint32) -> None:
+    if cuda.atomic.exch(queue.place, disk, int32(0)) == ABSENT:
+        queue.heap[uint32(cuda.atomic.add(suspects, 0, int32(1)))] = disk
