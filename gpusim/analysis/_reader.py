@@ -47,6 +47,8 @@ class Grid:
         self.replicas = data.sizes.get("replica", 1)
         self.time = np.atleast_1d(data["time"].to_numpy()).astype(float)
         self.final_replicas = data["final_replicas"].transpose(*self.dims).to_numpy()
+        self._held_region: tuple[tuple[slice, ...], slice] | None = None
+        self._held: dict[str, Array] = {}
         self._values = {key: np.atleast_1d(data[key]).tolist() for key in self.scan.axes}
 
     @property
@@ -58,9 +60,9 @@ class Grid:
         return float(gaps[0]) if gaps.size else self.scan.sample_interval
 
     def points(self) -> Iterator["PointData"]:
-        for position in np.ndindex(self.shape):
-            index = dict(zip(self.dims, position, strict=True))
-            keys = {key: values[index.get(key, 0)] for key, values in self._values.items()}
+        for index in np.ndindex(self.shape):
+            place = dict(zip(self.dims, index, strict=True))
+            keys = {key: values[place.get(key, 0)] for key, values in self._values.items()}
             yield PointData(self, index, keys, self.scan.setup_for(**keys))
 
     def only_point(self) -> "PointData":
@@ -72,50 +74,67 @@ class Grid:
                 )
         return next(self.points())
 
+    def totals(self, index: tuple[int, ...], rows: slice) -> dict[str, Array]:
+        """One point's totals. Its neighbours' are read along, since each read has a fixed cost."""
+        spans: tuple[slice, ...] = ()
+        room = READ_REPLICAS // self.replicas
+        for at, length in zip(reversed(index), reversed(self.shape), strict=True):
+            size = max(1, min(length, room))
+            spans, room = (slice(at - at % size, at - at % size + size), *spans), room // size
+        if self._held_region != (spans, rows):
+            held = {name: self.read(name, spans, rows) for name in ("measured_time", *PER_REPLICA)}
+            # A running scan may have saved some replicas between two of these reads.
+            is_steady = held["measured_time"] == self.read("measured_time", spans, rows)
+            held["measured_time"] = np.where(is_steady, held["measured_time"], np.nan)
+            self._held_region, self._held = (spans, rows), held
+        place = tuple(at - span.start for at, span in zip(index, spans, strict=True))
+        numbers = np.atleast_1d(self.data.variables["replica"].values)[rows]
+        return {name: values[place] for name, values in self._held.items()} | {"replica": numbers}
+
+    def read(self, name: str, spans: tuple[slice, ...], rows: slice) -> Array:
+        """Values over (*dims, replica), and time if the variable has it."""
+        region = dict(zip((*self.dims, "replica"), (*spans, rows), strict=True))
+        part = self.data.variables[name].isel(region, missing_dims="ignore")
+        order = [part.dims.index(dim) for dim in (*region, "time") if dim in part.dims]
+        values = np.asarray(part.values, dtype=float).transpose(order)
+        return values if "replica" in part.dims else np.expand_dims(values, len(spans))
+
 
 @dataclass(frozen=True)
 class PointData:
     """One grid point's share of a dataset."""
 
     grid: Grid
-    index: dict[str, int]
+    index: tuple[int, ...]
     keys: dict[str, Any]
     setup: Setup
 
     @property
     def wanted_replicas(self) -> int:
         """How many replicas the point is to have: the cap, until a target error settles it."""
-        final = self.grid.final_replicas[tuple(self.index.values())]
+        final = self.grid.final_replicas[self.index]
         return self.grid.scan.replicas if np.isnan(final) else int(final)
 
     def totals(self) -> Iterator[tuple[int, dict[str, Array]]]:
         """Each block's offset, and its replicas' numbers, `measured_time` and totals by name."""
         for rows in _slices(self.grid.replicas, READ_REPLICAS):
-            names = ("replica", "measured_time", *PER_REPLICA)
-            block = {name: self._read(name, rows)[:, 0] for name in names}
-            # A running scan may have saved some replicas between two of these reads.
-            is_steady = block["measured_time"] == self._read("measured_time", rows)[:, 0]
-            block["measured_time"] = np.where(is_steady, block["measured_time"], np.nan)
-            yield rows.start, block
+            yield rows.start, self.grid.totals(self.index, rows)
 
     def samples(self, name: str, replicas: int) -> Iterator[Array]:
         """Blocks of (replica, time) from the first `replicas`, NaN beyond each's measured time."""
         time = self.grid.time
         if not time.size:
             return
-        slack = self.setup.sample_interval / 2
-        for rows in _slices(replicas, min(READ_REPLICAS, READ_VALUES // time.size)):
-            measured_time, values = self._read("measured_time", rows), self._read(name, rows)
-            for part in _slices(len(values), BLOCK_VALUES // time.size):
-                yield np.where(time < measured_time[part] + slack, values[part], np.nan)
-
-    def _read(self, name: str, rows: slice) -> Array:
-        variable = self.grid.data.variables[name]
-        part = variable.isel({**self.index, "replica": rows}, missing_dims="ignore")
-        values = np.asarray(part.values, dtype=float)
-        if part.dims == ("time", "replica"):
-            values = values.T
-        return values.reshape(rows.stop - rows.start, -1)
+        spans = tuple(slice(at, at + 1) for at in self.index)
+        for first in range(0, replicas, READ_REPLICAS):
+            rows = slice(first, min(first + READ_REPLICAS, self.grid.replicas))
+            measured_time = self.grid.totals(self.index, rows)["measured_time"][: replicas - first]
+            ends = measured_time[:, None] + self.setup.sample_interval / 2
+            for read in _slices(len(ends), READ_VALUES // time.size):
+                rows = slice(first + read.start, first + read.stop)
+                values = self.grid.read(name, spans, rows).reshape(-1, time.size)
+                for part in _slices(len(values), BLOCK_VALUES // time.size):
+                    yield np.where(time < ends[read][part], values[part], np.nan)
 
 
 def _slices(length: int, size: int) -> Iterator[slice]:

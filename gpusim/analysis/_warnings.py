@@ -88,6 +88,7 @@ def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
         yield FEW_REPLICAS
     if point.model == "disks" and point.gamma_th == 0 and (point.is_driven or lacks_diffusion):
         yield NO_THERMOSTAT
+        return  # a longer run or burn-in would not help
     if lacks_diffusion:
         yield SHORT_RUN
     # Replicas start in equilibrium, which is already the steady state of an undriven body.

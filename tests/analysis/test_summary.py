@@ -205,3 +205,13 @@ def test_small_spread_about_a_large_mean_is_not_lost_to_rounding():
     for block in np.split(1e9 + values, 4):
         ratio.add(block)
     assert ratio.error[0] == pytest.approx(values.std(ddof=1) / 10, rel=1e-5)
+
+
+def test_points_read_together_match_points_read_alone(monkeypatch):
+    data = dataset(*thermal(16, shape=(3, 2)), mass=[5, 10, 20], gamma_hat=[0, 0.1])
+    summaries = []
+    for room in (16, 64):
+        monkeypatch.setattr(_reader, "READ_REPLICAS", room)
+        summaries.append(gpusim.summarize(data, predictions=False))
+    assert summaries[0].identical(summaries[1])
+    np.testing.assert_allclose(summaries[1].mean_velocity, data.displacement.mean("replica") / 4e4)

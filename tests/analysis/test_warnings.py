@@ -106,7 +106,7 @@ def test_fewer_than_ten_replicas_are_flagged():
 
 
 def test_drive_without_a_thermostat_is_flagged():
-    assert codes(dataset(*thermal(), gamma_th=0, gamma_hat=0.1)) == ["no-thermostat"]
+    assert codes(dataset(*thermal(), gamma_th=0, gamma_hat=0.1, burn_in=0)) == ["no-thermostat"]
     assert codes(dataset(*thermal(), gamma_th=0)) == []
 
 
