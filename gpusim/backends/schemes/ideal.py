@@ -16,7 +16,7 @@ from gpusim.kernels.cpu.ideal import equilibrate
 from gpusim.kernels.ideal import records
 from gpusim.model import DRIVE_KEYS, Point, Polygon, Setup, scales
 
-TICKS = 2**30  # in a step, at most
+TICKS = 2**30 - 1  # in a step, at most; the turn after its last must still fit in an int32
 MOST_PIECES = 2**20  # into which a drive may cut a step
 LARGEST_PUSH = 100  # thermal speeds of a disk, gained within one horizon
 ANGLE_ERROR = 4e-4  # relative, in the active Brownian drive's share of <v^2>
