@@ -1,7 +1,7 @@
 """The drives in the paper's dimensionless variables."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from gpusim.theory._inputs import (
     checked_friction,
     single_point,
 )
+
+STRONGEST = 1e12
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class Drive:
     saturation: float = 0.0
     dry: float = 0.0
     push: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(abs(strength) < STRONGEST for strength in astuple(self)):
+            raise NoPredictionError(
+                f"The drive is over {STRONGEST:.0e} times the gas's friction, which is too strong "
+                "to solve for. Check its units."
+            )
 
     @classmethod
     def of(cls, point: Point, gamma: float) -> "Drive":

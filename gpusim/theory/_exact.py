@@ -16,7 +16,7 @@ from gpusim.theory._mesh import Landscape
 from gpusim.theory._steady_state import SteadyState
 
 TOLERANCE = 1e-7  # relative change between two resolutions; the finer one is kept
-MEAN_FLOOR = 1e-10  # of the rms velocity: a smaller mean cannot be told from 0
+MEAN_FLOOR = 1e-9  # of the rms velocity: a smaller mean cannot be told from 0
 TAIL_SHARE = 1e-9  # of a moment, in the outermost cells
 LONGEST_MEMORY = 1e12  # relaxation times; no run or experiment reaches a D that needs more
 

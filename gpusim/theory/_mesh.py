@@ -64,7 +64,7 @@ class Landscape:
         from_extremum = np.abs(heights[:, None] - levels).min(axis=1)
         need += np.abs(np.diff(np.minimum(from_extremum, 2 * depth))) / 6
         singular = [point for point in self._drive.fixed_points if nu[0] < point < nu[-1]]
-        innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness**2
+        innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness
         for point in singular:
             need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + innermost)))
         count = fineness * np.concatenate([[0], np.cumsum(need)])

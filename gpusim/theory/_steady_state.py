@@ -24,7 +24,7 @@ class SteadyState:
         self._nu, weights = self._mesh.quadrature(NODES)
         self._weights = weights * np.exp(-self._mesh.height(self._nu))
 
-        self._pin(int(self._weights.sum(axis=1).argmax()))
+        self._pin(int(self._weights.sum(axis=1).argmax()), np.ones(len(flux.gates)))
         unknowns = self._solve(np.zeros(len(flux.gates)), pinned=1.0)
         masses, atom = self._masses(unknowns)
         total = masses.sum() + atom
@@ -67,10 +67,16 @@ class SteadyState:
             return math.inf
         source = np.where(log_share > log_share.max() + NEGLIGIBLE, sign * np.exp(log_scaled), 0)
 
-        # Pinned in a well that is almost empty, q would be swamped by a multiple of P.
+        # Behind a barrier q outgrows exp(-U). Unless the rows are scaled to match, and the pin is
+        # in the fuller well, rounding there swamps the rest.
         cell_masses = self._node_masses.sum(axis=1)
-        if cell_masses[self._pinned] < 1e-4 * cell_masses.max():
-            self._pin(int(cell_masses.argmax()))
+        fullest = int(cell_masses.argmax())
+        growth = np.maximum(np.minimum(np.exp(log_scaled), np.abs(source).max()) / spread, 1)
+        if growth.max() > 1e3 or cell_masses[self._pinned] < 1e-3 * cell_masses[fullest]:
+            below = gates < self._mesh.edges[fullest]
+            downward = np.maximum.accumulate(np.where(below, growth, 1)[::-1])[::-1]
+            upward = np.maximum.accumulate(np.where(below, 1, growth))
+            self._pin(fullest, 1 / np.where(below, downward, upward))
         masses, atom = self._masses(self._solve(source, pinned=0.0))
         return float(np.sum(masses * (self._nu - mean)) - atom * mean)
 
@@ -107,17 +113,18 @@ class SteadyState:
         sign, log_size = np.where(gates < mean, below[:, passed], above[:, passed])
         return sign, log_size
 
-    def _pin(self, cell: int) -> None:
+    def _pin(self, cell: int, row_scales: Array) -> None:
         """Close the system by fixing the polynomial's mean in one cell."""
         row = np.zeros((1, self._matrix.shape[1]))
         row[0, cell * (self._flux.degree + 1)] = 1
-        system = sparse.vstack([self._matrix, sparse.csr_array(row)], format="csc")
-        self._pinned = cell
+        scaled = sparse.diags_array(row_scales) @ self._matrix
+        system = sparse.vstack([scaled, sparse.csr_array(row)], format="csc")
+        self._pinned, self._row_scales = cell, row_scales
         # Unlike LAPACK's banded solver, this starts no BLAS threads to compete with a simulation.
         self._factors: SuperLU = splu(system, permc_spec="NATURAL")
 
     def _solve(self, fluxes: Array, pinned: float) -> Array:
-        return self._factors.solve(np.append(fluxes, pinned))
+        return self._factors.solve(np.append(fluxes * self._row_scales, pinned))
 
     def _by_cell(self, unknowns: Array) -> Array:
         cells = len(self._mesh)

@@ -174,6 +174,12 @@ def test_diffusion_across_a_high_barrier_is_refused_but_the_moments_are_not(mass
         _ = solution.diffusion
 
 
+def test_almost_empty_well_behind_a_barrier_does_not_spoil_diffusion():
+    point = Point(kind="schienbein-gruler", gamma_hat=-50)
+    mirrored = replace(point, vertices=((0, -2), (0, 2), (2, 0)))
+    assert exact(point).diffusion == pytest.approx(exact(mirrored).diffusion, rel=1e-7)
+
+
 def test_moment_beyond_the_computed_tails_is_refused():
     with pytest.raises(NoPredictionError, match="tails"):
         exact(Point()).moment(100)

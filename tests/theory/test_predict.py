@@ -40,7 +40,8 @@ def test_predictions_are_in_the_scans_units():
         (Point(kind="active-brownian", v_self=1), FIRST_ORDER | EXACT | {"mode"}),
         (Point(kind="active-brownian", v_self=0), set()),
         (Point(kind="depot", gamma_hat=-0.14, mass=300, theta=math.pi / 2), {"exact_diffusion"}),
-        (Point(gamma_hat=-1e12), FIRST_ORDER | EXACT),
+        (Point(gamma_hat=-1e9), FIRST_ORDER | EXACT),
+        (Point(gamma_hat=1e308), FIRST_ORDER | EXACT),
     ],
 )
 def test_each_value_is_a_number_or_has_a_reason(point, missing):
