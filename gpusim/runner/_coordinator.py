@@ -19,6 +19,7 @@ from gpusim.runner._stop import Stop
 from gpusim.store import Writer
 
 POLL_SECONDS = 0.1
+SHORTEST_JOB_SECONDS = 0.02
 JOB_REPLICAS = 1024  # a job takes no further batch once it has this many
 
 
@@ -35,14 +36,16 @@ class Coordinator:
         self._writer, self._pool, self._batch_replicas = writer, pool, batch_replicas
         self._stop, self._progress = stop, progress
         # A kill loses the jobs in flight as well as what has come back since the last commit.
-        self._job_seconds = min(pool.job_seconds, checkpoint_interval / 4)
+        self._job_seconds = min(
+            pool.job_seconds, max(checkpoint_interval / 4, SHORTEST_JOB_SECONDS)
+        )
         self._commit_seconds = checkpoint_interval - self._job_seconds
         self._batches_per_job = 1
         self._flying: dict[Future[Outcome], list[tuple[OpenBlock, Task]]] = {}
         self._work = np.zeros(writer.layout.grid)
         for point, setup in writer.survey.scan.setups():
             self._work[point] = step_work(setup)
-        self._has_begun = False
+        stop.note_start()
 
     def complete(self, wanted: NDArray[np.int64], note: str = "") -> bool:
         """Finish and save the first `wanted` replicas of each point. False if stopped first."""
@@ -63,12 +66,12 @@ class Coordinator:
 
     def _drive(self, queue: Queue) -> None:
         committed = time.monotonic()
-        # However short the time limit, every run gets somewhere.
-        if not (self._stop.signal or (self._stop and self._has_begun)):
+        if not self._stop:
             self._hand_out(queue)
         while self._flying and not self._stop:
             self._collect(queue)
-            self._hand_out(queue)
+            if not self._stop:
+                self._hand_out(queue)
             now = time.monotonic()
             is_due = now - committed >= self._commit_seconds
             queue.commit(finished_only=not is_due)
@@ -87,7 +90,6 @@ class Coordinator:
                 self._collect(queue)
 
     def _hand_out(self, queue: Queue) -> None:
-        self._has_begun = True
         workers = self._pool.workers()
         while len(self._flying) < LANES * workers:
             share = math.ceil(queue.unfinished / workers)
@@ -108,6 +110,7 @@ class Coordinator:
         for future in wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done:
             entries = self._flying.pop(future)
             outcome = future.result()
+            self._stop.note_result()
             self._writer.credit(outcome.backend, outcome.hardware)
             work = simulated = 0.0
             for (source, task), piece in zip(entries, outcome.pieces, strict=False):

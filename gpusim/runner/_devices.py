@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from gpusim.backends.hardware import available_cores
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
 from gpusim.runner._engine import Capability, Job, Outcome
@@ -56,7 +57,7 @@ class DevicePool:
     patience: float | None = None
 
     def __init__(self, devices: list[str], backend: str, threads: int | None) -> None:
-        threads = threads or max(1, (os.cpu_count() or 1) // len(devices))
+        threads = threads or max(1, available_cores() // len(devices))
         self._workers = [_Worker(device, backend, threads) for device in devices]
         self._lanes = ThreadPoolExecutor(LANES * len(devices), "gpusim-lane")
         self._lock = threading.Lock()

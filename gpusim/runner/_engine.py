@@ -106,7 +106,7 @@ class Engine:
         requests, parts = [], []
         for trail in trails:
             task, step = trail.task, trail.ensemble.step
-            reach = min(task.until, step + self._pace.steps(task.family, task.setup, replicas))
+            reach = min(task.until, step + self._pace.steps(task.family, replicas))
             # Totals are kept only at samples, so a call that passes any ends on one.
             taken = task.setup.samples_taken(reach)
             if taken and task.setup.step_of_sample(taken - 1) > step:

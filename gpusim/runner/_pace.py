@@ -7,8 +7,9 @@ from gpusim.model import Setup, scales
 
 IDEAL_STEP_WORK = 100  # in disk-steps, roughly
 SLEEPING_STEP_WORK = 20
-FIRST_CALL_WORK = 4e6
+FIRST_CALL_STEPS = 8
 GROWTH = 8
+OVERHEADS_PER_CALL = 4  # at least, or calls would shrink to a step when the overhead is large
 
 
 def step_work(setup: Setup) -> float:
@@ -39,17 +40,18 @@ class Pace:
 
     def __init__(self) -> None:
         self._limits: dict[Hashable, tuple[float, float]] = {}
+        self._overhead = math.inf  # the quickest call so far
 
-    def steps(self, kind: Hashable, setup: Setup, replicas: int) -> int:
-        first = FIRST_CALL_WORK / step_work(setup)
-        steps, replica_steps = self._limits.get(kind, (first, first))
+    def steps(self, kind: Hashable, replicas: int) -> int:
+        steps, replica_steps = self._limits.get(kind, (FIRST_CALL_STEPS, math.inf))
         return max(1, int(min(steps, replica_steps / replicas)))
 
     def learn(
         self, calls: Iterable[tuple[Hashable, int, int]], took: float, seconds: float
     ) -> None:
         """`calls` has the family, replicas and steps of each part of one call."""
-        factor = min(GROWTH, seconds / max(took, 1e-9))
+        self._overhead = min(self._overhead, took)
+        factor = min(GROWTH, max(seconds, OVERHEADS_PER_CALL * self._overhead) / max(took, 1e-9))
         parts = list(calls)
         replica_steps = factor * sum(replicas * steps for _, replicas, steps in parts)
         steps = factor * max(steps for _, _, steps in parts)

@@ -1,5 +1,6 @@
 """The reasons to stop early: signals and the time limit."""
 
+import math
 import signal
 import threading
 import time
@@ -7,6 +8,8 @@ from types import FrameType
 from typing import Any
 
 LONGEST_MARGIN = 20.0  # seconds kept for the last calls and the checkpoint
+FIRST_RESULT_SECONDS = 10.0
+LEAST_WORK_SECONDS = 2.0
 
 
 class Stop:
@@ -14,13 +17,23 @@ class Stop:
 
     def __init__(self, time_limit: float | None) -> None:
         self.signal: signal.Signals | None = None
-        self._deadline = float("inf")
-        if time_limit is not None:
-            self._deadline = time.monotonic() + time_limit - min(time_limit / 10, LONGEST_MARGIN)
+        self._limit = time_limit or math.inf
+        self._deadline = time.monotonic() + self._limit - min(self._limit / 10, LONGEST_MARGIN)
+        self._held_until = -math.inf
+        self._has_result = False
         self._handlers: dict[signal.Signals, Any] = {}
 
     def __bool__(self) -> bool:
-        return self.signal is not None or time.monotonic() >= self._deadline
+        return self.signal is not None or time.monotonic() >= max(self._deadline, self._held_until)
+
+    def note_start(self) -> None:
+        """A run gets somewhere even if starting has used up its time limit."""
+        self._held_until = time.monotonic() + FIRST_RESULT_SECONDS
+
+    def note_result(self) -> None:
+        if not self._has_result:
+            self._has_result = True
+            self._held_until = time.monotonic() + min(self._limit / 2, LEAST_WORK_SECONDS)
 
     def __enter__(self) -> "Stop":
         if threading.current_thread() is threading.main_thread():

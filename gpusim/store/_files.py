@@ -4,7 +4,8 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from gpusim.errors import GpusimError
 from gpusim.store._layout import FILES
 
 SCRATCH = f"{FILES}/scratch"
+SYNC_THREADS = 8
 
 
 class DamageError(GpusimError):
@@ -48,25 +50,19 @@ def publish(root: Path, *stages: Mapping[str, bytes]) -> None:
     try:
         for stage, paths in zip(stages, drafts, strict=True):
             for key, content in stage.items():
-                write_durably(paths[key], content)
+                paths[key].write_bytes(content)
         folders = {(root / key).parent for stage in stages for key in stage}
-        sync_folders({parent for folder in folders for parent in make_folder(folder)})
+        grown = {parent for folder in folders for parent in make_folder(folder)}
+        sync([*grown, *(draft for paths in drafts for draft in paths.values())])
         for paths in drafts:
             for key, draft in paths.items():
                 draft.replace(root / key)
-            sync_folders({(root / key).parent for key in paths})
+            sync({(root / key).parent for key in paths})
     except OSError:
         for paths in drafts:
             for draft in paths.values():
                 draft.unlink(missing_ok=True)
         raise
-
-
-def write_durably(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def make_folder(folder: Path) -> list[Path]:
@@ -78,9 +74,19 @@ def make_folder(folder: Path) -> list[Path]:
     return [*changed, folder.parent]
 
 
-def sync_folders(folders: Iterable[Path]) -> None:
-    for folder in folders:
-        descriptor = os.open(folder, os.O_RDONLY)
+def sync(paths: Collection[Path]) -> None:
+    """Force files and folders to the disk: together, so that they share its journal's writes."""
+    if len(paths) < 3:
+        _sync_each(paths)
+        return
+    shares = [list(paths)[at::SYNC_THREADS] for at in range(min(len(paths), SYNC_THREADS))]
+    with ThreadPoolExecutor(len(shares)) as threads:
+        list(threads.map(_sync_each, shares))
+
+
+def _sync_each(paths: Collection[Path]) -> None:
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         except OSError as error:

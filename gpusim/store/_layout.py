@@ -28,7 +28,7 @@ BLOCK_DISKS = 2**20  # about 16 MB of checkpoint
 CHUNK_VALUES = 2**19  # 4 MB
 CHUNK_SAMPLES = 8192
 # Points smaller than this share their files.
-SHARED_REPLICAS = 512
+SHARED_REPLICAS = 4096
 SHARED_VALUES = 2**16
 
 

@@ -4,7 +4,6 @@ The new arrays are built aside, in full, and then swapped in by renaming. Whoeve
 lock finishes a swap that was cut short.
 """
 
-import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from gpusim.store._block import tabulate
 from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, gather, read_chunk
 from gpusim.store._compare import Embedding
-from gpusim.store._files import SCRATCH, sync_folders, write_durably
+from gpusim.store._files import SCRATCH, sync
 from gpusim.store._layout import (
     CHECKPOINTS,
     FILES,
@@ -51,12 +50,12 @@ def rebuild(
             for block in manifest.layout.blocks():
                 for key, source in transfer.files(block):
                     _put(draft / key, source)
-        sync_folders(Path(folder) for folder, _, _ in os.walk(draft))
+        sync([draft, *draft.rglob("*")])
     except OSError:
         shutil.rmtree(draft, ignore_errors=True)
         raise
     draft.rename(root / (READY if old else INCOMING))
-    sync_folders([root / FILES])
+    sync([root / FILES])
     finish_swap(root)
 
 
@@ -75,15 +74,15 @@ def finish_swap(root: Path) -> None:
         for key in [*DESCRIPTIONS, *axes, "replica", "time", CHECKPOINTS]:
             if (root / key).exists():
                 (root / key).rename(discarded / Path(key).name)
-        sync_folders([root, root / FILES])
+        sync([root, root / FILES])
         ready.rename(incoming)
-        sync_folders([root / FILES])
+        sync([root / FILES])
     if incoming.exists():
         arrays = [path.parent.name for path in incoming.glob(f"*/{METADATA}")]
         for key in [*arrays, CHECKPOINTS, METADATA]:
             if (incoming / key).exists():
                 (incoming / key).replace(root / key)
-        sync_folders([root, root / FILES])
+        sync([root, root / FILES])
         shutil.rmtree(incoming)
 
 
@@ -96,7 +95,7 @@ def _put(path: Path, source: bytes | Path) -> None:
             return
         except OSError:
             source = source.read_bytes()
-    write_durably(path, source)
+    path.write_bytes(source)
 
 
 class _Transfer:

@@ -61,8 +61,13 @@ def test_other_ways_of_saying_the_stored_scan_are_recognised(first, second, tmp_
 
 
 def test_an_unfinished_store_can_be_extended(tmp_path, stand_in):
-    stand_in.seconds_per_step = 1e-6
-    assert gpusim.store.completeness(run(BASE, tmp_path / "grown", time_limit=1e-3)) < 1
+    stand_in.seconds_per_step = 1e-5
+    assert (
+        gpusim.store.completeness(
+            run(BASE, tmp_path / "grown", time_limit=1e-3, checkpoint_interval=0.1)
+        )
+        < 1
+    )
     stand_in.seconds_per_step = 0
     larger = BASE.replace(mass=[10, 20, 5], replicas=14, duration=3000)
     run(larger, tmp_path / "grown")

@@ -11,8 +11,7 @@ from tests.support.stores import StandIn
 def stand_in(monkeypatch):
     """The backend that every run in this process gets."""
     backend = StandIn()
-    monkeypatch.setattr(backends, "create_backend", lambda name, threads: backend, raising=False)
-    monkeypatch.setattr(backends, "BACKEND_NAMES", ("auto", "cpu"), raising=False)
+    monkeypatch.setattr(backends, "create_backend", lambda name, threads: backend)
     return backend
 
 
