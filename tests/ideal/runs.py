@@ -35,6 +35,12 @@ SCALED = {
 }
 
 
+def egg(edges):
+    """The vertices of a convex outline that is blunter towards -x."""
+    angles = np.linspace(0, 2 * np.pi, edges, endpoint=False)
+    return tuple((np.cos(angle) * (3 + np.cos(angle)), 2 * np.sin(angle)) for angle in angles)
+
+
 def measure(backend, setup, replicas, samples):
     """The segment from the start to so many samples after sample 0."""
     start = backend.start(setup, 0, replicas)

@@ -7,7 +7,7 @@ import pytest
 
 from gpusim.backends.base import TOTALS, Status
 from gpusim.model import Point, Setup
-from tests.ideal.runs import DRIVES, IRREGULAR, SCALED, measure
+from tests.ideal.runs import DRIVES, IRREGULAR, SCALED, egg, measure
 
 SMALL_BOX = {"disks": 25, "box": 16.0, "mass": 5.0}
 STRONG_DRIVES = {
@@ -72,7 +72,12 @@ def test_short_trajectories_in_a_dense_box_agree_with_cpu(cpu, numpy):
     assert totals["disk_collisions"].sum() >= 300
 
 
-IDEAL = {**DRIVES, "rod": {"theta": math.pi / 2}, "other units": SCALED}
+IDEAL = {
+    **DRIVES,
+    "rod": {"theta": math.pi / 2},
+    "256 edges": {"vertices": egg(256), "mass": 5.0},
+    "other units": SCALED,
+}
 
 
 @pytest.mark.parametrize("case", IDEAL)

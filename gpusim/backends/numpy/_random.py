@@ -54,7 +54,7 @@ def uniform(words: Words) -> Floats:
 
 
 def angle(words: Words) -> Floats:
-    return words * (2 * np.pi / WORD)
+    return words.astype(np.float64) * (2 * np.pi / WORD)
 
 
 def rayleigh(words: Words) -> Floats:

@@ -163,7 +163,8 @@ def _edges(polygon: Polygon) -> NDArray[Any]:
     normal_x = polygon.normals[:, 0]
     edges = np.zeros(len(normal_x), records.EDGE)
     edges["normal_x"] = normal_x
-    for name, weight in {"all_round": 1, "forward": normal_x, "backward": -normal_x}.items():
+    weights = {"all_round": np.ones_like(normal_x), "forward": normal_x, "backward": -normal_x}
+    for name, weight in weights.items():
         running = np.cumsum(polygon.lengths * np.maximum(weight, 0))
         edges[f"last_word_{name}"] = np.rint(running / running[-1] * (2**32 - 1))
     return edges
