@@ -1,0 +1,34 @@
+"""`gpusim movie`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="X.gif", help="The file to write.")],
+    scan_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SCAN.toml]", help="Without one, an active body in a small box."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
+    ] = None,
+    frames: Annotated[int, typer.Option(metavar="N", help="How many pictures.")] = 150,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="The time shown; by default that of about eight hits."),
+    ] = None,
+    view: Annotated[
+        float | None,
+        typer.Option(metavar="SIDE", help="The length shown; by default twelve body sizes."),
+    ] = None,
+    backend: Annotated[str, typer.Option(metavar="NAME", help="cpu, cuda or numpy.")] = "cpu",
+) -> None:
+    """Save one replica's disks and body as a GIF."""
+    from gpusim.plot._movie import DEMONSTRATION, movie
+    from gpusim.scan import load_scan
+
+    scan = load_scan(scan_file or DEMONSTRATION, assignments)
+    print(movie(scan, out, frames=frames, duration=duration, view=view, backend=backend))

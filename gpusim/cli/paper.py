@@ -1,0 +1,67 @@
+"""`gpusim paper`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpusim.errors import GpusimError, InputError
+
+
+def command(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for stores, figures and report.")
+    ] = None,
+    quality: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="quick takes minutes; full is the paper's disks and statistics; tiny is a check.",
+        ),
+    ] = "quick",
+    figures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--figure",
+            metavar="NAME",
+            help="1c, 2, 3, S1 to S7, excess or all; repeatable. By default the paper's ten.",
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the cost, and write nothing.")
+    ] = False,
+    backend: Annotated[str, typer.Option(metavar="NAME", help="As for gpusim run.")] = "auto",
+    threads: Annotated[int | None, typer.Option(metavar="N", help="As for gpusim run.")] = None,
+    devices: Annotated[
+        str | None, typer.Option(metavar="0,1|all", help="As for gpusim run.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="As for gpusim run.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop simulating after this, such as 12h.")
+    ] = None,
+    progress: Annotated[bool, typer.Option(help="Show each scan's progress.")] = True,
+) -> None:
+    """Run and draw the paper's figures, and list its claims beside the results. It resumes."""
+    if out is None and not dry_run:
+        raise InputError("Name a folder with --out DIR, or ask for a --dry-run.")
+    try:
+        from gpusim import paper
+
+        shared: dict[str, Any] = {
+            "quality": quality,
+            "figures": figures,
+            "backend": backend,
+            "threads": threads,
+            "devices": devices,
+        }
+        if dry_run or quality == "full":
+            print(paper.dry_run(out, **shared), flush=True)
+        if out is not None and not dry_run:
+            files = paper.reproduce(
+                out, **shared, scheduler=scheduler, time_limit=time_limit, progress=progress
+            )
+            print(*files, sep="\n")
+    except KeyboardInterrupt:
+        raise GpusimError("Interrupted. Run the same command again to carry on.") from None

@@ -1,0 +1,61 @@
+"""Each figure, with the scans that it needs."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from gpusim.errors import InputError
+from gpusim.paper import _excess as excess
+from gpusim.paper import _motion_figures as motion
+from gpusim.paper import _sweep_figures as sweeps
+from gpusim.paper._scans import IDEAL
+from gpusim.paper._study import Study
+
+
+class Entry(NamedTuple):
+    draw: Callable[[Study], Figure]
+    scans: tuple[str, ...]  # each after those that it takes a value from
+
+
+CATALOGUE = {
+    "1c": Entry(motion.figure_1c, ("active",)),
+    "2": Entry(sweeps.figure_2, ("friction", "negative", "positive", IDEAL)),
+    "3": Entry(motion.figure_3, ("friction", "dry-friction", "constant-force")),
+    "S1": Entry(motion.figure_s1, ("active",)),
+    "S2": Entry(motion.figure_s2, ("active",)),
+    "S3": Entry(motion.figure_s3, ("simple",)),
+    "S4": Entry(sweeps.figure_s4, ("friction", "simple", "heavy", IDEAL)),
+    "S5": Entry(sweeps.figure_s5, ("friction", "active-brownian")),
+    "S6": Entry(sweeps.figure_s6, ("friction", "thermostat")),
+    "S7": Entry(sweeps.figure_s7, ("friction", "fluctuations")),
+    "excess": Entry(excess.figure_excess, excess.SCANS),
+}
+FIGURES = tuple(CATALOGUE)
+
+
+def choose_figures(wanted: str | Sequence[str] | None) -> list[str]:
+    """Names such as "2", "fig2", "Fig. 1(c)", "s3,s4" or "all". None is the paper's ten."""
+    if not wanted:
+        return [name for name in FIGURES if name != "excess"]
+    meanings = {name.lower(): [name] for name in FIGURES} | {"1": ["1c"], "all": list(FIGURES)}
+    chosen: list[str] = []
+    for text in ",".join(map(str, [wanted] if isinstance(wanted, str | int) else wanted)).split(
+        ","
+    ):
+        word = "".join(filter(str.isalnum, text.lower())).removeprefix("figure").removeprefix("fig")
+        if word not in meanings:
+            raise InputError(
+                f'There is no figure "{text}". Choose from {", ".join(FIGURES)} or all.'
+            )
+        chosen += meanings[word]
+    return list(dict.fromkeys(chosen))
+
+
+def scans_for(figures: Sequence[str], quality: str) -> list[str]:
+    names = dict.fromkeys(name for figure in figures for name in CATALOGUE[figure].scans)
+    return [name for name in names if name != IDEAL or quality != "full"]
+
+
+def file_stem(figure: str) -> str:
+    return figure if figure == "excess" else f"fig{figure}"

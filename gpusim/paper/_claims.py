@@ -1,0 +1,217 @@
+"""The paper's quantitative claims, each with the way to measure it from the stores."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gpusim.analysis import velocity_histogram
+from gpusim.paper import _excess as excess
+from gpusim.paper._measured import Measured, measured, weighted_mean
+from gpusim.paper._study import Study
+from gpusim.plot._selection import only_point, slices
+from gpusim.plot._theory import first_order_value
+
+SHORT = {
+    "simple": "simple",
+    "rayleigh-helmholtz": "RH",
+    "depot": "depot",
+    "schienbein-gruler": "SG",
+}
+SG = "schienbein-gruler"
+
+
+class Claim(NamedTuple):
+    figure: str  # which makes the stores that it needs
+    statement: str
+    paper: str
+    ours: Callable[[Study], str]
+
+
+def _by_kind(summary: xr.Dataset, value: Callable[[xr.Dataset], Measured]) -> str:
+    return ", ".join(
+        f"{SHORT[row['kind'].item()]} {value(row)}" for row in slices(summary, ["kind"])
+    )
+
+
+def _at(row: xr.Dataset, name: str, *keys: str) -> str:
+    return f"{measured(row, name)} at {_place(row, *keys)}"
+
+
+def _place(row: xr.Dataset, *keys: str) -> str:
+    symbols = {"mass": "M", "gamma_hat": "γ̂", "gamma_th": "γ_th", "v_self": "v_self"}
+    values = (f"{symbols[key]} = {row[key].values.flat[0]:g}" for key in keys)
+    return ", ".join(values).replace("-", "−")
+
+
+def _over_theory(
+    study: Study, rows: Iterator[xr.Dataset] | list[xr.Dataset], name: str
+) -> Measured:
+    """The weighted mean of measurement over first order, with the error of the shared gamma."""
+    pairs = [(measured(row, name), only_point(row)) for row in rows]
+
+    def mean(gamma: float) -> Measured:
+        return weighted_mean(y.over(first_order_value(point, name, gamma)) for y, point in pairs)
+
+    value, error = mean(study.gamma.value)
+    shift = study.gamma.through(lambda gamma: mean(gamma).value).error
+    return Measured(value, float(np.hypot(error, shift)))
+
+
+def _thermostat_ends(study: Study) -> str:
+    summary = study.summary("thermostat")
+    return "; ".join(_at(summary.isel(gamma_th=end), "friction", "gamma_th") for end in (0, -1))
+
+
+def _hit_rate_ratio(study: Study) -> str:
+    weak = study.summary("thermostat").isel(gamma_th=0)
+    rate = measured(study.summary("friction"), "body_collision_rate")
+    ratio = rate.over(measured(weak, "body_collision_rate"))
+    return f"{ratio} against {_place(weak, 'gamma_th')}"
+
+
+def _active_drift(theta: int) -> Callable[[Study], str]:
+    return lambda study: _by_kind(
+        study.summary("active").isel(theta=theta), lambda row: measured(row, "mean_velocity")
+    )
+
+
+def _dip(rod: xr.Dataset) -> Measured:
+    histogram = velocity_histogram(rod, 31)
+    peak = int(np.argmax(histogram["density"].values))
+    middle, top = (measured(histogram.isel(velocity=at), "density") for at in (15, peak))
+    return middle.over(top)
+
+
+def _simple_signs(study: Study) -> str:
+    row = study.summary("simple").isel(mass=0)
+    ends = (_at(row.isel(gamma_hat=end), "scaled_velocity", "gamma_hat") for end in (0, -1))
+    return f"{'; '.join(ends)} ({_place(row, 'mass')})"
+
+
+def _dissipation(study: Study) -> str:
+    row = study.summary("heavy")
+    power = _at(row, "drive_power", "mass", "gamma_hat")
+    return f"⟨v⟩ = {measured(row, 'mean_velocity')} with ⟨Fv⟩ = {power}"
+
+
+def _heavy_excess(study: Study) -> str:
+    row = study.summary("heavy")
+    return f"{_over_theory(study, [row], 'mean_velocity')} at {_place(row, 'mass', 'gamma_hat')}"
+
+
+def _passive_excess(study: Study) -> str:
+    summary = study.summary("positive").isel(mass=-1).drop_sel(kind=SG)
+    ratios = _by_kind(
+        summary, lambda row: _over_theory(study, slices(row, ["gamma_hat"]), "mean_velocity")
+    )
+    return f"{ratios} at {_place(summary, 'mass')}"
+
+
+def _active_excess(study: Study) -> str:
+    summary = study.summary("negative").isel(mass=-1, gamma_hat=0)
+    ratios = _by_kind(summary, lambda row: _over_theory(study, [row], "mean_velocity"))
+    return f"{ratios} at {_place(summary, 'mass', 'gamma_hat')}"
+
+
+def _reversal(study: Study) -> str:
+    row = study.summary("positive").sel(kind=SG).isel(mass=0)
+    ends = (_at(row.isel(gamma_hat=end), "scaled_velocity", "gamma_hat") for end in (0, -1))
+    return f"{'; '.join(ends)} ({_place(row, 'mass')})"
+
+
+def _matched_force(study: Study) -> str:
+    drift = measured(study.summary("dry-friction"), "mean_velocity")
+    return str(drift.over(study.point("dry-friction").v0))
+
+
+def _compared(name: str) -> Callable[[Study], str]:
+    return lambda study: (
+        f"SG {measured(study.summary('dry-friction'), name)}, "
+        f"constant force {measured(study.summary('constant-force'), name)}"
+    )
+
+
+def _propelled(study: Study) -> str:
+    row = study.summary("active-brownian").isel(mass=0)
+    places = row.sizes["v_self"] // 2, -1
+    ends = (_at(row.isel(v_self=at), "scaled_velocity", "v_self") for at in places)
+    return f"{'; '.join(ends)} ({_place(row, 'mass')})"
+
+
+def _fluctuations(study: Study) -> str:
+    summary = study.summary("fluctuations").isel(gamma_hat=-1)
+    ratios = _by_kind(summary, lambda row: _over_theory(study, [row], "mean_square_velocity"))
+    return f"{ratios} at {_place(summary, 'mass', 'gamma_hat')}"
+
+
+def _box_ratio(study: Study) -> str:
+    largest, base = excess.sweep(study, "excess-box")[-1], excess.base(study)
+    boxes = largest.parameters["box"], base.parameters["box"]
+    return f"{largest.drift.over(base.drift)} for l = {boxes[0]:g} against {boxes[1]:g}"
+
+
+CLAIMS = (
+    Claim(
+        "S6", "Friction from Eq. 6", "0.0484", lambda study: f"{study.point('friction').gamma:.4f}"
+    ),
+    Claim("S6", "Friction from diffusion at γ_th = 1", "0.067", lambda study: str(study.gamma)),
+    Claim(
+        "S6",
+        "That friction over Eq. 6",
+        "about 1.4",
+        lambda study: str(study.gamma.over(study.point("friction").gamma)),
+    ),
+    Claim(
+        "S6",
+        "Relaxation time M/γ",
+        "about 300",
+        lambda study: str(Measured(study.point("friction").mass).over(study.gamma)),
+    ),
+    Claim("S6", "Friction grows with γ_th", "from 0.0484 upwards", _thermostat_ends),
+    Claim(
+        "S6",
+        "A denser gas near the body may explain it: ratio of hit rates at γ_th = 1",
+        "implies about 1.4",
+        _hit_rate_ratio,
+    ),
+    Claim("1c", "The active rod does not drift: ⟨v⟩", "0", _active_drift(1)),
+    Claim(
+        "1c",
+        "Its distribution is bimodal: P(0) over the peak",
+        "below 1",
+        lambda study: _by_kind(study.data("active").isel(theta=1), _dip),
+    ),
+    Claim("1c", "The active triangle drifts apex first: ⟨v⟩", "negative", _active_drift(0)),
+    Claim("S4", "The simple drive's S has the sign of γ̂", "negative; positive", _simple_signs),
+    Claim("S4", "A body moves while its drive only dissipates", "⟨v⟩ > 0, ⟨Fv⟩ < 0", _dissipation),
+    Claim("S4", "Drift over first order, simple drive", "about 1.4 at large M", _heavy_excess),
+    Claim(
+        "2",
+        "The same for RH and depot, averaged over γ̂ > 0",
+        "about 1.4 at large M",
+        _passive_excess,
+    ),
+    Claim("2", "The same in the active mode", "converges slowly with M", _active_excess),
+    Claim("2", "The SG drive's S reverses at positive γ̂", "positive; negative", _reversal),
+    Claim(
+        "3",
+        "Its S at strong drive",
+        "tends slowly to −2 with M",
+        lambda study: _at(study.summary("dry-friction"), "scaled_velocity", "mass", "gamma_hat"),
+    ),
+    Claim("3", "The force that matches that drift: f/(γv₀)", "0.0051 in size", _matched_force),
+    Claim("3", "Both then have the same ⟨v⟩", "equal", _compared("mean_velocity")),
+    Claim(
+        "3", "Moving by dissipation is less diffusive: D", "SG far smaller", _compared("diffusion")
+    ),
+    Claim("S5", "The active Brownian S", "negative, growing with v_self", _propelled),
+    Claim("S7", "⟨v²⟩ over first order", "1, except for SG at large γ̂", _fluctuations),
+    Claim(
+        "excess",
+        "The finite box may cause the excess: ratio of drifts",
+        "implies about 1/1.4",
+        _box_ratio,
+    ),
+)

@@ -1,0 +1,109 @@
+"""Distributions and trajectories: Figs. 1(c), 3, S1, S2 and S3."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpusim import plot
+from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
+from gpusim.paper._study import DRY_FRICTION, Study
+from gpusim.plot import _labels as labels
+from gpusim.plot import _style as look
+from gpusim.plot._selection import spread
+
+MOST_TRAJECTORIES = 5
+
+
+def figure_1c(study: Study) -> Figure:
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    _distributions(study, "rayleigh-helmholtz", ax)
+    return caption(figure, study, _active_settings(study))
+
+
+def figure_s1(study: Study) -> Figure:
+    figure, axes = look.panels(1, 2, extra_height=HEIGHT)
+    for letter, kind, ax in zip("ab", ("depot", "schienbein-gruler"), axes, strict=True):
+        _distributions(study, kind, ax, f"({letter}) ")
+    return caption(figure, study, _active_settings(study))
+
+
+def figure_s2(study: Study) -> Figure:
+    data = study.data("active")
+    figure, axes = look.panels(1, 3, extra_height=HEIGHT)
+    for letter, kind, ax in zip("abc", data["kind"].values, axes, strict=True):
+        for body, style in _bodies(data.sel(kind=kind)):
+            plot.trajectories(body, ax, replicas=3, **style)
+        ax.set_title(f"({letter}) {labels.KINDS[kind]}")
+    axes[0].legend(loc="lower left")
+    return caption(figure, study, f"Three replicas of each body. {_active_settings(study)}")
+
+
+def figure_s3(study: Study) -> Figure:
+    data = study.data("simple").isel(mass=0)
+    # Nearer to the instability, one curve would flatten all the others.
+    values = [value for value in data["gamma_hat"].values if -0.015 < value < 0.15]
+    values = values if len(values) > 1 else data["gamma_hat"].values
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    for number, index in enumerate(spread(len(values), MOST_TRAJECTORIES)):
+        label = labels.values_label({"gamma_hat": values[index]})
+        body = data.sel(gamma_hat=values[index])
+        plot.mean_trajectory(body, ax, color=look.COLOURS[number], label=label)
+    ax.legend(loc="lower left")
+    text = (
+        f"{model(study, 'simple')}, simple drive, M = {data['mass'].item():g}. Means of "
+        f"{data.sizes['replica']} replicas, in bands of one standard error. No γ scales the axes."
+    )
+    return caption(figure, study, text)
+
+
+def figure_3(study: Study) -> Figure:
+    pushed, damped = study.data("constant-force"), study.data("dry-friction")
+    point = study.point("constant-force")
+    force = f"{1000 * point.force / (study.gamma.value * point.v0):.1f}"
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    label = rf"constant force, $f = {force}\times10^{{-3}}\,\gamma v_0$"
+    plot.mean_trajectory(pushed, ax, color=look.BLUE, label=label)
+    label = rf"Schienbein–Gruler, $\hat\gamma/\gamma = {DRY_FRICTION}$"
+    plot.mean_trajectory(damped, ax, color=look.RED, label=label)
+    ax.legend(loc="lower left")
+    text = (
+        f"{model(study, 'dry-friction')}, M = {point.mass:g}. Means of {damped.sizes['replica']} "
+        f"replicas, in bands of one standard error. {measured_gamma(study)}."
+    )
+    return caption(figure, study, text)
+
+
+def _distributions(study: Study, kind: str, ax: Axes, prefix: str = "") -> None:
+    data = study.data("active").sel(kind=kind)
+    speed = study.summary("active").sel(kind=kind)["mean_square_velocity"].max().item() ** 0.5
+    edges = (speed + 5 * study.point("active").v0) * np.linspace(-1, 1, 62)
+    for body, style in _bodies(data):
+        style |= {
+            "linestyle": "-",
+            "linewidth": 0.9,
+            "marker": "s" if style["color"] == look.RED else "o",
+        }
+        plot.velocity_distribution(
+            body, ax, bins=edges, first_order=False, exact=False, legend=False, **style
+        )
+    ax.set_ylim(0, 1.12 * ax.get_ylim()[1])
+    ax.set_title(prefix + labels.KINDS[kind])
+    ax.legend(loc="upper right")
+
+
+def _bodies(data: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
+    yield data.isel(theta=1), {"color": look.RED, "label": r"rod, $\theta = \pi/2$"}
+    yield data.isel(theta=0), {"color": look.BLUE, "label": r"triangle, $\theta = \pi/4$"}
+
+
+def _active_settings(study: Study) -> str:
+    point = study.point("active")
+    drive = f"{point.gamma_hat:g}".replace("-", "−")
+    return (
+        rf"{model(study, 'active')}, M = {point.mass:g}, $\hat\gamma$ = {drive}. "
+        "No γ scales the axes."
+    )

@@ -1,0 +1,58 @@
+"""report.md: each claim of the paper beside our value."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from gpusim.paper import _excess as excess
+from gpusim.paper._catalogue import FIGURES, scans_for
+from gpusim.paper._claims import CLAIMS, Claim
+from gpusim.paper._study import NotRun, Study
+from gpusim.plot._labels import reservoir_name
+
+LEGEND = (
+    "`1.23(4)` is 1.23 with a standard error of 0.04. S is ⟨ν⟩/(āε). First order uses the measured "
+    "friction. RH is Rayleigh-Helmholtz, and SG is Schienbein-Gruler."
+)
+
+
+def write_report(study: Study) -> Path:
+    """From every finished store of this quality, whichever figures were asked for this time."""
+    claims = [[claim.figure, claim.statement, claim.paper, _ours(study, claim)] for claim in CLAIMS]
+    parts = [f"# The paper's claims, at {study.quality} quality", LEGEND]
+    if study.quality == "tiny":
+        parts.append("**These values are noise.** Tiny quality only checks that everything runs.")
+    parts.append(_table([["Figure", "Claim", "Paper", "gpusim"], *claims]))
+    with suppress(NotRun):
+        parts += ["## The excess drift", _table(excess.table(study))]
+    parts += ["## Stores", _table(_stores(study))]
+    path = study.out / "report.md"
+    path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    return path
+
+
+def _ours(study: Study, claim: Claim) -> str:
+    try:
+        return claim.ours(study)
+    except NotRun:
+        return f"needs `--figure {claim.figure}`"
+
+
+def _stores(study: Study) -> list[list[str]]:
+    rows = [["Scan", "Reservoir", "Points", "Replicas × duration", "Points with warnings"]]
+    for name in scans_for(FIGURES, study.quality):
+        with suppress(NotRun):
+            warnings = study.summary(name)["warnings"].values
+            codes = Counter(text.partition(":")[0] for texts in warnings.flat for text in texts)
+            scan = study.scan(name)
+            reservoirs = {reservoir_name(setup.point) for _, setup in scan.setups()}
+            counts = ", ".join(f"`{code}` {count}" for code, count in codes.items())
+            size = f"{scan.replicas:,} × {scan.duration:,.0f}"
+            rows.append([name, ", ".join(sorted(reservoirs)), str(warnings.size), size, counts])
+    return rows
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    heading, *body = (f"| {' | '.join(row)} |" for row in rows)
+    return "\n".join([heading, "|---" * len(rows[0]) + "|", *body])

@@ -1,0 +1,144 @@
+"""The entry points: what the figures would cost, and making them."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpusim import runner, store
+from gpusim.errors import InputError
+from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
+from gpusim.paper._report import write_report
+from gpusim.paper._scans import QUALITIES, load
+from gpusim.paper._study import NotRun, Study
+from gpusim.plot import _style as look
+from gpusim.runner._devices import Devices
+from gpusim.runner._options import check_backend
+from gpusim.runner._units import format_bytes, format_seconds, parse_seconds
+
+log = logging.getLogger("gpusim")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What remains to be done, for each scan by name. Print it for a table."""
+
+    scans: dict[str, runner.Estimate]
+
+    @property
+    def seconds(self) -> float:
+        return sum(estimate.seconds for estimate in self.scans.values())
+
+    def __str__(self) -> str:
+        estimates = self.scans.values()
+        rows = {name: (each.seconds, each.store_bytes) for name, each in self.scans.items()}
+        rows["total"] = self.seconds, sum(each.store_bytes for each in estimates)
+        lines = [
+            f"{name:<28}{format_seconds(seconds):>12}{format_bytes(size):>12}"
+            for name, (seconds, size) in rows.items()
+        ]
+        heading = f"{'scan':<28}{'time left':>12}{'store':>12}"
+        return "\n".join([heading, *lines, f"on {next(iter(estimates)).machine}"])
+
+
+def dry_run(
+    out: str | os.PathLike[str] | None = None,
+    *,
+    quality: str = "quick",
+    figures: str | Sequence[str] | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Devices | None = None,
+) -> Cost:
+    """Estimate what `reproduce` would take here, less what `out` holds. Writes nothing."""
+    study = _study(out or "", quality)
+    estimates = {}
+    with _saying_nothing_twice():
+        for name in scans_for(choose_figures(figures), quality):
+            scan, path = load(name, quality), None
+            # Until the friction is measured, the values in the shipped files stand in for it.
+            with suppress(NotRun):
+                if out is not None:
+                    scan, path = study.scan(name), study.path(name)
+            estimates[name] = runner.dry_run(
+                scan, path, backend=backend, threads=threads, devices=devices
+            )
+    return Cost(estimates)
+
+
+def reproduce(
+    out: str | os.PathLike[str],
+    *,
+    quality: str = "quick",
+    figures: str | Sequence[str] | None = None,
+    time_limit: float | str | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Run, or carry on, the paper's scans in the folder `out`, draw them and write report.md.
+
+    Args:
+        quality: "quick" takes minutes, "full" is the paper's hard disks and statistics, and
+            "tiny" only checks that everything runs.
+        figures: names from `FIGURES`, or "all". By default the paper's ten, without "excess".
+        time_limit: for all the scans together, in the forms that `gpusim.run` takes.
+        options: `backend`, `threads`, `devices`, `scheduler` and the rest of `gpusim.run`'s.
+
+    Returns the files written. After a time limit, these are the figures that could be finished.
+    """
+    study, chosen = _study(out, quality), choose_figures(figures)
+    limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
+    check_backend(options.get("backend", "auto"), options.get("threads"))
+    deadline = None if limit is None else time.monotonic() + limit
+    folder = look.make_folder(out)
+    waiting, files = scans_for(chosen, quality), []
+    total = len(waiting)
+    with _saying_nothing_twice():
+        for figure in chosen:
+            needed = scans_for([figure], quality)
+            for name in [name for name in needed if name in waiting]:
+                log.info("Scan %d of %d: %s.", total - len(waiting) + 1, total, name)
+                if not _run(study, name, deadline, options):
+                    return [*files, write_report(study)]
+                waiting.remove(name)
+            with look.journal_style():
+                files += look.save(CATALOGUE[figure].draw(study), folder, file_stem(figure))
+    return [*files, write_report(study)]
+
+
+def _study(out: str | os.PathLike[str], quality: str) -> Study:
+    if quality not in QUALITIES:
+        raise InputError(f'There is no quality "{quality}". Choose from {", ".join(QUALITIES)}.')
+    return Study(Path(out).expanduser(), quality)
+
+
+def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any]) -> bool:
+    """Returns whether the scan is finished."""
+    left = None if deadline is None else deadline - time.monotonic()
+    if left is not None and left <= 0:
+        log.warning("Stopped at the time limit. Run the same command again to carry on.")
+        return False
+    study.path(name).parent.mkdir(parents=True, exist_ok=True)
+    data = runner.run(study.scan(name), study.path(name), time_limit=left, **options)
+    study.write_scan_file(name)
+    return store.completeness(data) == 1
+
+
+@contextmanager
+def _saying_nothing_twice() -> Iterator[None]:
+    """Every scan would announce the same backend, and give the same advice."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        is_repeat = record.getMessage() in said
+        said.add(record.getMessage())
+        return not is_repeat
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)

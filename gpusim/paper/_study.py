@@ -1,0 +1,96 @@
+"""The stores of one quality, and the measured values that some scans take from others."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gpusim import store
+from gpusim.analysis import summarize
+from gpusim.errors import GpusimError
+from gpusim.model import Point
+from gpusim.paper import _scans
+from gpusim.paper._measured import Measured, measured
+from gpusim.plot._labels import reservoir_name
+from gpusim.plot._selection import only_point
+from gpusim.scan import Scan
+from gpusim.scan._keys import KEYS
+
+DRY_FRICTION = 9.88  # gamma_hat / gamma in Fig. 3
+
+
+class NotRun(GpusimError):
+    """A store that is needed is missing or unfinished."""
+
+
+@dataclass
+class Study:
+    out: Path
+    quality: str
+
+    def __post_init__(self) -> None:
+        self._summaries: dict[tuple[str, float | None], xr.Dataset] = {}
+
+    def path(self, name: str) -> Path:
+        return self.out / "stores" / self.quality / f"{name}.zarr"
+
+    def scan(self, name: str) -> Scan:
+        scan = _scans.load(name, self.quality)
+        if name == "active-brownian":
+            return scan.replace(gamma_self=_rounded(self.gamma.value))
+        if name == "dry-friction":
+            return scan.replace(gamma_hat=_rounded(DRY_FRICTION * self.gamma.value))
+        if name == "constant-force":
+            drift = measured(self.summary("dry-friction"), "mean_velocity")
+            return scan.replace(force=_rounded(self.gamma.value * drift.value))
+        return scan
+
+    def write_scan_file(self, name: str) -> None:
+        """Beside the store, the scan exactly as it is run."""
+        keys = self.scan(name).to_dict()
+        self.path(name).with_suffix(".toml").write_text(_as_toml(keys), encoding="utf-8")
+
+    def data(self, name: str) -> xr.Dataset:
+        if (self.path(name) / "zarr.json").exists():
+            data = store.open(self.path(name))
+            if store.completeness(data) == 1:
+                return data
+        raise NotRun(f"{self.path(name)} is not finished.")
+
+    def summary(self, name: str, friction: float | None = None) -> xr.Dataset:
+        if (name, friction) not in self._summaries:
+            self._summaries[name, friction] = summarize(
+                self.data(name), friction, predictions=False
+            )
+        return self._summaries[name, friction]
+
+    def point(self, name: str) -> Point:
+        """The first point of a scan."""
+        data = self.data(name)
+        return only_point(data.isel(dict.fromkeys(data["final_replicas"].dims, 0)))
+
+    def reservoir(self, name: str) -> str:
+        return reservoir_name(self.point(name))
+
+    @cached_property
+    def gamma(self) -> Measured:
+        """The friction kT/D of the paper's body, which scales the axes."""
+        gamma = measured(self.summary("friction"), "friction")
+        if not math.isfinite(gamma.value):
+            raise GpusimError(f"{self.path('friction')} gives no friction. See gpusim summary.")
+        return gamma
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _as_toml(keys: dict[str, Any]) -> str:
+    tables: dict[str, list[str]] = {}
+    for name, value in keys.items():
+        tables.setdefault(KEYS[name].table, []).append(f"{name} = {json.dumps(value)}\n")
+    return "\n".join(f"[{table}]\n{''.join(lines)}" for table, lines in tables.items())

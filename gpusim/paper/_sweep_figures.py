@@ -1,0 +1,171 @@
+"""Measurements against a parameter: Figs. 2 and S4 to S7."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gpusim import plot
+from gpusim.model import Point
+from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
+from gpusim.paper._measured import measured
+from gpusim.paper._scans import IDEAL
+from gpusim.paper._study import Study
+from gpusim.plot import _labels as labels
+from gpusim.plot import _style as look
+from gpusim.plot import _theory as theories
+from gpusim.plot._selection import only_point, slices
+
+MASSES = (5, 10, 20, 50, 100)
+NODES = 19
+BARE: dict[str, Any] = {"first_order": False, "exact": False, "legend": False}
+OPEN = {"markerfacecolor": "white", "zorder": 2.5}
+
+
+def figure_2(study: Study) -> Figure:
+    gamma = study.gamma.value
+    negative, positive = study.summary("negative", gamma), study.summary("positive", gamma)
+    figure, axes = look.panels(3, 2)
+    for row, kind in enumerate(negative["kind"].values.tolist()):
+        left, right = axes[2 * row : 2 * row + 2]
+        _drift_panel(study, left, negative.sel(kind=kind))
+        _drift_panel(study, right, positive.sel(kind=kind), with_ideal=True)
+        left.set_title(f"({'ace'[row]}) {labels.KINDS[kind]}")
+        right.set_title(f"({'bdf'[row]}) {labels.KINDS[kind]}, moving by dissipation")
+    return _finish_drift(study, figure, "negative")
+
+
+def figure_s4(study: Study) -> Figure:
+    summary = study.summary("simple", study.gamma.value)
+    is_negative = summary["gamma_hat"].values < 0
+    figure, (left, right) = look.panels(1, 2, extra_height=2 * HEIGHT)
+    _drift_panel(study, left, summary.isel(gamma_hat=is_negative))
+    heavy = study.summary("heavy", study.gamma.value)
+    if heavy["mass"].item() not in summary["mass"].values:
+        x, (y, error) = heavy["scaled_gamma_hat"].item(), measured(heavy, "scaled_velocity")
+        right.errorbar(x, y, error, **look.POINTS, **_mass_style(heavy["mass"].item()))
+    _drift_panel(study, right, summary.isel(gamma_hat=~is_negative), with_ideal=True)
+    left.set_title("(a) simple drive")
+    right.set_title("(b) simple drive, moving by dissipation")
+    return _finish_drift(study, figure, "simple")
+
+
+def figure_s5(study: Study) -> Figure:
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    for row in slices(study.summary("active-brownian"), ["mass"]):
+        plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
+    ax.legend(loc="lower left")
+    text = (
+        rf"{model(study, 'active-brownian')}, active Brownian drive with $D_\phi=1$. "
+        f"The force uses {measured_gamma(study)}."
+    )
+    return caption(figure, study, text)
+
+
+def figure_s6(study: Study) -> Figure:
+    point = study.point("friction")
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    style = look.series_style(0)
+    plot.measurement(study.summary("thermostat"), "friction", ax, **BARE, **style, label=None)
+    ax.errorbar(point.gamma_th, *study.gamma, **look.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
+    ax.axhline(point.gamma, color=look.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
+    ax.set_ylabel(r"$\gamma$")
+    ax.legend(loc="upper left")
+    return caption(figure, study, f"{model(study, 'friction')}, M = {point.mass:g}, no drive.")
+
+
+def figure_s7(study: Study) -> Figure:
+    gamma = study.gamma.value
+    summary = study.summary("fluctuations", gamma)
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    for number, row in enumerate(slices(summary, ["kind"])):
+        kind = row["kind"].item()
+        style = look.series_style(number) | {"markerfacecolor": "none", "markersize": 5}
+        plot.fluctuations(row, ax, **BARE, **style, label=labels.KINDS[kind])
+        if linestyle := {"simple": "-", "schienbein-gruler": "--"}.get(kind):
+            ends = row["scaled_gamma_hat"].values[[0, -1]]
+            point = only_point(row.isel(gamma_hat=0))
+            x, y = _first_order(point, "mean_square_velocity", *ends, gamma)
+            ax.plot(x, y / point.v0**2, color=style["color"], linestyle=linestyle, linewidth=1)
+    ax.set(yscale="log", xlabel=labels.SCALED_DRIVE)
+    ax.legend(loc="upper right")
+    text = (
+        f"{model(study, 'fluctuations')}, M = {study.point('fluctuations').mass:g}. Lines: first "
+        f"order, simple (solid) and Schienbein–Gruler (dashed). {measured_gamma(study)}."
+    )
+    return caption(figure, study, text)
+
+
+def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset, *, with_ideal: bool = False) -> None:
+    rows = list(slices(gas, ["mass"]))
+    for row in rows:
+        plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
+    kind = only_point(rows[0].isel(gamma_hat=0)).kind
+    if with_ideal and study.quality != "full":
+        for row in slices(study.summary(IDEAL).sel(kind=kind), ["mass"]):
+            plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()) | OPEN | {"label": None})
+            if row["mass"].item() not in gas["mass"].values:
+                rows.append(row)
+    gamma = study.gamma.value
+    low, high = ax.dataLim.intervalx
+    # Only omega and zeta bring the mass into the scaled curve.
+    is_universal = kind in ("simple", "schienbein-gruler")
+    curves = []
+    for row in rows[:1] if is_universal else rows:
+        point = only_point(row.isel(gamma_hat=0))
+        unit = point.v0 * point.asymmetry * point.epsilon
+        x, y = _first_order(point, "mean_velocity", min(low, 0), max(high, 0), gamma)
+        curves.append((x, y / unit))
+        colour = "black" if is_universal else _mass_style(point.mass)["color"]
+        theories.add_guest_curve(ax, *curves[-1], color=colour, linewidth=1)
+    theories.make_room(ax, curves)
+    ax.set_xlabel(labels.SCALED_DRIVE)
+
+
+def _finish_drift(study: Study, figure: Figure, name: str) -> Figure:
+    entries = look.legend_entries(figure.axes)
+    text = f"{model(study, name)}, with {measured_gamma(study)}."
+    if study.quality != "full":
+        masses = study.summary(IDEAL)["mass"].values.tolist()
+        styles = [_mass_style(mass) for mass in masses]
+        entries = {
+            style["label"]: Line2D([], [], linestyle="none", markersize=4, **style)
+            for style in styles
+        }
+        entries[study.reservoir(name)] = _key(marker="o")
+        entries["ideal reservoir"] = _key(marker="o", markerfacecolor="white")
+        text = f"Filled symbols and curves: {text[0].lower()}{text[1:]} Open symbols: the ideal "
+        text += f"reservoir, with γ = {study.point(IDEAL).gamma:.4f} from Eq. 6."
+    entries["first order"] = Line2D([], [], color="black", linewidth=1)
+    if any(line.get_gid() == "warnings" for ax in figure.axes for line in ax.lines):
+        entries["has a warning"] = Line2D([], [], **look.WARNED)
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside upper center",
+        ncols=len(entries),
+        columnspacing=1,
+        handletextpad=0.3,
+    )
+    return caption(figure, study, text)
+
+
+def _key(**style: Any) -> Line2D:
+    return Line2D([], [], color="black", linestyle="none", markersize=4, **style)
+
+
+def _first_order(
+    point: Point, name: str, low: float, high: float, gamma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The curve against gamma_hat / gamma, from `low` to `high`."""
+    x = theories.nodes(low, high, NODES)
+    y = [theories.first_order_value(replace(point, gamma_hat=gamma * at), name, gamma) for at in x]
+    return theories.smoothed(np.array(x), np.array(y))
+
+
+def _mass_style(mass: float) -> dict[str, Any]:
+    return look.series_style(MASSES.index(mass)) | {"label": f"$M = {mass:g}$"}

@@ -1,0 +1,28 @@
+"""Figures from a store, and a movie of the model.
+
+Each drawing function takes a store's path, its dataset or a selection from that, draws on the
+matplotlib axes `ax`, or else on a new pyplot figure, and returns the axes. Other keywords, such
+as `color` and `label`, style the simulated data.
+"""
+
+from gpusim.plot._curves import (
+    mean_squared_displacement,
+    mean_trajectory,
+    trajectories,
+    velocity_distribution,
+)
+from gpusim.plot._gallery import save_figures
+from gpusim.plot._movie import movie
+from gpusim.plot._sweeps import drift, fluctuations, measurement
+
+__all__ = [
+    "drift",
+    "fluctuations",
+    "mean_squared_displacement",
+    "mean_trajectory",
+    "measurement",
+    "movie",
+    "save_figures",
+    "trajectories",
+    "velocity_distribution",
+]

@@ -1,0 +1,180 @@
+"""Chooses and saves the figures that suit a store."""
+
+import logging
+import math
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpusim.analysis import summarize
+from gpusim.errors import GpusimError
+from gpusim.model import DRIVE_KEYS
+from gpusim.plot import _curves as curves
+from gpusim.plot import _labels as labels
+from gpusim.plot import _style as look
+from gpusim.plot._selection import (
+    Source,
+    as_dataset,
+    choose_x,
+    only_point,
+    points_along,
+    slices,
+    spread,
+    values_at,
+    varying_keys,
+)
+from gpusim.plot._sweeps import measurement
+
+MOST_X_VALUES = 60
+MOST_SERIES = 6
+MOST_SLICES = 6  # shared among the kinds, each of which gets at least one
+MOST_PANELS = 6
+SWEEPS = {"drift": "mean_velocity", "fluctuations": "mean_square_velocity"}
+
+log = logging.getLogger("gpusim")
+
+
+def save_figures(
+    data: Source,
+    out: str | os.PathLike[str],
+    *,
+    friction: float | None = None,
+    x: str | None = None,
+) -> list[Path]:
+    """Draw what suits a store into the folder `out`, as PNG and PDF, and return the files.
+
+    Args:
+        friction: a measured gamma [mass/time], to use in place of the paper's Eq. 6.
+        x: the scanned key to plot against.
+
+    A large grid is sampled evenly. Select from the dataset first to see another part of it.
+    """
+    data = as_dataset(data)
+    if x is not None:
+        choose_x(data, x)
+    examples = _examples(data)
+    titles = [_title(example, varying_keys(data), friction) for example in examples]
+    folder = look.make_folder(out)
+    drawings: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
+        "velocity_distribution": partial(curves.velocity_distribution, friction=friction),
+        "trajectories": curves.trajectories,
+        "mean_trajectory": curves.mean_trajectory,
+        "mean_squared_displacement": curves.mean_squared_displacement,
+    }
+    files = []
+    with look.journal_style():
+        for part, key, fixed in _sweeps(data, x):
+            files += _save_sweep(summarize(part, friction, predictions=False), key, fixed, folder)
+        for name, draw in drawings.items():
+            files += look.save(_panel_for_each(examples, titles, draw), folder, name)
+    return files
+
+
+def _examples(data: xr.Dataset) -> list[xr.Dataset]:
+    """A few grid points, spread over those that have been begun."""
+    keys = varying_keys(data)
+    time = data["measured_time"].isel(replica=0, missing_dims="ignore").squeeze()
+    begun = np.argwhere(time.transpose(*keys).values > 0)
+    if not len(begun):
+        raise GpusimError(
+            "The store holds no measurements to plot. gpusim summary says why; "
+            "if it is unfinished, repeat the run command."
+        )
+    if len(begun) > MOST_PANELS:
+        log.info("Distributions and trajectories show %d of %d points.", MOST_PANELS, len(begun))
+    chosen = begun[spread(len(begun), MOST_PANELS)]
+    return [data.isel(dict(zip(keys, index, strict=True))) for index in chosen]
+
+
+def _title(example: xr.Dataset, keys: list[str], friction: float | None) -> str:
+    parameters = only_point(example).parameters()
+    used = [key for key in keys if parameters.get(key, "used") is not None]
+    warnings = summarize(example, friction, predictions=False)["warnings"].values.flat[0]
+    codes = ", ".join(text.partition(":")[0] for text in warnings)
+    lines = labels.values_label(values_at(example, used)), codes and f"warnings: {codes}"
+    return "\n".join(filter(None, lines))
+
+
+def _panel_for_each(
+    examples: list[xr.Dataset], titles: list[str], draw: Callable[[xr.Dataset, Axes], Axes]
+) -> Figure:
+    columns = min(len(examples), 2)
+    figure, axes = look.panels(math.ceil(len(examples) / columns), columns)
+    for example, title, ax in zip(examples, titles, axes, strict=False):
+        draw(example, ax).set_title(title, fontsize="small")
+    for ax in axes[len(examples) :]:
+        ax.remove()
+    return figure
+
+
+def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, list[str]]]:
+    """Selections that each make one plot, with their x and the keys that tell them apart."""
+    keys = varying_keys(data)
+    by_kind = ["kind"] if "kind" in keys and len(keys) > 1 and x != "kind" else []
+    kinds = list(slices(data, by_kind))
+    for part in kinds:
+        if by_kind:
+            unused = {key for used in DRIVE_KEYS.values() for key in used}
+            unused -= set(DRIVE_KEYS[part["kind"].item()])
+            part = part.isel({key: 0 for key in keys if key in unused})
+        free = varying_keys(part)
+        if not free and x not in part.dims:
+            continue
+        key = choose_x(part, x if x in part.dims else None)
+        rest = sorted((other for other in free if other != key), key=lambda other: other != "mass")
+        limits = {key: MOST_X_VALUES} | dict.fromkeys(rest[:1], MOST_SERIES)
+        shown = part.isel({name: spread(part.sizes[name], most) for name, most in limits.items()})
+        shape = [part.sizes[other] for other in rest[1:]]
+        chosen = spread(math.prod(shape), max(MOST_SLICES // len(kinds), 1))
+        if shown.sizes != part.sizes or len(chosen) < math.prod(shape):
+            log.info("The grid is large, so the plots against %s show an even sample of it.", key)
+        for flat in chosen:
+            index = dict(zip(rest[1:], np.unravel_index(flat, shape), strict=True))
+            yield shown.isel(index), key, by_kind + rest[1:]
+
+
+def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -> list[Path]:
+    values = values_at(summary, fixed)
+    suffix = "".join(
+        f"_{value}" if name == "kind" else f"_{name}={value:.6g}" for name, value in values.items()
+    )
+    first = summary.isel({other: 0 for other in summary.dims if other != key})
+    reservoirs = {labels.reservoir_name(point) for point in points_along(first, key)}
+    title = labels.values_label(values_at(summary, fixed))
+    if len(reservoirs) == 1 and "radius" not in summary.dims:
+        title = ", ".join(filter(None, [title, *reservoirs]))
+    has_friction = summary["friction"].notnull().sum(key).max() > 1
+    files = []
+    for stem, name in (SWEEPS | ({"friction": "friction"} if has_friction else {})).items():
+        if summary[name].isnull().all():
+            continue
+        parts = _by_sign(summary, key)
+        figure, axes = look.panels(1, len(parts), extra_height=0.4)
+        for part, ax in zip(parts, axes, strict=True):
+            measurement(part, name, ax, x=key)
+        _move_legend_below(figure, axes)
+        figure.suptitle(title, fontsize="medium")
+        files += look.save(figure, folder, stem + suffix)
+    return files
+
+
+def _by_sign(summary: xr.Dataset, key: str) -> list[xr.Dataset]:
+    """Pumping drives give drifts a hundred times those of dissipating ones, so part them."""
+    if key == "gamma_hat":
+        is_negative = summary[key].values < 0
+        if 1 < is_negative.sum() < is_negative.size - 1:
+            return [summary.isel({key: is_negative}), summary.isel({key: ~is_negative})]
+    return [summary]
+
+
+def _move_legend_below(figure: Figure, axes: list[Axes]) -> None:
+    entries = look.legend_entries(axes)
+    for legend in filter(None, (ax.get_legend() for ax in axes)):
+        legend.remove()
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=2 * len(axes))

@@ -1,0 +1,80 @@
+"""What a dataset, or a selection from one, holds."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpusim import store
+from gpusim.errors import InputError
+from gpusim.model import Point
+
+Source = xr.Dataset | str | os.PathLike[str]
+
+DRIVE_STRENGTHS = ("gamma_hat", "force", "v_self")
+
+
+def as_dataset(data: Source) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return store.open(data)
+    raise InputError(f"Expected a store's path or its dataset, not a {type(data).__name__}.")
+
+
+def scanned_keys(data: xr.Dataset) -> list[str]:
+    """The scanned keys that are still dimensions."""
+    return [key for key in store.scan_of(data).axes if key in data.dims]
+
+
+def varying_keys(data: xr.Dataset) -> list[str]:
+    return [key for key in scanned_keys(data) if data.sizes[key] > 1]
+
+
+def values_at(data: xr.Dataset, keys: Sequence[str]) -> dict[str, Any]:
+    return {key: data[key].item() for key in keys}
+
+
+def slices(data: xr.Dataset, keys: Sequence[str]) -> Iterator[xr.Dataset]:
+    """One selection for each combination of these keys' values."""
+    for index in np.ndindex(*(data.sizes[key] for key in keys)):
+        yield data.isel(dict(zip(keys, index, strict=True)))
+
+
+def points_along(data: xr.Dataset, key: str) -> list[Point]:
+    """The points of a selection in which only `key` varies."""
+    scan = store.scan_of(data)
+    fixed = values_at(data, [other for other in scan.axes if other != key])
+    return [scan.setup_for(**fixed, **{key: value}).point for value in data[key].values.tolist()]
+
+
+def only_point(data: xr.Dataset) -> Point:
+    if keys := varying_keys(data):
+        raise InputError(
+            f'The dataset holds several values of "{keys[0]}". '
+            f"Select one grid point first, as in data.sel({keys[0]}=...)."
+        )
+    scan = store.scan_of(data)
+    return scan.setup_for(**values_at(data, list(scan.axes))).point
+
+
+def choose_x(data: xr.Dataset, x: str | None) -> str:
+    """The key asked for; or the drive's strength, the longest axis, and lastly mass or kind."""
+    keys = scanned_keys(data)
+    if not keys:
+        raise InputError("No key is scanned, so there is nothing to plot against.")
+    if x is not None and x not in keys:
+        raise InputError(f'"{x}" is not scanned here. Choose from: {", ".join(keys)}.')
+
+    def merit(key: str) -> tuple[bool, bool, bool, bool, int]:
+        size = data.sizes[key]
+        return size > 1, key in DRIVE_STRENGTHS, key != "kind", key != "mass", size
+
+    return x or max(keys, key=merit)
+
+
+def spread(length: int, most: int) -> list[int]:
+    """At most `most` indices, evenly from the first to the last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()

@@ -1,0 +1,106 @@
+"""The look of every figure, and saving one. Nothing here outlasts a call."""
+
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.container import Container
+from matplotlib.figure import Figure
+
+from gpusim.errors import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
+BLUE, RED, GREEN, PURPLE, GOLD, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#777777"
+COLOURS = (BLUE, RED, GREEN, PURPLE, GOLD, SKY, "black", GREY)
+MARKERS = "o^svDPX<"
+POINTS: dict[str, Any] = {"linestyle": "none", "markersize": 4, "elinewidth": 0.9, "zorder": 3}
+FIRST_ORDER: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
+EXACT: dict[str, Any] = {"linestyle": "-", "linewidth": 1.0}
+WARNED: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "o",
+    "markersize": 10,
+    "markerfacecolor": "none",
+    "markeredgecolor": "black",
+    "markeredgewidth": 0.7,
+}
+PANEL = (3.4, 2.6)  # inches: one column of a journal
+
+_JOURNAL: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 5),
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
+    "savefig.dpi": 200,
+}
+
+
+def journal_style() -> AbstractContextManager[None]:
+    return mpl.rc_context(_JOURNAL)
+
+
+def series_style(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # chooses a backend, so only when the caller leaves it to us
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, extra_height: float = 0
+) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot knows nothing of, so that it needs no display and no closing."""
+    size = PANEL[0] * columns, PANEL[1] * rows + extra_height
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+
+
+def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
+    """Each label once, with the data ahead of the curves."""
+    pairs = [pair for ax in axes for pair in zip(*ax.get_legend_handles_labels(), strict=True)]
+    pairs.sort(key=lambda pair: not isinstance(pair[0], Container))
+    return {label: handle for handle, label in pairs}
+
+
+def make_folder(out: str | os.PathLike[str]) -> Path:
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{folder} is a file, or lies under one. Name a folder.") from None
+    return folder
+
+
+def save(figure: Figure, folder: Path, name: str) -> list[Path]:
+    paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
+    for path in paths:
+        figure.savefig(path)
+    return paths

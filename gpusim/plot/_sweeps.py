@@ -1,0 +1,150 @@
+"""A measurement against a scanned key, beside both theories."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpusim.analysis import summarize
+from gpusim.errors import InputError
+from gpusim.model import Point
+from gpusim.plot import _labels as labels
+from gpusim.plot import _style as look
+from gpusim.plot import _theory as theories
+from gpusim.plot._selection import (
+    Source,
+    as_dataset,
+    choose_x,
+    points_along,
+    scanned_keys,
+    slices,
+    values_at,
+    varying_keys,
+)
+from gpusim.plot._units import Units
+
+FIRST_ORDER_NODES = 25
+EXACT_NODES = 13  # each takes a few tenths of a second
+
+
+def drift(data: Source, ax: Axes | None = None, **options: Any) -> Axes:
+    """The mean velocity against a scanned key. The options are those of `measurement`."""
+    return measurement(data, "mean_velocity", ax, **options)
+
+
+def fluctuations(data: Source, ax: Axes | None = None, **options: Any) -> Axes:
+    """The mean square velocity against a scanned key. The options are those of `measurement`."""
+    return measurement(data, "mean_square_velocity", ax, **options)
+
+
+def measurement(
+    data: Source,
+    name: str,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    friction: float | None = None,
+    scaled: bool = True,
+    first_order: bool = True,
+    exact: bool = True,
+    legend: bool = True,
+    **style: Any,
+) -> Axes:
+    """A summary's column against a scanned key, with a series for each value of the other keys.
+
+    Args:
+        data: a store, or its summary, which spares reading the store again.
+        name: the column, such as "friction" or "drive_power".
+        x: the key. By default the drive's strength, or else the longest axis but mass.
+        friction: a measured gamma [mass/time], for the axis and the first-order curve.
+        scaled: whether to use the paper's dimensionless variables.
+        first_order, exact, legend: whether to draw each.
+
+    Error bars are one standard error, and a ring marks a point with a warning.
+    """
+    if name not in labels.MEASUREMENTS:
+        raise InputError(f'Cannot plot "{name}". Choose from: {", ".join(labels.MEASUREMENTS)}.')
+    data = as_dataset(data)
+    key = choose_x(data, x)
+    others = [other for other in varying_keys(data) if other != key]
+    if math.prod(data.sizes[other] for other in others) > len(look.COLOURS):
+        raise InputError(
+            f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
+            f"Select fewer first, as in data.sel({others[0]}=...)."
+        )
+    summary, friction = _summary(data, friction)
+    rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
+    series = [points_along(row, key) for row in rows]
+    units = Units(name, key, friction, scaled, [point for points in series for point in points])
+
+    ax = look.axes_or_new(ax)
+    is_log = units.prepare(ax, summary[key].values.tolist())
+    guests, keys_shown = [], {}
+    for number, (row, points) in enumerate(zip(rows, series, strict=True)):
+        label = labels.values_label(values_at(row, others)) or labels.data_name(points)
+        own = look.POINTS | look.series_style(number) | {"label": label} | style
+        values = row[key].values.tolist()
+        if _draw_data(ax, row, points, units, own):
+            keys_shown["has a warning"] = look.WARNED
+        if exact:
+            curve = units.curve(points, values, EXACT_NODES, is_log, units.exact)
+            if np.isfinite(curve[1]).any():
+                line = keys_shown["exact, ideal reservoir"] = _line(look.EXACT, key, values, "_")
+                ax.plot(*curve, **line, color=own["color"])
+        if first_order:
+            curve = units.curve(points, values, FIRST_ORDER_NODES, is_log, units.first_order)
+            if np.isfinite(curve[1]).any():
+                line = keys_shown[units.theory_label] = _line(look.FIRST_ORDER, key, values, "x")
+                theories.add_guest_curve(ax, *curve, **line, color=own["color"])
+                guests.append(curve)
+    theories.make_room(ax, guests)
+    if name == "mean_velocity":
+        look.zero_line(ax)
+    if legend:
+        for text, how in keys_shown.items():
+            if text not in look.legend_entries([ax]):
+                ax.plot([], [], color="black", label=text, **how)
+        entries = look.legend_entries([ax])
+        ax.legend(entries.values(), entries)
+    return ax
+
+
+def _summary(data: xr.Dataset, friction: float | None) -> tuple[xr.Dataset, float | None]:
+    if "mean_velocity" not in data:
+        return summarize(data, friction, predictions=False), friction
+    is_measured = data["gamma_source"].values.flat[0] == "measured"
+    own = float(data["gamma"].values.flat[0]) if is_measured else None
+    if friction is not None and friction != own:
+        raise InputError("A summary keeps its own gamma. Give the friction to summarize instead.")
+    return data, own
+
+
+def _draw_data(
+    ax: Axes, row: xr.Dataset, points: list[Point], units: Units, style: dict[str, Any]
+) -> bool:
+    """Returns whether any point was marked as having a warning."""
+    x = units.x(points, row[units.key].values.tolist())
+    unit = np.array([units.y_unit(point) for point in points])
+    y = row[units.name].values / unit
+    ax.errorbar(x, y, row[f"{units.name}_error"].values / np.abs(unit), **style)
+    is_warned = np.array([bears_on(units.name, texts) for texts in row["warnings"].values])
+    is_warned &= np.isfinite(y)
+    if is_warned.any():
+        ax.plot(x[is_warned], y[is_warned], **look.WARNED, gid="warnings")
+    return bool(is_warned.any())
+
+
+def bears_on(name: str, warnings: Sequence[str]) -> bool:
+    """Whether a warning casts doubt on this measurement. A short run spoils only D."""
+    needs_diffusion = name in ("diffusion", "friction")
+    return any(needs_diffusion or not text.startswith("short-run") for text in warnings)
+
+
+def _line(style: dict[str, Any], key: str, values: list[Any], marker: str) -> dict[str, Any]:
+    """Theory is a line where there is something to join, and otherwise a marker."""
+    if key != "kind" and len(values) > 1:
+        return style
+    return {"linestyle": "none", "marker": marker, "markersize": 12 if marker == "_" else 5}

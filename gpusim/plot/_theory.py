@@ -1,0 +1,88 @@
+"""Predictions as curves."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import Akima1DInterpolator
+
+from gpusim import theory
+from gpusim.model import Point
+
+Array = NDArray[np.float64]
+
+ORDERS = {"mean_velocity": 1, "mean_square_velocity": 2}
+EXACT_COLUMNS = {
+    "mean_velocity": "exact_velocity",
+    "mean_square_velocity": "exact_square_velocity",
+    "diffusion": "exact_diffusion",
+    "friction": "exact_diffusion",
+}
+# Keys that theory depends on, and that can take any value between two scanned ones.
+SMOOTH_KEYS = ("kT", "disk_mass", "mass", "width", "theta", "gamma_hat", "omega", "zeta", "force")
+HEADROOM = 0.6  # of the data's range
+
+
+def first_order_value(point: Point, name: str, friction: float | None) -> float:
+    if name == "friction":
+        return math.nan if point.is_driven else point.gamma
+    if name not in ORDERS:
+        return math.nan
+    return _first_order_moments(point, friction)[ORDERS[name] - 1]
+
+
+@lru_cache(maxsize=4096)
+def _first_order_moments(point: Point, friction: float | None) -> tuple[float, float]:
+    try:
+        solution = theory.first_order(point, friction)
+        return solution.moment(1) * point.v0, solution.moment(2) * point.v0**2
+    except theory.NoPredictionError:
+        return math.nan, math.nan
+
+
+def exact_value(point: Point, name: str) -> float:
+    if name not in EXACT_COLUMNS or (name == "friction" and point.is_driven):
+        return math.nan
+    value = getattr(theory.predict_point(point), EXACT_COLUMNS[name])
+    if value is None:
+        return math.nan
+    return point.kT / value if name == "friction" else value
+
+
+def nodes(low: float, high: float, count: int, is_log: bool = False) -> list[float]:
+    """Values at which to solve a theory, closer near the ends, where curves bend most."""
+    if is_log:
+        return np.exp(nodes(math.log(low), math.log(high), count)).tolist()
+    share = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return ((1 - share) * low + share * high).tolist()
+
+
+def smoothed(x: Array, y: Array, is_log: bool = False) -> tuple[Array, Array]:
+    """A fine curve through the known values, with gaps beside the unknown ones."""
+    is_known = np.isfinite(y)
+    if is_known.sum() < 3 or not np.all(np.diff(x) > 0):
+        return x, y
+    at = np.log(x) if is_log else x
+    fine = np.interp(np.linspace(0, len(x) - 1, 8 * len(x) - 7), np.arange(len(x)), at)
+    curve = Akima1DInterpolator(at[is_known], y[is_known], method="makima")(fine)
+    curve[np.interp(fine, at, ~is_known) > 0] = np.nan
+    return np.exp(fine) if is_log else fine, curve
+
+
+def add_guest_curve(ax: Axes, x: ArrayLike, y: ArrayLike, **style: object) -> None:
+    """Draw a curve that may leave the frame: first order can be off by a factor of 20."""
+    ax.add_artist(Line2D(x, y, **style))  # type: ignore[arg-type]
+
+
+def make_room(ax: Axes, curves: Sequence[tuple[Array, Array]]) -> None:
+    """Widen the limits to take in as much of these curves as lies near the data."""
+    low, high = ax.dataLim.intervaly
+    room = HEADROOM * max(high - low, abs(low), abs(high))
+    for x, y in curves:
+        is_near = ~((y < low - room) | (y > high + room)) | (not math.isfinite(room))
+        ax.update_datalim(np.column_stack([x, y])[is_near & np.isfinite(y)])
+    ax.autoscale_view()

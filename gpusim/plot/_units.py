@@ -1,0 +1,104 @@
+"""The variables in which a measurement and its predictions are plotted against a key."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gpusim.model import Point
+from gpusim.plot import _labels as labels
+from gpusim.plot import _theory as theories
+
+LOG_RATIO = 15  # positive values that span more than this get a logarithmic axis
+
+
+@dataclass(frozen=True)
+class Units:
+    """What the two axes show."""
+
+    name: str
+    key: str
+    friction: float | None
+    scaled: bool
+    points: list[Point]
+
+    def x(self, points: list[Point], values: list[Any]) -> np.ndarray:
+        if self.key == "kind":
+            return np.arange(len(values), dtype=float)
+        if self.key == "gamma_hat" and self.scaled:
+            return np.divide(values, [self.friction or point.gamma for point in points])
+        return np.degrees(values) if self.key == "theta" else np.array(values, dtype=float)
+
+    def y_unit(self, point: Point) -> float:
+        if not self.scaled or self.name not in theories.ORDERS:
+            return 1.0
+        unit = point.v0 ** theories.ORDERS[self.name]
+        return unit * point.asymmetry * point.epsilon if self._is_rectified else unit
+
+    def exact(self, point: Point) -> float:
+        return theories.exact_value(point, self.name)
+
+    def first_order(self, point: Point) -> float:
+        return theories.first_order_value(point, self.name, self.friction)
+
+    def curve(
+        self,
+        points: list[Point],
+        values: list[Any],
+        nodes: int,
+        is_log: bool,
+        predict: Callable[[Point], float],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        is_smooth = self.key in theories.SMOOTH_KEYS and len(points) > 1
+        if is_smooth:
+            values = theories.nodes(min(values), max(values), nodes, is_log)
+            points = [replace(points[0], **{self.key: value}) for value in values]
+        x = self.x(points, values)
+        y = np.array([predict(point) / self.y_unit(point) for point in points])
+        return theories.smoothed(x, y, is_log) if is_smooth else (np.sort(x), y[np.argsort(x)])
+
+    def prepare(self, ax: Axes, values: list[Any]) -> bool:
+        """Label the axes. Returns whether x is logarithmic."""
+        is_scaled = self.key == "gamma_hat" and self.scaled
+        plain = labels.axis_label(self.key)
+        ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
+        ax.set_ylabel(self._y_label)
+        if self.key == "kind":
+            names = [labels.KINDS[kind] for kind in values]
+            ax.set_xticks(range(len(values)), names, rotation=20, horizontalalignment="right")
+            ax.margins(x=0.15)
+            return False
+        is_even = len(values) > 2 and np.allclose(np.diff(values), values[1] - values[0], atol=0)
+        is_log = 0 < LOG_RATIO * min(values) < max(values) and not is_even
+        if is_log:
+            ax.set_xscale("log")
+        return is_log
+
+    @property
+    def theory_label(self) -> str:
+        if self.name == "friction":
+            return "Eq. 6"
+        is_on_axis = self.key == "gamma_hat" and self.scaled
+        return "first order" if is_on_axis else f"first order, {self._gamma}"
+
+    @property
+    def _gamma(self) -> str:
+        gammas = (self.friction or point.gamma for point in self.points)
+        return labels.gamma_label(gammas, self.friction is not None)
+
+    @cached_property
+    def _is_rectified(self) -> bool:
+        """Whether the drift is owed to the shape, so that it scales with a-bar epsilon."""
+        is_drift = self.name == "mean_velocity"
+        return is_drift and all(p.asymmetry and p.kind != "constant" for p in self.points)
+
+    @property
+    def _y_label(self) -> str:
+        if not self.scaled or self.name not in theories.ORDERS:
+            return labels.MEASUREMENTS[self.name]
+        if self.name == "mean_square_velocity":
+            return labels.NU_SQUARED
+        return labels.SCALED_DRIFT if self._is_rectified else labels.NU
