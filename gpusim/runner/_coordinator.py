@@ -56,7 +56,7 @@ class Coordinator:
         self._progress.aim((survey.steps_done * self._work).sum(), (steps * self._work).sum(), note)
         try:
             self._drive(queue)
-        except GpusimError:
+        except Exception:
             with suppress(GpusimError):
                 queue.commit(finished_only=False)
             raise

@@ -25,6 +25,7 @@ from gpusim.scan import Scan
 
 log = logging.getLogger("gpusim")
 
+MOST_REPLICAS = 10**7  # xarray keeps the replica coordinate in memory
 CARRY_ON = "Run the same command again to carry on."
 
 
@@ -62,6 +63,11 @@ def run(
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     stop, scan, root = Stop(limit), as_scan(scan), as_root(out)
     check_backend(backend, threads)
+    if scan.replicas > MOST_REPLICAS:
+        raise InputError(
+            f"replicas is {scan.replicas:,}, and a store holds at most {MOST_REPLICAS:,} for each "
+            "point. Use fewer, with a longer duration."
+        )
     store.refuse_foreign(root)
     with closing(_create_pool(backend, threads, devices, scheduler, client)) as pool, stop:
         is_finished = _run_on(pool, scan, root, stop, progress, interval)
@@ -101,6 +107,8 @@ def _run_on(
         if stop and pool.patience and not wait([described], pool.patience).done:
             raise GpusimError(f"The time limit passed before any worker answered. {CARRY_ON}")
     capability = described.result()
+    if not isinstance(pool, LocalPool):
+        log.info("Workers' backend: %s, on %s.", capability.backend, capability.hardware)
     with store.Writer.claim(root, scan, capability.state_format) as writer:
         suggest_points(writer.survey)
         if writer.survey.steps_done.any():

@@ -10,10 +10,11 @@ from typing import Any
 LONGEST_MARGIN = 20.0  # seconds kept for the last calls and the checkpoint
 FIRST_RESULT_SECONDS = 10.0
 LEAST_WORK_SECONDS = 2.0
+ECHO_SECONDS = 0.5  # a wrapper such as make may pass on a signal that we have had already
 
 
 class Stop:
-    """Turns the first Ctrl-C or SIGTERM into a flag. A second one acts as it usually does."""
+    """Turns the first Ctrl-C or SIGTERM into a flag. A later Ctrl-C interrupts at once."""
 
     def __init__(self, time_limit: float | None) -> None:
         self.signal: signal.Signals | None = None
@@ -21,6 +22,7 @@ class Stop:
         self._deadline = time.monotonic() + self._limit - min(self._limit / 10, LONGEST_MARGIN)
         self._held_until = -math.inf
         self._has_result = False
+        self._signalled = math.inf
         self._handlers: dict[signal.Signals, Any] = {}
 
     def __bool__(self) -> bool:
@@ -48,7 +50,7 @@ class Stop:
             signal.signal(number, handler)
 
     def _note(self, number: int, _: FrameType | None) -> None:
-        self.signal = signal.Signals(number)
-        # Batch systems may repeat SIGTERM, and follow it with SIGKILL anyway.
-        if self.signal == signal.SIGINT:
-            signal.signal(self.signal, self._handlers[self.signal])
+        if self.signal is None:
+            self.signal, self._signalled = signal.Signals(number), time.monotonic()
+        elif number == signal.SIGINT and time.monotonic() - self._signalled > ECHO_SECONDS:
+            raise KeyboardInterrupt

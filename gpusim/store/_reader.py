@@ -56,10 +56,10 @@ def completeness(data: xr.Dataset) -> float:
     A point that has yet to meet a target error counts as needing every replica up to the cap.
     """
     scan = scan_of(data)
-    measured_time = data["measured_time"]
-    step = max(1, REPLICAS_AT_ONCE * measured_time.sizes["replica"] // measured_time.size)
     final = data["final_replicas"].compute()
     wanted = final.fillna(scan.replicas)
+    measured_time = data["measured_time"].isel(replica=slice(int(wanted.max())))
+    step = max(1, REPLICAS_AT_ONCE // final.size)
     intervals = total = 0.0
     for start in range(0, measured_time.sizes["replica"], step):
         part = measured_time.isel(replica=slice(start, start + step))

@@ -1,0 +1,137 @@
+"""A real Dask cluster on loopback, with the real cpu backend."""
+
+import os
+import signal
+import socket
+import threading
+
+import psutil
+import pytest
+
+from gpusim import GpusimError, Scan
+from gpusim.runner import _cluster, dry_run
+from gpusim.runner._engine import Engine
+from tests.support.stores import assert_same_store, files_of, run, steps_of
+
+distributed = pytest.importorskip("distributed")
+
+SCAN = Scan(disks=32, box=40, mass=[5, 20], replicas=9, duration=6000, burn_in=100)
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "threads_per_worker": 1,
+}
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    path = tmp_path_factory.mktemp("unbroken")
+    run(SCAN, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def client(unbroken):
+    with (
+        distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def client_in_process():
+    """Its workers are threads here, so that a test can change what they see."""
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+    _cluster._engines.clear()
+
+
+def test_workers_share_one_point_and_give_the_same_store(client, tmp_path, unbroken):
+    with distributed.get_task_stream(client) as stream:
+        run(SCAN.replace(mass=5, duration=1000), tmp_path, scheduler=client.scheduler.address)
+    assert len({task["worker"] for task in stream.data if "perform" in task["key"]}) == 2
+    run(SCAN, tmp_path, client=client)
+    assert_same_store(tmp_path, unbroken)
+    assert not any((tmp_path / "_gpusim/files/scratch").iterdir())
+
+
+def test_a_target_stops_at_the_same_replicas_on_a_cluster(client, tmp_path):
+    scan = SCAN.replace(mass=5, duration=500, replicas=600, target_absolute_error=0.02)
+    assert run(scan, tmp_path / "here").final_replicas.max() < 600
+    run(scan, tmp_path / "there", client=client)
+    assert_same_store(tmp_path / "there", tmp_path / "here")
+
+
+def test_a_run_stopped_on_a_cluster_carries_on_in_one_process(client, tmp_path):
+    endless, steps_left = SCAN.replace(burn_in=1e9), []
+    for where in (client, None):
+        run(endless, tmp_path, client=where, time_limit=0.01, checkpoint_interval=0.1)
+        steps_left.append(dry_run(endless, tmp_path, backend="cpu").steps_left)
+    assert steps_of(endless) > steps_left[0] > steps_left[1]
+
+
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path, unbroken):
+    def die_before_answering():
+        perform = Engine.perform
+
+        def perform_and_die(*arguments):
+            perform(*arguments)
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        Engine.perform = perform_and_die
+        return os.getpid()
+
+    victim = min(client.nthreads())
+    (pid,) = client.run(die_before_answering, workers=[victim]).values()
+    run(SCAN, tmp_path, client=client)
+    assert not psutil.pid_exists(pid)
+    assert_same_store(tmp_path, unbroken)
+
+
+def test_a_worker_that_cannot_see_the_store_is_a_clear_error(
+    client_in_process, tmp_path, monkeypatch
+):
+    read = _cluster.read_pieces
+    monkeypatch.setattr(_cluster, "read_pieces", lambda path: read(tmp_path / "unmounted"))
+    with pytest.raises(GpusimError, match=r"worker cannot see .*x\.zarr.* every worker shares"):
+        run(SCAN, tmp_path / "x.zarr", client=client_in_process)
+
+
+def test_a_job_that_outlives_its_run_cannot_touch_the_store(
+    client_in_process, tmp_path, unbroken, monkeypatch
+):
+    perform, held, released = Engine.perform, threading.Event(), threading.Event()
+
+    def perform_late(engine, job, should_stop):
+        held.set()
+        released.wait(120)
+        return perform(engine, job, should_stop)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Engine, "perform", perform_late)
+        patch.setattr("gpusim.runner._stop.FIRST_RESULT_SECONDS", 0.5)
+        patch.setattr(_cluster.ClusterPool, "patience", 1.0)
+        run(SCAN, tmp_path, client=client_in_process, time_limit=0.01)
+        assert held.wait(120)
+    run(SCAN, tmp_path)
+    before = files_of(tmp_path)
+    released.set()
+    client_in_process.submit(int).result()  # queues behind the orphan
+    assert files_of(tmp_path) == before
+    assert_same_store(tmp_path, unbroken)
+
+
+def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(GpusimError, match="No Dask scheduler answers"):
+            run(SCAN, tmp_path / "x.zarr", scheduler=address)
+    assert not any(tmp_path.iterdir())

@@ -1,0 +1,68 @@
+"""The processes for several GPUs, run with the cpu backend so that no GPU is needed."""
+
+import subprocess
+import sys
+from contextlib import closing
+
+import psutil
+import pytest
+
+from gpusim import GpusimError, InputError, Scan
+from gpusim.runner._devices import DevicePool, resolve_devices
+from tests.support.stores import assert_same_store, run
+
+SCAN = Scan(disks=32, box=40, replicas=9, duration=2000)
+
+
+@pytest.mark.parametrize(
+    ("visible", "devices", "expected"),
+    [
+        (None, "0, 2", ["0", "2"]),
+        (None, [1], ["1"]),
+        (None, 0, ["0"]),
+        ("4,6,7", "2,0", ["7", "4"]),
+        ("GPU-ab12,GPU-cd34", "all", ["GPU-ab12", "GPU-cd34"]),
+        ("3,-1,5", "ALL", ["3"]),
+    ],
+)
+def test_devices_are_counted_among_the_visible_ones(visible, devices, expected, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    if visible:
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    assert resolve_devices(devices) == expected
+
+
+@pytest.mark.parametrize(("visible", "devices"), [("4,6", "2"), ("", "all"), ("-1", "0")])
+def test_a_device_that_is_not_visible_is_refused(visible, devices, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    with pytest.raises(InputError, match="no GPU"):
+        resolve_devices(devices)
+
+
+def test_each_process_starts_with_its_own_gpu_and_its_death_is_reported():
+    with closing(DevicePool(["4", "6"], "cpu", 1)) as pool:
+        processes = [psutil.Process(worker.process.pid) for worker in pool._workers]
+        assert [process.environ()["CUDA_VISIBLE_DEVICES"] for process in processes] == ["4", "6"]
+        processes[0].kill()
+        with pytest.raises(GpusimError, match="GPU 4 ended with status -9"):
+            pool.describe({}).result()
+    assert not any(process.is_running() for process in processes)
+
+
+def test_a_script_with_no_main_guard_and_no_dask_gets_the_same_store(tmp_path, monkeypatch):
+    run(SCAN, tmp_path / "one")
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    (tmp_path / "script.py").write_text(
+        "import sys; sys.modules['dask'] = sys.modules['distributed'] = None\n"
+        f"import gpusim; print('started'); gpusim.run(gpusim.{SCAN!r}, 'two', "
+        "backend='cpu', devices=[0, 1])"
+    )
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"started\n"
+    assert_same_store(tmp_path / "two", tmp_path / "one")
+
+
+def test_a_gpu_that_does_not_exist_is_bad_input(tmp_path, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    with pytest.raises(InputError, match="GPU 99: The cuda backend cannot run"):
+        run(SCAN, tmp_path / "x.zarr", backend="auto", devices="99")
+    assert not any(tmp_path.iterdir())
