@@ -103,4 +103,5 @@ def save(figure: Figure, folder: Path, name: str) -> list[Path]:
     paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
     for path in paths:
         figure.savefig(path)
+        figure.set_layout_engine("none")  # laying out again would double the cost
     return paths
