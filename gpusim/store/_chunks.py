@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numcodecs import CRC32C, VLenUTF8, Zstd  # type: ignore[import-untyped]
+from numcodecs import CRC32C, VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from gpusim.store._files import DamageError
