@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload, register_jitable
-from numpy import uint32, uint64
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,21 +19,6 @@ FAST_MATH = {"contract", "nsz", "arcp", "afn", "nnan", "ninf"}
 def device(function: Function) -> Function:
     """Let both CPU and CUDA kernels call a function. It stays callable from Python."""
     return cast(Function, register_jitable(fastmath=FAST_MATH, forceinline=True)(function))
-
-
-@device
-def word(value: Any) -> Any:
-    """The low 32 bits of a value, with anything or nothing above them.
-
-    A GPU's registers hold 32 bits. A CPU's vector multiplier works in 64-bit lanes, and narrowing
-    after each product would double its work.
-    """
-    return uint32(value)
-
-
-@overload(word, target="cpu", strict=False, jit_options={"forceinline": True})
-def _word_on_cpu(value: Any) -> Any:
-    return lambda value: uint64(value)
 
 
 def cpu_kernel(function: Function) -> Function:

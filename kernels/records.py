@@ -11,6 +11,7 @@ import numpy as np
 
 Record: TypeAlias = Any
 Array: TypeAlias = Any
+Index: TypeAlias = int | np.integer
 
 BOX = 2.0**32
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 
 from gpusim.backends.base import Ensemble, Segment
@@ -38,8 +39,8 @@ class CpuBackend(CompiledBackend):
         for batch in batches:
             kernel = import_module(f"gpusim.kernels.cpu.{batch.scheme.name}").advance
             for rows in (share for whole in batch.rows for share in split(whole, shares)):
-                arrays = (array[rows] for array in batch.per_replica)
-                tasks.append(self._pool.submit(kernel, *batch.tables, *arrays, batch.samples))
+                arrays = [*batch.tables, *(part[rows] for part in batch.per_replica), batch.samples]
+                tasks.append(self._pool.submit(partial(kernel, *arrays)))
         for task in tasks:
             task.result()
         return batches

@@ -42,7 +42,7 @@ class CudaBackend(CompiledBackend):
     def batch_replicas(self, setup: Setup) -> int:
         threads = self._plan(choose_scheme(setup), setup).threads_per_replica
         filling = self._device.multiprocessors * RESIDENT_THREADS // threads
-        state_bytes = 512 + 16 * disks_held(setup)
+        state_bytes = 1024 + 20 * disks_held(setup)
         memory = min(STATE_BYTES, self._device.free_memory // DEVICE_BYTES_PER_STATE_BYTE)
         return max(min(filling * (WAVES if threads > 1 else 1), memory // state_bytes), 1)
 

@@ -47,13 +47,16 @@ def diagnose() -> Iterator[Finding]:
             yield Finding(name, bool(np.isfinite(segment.velocity).all()), backend.hardware)
         if "cuda" in working:
             for subject, trial in TRIALS.items():
-                yield _compare(subject, working["cuda"], working["cpu"], *trial)
+                yield compare(subject, working["cuda"], working["cpu"], *trial)
 
 
-def _compare(subject: str, gpu: Backend, cpu: Backend, point: Point, duration: float) -> Finding:
+def compare(subject: str, other: Backend, cpu: Backend, point: Point, duration: float) -> Finding:
+    """Whether another backend follows the CPU's trajectories for a short time."""
     setup = Setup.create(point, sample_interval=duration, burn_in=0.0)
-    request = [(cpu.start(setup, 0, REPLICAS), setup.steps_per_sample)]
-    ours, theirs = gpu.advance(request)[0], cpu.advance(request)[0]
+    ours, theirs = (
+        backend.advance([(backend.start(setup, 0, REPLICAS), setup.steps_per_sample)])[0]
+        for backend in (other, cpu)
+    )
     agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=1e-2 * point.v0).all(axis=1)
     for name in ("body_collisions", "disk_collisions"):
         agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)

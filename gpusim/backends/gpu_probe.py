@@ -8,7 +8,10 @@ import numpy as np
 from gpusim.backends import BackendUnavailable
 from gpusim.backends.device import DeviceInfo, Stream, describe_device
 
-INSTALL = 'In the gpusim folder, `pip install ".[cu13]"` adds it, or ".[cu12]" if nvidia-smi shows CUDA 12.'
+INSTALL = (
+    'In the gpusim folder, `pip install ".[cu13]"` adds it, '
+    'or ".[cu12]" if nvidia-smi shows CUDA 12.'
+)
 
 
 def working_gpu() -> DeviceInfo:

@@ -16,5 +16,5 @@ def command() -> None:
             failed.append(finding.subject)
     if failed:
         raise GpusimError(
-            f"These checks failed: {'; '.join(failed)}. Use another backend, and report this output."
+            f"Failed: {'; '.join(failed)}. Use another backend, and report this output."
         )

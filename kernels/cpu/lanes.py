@@ -1,55 +1,60 @@
-"""Sixteen int32 values as one, for loops that LLVM cannot vectorise by itself.
+"""Sixteen 32-bit numbers as one value, for loops that LLVM cannot vectorise by itself.
 
-Gathers and compression are such loops. The operations are LLVM's portable ones: a processor with
-narrower vectors splits them. Arithmetic wraps, `>>` shifts in zeros, comparisons are signed and give
-a mask, and a plain integer stands for sixteen copies.
+The operations are LLVM's portable ones: a processor with narrower vectors splits them. Integers
+wrap, `>>` shifts in zeros, comparisons are signed and give a mask, and a plain number stands for
+sixteen copies.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+Lanes: TypeAlias = Any
+
 WIDTH = 16
 _INT = ir.IntType(32)
-_VECTOR = ir.VectorType(_INT, WIDTH)
-_MASK = ir.VectorType(ir.IntType(1), WIDTH)
-_BITS = ir.IntType(WIDTH)
 
 
 class _LanesType(types.Type):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, element: Any) -> None:
         super().__init__(name)
-
-
-_lanes, _mask = _LanesType("lanes"), _LanesType("lane_mask")
+        self.vector = ir.VectorType(element, WIDTH)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR if kind == _lanes else _MASK)
+        super().__init__(manager, kind, kind.vector)
+
+
+_ints, _floats = _LanesType("v16i32", _INT), _LanesType("v16f32", ir.FloatType())
+_mask = _LanesType("v16i1", ir.IntType(1))
+
+
+def _lanes_of(array: Any) -> _LanesType:
+    return _floats if array.dtype == types.float32 else _ints
 
 
 def _as_vector(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    scalar = builder.trunc(value, _INT) if value.type.width > 32 else value
-    single = builder.insert_element(_VECTOR(None), scalar, _INT(0))
-    return builder.shuffle_vector(single, single, _VECTOR([0] * WIDTH))
+    scalar = builder.trunc(value, _INT) if value.type == ir.IntType(64) else value
+    single = builder.insert_element(ir.VectorType(scalar.type, WIDTH)(None), scalar, _INT(0))
+    return builder.shuffle_vector(single, single, _ints.vector(None))
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return context.make_array(kind)(context, builder, array).data
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _vector_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    element = builder.gep(_data(context, builder, kind, array), [index])
-    return builder.bitcast(element, _VECTOR.as_pointer())
+def _vector_address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    address = _address(context, builder, kind, array, index)
+    return builder.bitcast(address, _lanes_of(kind).vector.as_pointer())
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -57,29 +62,66 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _define(operation: Callable[..., Any], instruction: str, compares: bool = False) -> None:
+def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") -> None:
+    """Give lanes an operator: an LLVM instruction or function, or a comparison's sign."""
+    compares = not for_ints[0].isalpha()
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
+        kind = left if isinstance(left, _LanesType) else right
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             operands = [_as_vector(builder, argument) for argument in arguments]
             if compares:
-                return builder.icmp_signed(instruction, *operands)
-            return getattr(builder, instruction)(*operands)
+                compare = builder.fcmp_ordered if kind == _floats else builder.icmp_signed
+                return compare(for_ints, *operands)
+            name = for_floats if kind == _floats else for_ints
+            if name.startswith("llvm."):
+                return _call(builder, f"{name}.{kind.name}", kind.vector, *operands)
+            return getattr(builder, name)(*operands)
 
-        return (_mask if compares else left)(left, right), generate
+        return (_mask if compares else kind)(left, right), generate
 
     @overload(operation, strict=False, jit_options={"forceinline": True})
     def select(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if isinstance(left, _LanesType) else None
+        has_lanes = isinstance(left, _LanesType) or isinstance(right, _LanesType)
+        return (lambda left, right: apply(left, right)) if has_lanes else None
 
 
-_define(operator.add, "add")
-_define(operator.sub, "sub")
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
 _define(operator.and_, "and_")
-_define(operator.mul, "mul")
+_define(operator.or_, "or_")
 _define(operator.rshift, "lshr")
-_define(operator.le, "<=", compares=True)
-_define(operator.ge, ">=", compares=True)
+_define(min, "llvm.smin", "llvm.minnum")
+_define(max, "llvm.smax", "llvm.maxnum")
+_define(operator.lt, "<")
+_define(operator.gt, ">")
+_define(operator.le, "<=")
+_define(operator.ge, ">=")
+_define(operator.ne, "!=")
+
+
+@intrinsic
+def _magnitude(_: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fabs.v16f32", _floats.vector, arguments[0])
+
+    return values(values), generate
+
+
+@overload(abs, strict=False, jit_options={"forceinline": True})
+def _abs(values: Any) -> Any:
+    return (lambda values: _magnitude(values)) if values == _floats else None
+
+
+@intrinsic
+def copies(_: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_vector(builder, arguments[0])
+
+    return (_floats if number == types.float32 else _ints)(number), generate
 
 
 @intrinsic
@@ -87,9 +129,21 @@ def counting_from(_: Any, first: Any) -> Any:
     """first, first + 1, ..."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.add(_as_vector(builder, arguments[0]), _VECTOR(list(range(WIDTH))))
+        return builder.add(_as_vector(builder, arguments[0]), _ints.vector(list(range(WIDTH))))
 
-    return _lanes(first), generate
+    return _ints(first), generate
+
+
+@intrinsic
+def converted(_: Any, values: Any) -> Any:
+    """Integers as floats, or floats as integers by truncation."""
+    result = _ints if values == _floats else _floats
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convert = builder.fptosi if values == _floats else builder.sitofp
+        return convert(arguments[0], result.vector)
+
+    return result(values), generate
 
 
 @intrinsic
@@ -97,7 +151,15 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(*(_as_vector(builder, argument) for argument in arguments))
 
-    return _lanes(mask, chosen, otherwise), generate
+    return (_floats if _floats in (chosen, otherwise) else _ints)(mask, chosen, otherwise), generate
+
+
+@intrinsic
+def largest(_: Any, integers: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.vector.reduce.smax.v16i32", _INT, arguments[0])
+
+    return types.int32(integers), generate
 
 
 @intrinsic
@@ -105,25 +167,36 @@ def load(_: Any, array: Any, first: Any) -> Any:
     """array[first : first + WIDTH]"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_vector_pointer(context, builder, array, *arguments), align=4)
+        return builder.load(_vector_address(context, builder, array, *arguments), align=4)
 
-    return _lanes(array, types.intp), generate
+    return _lanes_of(array)(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, first: Any, values: Any) -> Any:
+    """array[first : first + WIDTH] = values"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _vector_address(context, builder, array, *arguments[:2])
+        builder.store(arguments[2], address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, values), generate
 
 
 @intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Any:
     """array[indices]"""
+    kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = _data(context, builder, array, arguments[0])
         # llvmlite refuses a vector of indices, so a single address is widened afterwards.
-        addresses = builder.gep(data, [_INT(0)])
-        addresses.indices, addresses.type = [arguments[1]], ir.VectorType(data.type, WIDTH)
-        everywhere = _MASK([1] * WIDTH)
-        name = "llvm.masked.gather.v16i32.v16p0"
-        return _call(builder, name, _VECTOR, addresses, _INT(4), everywhere, _VECTOR(None))
+        addresses = _address(context, builder, array, arguments[0], _INT(0))
+        addresses.indices, addresses.type = [arguments[1]], ir.VectorType(addresses.type, WIDTH)
+        name, everywhere = f"llvm.masked.gather.{kind.name}.v16p0", _mask.vector([1] * WIDTH)
+        return _call(builder, name, kind.vector, addresses, _INT(4), everywhere, kind.vector(None))
 
-    return _lanes(array, indices), generate
+    return kind(array, indices), generate
 
 
 @intrinsic
@@ -135,11 +208,10 @@ def append(_: Any, array: Any, length: Any, values: Any, keep: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target, start, vector, mask = arguments
-        name = "llvm.experimental.vector.compress.v16i32"
-        packed = _call(builder, name, _VECTOR, vector, mask, _VECTOR(None))
-        builder.store(packed, _vector_pointer(context, builder, array, target, start), align=4)
-        return builder.add(
-            start, builder.ctpop(builder.zext(builder.bitcast(mask, _BITS), start.type))
-        )
+        name = f"llvm.experimental.vector.compress.{values.name}"
+        packed = _call(builder, name, values.vector, vector, mask, values.vector(None))
+        builder.store(packed, _vector_address(context, builder, array, target, start), align=4)
+        bits = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), start.type)
+        return builder.add(start, builder.ctpop(bits))
 
     return types.intp(array, types.intp, values, keep), generate

@@ -1,19 +1,37 @@
 """The CPU kernel for a gas of points that sleep."""
 
 import numpy as np
+from numpy import uint32
 
 from gpusim.kernels.cpu.hints import use_wide_vectors
+from gpusim.kernels.cpu.lanes import WIDTH
 from gpusim.kernels.cpu.memory import aligned_zeros
+from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
 from gpusim.kernels.jit import cpu_kernel
 from gpusim.kernels.records import Array
+from gpusim.kernels.sleep.crowd import Crowd
+from gpusim.kernels.sleep.noise import Noise
 from gpusim.kernels.sleep.replica import advance_replica
 
-NOISE_BLOCK = 256
+NOISE_BLOCK = 512
 
 
-def advance(*arrays: Array) -> None:
+def advance(
+    points: Array,
+    edges: Array,
+    naps: Array,
+    replicas: Array,
+    disks: Array,
+    levels: Array,
+    samples: Array,
+) -> None:
     """Advance replicas, each to its `stop`."""
-    _advance(*arrays, aligned_zeros(4 * NOISE_BLOCK, np.float32).reshape(4, NOISE_BLOCK))
+    # Every array has room for a whole vector at its last place.
+    length, kinds = disks.shape[1] + WIDTH, ("i4", "i4", "f4", "f4", "i4")
+    stack, woken = (Crowd(*(aligned_zeros(length, kind) for kind in kinds)) for _ in range(2))
+    normals = (aligned_zeros(NOISE_BLOCK + WIDTH, np.float32)[:NOISE_BLOCK] for _ in range(4))
+    noise = Noise._make([*normals, aligned_zeros(1, np.int64)])
+    _advance(points, edges, naps, replicas, disks, levels, samples, stack, woken, noise)
 
 
 @cpu_kernel
@@ -25,12 +43,19 @@ def _advance(
     disks: Array,
     levels: Array,
     samples: Array,
-    noise: Array,
+    stack: Crowd,
+    woken: Crowd,
+    noise: Noise,
 ) -> None:
     use_wide_vectors()
     for row in range(len(replicas)):
-        body = replicas[row]
+        body, members = replicas[row], disks[row]
         point, outline, table = points[body.point], edges[body.point], naps[body.point]
-        advance_replica(
-            point, outline, table, body, disks[row], levels[row], samples, noise, body.stop
-        )
+        for index in range(point.disks):
+            set_disk(stack, uint32(index), read_record(members[index]))
+            stack.label[index] = members[index].label
+        own_levels, stop = levels[row], body.stop
+        advance_replica(point, outline, table, body, own_levels, stack, samples, woken, noise, stop)
+        for index in range(point.disks):
+            write_record(members[index], get_disk(stack, uint32(index)))
+            members[index].label = stack.label[index]

@@ -96,7 +96,8 @@ def _run(
             disk = uint32(disk + uint32(cuda.blockDim.x))
         if cuda.syncthreads_or(int32(found)):
             if is_leader:
-                take_collisions(point, edges, body, gas, cells, base, queue, uint32(suspects[0]))
+                listing = base, float32(1.01) * (point.diameter + point.usual_speed), float32(0)
+                take_collisions(point, edges, body, gas, cells, listing, queue, uint32(suspects[0]))
             cuda.syncthreads()
         drift_own_disks(point, gas)
         if is_leader:

@@ -1,7 +1,6 @@
 """The CUDA kernels for disks that are all stepped: a block for each replica."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy import float32, int32, int64
@@ -10,6 +9,7 @@ from gpusim.kernels.cuda.block import MOST_THREADS, advance_block
 from gpusim.kernels.cuda.toolkit import (
     Capability,
     Plan,
+    Scratch,
     cuda,
     gpu_kernel,
     registers_for_half_occupancy,
@@ -70,7 +70,7 @@ def _in_global_memory(registers: int) -> Plan:
         queue = Queue(integers[3], integers[4], floats[2])
         advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
 
-    def scratch(disks: int, cells: int) -> list[tuple[tuple[int, ...], Any]]:
+    def scratch(disks: int, cells: int) -> Scratch:
         return [((5, disks), np.int32), ((3, disks), np.float32), ((cells,), np.int32)]
 
     return Plan(gpu_kernel(advance_in_global_memory, registers), MOST_THREADS, scratch=scratch)

@@ -6,13 +6,21 @@ replica, which keeps a warp's lanes together.
 
 from numpy import float32, int64
 
-from gpusim.kernels.cuda.toolkit import Capability, Plan, cuda, gpu_kernel
+from gpusim.kernels.cuda.toolkit import Capability, Plan, Scratch, cuda, gpu_kernel
+from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
+from gpusim.kernels.sleep.crowd import Crowd
+from gpusim.kernels.sleep.levels import MEMBER
+from gpusim.kernels.sleep.noise import Noise
 from gpusim.kernels.sleep.replica import advance_replica
 
 
 def plan(disks: int, capability: Capability) -> Plan:
-    return Plan(advance_sleeping_points, threads_per_replica=1)
+    return Plan(advance_sleeping_points, threads_per_replica=1, scratch=_scratch)
+
+
+def _scratch(disks: int, cells: int) -> Scratch:
+    return [((disks,), MEMBER)]
 
 
 @gpu_kernel
@@ -24,11 +32,20 @@ def advance_sleeping_points(
     disks: Array,
     levels: Array,
     samples: Array,
+    spare: Array,
     steps: int64,
 ) -> None:
     row = cuda.grid(1)
-    if row < len(replicas):
-        body, noise = replicas[row], cuda.local.array((4, 1), float32)
-        point, outline, table = points[body.point], edges[body.point], naps[body.point]
-        stop = min(body.stop, body.step + steps)
-        advance_replica(point, outline, table, body, disks[row], levels[row], samples, noise, stop)
+    if row >= len(replicas):
+        return
+    body, stack, woken = replicas[row], _as_crowd(disks[row]), _as_crowd(spare[row])
+    point, outline, table = points[body.point], edges[body.point], naps[body.point]
+    normals = cuda.local.array((4, 1), float32)
+    noise = Noise(normals[0], normals[1], normals[2], normals[3], cuda.local.array(1, int64))
+    stop = min(body.stop, body.step + steps)
+    advance_replica(point, outline, table, body, levels[row], stack, samples, woken, noise, stop)
+
+
+@device
+def _as_crowd(members: Array) -> Crowd:
+    return Crowd(members["x"], members["y"], members["vx"], members["vy"], members["label"])

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from numba import cuda
 from numba.cuda.core import config
 
 from gpusim.kernels.jit import enable_caching
 
-__all__ = ["Capability", "Plan", "cuda", "gpu_kernel"]
+__all__ = ["Capability", "Plan", "Scratch", "cuda", "gpu_kernel"]
 
 Capability = tuple[int, int]
+Scratch = list[tuple[tuple[int, ...], Any]]
 
 
 def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) -> Any:
@@ -34,4 +34,4 @@ class Plan:
     threads_per_replica: int  # a whole block, or 1
     cells_limit: int | None = None
     # The shape and type of each working array for one replica, given the disks and cells.
-    scratch: Callable[[int, int], list[tuple[tuple[int, ...], type[np.generic]]]] | None = None
+    scratch: Callable[[int, int], Scratch] | None = None

@@ -1,8 +1,8 @@
-"""The cell list, rebuilt in every step.
+"""The cell list, rebuilt for every step, or on the CPU for every few.
 
 A disk is listed under its home: the cell that holds the lower left corner of the rectangle that
-it sweeps during the step. Each cell is a linked list, so none can overflow. An entry is the disk's
-number plus a base that grows with every step, which makes older entries void without clearing.
+it sweeps in that time. Each cell is a linked list, so none can overflow. An entry is the disk's
+number plus a base that grows with every rebuild, which makes older entries void without clearing.
 
 A usual disk's rectangle is no larger than a cell. Of two disks with different homes, the one
 further left, or else further down, looks for the other, and only if its rectangle crosses into

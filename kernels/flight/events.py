@@ -1,7 +1,7 @@
 """Every collision of a step, at its exact time and in time order.
 
 A device's own search only names suspects: at least one disk of each pair that would collide in
-straight flight, each disk near the body, and each disk faster than the point's usual speed.
+straight flight, each that would hit the body, and each disk that is too fast for the search or box.
 """
 
 from numpy import float32, int32, int64, uint32
@@ -19,6 +19,9 @@ from gpusim.kernels.records import Array, Record
 # Predictions in one step, for each disk, beyond which a replica is taken to be jammed.
 PATIENCE = 100_000
 
+# The cell list's base, and how far over and under its listed corner any disk's path can reach.
+Listing = tuple[int32, float32, float32]
+
 
 @device
 def take_collisions(
@@ -27,7 +30,7 @@ def take_collisions(
     body: Record,
     gas: Gas,
     cells: Cells,
-    base: int32,
+    listing: Listing,
     queue: Queue,
     suspects: uint32,
 ) -> None:
@@ -36,14 +39,17 @@ def take_collisions(
     The queue holds lower bounds. Its first disk is predicted afresh, and collides if it is then
     still first, so no stale prediction is ever used.
     """
-    fastest, size = point.usual_speed, uint32(0)
+    (base, over, under), size = listing, uint32(0)
     while size < suspects:
         disk = uint32(queue.heap[size])
-        fastest = max(fastest, top_component(get_disk(gas, disk)))
+        speed = top_component(get_disk(gas, disk))
+        halt_if_too_fast(point, body, speed)
+        over = max(over, float32(1.01) * (point.diameter + speed))
         queue.place[disk] = ABSENT
         size = hasten(queue, size, disk, float32(0))
 
-    patience = int64(point.disks) * PATIENCE
+    # A deflected disk leaves its listed path by no more than the fastest deflected one travels.
+    patience, fastest = int64(point.disks) * PATIENCE, float32(0)
     while size > uint32(0):
         patience -= 1
         if patience == 0:
@@ -53,7 +59,9 @@ def take_collisions(
             return
         disk = uint32(queue.heap[0])
         state, now = get_disk(gas, disk), queue.time[disk]
-        pair_time, partner = _next_pair(point, gas, cells, base, disk, now, fastest)
+        pair_time, partner = _next_pair(
+            point, gas, cells, (base, over + fastest, under + fastest), disk, now
+        )
         body_time, edge = collisions.body_contact(point, edges, body, state, now)
         time = min(pair_time, body_time)
         size = postpone_first(queue, size, time)
@@ -73,16 +81,16 @@ def take_collisions(
 
 @device
 def _next_pair(
-    point: Record, gas: Gas, cells: Cells, base: int32, disk: uint32, now: float32, fastest: float32
+    point: Record, gas: Gas, cells: Cells, listing: Listing, disk: uint32, now: float32
 ) -> tuple[float32, uint32]:
     """A disk's earliest contact with another, and that other."""
     earliest, partner = NEVER, uint32(0)
-    diameter, side = point.diameter, point.cells_per_side
+    diameter, side, base = point.diameter, point.cells_per_side, listing[0]
     if diameter == float32(0):
         return earliest, partner
     state = get_disk(gas, disk)
-    first_column, last_column = _homes_in_reach(state[0], state[2], diameter, fastest, side)
-    first_row, last_row = _homes_in_reach(state[1], state[3], diameter, fastest, side)
+    first_column, last_column = _homes_in_reach(state[0], state[2], diameter, listing, side)
+    first_row, last_row = _homes_in_reach(state[1], state[3], diameter, listing, side)
     column, row = first_column, first_row
     while True:
         entry = cells.head[cell_at(column, row, side)]
@@ -100,15 +108,12 @@ def _next_pair(
 
 @device
 def _homes_in_reach(
-    position: int32, velocity: float32, diameter: float32, fastest: float32, side: uint32
+    position: int32, velocity: float32, diameter: float32, listing: Listing, side: uint32
 ) -> tuple[uint32, uint32]:
-    """The strips in which a partner can be listed, however it has been deflected since.
-
-    It has stayed within `fastest` of its start, and its home lies under that start by a radius
-    and at most `fastest` more.
-    """
-    below = float32(1.51) * diameter + float32(2.01) * fastest + max(-velocity, float32(0))
-    above = float32(0.51) * diameter + float32(1.01) * fastest + max(velocity, float32(0))
+    """The strips in which a partner can be listed."""
+    radius = float32(0.51) * diameter  # a little over, against rounding
+    below = radius + max(-velocity, float32(0)) + listing[1]
+    above = radius + max(velocity, float32(0)) + listing[2]
     return strips_within(position, below, above, side)
 
 

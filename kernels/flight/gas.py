@@ -1,12 +1,21 @@
 """One replica's disks, held as one array for each coordinate."""
 
-from typing import NamedTuple
-
-from numpy import uint32
+from typing import NamedTuple, Protocol
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import DiskState
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.records import Array, Index, Record
+
+
+class Columns(Protocol):
+    @property
+    def x(self) -> Array: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def vx(self) -> Array: ...
+    @property
+    def vy(self) -> Array: ...
 
 
 class Gas(NamedTuple):
@@ -17,12 +26,12 @@ class Gas(NamedTuple):
 
 
 @device
-def get_disk(gas: Gas, disk: uint32) -> DiskState:
+def get_disk(gas: Columns, disk: Index) -> DiskState:
     return gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk]
 
 
 @device
-def set_disk(gas: Gas, disk: uint32, state: DiskState) -> None:
+def set_disk(gas: Columns, disk: Index, state: DiskState) -> None:
     gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk] = state
 
 

@@ -25,12 +25,11 @@ def pair_contact(first: DiskState, second: DiskState, diameter: float32, now: fl
     x, y, vx, vy = _relative(first, second, now)
     approach = -(x * vx + y * vy)
     gap = x * x + y * y - diameter * diameter
-    discriminant = approach * approach - (vx * vx + vy * vy) * gap
-    # The distance within reach in this step rules out most pairs with one predictable branch.
-    if (gap > float32(2) * approach) | (discriminant <= float32(0)):
+    if gap > float32(2) * approach:  # too far for one step, as nearly every pair is
         return NEVER
+    discriminant = approach * approach - (vx * vx + vy * vy) * gap
     speeds = (abs(first[2]) + abs(first[3])) + (abs(second[2]) + abs(second[3]))
-    if approach <= GRAZING * diameter * speeds:
+    if (discriminant <= float32(0)) | (approach <= GRAZING * diameter * speeds):
         return NEVER
     return now + max(gap, float32(0)) / (approach + float32(math.sqrt(discriminant)))
 

@@ -4,7 +4,8 @@ import math
 
 from numpy import float32, int32, int64, uint32, uint64
 
-from gpusim.kernels.jit import device, word
+from gpusim.kernels.jit import device
+from gpusim.kernels.portable import word
 from gpusim.kernels.records import Record
 
 # The purpose of every random stream.
@@ -58,7 +59,10 @@ def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
 def _philox_round(words: Words, key_low: uint32, key_high: uint32, round: int) -> Words:
     first = uint64(uint32(words[0])) * uint64(0xD2511F53)
     second = uint64(uint32(words[2])) * uint64(0xCD9E8D57)
-    key_low, key_high = word(key_low + round * 0x9E3779B9), word(key_high + round * 0xBB67AE85)
+    key_low, key_high = (
+        word(int64(key_low) + round * 0x9E3779B9),
+        word(int64(key_high) + round * 0xBB67AE85),
+    )
     return (
         word(word(second >> uint64(32)) ^ words[1] ^ key_low),
         word(second),

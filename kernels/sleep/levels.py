@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpusim.kernels.records import DISK
+
 LEVELS = 21
 
 # For each point of the grid and each level: what a whole nap does.
@@ -20,10 +22,13 @@ NAP = np.dtype(
     align=True,
 )
 
+# For each replica and each point.
+MEMBER = np.dtype([*DISK.descr, ("label", np.int32)], align=True)
+
 # For each replica and each level.
 LEVEL = np.dtype(
     [
-        ("end", np.int64),  # points on this level and those below
+        ("first", np.int64),  # where its points start on the stack
         ("since", np.int64),  # the step at which they fell asleep
         ("leash_low", np.int64),  # the body's range, for this level and all above
         ("leash_high", np.int64),

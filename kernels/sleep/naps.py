@@ -4,11 +4,20 @@ import math
 
 from numpy import float32, float64, int32, int64, uint32
 
-from gpusim.kernels.flight.gas import read_record, write_record
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import separation, thermostat
+from gpusim.kernels.physics.motion import thermostat
+from gpusim.kernels.portable import (
+    Lanes,
+    as_floats,
+    as_integers,
+    counting_from,
+    load,
+    width,
+    wrapped,
+)
 from gpusim.kernels.records import BOX, Array, Record
-from gpusim.kernels.sleep.noise import draw
+from gpusim.kernels.sleep.crowd import Crowd, Members, append_members, load_members, store_members
+from gpusim.kernels.sleep.noise import Noise, reserve
 
 
 @device
@@ -19,7 +28,7 @@ def deepest_due(point: Record, body: Record, levels: Array) -> uint32:
     while due < point.deepest_level:
         level = levels[uint32(due + 1)]
         on_leash = (level.leash_low <= heading_for) & (heading_for <= level.leash_high)
-        if on_leash and step & ((2 << due) - 1):
+        if on_leash & (step & ((2 << due) - 1) != 0):
             break
         due = uint32(due + 1)
     return due
@@ -27,96 +36,118 @@ def deepest_due(point: Record, body: Record, levels: Array) -> uint32:
 
 @device
 def wake(
-    point: Record, naps: Array, body: Record, disks: Array, levels: Array, due: uint32, noise: Array
+    point: Record,
+    naps: Array,
+    body: Record,
+    levels: Array,
+    due: uint32,
+    stack: Crowd,
+    woken: Crowd,
+    noise: Noise,
 ) -> None:
-    """Bring the sleepers of levels 1 to `due` up to the present step."""
-    for depth in range(uint32(1), uint32(due + 1)):
-        first, end = uint32(levels[uint32(depth - 1)].end), uint32(levels[depth].end)
+    """Copy the points of levels `due` to 0 into `woken`, brought up to the present step."""
+    bottom, depth = levels[due].first, due
+    while depth > 0:
+        first, end = levels[depth].first, levels[uint32(depth - 1)].first
         slept, part = (body.step - levels[depth].since if first < end else 0), depth
+        source, shift = stack, 0
         # A nap cut short is taken as a sum of powers of two.
         while slept:
             if slept >> part:
-                for index in range(first, end):
-                    _jump(naps[part], disks[index], draw(point, body, noise))
-                slept -= 1 << part
+                for start in range(first, end, width()):
+                    draw = reserve(point, body, noise, min(end - start, width()))
+                    members = _jump(naps[part], load_members(source, start - shift), noise, draw)
+                    store_members(woken, start - bottom, members)
+                slept, source, shift = slept - (1 << part), woken, bottom
             part = uint32(part - 1)
+        depth = uint32(depth - 1)
+    for start in range(levels[0].first, int64(point.disks), width()):
+        store_members(woken, start - bottom, load_members(stack, start))
 
 
 @device
-def _jump(nap: Record, disk: Record, normals: tuple[float32, float32, float32, float32]) -> None:
+def _jump(nap: Record, members: Members, noise: Noise, draw: int) -> Members:
     """The exact joint law of position and velocity after a whole nap's steps."""
-    x, y, vx, vy = read_record(disk)
-    travel_x = nap.coast * vx + nap.drag * normals[0] + nap.spread * normals[2]
-    travel_y = nap.coast * vy + nap.drag * normals[1] + nap.spread * normals[3]
-    vx = thermostat(vx, normals[0], nap.retention, nap.kick)
-    vy = thermostat(vy, normals[1], nap.retention, nap.kick)
-    write_record(disk, (int32(x + int64(travel_x)), int32(y + int64(travel_y)), vx, vy))
+    x, y, vx, vy, label = members
+    kick_x, kick_y = load(noise.kick_x, draw), load(noise.kick_y, draw)
+    travel_x = nap.coast * vx + nap.drag * kick_x + nap.spread * load(noise.spread_x, draw)
+    travel_y = nap.coast * vy + nap.drag * kick_y + nap.spread * load(noise.spread_y, draw)
+    vx = thermostat(vx, kick_x, nap.retention, nap.kick)
+    vy = thermostat(vy, kick_y, nap.retention, nap.kick)
+    return _carried(x, travel_x), _carried(y, travel_y), vx, vy, label
+
+
+@device
+def _carried(position: Lanes, travel: Lanes) -> Lanes:
+    """In two parts, because a weakly damped point may go round the box."""
+    coarse = as_integers(travel * float32(2.0**-16))
+    fine = as_integers(travel - as_floats(coarse) * float32(2.0**16))
+    return wrapped(position + coarse * 2**16 + fine)
 
 
 @device
 def put_to_sleep(
-    point: Record, naps: Array, body: Record, disks: Array, levels: Array, due: uint32
+    point: Record, naps: Array, body: Record, levels: Array, due: uint32, stack: Crowd, woken: Crowd
 ) -> None:
-    """Sort the woken points into the deepest levels that are safe for them, up to `due`."""
-    restless, depth = uint32(levels[due].end), due
+    """Put the woken points back, each on the deepest level up to `due` that is safe for it."""
+    height, depth = levels[due].first, due
     while depth > 0:
         nap, level, above = naps[depth], levels[depth], levels[uint32(depth + 1)]
         ahead = float32(0.5) * nap.body_coast * float32(body.velocity)
         centre, slack = body.position + int64(ahead), abs(ahead) + nap.body_wander
-        level.end, level.since = restless, body.step
+        level.first, level.since = height, body.step
         level.leash_low = max(centre - int64(slack), above.leash_low)
         level.leash_high = min(centre + int64(slack), above.leash_high)
         reach = slack + nap.body_recoil + point.half_width
-        restless = _sift(point, nap, body, disks, restless, int32(centre), reach)
+        height = _sift(point, nap, int32(centre), reach, woken, stack, height)
         depth = uint32(depth - 1)
-    levels[0].end = restless
+    levels[0].first = height
+    for start in range(height, int64(point.disks), width()):
+        store_members(stack, start, load_members(woken, start - height))
 
 
 @device
 def _sift(
     point: Record,
     nap: Record,
-    body: Record,
-    disks: Array,
-    count: uint32,
     centre: int32,
     reach: float32,
-) -> uint32:
-    """Move the points that cannot take this nap to the front, and count them."""
-    half_coast, half_height = float32(0.5) * nap.coast, point.half_height
-    needed, restless, last_hitter = nap.square_clearance, uint32(0), uint32(body.last_hitter)
-    for index in range(count):
-        state = read_record(disks[index])
-        clear_x = _clearance(separation(state[0], centre), half_coast * state[2], reach)
-        clear_y = _clearance(float32(state[1]), half_coast * state[3], half_height)
-        # Swapping every time spares the processor a branch that it cannot predict.
-        write_record(disks[index], read_record(disks[restless]))
-        write_record(disks[restless], state)
-        if (last_hitter == index) | (last_hitter == restless):
-            last_hitter = uint32(last_hitter ^ index ^ restless)
-        restless = uint32(restless + uint32(clear_x * clear_x + clear_y * clear_y <= needed))
-    body.last_hitter = int32(last_hitter)
-    return restless
+    woken: Crowd,
+    stack: Crowd,
+    height: int,
+) -> int:
+    """Move the points that can take this nap onto the stack, and return its new height."""
+    half_coast, needed = float32(0.5) * nap.coast, nap.square_clearance
+    count, restless = point.disks - height, 0
+    for start in range(0, count, width()):
+        members, real = load_members(woken, start), counting_from(start) < count
+        clear_x = _clearance(as_floats(members[0] - centre), half_coast * members[2], reach)
+        clear_y = _clearance(as_floats(members[1]), half_coast * members[3], point.half_height)
+        clearance = clear_x * clear_x + clear_y * clear_y
+        height = append_members(stack, height, members, real & (clearance > needed))
+        restless = append_members(woken, restless, members, real & (clearance <= needed))
+    return height
 
 
 @device
-def _clearance(offset: float32, half_travel: float32, reach: float32) -> float32:
+def _clearance(offset: Lanes, half_travel: Lanes, reach: float32) -> Lanes:
     """Along one axis, the gap between a point's coasting path and the body's range."""
     midpoint = abs(offset + half_travel)
     return max(min(midpoint, float32(BOX) - midpoint) - abs(half_travel) - reach, float32(0))
 
 
 @device
-def square_speed(point: Record, body: Record, disks: Array, levels: Array) -> float64:
+def square_speed(point: Record, body: Record, levels: Array, stack: Crowd) -> float64:
     """The sum of v^2 over the points, with each sleeper counted at its expected value."""
-    total, first = float64(0), uint32(0)
+    total, end = float64(0), point.disks
     thermal = float32(2) * point.thermal_speed * point.thermal_speed
     for depth in range(point.deepest_level + 1):
-        end, excess = uint32(levels[depth].end), float32(0)
-        for index in range(first, end):
-            disk = disks[index]
-            excess += disk.vx * disk.vx + disk.vy * disk.vy - thermal
+        first, excess = uint32(levels[depth].first), float32(0)
         slept = float32(body.step - levels[depth].since) if depth else float32(0)
-        total += float64(excess * float32(math.exp(float32(-2) * point.damping * slept)))
-        first = end
+        memory = float32(math.exp(float32(-2) * point.damping * slept))
+        if memory > float32(1e-12):
+            for index in range(first, end):
+                vx, vy = stack.vx[index], stack.vy[index]
+                excess += vx * vx + vy * vy - thermal
+        total, end = total + float64(excess * memory), first
     return total + float64(thermal) * point.disks

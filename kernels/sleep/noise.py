@@ -1,27 +1,47 @@
 """Normals for waking points, numbered in order of use so that a CPU can make many at once."""
 
-from numpy import float32, int64, uint32
+from typing import NamedTuple
+
+from numpy import int64, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
+from gpusim.kernels.portable import vectorise_widely
 from gpusim.kernels.records import Array, Record
 
 
-@device
-def refill(point: Record, body: Record, noise: Array) -> None:
-    """Fill `noise`, of shape (4, a power of two), with the block that holds the next draw."""
-    block = noise.shape[1]
-    stream, first = random.stream_of(point, body), body.draws & -block
-    for offset in range(block):
-        words = random.random_words(stream, random.WAKING, int64(first + offset), uint32(0))
-        noise[0, offset], noise[1, offset] = random.normal_pair(words[0], words[1])
-        noise[2, offset], noise[3, offset] = random.normal_pair(words[2], words[3])
+class Noise(NamedTuple):
+    """Working space, whose length changes no result. Each draw is four normals."""
+
+    kick_x: Array
+    kick_y: Array
+    spread_x: Array
+    spread_y: Array
+    first_draw: Array  # just one: the number of the draw at index 0
 
 
 @device
-def draw(point: Record, body: Record, noise: Array) -> tuple[float32, float32, float32, float32]:
-    offset = uint32(body.draws & (noise.shape[1] - 1))
-    if offset == 0:
-        refill(point, body, noise)
-    body.draws += 1
-    return noise[0, offset], noise[1, offset], noise[2, offset], noise[3, offset]
+def forget(body: Record, noise: Noise) -> None:
+    noise.first_draw[0] = body.draws - len(noise.kick_x)
+
+
+@device
+def reserve(point: Record, body: Record, noise: Noise, count: int) -> int:
+    """Take so many draws, at most a vector's width, and say at which index they start."""
+    index = body.draws - noise.first_draw[0]
+    if index + count > len(noise.kick_x):
+        _refill(random.stream_of(point, body), body.draws, noise)
+        index = 0
+    body.draws += count
+    return index
+
+
+@device
+def _refill(stream: random.Stream, first: int64, noise: Noise) -> None:
+    kick_x, kick_y, spread_x, spread_y, first_draw = noise
+    first_draw[0] = first
+    for index in range(len(kick_x)):
+        words = random.random_words(stream, random.WAKING, first + index, uint32(0))
+        kick_x[index], kick_y[index] = random.normal_pair(words[0], words[1])
+        spread_x[index], spread_y[index] = random.normal_pair(words[2], words[3])
+        vectorise_widely()

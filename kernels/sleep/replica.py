@@ -1,17 +1,18 @@
 """The time loop of one replica whose far points sleep."""
 
-from numpy import float32, int32, int64, uint32
+from numpy import float32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.flight.events import PATIENCE
-from gpusim.kernels.flight.gas import read_record, write_record
+from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.body import begin_step, end_step, halt_if_too_fast, take_sample
 from gpusim.kernels.physics.collisions import body_contact, collide_with_body, top_component
 from gpusim.kernels.physics.motion import moved, thermostat
 from gpusim.kernels.records import Array, Record
+from gpusim.kernels.sleep.crowd import Crowd
 from gpusim.kernels.sleep.naps import deepest_due, put_to_sleep, square_speed, wake
-from gpusim.kernels.sleep.noise import draw, refill
+from gpusim.kernels.sleep.noise import Noise, forget, reserve
 
 
 @device
@@ -20,60 +21,62 @@ def advance_replica(
     edges: Array,
     naps: Array,
     body: Record,
-    disks: Array,
     levels: Array,
+    stack: Crowd,
     samples: Array,
-    noise: Array,
+    woken: Crowd,
+    noise: Noise,
     stop: int64,
 ) -> None:
-    """Advance to step `stop`. `noise` is working space, whose size changes no result."""
-    refill(point, body, noise)
+    """Advance to step `stop`. `woken` and `noise` are working space."""
+    forget(body, noise)
     while body.status == records.OK:
         if body.step == body.next_sample_step:
-            take_sample(point, body, samples, square_speed(point, body, disks, levels))
+            take_sample(point, body, samples, square_speed(point, body, levels, stack))
         if body.step == stop:
             break
         begin_step(point, body)
         due = deepest_due(point, body, levels)
-        if levels[due].end > 0:
-            wake(point, naps, body, disks, levels, due, noise)
-            put_to_sleep(point, naps, body, disks, levels, due)
-            if levels[0].end > 0:
-                _step_awake(point, edges, body, disks, uint32(levels[0].end), noise)
+        if levels[due].first < point.disks:
+            if due > 0:
+                wake(point, naps, body, levels, due, stack, woken, noise)
+                put_to_sleep(point, naps, body, levels, due, stack, woken)
+            if levels[0].first < point.disks:
+                _step_awake(point, edges, body, stack, uint32(levels[0].first), noise)
         end_step(point, body)
 
 
 @device
 def _step_awake(
-    point: Record, edges: Array, body: Record, disks: Array, awake: uint32, noise: Array
+    point: Record, edges: Array, body: Record, stack: Crowd, first: uint32, noise: Noise
 ) -> None:
-    for index in range(awake):
-        disk, normals = disks[index], draw(point, body, noise)
-        disk.vx = thermostat(disk.vx, normals[0], point.retention, point.kick)
-        disk.vy = thermostat(disk.vy, normals[1], point.retention, point.kick)
-        halt_if_too_fast(point, body, top_component(read_record(disk)))
-    _take_hits(point, edges, body, disks, awake)
-    for index in range(awake):
-        disk = disks[index]
-        disk.x, disk.y = moved(disk.x, disk.vx), moved(disk.y, disk.vy)
+    x, y, vx, vy, _ = stack
+    for index in range(first, point.disks):
+        draw = uint32(reserve(point, body, noise, 1))
+        vx[index] = thermostat(vx[index], noise.kick_x[draw], point.retention, point.kick)
+        vy[index] = thermostat(vy[index], noise.kick_y[draw], point.retention, point.kick)
+        halt_if_too_fast(point, body, top_component(get_disk(stack, index)))
+    _take_hits(point, edges, body, stack, first)
+    for index in range(first, point.disks):
+        x[index], y[index] = moved(x[index], vx[index]), moved(y[index], vy[index])
 
 
 @device
-def _take_hits(point: Record, edges: Array, body: Record, disks: Array, awake: uint32) -> None:
+def _take_hits(point: Record, edges: Array, body: Record, stack: Crowd, first: uint32) -> None:
     """Every hit on the body in this step, in time order."""
-    now, patience = float32(0), int32(PATIENCE)
+    now, patience = float32(0), int64(point.disks) * PATIENCE
     while body.status == records.OK:
         earliest, hitter, hit_edge = float32(1), uint32(0), uint32(0)
-        for index in range(awake):
-            time, edge = body_contact(point, edges, body, read_record(disks[index]), now)
+        for index in range(first, point.disks):
+            time, edge = body_contact(point, edges, body, get_disk(stack, index), now)
             if time < earliest:
-                earliest, hitter, hit_edge = time, index, edge
+                earliest, hitter, hit_edge = time, uint32(index), edge
         if earliest >= float32(1):
             return
-        now, disk = earliest, disks[hitter]
-        state = collide_with_body(point, edges[hit_edge], body, read_record(disk), hitter, now)
-        write_record(disk, state)
+        now, label = earliest, uint32(stack.label[hitter])
+        state = collide_with_body(point, edges[hit_edge], body, get_disk(stack, hitter), label, now)
+        set_disk(stack, hitter, state)
         halt_if_too_fast(point, body, max(top_component(state), abs(float32(body.velocity))))
-        patience = int32(patience - 1)
+        patience -= 1
         if patience == 0:
             body.status = records.JAMMED

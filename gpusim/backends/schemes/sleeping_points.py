@@ -14,26 +14,27 @@ from gpusim.backends.schemes.hard_disks import HardDisks
 from gpusim.backends.schemes.tables import as_table, disk_tables, grid_units
 from gpusim.errors import GpusimError
 from gpusim.kernels.records import BOX
-from gpusim.kernels.sleep.levels import LEVEL, LEVELS, NAP
+from gpusim.kernels.sleep.levels import LEVEL, LEVELS, MEMBER, NAP
 from gpusim.model import Setup, scales
 
 CLEARANCE = 4.5  # standard deviations of a sleeper's spread
 LEASH = 2.5  # standard deviations of the body's; only speed depends on it
-WAKING_COST = 16  # disk-steps
+WAKING_COST = 8  # disk-steps
 
 
 class SleepingPoints(HardDisks):
     name = "sleeping_points"
 
     def __init__(self) -> None:
-        super().__init__()
-        self.array_records["levels"] = LEVEL
+        self.array_records = {"disks": MEMBER, "levels": LEVEL}
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         # One level more than is ever used, whose leash is endless.
-        awake = np.array([setup.point.disks, 0, -(2**63), 2**63 - 1], np.int64)
+        awake = np.array([0, 0, -(2**63), 2**63 - 1], np.int64)
         levels = np.tile(awake, (count, _deepest_level(setup) + 2, 1))
-        return {**super().start(setup, first_replica, count), "levels": levels}
+        state = super().start(setup, first_replica, count)
+        labels = np.tile(np.arange(setup.point.disks, dtype=np.int32), (count, 1))
+        return {**state, "disks": np.dstack([state["disks"], labels]), "levels": levels}
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
         points, edges = disk_tables(setups)
@@ -49,7 +50,7 @@ class SleepingPoints(HardDisks):
 
 def sleep_pays(setup: Setup) -> bool:
     """Decided from the parameters and never from a timing, so that every run decides alike."""
-    return 1.5 * WAKING_COST * wakings_per_step(setup) + 4 < setup.point.disks
+    return 1.5 * WAKING_COST * wakings_per_step(setup) + 8 < setup.point.disks
 
 
 @lru_cache(maxsize=1024)

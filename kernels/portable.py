@@ -1,0 +1,86 @@
+"""The few operations that differ between the CPU and the GPU, so that their callers need not.
+
+Each is written here for one value at a time, as a GPU thread takes them. On the CPU it is replaced,
+mostly by its namesake in `cpu.lanes`, which takes sixteen.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.extending import overload
+from numpy import float32, int32, uint32, uint64
+
+from gpusim.kernels.cpu import hints, lanes
+from gpusim.kernels.cpu.lanes import Lanes
+from gpusim.kernels.jit import Function, device
+from gpusim.kernels.records import Array
+
+
+def _on_cpu(
+    replacement: Callable[..., Any], inline: str = "never"
+) -> Callable[[Function], Function]:
+    def register(function: Function) -> Function:
+        options = {"strict": False, "inline": inline, "jit_options": {"forceinline": True}}
+        overload(function, target="cpu", **options)(lambda *arguments: replacement)
+        return device(function)
+
+    return register
+
+
+@_on_cpu(lambda value: uint64(value))
+def word(value: Any) -> Any:
+    """The low 32 bits of a value, with anything or nothing above them.
+
+    A CPU multiplies vectors in 64-bit lanes, and narrowing each product would double its work.
+    """
+    return uint32(value)
+
+
+@_on_cpu(lambda: hints.vectorise_widely(), inline="always")
+def vectorise_widely() -> None:
+    """See `cpu.hints`."""
+
+
+@_on_cpu(lambda: lanes.WIDTH)
+def width() -> int:
+    """How many values the functions below take at a time."""
+    return 1
+
+
+@_on_cpu(lambda first: lanes.counting_from(first))
+def counting_from(first: int) -> Lanes:
+    return first
+
+
+@_on_cpu(lambda array, first: lanes.load(array, first))
+def load(array: Array, first: int) -> Lanes:
+    return array[uint32(first)]
+
+
+@_on_cpu(lambda array, first, values: lanes.store(array, first, values))
+def store(array: Array, first: int, values: Lanes) -> None:
+    array[uint32(first)] = values
+
+
+@_on_cpu(lambda array, length, values, keep: lanes.append(array, length, values, keep))
+def append(array: Array, length: int, values: Lanes, keep: Lanes) -> int:
+    if not keep:
+        return length
+    array[uint32(length)] = values
+    return length + 1
+
+
+@_on_cpu(lambda integers: lanes.converted(integers))
+def as_floats(integers: Lanes) -> Lanes:
+    return float32(int32(integers))
+
+
+@_on_cpu(lambda floats: lanes.converted(floats))
+def as_integers(floats: Lanes) -> Lanes:
+    return int32(floats)
+
+
+@_on_cpu(lambda integers: integers)
+def wrapped(integers: Lanes) -> Lanes:
+    """Cut to 32 bits, which lanes always are."""
+    return int32(integers)
