@@ -47,7 +47,7 @@ def _staggered(box: float, spacing: float) -> NDArray[np.float64]:
 
 def _outside(sites: NDArray[np.float64], polygon: Polygon, box: float) -> NDArray[np.float64]:
     margin = MARGIN * max(polygon.half_extent) + 1e-7 * box
-    clear = (np.abs(sites) > np.add(polygon.half_extent, margin)).any(axis=1)
+    clear = np.asarray((np.abs(sites) > np.add(polygon.half_extent, margin)).any(axis=1))
     offsets = (polygon.normals * polygon.corners).sum(axis=1)
     clear[~clear] = (sites[~clear] @ polygon.normals.T > offsets + margin).any(axis=1)
     return sites[clear]

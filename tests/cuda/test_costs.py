@@ -1,0 +1,49 @@
+"""What the kernels use, from NVIDIA's compiler and from counts on the PTX runner."""
+
+import pytest
+
+pytest.importorskip("numba_cuda")
+
+from tests.support import cuda_costs
+from tests.support.cuda_compile import ARCHITECTURES
+from tests.support.cuda_costs import compiled_for_each_architecture, cost_of_step, setup_of
+from tests.support.cuda_emulator import has_real_gpu
+
+pytestmark = pytest.mark.skipif(has_real_gpu(), reason="only the PTX runner counts")
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return cost_of_step(setup_of())
+
+
+def test_the_paper_s_kernel_never_spills_and_half_fills_every_architecture(paper):
+    compiled = compiled_for_each_architecture(setup_of(), paper.argument_types)
+    assert tuple(compiled) == ARCHITECTURES
+    for kernel in compiled.values():
+        assert kernel.cubin.startswith(b"\x7fELF")
+        assert kernel.spill_bytes == 0
+        assert kernel.occupancy(cuda_costs.plan_of(setup_of()).threads_per_replica) >= 0.5
+
+
+def test_a_step_costs_under_four_times_its_thermostat(paper):
+    limit = cost_of_step(setup_of(), steps=16, kernel=cuda_costs.thermostat_only)
+    assert limit.lane_instructions < paper.lane_instructions < 4 * limit.lane_instructions
+
+
+def test_disks_stay_in_shared_memory_between_samples(paper):
+    assert paper.disk_bytes == 0
+    assert 2 <= paper.barriers <= 3
+
+
+def test_float64_work_does_not_grow_with_the_number_of_disks():
+    """Disks this small never collide, which leaves the body's share."""
+    few, many = (cost_of_step(setup_of(disks=n, box=3e3, radius=0.01), 16) for n in (70, 250))
+    assert 0 < few.float64_instructions == many.float64_instructions < 30
+
+
+@pytest.mark.parametrize("keys", [{"disks": 1100}, {"radius": 0.0}, {"model": "ideal"}], ids=str)
+def test_the_other_kernels_compile_for_every_architecture(keys):
+    types = cost_of_step(setup_of(**keys), steps=1).argument_types
+    compiled = compiled_for_each_architecture(setup_of(**keys), types)
+    assert [kernel.cubin[:4] for kernel in compiled.values()] == [b"\x7fELF"] * len(ARCHITECTURES)

@@ -1,0 +1,101 @@
+"""Steady states, against those of float64 C programs that share no code with gpusim.
+
+The tables hold their means, with standard errors from 100 batches. Runs here use the default step.
+"""
+
+import pytest
+
+import gpusim
+from gpusim.model import Point
+from tests.support.statistics import assert_agrees, reference_rows
+
+DISKS, POINTS = reference_rows("disk_reservoir.csv"), reference_rows("point_gas.csv")
+PARAMETERS = Point().parameters().keys()
+REPLICAS = 64
+# The relative gap that each comparison must be able to show.
+RESOLVING = {"mean_square_velocity": 0.12, "body_collision_rate": 0.06, "disk_collision_rate": 0.02}
+
+
+def label(row):
+    drive = row.get("gamma_hat", row.get("force", row.get("v_self")))
+    sizes = (f"{name}={row[name]:.3g}" for name in ("mass", "theta", "disks", "gamma_th"))
+    return " ".join([row["kind"], f"{drive:g}", *sizes])
+
+
+def simulate(folder, keys, total_time):
+    duration = 500 * round(total_time / REPLICAS / 500)
+    scan = gpusim.Scan(**keys, replicas=REPLICAS, duration=duration, sample_interval=50)
+    data = gpusim.run(scan, folder / "store.zarr", backend="cpu", progress=False)
+    summary = gpusim.summarize(data, predictions=False)
+    return lambda name: (float(summary[name]), float(summary[f"{name}_error"]))
+
+
+def check(folder, row, total_time, resolves_drift=True):
+    found = simulate(folder, {name: row[name] for name in row if name in PARAMETERS}, total_time)
+
+    def expected(name):
+        return row[name], row[f"{name}_error"]
+
+    # Where the reference itself sees no drift, the scale to resolve is the body's own speed.
+    drift, error = expected("mean_velocity")
+    is_visible = resolves_drift and abs(drift) > 12 * error
+    scale = drift if is_visible else row["mean_square_velocity"] ** 0.5
+    assert_agrees(found("mean_velocity"), (drift, error), resolving=scale)
+    for name in RESOLVING.keys() & row.keys():
+        assert_agrees(found(name), expected(name), resolving=RESOLVING[name] * row[name])
+    if "diffusion" in row:
+        assert_agrees(found("diffusion"), expected("diffusion"), resolving=0.3 * row["diffusion"])
+    return found
+
+
+SMALL = {label(row): row for row in DISKS if row["disks"] == 32}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_each_drive_matches_the_reference_among_32_disks(tmp_path, name):
+    is_slow_drifter = abs(SMALL[name]["mean_velocity"]) < 0.1
+    check(tmp_path, SMALL[name], 1.2e6 if is_slow_drifter else 3e5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", [row for row in DISKS if row["disks"] == 200], ids=label)
+def test_each_drive_matches_the_reference_at_the_paper_s_size(tmp_path, row):
+    check(tmp_path, row, 8e6)
+
+
+@pytest.mark.slow
+def test_the_paper_s_settings_give_a_friction_of_0_066(tmp_path):
+    friction = simulate(tmp_path, {}, 3e7)("friction")
+    assert_agrees(friction, (0.0655, 0.0003), resolving=0.0655 - Point().gamma)
+
+
+@pytest.mark.parametrize("row", [POINTS[4], POINTS[8]], ids=label)
+def test_sleeping_points_match_the_reference(tmp_path, row):
+    check(tmp_path, row, 8e6, resolves_drift=row["mass"] == 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", POINTS, ids=label)
+def test_points_match_the_reference_across_boxes_and_thermostats(tmp_path, row):
+    check(tmp_path, row, 8e7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "drive",
+    [
+        {"gamma_hat": 0.05},
+        {"kind": "schienbein-gruler", "gamma_hat": -0.05},
+        {"kind": "rayleigh-helmholtz", "gamma_hat": 0.1},
+    ],
+    ids=lambda drive: drive.get("kind", "simple"),
+)
+def test_disks_with_a_weak_thermostat_agree_with_the_exact_solution(tmp_path, drive):
+    """The allowance of 3% is for what remains of repeated hits, and for the disks' size."""
+    exact = gpusim.theory.predict_point(Point(mass=5.0, **drive))
+    found = simulate(tmp_path, {"mass": 5, "gamma_th": 0.03, **drive}, 4e7)
+    for name, value, share in (
+        ("mean_velocity", exact.exact_velocity, 0.7),
+        ("mean_square_velocity", exact.exact_square_velocity, 0.1),
+    ):
+        assert_agrees(found(name), (value, 0), allowance=0.03 * abs(value), resolving=share * value)

@@ -1,0 +1,111 @@
+"""What the CUDA kernels cost at the paper's parameters, counted on the PTX runner."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from unittest import mock
+
+import numpy as np
+
+from gpusim.backends import construct
+from gpusim.backends import cuda as backend
+from gpusim.backends.schemes import choose_scheme
+from gpusim.kernels.cuda import block, hard_disks, ideal, sleeping_points
+from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
+from gpusim.kernels.physics import random
+from gpusim.kernels.records import POINT
+from gpusim.model import Point, Setup
+
+from .cuda_compile import ARCHITECTURES, compile_kernel
+from .cuda_emulator import emulated_gpu
+
+MODULES = {"hard_disks": hard_disks, "sleeping_points": sleeping_points, "ideal": ideal}
+CAPACITY = 256
+
+
+@dataclass(frozen=True)
+class StepCost:
+    """For one replica and one step, leaving out what a launch costs only once."""
+
+    lane_instructions: float
+    float64_instructions: float
+    barriers: float
+    disk_bytes: float  # of global memory
+    argument_types: tuple
+
+
+def setup_of(**keys):
+    return Setup.create(Point(**keys), burn_in=0)
+
+
+def plan_of(setup, architecture=89):
+    return MODULES[choose_scheme(setup).name].plan(setup.point.disks, divmod(architecture, 10))
+
+
+def cost_of_step(setup, steps=1024, kernel=None):
+    """The difference between two single launches of whole warps. `kernel` replaces the usual."""
+    plan = replace(plan_of(setup), kernel=kernel) if kernel else plan_of(setup)
+    replicas = 2 if plan.threads_per_replica > 1 else 32
+    grid = (replicas, plan.threads_per_replica) if plan.threads_per_replica > 1 else (1, 32)
+    with (
+        emulated_gpu(counting=True, checks=False) as launches,
+        closing(construct("cuda")) as gpu,
+        mock.patch.multiple(gpu, _plan=lambda *_: plan, _grid=lambda *_: grid),
+        mock.patch.multiple(backend, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
+    ):
+        start = gpu.start(setup, 0, replicas)
+        for stop in (1, 1 + steps):
+            gpu.advance([(start, stop)])
+
+    def per_step(measure):
+        return (measure(launches[-1].counts) - measure(launches[-2].counts)) / (replicas * steps)
+
+    return StepCost(
+        per_step(lambda counts: counts.lane_instructions),
+        per_step(lambda counts: counts.float64_instructions),
+        per_step(lambda counts: counts.barriers),
+        per_step(lambda counts: getattr(counts.traffic.get("disks"), "bytes", 0)),
+        launches[-1].argument_types,
+    )
+
+
+def compiled_for_each_architecture(setup, argument_types):
+    """Each with the register limit that the backend would choose on it."""
+    by_plan = {}
+    for architecture in ARCHITECTURES:
+        by_plan.setdefault(plan_of(setup, architecture), []).append(architecture)
+    compiled = {}
+    for plan, architectures in by_plan.items():
+        compiled |= compile_kernel(plan.kernel, argument_types, architectures)
+    return dict(sorted(compiled.items()))
+
+
+@cuda.jit(fastmath=True)
+def thermostat_only(points, edges, replicas, disks, samples, steps):
+    """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
+    gas = Gas(
+        cuda.shared.array(CAPACITY, np.int32),
+        cuda.shared.array(CAPACITY, np.int32),
+        cuda.shared.array(CAPACITY, np.float32),
+        cuda.shared.array(CAPACITY, np.float32),
+    )
+    row, slot = cuda.blockIdx.x, cuda.shared.array(1, POINT)
+    if cuda.threadIdx.x == 0:
+        slot[0] = points[0]
+    cuda.syncthreads()
+    point, body = slot[0], replicas[row]
+    for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
+        set_disk(gas, disk, read_record(disks[row, disk]))
+    cuda.syncthreads()
+    stream = random.stream_of(point, body)
+    for step in range(body.step, body.stop):
+        first = block.first_own_disk()
+        while first < point.disks:
+            words = random.random_words(stream, random.THERMOSTAT, step, first >> block.ONE)
+            block.heat(point, gas, first, words[0], words[1])
+            block.heat(point, gas, np.uint32(first + block.ONE), words[2], words[3])
+            first = block.next_own_pair(first)
+        block.drift_own_disks(point, gas)
+    cuda.syncthreads()
+    for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
+        write_record(disks[row, disk], get_disk(gas, disk))
