@@ -9,7 +9,7 @@ from gpusim.errors import InputError
 from gpusim.paper import _excess as excess
 from gpusim.paper import _motion_figures as motion
 from gpusim.paper import _sweep_figures as sweeps
-from gpusim.paper._scans import IDEAL
+from gpusim.paper._scans import IDEAL, matched_pair
 from gpusim.paper._study import Study
 
 
@@ -21,7 +21,9 @@ class Entry(NamedTuple):
 CATALOGUE = {
     "1c": Entry(motion.figure_1c, ("active",)),
     "2": Entry(sweeps.figure_2, ("friction", "negative", "positive", IDEAL)),
-    "3": Entry(motion.figure_3, ("friction", "dry-friction", "constant-force")),
+    "3": Entry(
+        motion.figure_3, ("friction", "dry-friction", "constant-force", *matched_pair("quick"))
+    ),
     "S1": Entry(motion.figure_s1, ("active",)),
     "S2": Entry(motion.figure_s2, ("active",)),
     "S3": Entry(motion.figure_s3, ("simple",)),
@@ -54,7 +56,9 @@ def choose_figures(wanted: str | Sequence[str] | None) -> list[str]:
 
 def scans_for(figures: Sequence[str], quality: str) -> list[str]:
     names = dict.fromkeys(name for figure in figures for name in CATALOGUE[figure].scans)
-    return [name for name in names if name != IDEAL or quality != "full"]
+    if quality == "full":
+        return [name for name in names if not name.endswith(IDEAL)]
+    return [name for name in names if name != "constant-force"]
 
 
 def file_stem(figure: str) -> str:

@@ -9,6 +9,7 @@ import xarray as xr
 from gpusim.analysis import velocity_histogram
 from gpusim.paper import _excess as excess
 from gpusim.paper._measured import Measured, measured, weighted_mean
+from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import Study
 from gpusim.plot._selection import only_point, slices
 from gpusim.plot._theory import first_order_value
@@ -123,14 +124,17 @@ def _reversal(study: Study) -> str:
 
 def _matched_force(study: Study) -> str:
     drift = measured(study.summary("dry-friction"), "mean_velocity")
-    return str(drift.over(study.point("dry-friction").v0))
+    point = study.point("dry-friction")
+    return f"{drift.over(point.v0)} at M = {point.mass:g}"
 
 
 def _compared(name: str) -> Callable[[Study], str]:
-    return lambda study: (
-        f"SG {measured(study.summary('dry-friction'), name)}, "
-        f"constant force {measured(study.summary('constant-force'), name)}"
-    )
+    def ours(study: Study) -> str:
+        pair = matched_pair(study.quality)
+        damped, pushed = (measured(study.summary(scan), name) for scan in pair)
+        return f"SG {damped}, constant force {pushed} ({study.reservoir(pair[0])})"
+
+    return ours
 
 
 def _propelled(study: Study) -> str:
@@ -201,7 +205,12 @@ CLAIMS = (
         "tends slowly to −2 with M",
         lambda study: _at(study.summary("dry-friction"), "scaled_velocity", "mass", "gamma_hat"),
     ),
-    Claim("3", "The force that matches that drift: f/(γv₀)", "0.0051 in size", _matched_force),
+    Claim(
+        "3",
+        "The force that matches that drift: f/(γv₀)",
+        "0.0051 in size; M not given",
+        _matched_force,
+    ),
     Claim("3", "Both then have the same ⟨v⟩", "equal", _compared("mean_velocity")),
     Claim(
         "3", "Moving by dissipation is less diffusive: D", "SG far smaller", _compared("diffusion")

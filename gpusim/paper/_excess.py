@@ -117,7 +117,7 @@ def figure_excess(study: Study) -> Figure:
         column[-1].xaxis.set_minor_locator(NullLocator())
     for ax, label in zip(grid[:, 0], _ROWS, strict=True):
         ax.set_ylabel(label)
-        ax.legend(loc="upper left")
+        ax.legend()
     drive = study.point(BASE).gamma_hat
     text = (
         rf"{model(study, BASE)} wherever the radius is not varied; simple drive with "

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from gpusim import plot
 from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
+from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import DRY_FRICTION, Study
 from gpusim.plot import _labels as labels
 from gpusim.plot import _style as look
@@ -46,7 +47,7 @@ def figure_s3(study: Study) -> Figure:
     data = study.data("simple").isel(mass=0)
     # Nearer to the instability, one curve would flatten all the others.
     values = [value for value in data["gamma_hat"].values if -0.015 < value < 0.15]
-    values = values if len(values) > 1 else data["gamma_hat"].values
+    values = values if len(values) > 1 else list(data["gamma_hat"].values)
     figure, (ax,) = look.panels(extra_height=HEIGHT)
     for number, index in enumerate(spread(len(values), MOST_TRAJECTORIES)):
         label = labels.values_label({"gamma_hat": values[index]})
@@ -55,24 +56,27 @@ def figure_s3(study: Study) -> Figure:
     ax.legend(loc="lower left")
     text = (
         f"{model(study, 'simple')}, simple drive, M = {data['mass'].item():g}. Means of "
-        f"{data.sizes['replica']} replicas, in bands of one standard error. No γ scales the axes."
+        f"{data.sizes['replica']} replicas, in bands of one standard error. Axes unscaled."
     )
     return caption(figure, study, text)
 
 
 def figure_3(study: Study) -> Figure:
-    pushed, damped = study.data("constant-force"), study.data("dry-friction")
-    point = study.point("constant-force")
-    force = f"{1000 * point.force / (study.gamma.value * point.v0):.1f}"
+    damped, pushed = matched_pair(study.quality)
+    point, gamma = study.point(pushed), study.gamma_for(pushed)
+    force = f"{1000 * point.force / (gamma * point.v0):.1f}"
     figure, (ax,) = look.panels(extra_height=HEIGHT)
     label = rf"constant force, $f = {force}\times10^{{-3}}\,\gamma v_0$"
-    plot.mean_trajectory(pushed, ax, color=look.BLUE, label=label)
+    plot.mean_trajectory(study.data(pushed), ax, color=look.BLUE, label=label)
     label = rf"Schienbein–Gruler, $\hat\gamma/\gamma = {DRY_FRICTION}$"
-    plot.mean_trajectory(damped, ax, color=look.RED, label=label)
+    plot.mean_trajectory(study.data(damped), ax, color=look.RED, label=label)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.2 * (high - low), high)
     ax.legend(loc="lower left")
+    source = f"γ = {gamma:.4f} from Eq. 6" if point.model == "ideal" else measured_gamma(study)
     text = (
-        f"{model(study, 'dry-friction')}, M = {point.mass:g}. Means of {damped.sizes['replica']} "
-        f"replicas, in bands of one standard error. {measured_gamma(study)}."
+        f"{model(study, pushed)}, M = {point.mass:g}. Means of {study.scan(pushed).replicas} "
+        f"replicas, in bands of one standard error. {source}."
     )
     return caption(figure, study, text)
 
@@ -105,5 +109,5 @@ def _active_settings(study: Study) -> str:
     drive = f"{point.gamma_hat:g}".replace("-", "−")
     return (
         rf"{model(study, 'active')}, M = {point.mass:g}, $\hat\gamma$ = {drive}. "
-        "No γ scales the axes."
+        "Axes unscaled."
     )

@@ -20,7 +20,11 @@ LEGEND = (
 def write_report(study: Study) -> Path:
     """From every finished store of this quality, whichever figures were asked for this time."""
     claims = [[claim.figure, claim.statement, claim.paper, _ours(study, claim)] for claim in CLAIMS]
-    parts = [f"# The paper's claims, at {study.quality} quality", LEGEND]
+    gas = (
+        "hard disks" if study.quality == "full" else "the gas of points, unless they say otherwise"
+    )
+    heading = f"# The paper's claims, at {study.quality} quality"
+    parts = [heading, f"Values are for {gas}. {LEGEND}"]
     if study.quality == "tiny":
         parts.append("**These values are noise.** Tiny quality only checks that everything runs.")
     parts.append(_table([["Figure", "Claim", "Paper", "gpusim"], *claims]))

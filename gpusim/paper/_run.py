@@ -94,7 +94,8 @@ def reproduce(
     check_backend(options.get("backend", "auto"), options.get("threads"))
     deadline = None if limit is None else time.monotonic() + limit
     folder = look.make_folder(out)
-    waiting, files = scans_for(chosen, quality), []
+    waiting = scans_for(chosen, quality)
+    files: list[Path] = []
     total = len(waiting)
     with _saying_nothing_twice():
         for figure in chosen:

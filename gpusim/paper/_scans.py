@@ -40,7 +40,8 @@ _QUICK: dict[str, dict[str, Any]] = {
     "fluctuations": {"replicas": 12, "burn_in": 15_000},
     "active-brownian": {"mass": [5], "replicas": 60},
     "dry-friction": {"duration": 200_000},
-    "constant-force": {"duration": 200_000},
+    "dry-friction-ideal": {"model": "ideal"},
+    "constant-force-ideal": {"model": "ideal"},
     "excess-thermostat": {"replicas": 300},
     "excess-box": {"replicas": 300},
     "excess-radius": {"radius": [0.5, 2], "replicas": 90},
@@ -51,12 +52,19 @@ _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250
 _TINY_FRICTION = {"replicas": 16, "duration": 40_000}  # other scans need it to be measurable
 
 
+def matched_pair(quality: str) -> tuple[str, str]:
+    """Fig. 3's scans. In a gas, the constant force's drift takes too long to resolve quickly."""
+    ending = "" if quality == "full" else f"-{IDEAL}"
+    return f"dry-friction{ending}", f"constant-force{ending}"
+
+
 def load(name: str, quality: str) -> Scan:
     """The named scan, before any measured value is put into it."""
     if name.endswith(UNDRIVEN):
         driven = load(name.removesuffix(UNDRIVEN), quality)
         return driven.replace(gamma_hat=0, replicas=max(driven.replicas // UNDRIVEN_SHARE, 2))
-    file = resources.files(__package__) / "scans" / f"{'positive' if name == IDEAL else name}.toml"
+    stem = "positive" if name == IDEAL else name.removesuffix(f"-{IDEAL}")
+    file = resources.files(__package__) / "scans" / f"{stem}.toml"
     with resources.as_file(file) as path:
         scan = Scan.from_file(path)
     if quality == "full":

@@ -42,12 +42,18 @@ class Study:
         scan = _scans.load(name, self.quality)
         if name == "active-brownian":
             return scan.replace(gamma_self=_rounded(self.gamma.value))
-        if name == "dry-friction":
-            return scan.replace(gamma_hat=_rounded(DRY_FRICTION * self.gamma.value))
-        if name == "constant-force":
-            drift = measured(self.summary("dry-friction"), "mean_velocity")
-            return scan.replace(force=_rounded(self.gamma.value * drift.value))
+        if name.startswith("dry-friction"):
+            return scan.replace(gamma_hat=_rounded(DRY_FRICTION * self.gamma_for(name)))
+        if name.startswith("constant-force"):
+            damped = self.summary(name.replace("constant-force", "dry-friction"))
+            force = self.gamma_for(name) * damped["mean_velocity"].item()
+            return scan.replace(force=_rounded(force))
         return scan
+
+    def gamma_for(self, name: str) -> float:
+        """The friction of a one-point scan's reservoir: Eq. 6 if it is ideal, else as measured."""
+        point = _scans.load(name, self.quality).setup_for().point
+        return point.gamma if point.model == "ideal" else self.gamma.value
 
     def write_scan_file(self, name: str) -> None:
         """Beside the store, the scan exactly as it is run."""

@@ -71,7 +71,8 @@ def figure_s6(study: Study) -> Figure:
     figure, (ax,) = look.panels(extra_height=HEIGHT)
     style = look.series_style(0)
     plot.measurement(study.summary("thermostat"), "friction", ax, **BARE, **style, label=None)
-    ax.errorbar(point.gamma_th, *study.gamma, **look.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
+    gamma, error = study.gamma
+    ax.errorbar(point.gamma_th, gamma, error, **look.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
     ax.axhline(point.gamma, color=look.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
     ax.set_ylabel(r"$\gamma$")
     ax.legend(loc="upper left")
@@ -87,9 +88,9 @@ def figure_s7(study: Study) -> Figure:
         style = look.series_style(number) | {"markerfacecolor": "none", "markersize": 5}
         plot.fluctuations(row, ax, **BARE, **style, label=labels.KINDS[kind])
         if linestyle := {"simple": "-", "schienbein-gruler": "--"}.get(kind):
-            ends = row["scaled_gamma_hat"].values[[0, -1]]
+            low, high = row["scaled_gamma_hat"].values[[0, -1]].tolist()
             point = only_point(row.isel(gamma_hat=0))
-            x, y = _first_order(point, "mean_square_velocity", *ends, gamma)
+            x, y = _first_order(point, "mean_square_velocity", low, high, gamma)
             ax.plot(x, y / point.v0**2, color=style["color"], linestyle=linestyle, linewidth=1)
     ax.set(yscale="log", xlabel=labels.SCALED_DRIVE)
     ax.legend(loc="upper right")

@@ -16,6 +16,7 @@ from gpusim.plot import _style as look
 from gpusim.plot import _theory as theories
 from gpusim.plot._selection import Source, as_dataset, only_point, scanned_keys
 
+SMALL_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 2.5}
 MOST_SAMPLES = 4000  # on a line: more than a page can resolve
 
 
@@ -39,7 +40,7 @@ def velocity_distribution(
     histogram = analysis.velocity_histogram(data, bins)
     ax = look.axes_or_new(ax)
     label = _with_atom(labels.data_name([point]), histogram["atom"].item())
-    own = look.POINTS | look.series_style(0) | {"markersize": 2.5, "label": label} | style
+    own = {**look.POINTS, "color": look.BLUE, **SMALL_MARKERS, "label": label, **style}
     centres = histogram["velocity"].values
     ax.errorbar(centres, histogram["density"].values, histogram["density_error"].values, **own)
     v = np.linspace(centres[0], centres[-1], 400)
@@ -79,8 +80,9 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
     ax = look.axes_or_new(ax)
     paths = position.isel(replica=slice(replicas)).transpose("replica", "time").values
     for number, path in enumerate(paths):
-        own = {"color": look.series_style(number)["color"], "linewidth": 0.9} | style
-        ax.plot(position["time"].values, path, **own | ({"label": None} if number else {}))
+        own = {"color": look.series_style(number)["color"], "linewidth": 0.9, **style}
+        ax.plot(position["time"].values, path, **own)
+        style.pop("label", None)  # one entry in the legend for all
     look.zero_line(ax)
     ax.set(xlabel="$t$", ylabel="$x$")
     return ax
@@ -112,12 +114,12 @@ def mean_squared_displacement(
     curve = analysis.mean_squared_displacement(data, remove_drift=remove_drift)
     lag, msd = curve["lag"].values, curve["msd"].values
     ax = look.axes_or_new(ax)
-    own = {"marker": "o", "markersize": 2.5, "label": labels.data_name([point])} | style
+    own = SMALL_MARKERS | {"label": labels.data_name([point])} | style
     _band(ax, lag, msd, curve["msd_error"].values, own)
     if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
         drift = 0 if remove_drift else theories.exact_value(point, "mean_velocity")
-        line = look.EXACT | {"color": "black", "label": "exact, ideal reservoir, long times"}
-        ax.plot(lag, 2 * diffusion * lag + (drift * lag) ** 2, **line)
+        line = 2 * diffusion * lag + (drift * lag) ** 2
+        ax.plot(lag, line, **look.EXACT, color="black", label="exact, ideal reservoir, long times")
     if (msd > 0).any():
         ax.set(xscale="log", yscale="log")
     moved = r"\Delta x - \langle v\rangle_\mathrm{s}t" if remove_drift else r"\Delta x"
@@ -140,7 +142,8 @@ def _thinned(values: xr.DataArray) -> xr.DataArray:
 
 
 def _band(ax: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, style: dict[str, Any]) -> None:
-    (line,) = ax.plot(x, y, **{"color": look.BLUE, "linewidth": 1.1} | style)
+    style = {"color": look.BLUE, "linewidth": 1.1, **style}
+    (line,) = ax.plot(x, y, **style)
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
 
 

@@ -53,7 +53,8 @@ def record(setup: Setup, frames: int, duration: float, view: float, backend: str
             disks.append(position[(np.abs(position) <= view / 2 + point.radius).all(axis=1)])
     body -= body[0]
     camera = body if is_following else np.zeros(frames)
-    return Film(point, interval * np.arange(frames), body, np.diff(hits, prepend=0), camera, disks)
+    time = np.linspace(0, duration, frames)
+    return Film(point, time, body, np.diff(hits, prepend=0), camera, disks)
 
 
 def wrap(position: NDArray[np.float64], box: float) -> NDArray[np.float64]:

@@ -37,6 +37,7 @@ WARNED: dict[str, Any] = {
     "markeredgewidth": 0.7,
 }
 PANEL = (3.4, 2.6)  # inches: one column of a journal
+DPI, MOST_PIXELS = 200, 1400  # across a PNG; the PDF is for print
 
 _JOURNAL: dict[Any, Any] = {
     "font.size": 9,
@@ -50,7 +51,6 @@ _JOURNAL: dict[Any, Any] = {
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
-    "savefig.dpi": 200,
 }
 
 
@@ -102,6 +102,6 @@ def make_folder(out: str | os.PathLike[str]) -> Path:
 def save(figure: Figure, folder: Path, name: str) -> list[Path]:
     paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
     for path in paths:
-        figure.savefig(path)
+        figure.savefig(path, dpi=min(DPI, MOST_PIXELS / figure.get_figwidth()))
         figure.set_layout_engine("none")  # laying out again would double the cost
     return paths

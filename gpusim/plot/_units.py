@@ -55,7 +55,8 @@ class Units:
         is_smooth = self.key in theories.SMOOTH_KEYS and len(points) > 1
         if is_smooth:
             values = theories.nodes(min(values), max(values), nodes, is_log)
-            points = [replace(points[0], **{self.key: value}) for value in values]
+            changes: list[dict[str, Any]] = [{self.key: value} for value in values]
+            points = [replace(points[0], **change) for change in changes]
         x = self.x(points, values)
         y = np.array([predict(point) / self.y_unit(point) for point in points])
         return theories.smoothed(x, y, is_log) if is_smooth else (np.sort(x), y[np.argsort(x)])
