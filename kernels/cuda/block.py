@@ -73,6 +73,7 @@ def _run(
     steps: int64,
 ) -> None:
     suspects, is_leader = cuda.shared.array(1, int32), cuda.threadIdx.x == 0
+    body_velocity = cuda.shared.array(1, float32)  # converted once, since float64 is slow
     # Each thread keeps its own clock, because the leader changes the body between barriers.
     stream, step, base = random.stream_of(point, body), body.step, int32(1)
     stop, next_sample_step = min(body.stop, step + steps), body.next_sample_step
@@ -86,13 +87,14 @@ def _run(
         halted = False
         if is_leader:
             begin_step(point, body)
-            halted, suspects[0] = body.status != records.OK, 0
+            halted, suspects[0], body_velocity[0] = body.status != records.OK, 0, body.velocity
         _heat_and_enlist(point, stream, step, gas, cells, base)
         if cuda.syncthreads_or(int32(halted)):
             return
         found, disk = False, uint32(cuda.threadIdx.x)
+        body_state = int32(body.position), body_velocity[0]
         while disk < point.disks:
-            found |= examine(point, body, gas, cells, base, queue, suspects, disk)
+            found |= examine(point, body_state, gas, cells, base, queue, suspects, disk)
             disk = uint32(disk + uint32(cuda.blockDim.x))
         if cuda.syncthreads_or(int32(found)):
             if is_leader:

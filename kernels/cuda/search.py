@@ -26,7 +26,7 @@ def enlist(point: Record, cells: Cells, base: int32, disk: uint32, state: DiskSt
 @device
 def examine(
     point: Record,
-    body: Record,
+    body: tuple[int32, float32],
     gas: Gas,
     cells: Cells,
     base: int32,
@@ -34,9 +34,9 @@ def examine(
     suspects: Array,
     disk: uint32,
 ) -> bool:
-    """Report the suspects that one disk can see. Returns whether there were any."""
+    """Report the suspects that one disk can see, given the body's x and v. Says if any were."""
     state = get_disk(gas, disk)
-    found = near_body(point, state, int32(body.position), float32(body.velocity))
+    found = near_body(point, state, body[0], body[1])
     found |= top_component(state) > point.usual_speed
     if found:
         _report(queue, suspects, disk)
