@@ -21,6 +21,7 @@ READ_REPLICAS = 5000
 READ_VALUES = 2**23
 BLOCK_VALUES = 2**16
 PER_REPLICA = (*TOTALS, "displacement")
+PER_POINT = ("final_replicas", "time_step", "burn_in")
 
 
 class Grid:
@@ -29,7 +30,7 @@ class Grid:
     def __init__(self, source: Source) -> None:
         data = source if isinstance(source, xr.Dataset) else _open(source)
         self.scan = store.scan_of(data)
-        needed = [*PER_REPLICA, "measured_time", "final_replicas", "position", "velocity"]
+        needed = [*PER_REPLICA, "measured_time", *PER_POINT, "position", "velocity"]
         needed += [*self.scan.axes, "replica", "time"]
         if missing := [name for name in needed if name not in data.variables]:
             raise InputError(
@@ -46,7 +47,9 @@ class Grid:
         self.shape = tuple(data.sizes[key] for key in self.dims)
         self.replicas = data.sizes.get("replica", 1)
         self.time = np.atleast_1d(data["time"].to_numpy()).astype(float)
-        self.final_replicas = data["final_replicas"].transpose(*self.dims).to_numpy()
+        self.final_replicas, self._time_step, self._burn_in = (
+            data[name].transpose(*self.dims).to_numpy() for name in PER_POINT
+        )
         self._held_region: tuple[tuple[slice, ...], slice] | None = None
         self._held: dict[str, Array] = {}
         self._values = {key: np.atleast_1d(data[key]).tolist() for key in self.scan.axes}
@@ -63,7 +66,9 @@ class Grid:
         for index in np.ndindex(self.shape):
             place = dict(zip(self.dims, index, strict=True))
             keys = {key: values[place.get(key, 0)] for key, values in self._values.items()}
-            yield PointData(self, index, keys, self.scan.setup_for(**keys))
+            # The stored clock, since the defaults may have changed since the run.
+            clock = float(self._time_step[index]), float(self._burn_in[index])
+            yield PointData(self, index, keys, self.scan.setup_for(**keys).with_clock(*clock))
 
     def only_point(self) -> "PointData":
         for key, size in zip(self.dims, self.shape, strict=True):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gpusim.model import scales
@@ -49,6 +49,11 @@ class Setup:
         steps_per_sample = _round_up(sample_interval / dt)
         burn_in_steps = _round_up(burn_in * steps_per_sample / sample_interval)
         return cls(point, seed, float(sample_interval), steps_per_sample, burn_in_steps, sleep)
+
+    def with_clock(self, dt: float, burn_in: float) -> "Setup":
+        """With the step and burn-in that a store has recorded."""
+        steps_per_sample, burn_in_steps = round(self.sample_interval / dt), round(burn_in / dt)
+        return replace(self, steps_per_sample=steps_per_sample, burn_in_steps=burn_in_steps)
 
     @property
     def dt(self) -> float:

@@ -79,7 +79,7 @@ class Progress:
 
     def _status(self) -> str:
         if len(self._history) < 2 or self._history[-1][1] <= self._history[0][1]:
-            return f"{self._percent}{self._note}, starting"
+            return f"{self._percent}{self._note}, starting (a first run compiles)"
         took, work, simulated = (
             last - first for first, last in zip(self._history[0], self._history[-1], strict=True)
         )

@@ -25,7 +25,6 @@ from gpusim.scan import Scan
 
 log = logging.getLogger("gpusim")
 
-MOST_REPLICAS = 10**7  # xarray keeps the replica coordinate in memory
 CARRY_ON = "Run the same command again to carry on."
 
 
@@ -63,11 +62,6 @@ def run(
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     stop, scan, root = Stop(limit), as_scan(scan), as_root(out)
     check_backend(backend, threads)
-    if scan.replicas > MOST_REPLICAS:
-        raise InputError(
-            f"replicas is {scan.replicas:,}, and a store holds at most {MOST_REPLICAS:,} for each "
-            "point. Use fewer, with a longer duration."
-        )
     store.refuse_foreign(root)
     with closing(_create_pool(backend, threads, devices, scheduler, client)) as pool, stop:
         is_finished = _run_on(pool, scan, root, stop, progress, interval)

@@ -5,7 +5,7 @@ GRID_POINTS = 100_000
 DISKS = 2**22
 VERTICES = 256
 SAMPLES = 10_000_000
-REPLICAS = 2**31 - 1
+REPLICAS = 10_000_000  # xarray keeps the replica coordinate in memory
 SEED = 2**63 - 1
 STEPS = 2**52
 

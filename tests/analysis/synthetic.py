@@ -57,10 +57,15 @@ def dataset(position, velocity, spacing=500.0, totals=None, **keys):
     }
     per_replica |= {name: values + 0 * time for name, values in (totals or {}).items()}
     dims = (*scan.axes, "replica")
+    per_point = {
+        "final_replicas": [float(replicas) for _ in scan.setups()],
+        "time_step": [setup.dt for _, setup in scan.setups()],
+        "burn_in": [setup.burn_in for _, setup in scan.setups()],
+    }
     return xr.Dataset(
         {name: (dims, values.copy()) for name, values in per_replica.items()}
         | {"position": ((*dims, "time"), position), "velocity": ((*dims, "time"), velocity)}
-        | {"final_replicas": (dims[:-1], np.full(scan.shape, float(replicas)))},
+        | {name: (dims[:-1], np.reshape(values, scan.shape)) for name, values in per_point.items()},
         coords={key: list(values) for key, values in scan.axes.items()}
         | {"replica": np.arange(replicas), "time": spacing * np.arange(samples)},
         attrs={"scan": scan.to_dict()},

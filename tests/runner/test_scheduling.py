@@ -200,9 +200,3 @@ def test_a_bad_option_is_refused_before_the_store_is_made(options, tmp_path):
     with pytest.raises(InputError):
         run(SCAN, tmp_path / "x.zarr", **options)
     assert not any(tmp_path.iterdir())
-
-
-def test_more_replicas_than_a_store_can_index_are_refused(tmp_path):
-    with pytest.raises(InputError, match=r"replicas is 1,000,000,000.* at most"):
-        run(SCAN.replace(replicas=10**9, target_error=0.1), tmp_path / "x.zarr")
-    assert not any(tmp_path.iterdir())

@@ -84,7 +84,7 @@ def test_any_sequence_of_numbers_is_an_axis(values):
         ("disks", 2.5, "whole number"),
         ("disks", 2**22 + 1, "4,194,304"),
         ("disks", span(1, 3, 9), "twice"),
-        ("replicas", 2**31, "whole number"),
+        ("replicas", 10**7 + 1, "whole number"),
         ("seed", -1, "whole number from 0"),
         ("target_error", 0, "positive"),
         ("sleep", 2, "true or false"),
