@@ -165,10 +165,10 @@ def test_a_disk_too_fast_for_the_box_halts_its_own_replica_and_no_other(compiled
 
 def test_a_cluster_that_overflows_the_list_of_pairs_loses_no_collision(cpu, numpy, monkeypatch):
     monkeypatch.setattr(hard_disks, "new_watch", spy := Mock(wraps=hard_disks.new_watch))
-    setup = unthermostatted(0.1, disks=100, box=100.0, radius=0.01)
+    setup = Setup(Point(disks=100, box=100.0, radius=0.01, gamma_th=0.0), 0, 1.0, 10, 0)
     generator = np.random.default_rng(0)
     sites = np.stack(np.meshgrid(np.arange(10), np.arange(10)), axis=-1).reshape(1, 100, 2)
-    start = arranged(cpu, setup, 20 + 0.18 * sites, generator.normal(size=(1, 100, 2)))
+    start = arranged(cpu, setup, 20 + 0.22 * sites, generator.normal(size=(1, 100, 2)))
     (fast,) = cpu.advance([(start, 10)])
     (plain,) = numpy.advance([(states.copied_to_numpy(numpy, cpu, start), 10)])
     assert fast.totals["disk_collisions"] == plain.totals["disk_collisions"] > 20

@@ -1,6 +1,6 @@
 """Steady states, against those of float64 C programs that share no code with gpusim.
 
-The tables hold their means, with standard errors from 100 batches. Runs here use the default step.
+The tables hold their means, with standard errors from 100 batches.
 """
 
 import pytest
@@ -18,7 +18,7 @@ RESOLVING = {"mean_square_velocity": 0.12, "body_collision_rate": 0.06, "disk_co
 
 def label(row):
     drive = row.get("gamma_hat", row.get("force", row.get("v_self")))
-    sizes = (f"{name}={row[name]:.3g}" for name in ("mass", "theta", "disks", "gamma_th"))
+    sizes = (f"{name}={row[name]:.3g}" for name in ("mass", "theta", "disks", "gamma_th", "dt"))
     return " ".join([row["kind"], f"{drive:g}", *sizes])
 
 
@@ -30,8 +30,9 @@ def simulate(folder, keys, total_time):
     return lambda name: (float(summary[name]), float(summary[f"{name}_error"]))
 
 
-def check(folder, row, total_time, resolves_drift=True):
-    found = simulate(folder, {name: row[name] for name in row if name in PARAMETERS}, total_time)
+def check(folder, row, total_time, resolves_drift=True, **keys):
+    keys |= {name: row[name] for name in row if name in PARAMETERS}
+    found = simulate(folder, keys, total_time)
 
     def expected(name):
         return row[name], row[f"{name}_error"]
@@ -48,13 +49,11 @@ def check(folder, row, total_time, resolves_drift=True):
     return found
 
 
-SMALL = {label(row): row for row in DISKS if row["disks"] == 32}
-
-
-@pytest.mark.parametrize("name", SMALL)
-def test_each_drive_matches_the_reference_among_32_disks(tmp_path, name):
-    is_slow_drifter = abs(SMALL[name]["mean_velocity"]) < 0.1
-    check(tmp_path, SMALL[name], 1.2e6 if is_slow_drifter else 3e5)
+@pytest.mark.parametrize("row", [row for row in DISKS if row["disks"] == 32], ids=label)
+def test_each_drive_matches_the_reference_among_32_disks(tmp_path, row):
+    """Three rows differ only in their step, which they are then run with."""
+    step = {"dt": row["dt"]} if row.get("gamma_hat") == 0.6 else {}
+    check(tmp_path, row, 1.2e6 if 0.005 < abs(row["mean_velocity"]) < 0.1 else 3e5, **step)
 
 
 @pytest.mark.slow

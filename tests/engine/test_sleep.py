@@ -27,7 +27,7 @@ def test_sleeping_and_plain_stepping_agree(cpu, body):
     def rates(sleep):
         setup = points(sleep, burn_in=1000.0, **BODIES[body])
         assert (choose_scheme(setup) is SLEEPING_POINTS) == sleep
-        segment = measure(cpu, setup, replicas=128 if sleep else 32, samples=100)
+        segment = measure(cpu, setup, replicas=160 if sleep else 48, samples=100)
         return {**segment.totals, "distance": segment.position[:, -1]}
 
     asleep, awake = rates(True), rates(False)
