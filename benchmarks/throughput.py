@@ -1,0 +1,131 @@
+"""Speed of each backend at the paper's parameters, beside LAMMPS in the same run.
+
+    python benchmarks/throughput.py [--rounds N]
+
+LAMMPS needs the `benchmark` extra. The CPU rows use one thread unless they say otherwise.
+"""
+
+import argparse
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+
+import lammps_baseline
+from thermostat_only import thermostat_trial
+from timing import Trial, best_rates, describe_machine, paper_setup, present_backends, trial_of
+
+from gpusim.backends import construct
+from gpusim.backends.base import Backend
+from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
+from gpusim.model import Setup
+
+Row = tuple[str, Setup, Trial]
+
+REPLICAS_PER_THREAD = 8
+# Gases of points in which sleep gains least.
+HARD_FOR_SLEEP = {
+    "weak thermostat": {"gamma_th": 0.03},
+    "small box": {"disks": 48, "box": 100.0},
+    "fast body": {"kind": "depot", "gamma_hat": -2.0},
+}
+
+
+def backend_rows(backend: Backend) -> Iterator[Row]:
+    cases = {"200 disks": paper_setup(), "ideal reservoir": paper_setup(model="ideal")}
+    if backend.name != "numpy":
+        cases["20,000 disks"] = paper_setup(20_000)
+        cases["200 points, awake"] = paper_setup(radius=0.0, sleep=False)
+        cases["200 points"] = paper_setup(radius=0.0)
+        cases["20,000 points"] = paper_setup(20_000, radius=0.0)
+    for name, setup in cases.items():
+        replicas = {"cuda": backend.batch_replicas(setup), "cpu": 1, "numpy": 8}[backend.name]
+        yield f"{backend.name}, {name}", setup, trial_of(backend, setup, replicas)
+
+
+def sleep_rows(cpu: Backend) -> Iterator[Row]:
+    for name, keys in HARD_FOR_SLEEP.items():
+        for sleep in (True, False):
+            setup = paper_setup(radius=0.0, sleep=sleep, **keys)
+            state = "asleep" if choose_scheme(setup) is SLEEPING_POINTS else "awake"
+            label = f"cpu, points, {name}, " + (f"automatic ({state})" if sleep else "sleep off")
+            yield label, setup, trial_of(cpu, setup)
+
+
+def parallel_rows(stack: ExitStack) -> Iterator[Row]:
+    setup = paper_setup()
+    threaded = trial_of(construct("cpu", 2), setup, 2 * REPLICAS_PER_THREAD, seconds=1.0)
+    yield "cpu, 200 disks, two threads", setup, threaded
+    context = multiprocessing.get_context("spawn")
+    workers = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(2)]
+
+    def both() -> float:
+        running = [worker.submit(_run_alone) for worker in workers]
+        return sum(each.result() for each in running)
+
+    both()
+    yield "cpu, 200 disks, two processes", setup, both
+
+
+def _run_alone() -> float:
+    return _lone_trial()()
+
+
+@cache
+def _lone_trial() -> Trial:
+    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=1.0)
+
+
+def report(rows: list[Row], rates: dict[str, float]) -> None:
+    print(f"{'':<52}{'time/s':>10}{'disk-steps/s':>14}{'ns each':>9}{'x LAMMPS':>10}")
+    for name, setup, _ in rows:
+        rate, is_stepped = rates[name], setup.point.model == "disks"
+        disk_steps = rate / setup.dt * setup.point.disks
+        cost = f"{disk_steps:>14.3g}{1e9 / disk_steps:>9.3g}" if is_stepped else " " * 23
+        is_comparable = "LAMMPS" in rates and setup.point.disks == 200
+        ratio = (
+            f"{rate / rates['LAMMPS']:>10,.{0 if rate > 9 * rates['LAMMPS'] else 2}f}"
+            if is_comparable
+            else ""
+        )
+        print(f"{name:<52}{rate:>10.3g}{cost}{ratio}")
+    print()
+    ratios = {
+        "whole step over thermostat and drift alone": (
+            "thermostat and drift alone",
+            "200 disks",
+            1,
+        ),
+        "cost of a disk-step, 20,000 disks over 200": ("200 disks", "20,000 disks", 100),
+        "cost of a step, 20,000 points over 200": ("200 points", "20,000 points", 1),
+        "two threads over two processes": ("200 disks, two threads", "200 disks, two processes", 1),
+    }
+    for name, (first, second, scale) in ratios.items():
+        print(f"{name:<52}{rates[f'cpu, {first}'] / rates[f'cpu, {second}'] / scale:>10.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=7, help="the best of them is reported")
+    rounds = parser.parse_args().rounds
+    print(describe_machine(), "\n")
+    rows: list[Row] = []
+    if lammps_baseline.is_installed():
+        steps_per_sample = round(500 / lammps_baseline.STEP)
+        setup = Setup(paper_setup().point, 0, 500.0, steps_per_sample, 0)
+        rows.append(("LAMMPS", setup, lammps_baseline.simulated_time_per_second))
+    else:
+        print('No LAMMPS: `pip install ".[benchmark]"` adds it.\n')
+    with ExitStack() as stack:
+        for backend in present_backends(threads=1):
+            rows += backend_rows(backend)
+            if backend.name == "cpu":
+                limit = thermostat_trial(paper_setup())
+                rows.append(("cpu, thermostat and drift alone", paper_setup(), limit))
+                rows += [*parallel_rows(stack), *sleep_rows(backend)]
+        report(rows, best_rates({name: trial for name, _, trial in rows}, rounds))
+
+
+if __name__ == "__main__":
+    main()
