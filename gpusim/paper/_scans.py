@@ -7,7 +7,6 @@ from gpusim.scan import Scan
 
 QUALITIES = ("quick", "full", "tiny")
 UNDRIVEN = "-undriven"  # a name with this ending is the same file with gamma_hat = 0
-UNDRIVEN_SHARE = 3  # friction needs fewer replicas than the drift does
 IDEAL = "ideal"  # stands in for the masses at which a quick run of the gas would be noise
 
 _QUICK: dict[str, dict[str, Any]] = {
@@ -46,8 +45,17 @@ _QUICK: dict[str, dict[str, Any]] = {
     "excess-box": {"replicas": 300},
     "excess-radius": {"radius": [0.5, 2], "replicas": 90},
     "excess-mass": {"mass": [10, 20], "replicas": 900},
-    "excess-step": {"replicas": 300},
+    "excess-step": {"replicas": 100},
 }
+# The friction needs fewer replicas than the drift does.
+_UNDRIVEN_REPLICAS = {
+    "excess-thermostat": 100,
+    "excess-box": 50,
+    "excess-radius": 30,
+    "excess-mass": 150,
+    "excess-step": 40,
+}
+_FULL_UNDRIVEN_REPLICAS = 2000
 _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250}
 _TINY_FRICTION = {"replicas": 16, "duration": 40_000}  # other scans need it to be measurable
 
@@ -61,8 +69,9 @@ def matched_pair(quality: str) -> tuple[str, str]:
 def load(name: str, quality: str) -> Scan:
     """The named scan, before any measured value is put into it."""
     if name.endswith(UNDRIVEN):
-        driven = load(name.removesuffix(UNDRIVEN), quality)
-        return driven.replace(gamma_hat=0, replicas=max(driven.replicas // UNDRIVEN_SHARE, 2))
+        name = name.removesuffix(UNDRIVEN)
+        replicas = {"quick": _UNDRIVEN_REPLICAS[name], "full": _FULL_UNDRIVEN_REPLICAS}
+        return load(name, quality).replace(gamma_hat=0, replicas=replicas.get(quality, 2))
     stem = "positive" if name == IDEAL else name.removesuffix(f"-{IDEAL}")
     file = resources.files(__package__) / "scans" / f"{stem}.toml"
     with resources.as_file(file) as path:

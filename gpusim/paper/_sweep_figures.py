@@ -21,7 +21,7 @@ from gpusim.plot import _theory as theories
 from gpusim.plot._selection import only_point, slices
 
 MASSES = (5, 10, 20, 50, 100)
-NODES = 19
+NODES = {"quick": 37, "full": 37, "tiny": 5}  # at which a theory curve is solved
 BARE: dict[str, Any] = {"first_order": False, "exact": False, "legend": False}
 OPEN = {"markerfacecolor": "white", "zorder": 2.5}
 
@@ -34,8 +34,8 @@ def figure_2(study: Study) -> Figure:
         left, right = axes[2 * row : 2 * row + 2]
         _drift_panel(study, left, negative.sel(kind=kind))
         _drift_panel(study, right, positive.sel(kind=kind), with_ideal=True)
-        left.set_title(f"({'ace'[row]}) {labels.KINDS[kind]}")
-        right.set_title(f"({'bdf'[row]}) {labels.KINDS[kind]}, moving by dissipation")
+        left.set_title(f"({'ace'[row]}) {labels.KINDS[kind]}, pumping")
+        right.set_title(f"({'bdf'[row]}) {labels.KINDS[kind]}, dissipating")
     return _finish_drift(study, figure, "negative")
 
 
@@ -58,7 +58,7 @@ def figure_s5(study: Study) -> Figure:
     figure, (ax,) = look.panels(extra_height=HEIGHT)
     for row in slices(study.summary("active-brownian"), ["mass"]):
         plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
-    ax.legend(loc="lower left")
+    ax.legend(loc="lower left", frameon=True)
     text = (
         rf"{model(study, 'active-brownian')}, active Brownian drive with $D_\phi=1$. "
         f"The force uses {measured_gamma(study)}."
@@ -75,7 +75,7 @@ def figure_s6(study: Study) -> Figure:
     ax.errorbar(point.gamma_th, gamma, error, **look.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
     ax.axhline(point.gamma, color=look.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
     ax.set_ylabel(r"$\gamma$")
-    ax.legend(loc="upper left")
+    ax.legend(loc="upper left", frameon=True)
     return caption(figure, study, f"{model(study, 'friction')}, M = {point.mass:g}, no drive.")
 
 
@@ -90,10 +90,10 @@ def figure_s7(study: Study) -> Figure:
         if linestyle := {"simple": "-", "schienbein-gruler": "--"}.get(kind):
             low, high = row["scaled_gamma_hat"].values[[0, -1]].tolist()
             point = only_point(row.isel(gamma_hat=0))
-            x, y = _first_order(point, "mean_square_velocity", low, high, gamma)
+            x, y = _first_order(study, point, "mean_square_velocity", low, high)
             ax.plot(x, y / point.v0**2, color=style["color"], linestyle=linestyle, linewidth=1)
     ax.set(yscale="log", xlabel=labels.SCALED_DRIVE)
-    ax.legend(loc="upper right")
+    ax.legend(loc="upper right", frameon=True)
     text = (
         f"{model(study, 'fluctuations')}, M = {study.point('fluctuations').mass:g}. Lines: first "
         f"order, simple (solid) and Schienbein–Gruler (dashed). {measured_gamma(study)}."
@@ -111,7 +111,6 @@ def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset, *, with_ideal: bool = 
             plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()) | OPEN | {"label": None})
             if row["mass"].item() not in gas["mass"].values:
                 rows.append(row)
-    gamma = study.gamma.value
     low, high = ax.dataLim.intervalx
     # Only omega and zeta bring the mass into the scaled curve.
     is_universal = kind in ("simple", "schienbein-gruler")
@@ -119,7 +118,7 @@ def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset, *, with_ideal: bool = 
     for row in rows[:1] if is_universal else rows:
         point = only_point(row.isel(gamma_hat=0))
         unit = point.v0 * point.asymmetry * point.epsilon
-        x, y = _first_order(point, "mean_velocity", min(low, 0), max(high, 0), gamma)
+        x, y = _first_order(study, point, "mean_velocity", min(low, 0), max(high, 0))
         curves.append((x, y / unit))
         colour = "black" if is_universal else _mass_style(point.mass)["color"]
         theories.add_guest_curve(ax, *curves[-1], color=colour, linewidth=1)
@@ -160,10 +159,11 @@ def _key(**style: Any) -> Line2D:
 
 
 def _first_order(
-    point: Point, name: str, low: float, high: float, gamma: float
+    study: Study, point: Point, name: str, low: float, high: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The curve against gamma_hat / gamma, from `low` to `high`."""
-    x = theories.nodes(low, high, NODES)
+    gamma = study.gamma.value
+    x = theories.nodes(low, high, NODES[study.quality])
     y = [theories.first_order_value(replace(point, gamma_hat=gamma * at), name, gamma) for at in x]
     return theories.smoothed(np.array(x), np.array(y))
 
