@@ -7,21 +7,31 @@ from typing import TYPE_CHECKING, Any
 from gpusim.errors import GpusimError, InputError
 
 if TYPE_CHECKING:
-    from gpusim import plot, theory
+    from gpusim import paper, plot, theory
     from gpusim.analysis import summarize
     from gpusim.runner import run
     from gpusim.scan import Scan
     from gpusim.store import open
 
 __version__ = version("gpusim")
-__all__ = ["GpusimError", "InputError", "Scan", "open", "plot", "run", "summarize", "theory"]
+__all__ = [
+    "GpusimError",
+    "InputError",
+    "Scan",
+    "open",
+    "paper",
+    "plot",
+    "run",
+    "summarize",
+    "theory",
+]
 
 # Imported on first use: numba, xarray and matplotlib each take about a second.
 _HOMES = {"Scan": "scan", "open": "store", "run": "runner", "summarize": "analysis"}
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("plot", "theory"):
+    if name in ("paper", "plot", "theory"):
         return import_module(f"gpusim.{name}")
     if name in _HOMES:
         return getattr(import_module(f"gpusim.{_HOMES[name]}"), name)

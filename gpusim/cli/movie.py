@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from gpusim.cli import _options
+
 
 def command(
     out: Annotated[Path, typer.Option(metavar="X.gif", help="The file to write.")],
@@ -12,9 +14,7 @@ def command(
         Path | None,
         typer.Argument(metavar="[SCAN.toml]", help="Without one, an active body in a small box."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key.")
-    ] = None,
+    assignments: _options.Assignments = None,
     frames: Annotated[int, typer.Option(metavar="N", help="How many pictures.")] = 150,
     duration: Annotated[
         float | None,
@@ -24,7 +24,7 @@ def command(
         float | None,
         typer.Option(metavar="SIDE", help="The length shown; by default twelve body sizes."),
     ] = None,
-    backend: Annotated[str, typer.Option(metavar="NAME", help="cpu, cuda or numpy.")] = "cpu",
+    backend: _options.Backend = "cpu",
 ) -> None:
     """Save one replica's disks and body as a GIF."""
     from gpusim.plot._movie import DEMONSTRATION, movie

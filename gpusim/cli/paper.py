@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gpusim.cli import _options
 from gpusim.errors import GpusimError, InputError
 
 
@@ -27,21 +28,13 @@ def command(
             help="1c, 2, 3, S1 to S7, excess or all; repeatable. By default the paper's ten.",
         ),
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the cost, and write nothing.")
-    ] = False,
-    backend: Annotated[str, typer.Option(metavar="NAME", help="As for gpusim run.")] = "auto",
-    threads: Annotated[int | None, typer.Option(metavar="N", help="As for gpusim run.")] = None,
-    devices: Annotated[
-        str | None, typer.Option(metavar="0,1|all", help="As for gpusim run.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="As for gpusim run.")
-    ] = None,
-    time_limit: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Stop simulating after this, such as 12h.")
-    ] = None,
-    progress: Annotated[bool, typer.Option(help="Show each scan's progress.")] = True,
+    dry_run: _options.DryRun = False,
+    backend: _options.Backend = "auto",
+    threads: _options.Threads = None,
+    devices: _options.Devices = None,
+    scheduler: _options.Scheduler = None,
+    time_limit: _options.TimeLimit = None,
+    progress: _options.Progress = True,
 ) -> None:
     """Run and draw the paper's figures, and list its claims beside the results. It resumes."""
     if out is None and not dry_run:

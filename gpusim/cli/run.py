@@ -1,49 +1,30 @@
 """`gpusim run`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from gpusim.cli import _options
 from gpusim.errors import GpusimError, InputError
 
 
 def command(
-    scan_file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[SCAN.toml]", help="Without one, the paper's settings."),
-    ] = None,
+    scan_file: _options.ScanFile = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="X.zarr", help="The store to create, resume or extend."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key; mass=5,10 is a list."),
-    ] = None,
-    backend: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy.")
-    ] = "auto",
-    threads: Annotated[
-        int | None, typer.Option(metavar="N", help="CPU threads for each worker; by default all.")
-    ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the grid and its cost, and write nothing.")
-    ] = False,
-    time_limit: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Stop cleanly within this: seconds, 90m, 12h, HH:MM:SS."),
-    ] = None,
+    assignments: _options.Assignments = None,
+    backend: _options.Backend = "auto",
+    threads: _options.Threads = None,
+    dry_run: _options.DryRun = False,
+    time_limit: _options.TimeLimit = None,
     checkpoint_interval: Annotated[
         str, typer.Option(metavar="TIME", help="The most work that a kill can lose.")
     ] = "60s",
-    devices: Annotated[
-        str | None, typer.Option(metavar="0,1|all", help="Run one process for each of these GPUs.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
+    devices: _options.Devices = None,
+    scheduler: _options.Scheduler = None,
+    progress: _options.Progress = True,
 ) -> None:
     """Run a scan, or carry it on, and print its summary."""
     try:

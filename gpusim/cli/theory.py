@@ -5,10 +5,11 @@ import shutil
 import sys
 import textwrap
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from gpusim.cli import _options
 
 COLUMNS = (
     "gamma",
@@ -22,14 +23,8 @@ COLUMNS = (
 
 
 def command(
-    scan_file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[SCAN.toml]", help="A scan file. By default, the paper's values."),
-    ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key; mass=5,10 is a list."),
-    ] = None,
+    scan_file: _options.ScanFile = None,
+    assignments: _options.Assignments = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every column as JSON.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
     friction: Annotated[

@@ -19,7 +19,6 @@ def invoke(monkeypatch, capsys):
 
     def invoke(command, *arguments):
         monkeypatch.setattr(cli, "import_module", lambda _: SimpleNamespace(command=command))
-        monkeypatch.setattr(cli, "find_spec", lambda _: True)
         with pytest.raises(SystemExit) as stop:
             cli.main(["run", *arguments])
         return stop.value.code, *capsys.readouterr()

@@ -7,13 +7,15 @@ import pytest
 from gpusim.backends.base import Status
 from gpusim.backends.numpy import _flight
 from gpusim.model import Point, Setup
+from tests.engine.states import (
+    closest_pair,
+    energy_and_momentum,
+    heights_above_body,
+    unthermostatted,
+)
 from tests.ideal.runs import IRREGULAR
 
 BODIES = {"triangle": {}, "rod": {"theta": math.pi / 2}, "irregular": {"vertices": IRREGULAR}}
-
-
-def unthermostatted(dt=None, **keys):
-    return Setup.create(Point(gamma_th=0.0, **keys), sample_interval=dt or 1.0, dt=dt, burn_in=0)
 
 
 def arranged(numpy, setup, positions, velocities):
@@ -23,16 +25,6 @@ def arranged(numpy, setup, positions, velocities):
     ensemble.state["disk_velocity"][:] = velocities
     ensemble.state["velocity"][:] = 0
     return ensemble
-
-
-def energy_and_momentum(point, snapshot):
-    disks, body = snapshot.disk_velocity, snapshot.body_velocity
-    energy = point.disk_mass * (disks**2).sum(axis=(1, 2)) + point.mass * body**2
-    return energy / 2, point.disk_mass * disks[..., 0].sum(axis=1) + point.mass * body
-
-
-def nearest_image(separation, box):
-    return (separation + box / 2) % box - box / 2
 
 
 @pytest.mark.parametrize("body", BODIES)
@@ -48,12 +40,8 @@ def test_collisions_conserve_energy_and_x_momentum_and_leave_no_overlap(numpy, b
     np.testing.assert_allclose(after[0], before[0], rtol=1e-14)
     np.testing.assert_allclose(after[1], before[1], rtol=0, atol=1e-12)
 
-    first, second = np.triu_indices(point.disks, 1)
-    apart = nearest_image(end.disk_position[:, first] - end.disk_position[:, second], point.box)
-    assert np.linalg.norm(apart, axis=-1).min() > 2 * point.radius - 1e-12
-    relative = nearest_image(end.disk_position - end.body_position[:, None, None] * [1, 0], 11.0)
-    heights = ((relative[..., None, :] - point.polygon.corners) * point.polygon.normals).sum(-1)
-    assert (heights.max(axis=-1) > 0).all()
+    assert closest_pair(point, end) > 2 * point.radius - 1e-12
+    assert heights_above_body(point, end).min() > 0
 
 
 @pytest.mark.parametrize("mass", [0.01, 1.0, 100.0])

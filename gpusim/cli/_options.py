@@ -1,0 +1,28 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScanFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCAN.toml]", help="Without one, the paper's settings.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key; mass=5,10 is a list."),
+]
+Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="CPU threads for each worker; by default all.")
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the cost, and write nothing.")]
+TimeLimit = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="Stop cleanly within this: seconds, 90m, 12h, HH:MM:SS."),
+]
+Devices = Annotated[
+    str | None, typer.Option(metavar="0,1|all", help="Run one process for each of these GPUs.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
