@@ -3,7 +3,7 @@
     python benchmarks/time_step.py --out results
 
 Writes time_step.json and time_step.png. It uses a light, driven body in the paper's gas of points:
-in equilibrium the scheme has no step error at all. Run again, it reuses or extends its stores.
+static averages in equilibrium have no step error. Run again, it reuses or extends its stores.
 """
 
 import argparse
@@ -30,35 +30,30 @@ MEASURES = {
 }
 
 
-def converge(values: np.ndarray, errors: np.ndarray, default: float) -> dict[str, Any]:
-    """Fits limit + slope dt^2, and then the order as well if the step error is resolved."""
-    steps = np.array(STEPS)
+def law(dt: np.ndarray, limit: float, slope: float, order: float) -> np.ndarray:
+    return limit + slope * dt**order
 
-    def law(dt: np.ndarray, limit: float, slope: float, order: float = 2.0) -> np.ndarray:
-        return limit + slope * dt**order
 
-    weights = {"sigma": errors, "absolute_sigma": True}
-    (limit, slope), covariance = curve_fit(law, steps, values, [values[0], 0], **weights)
-    slope_error = np.sqrt(covariance[1, 1])
-    result = {
-        "values": values.tolist(),
-        "errors": errors.tolist(),
-        "limit": limit,
-        "slope": slope,
-        "error_at_default": [slope * default**2 / limit, slope_error * default**2 / abs(limit)],
-        "order": None,
-    }
-    if abs(slope) > 8 * slope_error:
-        fit, covariance = curve_fit(law, steps, values, [limit, slope, 2], **weights)
-        result["order"] = [fit[2], np.sqrt(covariance[2, 2])]
-    return result
+def fit_order(values: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
+    fit, covariance = curve_fit(law, STEPS, values, [values[0], 0.01, 2], errors, True)
+    return fit[2], np.sqrt(covariance[2, 2])
+
+
+def extrapolate(values: np.ndarray, errors: np.ndarray, order: float, dt: float) -> dict[str, Any]:
+    """The value at a vanishing step, and the relative error at `dt`."""
+    powers = np.array(STEPS) ** order
+    (slope, limit), covariance = np.polyfit(powers, values, 1, w=1 / errors, cov="unscaled")
+    left = [slope * dt**order / limit, np.sqrt(covariance[0, 0]) * dt**order / abs(limit)]
+    measured = {"values": values.tolist(), "errors": errors.tolist()}
+    return {**measured, "limit": limit, "slope": slope, "order": order, "error_at_default": left}
 
 
 def draw(axes: Axes, result: dict[str, Any], label: str, marker: str) -> None:
     limit, steps = result["limit"], np.linspace(0, max(STEPS), 50)
     shifts, errors = np.divide(result["values"], limit) - 1, np.divide(result["errors"], abs(limit))
     points = axes.errorbar(STEPS, 100 * shifts, 100 * errors, fmt=marker, ms=4, label=label)
-    axes.plot(steps, 100 * result["slope"] * steps**2 / limit, color=points[0].get_color(), lw=1)
+    curve = law(steps, 0, 100 * result["slope"] / limit, result["order"])
+    axes.plot(steps, curve, color=points[0].get_color(), lw=1)
 
 
 def main() -> None:
@@ -76,13 +71,15 @@ def main() -> None:
         data = gpusim.run(gpusim.Scan(**keys, **run, dt=STEPS), options.out / f"step-{kind}.zarr")
         summary = gpusim.summarize(data, predictions=False)
         default = scales.accurate_step(Point(**keys))
+        series = {name: (summary[name].values, summary[f"{name}_error"].values) for name in MEASURES}
+        # Only the repeats change enough to show the order, so it serves for the others too.
+        order, order_error = results[f"{kind}, order"] = fit_order(*series["repeat_hit_fraction"])
+        print(f"{kind}: order {order:.2f} ± {order_error:.2f}. At dt = {default:g}, the error in")
         for name, axes in panels.items():
-            result = converge(summary[name].values, summary[f"{name}_error"].values, default)
+            result = extrapolate(*series[name], order, default)
             results[f"{kind}, {name}"] = result
             draw(axes, result, kind, marker)
-            order = "{:.2f} ± {:.2f}".format(*result["order"]) if result["order"] else "unresolved"
-            left = "{:+.3%} ± {:.3%}".format(*result["error_at_default"])
-            print(f"{kind:<19}{name:<22}order {order:<13} error at dt = {default:g}: {left}")
+            print("  {:<22}{:+.2%} ± {:.2%}".format(name, *result["error_at_default"]))
             axes.axvline(default, color="0.6", ls=":", lw=1)
             axes.set(xlabel="dt", ylabel=f"error in {MEASURES[name]} (%)")
     figure.axes[0].legend(frameon=False)

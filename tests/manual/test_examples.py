@@ -28,7 +28,7 @@ def blocks_of(page):
     return [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run"]
 
 
-@pytest.mark.parametrize("page", filter(blocks_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
     """A `toml` block under `<!-- save as NAME -->` becomes that file."""
     matplotlib.use("agg")
