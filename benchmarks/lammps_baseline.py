@@ -8,9 +8,12 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 STEP = 0.02
+TIMED_STEPS = 5000
 SCRIPT = f"""
 units lj
 dimension 2
@@ -37,27 +40,37 @@ def is_installed() -> bool:
     return importlib.util.find_spec("lammps") is not None
 
 
-def simulated_time_per_second(steps: int = 20_000) -> float:
-    """Measured in a child process, whose loader must be shown the MPI wheel's libraries."""
+@contextmanager
+def running() -> Iterator[Callable[[], float]]:
+    """Gives a function that times some steps, and returns the simulated time per second.
+
+    LAMMPS lives in a child process, whose loader must be shown the MPI wheel's libraries.
+    """
     folders = [str(Path(sys.prefix) / "lib"), os.environ.get("LD_LIBRARY_PATH")]
     path = os.pathsep.join(filter(None, folders))
     environment = {**os.environ, "LD_LIBRARY_PATH": path, "OMP_NUM_THREADS": "1"}
-    command = [sys.executable, __file__, str(steps)]
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
-    return float(done.stdout.split()[-1])
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, __file__], env=environment, **pipes) as child:
+
+        def trial() -> float:
+            print(file=child.stdin, flush=True)
+            return float(child.stdout.readline())
+
+        trial()
+        yield trial
 
 
-def _measure(steps: int) -> float:
+def _serve() -> None:
     from lammps import lammps
 
     engine = lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
     engine.commands_string(SCRIPT)
-    started = time.perf_counter()
-    engine.command(f"run {steps} pre no post no")
-    seconds = time.perf_counter() - started
+    for _ in sys.stdin:
+        started = time.perf_counter()
+        engine.command(f"run {TIMED_STEPS} pre no post no")
+        print(TIMED_STEPS * STEP / (time.perf_counter() - started), flush=True)
     engine.close()
-    return steps * STEP / seconds
 
 
 if __name__ == "__main__":
-    print(_measure(int(sys.argv[1])))
+    _serve()

@@ -31,7 +31,7 @@ def _stream(
         body.step += MOST_STEPS
 
 
-def thermostat_trial(setup: Setup, blocks: int = 30_000) -> Trial:
+def thermostat_trial(setup: Setup, blocks: int = 15_000) -> Trial:
     disks = setup.point.disks
     arguments = (
         disk_tables([setup])[0],

@@ -13,8 +13,9 @@ from contextlib import ExitStack
 from functools import cache
 
 import lammps_baseline
+import numpy as np
 from thermostat_only import thermostat_trial
-from timing import Trial, best_rates, describe_machine, paper_setup, present_backends, trial_of
+from timing import Trial, describe_machine, paper_setup, present_backends, take_turns, trial_of
 
 from gpusim.backends import construct
 from gpusim.backends.base import Backend
@@ -33,12 +34,18 @@ HARD_FOR_SLEEP = {
 
 
 def backend_rows(backend: Backend) -> Iterator[Row]:
-    cases = {"200 disks": paper_setup(), "ideal reservoir": paper_setup(model="ideal")}
-    if backend.name != "numpy":
-        cases["20,000 disks"] = paper_setup(20_000)
-        cases["200 points, awake"] = paper_setup(radius=0.0, sleep=False)
-        cases["200 points"] = paper_setup(radius=0.0)
-        cases["20,000 points"] = paper_setup(20_000, radius=0.0)
+    cases = {
+        "200 disks": paper_setup(),
+        "20,000 disks": paper_setup(20_000),
+        "200 points": paper_setup(radius=0.0),
+        "20,000 points": paper_setup(20_000, radius=0.0),
+        "200 points, awake": paper_setup(radius=0.0, sleep=False),
+        "ideal reservoir": paper_setup(model="ideal"),
+    }
+    if backend.name == "numpy":
+        cases = {name: cases[name] for name in ("200 disks", "ideal reservoir")}
+    if backend.name == "cpu":
+        yield "cpu, thermostat and drift alone", paper_setup(), thermostat_trial(paper_setup())
     for name, setup in cases.items():
         replicas = {"cuda": backend.batch_replicas(setup), "cpu": 1, "numpy": 8}[backend.name]
         yield f"{backend.name}, {name}", setup, trial_of(backend, setup, replicas)
@@ -55,7 +62,7 @@ def sleep_rows(cpu: Backend) -> Iterator[Row]:
 
 def parallel_rows(stack: ExitStack) -> Iterator[Row]:
     setup = paper_setup()
-    threaded = trial_of(construct("cpu", 2), setup, 2 * REPLICAS_PER_THREAD, seconds=1.0)
+    threaded = trial_of(construct("cpu", 2), setup, 2 * REPLICAS_PER_THREAD, seconds=0.5)
     yield "cpu, 200 disks, two threads", setup, threaded
     context = multiprocessing.get_context("spawn")
     workers = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(2)]
@@ -74,21 +81,19 @@ def _run_alone() -> float:
 
 @cache
 def _lone_trial() -> Trial:
-    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=1.0)
+    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=0.5)
 
 
-def report(rows: list[Row], rates: dict[str, float]) -> None:
+def report(rows: list[Row], rates: dict[str, np.ndarray]) -> None:
     print(f"{'':<52}{'time/s':>10}{'disk-steps/s':>14}{'ns each':>9}{'x LAMMPS':>10}")
     for name, setup, _ in rows:
-        rate, is_stepped = rates[name], setup.point.model == "disks"
-        disk_steps = rate / setup.dt * setup.point.disks
-        cost = f"{disk_steps:>14.3g}{1e9 / disk_steps:>9.3g}" if is_stepped else " " * 23
-        is_comparable = "LAMMPS" in rates and setup.point.disks == 200
-        ratio = (
-            f"{rate / rates['LAMMPS']:>10,.{0 if rate > 9 * rates['LAMMPS'] else 2}f}"
-            if is_comparable
-            else ""
-        )
+        rate, cost, ratio = np.median(rates[name]), " " * 23, ""
+        if setup.point.model == "disks":
+            disk_steps = rate / setup.dt * setup.point.disks
+            cost = f"{disk_steps:>14.3g}{1e9 / disk_steps:>9.3g}"
+        if "LAMMPS" in rates and setup.point.disks == 200:
+            times = np.median(rates[name] / rates["LAMMPS"])
+            ratio = f"{times:>10,.0f}" if times > 10 else f"{times:>10.2f}"
         print(f"{name:<52}{rate:>10.3g}{cost}{ratio}")
     print()
     ratios = {
@@ -102,29 +107,27 @@ def report(rows: list[Row], rates: dict[str, float]) -> None:
         "two threads over two processes": ("200 disks, two threads", "200 disks, two processes", 1),
     }
     for name, (first, second, scale) in ratios.items():
-        print(f"{name:<52}{rates[f'cpu, {first}'] / rates[f'cpu, {second}'] / scale:>10.2f}")
+        ratio = np.median(rates[f"cpu, {first}"] / rates[f"cpu, {second}"]) / scale
+        print(f"{name:<52}{ratio:>10.2f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=7, help="the best of them is reported")
+    parser.add_argument("--rounds", type=int, default=21, help="their median is reported")
     rounds = parser.parse_args().rounds
     print(describe_machine(), "\n")
-    rows: list[Row] = []
-    if lammps_baseline.is_installed():
-        steps_per_sample = round(500 / lammps_baseline.STEP)
-        setup = Setup(paper_setup().point, 0, 500.0, steps_per_sample, 0)
-        rows.append(("LAMMPS", setup, lammps_baseline.simulated_time_per_second))
-    else:
-        print('No LAMMPS: `pip install ".[benchmark]"` adds it.\n')
     with ExitStack() as stack:
+        rows: list[Row] = []
+        if lammps_baseline.is_installed():
+            setup = Setup.create(paper_setup().point, dt=lammps_baseline.STEP)
+            rows.append(("LAMMPS", setup, stack.enter_context(lammps_baseline.running())))
+        else:
+            print('No LAMMPS: `pip install ".[benchmark]"` adds it.\n')
         for backend in present_backends(threads=1):
             rows += backend_rows(backend)
             if backend.name == "cpu":
-                limit = thermostat_trial(paper_setup())
-                rows.append(("cpu, thermostat and drift alone", paper_setup(), limit))
                 rows += [*parallel_rows(stack), *sleep_rows(backend)]
-        report(rows, best_rates({name: trial for name, _, trial in rows}, rounds))
+        report(rows, take_turns({name: trial for name, _, trial in rows}, rounds))
 
 
 if __name__ == "__main__":

@@ -71,7 +71,9 @@ def main() -> None:
         data = gpusim.run(gpusim.Scan(**keys, **run, dt=STEPS), options.out / f"step-{kind}.zarr")
         summary = gpusim.summarize(data, predictions=False)
         default = scales.accurate_step(Point(**keys))
-        series = {name: (summary[name].values, summary[f"{name}_error"].values) for name in MEASURES}
+        series = {
+            name: (summary[name].values, summary[f"{name}_error"].values) for name in MEASURES
+        }
         # Only the repeats change enough to show the order, so it serves for the others too.
         order, order_error = results[f"{kind}, order"] = fit_order(*series["repeat_hit_fraction"])
         print(f"{kind}: order {order:.2f} ± {order_error:.2f}. At dt = {default:g}, the error in")

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
 
+import numpy as np
+
 from gpusim.backends import BackendUnavailable, construct
 from gpusim.backends.base import Backend
 from gpusim.backends.hardware import available_cores, processor_name
@@ -28,7 +30,7 @@ def paper_setup(disks: int = 200, sleep: bool = True, **keys: object) -> Setup:
     return Setup.create(Point(**{"disks": disks, "box": box, **keys}), burn_in=0, sleep=sleep)
 
 
-def trial_of(backend: Backend, setup: Setup, replicas: int = 1, seconds: float = 0.3) -> Trial:
+def trial_of(backend: Backend, setup: Setup, replicas: int = 1, seconds: float = 0.12) -> Trial:
     """Compiles, and finds a number of steps that takes about so many seconds."""
     start = backend.advance([(backend.start(setup, 0, replicas), 1)])[0].ensemble
 
@@ -43,10 +45,10 @@ def trial_of(backend: Backend, setup: Setup, replicas: int = 1, seconds: float =
     return lambda: replicas * steps * setup.dt / timed(steps)
 
 
-def best_rates(trials: Mapping[str, Trial], rounds: int) -> dict[str, float]:
-    """Noise only ever slows a trial, so the best of several rounds is the steadiest figure."""
+def take_turns(trials: Mapping[str, Trial], rounds: int) -> dict[str, np.ndarray]:
+    """Each trial's rate in each round. Compare two by the median of their ratios."""
     results = [{name: trial() for name, trial in trials.items()} for _ in range(rounds)]
-    return {name: max(result[name] for result in results) for name in trials}
+    return {name: np.array([result[name] for result in results]) for name in trials}
 
 
 def describe_machine() -> dict[str, object]:

@@ -11,10 +11,11 @@ import sys
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from matplotlib.figure import Figure
-from timing import best_rates, describe_machine, paper_setup, present_backends, trial_of
+from timing import describe_machine, paper_setup, present_backends, trial_of
 
 from gpusim.backends.base import Backend
 from gpusim.backends.diagnosis import compare
@@ -31,7 +32,8 @@ def time_backend(backend: Backend) -> list[dict[str, Any]]:
     for disks, replicas in product(sizes_for(backend), REPLICAS):
         if disks * replicas <= MOST_DISKS_IN_ALL[backend.name]:
             setup = paper_setup(disks)
-            rate = best_rates({"": trial_of(backend, setup, replicas)}, rounds=3)[""]
+            trial = trial_of(backend, setup, replicas, seconds=0.4)
+            rate = median(trial() for _ in range(3))
             disk_steps = rate / setup.dt * disks
             print(f"{backend.name:<6}{disks:>7} disks{replicas:>7} replicas{disk_steps:>10.3g} /s")
             case = {"backend": backend.name, "disks": disks, "replicas": replicas}

@@ -7,7 +7,16 @@ from numpy import float32, int16, int32, int64, uint32
 
 from gpusim.kernels.cpu import forecast as ahead
 from gpusim.kernels.cpu.forecast import COARSE, LOW_HALF, Rectangles
-from gpusim.kernels.cpu.lanes import WIDTH, append, copies, counting_from, largest, load, store
+from gpusim.kernels.cpu.lanes import (
+    WIDTH,
+    Lanes,
+    append,
+    copies,
+    counting_from,
+    largest,
+    load,
+    store,
+)
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.cpu.sieve import NO_ROOM, Pairs, Sieve, find_pairs, new_pairs, new_sieve
 from gpusim.kernels.cpu.streaming import Noise, padded
@@ -18,6 +27,9 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array, Record
 
 LAST_BASE = 2**30
+
+# The centre, half width and half height of the body's range, and the least extent that is too fast.
+Window = tuple[int64, int64, int64, int64]
 
 LEDGER = np.dtype(
     [
@@ -78,16 +90,27 @@ def follow_body(point: Record, body: Record, steps: int, watch: Watch) -> None:
     if abs(float32(body.position - ledger.anchor)) + speed <= ledger.leash:
         return
     ledger.anchor, ledger.leash = body.position, float32(1.5) * speed * float32(steps)
-    half_width = int64(min(point.half_width + ledger.leash, float32(2**31))) // COARSE + 2
-    half_height, too_fast = int64(point.half_height) // COARSE + 2, int64(point.top_speed) // COARSE
-    left, disks, singles = (body.position >> 16) - half_width, np.intp(point.disks), 0
+    disks, singles, window = np.intp(point.disks), 0, _body_window(point, ledger)
     for start in range(0, disks, WIDTH):
         corner, extent = load(watch.rectangles.corner, start), load(watch.rectangles.extent, start)
-        near = ahead.spans_meet(left, 2 * half_width, corner >> 16, extent >> 16)
-        near = near & ahead.spans_meet(-half_height, 2 * half_height, corner, extent & LOW_HALF)
-        disk, near = counting_from(start), near | (ahead.longer_side(extent) >= too_fast)
-        singles = append(watch.singles, singles, disk, near & (disk < disks))
+        disk, is_single = counting_from(start), _is_single(window, corner, extent)
+        singles = append(watch.singles, singles, disk, is_single & (disk < disks))
     ledger.singles = singles
+
+
+@device
+def _body_window(point: Record, ledger: Record) -> Window:
+    half_width = int64(min(point.half_width + ledger.leash, float32(2**31))) // COARSE + 2
+    half_height, too_fast = int64(point.half_height) // COARSE + 2, int64(point.top_speed) // COARSE
+    return ledger.anchor >> 16, half_width, half_height, too_fast
+
+
+@device
+def _is_single(window: Window, corner: Lanes, extent: Lanes) -> Lanes:
+    centre, half_width, half_height, too_fast = window
+    in_x = ahead.spans_meet(centre - half_width, 2 * half_width, corner >> 16, extent >> 16)
+    in_y = ahead.spans_meet(-half_height, 2 * half_height, corner, extent & LOW_HALF)
+    return (in_x & in_y) | (ahead.longer_side(extent) >= too_fast)
 
 
 @device
@@ -96,10 +119,12 @@ def follow_deflected(
 ) -> None:
     """Forecast again for the disks at the start of `watch.chosen`, from `row` on."""
     ledger, corners = watch.ledgers[0], watch.rectangles.corner
-    ledger.leash = -1
+    window = _body_window(point, ledger)
     for index in range(deflected):
         disk = uint32(watch.chosen[index])
         ahead.forecast(point, gas, noise, row, rows, int(disk) // WIDTH * WIDTH, watch.rectangles)
+        if _is_single(window, *_rectangle(watch, disk)):
+            ledger.leash = -1
         if point.diameter > float32(0):
             for half in (16, 0):
                 shift = int16((corners[disk] >> half) - (watch.listed[disk] >> half))
@@ -114,8 +139,7 @@ def follow_deflected(
 @device
 def _add_pairs_of(point: Record, watch: Watch, disk: uint32) -> None:
     """Pair one disk with all that its rectangle meets, whatever its size and theirs."""
-    ledger, side, (corners, extents) = watch.ledgers[0], point.cells_per_side, watch.rectangles
-    corner, extent = int64(uint32(corners[disk])), int64(uint32(extents[disk]))
+    ledger, side, (corner, extent) = watch.ledgers[0], point.cells_per_side, _rectangle(watch, disk)
     column, last_column = _homes_in_reach(ledger, corner >> 16, extent >> 16, side)
     first_row, last_row = _homes_in_reach(ledger, corner & LOW_HALF, extent & LOW_HALF, side)
     row, base = first_row, ledger.base
@@ -123,8 +147,7 @@ def _add_pairs_of(point: Record, watch: Watch, disk: uint32) -> None:
         entry = watch.cells.head[grid.cell_at(column, row, side)]
         while entry >= base:
             other = uint32(entry - base)
-            theirs = int64(uint32(corners[other])), int64(uint32(extents[other]))
-            if other != disk and ahead.overlap(corner, extent, theirs[0], theirs[1]):
+            if other != disk and ahead.overlap(corner, extent, *_rectangle(watch, other)):
                 if ledger.pairs + WIDTH >= len(watch.pairs.first):
                     ledger.pairs = NO_ROOM
                     return
@@ -134,6 +157,13 @@ def _add_pairs_of(point: Record, watch: Watch, disk: uint32) -> None:
         if row == last_row and column == last_column:
             return
         column, row = grid.next_in_block(column, row, first_row, last_row, side)
+
+
+@device
+def _rectangle(watch: Watch, disk: uint32) -> tuple[int64, int64]:
+    return int64(uint32(watch.rectangles.corner[disk])), int64(
+        uint32(watch.rectangles.extent[disk])
+    )
 
 
 @device
