@@ -46,7 +46,7 @@ def check_backend(backend: Backend, cpu: Backend) -> list[dict[str, Any]]:
     findings = []
     for disks in sizes_for(backend):
         point = replace(paper_setup(disks).point, width=60.0)
-        finding = compare(f"{backend.name}, {disks} disks", backend, cpu, point, duration=2.0)
+        finding = compare(f"{disks} disks", backend, cpu, point, duration=2.0)
         print(f"{finding.subject}: {'agrees' if finding.passed else 'DISAGREES'}: {finding.detail}")
         findings.append(asdict(finding))
     return findings

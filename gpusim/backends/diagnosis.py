@@ -63,4 +63,4 @@ def compare(subject: str, other: Backend, cpu: Backend, point: Point, duration: 
     hits = int(theirs.totals["body_collisions"].sum())
     passed = hits > 0 and agree.sum() >= math.ceil(LEAST_AGREEMENT * REPLICAS)
     detail = f"{agree.sum()} of {REPLICAS} replicas follow the CPU through {hits} hits"
-    return Finding(f"cuda, {subject}", bool(passed), detail)
+    return Finding(f"{other.name}, {subject}", bool(passed), detail)
