@@ -24,7 +24,7 @@ from gpusim.model import Setup
 
 Row = tuple[str, Setup, Trial]
 
-REPLICAS_PER_THREAD = 8
+REPLICAS_PER_THREAD = 16
 # Gases of points in which sleep gains least.
 HARD_FOR_SLEEP = {
     "weak thermostat": {"gamma_th": 0.03},
@@ -62,7 +62,7 @@ def sleep_rows(cpu: Backend) -> Iterator[Row]:
 
 def parallel_rows(stack: ExitStack) -> Iterator[Row]:
     setup = paper_setup()
-    threaded = trial_of(construct("cpu", 2), setup, 2 * REPLICAS_PER_THREAD, seconds=0.5)
+    threaded = trial_of(construct("cpu", 2), setup, 2 * REPLICAS_PER_THREAD, seconds=0.8)
     yield "cpu, 200 disks, two threads", setup, threaded
     context = multiprocessing.get_context("spawn")
     workers = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(2)]
@@ -81,7 +81,7 @@ def _run_alone() -> float:
 
 @cache
 def _lone_trial() -> Trial:
-    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=0.5)
+    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=0.8)
 
 
 def report(rows: list[Row], rates: dict[str, np.ndarray]) -> None:

@@ -1,8 +1,7 @@
 """The cpu backend: compiled kernels on a pool of threads."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 
 from gpusim.backends.base import Ensemble, Segment
@@ -10,11 +9,14 @@ from gpusim.backends.batch import Batch, Request
 from gpusim.backends.compiled import CompiledBackend, advance_in_groups, disks_held, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of
+from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.model import Setup
 
 REPLICAS_PER_THREAD = 256
 DISKS_PER_THREAD = 200_000
-SHARES_PER_THREAD = 4  # so that a slow thread does not hold up the rest
+# A call is cut into many shares, so that no thread waits long for the last. Each costs some Python.
+SHARES_PER_THREAD, FEWEST_SHARES = 4, 32
+SMALLEST_SHARE = 5e5  # disk-steps
 
 
 class CpuBackend(CompiledBackend):
@@ -33,17 +35,31 @@ class CpuBackend(CompiledBackend):
 
     def _compute(self, groups: list[list[Request]]) -> list[Batch]:
         batches = [Batch(scheme_of(group[0][0]), group) for group in groups]
-        ensembles = sum(map(len, groups))
-        shares = math.ceil(SHARES_PER_THREAD * self.threads / max(ensembles, 1))
+        ensembles = max(sum(map(len, groups)), 1)
+        most_shares = max(SHARES_PER_THREAD * self.threads, FEWEST_SHARES) / ensembles
         tasks = []
         for batch in batches:
             kernel = import_module(f"gpusim.kernels.cpu.{batch.scheme.name}").advance
-            for rows in (share for whole in batch.rows for share in split(whole, shares)):
-                arrays = [*batch.tables, *(part[rows] for part in batch.per_replica), batch.samples]
-                tasks.append(self._pool.submit(partial(kernel, *arrays)))
+            for rows in _shares(batch, most_shares):
+                tasks.append(self._pool.submit(_advance_share, kernel, batch, rows))
         for task in tasks:
             task.result()
         return batches
+
+
+def _advance_share(kernel: Callable[..., None], batch: Batch, rows: slice) -> None:
+    shared, *arrays = (part[rows] for part in batch.per_replica)
+    # Records change in every step, and must not share a cache line with another thread's.
+    replicas = aligned_zeros(len(shared), shared.dtype)
+    replicas[:] = shared
+    kernel(*batch.tables, replicas, *arrays, batch.samples)
+    shared[:] = replicas
+
+
+def _shares(batch: Batch, most: float) -> Iterator[slice]:
+    for rows, (ensemble, stop) in zip(batch.rows, batch.requests, strict=True):
+        work = len(ensemble) * (stop - ensemble.step) * batch.scheme.step_cost(ensemble.setup)
+        yield from split(rows, math.ceil(min(most, work / SMALLEST_SHARE)))
 
 
 def _group(ensemble: Ensemble) -> tuple[str, int]:
