@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Packages are compiled to bytecode on first import, and not all at once on install.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The CUDA extra that suits the driver, or nothing if there is no GPU.
 DRIVER := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA[A-Z ]* Version: *\([0-9]*\).*/\1/p' | head -n 1)
