@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-INTERLEAVED_VECTORS = 4
+from gpusim.kernels.cpu.shuffles import INT, has_feature
 
 
 @intrinsic
@@ -31,8 +31,9 @@ def vectorise_widely(_: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _prefer_wide_vectors(builder)
         module = builder.module
-        count = ["llvm.loop.interleave.count", ir.IntType(32)(INTERLEAVED_VECTORS)]
-        advice = module.add_metadata(count)
+        # With AVX2's sixteen registers, more than two at a time would spill.
+        vectors = 4 if has_feature(context, "avx512f") else 2
+        advice = module.add_metadata(["llvm.loop.interleave.count", INT(vectors)])
         loop = ir.MDValue(module, [], name=str(len(module.metadata)))
         loop.operands = (loop, advice)
 

@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from gpusim.kernels.cpu.shuffles import INT, call, gathered, store_kept
 
 Lanes: TypeAlias = Any
 
 WIDTH = 16
-_INT = ir.IntType(32)
 
 
 class _LanesType(types.Type):
@@ -32,7 +32,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector)
 
 
-_ints, _floats = _LanesType("v16i32", _INT), _LanesType("v16f32", ir.FloatType())
+_ints, _floats = _LanesType("v16i32", INT), _LanesType("v16f32", ir.FloatType())
 _mask = _LanesType("v16i1", ir.IntType(1))
 
 
@@ -43,8 +43,8 @@ def _lanes_of(array: Any) -> _LanesType:
 def _as_vector(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    scalar = builder.trunc(value, _INT) if value.type == ir.IntType(64) else value
-    single = builder.insert_element(ir.VectorType(scalar.type, WIDTH)(None), scalar, _INT(0))
+    scalar = builder.trunc(value, INT) if value.type == ir.IntType(64) else value
+    single = builder.insert_element(ir.VectorType(scalar.type, WIDTH)(None), scalar, INT(0))
     return builder.shuffle_vector(single, single, _ints.vector(None))
 
 
@@ -55,11 +55,6 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 def _vector_address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     address = _address(context, builder, kind, array, index)
     return builder.bitcast(address, _lanes_of(kind).vector.as_pointer())
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") -> None:
@@ -77,7 +72,10 @@ def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") 
                 return compare(for_ints, *operands)
             name = for_floats if kind == _floats else for_ints
             if name.startswith("llvm."):
-                return _call(builder, f"{name}.{kind.name}", kind.vector, *operands)
+                result = call(builder, f"{name}.{kind.name}", kind.vector, *operands)
+                if kind == _floats:
+                    result.fastmath.add("nnan")  # or min and max take three instructions
+                return result
             return getattr(builder, name)(*operands)
 
         return (_mask if compares else kind)(left, right), generate
@@ -106,7 +104,7 @@ _define(operator.ne, "!=")
 @intrinsic
 def _magnitude(_: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.fabs.v16f32", _floats.vector, arguments[0])
+        return call(builder, "llvm.fabs.v16f32", _floats.vector, arguments[0])
 
     return values(values), generate
 
@@ -157,7 +155,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def largest(_: Any, integers: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.vector.reduce.smax.v16i32", _INT, arguments[0])
+        return call(builder, "llvm.vector.reduce.smax.v16i32", INT, arguments[0])
 
     return types.int32(integers), generate
 
@@ -190,11 +188,8 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
     kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # llvmlite refuses a vector of indices, so a single address is widened afterwards.
-        addresses = _address(context, builder, array, arguments[0], _INT(0))
-        addresses.indices, addresses.type = [arguments[1]], ir.VectorType(addresses.type, WIDTH)
-        name, everywhere = f"llvm.masked.gather.{kind.name}.v16p0", _mask.vector([1] * WIDTH)
-        return _call(builder, name, kind.vector, addresses, _INT(4), everywhere, kind.vector(None))
+        data = _address(context, builder, array, arguments[0], INT(0))
+        return gathered(context, builder, data, arguments[1], kind.vector, kind.name)
 
     return kind(array, indices), generate
 
@@ -203,15 +198,13 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 def append(_: Any, array: Any, length: Any, values: Any, keep: Any) -> Any:
     """Write values[keep] at array[length], and return the new length.
 
-    The rest of the WIDTH places from there are zeroed, so that they are valid indices.
+    The rest of the WIDTH places from there are zeroed or left alone, so they stay valid indices.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target, start, vector, mask = arguments
-        name = f"llvm.experimental.vector.compress.{values.name}"
-        packed = _call(builder, name, values.vector, vector, mask, values.vector(None))
-        builder.store(packed, _vector_address(context, builder, array, target, start), align=4)
-        bits = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), start.type)
-        return builder.add(start, builder.ctpop(bits))
+        address = _address(context, builder, array, target, start)
+        kept = store_kept(context, builder, address, vector, mask)
+        return builder.add(start, builder.zext(kept, start.type))
 
     return types.intp(array, types.intp, values, keep), generate
