@@ -12,7 +12,7 @@ _AVX2_LANES = 8
 
 def has_feature(context: Any, name: str) -> bool:
     """Of the processor that is compiled for, which NUMBA_CPU_FEATURES can change."""
-    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+    return f"+{name}" in str(context.codegen().magic_tuple()[-1]).split(",")
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:

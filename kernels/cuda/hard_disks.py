@@ -48,6 +48,8 @@ def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: i
         )
         advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
 
+    advance_in_shared_memory.__name__ += f"_{capacity}"
+    advance_in_shared_memory.__qualname__ += f"_{capacity}"
     return Plan(gpu_kernel(advance_in_shared_memory, registers), threads, cell_count)
 
 

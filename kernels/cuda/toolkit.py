@@ -7,7 +7,7 @@ from typing import Any
 from numba import cuda
 from numba.cuda.core import config
 
-from gpusim.kernels.jit import enable_caching
+from gpusim.kernels.cache import enable_caching
 
 __all__ = ["Capability", "Plan", "Scratch", "cuda", "gpu_kernel"]
 

@@ -1,0 +1,81 @@
+"""Compiled code on disk. Whatever happens to it, the worst outcome is compiling again."""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from numba.core.serialize import dumps
+
+COMPILERS = ("numba", "llvmlite", "numba-cuda")
+CHECKSUM_BYTES = 32
+
+
+def enable_caching(kernel: Any, config: Any) -> None:
+    """Keep a kernel's code on disk, unless there is nowhere to write it."""
+    folder = cache_folder()
+    if folder is None:
+        return
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        # numba refuses if it cannot make a folder of its own there.
+        with suppress(OSError, RuntimeError):
+            kernel.enable_caching()
+            kernel._cache._cache_file = Entries(folder, kernel.py_func)
+            kernel._cache._impl.locator.ensure_cache_path = lambda: None
+    finally:
+        config.CACHE_DIR = usual
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Named by a hash of all kernel sources, since numba overlooks changes to a callee."""
+    digest = hashlib.sha256(sys.implementation.cache_tag.encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    for compiler in COMPILERS:
+        with suppress(metadata.PackageNotFoundError):
+            digest.update(metadata.version(compiler).encode())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+        folder = Path(root or Path.home() / ".cache") / "gpusim" / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+class Entries:
+    """Takes the place of numba's index: a file with a checksum for each signature and processor.
+
+    Processes that compile at once then share no file that they could overwrite with other code.
+    """
+
+    def __init__(self, folder: Path, function: Any) -> None:
+        self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
+
+    def load(self, key: Any) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, code = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+        return pickle.loads(code) if hashlib.sha256(code).digest() == checksum else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        code, draft = dumps(compiled), self._folder / f"{uuid.uuid4().hex}.partial"
+        with suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.replace(self._path(key))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        return self._folder / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"

@@ -1,0 +1,56 @@
+"""Whatever happens to the kernel cache, a kernel still runs."""
+
+import resource
+
+import numpy as np
+import pytest
+
+from gpusim.kernels import cache
+from gpusim.kernels.jit import cpu_kernel
+
+
+def doubled(values):
+    values[0] *= 2
+
+
+def loads_from_cache():
+    """Runs the kernel as a new process would."""
+    kernel, values = cpu_kernel(doubled), np.array([21.0])
+    kernel(values)
+    assert values[0] == 42
+    return bool(kernel.stats.cache_hits)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda code: b"", lambda code: code[:-40], lambda code: code[:900] + bytes(99) + code[999:]],
+    ids=["emptied", "cut off", "zeroed"],
+)
+def test_a_damaged_file_is_compiled_again_and_mended(folder, damage):
+    assert [loads_from_cache(), loads_from_cache()] == [False, True]
+    (path,) = (path for path in folder.rglob("*") if path.is_file())
+    path.write_bytes(damage(path.read_bytes()))
+    assert [loads_from_cache(), loads_from_cache()] == [False, True]
+
+
+def test_a_full_quota_leaves_the_kernel_uncached(folder):
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (512, usual[1]))
+    try:
+        found = [loads_from_cache(), loads_from_cache()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert found == [False, False]
+    assert not any(path.is_file() for path in folder.rglob("*"))
+
+
+def test_a_cache_folder_that_cannot_be_used_leaves_the_kernel_uncached(folder):
+    folder.rmdir()
+    folder.touch()
+    assert [loads_from_cache(), loads_from_cache()] == [False, False]
