@@ -27,6 +27,7 @@ class Setup:
     steps_per_sample: int
     burn_in_steps: int
     sleep: bool = True
+    stored_key: tuple[int, int] | None = None  # that the point was begun with
 
     @classmethod
     def create(
@@ -66,6 +67,8 @@ class Setup:
     @cached_property
     def key(self) -> tuple[int, int]:
         """The Philox key: a hash of the seed, the physical parameters and the step."""
+        if self.stored_key:
+            return self.stored_key
         # Twelve digits, so that a value from a range and the same value typed out agree.
         described = {
             name: f"{value + 0.0:.12g}" if isinstance(value, int | float) else value

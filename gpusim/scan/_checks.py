@@ -89,7 +89,6 @@ def _check_geometry(values: dict[str, Any]) -> None:
             f"density and box give {point.disks:,} disks, and there must be 1 to "
             f"{_limits.DISKS:,}. Change density or box."
         )
-    _check_magnitude("box", point.box)
     _check_sizes(point)
     _check_packing(point)
 
@@ -103,12 +102,12 @@ def _check_sizes(point: Point) -> None:
         ("The body's extent in x", length_keys, along_x, along_x),
         ("A disk's radius", "radius", point.radius, 4 * point.radius),
     ):
-        if room > _limits.WIDEST_OBJECT * point.box:
+        if _limits.exceeds(room, _limits.WIDEST_OBJECT * point.box):
             raise InputError(
                 f"{subject}, {size:.6g}, is too large for box = {point.box:.6g}. Change {keys}, "
                 f"or make box more than {room / _limits.WIDEST_OBJECT:.6g}."
             )
-        if 0 < size < point.box / _limits.BOX_OVER_DETAIL:
+        if size and _limits.exceeds(point.box / size, _limits.BOX_OVER_DETAIL):
             raise InputError(
                 f"{subject}, {size:.6g}, is under a millionth of box = {point.box:.6g}, too fine "
                 f"for the disks' positions. Change {keys}, or make box smaller."
@@ -116,7 +115,7 @@ def _check_sizes(point: Point) -> None:
 
 
 def _check_packing(point: Point) -> None:
-    if point.packing_fraction > _limits.PACKING_FRACTION:
+    if _limits.exceeds(point.packing_fraction, _limits.PACKING_FRACTION):
         reason = f"above the limit of {_limits.PACKING_FRACTION}"
     elif not _surely_fits(point) and lattice_sites(point) is None:
         reason = "more than a starting lattice reaches in so small a box"
@@ -124,7 +123,7 @@ def _check_packing(point: Point) -> None:
         return
     raise InputError(
         f"{point.disks:,} disks of radius {point.radius:.6g} do not fit in box = {point.box:.6g}: "
-        f"the packing fraction would be {point.packing_fraction:.3g}, {reason}. "
+        f"the packing fraction would be {point.packing_fraction:.7g}, {reason}. "
         "Lower disks, density or radius, or enlarge box."
     )
 
@@ -140,8 +139,12 @@ def _surely_fits(point: Point) -> bool:
 
 def _check_motion(values: dict[str, Any]) -> None:
     point = point_of(values)
-    _check_magnitude("The disks' thermal speed, sqrt(kT / disk_mass),", point.disk_speed)
-    _check_magnitude("The body's thermal speed, sqrt(kT / mass),", point.v0)
+    ratio = point.mass / point.disk_mass
+    if _limits.exceeds(max(ratio, 1 / ratio), _limits.MASS_RATIO):
+        raise InputError(
+            f"mass / disk_mass is {ratio:.3g}, outside the 1e-24 to 1e24 that single precision can "
+            "work with. Give both in the same units: a key that is left out has the paper's value."
+        )
     if point.model == "disks" and values.get("dt", 0) > (safe := scales.largest_safe_step(point)):
         raise InputError(
             f"dt = {shown(values['dt'])} lets a fast disk cross half the box in one step. "
@@ -153,13 +156,6 @@ def _check_motion(values: dict[str, Any]) -> None:
         raise InputError(
             f"burn_in = {setup.burn_in:.3g} and duration = {values['duration']:.3g} at dt = "
             f"{setup.dt:.3g} take {steps:.3g} steps, and the limit is {_limits.STEPS:.3g}. "
-            "Shorten them, or look for an extreme mass, density, gamma_th or drive."
-        )
-
-
-def _check_magnitude(subject: str, size: float) -> None:
-    if not 1 / _limits.LENGTH_OR_SPEED <= size <= _limits.LENGTH_OR_SPEED:
-        raise InputError(
-            f"{subject} is {size:.3g}, outside the 1e-8 to 1e8 that single precision can work "
-            "with. Choose units in which it is nearer 1."
+            "Shorten them, or look for an extreme mass, density, gamma_th or drive: a key that is "
+            "left out has the paper's value, whatever your units."
         )

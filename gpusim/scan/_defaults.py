@@ -16,6 +16,16 @@ _RUN = {"replicas": 1000, "duration": 40000.0, "sample_interval": 500.0, "seed":
 _DEFAULTS = {name: getattr(Point(), name, None) for name in KEYS if name != "density"} | _RUN
 
 
+def describe_keys() -> dict[str, list[tuple[str, str]]]:
+    """By table, each key with its meaning and default."""
+    tables: dict[str, list[tuple[str, str]]] = {}
+    for name, key in KEYS.items():
+        choices = f": {key.scalar.expected}" if isinstance(_DEFAULTS.get(name), str) else ""
+        default = "" if _DEFAULTS.get(name) is None else f" [default: {shown(_DEFAULTS[name])}]"
+        tables.setdefault(key.table, []).append((name, f"{key.meaning}{choices}.{default}"))
+    return tables
+
+
 def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """`base` with `changes`, and without the keys that those changes supersede."""
     changed = {name for name, value in changes.items() if value is not None}

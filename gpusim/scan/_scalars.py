@@ -74,9 +74,17 @@ def _real(expected: str, **bounds: Any) -> Scalar:
     return Scalar(Annotated[float, field, BeforeValidator(_number)], expected)
 
 
+def _count(value: Any) -> Any:
+    """np.geomspace(50, 800, 5) holds 199.99999999999994."""
+    number = _number(value)
+    if isinstance(number, float) and math.isfinite(number):
+        return round(number) if math.isclose(number, round(number), rel_tol=1e-12) else number
+    return number
+
+
 def whole(least: int, most: int) -> Scalar:
     return Scalar(
-        Annotated[int, Field(ge=least, le=most), BeforeValidator(_number)],
+        Annotated[int, Field(ge=least, le=most), BeforeValidator(_count)],
         f"a whole number from {least} to {most:,}",
         lambda value: _number_hint(value) if isinstance(value, str) else "",
     )
@@ -115,9 +123,9 @@ def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
     return Scalar(Annotated[str, BeforeValidator(choose)], expected, hint)
 
 
-REAL = _real("a number from -1e12 to 1e12", ge=-_limits.MAGNITUDE)
-POSITIVE = _real("a positive number, from 1e-12 to 1e12", ge=1 / _limits.MAGNITUDE)
-NON_NEGATIVE = _real("a number from 0 to 1e12", ge=0)
+REAL = _real("a number from -1e36 to 1e36", ge=-_limits.MAGNITUDE)
+POSITIVE = _real("a positive number, from 1e-36 to 1e36", ge=1 / _limits.MAGNITUDE)
+NON_NEGATIVE = _real("a number from 0 to 1e36", ge=0)
 SWITCH = Scalar(bool, "true or false", lambda _: "")
 ANGLE = Scalar(
     Annotated[float, Field(ge=1 / _limits.MAGNITUDE, le=math.pi / 2), BeforeValidator(_angle)],

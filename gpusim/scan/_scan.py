@@ -13,7 +13,7 @@ from gpusim.scan._defaults import complete, override
 from gpusim.scan._grid import axes_of, setup_of
 from gpusim.scan._sources import read_assignments, read_file
 from gpusim.scan._text import shown
-from gpusim.scan._values import parse_keys
+from gpusim.scan._values import NOISE, parse_keys
 
 
 class Scan:
@@ -153,7 +153,7 @@ def _locate(name: str, axis: tuple[Any, ...], wanted: Any) -> int:
         return axis.index(wanted)
     if isinstance(wanted, float):
         nearest = min(axis, key=lambda value: abs(value - wanted))
-        if math.isclose(nearest, wanted, rel_tol=1e-9, abs_tol=1e-15):
+        if math.isclose(nearest, wanted, rel_tol=1e-9, abs_tol=NOISE * max(map(abs, axis))):
             return axis.index(nearest)
     listed = ", ".join(map(shown, axis[:12])) + (", ..." if len(axis) > 12 else "")
     raise InputError(f"Choose one of the scanned values of {name}: {listed}.")

@@ -9,8 +9,10 @@ from gpusim.errors import InputError
 from gpusim.scan import _angles, _limits
 from gpusim.scan._keys import KEYS, resolve_key
 from gpusim.scan._outline import parse_outline
-from gpusim.scan._scalars import SWITCH, native, whole
+from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, whole
 from gpusim.scan._text import shown
+
+NOISE = 2e-15  # of an axis's largest value: a few roundings
 
 _ENDS = ("start", "stop")
 _RANGE_FORM = "A range is {start = ..., stop = ..., num = ...}, and may add log = true."
@@ -50,8 +52,29 @@ def _parse(name: str, value: Any, label: str) -> Any:
     if not value:
         raise InputError(f"{label} is an empty list. Give at least one value, or remove the key.")
     axis = tuple(KEYS[name].scalar.parse(item, label) for item in value)
+    if isinstance(axis[0], float):
+        axis = _without_noise(name, axis)
     _refuse_repeats(axis, label)
     return axis
+
+
+def _without_noise(name: str, axis: tuple[float, ...]) -> tuple[float, ...]:
+    """The values that were meant, where arithmetic has left them a few roundings off.
+
+    np.linspace(-0.1, 0.2, 4) holds 1.4e-17 and 0.10000000000000003. A third stays as it is.
+    """
+    sizes = sorted(map(abs, axis))
+    scale = sizes[-1] if KEYS[name].scalar in (REAL, NON_NEGATIVE) else 0.0
+    # Alone near zero, unlike the low end of a logarithmic axis.
+    has_zero = len(axis) > 2 and sizes[0] < min(100 * NOISE * scale, 1e-9 * sizes[1])
+
+    def meant(value: float) -> float:
+        if has_zero and abs(value) == sizes[0]:
+            return 0.0
+        short = (name == "theta" and _angles.exact(value)) or float(f"{value:.9g}")
+        return short if abs(short - value) <= min(NOISE * sizes[-1], 1e-13 * abs(value)) else value
+
+    return tuple(map(meant, axis))
 
 
 def _too_long(label: str) -> InputError:

@@ -43,6 +43,12 @@ class Piece:
     def end(self) -> int:
         return self.first + self.count
 
+    @property
+    def key(self) -> tuple[int, int]:
+        """The random key that it was computed with."""
+        high, low = divmod(int(self.clock.rpartition(" ")[2], 16), 2**32)
+        return low, high
+
     def cut(self, first: int, end: int) -> "Piece":
         """The replicas from `first` up to `end`, which must lie within this piece."""
         rows = slice(first - self.first, end - self.first)

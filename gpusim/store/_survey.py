@@ -1,6 +1,6 @@
 """Finding out what a store already holds of a scan, without changing it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ class Survey:
     burn_in_steps: NDArray[np.int64]
     replicas_begun: NDArray[np.int64]  # one more than the highest
     steps_done: NDArray[np.float64]  # summed over replicas
+    keys: dict[PointIndex, tuple[int, int]] = field(default_factory=dict)  # of those begun
 
     @classmethod
     def blank(cls, scan: Scan) -> "Survey":
@@ -50,6 +51,8 @@ class Survey:
                 continue
             for piece in pieces:
                 point = embedding(stored.layout.point_in(block, piece.slot))
+                # The scan's own key differs if an axis was stored with rounding noise in it.
+                survey.keys.setdefault(point, piece.key)
                 survey._refuse_mismatch(root, stored, point, piece, state_format)
                 survey.steps_done[point] += piece.count * piece.step
                 survey.replicas_begun[point] = max(survey.replicas_begun[point], piece.end)
@@ -60,11 +63,12 @@ class Survey:
         return np.asarray(self.burn_in_steps + (self.scan.samples - 1) * self.steps_per_sample)
 
     def setup_at(self, point: PointIndex) -> Setup:
-        """The scan's setup, with the step and burn-in that the point was begun with."""
+        """The scan's setup, with the step, burn-in and key that the point was begun with."""
         return replace(
             self.scan.setup_at(point),
             steps_per_sample=int(self.steps_per_sample[point]),
             burn_in_steps=int(self.burn_in_steps[point]),
+            stored_key=self.keys.get(point),
         )
 
     def clocks(self) -> dict[str, NDArray[np.float64]]:
@@ -97,7 +101,7 @@ class Survey:
         setup = self.setup_at(point)
         if piece.clock != Piece.clock_of(setup):
             raise InputError(
-                f"{root} was begun with another dt, burn_in or random key than this scan has now. "
+                f"{root} was begun with another dt or burn_in than this scan has now. "
                 f"Carry on with gpusim {stored.attributes['gpusim_version']} and the scan that "
                 "the store's attributes give, or choose another store."
             )

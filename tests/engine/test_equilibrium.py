@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import gpusim
 from gpusim.model import Point, Setup
 from tests.engine import states
 from tests.ideal.runs import measure
@@ -54,6 +55,16 @@ def test_pressure_and_collision_rate_are_the_published_ones(cpu, density, publis
     rate = 2 * density * contact * math.sqrt(math.pi * point.kT)
     found = mean_and_error(2 * totals["disk_collisions"] / (point.disks * 20))
     assert_agrees(found, (rate, 0), allowance=rate / point.disks, resolving=0.03 * rate)
+
+
+@pytest.mark.more
+def test_72_disks_at_the_densest_packing_have_the_published_pressure(cpu):
+    """Li et al. (2022, doi 10.1063/5.0126437) give Z = 8.33860(9) for this very box."""
+    scan = gpusim.Scan(disks=72, box=9.327270, **SPECK, sample_interval=20, burn_in=10)
+    setup = scan.setup_for()
+    assert 0.65 < setup.point.packing_fraction < 0.650001
+    found = mean_and_error(compressibility(setup.point, measure(cpu, setup, 120, 1).totals, 20))
+    assert_agrees(found, (8.33860, 0.00009), resolving=0.02 * 8.3386)
 
 
 def test_the_paper_s_disks_collide_at_the_published_rate(cpu):

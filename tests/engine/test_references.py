@@ -50,6 +50,7 @@ def check(folder, row, total_time, resolves_drift=True, **keys):
 
 
 @pytest.mark.parametrize("row", [row for row in DISKS if row["disks"] == 32], ids=label)
+@pytest.mark.more
 def test_each_drive_matches_the_reference_among_32_disks(tmp_path, row):
     """Three rows differ only in their step, which they are then run with."""
     step = {"dt": row["dt"]} if row.get("gamma_hat") == 0.6 else {}

@@ -23,6 +23,7 @@ def points(sleep=True, interval=250.0, burn_in=None, dt=None, **keys):
 
 
 @pytest.mark.parametrize("body", BODIES)
+@pytest.mark.more
 def test_sleeping_and_plain_stepping_agree(cpu, body):
     def rates(sleep):
         setup = points(sleep, burn_in=1000.0, **BODIES[body])

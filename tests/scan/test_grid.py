@@ -144,8 +144,8 @@ def test_edge_cases_that_can_be_simulated_are_accepted(keys):
         ({"theta": [1, "89.9999 deg", "90 deg"]}, "extent in x.*millionth"),
         ({"disks": [100, 200], "box": [15, 30]}, "At disks = 200, box = 15.*do not fit"),
         ({"dt": [0.1, 4], "kT": [1, 100, 4]}, "At kT = 100, dt = 4.*at most"),
-        ({"kT": 1e12, "disk_mass": 1e-12}, "thermal speed"),
-        ({"box": 1e9, "radius": 0, "width": 1e5}, "box.*single precision"),
+        ({"kT": 4.1e-21, "disk_mass": 4.7e-26}, "mass / disk_mass.*the paper's value"),
+        ({"disks": 72, "box": 9.3272, "width": 0.01}, "0.6500098, above the limit"),
         ({"gamma_th": 1e12}, "steps"),
     ],
 )

@@ -50,6 +50,29 @@ def test_a_range_gives_the_decimals_that_one_would_type(first, step, count):
     assert Scan(gamma_hat=span(typed[0], typed[-1], count)).axes["gamma_hat"] == typed
 
 
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(first=st.integers(-300, 300), step=st.integers(1, 50), count=st.integers(2, 40))
+def test_linspace_gives_the_same_axis_as_the_range(first, step, count):
+    ends = first / 1000, (first + step * (count - 1)) / 1000
+    assert Scan(gamma_hat=np.linspace(*ends, count)) == Scan(gamma_hat=span(*ends, count))
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "meant"),
+    [
+        ("gamma_hat", np.linspace(-0.1, 0.2, 4), (-0.1, 0, 0.1, 0.2)),
+        ("gamma_hat", np.arange(-0.3, 0.05, 0.1), (-0.3, -0.2, -0.1, 0)),
+        ("disks", np.geomspace(50, 800, 5), (50, 100, 200, 400, 800)),
+        ("mass", np.geomspace(5, 80, 5), (5, 10, 20, 40, 80)),
+        ("mass", [1 / 3, 2 / 3, 1], (1 / 3, 2 / 3, 1)),
+        ("gamma_hat", [1e-18, 1e-12, 1e-6, 1], (1e-18, 1e-12, 1e-6, 1)),
+        ("gamma_hat", [0, 1e-17, 1], (0, 1e-17, 1)),
+    ],
+)
+def test_an_axis_loses_its_rounding_noise_and_nothing_else(key, values, meant):
+    assert Scan(**{key: values}).axes[key] == meant
+
+
 def test_a_range_of_angles_matches_the_same_angles_listed():
     listed = Scan(theta=["pi/12", "30 deg", math.pi / 4, "60°", "75 deg", "pi/2"])
     assert Scan(theta=span("15 deg", "90 deg", 6)) == listed

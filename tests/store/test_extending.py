@@ -177,3 +177,16 @@ def test_what_is_not_ours_is_refused_and_untouched(tmp_path):
         with pytest.raises(InputError, match=problem):
             run(BASE, tmp_path / name)
     assert files_of(tmp_path) == before
+
+
+def test_a_store_with_rounding_noise_in_an_axis_extends_with_its_own_keys(tmp_path, monkeypatch):
+    noisy = np.linspace(-0.1, 0.2, 4)
+    with monkeypatch.context() as earlier:
+        earlier.setattr("gpusim.scan._values._without_noise", lambda _, axis: axis)
+        run(BASE.replace(gamma_hat=noisy), tmp_path / "grown")
+        whole = run(BASE.replace(gamma_hat=noisy, replicas=15, duration=3000), tmp_path / "whole")
+        assert whole.gamma_hat[1] != 0
+    span = {"start": -0.1, "stop": 0.2, "num": 4}
+    grown = run(BASE.replace(gamma_hat=span, replicas=15, duration=3000), tmp_path / "grown")
+    assert grown.gamma_hat.values.tolist() == [-0.1, 0, 0.1, 0.2]
+    np.testing.assert_array_equal(grown.position, whole.position)
