@@ -6,14 +6,18 @@ LAMMPS needs the `benchmark` extra. The CPU rows use one thread unless they say 
 """
 
 import argparse
+import itertools
 import multiprocessing
+import os
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import cache
+from unittest import mock
 
 import lammps_baseline
 import numpy as np
+from llvmlite import binding
 from thermostat_only import thermostat_trial
 from timing import Trial, describe_machine, paper_setup, present_backends, take_turns, trial_of
 
@@ -31,6 +35,9 @@ HARD_FOR_SLEEP = {
     "small box": {"disks": 48, "box": 100.0},
     "fast body": {"kind": "depot", "gamma_hat": -2.0},
 }
+# Narrower processors, with the features that numba may then use.
+PROCESSORS = {"AVX2": ("haswell", "+avx2,+fma,+bmi2"), "SSE4": ("nehalem", "+sse4.2")}
+RADII = {"200 disks": 0.5, "200 points": 0.0}
 
 
 def backend_rows(backend: Backend) -> Iterator[Row]:
@@ -68,20 +75,37 @@ def parallel_rows(stack: ExitStack) -> Iterator[Row]:
     workers = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(2)]
 
     def both() -> float:
-        running = [worker.submit(_run_alone) for worker in workers]
+        running = [worker.submit(_run_alone, 0.5, REPLICAS_PER_THREAD, 0.8) for worker in workers]
         return sum(each.result() for each in running)
 
     both()
     yield "cpu, 200 disks, two processes", setup, both
 
 
-def _run_alone() -> float:
-    return _lone_trial()()
+def processor_rows(stack: ExitStack) -> Iterator[Row]:
+    """Each in a process of its own, since numba chooses its target once."""
+    context, present = multiprocessing.get_context("spawn"), binding.get_host_cpu_features()
+    for label, (name, features) in PROCESSORS.items():
+        if not all(present.get(feature[1:]) for feature in features.split(",")):
+            continue
+        worker = stack.enter_context(ProcessPoolExecutor(1, context))
+        with mock.patch.dict(os.environ, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES=features):
+            for case, radius in RADII.items():
+
+                def trial(worker: ProcessPoolExecutor = worker, radius: float = radius) -> float:
+                    return worker.submit(_run_alone, radius, 1, 0.12).result()
+
+                trial()
+                yield f"cpu, {case}, as {label}", paper_setup(radius=radius), trial
+
+
+def _run_alone(*case: float) -> float:
+    return _lone_trial(*case)()
 
 
 @cache
-def _lone_trial() -> Trial:
-    return trial_of(construct("cpu", 1), paper_setup(), REPLICAS_PER_THREAD, seconds=0.8)
+def _lone_trial(radius: float, replicas: int, seconds: float) -> Trial:
+    return trial_of(construct("cpu", 1), paper_setup(radius=radius), replicas, seconds)
 
 
 def report(rows: list[Row], rates: dict[str, np.ndarray]) -> None:
@@ -106,6 +130,9 @@ def report(rows: list[Row], rates: dict[str, np.ndarray]) -> None:
         "cost of a step, 20,000 points over 200": ("200 points", "20,000 points", 1),
         "two threads over two processes": ("200 disks, two threads", "200 disks, two processes", 1),
     }
+    for label, case in itertools.product(PROCESSORS, RADII):
+        if f"cpu, {case}, as {label}" in rates:
+            ratios[f"{case}, as {label} over this processor"] = f"{case}, as {label}", case, 1
     for name, (first, second, scale) in ratios.items():
         ratio = np.median(rates[f"cpu, {first}"] / rates[f"cpu, {second}"]) / scale
         print(f"{name:<52}{ratio:>10.2f}")
@@ -126,7 +153,7 @@ def main() -> None:
         for backend in present_backends(threads=1):
             rows += backend_rows(backend)
             if backend.name == "cpu":
-                rows += [*parallel_rows(stack), *sleep_rows(backend)]
+                rows += [*parallel_rows(stack), *processor_rows(stack), *sleep_rows(backend)]
         report(rows, take_turns({name: trial for name, _, trial in rows}, rounds))
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
 
 import numpy as np
+from llvmlite import binding
 
 from gpusim.backends import BackendUnavailable, construct
 from gpusim.backends.base import Backend
-from gpusim.backends.hardware import available_cores, processor_name
+from gpusim.backends.hardware import default_threads, processor_name
 from gpusim.model import Point, Setup
 
 Trial = Callable[[], float]  # does some work, and returns its simulated time per second
@@ -56,7 +57,8 @@ def describe_machine() -> dict[str, object]:
     versions = {each.name: each.version for each in metadata.distributions()}
     return {
         "processor": processor_name(),
-        "cores": available_cores(),
+        "avx512": bool(binding.get_host_cpu_features().get("avx512f")),
+        "threads": default_threads(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
         "packages": {name: versions[name] for name in sorted(versions) if name.startswith(wanted)},

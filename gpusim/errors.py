@@ -7,3 +7,9 @@ class GpusimError(Exception):
 
 class InputError(GpusimError, ValueError):
     """A scan, option or path that cannot be used. Nothing was changed. Exit status 2."""
+
+
+NEEDS_WSL = (
+    "gpusim needs the file locks and signals of Linux or macOS. On Windows, install and run it "
+    "inside WSL (`wsl --install`), which can also use the GPU."
+)

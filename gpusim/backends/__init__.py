@@ -16,6 +16,10 @@ class BackendUnavailable(GpusimError):
     """Says why a backend cannot work on this machine."""
 
 
+class BackendBroken(BackendUnavailable):
+    """The machine has what the backend needs, and yet it fails."""
+
+
 def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
     """The named backend. `auto` is cuda if that works, and otherwise cpu."""
     if name not in BACKEND_NAMES:
@@ -24,7 +28,7 @@ def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
         raise InputError(
             f"threads is {threads}. Give 1 or more, or leave it out to use every core."
         )
-    reason = ""
+    reason, level = "", logging.INFO
     try:
         backend = construct("cuda" if name == "auto" else name, threads)
     except BackendUnavailable as problem:
@@ -32,7 +36,10 @@ def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
             remedy = 'To run without a GPU, choose the backend "cpu".'
             raise InputError(f"The {name} backend cannot run: {problem} {remedy}") from problem
         backend, reason = construct("cpu", threads), f" Not cuda, because {problem}"
-    _log.info("Backend: %s, on %s.%s", backend.name, backend.hardware, reason)
+        level = logging.WARNING if isinstance(problem, BackendBroken) else level
+    used = getattr(backend, "threads", 1)
+    share = f", with {used} thread{'s' * (used > 1)}" if backend.name == "cpu" else ""
+    _log.log(level, "Backend: %s, on %s%s.%s", backend.name, backend.hardware, share, reason)
     return backend
 
 

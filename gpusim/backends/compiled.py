@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusim.backends.base import Ensemble, Segment, Snapshot
 from gpusim.backends.batch import Batch, Request
-from gpusim.backends.hardware import available_cores
+from gpusim.backends.hardware import default_threads
 from gpusim.backends.schemes import HardDisks, choose_scheme, scheme_of
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
@@ -23,7 +23,7 @@ class CompiledBackend:
     state_format = "grid-1"
 
     def __init__(self, threads: int | None = None) -> None:
-        self.threads = threads or available_cores()
+        self.threads = threads or default_threads()
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="gpusim")
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:

@@ -24,7 +24,6 @@ class DeviceInfo:
     free_memory: int  # bytes
     total_memory: int
     driver_version: tuple[int, int]  # the newest CUDA that the driver supports
-    runtime_version: tuple[int, int]
 
 
 def describe_device() -> DeviceInfo:
@@ -42,7 +41,6 @@ def describe_device() -> DeviceInfo:
         free_memory=free_memory,
         total_memory=total_memory,
         driver_version=_version(runtime.driverGetVersion()),
-        runtime_version=_version(runtime.runtimeGetVersion()),
     )
 
 

@@ -5,13 +5,12 @@ from importlib import import_module
 
 import numpy as np
 
-from gpusim.backends import BackendUnavailable
+from gpusim.backends import BackendBroken, BackendUnavailable, cuda_packages
+from gpusim.backends.cuda_packages import INSTALL, OLDEST_FOR_CUDA_13, described
 from gpusim.backends.device import DeviceInfo, Stream, describe_device
+from gpusim.backends.hardware import count_gpus
 
-INSTALL = (
-    'In the gpusim folder, `pip install ".[cu13]"` adds it, '
-    'or ".[cu12]" if nvidia-smi shows CUDA 12.'
-)
+INSUFFICIENT_DRIVER = 35  # CUDA's status
 
 
 def working_gpu() -> DeviceInfo:
@@ -19,11 +18,11 @@ def working_gpu() -> DeviceInfo:
     try:
         device = describe_device()
     except Exception as error:
-        raise BackendUnavailable(_why_no_device(error)) from error
+        raise _why_no_device(error) from error
     try:
         _run_a_kernel()
     except Exception as error:
-        raise BackendUnavailable(_why_no_kernel(device, error)) from error
+        raise _why_no_kernel(device, error) from error
     return device
 
 
@@ -40,30 +39,33 @@ def _run_a_kernel() -> None:
         raise RuntimeError("a test kernel gave a wrong answer")
 
 
-def _why_no_device(error: Exception) -> str:
+def _why_no_device(error: Exception) -> BackendUnavailable:
+    if not count_gpus():
+        return BackendUnavailable("no NVIDIA GPU is visible here.")
     if isinstance(error, ModuleNotFoundError):
-        return f"CuPy is not installed. {INSTALL}"
-    if getattr(error, "status", None) == 35:
-        return (
-            "there is no NVIDIA driver, or it is older than the installed CUDA packages "
-            f"({_quoted(error)}). Check with nvidia-smi; a CUDA 12 driver needs the cu12 extra."
-        )
-    return f"no GPU can be used ({_quoted(error)}). Check nvidia-smi and CUDA_VISIBLE_DEVICES."
+        return BackendUnavailable(f"CuPy is not installed. {INSTALL}")
+    if getattr(error, "status", None) == INSUFFICIENT_DRIVER:
+        return BackendBroken(f"the driver is too old for CuPy ({_quoted(error)}). {INSTALL}")
+    return BackendBroken(
+        f"the GPU cannot be used ({_quoted(error)}). Check nvidia-smi and CUDA_VISIBLE_DEVICES."
+    )
 
 
-def _why_no_kernel(device: DeviceInfo, error: Exception) -> str:
+def _why_no_kernel(device: DeviceInfo, error: Exception) -> BackendUnavailable:
     if isinstance(error, ModuleNotFoundError):
-        return f"numba-cuda is not installed. {INSTALL}"
-    reason = f"a test kernel failed on {device.name} ({_quoted(error)})."
-    if device.runtime_version > device.driver_version:
-        toolkit, driver = (
-            "{}.{}".format(*v) for v in (device.runtime_version, device.driver_version)
-        )
-        reason += (
-            f" The CUDA packages ({toolkit}) are newer than the driver ({driver}): update the"
-            " driver, or install packages of its version."
-        )
-    return reason
+        return BackendUnavailable(f"numba-cuda is not installed. {INSTALL}")
+    versions = cuda_packages.compiler_versions()
+    context = described({**versions, "driver": device.driver_version})
+    reason = f"a test kernel failed on {device.name} ({_quoted(error)}), with {context}."
+    major = max(versions.values(), default=(0, 0))[0]
+    if clash := cuda_packages.find_clash(versions):
+        reason += f" {clash}"
+    elif major >= 13 and device.compute_capability < OLDEST_FOR_CUDA_13:
+        reason += f" CUDA 13 does not compile for a GPU of this age. {INSTALL}"
+    # Kernels reach the driver as machine code, which any driver of their major version loads.
+    elif major > device.driver_version[0]:
+        reason += f" The compiler is newer than the driver. {INSTALL}"
+    return BackendBroken(reason)
 
 
 def _quoted(error: Exception) -> str:

@@ -6,9 +6,10 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gpusim import __version__
 from gpusim.errors import GpusimError, InputError
@@ -42,8 +43,21 @@ def _create_app() -> typer.Typer:
     )
     app.callback()(_before_any_command)
     for name in _COMMANDS:
-        app.command(name)(import_module(f"{__name__}.{name}").command)
+        command = import_module(f"{__name__}.{name}").command
+        # Given outright, a summary is wrapped and not cut off.
+        app.command(name, cls=_Command, short_help=command.__doc__)(command)
     return app
+
+
+class _Command(TyperCommand):
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """List the scan's keys wherever --set takes them."""
+        if any(parameter.name == "assignments" for parameter in self.params):
+            from gpusim.scan import describe_keys
+
+            for table, rows in describe_keys().items():
+                with formatter.section(f"Keys for --set, or under [{table}] in a scan file"):
+                    formatter.write_dl(rows)
 
 
 def _print_version(wanted: bool) -> None:

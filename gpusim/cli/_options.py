@@ -14,7 +14,8 @@ Assignments = Annotated[
 ]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy.")]
 Threads = Annotated[
-    int | None, typer.Option(metavar="N", help="CPU threads for each worker; by default all.")
+    int | None,
+    typer.Option(metavar="N", help="CPU threads for each worker; by default all that it may use."),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print the cost, and write nothing.")]
 TimeLimit = Annotated[

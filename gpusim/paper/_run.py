@@ -15,6 +15,7 @@ from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_
 from gpusim.paper._report import write_report
 from gpusim.paper._scans import QUALITIES, load
 from gpusim.paper._study import NotRun, Study
+from gpusim.paths import local_path
 from gpusim.plot import _style as look
 from gpusim.runner._devices import Devices
 from gpusim.runner._options import check_backend
@@ -55,7 +56,7 @@ def dry_run(
     devices: Devices | None = None,
 ) -> Cost:
     """Estimate what `reproduce` would take here, less what `out` holds. Writes nothing."""
-    study = _study(out or "", quality)
+    study = _study(out or ".", quality)
     estimates = {}
     with _saying_nothing_twice():
         for name in scans_for(choose_figures(figures), quality):
@@ -113,7 +114,7 @@ def reproduce(
 def _study(out: str | os.PathLike[str], quality: str) -> Study:
     if quality not in QUALITIES:
         raise InputError(f'There is no quality "{quality}". Choose from {", ".join(QUALITIES)}.')
-    return Study(Path(out).expanduser(), quality)
+    return Study(local_path(out), quality)
 
 
 def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any]) -> bool:

@@ -15,6 +15,7 @@ from PIL import Image
 
 from gpusim.errors import InputError
 from gpusim.model import Setup, scales
+from gpusim.paths import local_path
 from gpusim.plot import _style as look
 from gpusim.plot._film import Film, record, wrap
 from gpusim.scan import Scan
@@ -47,7 +48,7 @@ def movie(
         view: the side of the square shown [length]. By default twelve body sizes, or the box if
             that is smaller. A view smaller than the box follows the body.
     """
-    path = Path(out).expanduser()
+    path = local_path(out)
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise InputError(f"The movie is a GIF, so name a file that ends in .gif, not {path}.")
     if not 2 <= frames <= MOST_FRAMES:

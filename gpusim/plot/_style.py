@@ -12,6 +12,7 @@ from matplotlib.container import Container
 from matplotlib.figure import Figure
 
 from gpusim.errors import InputError
+from gpusim.paths import local_path
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 BLUE, RED, GREEN, PURPLE, GOLD, SKY = (
@@ -91,7 +92,7 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
 
 
 def make_folder(out: str | os.PathLike[str]) -> Path:
-    folder = Path(out).expanduser()
+    folder = local_path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):

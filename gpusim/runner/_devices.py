@@ -1,6 +1,5 @@
 """One process for each GPU of this machine."""
 
-import ctypes
 import os
 import socket
 import subprocess
@@ -12,7 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from gpusim.backends.hardware import available_cores
+from gpusim.backends.hardware import count_gpus, default_threads
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
 from gpusim.runner._engine import Capability, Job, Outcome
@@ -35,7 +34,7 @@ def resolve_devices(devices: Devices) -> list[str]:
     text = ",".join(map(str, devices)) if isinstance(devices, list | tuple | range) else devices
     names = [name.strip() for name in str(text).lower().split(",")]
     if names == ["all"]:
-        found = visible if visible is not None else [str(at) for at in range(_count_gpus())]
+        found = visible if visible is not None else [str(at) for at in range(count_gpus())]
         if not found:
             raise InputError("devices: no GPU is visible here. `gpusim doctor` says why.")
         return found
@@ -57,7 +56,7 @@ class DevicePool:
     patience: float | None = None
 
     def __init__(self, devices: list[str], backend: str, threads: int | None) -> None:
-        threads = threads or max(1, available_cores() // len(devices))
+        threads = threads or max(1, default_threads() // len(devices))
         self._workers = [_Worker(device, backend, threads) for device in devices]
         self._lanes = ThreadPoolExecutor(LANES * len(devices), "gpusim-lane")
         self._lock = threading.Lock()
@@ -129,14 +128,3 @@ class _Worker:
                 f"GPU {self.device}: {answer}"
             )
         return answer
-
-
-def _count_gpus() -> int:
-    """Asks the driver, which makes no context on any GPU."""
-    try:
-        driver = ctypes.CDLL("libcuda.so.1")
-    except OSError:
-        return 0
-    count = ctypes.c_int(0)
-    failed = driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))
-    return 0 if failed else count.value

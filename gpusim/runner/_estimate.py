@@ -11,10 +11,11 @@ import numpy as np
 from gpusim import store
 from gpusim.backends.base import Backend
 from gpusim.model import Setup
+from gpusim.paths import PathLike
 from gpusim.runner._advice import suggest_points
 from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
-from gpusim.runner._options import PathLike, as_root, as_scan, check_backend
+from gpusim.runner._options import as_root, as_scan, check_backend
 from gpusim.runner._pace import GROWTH, family, step_work
 from gpusim.runner._target import has_target
 from gpusim.runner._units import format_bytes, format_seconds

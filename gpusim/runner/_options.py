@@ -8,10 +8,9 @@ from pathlib import Path
 from gpusim import backends
 from gpusim.errors import InputError
 from gpusim.model import Setup
+from gpusim.paths import PathLike, local_path
 from gpusim.runner._pace import family
 from gpusim.scan import Scan
-
-PathLike = str | os.PathLike[str]
 
 
 def as_scan(scan: Scan | PathLike) -> Scan:
@@ -23,9 +22,7 @@ def as_scan(scan: Scan | PathLike) -> Scan:
 
 
 def as_root(out: PathLike) -> Path:
-    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "://" in os.fspath(out):
-        raise InputError(f'out must be the path of a folder, such as scan.zarr, not "{out}".')
-    return Path(out).expanduser().resolve()
+    return local_path(out).resolve()
 
 
 def check_backend(backend: str, threads: int | None) -> None:

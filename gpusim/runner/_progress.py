@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and plain lines in a log."""
+"""Progress on standard error: a bar on a terminal, one line in a notebook, and many in a log."""
 
 import sys
 import time
@@ -13,6 +13,7 @@ from gpusim.runner._units import format_seconds
 RATE_SECONDS = 120  # the rate is taken over this long
 FIRST_LINE_SECONDS = 5
 LONGEST_SILENCE = 300
+NOTEBOOK_SECONDS, NOTEBOOK_WIDTH = 0.5, 110
 
 
 class Progress:
@@ -20,6 +21,7 @@ class Progress:
 
     def __init__(self, is_shown: bool) -> None:
         self._is_shown = is_shown
+        self._console = Console(stderr=True)
         self._bar: bars.Progress | None = None
         self._began = self._printed = time.monotonic()
         self._done = self._total = self._simulated = 0.0
@@ -28,8 +30,9 @@ class Progress:
 
     def aim(self, done: float, total: float, note: str) -> None:
         self._done, self._total, self._note = done, total, note
-        console = Console(stderr=True)
-        if self._is_shown and not self._bar and (console.is_terminal or console.is_jupyter):
+        console = self._console
+        # In a notebook, rich's bar would need ipywidgets.
+        if self._is_shown and not self._bar and console.is_terminal and not console.is_jupyter:
             columns = bars.BarColumn(), bars.TextColumn("{task.description}")
             self._bar = bars.Progress(
                 *columns, console=console, refresh_per_second=2, redirect_stdout=False
@@ -53,9 +56,9 @@ class Progress:
         silence = min(max(FIRST_LINE_SECONDS, (self._printed - self._began) / 2), LONGEST_SILENCE)
         if self._bar:
             self._bar.update(bars.TaskID(0), completed=self._share, description=self._status())
-        elif now - self._printed > silence:
+        elif now - self._printed > (NOTEBOOK_SECONDS if self._console.is_jupyter else silence):
             self._printed = now
-            self._print(self._status())
+            self._print(self._status(), is_last=False)
 
     def close(self) -> None:
         if not self._total:
@@ -67,7 +70,7 @@ class Progress:
             self._bar.update(bars.TaskID(0), completed=self._share, description=line)
             self._bar.stop()
         else:
-            self._print(line)
+            self._print(line, is_last=True)
 
     @property
     def _share(self) -> float:
@@ -86,8 +89,11 @@ class Progress:
         left = format_seconds(max(0.0, self._total - self._done) * took / work)
         return f"{self._percent}{self._note}, {simulated / took:.3g} time units/s, {left} left"
 
-    def _print(self, line: str) -> None:
+    def _print(self, line: str, *, is_last: bool) -> None:
+        end = "\n"
+        if self._console.is_jupyter:
+            line, end = f"\r{line:<{NOTEBOOK_WIDTH}}", end * is_last
         if self._is_shown:
             # A closed terminal or a full log must not end a long run.
             with suppress(OSError):
-                print(line, file=sys.stderr, flush=True)
+                print(line, end=end, file=sys.stderr, flush=True)

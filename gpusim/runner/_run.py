@@ -11,11 +11,12 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.errors import GpusimError, InputError
+from gpusim.paths import PathLike
 from gpusim.runner._advice import suggest_points, warn_of_halts
 from gpusim.runner._cluster import ClusterPool
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._options import PathLike, as_root, as_scan, check_backend, families_of
+from gpusim.runner._options import as_root, as_scan, check_backend, families_of
 from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
@@ -47,7 +48,7 @@ def run(
         scan: A `Scan`, or the path of a scan file.
         out: The store's folder.
         backend: "auto", "cuda", "cpu" or "numpy".
-        threads: CPU threads for each worker. By default, all that it has.
+        threads: CPU threads for each worker. By default, all that it may use.
         progress: Whether to show progress on standard error.
         time_limit: Seconds, "90m", "12h" or "HH:MM:SS" after which to return an unfinished store.
         checkpoint_interval: The most work that a kill can lose, in the same forms.

@@ -1,18 +1,22 @@
 """Taking sole charge of a store's folder."""
 
 import errno
-import fcntl
 import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gpusim.errors import InputError
+from gpusim.errors import NEEDS_WSL, GpusimError, InputError
 from gpusim.store._files import SCRATCH, publish
 from gpusim.store._layout import FILES, PRIVATE
 from gpusim.store._metadata import Manifest
 from gpusim.store._nodes import METADATA, array_node, group_node
+
+try:
+    import fcntl
+except ImportError:
+    raise GpusimError(NEEDS_WSL) from None
 
 log = logging.getLogger("gpusim")
 

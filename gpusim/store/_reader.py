@@ -11,6 +11,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gpusim.errors import GpusimError, InputError
+from gpusim.paths import local_path
 from gpusim.scan import Scan
 from gpusim.store._checkpoint import read_pieces
 from gpusim.store._chunks import Indices, Values, gather, read_chunk
@@ -28,7 +29,7 @@ REPLICAS_AT_ONCE = 2**20
 
 def open(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a store, finished or not. Values are read, and verified, only when they are used."""
-    source = _Source(Path(path).expanduser().absolute())
+    source = _Source(local_path(path, "The store").absolute())
     manifest = source.opened
     variables = {
         name: xr.Variable(

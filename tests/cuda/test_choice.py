@@ -1,11 +1,20 @@
 """What happens on a machine with no GPU."""
 
 import logging
+import sys
 from dataclasses import replace
+from importlib import metadata
 
 import pytest
 
-from gpusim.backends import BackendUnavailable, construct, create_backend, gpu_probe
+from gpusim.backends import (
+    BackendBroken,
+    construct,
+    create_backend,
+    cuda_packages,
+    diagnosis,
+    gpu_probe,
+)
 from gpusim.cli import main
 from gpusim.errors import InputError
 from tests.support.cuda_emulator import has_real_gpu
@@ -24,25 +33,93 @@ def test_asking_for_cuda_is_an_error_that_names_the_remedy():
         create_backend("cuda")
 
 
-def test_doctor_says_why_there_is_no_cuda_and_succeeds(capsys):
+def doctor(capsys):
     with pytest.raises(SystemExit) as exit:
         main(["doctor"])
-    lines = capsys.readouterr().out.splitlines()
-    assert not exit.value.code
-    assert [line.split(": ")[:2] for line in lines] == [
-        ["cuda", "not available"],
-        ["cpu", "ok"],
-        ["numpy", "ok"],
-    ]
+    lines = (line.split(": ", 2) for line in capsys.readouterr().out.splitlines())
+    return exit.value.code or 0, {subject: rest for subject, *rest in lines}
 
 
-def test_a_toolkit_newer_than_the_driver_is_named(launches, monkeypatch):
-    device = replace(gpu_probe.describe_device(), driver_version=(13, 0), runtime_version=(13, 5))
+@pytest.fixture
+def sound_host(monkeypatch):
+    monkeypatch.setattr(diagnosis, "HOST_TRIALS", {"cpu": {}, "numpy": {}})
 
-    def refuse():
-        raise RuntimeError("unsupported PTX version")
 
+def raising(error):
+    def fail(*_):
+        raise error
+
+    return fail
+
+
+def test_doctor_runs_every_scheme_and_advises_no_gpu_package_without_a_gpu(capsys):
+    status, found = doctor(capsys)
+    assert status == 0
+    assert found["cuda"] == ["not available", "no NVIDIA GPU is visible here."]
+    assert (found["cpu"][0], found["numpy"][0]) == ("ok", "ok")
+    assert found["cpu"][1].endswith("ran hard disks, sleeping points, ideal reservoir")
+
+
+def test_doctor_reports_a_kernel_that_kills_its_process(monkeypatch, capsys):
+    code = "import os, sys; 'sleeping points' in sys.argv and os.kill(os.getpid(), 9)"
+    monkeypatch.setattr(diagnosis, "CHILD_COMMAND", (sys.executable, "-c", code))
+    status, found = doctor(capsys)
+    assert (status, found["cpu"][0]) == (1, "FAILED")
+    assert ": sleeping points crashed with SIGKILL" in found["cpu"][1]
+
+
+@pytest.mark.parametrize(
+    ("step", "error", "verdict", "words"),
+    [
+        ("describe_device", ModuleNotFoundError(), "not available", "fresh environment"),
+        ("describe_device", RuntimeError("ECC error"), "FAILED", "ECC error"),
+        ("_run_a_kernel", RuntimeError("a wrong answer"), "FAILED", "a wrong answer"),
+    ],
+)
+def test_doctor_tells_a_broken_gpu_from_a_missing_package(
+    launches, sound_host, monkeypatch, capsys, step, error, verdict, words
+):
+    monkeypatch.setattr(gpu_probe, "count_gpus", lambda: 1)
+    monkeypatch.setattr(gpu_probe, step, raising(error))
+    status, found = doctor(capsys)
+    assert (status, found["cuda"][0]) == (verdict == "FAILED", verdict)
+    assert words in found["cuda"][1]
+
+
+def test_doctor_reports_a_gpu_that_raises_in_a_trial(launches, sound_host, monkeypatch, capsys):
+    monkeypatch.setattr("gpusim.backends.cuda.CudaBackend.advance", raising(OSError("launch")))
+    monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": diagnosis.TRIALS["ideal reservoir"]})
+    status, found = doctor(capsys)
+    assert (status, found["cuda, ideal"]) == (1, ["FAILED", "OSError: launch"])
+
+
+def test_doctor_notices_both_cudas_side_by_side(launches, sound_host, monkeypatch, capsys):
+    version = metadata.version
+    both = {"nvidia-nvvm": "13.0.88", "nvidia-cuda-nvcc-cu12": "12.9.86"}
+    monkeypatch.setattr(metadata, "version", lambda name: both.get(name) or version(name))
+    monkeypatch.setattr(diagnosis, "TRIALS", {})
+    status, found = doctor(capsys)
+    assert (status, found["cuda compiler"][0]) == (1, "FAILED")
+    assert "both CUDA 12 and 13" in found["cuda compiler"][1]
+
+
+@pytest.mark.parametrize(
+    ("nvvm", "linker", "driver", "capability", "cause"),
+    [
+        ((13, 5), (13, 5), (12, 8), (8, 9), "driver 12.8. The compiler is newer than the driver"),
+        ((12, 9), (12, 8), (12, 8), (8, 9), "nvJitLink 12.8, driver 12.8. nvJitLink is older"),
+        ((13, 0), (13, 0), (13, 0), (7, 0), "CUDA 13 does not compile for a GPU of this age"),
+        ((13, 5), (13, 5), (13, 0), (8, 9), "with NVVM 13.5, nvJitLink 13.5, driver 13.0.$"),
+    ],
+)
+def test_a_failed_kernel_is_blamed_on_its_cause(
+    launches, monkeypatch, nvvm, linker, driver, capability, cause
+):
+    device = gpu_probe.describe_device()
+    device = replace(device, driver_version=driver, compute_capability=capability)
+    versions = {"NVVM": nvvm, "nvJitLink": linker}
+    monkeypatch.setattr(cuda_packages, "compiler_versions", lambda: versions)
     monkeypatch.setattr(gpu_probe, "describe_device", lambda: device)
-    monkeypatch.setattr(gpu_probe, "_run_a_kernel", refuse)
-    with pytest.raises(BackendUnavailable, match=r"\(13.5\) are newer than the driver \(13.0\)"):
+    monkeypatch.setattr(gpu_probe, "_run_a_kernel", raising(RuntimeError("no code")))
+    with pytest.raises(BackendBroken, match=cause):
         construct("cuda")

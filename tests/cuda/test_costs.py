@@ -9,7 +9,7 @@ from tests.support.cuda_compile import ARCHITECTURES
 from tests.support.cuda_costs import compiled_for_each_architecture, cost_of_step, setup_of
 from tests.support.cuda_emulator import has_real_gpu
 
-pytestmark = pytest.mark.skipif(has_real_gpu(), reason="only the PTX runner counts")
+pytestmark = [pytest.mark.more, pytest.mark.skipif(has_real_gpu(), reason="counts need no GPU")]
 
 
 @pytest.fixture(scope="module")

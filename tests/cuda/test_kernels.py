@@ -21,10 +21,10 @@ def crowd(disks):
 
 # Each with its kernel.
 CASES = {
-    "1 disk": (crowd(1), "advance_in_shared_memory"),
-    "33 disks": (crowd(33), "advance_in_shared_memory"),
-    "255 disks": (crowd(255), "advance_in_shared_memory"),
-    "1023 disks": (crowd(1023), "advance_in_shared_memory"),
+    "1 disk": (crowd(1), "advance_in_shared_memory_64"),
+    "33 disks": (crowd(33), "advance_in_shared_memory_64"),
+    "255 disks": (crowd(255), "advance_in_shared_memory_256"),
+    "1023 disks": (crowd(1023), "advance_in_shared_memory_1024"),
     "1025 disks": (crowd(1025), "advance_in_global_memory"),
     "sleeping points": (TRIALS["sleeping points"][0], "advance_sleeping_points"),
     "ideal": (TRIALS["ideal reservoir"][0], "advance_ideal"),
@@ -94,7 +94,7 @@ def test_the_steady_state_matches_the_reference(cuda):
 def test_doctor_finds_that_every_kernel_follows_the_cpu(launches):
     with launch_settings(checks=False):
         findings = list(diagnose())
-    assert len(findings) == 3 + len(TRIALS)
+    assert len(findings) == 4 + len(TRIALS)
     assert [finding for finding in findings if not finding.passed] == []
 
 
@@ -111,4 +111,5 @@ def test_doctor_notices_a_gpu_that_computes_something_else(launches, monkeypatch
 
     monkeypatch.setattr(CudaBackend, "advance", with_other_noise)
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": TRIALS["ideal reservoir"]})
-    assert [finding.passed for finding in diagnose()] == [True, True, True, False]
+    monkeypatch.setattr(diagnosis, "HOST_TRIALS", {"cpu": {}, "numpy": {}})
+    assert [finding.passed for finding in diagnose()] == [True, True, True, True, False]

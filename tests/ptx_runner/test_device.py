@@ -157,7 +157,7 @@ def test_every_stood_in_name_and_parameter_exists_in_cupy():
     assert hasattr(cupy.ndarray, "data") and hasattr(cupy.cuda.MemoryPointer, "ptr")
     assert cupy.cuda.Stream.null.ptr == 0
     pairs = list(stood_in(fake_cupy.cupy, cupy))
-    assert len(pairs) == 15
+    assert len(pairs) == 14
     for fake, real in pairs:
         parameters = inspect.signature(fake).parameters.values()
         positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]

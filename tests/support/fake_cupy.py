@@ -101,7 +101,6 @@ cupy.cuda = SimpleNamespace(
         getDeviceProperties=_device_properties,
         memGetInfo=_free_and_total_memory,
         driverGetVersion=lambda: cuda_driver.VERSION,
-        runtimeGetVersion=lambda: cuda_driver.VERSION,
     ),
 )
 
