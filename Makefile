@@ -4,21 +4,30 @@ BIN := .venv/bin
 # Packages are compiled to bytecode on first import, and not all at once on install.
 unexport PYTHONDONTWRITEBYTECODE
 
-# The CUDA extra that suits the driver, or nothing if there is no GPU.
+# The CUDA extra that suits the driver and the oldest GPU, or nothing if there is no GPU.
+# CUDA 13 refuses a compute capability below 7.5.
 DRIVER := $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA[A-Z ]* Version: *\([0-9]*\).*/\1/p' | head -n 1)
-GPU := $(if $(DRIVER),$(if $(filter 12,$(DRIVER)),cu12,cu13))
+OLD := $(shell nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | awk '$$1 + 0 > 0 && $$1 < 7.5')
+GPU := $(if $(DRIVER),$(if $(filter 12,$(DRIVER))$(OLD),cu12,cu13))
 # Tests compile the CUDA kernels even with no GPU, wherever NVIDIA's packages exist.
 COMPILER := $(or $(GPU),$(if $(filter Linux,$(shell uname -s)),cu13))
 comma := ,
 also = $(if $(1),$(comma)$(1))
 
-.PHONY: demo test test-slow lint benchmark wheel-check
+.PHONY: demo test test-more test-slow lint benchmark wheel-check oldest-check
 
 demo: .venv/has-run
 	$(BIN)/gpusim run examples/demo.toml --out demo.zarr
+	@$(BIN)/gpusim plot demo.zarr --out results/demo > /dev/null
+	@echo
+	@echo "Open results/demo/drift.png: the simulated points lie on the exact theory's solid lines."
+	@echo "They should miss the dashed first order, which is for weak drives; at the paper's gamma_th = 1 they miss both (docs/excess.md)."
 
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+test-more: .venv/has-test
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "more and not slow"
 
 test-slow: .venv/has-test
 	$(BIN)/pytest -m slow
@@ -26,13 +35,18 @@ test-slow: .venv/has-test
 lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	@# mypy needs the kernels where they are installed.
+	rm -rf build/lint && mkdir -p build/lint && cp -Rp gpusim build/lint && cp -Rp kernels build/lint/gpusim
+	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/throughput.py
 
 wheel-check: .venv/has-test
 	bash .ci/check-wheel $(BIN)/python
+
+oldest-check: .venv/has-test
+	bash .ci/check-oldest $(BIN)/python
 
 .venv/has-run: TARGET = .$(if $(GPU),[$(GPU)])
 .venv/has-test: TARGET = .[test,lint$(call also,$(COMPILER))]

@@ -5,6 +5,29 @@ import pytest
 from gpusim.backends import construct
 from tests.support.cuda_emulator import emulated_gpu
 
+# Workers take files in this order. One compiles every kernel into the shared cache, while the
+# other runs what needs none. The quickest come last, so that both finish together.
+ORDER = [
+    "engine/test_replay",
+    "store",
+    "theory",
+    "runner/test_kills",
+    "paper",
+    "manual",
+    "cuda",
+    "engine",
+    "",
+]
+QUICKEST = ("scan", "cli", "ptx_runner")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        name = item.nodeid.removeprefix("tests/")
+        return name.startswith(QUICKEST), [name.startswith(each) for each in ORDER].index(True)
+
+    items.sort(key=rank)
+
 
 @pytest.fixture(scope="session")
 def cpu():

@@ -29,6 +29,7 @@ def blocks_of(page):
 
 
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.more
 def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
     """A `toml` block under `<!-- save as NAME -->` becomes that file."""
     matplotlib.use("agg")

@@ -8,6 +8,7 @@ from gpusim.paper._measured import Measured, weighted_mean
 from gpusim.paper._scans import load, matched_pair
 from tests.support.stores import files_of
 
+pytestmark = pytest.mark.more
 TINY = {"quality": "tiny", "backend": "cpu", "threads": 1, "progress": False}
 
 

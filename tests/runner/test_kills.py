@@ -72,6 +72,7 @@ def test_a_kill_at_any_write_of_a_new_store_changes_nothing(stride, tmp_path, ca
 
 
 @pytest.mark.parametrize("stride", STRIDES)
+@pytest.mark.more
 def test_a_kill_at_any_write_of_an_extension_loses_nothing(stride, tmp_path, small_blocks):
     before = run(SMALL, tmp_path / "small").load()
     finished = run(LARGER, tmp_path / "whole").load()

@@ -121,6 +121,7 @@ def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_intervals_cover_the_exact_drift_95_percent_of_the_time(keys, tmp_path):
     # Masses that differ by parts in 1e10 have the same drift and unrelated random numbers.
     masses = 5 * (1 + 1e-10 * np.arange(500))

@@ -1,0 +1,59 @@
+"""A child process for test_processors.py: MODE FILE, with NUMBA_CPU_NAME set."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import numpy as np
+from llvmlite import binding
+from numba.core.registry import CPUDispatcher
+
+from gpusim.backends import construct
+from gpusim.backends.diagnosis import HOST_TRIALS, TRIALS, run_trial
+from gpusim.kernels import cpu
+
+
+def final_velocities(backend):
+    trials = HOST_TRIALS["cpu"].values()
+    return np.array([run_trial(backend, *TRIALS[name]).velocity[:, -1] for name in trials])
+
+
+def kernels():
+    for each in pkgutil.iter_modules(cpu.__path__, f"{cpu.__name__}."):
+        module = import_module(each.name)
+        for name, value in list(vars(module).items()):
+            if isinstance(value, CPUDispatcher) and value.py_func.__module__ == each.name:
+                yield module, name, value
+
+
+def compile_without_running():
+    for module, name, kernel in kernels():
+
+        def compile_only(*arguments, kernel=kernel):
+            return kernel._compile_for_args(*arguments)
+
+        setattr(module, name, compile_only)
+
+
+def assembly(kernel, triple=None):
+    (signature,) = kernel.signatures
+    if triple is None:
+        return kernel.inspect_asm(signature)
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    machine = binding.Target.from_triple(triple).create_target_machine(opt=2)
+    module = binding.parse_assembly(kernel.inspect_llvm(signature))
+    module.triple, module.data_layout = triple, str(machine.target_data)
+    return machine.emit_assembly(module)
+
+
+if __name__ == "__main__":
+    mode, path = sys.argv[1:]
+    found = {f"{module.__name__}.{name}": kernel for module, name, kernel in kernels()}
+    if mode == "compile":
+        compile_without_running()
+    results = {"velocities": final_velocities(construct("cpu", 1))}
+    if mode != "run":
+        triple = "aarch64-unknown-linux-gnu" if mode == "aarch64" else None
+        results |= {name: assembly(kernel, triple) for name, kernel in found.items()}
+    np.savez(path, **results)
