@@ -6,6 +6,7 @@ Needs a CUDA extra and a C compiler, on a machine with no GPU or with CUDA_VISIB
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -16,6 +17,7 @@ from tests.support.cuda_emulator import has_real_gpu
 
 CASES = {
     "200 disks": setup_of(),
+    "200 disks, no control": replace(setup_of(), variance_reduction=False),
     "20,000 disks, in global memory": setup_of(disks=20_000, box=3000.0),
     "200 points, sleeping": setup_of(radius=0.0),
 }

@@ -26,9 +26,9 @@ def present_backends(threads: int | None = None) -> Iterator[Backend]:
 
 
 def paper_setup(disks: int = 200, sleep: bool = True, **keys: object) -> Setup:
-    """The paper's parameters, with the box grown to keep their density."""
-    box = 300 * math.sqrt(disks / 200)
-    return Setup.create(Point(**{"disks": disks, "box": box, **keys}), burn_in=0, sleep=sleep)
+    """The paper's parameters, with the box grown to keep their density, and no control variate."""
+    point = Point(**{"disks": disks, "box": 300 * math.sqrt(disks / 200), **keys})
+    return Setup.create(point, burn_in=0, sleep=sleep, variance_reduction=False)
 
 
 def trial_of(backend: Backend, setup: Setup, replicas: int = 1, seconds: float = 0.12) -> Trial:

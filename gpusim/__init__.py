@@ -9,6 +9,7 @@ from gpusim.errors import GpusimError, InputError
 if TYPE_CHECKING:
     from gpusim import paper, plot, theory
     from gpusim.analysis import summarize
+    from gpusim.calibration import calibrate
     from gpusim.runner import run
     from gpusim.scan import Scan
     from gpusim.store import open
@@ -18,6 +19,7 @@ __all__ = [
     "GpusimError",
     "InputError",
     "Scan",
+    "calibrate",
     "open",
     "paper",
     "plot",
@@ -27,7 +29,13 @@ __all__ = [
 ]
 
 # Imported on first use: numba, xarray and matplotlib each take about a second.
-_HOMES = {"Scan": "scan", "open": "store", "run": "runner", "summarize": "analysis"}
+_HOMES = {
+    "Scan": "scan",
+    "calibrate": "calibration",
+    "open": "store",
+    "run": "runner",
+    "summarize": "analysis",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -51,6 +51,27 @@ def cache_folder() -> Path | None:
     return folder
 
 
+def read_checked(path: Path) -> bytes | None:
+    """What `write_checked` wrote, or None if it is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+    return content if hashlib.sha256(content).digest() == checksum else None
+
+
+def write_checked(path: Path, content: bytes) -> None:
+    """Write a file whole, or not at all."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.partial")
+    with suppress(OSError):
+        try:
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
 class Entries:
     """Takes the place of numba's index: a file with a checksum for each signature and processor.
 
@@ -61,21 +82,11 @@ class Entries:
         self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
 
     def load(self, key: Any) -> Any:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        checksum, code = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
-        return pickle.loads(code) if hashlib.sha256(code).digest() == checksum else None
+        code = read_checked(self._path(key))
+        return None if code is None else pickle.loads(code)
 
     def save(self, key: Any, compiled: Any) -> None:
-        code, draft = dumps(compiled), self._folder / f"{uuid.uuid4().hex}.partial"
-        with suppress(OSError):
-            try:
-                draft.write_bytes(hashlib.sha256(code).digest() + code)
-                draft.replace(self._path(key))
-            finally:
-                draft.unlink(missing_ok=True)
+        write_checked(self._path(key), dumps(compiled))
 
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"

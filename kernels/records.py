@@ -80,6 +80,10 @@ REPLICA = np.dtype(
         ("body_collisions", np.int64),
         ("repeat_collisions", np.int64),
         ("disk_collisions", np.int64),
+        ("start_velocity", np.float64),  # at the end of burn-in
+        ("control_0", np.int64),  # see control.sums
+        ("control_1", np.int64),
+        ("control_2", np.int64),
         ("draws", np.int64),  # see sleep.noise
         ("angle", np.uint32),  # phi [2^-32 turns]
         ("last_hitter", np.int32),

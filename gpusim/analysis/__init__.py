@@ -1,9 +1,14 @@
 """Estimates from a store, with standard errors taken across independent replicas."""
 
 from gpusim.analysis._curves import mean_squared_displacement, mean_trajectory, velocity_histogram
+from gpusim.analysis._drift import Drift
+from gpusim.analysis._impulse import ImpulseGrowth
 from gpusim.analysis._summary import summarize, summary_rows
 
+# Drift and ImpulseGrowth are for the other packages, and may change between releases.
 __all__ = [
+    "Drift",
+    "ImpulseGrowth",
     "mean_squared_displacement",
     "mean_trajectory",
     "summarize",

@@ -37,7 +37,7 @@ def mean_squared_displacement(data: Source, *, remove_drift: bool = True) -> xr.
     point = _OnePoint(data)
     lags = lag_ladder(len(point.grid.time))
     lag_time = lags * point.grid.spacing
-    drift = point.totals["mean_velocity"].value if remove_drift else 0.0
+    drift = point.totals["plain_mean_velocity"].value if remove_drift else 0.0
     mean = Ratio(len(lags))
     for position in point.samples("position"):
         mean.add(*square_displacements(position - drift * point.grid.time, lags))

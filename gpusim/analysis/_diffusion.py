@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.analysis._ratio import Array, Ratio, divide
-from gpusim.analysis._totals import Estimate
+from gpusim.analysis._ratio import Array, Estimate, Ratio, divide
 
 RUNGS_PER_DOUBLING = 3
 CORRELATION_TIMES = 4  # the least that the shorter lag must span

@@ -1,9 +1,18 @@
 """Averages over replicas that arrive in blocks."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error. NaN stands for unknown."""
+
+    value: float = np.nan
+    error: float = np.nan
 
 
 class Ratio:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.analysis._ratio import Array
-from gpusim.backends.base import TOTALS
+from gpusim.backends.base import CONTROLS, TOTALS
 from gpusim.errors import InputError
 from gpusim.model import Setup
 
@@ -32,7 +32,7 @@ class Grid:
         self.scan = store.scan_of(data)
         needed = [*PER_REPLICA, "measured_time", *PER_POINT, "position", "velocity"]
         needed += [*self.scan.axes, "replica", "time"]
-        if missing := [name for name in needed if name not in data.variables]:
+        if missing := [name for name in needed if name not in {*data.variables, *CONTROLS}]:
             raise InputError(
                 f'The dataset has no "{missing[0]}". Pass what gpusim.open gives, or a selection '
                 "from it that keeps every variable and coordinate."
@@ -99,6 +99,8 @@ class Grid:
     def read(self, name: str, spans: tuple[slice, ...], rows: slice) -> Array:
         """Values over (*dims, replica), and time if the variable has it."""
         region = dict(zip((*self.dims, "replica"), (*spans, rows), strict=True))
+        if name not in self.data.variables:  # a control, which store format 1 lacks
+            return np.full_like(self.read("measured_time", spans, rows), np.nan)
         part = self.data.variables[name].isel(region, missing_dims="ignore")
         order = [part.dims.index(dim) for dim in (*region, "time") if dim in part.dims]
         values = np.asarray(part.values, dtype=float).transpose(order)

@@ -9,14 +9,16 @@ import numpy as np
 import xarray as xr
 
 from gpusim.analysis._diffusion import estimate_diffusion
+from gpusim.analysis._ratio import Estimate
 from gpusim.analysis._reader import Grid, PointData, Source
-from gpusim.analysis._totals import Estimate, Totals, add_up
+from gpusim.analysis._totals import Totals, add_up
 from gpusim.analysis._warnings import find_warnings
 from gpusim.errors import InputError
-from gpusim.model import Point
+from gpusim.model import Point, checked_asymmetry
 
 MEASUREMENTS = (
     "mean_velocity",
+    "plain_mean_velocity",
     "mean_square_velocity",
     "scaled_velocity",
     "diffusion",
@@ -35,25 +37,30 @@ PREDICTIONS = (
     "exact_square_velocity",
     "exact_diffusion",
 )
-TEXTS = ("model", "kind", "gamma_source", "reason")
+TEXTS = ("model", "kind", "gamma_source", "asymmetry_source", "reason")
 LISTS = ("vertices", "warnings")
 
 
 def summarize(
-    data: Source, friction: float | None = None, *, predictions: bool = True
+    data: Source,
+    friction: float | None = None,
+    *,
+    asymmetry: float | None = None,
+    predictions: bool = True,
 ) -> xr.Dataset:
     """Estimates, their standard errors, predictions and warnings, over the scanned keys.
 
     Args:
         data: a store's path, its dataset, or a selection from that. It may be unfinished.
         friction: a measured gamma [mass/time], to use in place of the paper's Eq. 6.
+        asymmetry: a measured a-bar, to use in the first-order theory.
         predictions: False leaves out the theory, which takes up to a second a point.
 
     What cannot be estimated is NaN. Each element of `warnings` is a list of strings.
     """
     grid = Grid(data)
     columns: dict[str, list[Any]] = {}
-    for row in _rows(grid, friction, predictions):
+    for row in _rows(grid, friction, asymmetry, predictions):
         for name, value in row.items():
             columns.setdefault(name, []).append(value)
     return xr.Dataset(
@@ -68,23 +75,32 @@ def summarize(
 
 
 def summary_rows(
-    data: Source, friction: float | None = None, *, predictions: bool = True
+    data: Source,
+    friction: float | None = None,
+    *,
+    asymmetry: float | None = None,
+    predictions: bool = True,
 ) -> Iterator[dict[str, Any]]:
     """The same as `summarize`, as one JSON-safe dict for each point, with None for unknown."""
-    return _rows(Grid(data), friction, predictions)
+    return _rows(Grid(data), friction, asymmetry, predictions)
 
 
-def _rows(grid: Grid, friction: float | None, predictions: bool) -> Iterator[dict[str, Any]]:
+def _rows(
+    grid: Grid, friction: float | None, asymmetry: float | None, predictions: bool
+) -> Iterator[dict[str, Any]]:
     if friction is not None:
         if isinstance(friction, bool) or not (isinstance(friction, Real) and 0 < friction < np.inf):
             raise InputError(
                 f"friction must be a positive number, the measured gamma, not {friction!r}."
             )
         friction = float(friction)
-    return (_row(data, friction, predictions) for data in grid.points())
+    asymmetry = checked_asymmetry(asymmetry)
+    return (_row(data, friction, asymmetry, predictions) for data in grid.points())
 
 
-def _row(data: PointData, friction: float | None, predictions: bool) -> dict[str, Any]:
+def _row(
+    data: PointData, friction: float | None, asymmetry: float | None, predictions: bool
+) -> dict[str, Any]:
     point = data.setup.point
     gamma = friction or point.gamma
     totals = _measure(data)
@@ -98,12 +114,14 @@ def _row(data: PointData, friction: float | None, predictions: bool) -> dict[str
         "complete": totals.complete,
         "gamma": gamma,
         "gamma_source": "measured" if friction else "Eq. 6",
+        "asymmetry": point.asymmetry if asymmetry is None else asymmetry,
+        "asymmetry_source": "shape" if asymmetry is None else "measured",
         "scaled_gamma_hat": None if row["gamma_hat"] is None else row["gamma_hat"] / gamma,
     }
     for name in MEASUREMENTS:
         row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
     if predictions:
-        row |= _predict(point, friction)
+        row |= _predict(point, friction, asymmetry)
     return row | {"warnings": find_warnings(data, totals, gamma)}
 
 
@@ -118,7 +136,7 @@ def _measure(data: PointData) -> Totals:
         data.samples("position", totals.extent),
         len(data.grid.time),
         data.grid.spacing,
-        drift.value,
+        totals["plain_mean_velocity"].value,
         totals.measured_time,
     )
     if not point.is_driven:
@@ -128,10 +146,10 @@ def _measure(data: PointData) -> Totals:
     return totals
 
 
-def _predict(point: Point, friction: float | None) -> dict[str, Any]:
+def _predict(point: Point, friction: float | None, asymmetry: float | None) -> dict[str, Any]:
     from gpusim.theory import predict_point  # slow to import, and not always wanted
 
-    prediction = predict_point(point, friction)
+    prediction = predict_point(point, friction, asymmetry)
     values = {name: getattr(prediction, name) for name in PREDICTIONS}
     reasons = [prediction.reasons.get(name, "") for name in values if values[name] is None]
     return values | {"reason": " ".join(dict.fromkeys(reasons)) or None}

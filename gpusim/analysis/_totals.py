@@ -2,20 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.analysis._ratio import Array, Ratio
+from gpusim.analysis._drift import Drift
+from gpusim.analysis._ratio import Array, Estimate, Ratio
 from gpusim.analysis._reader import PointData
+from gpusim.backends.base import CONTROLS
 from gpusim.model import Setup
-
-
-class Estimate(NamedTuple):
-    """A value and its standard error. NaN stands for unknown."""
-
-    value: float = np.nan
-    error: float = np.nan
 
 
 @dataclass
@@ -35,7 +29,7 @@ class Totals:
 
 def add_up(data: PointData) -> Totals:
     totals = Totals()
-    ratio = None
+    ratio, drift, has_controls = None, Drift(len(CONTROLS)), False
     wanted, done = 0, 0.0
     intervals = data.grid.scan.samples - 1
     for first, block in data.totals():
@@ -54,11 +48,16 @@ def add_up(data: PointData) -> Totals:
         fractions = _fractions({name: block[name][used] for name in block}, data.setup)
         ratio = ratio or Ratio(len(fractions))
         ratio.add(*(np.column_stack(side) for side in zip(*fractions.values(), strict=True)))
+        controls = np.column_stack([block[name][used] for name in CONTROLS])
+        drift.add(block["replica"][used].astype(int), *fractions["plain_mean_velocity"], controls)
+        has_controls |= bool(np.isfinite(controls).any())
     totals.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.
     if ratio and not totals.halted:
         estimates = map(Estimate, ratio.value.tolist(), ratio.error.tolist())
         totals.estimates = dict(zip(fractions, estimates, strict=True))
+        plain = totals["plain_mean_velocity"]
+        totals.estimates["mean_velocity"] = drift.estimate if has_controls else plain
     return totals
 
 
@@ -66,7 +65,7 @@ def _fractions(totals: dict[str, Array], setup: Setup) -> dict[str, tuple[Array,
     """Each estimate's numerator and denominator, for every replica."""
     point, time = setup.point, totals["measured_time"]
     fractions = {
-        "mean_velocity": (totals["displacement"], time),
+        "plain_mean_velocity": (totals["displacement"], time),
         "mean_square_velocity": (totals["square_velocity_integral"], time),
         "drive_power": (totals["drive_work"], time),
         "body_collision_rate": (totals["body_collisions"], time),

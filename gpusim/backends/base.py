@@ -19,8 +19,12 @@ TOTALS = {
     "disk_collisions": "collisions between two disks, each counted once",
     "virial": "sum over disk-disk collisions of separation times impulse",
     "temperature_sum": "sum of the disks' kinetic kT over every sample after time 0",
+    "drift_control": "a sum over the thermostat's kicks with mean zero, which follows displacement",
+    "flat_control": "a like sum, with a weight that does not depend on the body's velocity",
+    "odd_control": "a like sum, with a weight that is odd in the body's velocity",
     "status": "0, or the reason why the replica was halted",
 }
+CONTROLS = tuple(name for name in TOTALS if name.endswith("_control"))
 
 
 class Status(IntEnum):
@@ -55,7 +59,7 @@ class Segment:
     `position` and `velocity` have the shape (replica, sample), from `first_sample` on. Position
     is unwrapped, and 0 at sample 0. `totals` run from sample 0 to the ensemble's step, so they
     match the samples only when that is a sample's step. Those that need disks are NaN in the
-    ideal reservoir.
+    ideal reservoir, as are the controls wherever they are off.
     """
 
     ensemble: Ensemble

@@ -58,6 +58,9 @@ class Batch:
             part = new_replicas(self.scheme.replica_record, ensemble.first_replica, count)
             for name in ensemble.state.keys() - self.scheme.array_records.keys():
                 part[name] = ensemble.state[name]
+            # A checkpoint of store format 1 has no control, which then starts here.
+            if "start_velocity" in set(part.dtype.names or ()) - ensemble.state.keys():
+                part["start_velocity"] = part["velocity"]
             part["point"], part["step"], part["stop"] = index, ensemble.step, stop
             part["next_sample_step"] = setup.step_of_sample(setup.samples_taken(ensemble.step))
             offsets = np.arange(count) * _new_samples(ensemble, stop)

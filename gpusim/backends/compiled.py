@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpusim import control
 from gpusim.backends.base import Ensemble, Segment, Snapshot
 from gpusim.backends.batch import Batch, Request
 from gpusim.backends.hardware import default_threads
-from gpusim.backends.schemes import HardDisks, choose_scheme, scheme_of
+from gpusim.backends.schemes import HardDisks, choose_scheme, scheme_of, table_needed
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
 
@@ -38,6 +39,10 @@ class CompiledBackend:
         parts = list(mapper(start_share, split(slice(0, count), shares)))
         state = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Ensemble(setup, first_replica, 0, state)
+
+    def prepare_tables(self, requests: Sequence[Request]) -> None:
+        setups = (ensemble.setup for ensemble, _ in requests)
+        control.prepare(filter(table_needed, setups), self.threads)
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         scheme = scheme_of(ensemble)

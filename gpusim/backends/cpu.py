@@ -1,14 +1,14 @@
 """The cpu backend: compiled kernels on a pool of threads."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from importlib import import_module
 
 from gpusim.backends.base import Ensemble, Segment
 from gpusim.backends.batch import Batch, Request
 from gpusim.backends.compiled import CompiledBackend, advance_in_groups, disks_held, split
 from gpusim.backends.hardware import processor_name
-from gpusim.backends.schemes import scheme_of
+from gpusim.backends.schemes import scheme_of, table_needed
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.model import Setup
 
@@ -31,6 +31,7 @@ class CpuBackend(CompiledBackend):
         return self.threads * min(REPLICAS_PER_THREAD, math.ceil(DISKS_PER_THREAD / disks))
 
     def advance(self, requests: Sequence[Request]) -> list[Segment]:
+        self.prepare_tables(requests)
         return advance_in_groups(requests, _group, self._compute)
 
     def _compute(self, groups: list[list[Request]]) -> list[Batch]:
@@ -62,6 +63,10 @@ def _shares(batch: Batch, most: float) -> Iterator[slice]:
         yield from split(rows, math.ceil(min(most, work / SMALLEST_SHARE)))
 
 
-def _group(ensemble: Ensemble) -> tuple[str, int]:
-    """Reservoirs of very different sizes stay apart, since a batch is padded to its largest."""
-    return scheme_of(ensemble).name, disks_held(ensemble.setup).bit_length()
+def _group(ensemble: Ensemble) -> tuple[str, int, Hashable]:
+    """Reservoirs of very different sizes stay apart, since a batch is padded to its largest.
+
+    So do different tables, which a batch would copy to join them.
+    """
+    setup = ensemble.setup
+    return scheme_of(ensemble).name, disks_held(setup).bit_length(), table_needed(setup)

@@ -47,6 +47,7 @@ class CudaBackend(CompiledBackend):
         return max(min(filling * (WAVES if threads > 1 else 1), memory // state_bytes), 1)
 
     def advance(self, requests: Sequence[Request]) -> list[Segment]:
+        self.prepare_tables(requests)
         return advance_in_groups(
             requests, self._group, lambda groups: list(map(self._compute, groups))
         )

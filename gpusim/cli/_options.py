@@ -27,3 +27,9 @@ Devices = Annotated[
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
+Json = Annotated[bool, typer.Option("--json", help="Print every column as JSON.")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")]
+Asymmetry = Annotated[
+    float | None,
+    typer.Option(metavar="A", help="A measured a-bar, from gpusim calibrate, for first order."),
+]

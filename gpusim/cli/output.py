@@ -68,6 +68,7 @@ def print_rows(
 def print_summary(
     data: "xr.Dataset",
     friction: float | None = None,
+    asymmetry: float | None = None,
     *,
     as_json: bool = False,
     as_csv: bool = False,
@@ -83,7 +84,8 @@ def print_summary(
         predictions = points <= MOST_POINTS_PREDICTED_UNASKED
         if not predictions:
             log.info("Predictions for %d points take a while: gpusim summary adds them.", points)
-    rows = list(_with_progress(summary_rows(data, friction, predictions=predictions), points))
+    found = summary_rows(data, friction, asymmetry=asymmetry, predictions=predictions)
+    rows = list(_with_progress(found, points))
     if as_json or as_csv:
         print_rows(rows, as_json=as_json, as_csv=as_csv)
     else:
@@ -142,6 +144,8 @@ def _legend(rows: list[Row]) -> Iterable[str]:
         yield f"gamma = {span}, the measured friction given with --friction."
     else:
         yield f"gamma = {span}, the ideal reservoir's (Eq. 6). --friction sets a measured one."
+    if rows and rows[0]["asymmetry_source"] == "measured":
+        yield f"1st order uses the measured asymmetry, {rows[0]['asymmetry']:g}."
     yield "1.23(4) is 1.23 with a standard error of 0.04. --json and --csv give every column."
     if any("exact_velocity" in row for row in rows):
         yield "Both predictions, 1st order and exact, are for the ideal reservoir."

@@ -17,7 +17,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="quick takes minutes; full is the paper's disks and statistics; tiny is a check.",
+            help="quick takes minutes; standard an hour, for five masses; full has the paper's "
+            "hard disks; tiny is a check.",
         ),
     ] = "quick",
     figures: Annotated[

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from gpusim.cli import _options
+
 
 def command(
     store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
@@ -13,6 +15,7 @@ def command(
         float | None,
         typer.Option(metavar="G", help="Scale the axes by this measured gamma, not by Eq. 6."),
     ] = None,
+    asymmetry: _options.Asymmetry = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="KEY", help="The scanned key to plot against.")
     ] = None,
@@ -20,4 +23,4 @@ def command(
     """Draw the figures that suit a store, as PNG and PDF, and print their paths."""
     from gpusim.plot import save_figures
 
-    print(*save_figures(store, out, friction=friction, x=x), sep="\n")
+    print(*save_figures(store, out, friction=friction, asymmetry=asymmetry, x=x), sep="\n")

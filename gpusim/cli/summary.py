@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
+from gpusim.cli import _options
+
 
 def command(
     store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print every column as JSON.")] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
+    as_json: _options.Json = False,
+    as_csv: _options.Csv = False,
     friction: Annotated[
         float | None, typer.Option(help="A measured gamma, to use in place of the paper's Eq. 6.")
     ] = None,
+    asymmetry: _options.Asymmetry = None,
     predictions: Annotated[
         bool, typer.Option(help="Show the theory, which takes up to a second a point.")
     ] = True,
@@ -23,4 +26,6 @@ def command(
 
     check_format(as_json=as_json, as_csv=as_csv)
     data = gpusim.open(store)
-    print_summary(data, friction, as_json=as_json, as_csv=as_csv, predictions=predictions)
+    print_summary(
+        data, friction, asymmetry, as_json=as_json, as_csv=as_csv, predictions=predictions
+    )

@@ -25,12 +25,13 @@ COLUMNS = (
 def command(
     scan_file: _options.ScanFile = None,
     assignments: _options.Assignments = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print every column as JSON.")] = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
+    as_json: _options.Json = False,
+    as_csv: _options.Csv = False,
     friction: Annotated[
         float | None,
         typer.Option(help="A measured gamma, to use in place of Eq. 6 in the first-order theory."),
     ] = None,
+    asymmetry: _options.Asymmetry = None,
 ) -> None:
     """Print the first-order and exact predictions for each grid point, with no simulation."""
     from rich.console import Console
@@ -54,7 +55,7 @@ def command(
         # A scanned key that is not physical, such as dt, still has to tell the rows apart.
         for (key, values), position in zip(scan.axes.items(), index, strict=True):
             row.setdefault(key, values[position])
-        rows.append(row | asdict(predict_point(setup.point, friction)))
+        rows.append(row | asdict(predict_point(setup.point, friction, asymmetry)))
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*scan.axes, *COLUMNS])
     if not (as_json or as_csv):
         _print_notes(rows, friction)

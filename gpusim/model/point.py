@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from numbers import Real
 from typing import Any
 
+from gpusim.errors import InputError
 from gpusim.model.polygon import Polygon
 
 Vertices = tuple[tuple[float, float], ...]
@@ -131,3 +133,17 @@ class Point:
 @lru_cache(maxsize=4096)
 def _polygon(vertices: Vertices | None, width: float, theta: float) -> Polygon:
     return Polygon.from_vertices(vertices) if vertices else Polygon.triangle(width, theta)
+
+
+def checked_asymmetry(asymmetry: float | None) -> float | None:
+    """A measured a-bar, as a user gives it."""
+    if asymmetry is None:
+        return None
+    if isinstance(asymmetry, bool) or not (
+        isinstance(asymmetry, Real) and math.isfinite(asymmetry)
+    ):
+        raise InputError(
+            f"asymmetry must be a number such as 0.31, which gpusim calibrate measures, not "
+            f"{asymmetry!r}. Leave it out to use the ideal reservoir's."
+        )
+    return float(asymmetry)

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gpusim.model.point import Point
 
 THERMOSTAT_STEP = 0.2  # of m / gamma_th
@@ -54,6 +57,20 @@ def cruising_speed(point: Point) -> float:
     if point.kind == "depot" and point.zeta > 0:
         return min(runaway, math.sqrt(gain / (point.gamma * point.zeta)))
     return runaway
+
+
+def steady_force(point: Point, velocity: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The drive's force at these velocities, averaged over an active Brownian angle."""
+    match point.kind:
+        case "simple":
+            return -point.gamma_hat * velocity
+        case "rayleigh-helmholtz":
+            return -(point.gamma_hat + point.omega * velocity**2) * velocity
+        case "depot":
+            return -point.gamma_hat * velocity / (1 + point.zeta * velocity**2)
+        case "schienbein-gruler":
+            return -point.gamma_hat * point.v0 * np.sign(velocity)
+    return np.full_like(velocity, point.force if point.kind == "constant" else 0.0)
 
 
 def drive_rate(point: Point) -> float:

@@ -27,6 +27,7 @@ class Setup:
     steps_per_sample: int
     burn_in_steps: int
     sleep: bool = True
+    variance_reduction: bool = True
     stored_key: tuple[int, int] | None = None  # that the point was begun with
 
     @classmethod
@@ -39,6 +40,7 @@ class Setup:
         dt: float | None = None,
         burn_in: float | None = None,
         sleep: bool = True,
+        variance_reduction: bool = True,
     ) -> "Setup":
         """Fill in the defaults, and shorten the step to divide `sample_interval`."""
         if burn_in is None:
@@ -49,7 +51,8 @@ class Setup:
             dt = scales.accurate_step(point)
         steps_per_sample = _round_up(sample_interval / dt)
         burn_in_steps = _round_up(burn_in * steps_per_sample / sample_interval)
-        return cls(point, seed, float(sample_interval), steps_per_sample, burn_in_steps, sleep)
+        clock = float(sample_interval), steps_per_sample, burn_in_steps
+        return cls(point, seed, *clock, sleep, variance_reduction)
 
     def with_clock(self, dt: float, burn_in: float) -> "Setup":
         """With the step and burn-in that a store has recorded."""

@@ -20,14 +20,14 @@ class Entry(NamedTuple):
 
 CATALOGUE = {
     "1c": Entry(motion.figure_1c, ("active",)),
-    "2": Entry(sweeps.figure_2, ("friction", "negative", "positive", IDEAL)),
+    "2": Entry(sweeps.figure_2, ("friction", "at-rest", "negative", "positive")),
     "3": Entry(
         motion.figure_3, ("friction", "dry-friction", "constant-force", *matched_pair("quick"))
     ),
     "S1": Entry(motion.figure_s1, ("active",)),
     "S2": Entry(motion.figure_s2, ("active",)),
-    "S3": Entry(motion.figure_s3, ("simple",)),
-    "S4": Entry(sweeps.figure_s4, ("friction", "simple", "heavy", IDEAL)),
+    "S3": Entry(motion.figure_s3, ("paths",)),
+    "S4": Entry(sweeps.figure_s4, ("friction", "at-rest", "simple", "heavy")),
     "S5": Entry(sweeps.figure_s5, ("friction", "active-brownian")),
     "S6": Entry(sweeps.figure_s6, ("friction", "thermostat")),
     "S7": Entry(sweeps.figure_s7, ("friction", "fluctuations")),

@@ -1,6 +1,6 @@
 """The paper's quantitative claims, each with the way to measure it from the stores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +8,10 @@ import xarray as xr
 
 from gpusim.analysis import velocity_histogram
 from gpusim.paper import _excess as excess
-from gpusim.paper._measured import Measured, measured, weighted_mean
+from gpusim.paper._measured import Measured, measured
 from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import Study
-from gpusim.plot._selection import only_point, slices
-from gpusim.plot._theory import first_order_value
+from gpusim.plot._selection import slices
 
 SHORT = {
     "simple": "simple",
@@ -44,20 +43,6 @@ def _place(row: xr.Dataset, *keys: str) -> str:
     symbols = {"mass": "M", "gamma_hat": "γ̂", "gamma_th": "γ_th", "v_self": "v_self"}
     values = (f"{symbols[key]} = {row[key].values.flat[0]:g}" for key in keys)
     return ", ".join(values).replace("-", "−")
-
-
-def _over_theory(
-    study: Study, rows: Iterator[xr.Dataset] | list[xr.Dataset], name: str
-) -> Measured:
-    """The weighted mean of measurement over first order, with the error of the shared gamma."""
-    pairs = [(measured(row, name), only_point(row)) for row in rows]
-
-    def mean(gamma: float) -> Measured:
-        return weighted_mean(y.over(first_order_value(point, name, gamma)) for y, point in pairs)
-
-    value, error = mean(study.gamma.value)
-    shift = study.gamma.through(lambda gamma: mean(gamma).value).error
-    return Measured(value, float(np.hypot(error, shift)))
 
 
 def _thermostat_ends(study: Study) -> str:
@@ -97,22 +82,27 @@ def _dissipation(study: Study) -> str:
     return f"⟨v⟩ = {measured(row, 'mean_velocity')} with ⟨Fv⟩ = {power}"
 
 
-def _heavy_excess(study: Study) -> str:
-    row = study.summary("heavy")
-    return f"{_over_theory(study, [row], 'mean_velocity')} at {_place(row, 'mass', 'gamma_hat')}"
+def _heavy_excess(theory: str) -> Callable[[Study], str]:
+    def ours(study: Study) -> str:
+        row = study.summary("heavy")
+        ratio = study.over_first_order([row], "mean_velocity", theory)
+        return f"{ratio} at {_place(row, 'mass', 'gamma_hat')}"
+
+    return ours
 
 
 def _passive_excess(study: Study) -> str:
     summary = study.summary("positive").isel(mass=-1).drop_sel(kind=SG)
     ratios = _by_kind(
-        summary, lambda row: _over_theory(study, slices(row, ["gamma_hat"]), "mean_velocity")
+        summary,
+        lambda row: study.over_first_order(slices(row, ["gamma_hat"]), "mean_velocity", "paper"),
     )
     return f"{ratios} at {_place(summary, 'mass')}"
 
 
 def _active_excess(study: Study) -> str:
     summary = study.summary("negative").isel(mass=-1, gamma_hat=0)
-    ratios = _by_kind(summary, lambda row: _over_theory(study, [row], "mean_velocity"))
+    ratios = _by_kind(summary, lambda row: study.over_first_order([row], "mean_velocity", "paper"))
     return f"{ratios} at {_place(summary, 'mass', 'gamma_hat')}"
 
 
@@ -146,14 +136,15 @@ def _propelled(study: Study) -> str:
 
 def _fluctuations(study: Study) -> str:
     summary = study.summary("fluctuations").isel(gamma_hat=-1)
-    ratios = _by_kind(summary, lambda row: _over_theory(study, [row], "mean_square_velocity"))
+    ratios = _by_kind(
+        summary, lambda row: study.over_first_order([row], "mean_square_velocity", "paper")
+    )
     return f"{ratios} at {_place(summary, 'mass', 'gamma_hat')}"
 
 
 def _box_ratio(study: Study) -> str:
-    largest, base = excess.sweep(study, "excess-box")[-1], excess.base(study)
-    boxes = largest.parameters["box"], base.parameters["box"]
-    return f"{largest.drift.over(base.drift)} for l = {boxes[0]:g} against {boxes[1]:g}"
+    (base, _, usual), (largest, _, asymmetry) = excess.gases(study, "at-rest-box")[-2:]
+    return f"{asymmetry.over(usual)} for l = {largest:g} against {base:g}"
 
 
 CLAIMS = (
@@ -190,7 +181,10 @@ CLAIMS = (
     Claim("1c", "The active triangle drifts apex first: ⟨v⟩", "negative", _active_drift(0)),
     Claim("S4", "The simple drive's S has the sign of γ̂", "negative; positive", _simple_signs),
     Claim("S4", "A body moves while its drive only dissipates", "⟨v⟩ > 0, ⟨Fv⟩ < 0", _dissipation),
-    Claim("S4", "Drift over first order, simple drive", "about 1.4 at large M", _heavy_excess),
+    Claim(
+        "S4", "Drift over first order, simple drive", "about 1.4 at large M", _heavy_excess("paper")
+    ),
+    Claim("S4", "The same, with the gas's own γ and ā", "not considered", _heavy_excess("gas")),
     Claim(
         "2",
         "The same for RH and depot, averaged over γ̂ > 0",
@@ -219,7 +213,7 @@ CLAIMS = (
     Claim("S7", "⟨v²⟩ over first order", "1, except for SG at large γ̂", _fluctuations),
     Claim(
         "excess",
-        "The finite box may cause the excess: ratio of drifts",
+        "The finite box may cause the excess: ratio of asymmetries",
         "implies about 1/1.4",
         _box_ratio,
     ),

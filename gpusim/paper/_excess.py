@@ -1,149 +1,129 @@
-"""Why the simulated drift exceeds theory: one parameter at a time, against the exact solution."""
+"""Why the simulated drift exceeds theory: the gas has an asymmetry of its own."""
 
-import math
-from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from gpusim.model import Point
 from gpusim.paper._captions import caption, model
-from gpusim.paper._measured import Measured, measured
-from gpusim.paper._scans import UNDRIVEN
-from gpusim.paper._study import Study
+from gpusim.paper._measured import Measured, measured, weighted_mean
+from gpusim.paper._study import Study, coefficients
 from gpusim.plot import _labels as labels
 from gpusim.plot import _style as look
 from gpusim.plot._selection import only_point, slices
-from gpusim.plot._theory import exact_value
+from gpusim.plot._theory import exact_value, first_order_value
 
-BASE = "excess-thermostat"
-# Each scan, with the parameter that names its points.
-SWEEPS = {
-    BASE: "gamma_th",
-    "excess-box": "box",
-    "excess-radius": "radius",
-    "excess-mass": "mass",
-    "excess-step": "dt",
-}
-SCANS = tuple(name + ending for name in SWEEPS for ending in ("", UNDRIVEN))
-TITLES = ("thermostat", "box, at fixed density", "disk radius", "body mass", "time step")
+SG = "schienbein-gruler"
+AT_REST = {"at-rest-thermostat": "gamma_th", "at-rest-box": "box"}
+SCANS = ("friction", "at-rest", "simple", "positive", "negative", *AT_REST)
+WEAK_PUMPING = -0.03
 
 
-@dataclass(frozen=True)
-class Excess:
-    """One point. Each ratio is to the exact ideal reservoir at the same mass."""
+class Excess(NamedTuple):
+    """For one drive and mass, averaged over the drive's strength."""
 
-    parameters: dict[str, float]
-    drift: Measured
-    drift_ratio: Measured
-    matched_drift_ratio: Measured  # to an ideal reservoir dense enough to give the same friction
-    square_velocity_ratio: Measured
-    friction_ratio: Measured  # undriven, like the next two
-    hit_rate: Measured
-    undriven_repeats: Measured
-    repeats: Measured
+    drift: Measured  # over first order with the gas's friction and asymmetry
+    ideal: float  # the ideal reservoir's exact drift over its own first order
 
 
-def sweep(study: Study, name: str) -> list[Excess]:
-    """A scan's points, with the base point among them, in order of the swept parameter."""
-    driven, undriven = study.summary(name), study.summary(name + UNDRIVEN)
-    keys = [str(key) for key in driven.dims]
-    points = list(map(_excess, slices(driven, keys), slices(undriven, keys)))
-    if name != BASE:
-        points.append(base(study))
-    return sorted(points, key=lambda point: point.parameters[SWEEPS[name]])
+def series(study: Study) -> dict[str, dict[float, Excess]]:
+    """By drive and mass."""
+    simple, positive = study.summary("simple"), study.summary("positive")
+    pumping = study.summary("negative").sel(kind=SG, gamma_hat=[WEAK_PUMPING])
+    drives = {
+        "simple": simple.isel(gamma_hat=simple["gamma_hat"].values > 0),
+        **{labels.KINDS[kind]: positive.sel(kind=kind) for kind in positive["kind"].values},
+        f"{labels.KINDS[SG]}, pumping": pumping,
+    }
+    return {
+        name: {row["mass"].item(): _excess(study, row) for row in slices(summary, ["mass"])}
+        for name, summary in drives.items()
+    }
 
 
-def base(study: Study) -> Excess:
-    return _excess(*(study.summary(name).sel(gamma_th=1) for name in (BASE, BASE + UNDRIVEN)))
+def _excess(study: Study, summary: xr.Dataset) -> Excess:
+    rows, name = list(slices(summary, ["gamma_hat"])), "mean_velocity"
+    ideal = []
+    for row in rows:
+        point = only_point(row)
+        # Weighted as the simulations are.
+        error = measured(row, name).over(first_order_value(point, name, study.gamma.value)).error
+        ideal.append(
+            Measured(exact_value(point, name) / first_order_value(point, name, None), error)
+        )
+    return Excess(study.over_first_order(rows, name, "gas"), weighted_mean(ideal).value)
 
 
-def _excess(driven: xr.Dataset, undriven: xr.Dataset) -> Excess:
-    point, drift = only_point(driven), measured(driven, "mean_velocity")
-    friction = measured(undriven, "friction").over(exact_value(only_point(undriven), "friction"))
-    # The ideal reservoir's friction is proportional to its density.
-    matched = friction.through(lambda ratio: exact_value(_denser(point, ratio), "mean_velocity"))
-    square = measured(driven, "mean_square_velocity")
-    return Excess(
-        parameters={key: driven[key].item() for key in SWEEPS.values()},
-        drift=drift,
-        drift_ratio=drift.over(exact_value(point, "mean_velocity")),
-        matched_drift_ratio=drift.over(matched),
-        square_velocity_ratio=square.over(exact_value(point, "mean_square_velocity")),
-        friction_ratio=friction,
-        hit_rate=measured(undriven, "body_collision_rate"),
-        undriven_repeats=measured(undriven, "repeat_hit_fraction"),
-        repeats=measured(driven, "repeat_hit_fraction"),
-    )
-
-
-def _denser(point: Point, ratio: float) -> Point:
-    return replace(point, box=point.box / math.sqrt(ratio))
-
-
-# For each row of the figure: its y label, and the two fields shown with their legends.
-_ROWS = {
-    "drift / ideal": {"drift_ratio": "same density", "matched_drift_ratio": "same friction"},
-    "measured / ideal": {
-        "friction_ratio": "friction, undriven",
-        "square_velocity_ratio": r"$\langle v^2\rangle$, driven",
-    },
-    "share of repeat hits": {"undriven_repeats": "undriven", "repeats": "driven"},
-}
+def gases(study: Study, name: str) -> list[tuple[float, Measured, Measured]]:
+    """Along one scan and the paper's gas: the key, and both coefficients over the ideal ones."""
+    data = study.data(name)
+    found = []
+    for part in [*slices(data, list(map(str, data["time_step"].dims))), study.data("at-rest")]:
+        point, (friction, asymmetry) = only_point(part), coefficients(part)
+        key = getattr(point, AT_REST[name])
+        found.append((key, friction.over(point.gamma), asymmetry.over(point.asymmetry)))
+    return sorted(found)
 
 
 def figure_excess(study: Study) -> Figure:
-    figure = Figure(figsize=(9, 6), layout="constrained")
-    grid = figure.subplots(
-        len(_ROWS), len(SWEEPS), sharex="col", sharey="row", width_ratios=[1.9, 1.3, 1, 1, 1]
-    )
-    origin = base(study).parameters
-    for column, (name, key), title in zip(grid.T, SWEEPS.items(), TITLES, strict=True):
-        points = sweep(study, name)
-        x = [point.parameters[key] for point in points]
-        for ax, fields in zip(column, _ROWS.values(), strict=True):
-            for number, (field, label) in enumerate(fields.items()):
-                y, error = np.array([getattr(point, field) for point in points]).T
-                style = look.POINTS | look.series_style(number) | {"linestyle": "-"}
-                ax.errorbar(x, y, error, **style, linewidth=0.7, label=label)
-            ax.axvline(origin[key], color="0.9", linewidth=7, zorder=0)
-            ax.axhline(0 if ax is column[-1] else 1, color=look.GREY, linestyle=":", linewidth=0.9)
-            ax.margins(x=0.15)
-        column[0].set_title(title)
-        column[-1].set(xlabel=labels.axis_label(key), xscale="linear" if key == "radius" else "log")
-        column[-1].set_xticks(x, [f"{value:g}" for value in x])
-        column[-1].xaxis.set_minor_locator(NullLocator())
-    for ax, label in zip(grid[:, 0], _ROWS, strict=True):
-        ax.set_ylabel(label)
-        ax.legend()
-    drive = study.point(BASE).gamma_hat
+    figure = Figure(figsize=(9, 3.7), layout="constrained")
+    masses, *others = figure.subplots(1, 3, width_ratios=[2.4, 1.3, 0.9])
+    _against_mass(study, masses)
+    for ax, (name, key) in zip(others, AT_REST.items(), strict=True):
+        x, *ratios = zip(*gases(study, name), strict=True)
+        for number, label in enumerate((r"friction $\gamma$", r"asymmetry $\bar a$")):
+            ax.errorbar(x, *np.array(ratios[number]).T, **_joined(number), label=label)
+        ax.axhline(1, color=look.GREY, linestyle=":", linewidth=0.9)
+        _logarithmic(ax, labels.axis_label(key), list(x))
+    others[0].set(ylabel="the gas's / the ideal reservoir's", title="(b) thermostat")
+    others[0].legend(loc="upper left")
+    others[1].set_title("(c) box")
+    others[1].sharey(others[0])
     text = (
-        rf"{model(study, BASE)} wherever the radius is not varied; simple drive with "
-        rf"$\hat\gamma$ = {drive:g}. Grey bands mark the base point. Ideal is the exact solution "
-        "for an ideal reservoir: at the same density, or dense enough to have the γ measured at "
-        "each point."
+        f"{model(study, 'simple')}. (a) The drift, averaged over each drive's strengths, "
+        "over first order with the gas's friction and the paper's ā. The band is the gas's ā over "
+        "the paper's, from a body at rest. (b, c) The same measurement at rest, in other gases."
     )
     return caption(figure, study, text)
 
 
-def table(study: Study) -> list[list[str]]:
+def _against_mass(study: Study, ax: Axes) -> None:
+    excess = study.gas[1].over(study.point("at-rest").asymmetry)
+    ax.axhspan(excess.value - excess.error, excess.value + excess.error, color="0.85", linewidth=0)
+    for number, (name, by_mass) in enumerate(series(study).items()):
+        # The band has the asymmetry's error, so the points leave it out.
+        value, error = np.array([each.drift for each in by_mass.values()]).T * excess.value
+        error = np.sqrt(np.maximum(error**2 - (value * excess.error / excess.value) ** 2, 0))
+        masses = np.array(list(by_mass)) * 1.025 ** (number - 2)
+        ax.errorbar(masses, value, error, **_joined(number), label=name)
+    ax.axhline(1, color=look.GREY, linestyle=":", linewidth=0.9)
+    ax.set(ylabel="drift / the paper's first order", title="(a) the approach to a heavy body")
+    _logarithmic(ax, "$M$", list(by_mass))
+    ax.legend(loc="lower right")
+
+
+def _joined(number: int) -> dict[str, Any]:
+    return look.POINTS | look.series_style(number) | {"linestyle": "-", "linewidth": 0.7}
+
+
+def _logarithmic(ax: Axes, label: str, ticks: list[float]) -> None:
+    ax.set(xlabel=label, xscale="log")
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.margins(x=0.1)
+
+
+def tables(study: Study) -> list[list[list[str]]]:
     """The figure's numbers, under their headings."""
-    columns = {
-        "drift": "Drift",
-        "drift_ratio": "÷ ideal, same density",
-        "matched_drift_ratio": "÷ ideal, same friction",
-        "friction_ratio": "Friction ÷ ideal",
-        "square_velocity_ratio": "⟨v²⟩ ÷ ideal",
-        "hit_rate": "Hit rate, undriven",
-        "undriven_repeats": "Repeats, undriven",
-        "repeats": "Repeats, driven",
-    }
-    origin = base(study)
-    points = {"base": origin}
-    for name, key in SWEEPS.items():
-        changed = (each for each in sweep(study, name) if each.parameters != origin.parameters)
-        points |= {f"`{key}` = {each.parameters[key]:g}": each for each in changed}
-    rows = [[label, *(str(getattr(each, c)) for c in columns)] for label, each in points.items()]
-    return [["Change", *columns.values()], *rows]
+    drives = series(study)
+    heading = ["Drift ÷ the gas's first order (ideal: exact ÷ first order)"]
+    drifts = [heading + [f"M = {mass:g}" for mass in drives["simple"]]]
+    for name, by_mass in drives.items():
+        drifts.append([name, *(f"{drift} ({ideal:.2f})" for drift, ideal in by_mass.values())])
+    at_rest = [["Gas", "Friction ÷ ideal", "Asymmetry ÷ ideal"]]
+    for name, key in AT_REST.items():
+        at_rest += [[f"`{key}` = {at:g}", *map(str, ratios)] for at, *ratios in gases(study, name)]
+    return [drifts, at_rest]

@@ -14,9 +14,6 @@ from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import DRY_FRICTION, Study
 from gpusim.plot import _labels as labels
 from gpusim.plot import _style as look
-from gpusim.plot._selection import spread
-
-MOST_TRAJECTORIES = 5
 
 
 def figure_1c(study: Study) -> Figure:
@@ -44,18 +41,14 @@ def figure_s2(study: Study) -> Figure:
 
 
 def figure_s3(study: Study) -> Figure:
-    data = study.data("simple").isel(mass=0)
-    # Nearer to the instability, one curve would flatten all the others.
-    values = [value for value in data["gamma_hat"].values if -0.015 < value < 0.15]
-    values = values if len(values) > 1 else list(data["gamma_hat"].values)
+    data = study.data("paths")
     figure, (ax,) = look.panels(extra_height=HEIGHT)
-    for number, index in enumerate(spread(len(values), MOST_TRAJECTORIES)):
-        label = labels.values_label({"gamma_hat": values[index]})
-        body = data.sel(gamma_hat=values[index])
+    for number, gamma_hat in enumerate(data["gamma_hat"].values):
+        label, body = labels.values_label({"gamma_hat": gamma_hat}), data.sel(gamma_hat=gamma_hat)
         plot.mean_trajectory(body, ax, color=look.COLOURS[number], label=label)
     ax.legend(loc="lower left")
     text = (
-        f"{model(study, 'simple')}, simple drive, M = {data['mass'].item():g}. Means of "
+        f"{model(study, 'paths')}, simple drive, M = {study.point('paths').mass:g}. Means of "
         f"{data.sizes['replica']} replicas, in bands of one standard error. Axes unscaled."
     )
     return caption(figure, study, text)

@@ -12,8 +12,9 @@ from gpusim.paper._study import NotRun, Study
 from gpusim.plot._labels import reservoir_name
 
 LEGEND = (
-    "`1.23(4)` is 1.23 with a standard error of 0.04. S is ⟨ν⟩/(āε). First order uses the measured "
-    "friction. RH is Rayleigh-Helmholtz, and SG is Schienbein-Gruler."
+    "`1.23(4)` is 1.23 with a standard error of 0.04. S is ⟨ν⟩/(āε). First order has the paper's ā "
+    "and the friction kT/D, unless it is the gas's. RH is Rayleigh-Helmholtz, and SG is "
+    "Schienbein-Gruler."
 )
 
 
@@ -29,7 +30,7 @@ def write_report(study: Study) -> Path:
         parts.append("**These values are noise.** Tiny quality only checks that everything runs.")
     parts.append(_table([["Figure", "Claim", "Paper", "gpusim"], *claims]))
     with suppress(NotRun):
-        parts += ["## The excess drift", _table(excess.table(study))]
+        parts += ["## The excess drift", *map(_table, excess.tables(study))]
     parts += ["## Stores", _table(_stores(study))]
     path = study.out / "report.md"
     path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
@@ -52,7 +53,7 @@ def _stores(study: Study) -> list[list[str]]:
             scan = study.scan(name)
             reservoirs = {reservoir_name(setup.point) for _, setup in scan.setups()}
             counts = ", ".join(f"`{code}` {count}" for code, count in codes.items())
-            size = f"{scan.replicas:,} × {scan.duration:,.0f}"
+            size = f"{'up to ' * bool(scan.target_error)}{scan.replicas:,} × {scan.duration:,.0f}"
             rows.append([name, ", ".join(sorted(reservoirs)), str(warnings.size), size, counts])
     return rows
 

@@ -3,14 +3,15 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gpusim import runner, store
 from gpusim.errors import InputError
+from gpusim.messages import saying_nothing_twice
 from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
 from gpusim.paper._report import write_report
 from gpusim.paper._scans import QUALITIES, load
@@ -58,12 +59,12 @@ def dry_run(
     """Estimate what `reproduce` would take here, less what `out` holds. Writes nothing."""
     study = _study(out or ".", quality)
     estimates = {}
-    with _saying_nothing_twice():
+    with saying_nothing_twice():
         for name in scans_for(choose_figures(figures), quality):
             scan, path = load(name, quality), None
             # Until the friction is measured, the values in the shipped files stand in for it.
             with suppress(NotRun):
-                if out is not None:
+                if out is not None and not study.is_outdated(name):
                     scan, path = study.scan(name), study.path(name)
             estimates[name] = runner.dry_run(
                 scan, path, backend=backend, threads=threads, devices=devices
@@ -82,8 +83,8 @@ def reproduce(
     """Run, or carry on, the paper's scans in the folder `out`, draw them and write report.md.
 
     Args:
-        quality: "quick" takes minutes, "full" is the paper's hard disks and statistics, and
-            "tiny" only checks that everything runs.
+        quality: "quick" takes minutes, "standard" has the paper's five masses, "full" its hard
+            disks too, and "tiny" only checks that everything runs.
         figures: names from `FIGURES`, or "all". By default the paper's ten, without "excess".
         time_limit: for all the scans together, in the forms that `gpusim.run` takes.
         options: `backend`, `threads`, `devices`, `scheduler` and the rest of `gpusim.run`'s.
@@ -98,7 +99,7 @@ def reproduce(
     waiting = scans_for(chosen, quality)
     files: list[Path] = []
     total = len(waiting)
-    with _saying_nothing_twice():
+    with saying_nothing_twice():
         for figure in chosen:
             needed = scans_for([figure], quality)
             for name in [name for name in needed if name in waiting]:
@@ -124,23 +125,10 @@ def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any
         log.warning("Stopped at the time limit. Run the same command again to carry on.")
         return False
     study.path(name).parent.mkdir(parents=True, exist_ok=True)
+    if study.is_outdated(name):
+        aside = study.path(name).with_suffix(f".{time.strftime('%Y%m%d-%H%M%S')}.zarr")
+        log.warning("%s holds another scan, and is kept as %s.", study.path(name), aside.name)
+        study.path(name).rename(aside)
     data = runner.run(study.scan(name), study.path(name), time_limit=left, **options)
     study.write_scan_file(name)
     return store.completeness(data) == 1
-
-
-@contextmanager
-def _saying_nothing_twice() -> Iterator[None]:
-    """Every scan would announce the same backend, and give the same advice."""
-    said: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        is_repeat = record.getMessage() in said
-        said.add(record.getMessage())
-        return not is_repeat
-
-    log.addFilter(is_new)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_new)

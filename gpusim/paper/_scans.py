@@ -5,59 +5,57 @@ from typing import Any
 
 from gpusim.scan import Scan
 
-QUALITIES = ("quick", "full", "tiny")
-UNDRIVEN = "-undriven"  # a name with this ending is the same file with gamma_hat = 0
-IDEAL = "ideal"  # stands in for the masses at which a quick run of the gas would be noise
+QUALITIES = ("quick", "standard", "full", "tiny")
+IDEAL = "ideal"  # a name with this ending is the same file in the ideal reservoir
 
+_DISSIPATING = [0.03, 0.07, 0.15, 0.29]
+_PUMPING = [-0.13, -0.11, -0.09, -0.07, -0.03]
+_SIMPLE = [-0.03, -0.02, -0.01, *_DISSIPATING]
+_LIGHT = [5, 10, 20]
+_QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 512, "target_error": 0.08}
+_STANDARD_TARGET = {"duration": 100_000, "sample_interval": 1000, "target_error": 0.06}
+
+# Each is in the gas of points.
 _QUICK: dict[str, dict[str, Any]] = {
     "friction": {"replicas": 200, "duration": 200_000},
+    "at-rest": {"replicas": 1500},
+    "at-rest-thermostat": {"replicas": 500},
+    "at-rest-box": {"replicas": 500},
     "thermostat": {"replicas": 100, "duration": 120_000},
     "active": {"replicas": 64, "duration": 60_000, "sample_interval": 100},
     "negative": {
-        "mass": [5, 10, 20],
-        "gamma_hat": [-0.13, -0.11, -0.09, -0.07, -0.03],
-        "replicas": 12,
-        "duration": 50_000,
+        "mass": _LIGHT,
+        "gamma_hat": _PUMPING,
+        "replicas": 16,
+        "duration": 40_000,
         "burn_in": 15_000,
     },
-    "positive": {"mass": [5], "gamma_hat": [0.02, 0.05, 0.1, 0.18, 0.29], "replicas": 150},
-    "simple": {
-        "mass": [5],
-        "gamma_hat": [-0.03, -0.02, -0.01, 0, 0.02, 0.05, 0.1, 0.18, 0.29],
-        "replicas": 100,
-    },
-    IDEAL: {
-        "model": "ideal",
-        "kind": ["simple", "rayleigh-helmholtz", "depot", "schienbein-gruler"],
-        "mass": [5, 10, 20],
-        "gamma_hat": [0.02, 0.05, 0.1, 0.18, 0.29],
-        "replicas": 100,
-        "duration": 2_500_000,
-        "sample_interval": 25_000,
-    },
-    "heavy": {"mass": 20, "replicas": 150},
+    "positive": {**_QUICK_TARGET, "gamma_hat": _DISSIPATING},
+    "simple": {**_QUICK_TARGET, "gamma_hat": _SIMPLE},
+    "paths": {"replicas": 100},
+    "heavy": {"mass": 20, "replicas": 64},
     "fluctuations": {"replicas": 12, "burn_in": 15_000},
     "active-brownian": {"mass": [5], "replicas": 60},
-    "dry-friction": {"duration": 200_000},
+    "dry-friction": {"duration": 100_000},
     "dry-friction-ideal": {"model": "ideal"},
     "constant-force-ideal": {"model": "ideal"},
-    "excess-thermostat": {"replicas": 300},
-    "excess-box": {"replicas": 300},
-    "excess-radius": {"radius": [0.5, 2], "replicas": 90},
-    "excess-mass": {"mass": [10, 20], "replicas": 900},
-    "excess-step": {"replicas": 100},
 }
-# The friction needs fewer replicas than the drift does.
-_UNDRIVEN_REPLICAS = {
-    "excess-thermostat": 100,
-    "excess-box": 50,
-    "excess-radius": 30,
-    "excess-mass": 150,
-    "excess-step": 40,
+_STANDARD: dict[str, dict[str, Any]] = _QUICK | {
+    "at-rest": {"replicas": 5000},
+    "negative": {
+        **_STANDARD_TARGET,
+        "gamma_hat": _PUMPING,
+        "replicas": 256,
+        "duration": 80_000,
+        "burn_in": 20_000,
+    },
+    "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 1280},
+    "simple": {**_STANDARD_TARGET, "gamma_hat": _SIMPLE, "replicas": 1024},
+    "heavy": {"replicas": 1000},
 }
-_FULL_UNDRIVEN_REPLICAS = 2000
 _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250}
 _TINY_FRICTION = {"replicas": 16, "duration": 40_000}  # other scans need it to be measurable
+_TINY_AT_REST = {"replicas": 3, "duration": 4000}
 
 
 def matched_pair(quality: str) -> tuple[str, str]:
@@ -68,22 +66,18 @@ def matched_pair(quality: str) -> tuple[str, str]:
 
 def load(name: str, quality: str) -> Scan:
     """The named scan, before any measured value is put into it."""
-    if name.endswith(UNDRIVEN):
-        name = name.removesuffix(UNDRIVEN)
-        replicas = {"quick": _UNDRIVEN_REPLICAS[name], "full": _FULL_UNDRIVEN_REPLICAS}
-        return load(name, quality).replace(gamma_hat=0, replicas=replicas.get(quality, 2))
-    stem = "positive" if name == IDEAL else name.removesuffix(f"-{IDEAL}")
-    file = resources.files(__package__) / "scans" / f"{stem}.toml"
+    file = resources.files(__package__) / "scans" / f"{name.removesuffix(f'-{IDEAL}')}.toml"
     with resources.as_file(file) as path:
         scan = Scan.from_file(path)
     if quality == "full":
         return scan
-    scan = scan.replace(**{"radius": 0} | _QUICK[name])
-    if quality == "quick":
+    scan = scan.replace(radius=0, **(_STANDARD if quality == "standard" else _QUICK)[name])
+    if quality != "tiny":
         return scan
     ends = {
         key: list(dict.fromkeys([values[0], values[-1]]))
         for key, values in scan.axes.items()
         if key in ("gamma_hat", "mass", "v_self")
     }
-    return scan.replace(**ends, **(_TINY_FRICTION if name == "friction" else _TINY))
+    others = _TINY_AT_REST if name.startswith("at-rest") else _TINY
+    return scan.replace(**ends, **(_TINY_FRICTION if name == "friction" else others))

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Any
 import xarray as xr
 
 from gpusim import store
-from gpusim.analysis import summarize
+from gpusim.analysis import ImpulseGrowth, summarize
 from gpusim.errors import GpusimError
 from gpusim.model import Point
 from gpusim.paper import _scans
-from gpusim.paper._measured import Measured, measured
+from gpusim.paper._measured import UNKNOWN, Measured, measured, weighted_mean
 from gpusim.plot._labels import reservoir_name
 from gpusim.plot._selection import only_point
+from gpusim.plot._theory import first_order_value
 from gpusim.scan import Scan
 from gpusim.scan._keys import KEYS
 
@@ -63,9 +65,15 @@ class Study:
     def data(self, name: str) -> xr.Dataset:
         if (self.path(name) / "zarr.json").exists():
             data = store.open(self.path(name))
-            if store.completeness(data) == 1:
+            if store.completeness(data) == 1 and store.scan_of(data) == self.scan(name):
                 return data
         raise NotRun(f"{self.path(name)} is not finished.")
+
+    def is_outdated(self, name: str) -> bool:
+        """Whether the store holds an earlier release's scan, which today's does not extend."""
+        if not (self.path(name) / "zarr.json").exists():
+            return False
+        return not store.extends(self.scan(name), store.scan_of(store.open(self.path(name))))
 
     def summary(self, name: str, friction: float | None = None) -> xr.Dataset:
         if (name, friction) not in self._summaries:
@@ -89,6 +97,33 @@ class Study:
         if not math.isfinite(gamma.value):
             raise GpusimError(f"{self.path('friction')} gives no friction. See gpusim summary.")
         return gamma
+
+    @cached_property
+    def gas(self) -> tuple[Measured, Measured]:
+        """The gas's own friction and asymmetry."""
+        return coefficients(self.data("at-rest"))
+
+    def over_first_order(self, rows: Iterable[xr.Dataset], name: str, theory: str) -> Measured:
+        """The weighted mean of a measurement over first order, with the theory's error.
+
+        `theory` is "paper" for its asymmetry and kT/D, or "gas" for the gas's own coefficients.
+        """
+        pairs = [(measured(row, name), only_point(row)) for row in rows]
+
+        def mean(gamma: float) -> Measured:
+            return weighted_mean(y.over(first_order_value(at, name, gamma)) for y, at in pairs)
+
+        gamma = self.gamma if theory == "paper" else self.gas[0]
+        if not math.isfinite(gamma.value):
+            return UNKNOWN
+        value, error = mean(gamma.value)
+        ratio = Measured(value, math.hypot(error, gamma.through(lambda at: mean(at).value).error))
+        return ratio if theory == "paper" else ratio.over(self.gas[1].over(pairs[0][1].asymmetry))
+
+
+def coefficients(at_rest: xr.Dataset) -> tuple[Measured, Measured]:
+    found = ImpulseGrowth().add(at_rest).coefficients()
+    return Measured(*found.friction), Measured(*found.asymmetry)
 
 
 def _rounded(value: float) -> float:

@@ -12,8 +12,6 @@ from matplotlib.lines import Line2D
 from gpusim import plot
 from gpusim.model import Point
 from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
-from gpusim.paper._measured import measured
-from gpusim.paper._scans import IDEAL
 from gpusim.paper._study import Study
 from gpusim.plot import _labels as labels
 from gpusim.plot import _style as look
@@ -21,9 +19,9 @@ from gpusim.plot import _theory as theories
 from gpusim.plot._selection import only_point, slices
 
 MASSES = (5, 10, 20, 50, 100)
-NODES = {"quick": 37, "full": 37, "tiny": 5}  # at which a theory curve is solved
+NODES, TINY_NODES = 37, 5  # at which a theory curve is solved
 BARE: dict[str, Any] = {"first_order": False, "exact": False, "legend": False}
-OPEN = {"markerfacecolor": "white", "zorder": 2.5}
+LINES: dict[str, Any] = {"paper": "--", "gas": "-"}  # first order, with whose asymmetry
 
 
 def figure_2(study: Study) -> Figure:
@@ -33,7 +31,7 @@ def figure_2(study: Study) -> Figure:
     for row, kind in enumerate(negative["kind"].values.tolist()):
         left, right = axes[2 * row : 2 * row + 2]
         _drift_panel(study, left, negative.sel(kind=kind))
-        _drift_panel(study, right, positive.sel(kind=kind), with_ideal=True)
+        _drift_panel(study, right, positive.sel(kind=kind))
         left.set_title(f"({'ace'[row]}) {labels.KINDS[kind]}, pumping")
         right.set_title(f"({'bdf'[row]}) {labels.KINDS[kind]}, dissipating")
     return _finish_drift(study, figure, "negative")
@@ -44,11 +42,7 @@ def figure_s4(study: Study) -> Figure:
     is_negative = summary["gamma_hat"].values < 0
     figure, (left, right) = look.panels(1, 2, extra_height=2 * HEIGHT)
     _drift_panel(study, left, summary.isel(gamma_hat=is_negative))
-    heavy = study.summary("heavy", study.gamma.value)
-    if heavy["mass"].item() not in summary["mass"].values:
-        x, (y, error) = heavy["scaled_gamma_hat"].item(), measured(heavy, "scaled_velocity")
-        right.errorbar(x, y, error, **look.POINTS, **_mass_style(heavy["mass"].item()))
-    _drift_panel(study, right, summary.isel(gamma_hat=~is_negative), with_ideal=True)
+    _drift_panel(study, right, summary.isel(gamma_hat=~is_negative))
     left.set_title("(a) simple drive")
     right.set_title("(b) simple drive, moving by dissipation")
     return _finish_drift(study, figure, "simple")
@@ -90,7 +84,7 @@ def figure_s7(study: Study) -> Figure:
         if linestyle := {"simple": "-", "schienbein-gruler": "--"}.get(kind):
             low, high = row["scaled_gamma_hat"].values[[0, -1]].tolist()
             point = only_point(row.isel(gamma_hat=0))
-            x, y = _first_order(study, point, "mean_square_velocity", low, high)
+            x, y = _first_order(study, point, "mean_square_velocity", low, high, "paper")
             ax.plot(x, y / point.v0**2, color=style["color"], linestyle=linestyle, linewidth=1)
     ax.set(yscale="log", xlabel=labels.SCALED_DRIVE)
     ax.legend(loc="upper right", frameon=True)
@@ -101,70 +95,60 @@ def figure_s7(study: Study) -> Figure:
     return caption(figure, study, text)
 
 
-def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset, *, with_ideal: bool = False) -> None:
+def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset) -> None:
     rows = list(slices(gas, ["mass"]))
     for row in rows:
         plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
-    kind = only_point(rows[0].isel(gamma_hat=0)).kind
-    if with_ideal and study.quality != "full":
-        for row in slices(study.summary(IDEAL).sel(kind=kind), ["mass"]):
-            plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()) | OPEN | {"label": None})
-            if row["mass"].item() not in gas["mass"].values:
-                rows.append(row)
+    points = [only_point(row.isel(gamma_hat=0)) for row in rows]
     low, high = ax.dataLim.intervalx
     # Only omega and zeta bring the mass into the scaled curve.
-    is_universal = kind in ("simple", "schienbein-gruler")
+    is_universal = points[0].kind in ("simple", "schienbein-gruler")
+    wanted = [(point, "gas") for point in (points[-1:] if is_universal else points)]
     curves = []
-    for row in rows[:1] if is_universal else rows:
-        point = only_point(row.isel(gamma_hat=0))
+    for point, theory in [*wanted, (points[-1], "paper")]:
         unit = point.v0 * point.asymmetry * point.epsilon
-        x, y = _first_order(study, point, "mean_velocity", min(low, 0), max(high, 0))
+        x, y = _first_order(study, point, "mean_velocity", min(low, 0), max(high, 0), theory)
         curves.append((x, y / unit))
         colour = "black" if is_universal else _mass_style(point.mass)["color"]
-        theories.add_guest_curve(ax, *curves[-1], color=colour, linewidth=1)
+        theories.add_guest_curve(
+            ax, *curves[-1], color=colour, linestyle=LINES[theory], linewidth=1
+        )
     theories.make_room(ax, curves)
     ax.set_xlabel(labels.SCALED_DRIVE)
 
 
 def _finish_drift(study: Study, figure: Figure, name: str) -> Figure:
     entries = look.legend_entries(figure.axes)
-    text = f"{model(study, name)}, with {measured_gamma(study)}."
-    if study.quality != "full":
-        masses = study.summary(IDEAL)["mass"].values.tolist()
-        styles = [_mass_style(mass) for mass in masses]
-        entries = {
-            style["label"]: Line2D([], [], linestyle="none", markersize=4, **style)
-            for style in styles
-        }
-        entries[study.reservoir(name)] = _key(marker="o")
-        entries["ideal reservoir"] = _key(marker="o", markerfacecolor="white")
-        text = f"Filled symbols and curves: {text[0].lower()}{text[1:]} Open symbols: the ideal "
-        text += f"reservoir, with γ = {study.point(IDEAL).gamma:.4f} from Eq. 6."
-    entries["first order"] = Line2D([], [], color="black", linewidth=1)
+    for theory, line in LINES.items():
+        entries[rf"{theory}'s $\bar a$"] = Line2D([], [], color="black", ls=line, linewidth=1)
     if any(line.get_gid() == "warnings" for ax in figure.axes for line in ax.lines):
-        entries["has a warning"] = Line2D([], [], **look.WARNED)
+        entries["warning"] = Line2D([], [], **look.WARNED)
     figure.legend(
         entries.values(),
         entries,
         loc="outside upper center",
         ncols=len(entries),
-        columnspacing=1,
+        columnspacing=0.8,
         handletextpad=0.3,
+    )
+    friction, asymmetry = study.gas
+    text = (
+        f"{model(study, name)}. The axes and the dashed first order have the paper's ā = "
+        f"{study.point(name).asymmetry:.4f}, and {measured_gamma(study)}. The solid first order "
+        f"has the gas's own γ = {friction} and ā = {asymmetry}, from a body at rest. "
+        "A coloured curve is for that mass."
     )
     return caption(figure, study, text)
 
 
-def _key(**style: Any) -> Line2D:
-    return Line2D([], [], color="black", linestyle="none", markersize=4, **style)
-
-
 def _first_order(
-    study: Study, point: Point, name: str, low: float, high: float
+    study: Study, point: Point, name: str, low: float, high: float, theory: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The curve against gamma_hat / gamma, from `low` to `high`."""
     gamma = study.gamma.value
-    x = theories.nodes(low, high, NODES[study.quality])
-    y = [theories.first_order_value(replace(point, gamma_hat=gamma * at), name, gamma) for at in x]
+    gas = [each.value for each in study.gas] if theory == "gas" else [gamma]
+    x = theories.nodes(low, high, TINY_NODES if study.quality == "tiny" else NODES)
+    y = [theories.first_order_value(replace(point, gamma_hat=gamma * at), name, *gas) for at in x]
     return theories.smoothed(np.array(x), np.array(y))
 
 

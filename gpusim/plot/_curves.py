@@ -26,6 +26,7 @@ def velocity_distribution(
     *,
     bins: int | ArrayLike = 60,
     friction: float | None = None,
+    asymmetry: float | None = None,
     first_order: bool = True,
     exact: bool = True,
     legend: bool = True,
@@ -56,9 +57,12 @@ def velocity_distribution(
             ax.plot(centres, density, **look.EXACT, color="black", label=label)
     if first_order:
         with suppress(theory.NoPredictionError):
-            density = theory.first_order(point, friction).pdf(v / point.v0) / point.v0
+            density = theory.first_order(point, friction, asymmetry).pdf(v / point.v0) / point.v0
             gamma = labels.gamma_label([friction or point.gamma], friction is not None)
-            line = look.FIRST_ORDER | {"color": look.RED, "label": f"first order, {gamma}"}
+            line = look.FIRST_ORDER | {
+                "color": look.RED,
+                "label": f"{labels.first_order_name(asymmetry)}, {gamma}",
+            }
             theories.add_guest_curve(ax, v, density, **line)
             theories.make_room(ax, [(v, np.maximum(density, 0))])
     ax.set(xlabel="$v$", ylabel=r"$P_\mathrm{s}(v)$")

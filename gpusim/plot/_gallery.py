@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from gpusim.analysis import summarize
 from gpusim.errors import GpusimError
-from gpusim.model import DRIVE_KEYS
+from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _curves as curves
 from gpusim.plot import _labels as labels
 from gpusim.plot import _style as look
@@ -45,24 +45,28 @@ def save_figures(
     out: str | os.PathLike[str],
     *,
     friction: float | None = None,
+    asymmetry: float | None = None,
     x: str | None = None,
 ) -> list[Path]:
     """Draw what suits a store into the folder `out`, as PNG and PDF, and return the files.
 
     Args:
         friction: a measured gamma [mass/time], to use in place of the paper's Eq. 6.
+        asymmetry: a measured a-bar, for the first-order curves.
         x: the scanned key to plot against.
 
     A large grid is sampled evenly. Select from the dataset first to see another part of it.
     """
-    data = as_dataset(data)
+    data, asymmetry = as_dataset(data), checked_asymmetry(asymmetry)
     if x is not None:
         choose_x(data, x)
     examples = _examples(data)
     titles = [_title(example, varying_keys(data), friction) for example in examples]
     folder = look.make_folder(out)
     drawings: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
-        "velocity_distribution": partial(curves.velocity_distribution, friction=friction),
+        "velocity_distribution": partial(
+            curves.velocity_distribution, friction=friction, asymmetry=asymmetry
+        ),
         "trajectories": curves.trajectories,
         "mean_trajectory": curves.mean_trajectory,
         "mean_squared_displacement": curves.mean_squared_displacement,
@@ -70,7 +74,8 @@ def save_figures(
     files = []
     with look.journal_style():
         for part, key, fixed in _sweeps(data, x):
-            files += _save_sweep(summarize(part, friction, predictions=False), key, fixed, folder)
+            summary = summarize(part, friction, asymmetry=asymmetry, predictions=False)
+            files += _save_sweep(summary, key, fixed, folder)
         for name, draw in drawings.items():
             files += look.save(_panel_for_each(examples, titles, draw), folder, name)
     return files

@@ -71,6 +71,10 @@ def gamma_label(gammas: Iterable[float], is_measured: bool) -> str:
     return f"measured {symbol}" if is_measured else f"{symbol} from Eq. 6"
 
 
+def first_order_name(asymmetry: float | None) -> str:
+    return "first order" + ("" if asymmetry is None else rf" with $\bar{{a}} = {asymmetry:.3g}$")
+
+
 def reservoir_name(point: Point) -> str:
     if point.model == "ideal":
         return "ideal reservoir"

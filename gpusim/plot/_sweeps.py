@@ -47,6 +47,7 @@ def measurement(
     *,
     x: str | None = None,
     friction: float | None = None,
+    asymmetry: float | None = None,
     scaled: bool = True,
     first_order: bool = True,
     exact: bool = True,
@@ -60,6 +61,7 @@ def measurement(
         name: the column, such as "friction" or "drive_power".
         x: the key. By default the drive's strength, or else the longest axis but mass.
         friction: a measured gamma [mass/time], for the axis and the first-order curve.
+        asymmetry: a measured a-bar, for the first-order curve. The axis keeps the paper's.
         scaled: whether to use the paper's dimensionless variables.
         first_order, exact, legend: whether to draw each.
 
@@ -75,10 +77,16 @@ def measurement(
             f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
             f"Select fewer first, as in data.sel({others[0]}=...)."
         )
-    summary, friction = _summary(data, friction)
+    summary = data
+    if "mean_velocity" not in data:
+        summary = summarize(data, friction, asymmetry=asymmetry, predictions=False)
+    friction = _measured(summary, "gamma", friction, "friction")
+    asymmetry = _measured(summary, "asymmetry", asymmetry, "asymmetry")
     rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
     series = [points_along(row, key) for row in rows]
-    units = Units(name, key, friction, scaled, [point for points in series for point in points])
+    units = Units(
+        name, key, friction, asymmetry, scaled, [point for points in series for point in points]
+    )
 
     ax = look.axes_or_new(ax)
     is_log = units.prepare(ax, summary[key].values.tolist())
@@ -112,14 +120,16 @@ def measurement(
     return ax
 
 
-def _summary(data: xr.Dataset, friction: float | None) -> tuple[xr.Dataset, float | None]:
-    if "mean_velocity" not in data:
-        return summarize(data, friction, predictions=False), friction
-    is_measured = data["gamma_source"].values.flat[0] == "measured"
-    own = float(data["gamma"].values.flat[0]) if is_measured else None
-    if friction is not None and friction != own:
-        raise InputError("A summary keeps its own gamma. Give the friction to summarize instead.")
-    return data, own
+def _measured(summary: xr.Dataset, column: str, given: float | None, option: str) -> float | None:
+    """The measured value that a summary was made with, if any."""
+    source = summary.get(f"{column}_source")
+    is_measured = source is not None and source.values.flat[0] == "measured"
+    own = float(summary[column].values.flat[0]) if is_measured else None
+    if given is not None and given != own:
+        raise InputError(
+            f"A summary keeps its own {column}. Give the {option} to summarize instead."
+        )
+    return own
 
 
 def _draw_data(

@@ -27,18 +27,22 @@ SMOOTH_KEYS = ("kT", "disk_mass", "mass", "width", "theta", "gamma_hat", "omega"
 HEADROOM = 0.6  # of the data's range
 
 
-def first_order_value(point: Point, name: str, friction: float | None) -> float:
+def first_order_value(
+    point: Point, name: str, friction: float | None, asymmetry: float | None = None
+) -> float:
     if name == "friction":
         return math.nan if point.is_driven else point.gamma
     if name not in ORDERS:
         return math.nan
-    return _first_order_moments(point, friction)[ORDERS[name] - 1]
+    return _first_order_moments(point, friction, asymmetry)[ORDERS[name] - 1]
 
 
 @lru_cache(maxsize=4096)
-def _first_order_moments(point: Point, friction: float | None) -> tuple[float, float]:
+def _first_order_moments(
+    point: Point, friction: float | None, asymmetry: float | None
+) -> tuple[float, float]:
     try:
-        solution = theory.first_order(point, friction)
+        solution = theory.first_order(point, friction, asymmetry)
         return solution.moment(1) * point.v0, solution.moment(2) * point.v0**2
     except theory.NoPredictionError:
         return math.nan, math.nan

@@ -22,6 +22,7 @@ class Units:
     name: str
     key: str
     friction: float | None
+    asymmetry: float | None
     scaled: bool
     points: list[Point]
 
@@ -42,7 +43,7 @@ class Units:
         return theories.exact_value(point, self.name)
 
     def first_order(self, point: Point) -> float:
-        return theories.first_order_value(point, self.name, self.friction)
+        return theories.first_order_value(point, self.name, self.friction, self.asymmetry)
 
     def curve(
         self,
@@ -83,7 +84,8 @@ class Units:
         if self.name == "friction":
             return "Eq. 6"
         is_on_axis = self.key == "gamma_hat" and self.scaled
-        return "first order" if is_on_axis else f"first order, {self._gamma}"
+        name = labels.first_order_name(self.asymmetry)
+        return name if is_on_axis else f"{name}, {self._gamma}"
 
     @property
     def _gamma(self) -> str:

@@ -1,5 +1,6 @@
 """What a run would cost, from a short calibration."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Hashable
@@ -10,18 +11,20 @@ import numpy as np
 
 from gpusim import store
 from gpusim.backends.base import Backend
+from gpusim.backends.schemes import table_needed
 from gpusim.model import Setup
 from gpusim.paths import PathLike
 from gpusim.runner._advice import suggest_points
 from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
-from gpusim.runner._options import as_root, as_scan, check_backend
+from gpusim.runner._options import as_root, check_backend
 from gpusim.runner._pace import GROWTH, family, step_work
 from gpusim.runner._target import has_target
 from gpusim.runner._units import format_bytes, format_seconds
-from gpusim.scan import Scan
+from gpusim.scan import Scan, as_scan
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family
+POINTS_ASKED = 1000  # whether the control variate pays there
 CALIBRATED_FAMILIES = 6  # the costliest; the others are scaled from these
 
 
@@ -38,6 +41,7 @@ class Estimate:
     files: int
     seconds: float  # for the steps that are left
     machine: str
+    controlled: float = 0.0  # the share of the points at which the control variate is on
 
     def __str__(self) -> str:
         scan = self.scan
@@ -50,6 +54,7 @@ class Estimate:
             "duration": f"{scan.duration:g}, in {scan.samples:,} samples",
             "burn-in": _spanned(self.burn_in),
             "dt": _spanned(self.dt),
+            "noise control": _share_of_points(self.controlled),
             "steps": f"{bound}{self.steps:.3g} over all replicas{left}",
             "store size": f"{bound}{format_bytes(self.store_bytes)} in {self.files:,} files",
             "estimated time": f"{bound}{format_seconds(self.seconds)} on {self.machine}",
@@ -90,7 +95,20 @@ def dry_run(
         files=layout.file_count,
         seconds=seconds / workers,
         machine=machine if workers == 1 else f"{workers} times {machine}",
+        controlled=_controlled_share(survey),
     )
+
+
+def _controlled_share(survey: store.Survey) -> float:
+    shape = survey.scan.shape
+    size = math.prod(shape)
+    chosen = np.random.default_rng(0).choice(size, min(size, POINTS_ASKED), replace=False)
+    setups = [survey.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
+    return sum(table_needed(setup) is not None for setup in setups) / len(setups)
+
+
+def _share_of_points(share: float) -> str:
+    return {0.0: "off", 1.0: "on"}.get(share, f"on at {share:.0%} of the points")
 
 
 def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int]:

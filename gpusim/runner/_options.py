@@ -1,6 +1,5 @@
 """The arguments that `run` and `dry_run` share."""
 
-import os
 from collections.abc import Hashable
 from numbers import Integral
 from pathlib import Path
@@ -11,14 +10,6 @@ from gpusim.model import Setup
 from gpusim.paths import PathLike, local_path
 from gpusim.runner._pace import family
 from gpusim.scan import Scan
-
-
-def as_scan(scan: Scan | PathLike) -> Scan:
-    if isinstance(scan, Scan):
-        return scan
-    if isinstance(scan, str | os.PathLike):
-        return Scan.from_file(scan)
-    raise InputError(f"scan must be a gpusim.Scan or a file's path, not {type(scan).__name__}.")
 
 
 def as_root(out: PathLike) -> Path:

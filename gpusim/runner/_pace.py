@@ -26,9 +26,11 @@ def family(setup: Setup) -> Hashable:
     point = setup.point
     if point.model == "ideal":
         return (_octave(1 + scales.cruising_speed(point) / point.disk_speed),)
+    # A fast body goes without the control variate, which can double the cost of a step.
+    is_fast = setup.variance_reduction and scales.cruising_speed(point) > point.disk_speed / 2
     if point.radius == 0:
-        return point.disks, setup.sleep, _octave(point.gamma_th), _octave(point.box)
-    return point.disks, _octave(point.packing_fraction)
+        return point.disks, setup.sleep, _octave(point.gamma_th), _octave(point.box), is_fast
+    return point.disks, _octave(point.packing_fraction), is_fast
 
 
 class Pace:

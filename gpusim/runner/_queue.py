@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.backends.schemes import table_needed
+from gpusim.control import TABLES_AT_ONCE
 from gpusim.model import Setup
 from gpusim.runner._engine import Task
 from gpusim.runner._pace import family
@@ -52,13 +54,14 @@ class Queue:
     def take_batch(self, most: int, workers: int) -> list[tuple[OpenBlock, Task]]:
         """Up to `most` replicas, and no more than fill one backend call."""
         batch: list[tuple[OpenBlock, Task]] = []
-        room = 1.0
+        room, tables = 1.0, set()
         for source in self._sources(OPEN_VALUES * workers, batch):
             while source.waiting:
                 piece = source.waiting[0][1]
                 setup, kind = source.setups[piece.slot]
                 count = min(most, math.floor(room * self._batch_replicas[kind] + 1e-6))
-                if count < 1:
+                tables.add(table_needed(setup))
+                if count < 1 or len(tables - {None}) > TABLES_AT_ONCE:
                     return batch
                 heapq.heappop(source.waiting)
                 if piece.count > count:

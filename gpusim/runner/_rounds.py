@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.backends.base import CONTROLS
 from gpusim.runner._coordinator import Coordinator
 from gpusim.runner._target import has_target, is_met, next_look
 from gpusim.store import PointIndex, Writer
@@ -24,7 +25,7 @@ def run_rounds(writer: Writer, coordinator: Coordinator) -> bool:
             return False
         for point in unsettled:
             count = int(wanted[point])
-            if count == scan.replicas or is_met(scan, _displacement(writer, point, count)):
+            if count == scan.replicas or _meets_target(writer, point, count):
                 final[point] = count
             else:
                 wanted[point] = min(scan.replicas, next_look(count + 1))
@@ -32,10 +33,15 @@ def run_rounds(writer: Writer, coordinator: Coordinator) -> bool:
     return True
 
 
-def _displacement(writer: Writer, point: PointIndex, count: int) -> NDArray[np.float64]:
+def _meets_target(writer: Writer, point: PointIndex, count: int) -> bool:
+    controls = np.column_stack([_total(writer, name, point, count) for name in CONTROLS])
+    return is_met(writer.survey.scan, _total(writer, "displacement", point, count), controls)
+
+
+def _total(writer: Writer, name: str, point: PointIndex, count: int) -> NDArray[np.float64]:
     layout = writer.layout
     parts = [
-        writer.totals("displacement", layout.block_of(point, first))[layout.slot_of(point)]
+        writer.totals(name, layout.block_of(point, first))[layout.slot_of(point)]
         for first in range(0, count, layout.chunks[-2])
     ]
     return np.concatenate(parts)[:count]

@@ -16,13 +16,13 @@ from gpusim.runner._advice import suggest_points, warn_of_halts
 from gpusim.runner._cluster import ClusterPool
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._options import as_root, as_scan, check_backend, families_of
+from gpusim.runner._options import as_root, check_backend, families_of
 from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
 from gpusim.runner._stop import Stop
 from gpusim.runner._units import parse_seconds
-from gpusim.scan import Scan
+from gpusim.scan import Scan, as_scan
 
 log = logging.getLogger("gpusim")
 

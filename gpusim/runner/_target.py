@@ -5,11 +5,10 @@ at which a point stops depends on nothing but its trajectories, and a tighter ta
 earlier.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.analysis import Drift
 from gpusim.scan import Scan
 
 FIRST_LOOKS = (64, 128)  # fewer replicas give too rough an error
@@ -30,12 +29,14 @@ def next_look(replicas: int) -> int:
     return power * 3 // 4 if 256 < power * 3 // 4 >= replicas else power
 
 
-def is_met(scan: Scan, displacement: NDArray[np.float64]) -> bool:
+def is_met(scan: Scan, displacement: NDArray[np.float64], controls: NDArray[np.float64]) -> bool:
     """Whether finished replicas meet either target. Halted ones have NaN and do not count."""
-    velocity = displacement[np.isfinite(displacement)] / scan.duration
-    if len(velocity) < FIRST_LOOKS[0]:
+    (known,) = np.nonzero(np.isfinite(displacement))
+    if len(known) < FIRST_LOOKS[0]:
         return False
-    error = velocity.std(ddof=1) / math.sqrt(len(velocity))
+    drift = Drift(controls.shape[1])
+    drift.add(known, displacement[known], np.full(len(known), scan.duration), controls[known])
+    velocity, error = drift.estimate
     relative = min(scan.target_error or 0.0, LOOSEST_RELATIVE_ERROR)
     # No spread means that no body has moved yet, not that the mean is known.
-    return bool(0 < error <= max(relative * abs(velocity.mean()), scan.target_absolute_error or 0))
+    return 0 < error <= max(relative * abs(velocity), scan.target_absolute_error or 0)

@@ -12,7 +12,14 @@ from gpusim.scan._text import shown
 GAS_KEYS = frozenset({"disks", "box", "density"})
 _TRIANGLE_KEYS = frozenset({"width", "theta"})
 _DRIVE_PARAMETERS = frozenset(key for keys in DRIVE_KEYS.values() for key in keys)
-_RUN = {"replicas": 1000, "duration": 40000.0, "sample_interval": 500.0, "seed": 0, "sleep": True}
+_RUN = {
+    "replicas": 1000,
+    "duration": 40000.0,
+    "sample_interval": 500.0,
+    "seed": 0,
+    "sleep": True,
+    "variance_reduction": True,
+}
 _DEFAULTS = {name: getattr(Point(), name, None) for name in KEYS if name != "density"} | _RUN
 
 

@@ -9,7 +9,7 @@ from gpusim.model import Point, Setup
 Axes = dict[str, tuple[Any, ...]]
 
 _POINT_KEYS = tuple(field.name for field in fields(Point))
-_SETUP_KEYS = ("seed", "sample_interval", "dt", "burn_in", "sleep")
+_SETUP_KEYS = ("seed", "sample_interval", "dt", "burn_in", "sleep", "variance_reduction")
 
 
 def axes_of(values: dict[str, Any]) -> Axes:

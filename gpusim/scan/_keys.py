@@ -60,6 +60,9 @@ KEYS = {
     "target_error": Key("run", POSITIVE, "The relative error to reach", can_scan=False),
     "target_absolute_error": Key("run", POSITIVE, "The absolute error to reach", can_scan=False),
     "sleep": Key("run", SWITCH, "The switch for sleeping points", can_scan=False),
+    "variance_reduction": Key(
+        "run", SWITCH, "The switch for the control variate", "control", False
+    ),
 }
 TABLES = tuple(dict.fromkeys(key.table for key in KEYS.values()))
 

@@ -136,6 +136,14 @@ class Scan:
         return f"Scan({', '.join(keys)})"
 
 
+def as_scan(scan: Scan | str | PathLike[str]) -> Scan:
+    if isinstance(scan, Scan):
+        return scan
+    if isinstance(scan, str | PathLike):
+        return Scan.from_file(scan)
+    raise InputError(f"scan must be a gpusim.Scan or a file's path, not {type(scan).__name__}.")
+
+
 def load_scan(path: str | PathLike[str] | None, assignments: list[str] | None = None) -> Scan:
     """The scan that `[SCAN.toml] --set key=value ...` describes."""
     changes = read_assignments(assignments or [])

@@ -10,7 +10,6 @@ from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
 from gpusim.store._files import explained, publish
 from gpusim.store._layout import (
-    PER_REPLICA,
     SAMPLED,
     BlockIndex,
     Layout,
@@ -110,7 +109,7 @@ class Block:
 
 def tabulate(layout: Layout, pieces: list[Piece]) -> dict[str, Values]:
     """A block's chunk of each per-replica array."""
-    chunks = {name: np.full(layout.chunks[:-1], np.nan) for name in PER_REPLICA}
+    chunks = {name: np.full(layout.chunks[:-1], np.nan) for name in layout.per_replica}
     for piece in pieces:
         for name, values in piece.totals.items():
             _rows(chunks[name], layout, piece)[:] = values

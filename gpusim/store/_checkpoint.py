@@ -119,8 +119,11 @@ def read_pieces(path: Path, *, arrays: bool = True) -> list[Piece]:
 
 def _follows(before: Piece, after: Piece) -> bool:
     shared = ("slot", "step", "state_format")
-    return before.end == after.first and all(
-        getattr(before, name) == getattr(after, name) for name in shared
+    return (
+        before.end == after.first
+        and all(getattr(before, name) == getattr(after, name) for name in shared)
+        # Those from store format 1 lack the controls.
+        and all(getattr(before, group).keys() == getattr(after, group).keys() for group in GROUPS)
     )
 
 

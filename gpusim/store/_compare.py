@@ -40,6 +40,14 @@ def embed(old: Scan, new: Scan, store: object) -> Embedding:
     return embedding
 
 
+def extends(new: Scan, old: Scan) -> bool:
+    try:
+        embed(old, new, "")
+    except InputError:
+        return False
+    return True
+
+
 class _Conflict(Exception):
     @classmethod
     def between(cls, key: str, old: Any, new: Any) -> "_Conflict":

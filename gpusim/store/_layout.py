@@ -42,6 +42,7 @@ class Layout:
 
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
+    per_replica: tuple[str, ...] = PER_REPLICA
 
     @classmethod
     def choose(cls, scan: Scan) -> "Layout":

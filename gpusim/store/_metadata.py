@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpusim
-from gpusim.backends.base import TOTALS
+from gpusim.backends.base import CONTROLS, TOTALS
 from gpusim.errors import InputError
 from gpusim.scan import Scan
 from gpusim.store._chunks import encode
-from gpusim.store._layout import CHUNK_VALUES, PER_POINT, SAMPLED, Layout, chunk_key
+from gpusim.store._layout import CHUNK_VALUES, PER_POINT, PER_REPLICA, SAMPLED, Layout, chunk_key
 from gpusim.store._nodes import METADATA, array_node, group_node
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DESCRIPTIONS = {
     "position": "the body's unwrapped position, from where it was at time 0",
@@ -69,7 +69,14 @@ class Manifest:
             return None
         scan = Scan(**keys)
         shape = (*scan.shape, scan.replicas, scan.samples)
-        return cls(attributes, scan, Layout(shape, tuple(attributes["chunk_shape"])))
+        held = tuple(name for name in PER_REPLICA if version > 1 or name not in CONTROLS)
+        return cls(attributes, scan, Layout(shape, tuple(attributes["chunk_shape"]), held))
+
+    @property
+    def descriptions(self) -> dict[str, str]:
+        """Of the arrays that this store has."""
+        held = *SAMPLED, *self.layout.per_replica, *PER_POINT
+        return {name: text for name, text in DESCRIPTIONS.items() if name in held}
 
     def encode(self) -> bytes:
         return group_node(self.attributes)
@@ -97,7 +104,7 @@ class Manifest:
                 self.layout.chunks_of(name),
                 description=description,
             )
-            for name, description in DESCRIPTIONS.items()
+            for name, description in self.descriptions.items()
         }
         for name, values in self.coordinates().items():
             size = min(len(values), CHUNK_VALUES)

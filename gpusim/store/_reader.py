@@ -19,7 +19,7 @@ from gpusim.store._compare import Embedding, embed
 from gpusim.store._files import DamageError, explained
 from gpusim.store._folder import InUseError, locked
 from gpusim.store._layout import PER_POINT, SAMPLED, checkpoint_key, chunk_key
-from gpusim.store._metadata import DESCRIPTIONS, Manifest
+from gpusim.store._metadata import Manifest
 from gpusim.store._nodes import METADATA
 from gpusim.store._rebuild import finish_swap, is_swapping
 
@@ -37,7 +37,7 @@ def open(path: str | os.PathLike[str]) -> xr.Dataset:
             indexing.LazilyIndexedArray(_Array(source, name)),
             {"description": description},
         )
-        for name, description in DESCRIPTIONS.items()
+        for name, description in manifest.descriptions.items()
     }
     data = xr.Dataset(variables, manifest.coordinates(), manifest.attributes)
     data.encoding["source"] = str(source.root)

@@ -107,7 +107,8 @@ class _Transfer:
         self._checkpoint = lru_cache(2)(lambda block: read_pieces(root / checkpoint_key(block)))
         self._chunk = lru_cache(4)(lambda key: read_chunk(root / key, old.chunks))
         has_single_points = all(size == 1 for size in (*old.chunks[:-2], *new.chunks[:-2]))
-        self._has_same_blocks = has_single_points and old.chunks[-2] == new.chunks[-2]
+        is_alike = (old.chunks[-2], old.per_replica) == (new.chunks[-2], new.per_replica)
+        self._has_same_blocks = has_single_points and is_alike
 
     def files(self, block: BlockIndex) -> Iterator[tuple[str, bytes | Path]]:
         points = [point for point in self._new.points(block) if point in self._origins]

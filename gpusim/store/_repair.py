@@ -9,7 +9,6 @@ from gpusim.store._chunks import encode, is_sound
 from gpusim.store._files import DamageError, publish
 from gpusim.store._folder import is_json
 from gpusim.store._layout import (
-    PER_REPLICA,
     SAMPLED,
     BlockIndex,
     Layout,
@@ -31,7 +30,7 @@ def repair(root: Path, stored: Manifest) -> bool:
 
 def _repair_block(root: Path, layout: Layout, block: BlockIndex) -> bool:
     checkpoint = root / checkpoint_key(block)
-    totals = [root / chunk_key(name, block) for name in PER_REPLICA]
+    totals = [root / chunk_key(name, block) for name in layout.per_replica]
     try:
         pieces = read_pieces(checkpoint)
     except DamageError:

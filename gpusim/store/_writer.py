@@ -16,7 +16,7 @@ from gpusim.store._chunks import Values, encode, read_chunk
 from gpusim.store._files import SCRATCH, DamageError, empty_scratch, explained, publish
 from gpusim.store._folder import furnish, locked, refuse_foreign
 from gpusim.store._layout import BlockIndex, checkpoint_key, chunk_key
-from gpusim.store._metadata import Manifest
+from gpusim.store._metadata import FORMAT_VERSION, Manifest
 from gpusim.store._nodes import METADATA
 from gpusim.store._rebuild import finish_swap, rebuild
 from gpusim.store._repair import repair, restore
@@ -48,7 +48,7 @@ class Writer:
         final_replicas = np.full(scan.shape, np.nan if has_target else float(scan.replicas))
         per_point = {**self.survey.clocks(), "final_replicas": final_replicas}
         files = {self._point_key(name): encode(values) for name, values in per_point.items()}
-        if stored and stored.scan == scan:
+        if stored and stored.scan == scan and stored.attributes["format_version"] == FORMAT_VERSION:
             self._manifest = stored
             restore(root, files)
             if has_losses:

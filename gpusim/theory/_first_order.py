@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusim.errors import InputError
-from gpusim.model import Point
+from gpusim.model import Point, checked_asymmetry
 from gpusim.theory._cells import Cells, fit, gauss
 from gpusim.theory._drive import Drive
 from gpusim.theory._inputs import (
@@ -87,9 +87,11 @@ class FirstOrder:
         return _converged_sum(terms, f"Moment {order} diverges or overflows") + 0.0
 
 
-def first_order(point: Point | Grid, friction: float | None = None) -> FirstOrder:
-    """The paper's theory for one point, with a measured `friction` in place of Eq. 6 if given."""
-    point = single_point(point)
+def first_order(
+    point: Point | Grid, friction: float | None = None, asymmetry: float | None = None
+) -> FirstOrder:
+    """The paper's theory for one point, with a measured `friction` and `asymmetry` if given."""
+    point, asymmetry = single_point(point), checked_asymmetry(asymmetry)
     gamma = checked_friction(point, friction)
     drive = Drive.of(point, gamma)
     if drive.push:
@@ -102,7 +104,8 @@ def first_order(point: Point | Grid, friction: float | None = None) -> FirstOrde
             f"There is no first-order steady state for gamma_hat <= -gamma = {-gamma:.4g}: the "
             "body runs away until ram drag holds it, which only the exact solution includes."
         )
-    return FirstOrder(_ArrayFunction(drive.damping), point.asymmetry, point.epsilon)
+    asymmetry = point.asymmetry if asymmetry is None else asymmetry
+    return FirstOrder(_ArrayFunction(drive.damping), asymmetry, point.epsilon)
 
 
 class _ArrayFunction:

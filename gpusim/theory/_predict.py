@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusim.model import Point
+from gpusim.model import Point, checked_asymmetry
 from gpusim.theory._drive import mode
 from gpusim.theory._exact import exact
 from gpusim.theory._first_order import first_order
@@ -46,11 +46,15 @@ class Prediction:
         return " ".join(dict.fromkeys(self.reasons.values()))
 
 
-def predict_point(point: Point | Grid, friction: float | None = None) -> Prediction:
-    """Both theories at one point, with a measured `friction` in place of Eq. 6 if given."""
+def predict_point(
+    point: Point | Grid, friction: float | None = None, asymmetry: float | None = None
+) -> Prediction:
+    """Both theories at one point. First order takes a measured `friction` and `asymmetry`."""
     point = _ideal(single_point(point))
     gamma = checked_friction(point, friction)
-    columns = _first_order_columns(point, gamma) | _exact_columns(point)
+    columns = _first_order_columns(point, gamma, checked_asymmetry(asymmetry)) | _exact_columns(
+        point
+    )
     reasons = {name: value for name, value in columns.items() if isinstance(value, str)}
     values = {name: None if isinstance(value, str) else value for name, value in columns.items()}
     point_mode = mode(point, gamma)
@@ -59,11 +63,13 @@ def predict_point(point: Point | Grid, friction: float | None = None) -> Predict
     return Prediction(gamma=gamma, mode=point_mode, reasons=reasons, **values)
 
 
-def predict(scan: Grid, friction: float | None = None) -> "xarray.Dataset":
+def predict(
+    scan: Grid, friction: float | None = None, asymmetry: float | None = None
+) -> "xarray.Dataset":
     """Both theories over a scan's axes. Where a value is null (NaN), `reason` says why."""
     import xarray
 
-    predictions = [predict_point(setup.point, friction) for _, setup in scan.setups()]
+    predictions = [predict_point(setup.point, friction, asymmetry) for _, setup in scan.setups()]
 
     def variable(values: list[Any], dtype: type) -> tuple[tuple[str, ...], np.ndarray]:
         return tuple(scan.axes), np.array(values, dtype=dtype).reshape(scan.shape)
@@ -88,9 +94,9 @@ def _ideal(point: Point) -> Point:
 
 
 @lru_cache(maxsize=65536)
-def _first_order_columns(point: Point, gamma: float) -> Columns:
+def _first_order_columns(point: Point, gamma: float, asymmetry: float | None) -> Columns:
     try:
-        theory = first_order(point, gamma)
+        theory = first_order(point, gamma, asymmetry)
     except NoPredictionError as error:
         return dict.fromkeys(FIRST_ORDER, str(error))
     return {

@@ -6,7 +6,9 @@ import numpy as np
 from numpy import float32, uint32
 
 from gpusim.kernels import records
+from gpusim.kernels.control.table import Control
 from gpusim.kernels.cpu import search, streaming
+from gpusim.kernels.cpu.control import add_surprises
 from gpusim.kernels.cpu.forecast import COARSE
 from gpusim.kernels.cpu.hints import use_wide_vectors
 from gpusim.kernels.cpu.memory import aligned_zeros
@@ -31,7 +33,16 @@ class Workspace(NamedTuple):
     velocities_before: Array  # the step's collisions, (axis, disk)
 
 
-def advance(points: Array, edges: Array, replicas: Array, disks: Array, samples: Array) -> None:
+def advance(
+    points: Array,
+    edges: Array,
+    layouts: Array,
+    values: Array,
+    weights: Array,
+    replicas: Array,
+    disks: Array,
+    samples: Array,
+) -> None:
     """Advance replicas, all of one point, each to its `stop`."""
     row = int(replicas[0]["point"])
     point, count = points[row : row + 1].copy(), int(points[row]["disks"])
@@ -44,9 +55,8 @@ def advance(points: Array, edges: Array, replicas: Array, disks: Array, samples:
         aligned_zeros(2 * padded(count), np.float32).reshape(2, -1),
     )
     room = PAIRS_PER_DISK * count
-    while not _advance(
-        point, edges[row], replicas, disks, samples, work, new_watch(count, side, room)
-    ):
+    tables = point, edges[row], layouts[row:], values, weights[row]
+    while not _advance(*tables, replicas, disks, samples, work, new_watch(count, side, room)):
         room *= 2
 
 
@@ -54,6 +64,9 @@ def advance(points: Array, edges: Array, replicas: Array, disks: Array, samples:
 def _advance(
     points: Array,
     edges: Array,
+    layouts: Array,
+    values: Array,
+    weights: Array,
     replicas: Array,
     disks: Array,
     samples: Array,
@@ -62,7 +75,7 @@ def _advance(
 ) -> bool:
     """Returns False, between two steps, if the list of pairs needs more room."""
     use_wide_vectors()
-    point, gas = points[0], work.gas
+    point, gas, control = points[0], work.gas, Control(layouts[0], values, weights)
     for row in range(len(replicas)):
         body, has_room = replicas[row], True
         for disk in range(point.disks):
@@ -73,7 +86,7 @@ def _advance(
                 take_sample(point, body, samples, streaming.square_speed(point, gas))
             if body.step == body.stop:
                 break
-            has_room = _run_forecast(point, edges, body, work, watch)
+            has_room = _run_forecast(point, edges, control, body, work, watch)
         for disk in range(point.disks):
             write_record(disks[row, disk], get_disk(gas, uint32(disk)))
         if not has_room:
@@ -82,7 +95,9 @@ def _advance(
 
 
 @device
-def _run_forecast(point: Record, edges: Array, body: Record, work: Workspace, watch: Watch) -> bool:
+def _run_forecast(
+    point: Record, edges: Array, control: Control, body: Record, work: Workspace, watch: Watch
+) -> bool:
     """Take the steps of one forecast, which ends early for a sample."""
     gas, noise, ledger = work.gas, work.noise, watch.ledgers[0]
     rows = min(len(noise.x), min(body.stop, body.next_sample_step) - body.step)
@@ -93,6 +108,8 @@ def _run_forecast(point: Record, edges: Array, body: Record, work: Workspace, wa
             break
         begin_step(point, body)
         follow_body(point, body, rows - row, watch)
+        if control.layout.reach_x > 0:
+            add_surprises(point, edges, control, body, gas, noise, row, watch.chosen)
         streaming.apply_thermostat(point, gas, noise, row)
         suspects, deflected = search.find_suspects(point, edges, body, gas, watch, work.queue), 0
         if suspects:

@@ -10,7 +10,7 @@ from gpusim.kernels.cpu.watch import Watch
 from gpusim.kernels.flight.gas import Gas, get_disk
 from gpusim.kernels.flight.queue import ABSENT, Queue
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import body_contact, pair_contact, top_component
+from gpusim.kernels.physics.collisions import body_contact, body_state, pair_contact, top_component
 from gpusim.kernels.records import Array, Record
 
 
@@ -23,7 +23,7 @@ def find_suspects(
     for index in range(ledger.singles):
         disk = uint32(watch.singles[index])
         state = get_disk(gas, disk)
-        hits_body = body_contact(point, edges, body, state, float32(0))[0] < float32(1)
+        hits_body = body_contact(point, edges, body_state(body), state, float32(0))[0] < float32(1)
         if hits_body | (top_component(state) > point.top_speed):
             suspects = _report(queue, suspects, disk)
     diameter = point.diameter

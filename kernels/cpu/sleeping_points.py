@@ -3,6 +3,8 @@
 import numpy as np
 from numpy import uint32
 
+from gpusim.kernels.control.naps import Backlog
+from gpusim.kernels.control.table import Control
 from gpusim.kernels.cpu.hints import use_wide_vectors
 from gpusim.kernels.cpu.lanes import WIDTH
 from gpusim.kernels.cpu.memory import aligned_zeros
@@ -13,12 +15,15 @@ from gpusim.kernels.sleep.crowd import Crowd
 from gpusim.kernels.sleep.noise import Noise
 from gpusim.kernels.sleep.replica import advance_replica
 
-NOISE_BLOCK = 512
+NOISE_BLOCK, BACKLOG = 512, 128
 
 
 def advance(
     points: Array,
     edges: Array,
+    layouts: Array,
+    values: Array,
+    weights: Array,
     naps: Array,
     replicas: Array,
     disks: Array,
@@ -31,13 +36,18 @@ def advance(
     stack, woken = (Crowd(*(aligned_zeros(length, kind) for kind in kinds)) for _ in range(2))
     normals = (aligned_zeros(NOISE_BLOCK + WIDTH, np.float32)[:NOISE_BLOCK] for _ in range(4))
     noise = Noise._make([*normals, aligned_zeros(1, np.int64)])
-    _advance(points, edges, naps, replicas, disks, levels, samples, stack, woken, noise)
+    backlog = Backlog(np.zeros((BACKLOG, 4), np.uint32), aligned_zeros(1, np.uint32))
+    tables = points, edges, layouts, values, weights, naps
+    _advance(*tables, replicas, disks, levels, samples, stack, woken, noise, backlog)
 
 
 @cpu_kernel
 def _advance(
     points: Array,
     edges: Array,
+    layouts: Array,
+    values: Array,
+    weights: Array,
     naps: Array,
     replicas: Array,
     disks: Array,
@@ -46,6 +56,7 @@ def _advance(
     stack: Crowd,
     woken: Crowd,
     noise: Noise,
+    backlog: Backlog,
 ) -> None:
     use_wide_vectors()
     for row in range(len(replicas)):
@@ -54,8 +65,22 @@ def _advance(
         for index in range(point.disks):
             set_disk(stack, uint32(index), read_record(members[index]))
             stack.label[index] = members[index].label
+        control = Control(layouts[body.point], values, weights[body.point])
         own_levels, stop = levels[row], body.stop
-        advance_replica(point, outline, table, body, own_levels, stack, samples, woken, noise, stop)
+        advance_replica(
+            point,
+            outline,
+            control,
+            table,
+            body,
+            own_levels,
+            stack,
+            samples,
+            woken,
+            noise,
+            backlog,
+            stop,
+        )
         for index in range(point.disks):
             write_record(members[index], get_disk(stack, uint32(index)))
             members[index].label = stack.label[index]

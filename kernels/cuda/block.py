@@ -8,6 +8,8 @@ collision is possible.
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import records
+from gpusim.kernels.control.table import LAYOUT, Control
+from gpusim.kernels.cuda.control import add_surprises, hand_over
 from gpusim.kernels.cuda.search import VOID, enlist, examine
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight.cells import Cells
@@ -29,6 +31,7 @@ ONE = uint32(1)
 def advance_block(
     points: Array,
     edges: Array,
+    controls: tuple[Array, Array, Array],
     replicas: Array,
     disks: Array,
     samples: Array,
@@ -43,7 +46,11 @@ def advance_block(
         return
     point_slot = cuda.shared.array(1, records.POINT)
     body_slot = cuda.shared.array(1, records.REPLICA)
+    layout_slot, sums = cuda.shared.array(1, LAYOUT), cuda.shared.array(3, int64)
+    layouts, values, weights = controls
     if is_leader:
+        sums[0] = sums[1] = sums[2] = 0
+        layout_slot[0] = layouts[replicas[row].point]
         body_slot[0] = replicas[row]
         point_slot[0] = points[replicas[row].point]
     cuda.syncthreads()
@@ -53,11 +60,13 @@ def advance_block(
         queue.place[disk] = ABSENT
     for cell in _shared_out(uint32(point.cells_per_side * point.cells_per_side)):
         cells.head[cell] = VOID
-    _run(point, edges[body.point], body, samples, gas, cells, queue, steps)
+    control = Control(layout_slot[0], values, weights[body.point])
+    _run(point, edges[body.point], control, body, sums, samples, gas, cells, queue, steps)
     cuda.syncthreads()
     for disk in _shared_out(point.disks):
         write_record(disks[row, disk], get_disk(gas, disk))
     if is_leader:
+        hand_over(sums, body)
         replicas[row] = body
 
 
@@ -65,7 +74,9 @@ def advance_block(
 def _run(
     point: Record,
     edges: Array,
+    control: Control,
     body: Record,
+    sums: Array,
     samples: Array,
     gas: Gas,
     cells: Cells,
@@ -75,12 +86,12 @@ def _run(
     suspects, is_leader = cuda.shared.array(1, int32), cuda.threadIdx.x == 0
     body_velocity = cuda.shared.array(1, float32)  # converted once, since float64 is slow
     # Each thread keeps its own clock, because the leader changes the body between barriers.
-    stream, step, base = random.stream_of(point, body), body.step, int32(1)
+    step, base = body.step, int32(1)
     stop, next_sample_step = min(body.stop, step + steps), body.next_sample_step
     cuda.syncthreads()
     while True:
         if step == next_sample_step:
-            _sample(point, body, samples, gas)
+            _sample(point, body, sums, samples, gas)
             next_sample_step += point.steps_per_sample
         if step == stop:
             return
@@ -88,11 +99,16 @@ def _run(
         if is_leader:
             begin_step(point, body)
             halted, suspects[0], body_velocity[0] = body.status != records.OK, 0, body.velocity
-        _heat_and_enlist(point, stream, step, gas, cells, base)
+        # Read anew in each step, or the compiler keeps all twenty round keys in registers.
+        _heat_and_enlist(point, random.stream_of(point, body), step, gas, cells, base)
         if cuda.syncthreads_or(int32(halted)):
             return
         found, disk = False, uint32(cuda.threadIdx.x)
         body_state = int32(body.position), body_velocity[0]
+        if control.layout.reach_x > float32(0):
+            add_surprises(
+                point, edges, control, body_state, gas, random.stream_of(point, body), step, sums
+            )
         while disk < point.disks:
             found |= examine(point, body_state, gas, cells, base, queue, suspects, disk)
             disk = uint32(disk + uint32(cuda.blockDim.x))
@@ -145,7 +161,7 @@ def _drift(gas: Gas, disk: uint32) -> None:
 
 
 @device
-def _sample(point: Record, body: Record, samples: Array, gas: Gas) -> None:
+def _sample(point: Record, body: Record, sums: Array, samples: Array, gas: Gas) -> None:
     shares, share = cuda.shared.array(MOST_THREADS, float32), float32(0)
     for first in range(first_own_disk(), point.disks, uint32(2 * cuda.blockDim.x)):
         for disk in range(first, min(uint32(first + 2), point.disks)):
@@ -156,6 +172,7 @@ def _sample(point: Record, body: Record, samples: Array, gas: Gas) -> None:
         total = float32(0)
         for thread in range(cuda.blockDim.x):
             total += shares[thread]
+        hand_over(sums, body)
         take_sample(point, body, samples, float64(total))
 
 

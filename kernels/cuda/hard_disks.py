@@ -32,7 +32,15 @@ def plan(disks: int, capability: Capability) -> Plan:
 @cache
 def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: int) -> Plan:
     def advance_in_shared_memory(
-        points: Array, edges: Array, replicas: Array, disks: Array, samples: Array, steps: int64
+        points: Array,
+        edges: Array,
+        layouts: Array,
+        values: Array,
+        weights: Array,
+        replicas: Array,
+        disks: Array,
+        samples: Array,
+        steps: int64,
     ) -> None:
         gas = Gas(
             cuda.shared.array(capacity, int32),
@@ -46,7 +54,8 @@ def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: i
             cuda.shared.array(capacity, int32),
             cuda.shared.array(capacity, float32),
         )
-        advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
+        controls = layouts, values, weights
+        advance_block(points, edges, controls, replicas, disks, samples, gas, cells, queue, steps)
 
     advance_in_shared_memory.__name__ += f"_{capacity}"
     advance_in_shared_memory.__qualname__ += f"_{capacity}"
@@ -58,6 +67,9 @@ def _in_global_memory(registers: int) -> Plan:
     def advance_in_global_memory(
         points: Array,
         edges: Array,
+        layouts: Array,
+        values: Array,
+        weights: Array,
         replicas: Array,
         disks: Array,
         samples: Array,
@@ -70,7 +82,8 @@ def _in_global_memory(registers: int) -> Plan:
         gas = Gas(integers[0], integers[1], floats[0], floats[1])
         cells = Cells(all_heads[cuda.blockIdx.x], integers[2])
         queue = Queue(integers[3], integers[4], floats[2])
-        advance_block(points, edges, replicas, disks, samples, gas, cells, queue, steps)
+        controls = layouts, values, weights
+        advance_block(points, edges, controls, replicas, disks, samples, gas, cells, queue, steps)
 
     def scratch(disks: int, cells: int) -> Scratch:
         return [((5, disks), np.int32), ((3, disks), np.float32), ((cells,), np.int32)]

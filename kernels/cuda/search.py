@@ -8,7 +8,13 @@ from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas, get_disk
 from gpusim.kernels.flight.queue import ABSENT, Queue
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import DiskState, near_body, pair_contact, top_component
+from gpusim.kernels.physics.collisions import (
+    BodyState,
+    DiskState,
+    near_body,
+    pair_contact,
+    top_component,
+)
 from gpusim.kernels.records import Array, Record
 
 VOID = int32(0)  # below every base
@@ -26,7 +32,7 @@ def enlist(point: Record, cells: Cells, base: int32, disk: uint32, state: DiskSt
 @device
 def examine(
     point: Record,
-    body: tuple[int32, float32],
+    body: BodyState,
     gas: Gas,
     cells: Cells,
     base: int32,

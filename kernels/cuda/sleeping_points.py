@@ -4,8 +4,10 @@ Only two or three points wake in a step, too few for a warp. Naps end at the sam
 replica, which keeps a warp's lanes together.
 """
 
-from numpy import float32, int64
+from numpy import float32, int64, uint32
 
+from gpusim.kernels.control.naps import Backlog
+from gpusim.kernels.control.table import Control
 from gpusim.kernels.cuda.toolkit import Capability, Plan, Scratch, cuda, gpu_kernel
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
@@ -27,6 +29,9 @@ def _scratch(disks: int, cells: int) -> Scratch:
 def advance_sleeping_points(
     points: Array,
     edges: Array,
+    layouts: Array,
+    values: Array,
+    weights: Array,
     naps: Array,
     replicas: Array,
     disks: Array,
@@ -42,8 +47,24 @@ def advance_sleeping_points(
     point, outline, table = points[body.point], edges[body.point], naps[body.point]
     normals = cuda.local.array((4, 1), float32)
     noise = Noise(normals[0], normals[1], normals[2], normals[3], cuda.local.array(1, int64))
+    control = Control(layouts[body.point], values, weights[body.point])
+    backlog = Backlog(cuda.local.array((1, 4), uint32), cuda.local.array(1, uint32))
+    backlog.length[0] = 0
     stop = min(body.stop, body.step + steps)
-    advance_replica(point, outline, table, body, levels[row], stack, samples, woken, noise, stop)
+    advance_replica(
+        point,
+        outline,
+        control,
+        table,
+        body,
+        levels[row],
+        stack,
+        samples,
+        woken,
+        noise,
+        backlog,
+        stop,
+    )
 
 
 @device

@@ -13,7 +13,7 @@ from gpusim.kernels.flight.queue import ABSENT, Queue, hasten, postpone_first
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import collisions
 from gpusim.kernels.physics.body import halt_if_too_fast
-from gpusim.kernels.physics.collisions import NEVER, top_component
+from gpusim.kernels.physics.collisions import NEVER, body_state, top_component
 from gpusim.kernels.records import Array, Record
 
 # Predictions in one step, for each disk, beyond which a replica is taken to be jammed.
@@ -62,7 +62,7 @@ def take_collisions(
         pair_time, partner = _next_pair(
             point, gas, cells, (base, over + fastest, under + fastest), disk, now
         )
-        body_time, edge = collisions.body_contact(point, edges, body, state, now)
+        body_time, edge = collisions.body_contact(point, edges, body_state(body), state, now)
         time = min(pair_time, body_time)
         size = postpone_first(queue, size, time)
         if queue.place[disk] != 0:

@@ -36,7 +36,8 @@ def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
 def take_sample(point: Record, body: Record, samples: Array, disk_square_speed: float64) -> None:
     """Record the body, given the sum of v^2 over the disks. The first sample ends the burn-in."""
     if body.step == point.burn_in_steps:
-        body.origin = body.position
+        body.origin, body.start_velocity = body.position, body.velocity
+        body.control_0 = body.control_1 = body.control_2 = 0
         body.square_velocity_sum = body.drive_gain = body.virial = 0.0
         body.body_collisions = body.repeat_collisions = body.disk_collisions = 0
     else:

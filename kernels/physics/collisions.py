@@ -17,6 +17,7 @@ NEVER = float32(2)  # later than the end of any step
 GRAZING = float32(2.0**-20)
 
 DiskState = tuple[int32, int32, float32, float32]
+BodyState = tuple[int32, float32]  # x and v
 
 
 @device
@@ -59,32 +60,38 @@ def near_body(point: Record, disk: DiskState, body_x: int32, body_velocity: floa
 
 
 @device
+def body_state(body: Record) -> BodyState:
+    return int32(body.position), float32(body.velocity)
+
+
+@device
 def body_contact(
-    point: Record, edges: Array, body: Record, disk: DiskState, now: float32
+    point: Record, edges: Array, body: BodyState, disk: DiskState, now: float32
 ) -> tuple[float32, uint32]:
     """When a disk's centre enters the body, and through which edge.
 
     The edges lie a thin skin outside the true outline. A disk that rounding has left within the
     skin is turned back at once, and so can neither enter the body nor cross a rod.
     """
-    body_x, body_velocity = int32(body.position), float32(body.velocity)
+    body_x, body_velocity = body
     if not near_body(point, disk, body_x, body_velocity):
         return NEVER, uint32(0)
     x, y, vx, vy = _relative(disk, (body_x, int32(0), body_velocity, float32(0)), now)
     slowest = GRAZING * (abs(disk[2]) + abs(disk[3]) + abs(body_velocity))
-    entry, exit, entry_edge = float32(-1), NEVER, uint32(0)
-    for index in range(point.edges):
+    entry, exit, entry_edge, index = float32(-1), NEVER, uint32(0), uint32(0)
+    while index < point.edges:
         edge = edges[index]
         height = edge.normal_x * x + edge.normal_y * y - edge.offset
         closing = -(edge.normal_x * vx + edge.normal_y * vy)
         if closing > slowest:
             crossing = max(height, float32(0)) / closing
             if height > -point.skin and crossing > entry:
-                entry, entry_edge = crossing, uint32(index)
+                entry, entry_edge = crossing, index
         elif height > float32(0):
             return NEVER, uint32(0)
         elif closing < float32(0):
             exit = min(exit, height / closing)
+        index = uint32(index + uint32(1))
     return (now + entry if float32(0) <= entry <= exit else NEVER), entry_edge
 
 

@@ -74,10 +74,15 @@ def _philox_round(words: Words, key_low: uint32, key_high: uint32, round: int) -
 @device
 def normal_pair(radial: uint32, angular: uint32) -> tuple[float32, float32]:
     """Two independent standard normals by Box-Muller, reaching out to 6.5."""
-    odd = int32(uint32(radial >> uint32(1)) | uint32(1))
-    radius = float32(math.sqrt(_minus_two_log(float32(odd))))
-    cosine, sine = unit_vector(angular)
+    radius, (cosine, sine) = radius_of(radial), unit_vector(angular)
     return radius * cosine, radius * sine
+
+
+@device
+def radius_of(radial: uint32) -> float32:
+    """The length of that pair."""
+    odd = int32(uint32(radial >> uint32(1)) | uint32(1))
+    return float32(math.sqrt(_minus_two_log(float32(odd))))
 
 
 @device

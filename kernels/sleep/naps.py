@@ -4,6 +4,9 @@ import math
 
 from numpy import float32, float64, int32, int64, uint32
 
+from gpusim.kernels.control.naps import Backlog, note_nap
+from gpusim.kernels.control.table import Control
+from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import thermostat
 from gpusim.kernels.portable import (
@@ -17,7 +20,7 @@ from gpusim.kernels.portable import (
 )
 from gpusim.kernels.records import BOX, Array, Record
 from gpusim.kernels.sleep.crowd import Crowd, Members, append_members, load_members, store_members
-from gpusim.kernels.sleep.noise import Noise, reserve
+from gpusim.kernels.sleep.noise import Noise, normals_at, reserve
 
 
 @device
@@ -37,6 +40,7 @@ def deepest_due(point: Record, body: Record, levels: Array) -> uint32:
 @device
 def wake(
     point: Record,
+    control: Control,
     naps: Array,
     body: Record,
     levels: Array,
@@ -44,6 +48,7 @@ def wake(
     stack: Crowd,
     woken: Crowd,
     noise: Noise,
+    backlog: Backlog,
 ) -> None:
     """Copy the points of levels `due` to 0 into `woken`, brought up to the present step."""
     bottom, depth = levels[due].first, due
@@ -55,7 +60,13 @@ def wake(
         while slept:
             if slept >> part:
                 for start in range(first, end, width()):
-                    draw = reserve(point, body, noise, min(end - start, width()))
+                    count = min(end - start, width())
+                    draw = reserve(point, body, noise, count)
+                    if part <= control.layout.deepest_level:
+                        for lane in range(count):
+                            sleeper = get_disk(source, uint32(start - shift + lane))
+                            normals = normals_at(noise, uint32(draw + lane))
+                            note_nap(point, naps[part], control, body, sleeper, normals, backlog)
                     members = _jump(naps[part], load_members(source, start - shift), noise, draw)
                     store_members(woken, start - bottom, members)
                 slept, source, shift = slept - (1 << part), woken, bottom

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from numpy import int64, uint32
+from numpy import float32, int64, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
@@ -34,6 +34,11 @@ def reserve(point: Record, body: Record, noise: Noise, count: int) -> int:
         index = 0
     body.draws += count
     return index
+
+
+@device
+def normals_at(noise: Noise, at: uint32) -> tuple[tuple[float32, float32], tuple[float32, float32]]:
+    return (noise.kick_x[at], noise.kick_y[at]), (noise.spread_x[at], noise.spread_y[at])
 
 
 @device

@@ -3,11 +3,19 @@
 from numpy import float32, int64, uint32
 
 from gpusim.kernels import records
+from gpusim.kernels.control.naps import Backlog, clear_backlog
+from gpusim.kernels.control.sums import add_kick
+from gpusim.kernels.control.table import Control
 from gpusim.kernels.flight.events import PATIENCE
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.body import begin_step, end_step, halt_if_too_fast, take_sample
-from gpusim.kernels.physics.collisions import body_contact, collide_with_body, top_component
+from gpusim.kernels.physics.collisions import (
+    body_contact,
+    body_state,
+    collide_with_body,
+    top_component,
+)
 from gpusim.kernels.physics.motion import moved, thermostat
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.sleep.crowd import Crowd
@@ -19,6 +27,7 @@ from gpusim.kernels.sleep.noise import Noise, forget, reserve
 def advance_replica(
     point: Record,
     edges: Array,
+    control: Control,
     naps: Array,
     body: Record,
     levels: Array,
@@ -26,12 +35,14 @@ def advance_replica(
     samples: Array,
     woken: Crowd,
     noise: Noise,
+    backlog: Backlog,
     stop: int64,
 ) -> None:
-    """Advance to step `stop`. `woken` and `noise` are working space."""
+    """Advance to step `stop`. `woken`, `noise` and `backlog` are working space."""
     forget(body, noise)
     while body.status == records.OK:
         if body.step == body.next_sample_step:
+            clear_backlog(control, body, backlog)
             take_sample(point, body, samples, square_speed(point, body, levels, stack))
         if body.step == stop:
             break
@@ -39,22 +50,31 @@ def advance_replica(
         due = deepest_due(point, body, levels)
         if levels[due].first < point.disks:
             if due > 0:
-                wake(point, naps, body, levels, due, stack, woken, noise)
+                wake(point, control, naps, body, levels, due, stack, woken, noise, backlog)
                 put_to_sleep(point, naps, body, levels, due, stack, woken)
             if levels[0].first < point.disks:
-                _step_awake(point, edges, body, stack, uint32(levels[0].first), noise)
+                _step_awake(point, edges, control, body, stack, uint32(levels[0].first), noise)
         end_step(point, body)
+    clear_backlog(control, body, backlog)
 
 
 @device
 def _step_awake(
-    point: Record, edges: Array, body: Record, stack: Crowd, first: uint32, noise: Noise
+    point: Record,
+    edges: Array,
+    control: Control,
+    body: Record,
+    stack: Crowd,
+    first: uint32,
+    noise: Noise,
 ) -> None:
     x, y, vx, vy, _ = stack
     for index in range(first, point.disks):
         draw = uint32(reserve(point, body, noise, 1))
-        vx[index] = thermostat(vx[index], noise.kick_x[draw], point.retention, point.kick)
-        vy[index] = thermostat(vy[index], noise.kick_y[draw], point.retention, point.kick)
+        normals = noise.kick_x[draw], noise.kick_y[draw]
+        add_kick(point, edges, control, body, get_disk(stack, index), normals)
+        vx[index] = thermostat(vx[index], normals[0], point.retention, point.kick)
+        vy[index] = thermostat(vy[index], normals[1], point.retention, point.kick)
         halt_if_too_fast(point, body, top_component(get_disk(stack, index)))
     _take_hits(point, edges, body, stack, first)
     for index in range(first, point.disks):
@@ -68,7 +88,7 @@ def _take_hits(point: Record, edges: Array, body: Record, stack: Crowd, first: u
     while body.status == records.OK:
         earliest, hitter, hit_edge = float32(1), uint32(0), uint32(0)
         for index in range(first, point.disks):
-            time, edge = body_contact(point, edges, body, get_disk(stack, index), now)
+            time, edge = body_contact(point, edges, body_state(body), get_disk(stack, index), now)
             if time < earliest:
                 earliest, hitter, hit_edge = time, uint32(index), edge
         if earliest >= float32(1):

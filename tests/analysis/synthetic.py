@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpusim import Scan
-from gpusim.backends.base import TOTALS
+from gpusim.backends.base import CONTROLS, TOTALS
 
 
 def ornstein_uhlenbeck(rng, replicas, samples, spacing, tau, speed=0.5, start=None):
@@ -50,11 +50,16 @@ def dataset(position, velocity, spacing=500.0, totals=None, **keys):
     )
     taken = np.isfinite(position).sum(axis=-1)
     time = np.where(taken > 0, (taken - 1) * spacing, np.nan)
-    per_replica = dict.fromkeys(TOTALS, 0 * time) | {
-        "measured_time": time,
-        "displacement": np.take_along_axis(position, taken[..., None] - 1, axis=-1)[..., 0],
-        "square_velocity_integral": np.nansum(velocity[..., 1:] ** 2, axis=-1) * spacing + 0 * time,
-    }
+    per_replica = (
+        dict.fromkeys(TOTALS, 0 * time)
+        | dict.fromkeys(CONTROLS, np.nan * time)
+        | {
+            "measured_time": time,
+            "displacement": np.take_along_axis(position, taken[..., None] - 1, axis=-1)[..., 0],
+            "square_velocity_integral": np.nansum(velocity[..., 1:] ** 2, axis=-1) * spacing
+            + 0 * time,
+        }
+    )
     per_replica |= {name: values + 0 * time for name, values in (totals or {}).items()}
     dims = (*scan.axes, "replica")
     per_point = {

@@ -1,5 +1,7 @@
 """What the kernels use, from NVIDIA's compiler and from counts on the PTX runner."""
 
+from dataclasses import replace
+
 import pytest
 
 pytest.importorskip("numba_cuda")
@@ -29,6 +31,11 @@ def test_the_paper_s_kernel_never_spills_and_half_fills_every_architecture(paper
 def test_a_step_costs_under_four_times_its_thermostat(paper):
     limit = cost_of_step(setup_of(), steps=16, kernel=cuda_costs.thermostat_only)
     assert limit.lane_instructions < paper.lane_instructions < 4 * limit.lane_instructions
+
+
+def test_the_control_adds_under_three_tenths_to_a_step(paper):
+    plain = cost_of_step(replace(setup_of(), variance_reduction=False))
+    assert 1.05 < paper.lane_instructions / plain.lane_instructions < 1.3
 
 
 def test_disks_stay_in_shared_memory_between_samples(paper):

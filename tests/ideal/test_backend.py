@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpusim.backends.base import TOTALS, Status
+from gpusim.backends.base import CONTROLS, TOTALS, Status
 from gpusim.errors import InputError
 from gpusim.model import Point, Setup
 from tests.ideal.runs import DRIVES, IRREGULAR, assert_splitting_changes_nothing, measure
@@ -18,7 +18,8 @@ def test_batching_and_splitting_change_no_bit(cpu, case, burn_in):
 def test_totals_that_need_disks_are_nan(cpu):
     totals = measure(cpu, Setup.create(Point(model="ideal")), 2, 1).totals
     missing = {name for name in TOTALS if np.isnan(totals[name]).all()}
-    assert missing == {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
+    of_a_gas = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
+    assert missing == {*of_a_gas, *CONTROLS}
 
 
 def test_a_run_loses_nothing_after_a_long_way(cpu):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from gpusim.backends.base import TOTALS, Status
+from gpusim.backends.base import CONTROLS, TOTALS, Status
 from gpusim.model import Point, Setup
 from tests.ideal.runs import DRIVES, IRREGULAR, SCALED, egg, measure
 
@@ -35,7 +35,10 @@ def compare(cpu, numpy, setup, samples, replicas, tolerance):
     assert not plain.totals["status"].any()
     for name in COUNTS:
         np.testing.assert_array_equal(fast.totals[name], plain.totals[name], name)
-    pairs = {name: (fast.totals[name], plain.totals[name]) for name in TOTALS.keys() - COUNTS}
+    pairs = {
+        name: (fast.totals[name], plain.totals[name])
+        for name in TOTALS.keys() - COUNTS - set(CONTROLS)
+    }
     pairs["position"] = fast.position, plain.position
     pairs["velocity"] = fast.velocity, plain.velocity
     for name, (actual, expected) in pairs.items():

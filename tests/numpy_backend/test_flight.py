@@ -98,6 +98,7 @@ def test_a_step_with_too_many_collisions_halts_only_its_own_replica(numpy, monke
 
 def test_memory_does_not_grow_with_the_number_of_pairs(numpy):
     start = numpy.start(Setup.create(Point(disks=3000, box=1200.0)), 0, 1)
+    numpy.advance([(start, 1)])  # loads the control's table, which is of one size for any gas
     tracemalloc.start()
     numpy.advance([(start, 1)])
     peak = tracemalloc.get_traced_memory()[1]

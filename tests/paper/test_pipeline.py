@@ -87,16 +87,23 @@ def test_full_quality_is_the_papers_reservoir():
             assert (point.model, point.radius, point.disks, point.box) == ("disks", 0.5, 200, 300)
 
 
-def test_each_excess_sweep_changes_one_thing():
-    base = load("excess-thermostat", "quick").setup_for(gamma_th=1)
-    for name, keys in {"box": {"box", "disks"}, "radius": {"radius"}, "mass": {"mass"}}.items():
-        for _, setup in load(f"excess-{name}", "quick").setups():
-            changed = {
-                key
-                for key, value in setup.point.parameters().items()
-                if value != pytest.approx(base.point.parameters()[key])
-            }
-            assert (changed, setup.dt) == (keys, base.dt)
+@pytest.mark.parametrize(("quality", "masses"), [("quick", 3), ("standard", 5)])
+def test_the_drift_figures_have_every_mass_in_the_gas(quality, masses):
+    for name in scans_for(["2", "S4"], quality):
+        scan = load(name, quality)
+        assert {setup.point.model for _, setup in scan.setups()} == {"disks"}
+        if name in ("negative", "positive", "simple"):
+            assert scan.axes["mass"] == (5, 10, 20, 50, 100)[:masses]
+
+
+def test_a_store_of_an_earlier_release_s_scan_is_set_aside(tmp_path):
+    path = tmp_path / "stores" / "tiny" / "paths.zarr"
+    earlier = gpusim.Scan(model="ideal", replicas=2)
+    gpusim.run(earlier, path, progress=False)
+    paper.reproduce(tmp_path, figures="S3", **TINY)
+    (aside,) = path.parent.glob("paths.*.zarr")
+    assert gpusim.store.scan_of(gpusim.open(aside)) == earlier
+    assert gpusim.store.scan_of(gpusim.open(path)) == load("paths", "tiny")
 
 
 def test_figures_are_named_as_in_the_paper():

@@ -10,6 +10,7 @@ from gpusim.store import completeness
 from tests.support.stores import assert_same_store, run, steps_of
 
 SCAN = Scan(mass=[5, 20], replicas=1000, duration=1000, burn_in=10, target_absolute_error=0.015)
+NO_CONTROLS = np.full((1024, 3), np.nan)
 DRIFT = -0.2530916113448  # the simple drive at mass 5 and gamma_hat -0.03
 
 
@@ -54,7 +55,7 @@ def test_either_target_suffices(tmp_path, stand_in):
 
 
 def test_bodies_that_have_not_moved_meet_no_target():
-    assert not is_met(SCAN.replace(target_error=0.5), np.zeros(64))
+    assert not is_met(SCAN.replace(target_error=0.5), np.zeros(64), NO_CONTROLS[:64])
 
 
 def test_decisions_do_not_depend_on_batches_or_interruptions(tmp_path, stand_in):
@@ -105,7 +106,7 @@ def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     covered = 0
     for _ in range(runs):
         values, count = generator.normal(signal / 32, 1, 1024), 64
-        while count < 1024 and not is_met(scan, values[:count]):
+        while count < 1024 and not is_met(scan, values[:count], NO_CONTROLS[:count]):
             count = next_look(count + 1)
         taken = values[:count]
         covered += abs(taken.mean() - signal / 32) < 1.96 * taken.std(ddof=1) / count**0.5

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 import gpusim
-from gpusim.backends.base import TOTALS, Ensemble, Segment
+from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment
 
 
 @dataclass
 class StandIn:
     """Random walks that depend on the key, the replica and the carried state, with any split.
 
-    Every total but the status grows by one for each unit of measured time.
+    Every total but the status and the controls grows by one for each unit of measured time.
     """
 
     name: str = "cpu"
@@ -60,6 +60,7 @@ class StandIn:
         path = np.cumsum(np.hstack([state["x"][:, None], moves]), axis=1)
         measured = max(0, until - setup.burn_in_steps) / setup.steps_per_sample
         totals = {name: np.full(count, measured * setup.sample_interval) for name in TOTALS}
+        totals |= {name: np.full(count, np.nan) for name in CONTROLS}
         is_halted = ensemble.first_replica + np.arange(count) == self.halted_replica
         totals["status"] = is_halted.astype(float)
         path[is_halted] = np.nan

@@ -5,11 +5,12 @@ from types import ModuleType
 
 import numpy as np
 
-from gpusim.backends.base import TOTALS, Ensemble, Segment, Snapshot, Status
+from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment, Snapshot, Status
 from gpusim.backends.hardware import processor_name
-from gpusim.backends.numpy import _disks, _ideal
+from gpusim.backends.numpy import _control, _disks, _ideal
 from gpusim.backends.numpy._arrays import Floats, State, dot
 from gpusim.backends.numpy._random import Noise
+from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
 
@@ -52,6 +53,9 @@ def _advance(ensemble: Ensemble, stop: int) -> Segment:
     if stop <= step:
         raise ValueError(f"cannot advance from step {step} to step {stop}")
     state = {name: values.copy() for name, values in ensemble.state.items()}
+    # Here and not in `start`, since a checkpoint of store format 1 lacks them too.
+    state.setdefault("control_sums", np.zeros((len(ensemble), len(CONTROLS))))
+    state.setdefault("start_velocity", state["velocity"].copy())
     samples = range(setup.samples_taken(step), setup.samples_taken(stop))
     position, velocity = np.empty((2, len(ensemble), len(samples)))
     for column, sample in enumerate(samples):
@@ -61,8 +65,11 @@ def _advance(ensemble: Ensemble, stop: int) -> Segment:
     _take_steps(ensemble, state, range(step, stop))
 
     totals = {name: state.get(name, np.full(len(ensemble), np.nan)).copy() for name in TOTALS}
+    is_controlled = setup.point.model == "disks" and HARD_DISKS.is_controlled(setup)
+    controls = _control.totals(setup, state) if is_controlled else {}
+    totals |= controls
     if stop < setup.burn_in_steps:
-        for name in _sums(state):
+        for name in (*_sums(state), *controls):
             totals[name][:] = 0
     advanced = Ensemble(setup, ensemble.first_replica, stop, state)
     return Segment(advanced, samples.start, position, velocity, totals)
@@ -87,7 +94,8 @@ def _take_sample(setup: Setup, state: State, sample: int) -> tuple[Floats, Float
     running = state["status"] == Status.OK
     if sample == 0:
         state["origin"] = state["position"].copy()
-        for name in _sums(state):
+        state["start_velocity"] = state["velocity"].copy()
+        for name in (*_sums(state), "control_sums"):
             state[name][:] = 0
     elif setup.point.model == "disks":
         square_speed = dot(state["disk_velocity"], state["disk_velocity"]).mean(axis=1)

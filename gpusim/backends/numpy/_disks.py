@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
-from gpusim.backends.base import TOTALS
-from gpusim.backends.numpy import _random
+from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.backends.numpy import _control, _random
 from gpusim.backends.numpy._arrays import State
 from gpusim.backends.numpy._drives import driven_velocity, kinetic_gain
 from gpusim.backends.numpy._flight import fly
-from gpusim.backends.schemes import HardDisks
+from gpusim.backends.schemes import HARD_DISKS
 from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT
 from gpusim.model import Setup
 
 
 def start(setup: Setup, first_replica: int, count: int) -> State:
     """The very replicas that the other backends start from."""
-    scheme = HardDisks()
-    placed = scheme.start(setup, first_replica, count)
-    snapshot = scheme.snapshot(setup, placed)
+    placed = HARD_DISKS.start(setup, first_replica, count)
+    snapshot = HARD_DISKS.snapshot(setup, placed)
     return {
         "disk_position": snapshot.disk_position,
         "disk_velocity": snapshot.disk_velocity,
@@ -27,7 +26,7 @@ def start(setup: Setup, first_replica: int, count: int) -> State:
         "velocity": snapshot.body_velocity,
         "angle": _random.angle(placed["angle"]),
         "last_hitter": np.full(count, -1),
-        **{name: np.zeros(count) for name in TOTALS},
+        **{name: np.zeros(count) for name in TOTALS if name not in CONTROLS},
     }
 
 
@@ -60,4 +59,7 @@ def _thermostat(setup: Setup, state: State, noise: _random.Noise) -> None:
     lapse = point.gamma_th * setup.dt / point.disk_mass
     normals = noise.normals(THERMOSTAT, 2 * point.disks).reshape(velocity.shape)
     velocity *= math.exp(-lapse)
-    velocity += point.disk_speed * math.sqrt(-math.expm1(-2 * lapse)) * normals
+    kick = point.disk_speed * math.sqrt(-math.expm1(-2 * lapse))
+    if HARD_DISKS.is_controlled(setup):
+        _control.add_surprises(setup, state, velocity, kick, normals)
+    velocity += kick * normals

@@ -1,10 +1,13 @@
 """The ways of simulating a point that the compiled backends share."""
 
+from collections.abc import Hashable
+
 from gpusim.backends.base import Ensemble
 from gpusim.backends.schemes.base import Scheme
 from gpusim.backends.schemes.hard_disks import HardDisks
 from gpusim.backends.schemes.ideal import IdealReservoir
 from gpusim.backends.schemes.sleeping_points import SleepingPoints, sleep_pays
+from gpusim.control import table_key
 from gpusim.model import Setup
 
 HARD_DISKS, SLEEPING_POINTS, IDEAL_RESERVOIR = HardDisks(), SleepingPoints(), IdealReservoir()
@@ -24,3 +27,8 @@ def scheme_of(ensemble: Ensemble) -> Scheme:
     if ensemble.setup.point.model == "ideal":
         return IDEAL_RESERVOIR
     return SLEEPING_POINTS if "levels" in ensemble.state else HARD_DISKS
+
+
+def table_needed(setup: Setup) -> Hashable:
+    """Equal for points that share a table of the control variate, and None if there is none."""
+    return table_key(setup) if choose_scheme(setup).is_controlled(setup) else None

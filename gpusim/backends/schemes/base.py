@@ -34,5 +34,8 @@ class Scheme(Protocol):
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
         """Those of `backends.base.TOTALS` that apply, in physical units."""
 
+    def is_controlled(self, setup: Setup) -> bool:
+        """Whether the control variate is on. It follows from the parameters, never a timing."""
+
     def step_cost(self, setup: Setup) -> float:
         """The rough work in one step of one replica, counted in plain disk-steps."""

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim import control
 from gpusim.backends.base import Snapshot
 from gpusim.backends.batch import new_replicas, state_of
 from gpusim.backends.schemes.base import State
+from gpusim.backends.schemes.control import control_tables, control_totals
 from gpusim.backends.schemes.tables import disk_tables, grid_units
 from gpusim.errors import InputError
 from gpusim.kernels import records
@@ -19,7 +21,7 @@ from gpusim.model.lattice import lattice_sites
 
 DILUTE_PACKING = 0.25
 DENSE_SWEEPS = 400
-COLLISION_COST = 100  # disk-steps
+COLLISION_COST, KICK_COST, CLOSE_KICK_COST = 100, 10, 100  # disk-steps
 
 
 class HardDisks:
@@ -41,7 +43,7 @@ class HardDisks:
         return {**state_of(replicas), "disks": disks}
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
-        return disk_tables(setups, cells_limit)
+        return [*disk_tables(setups, cells_limit), *control_tables(self, setups)]
 
     def units(self, setup: Setup) -> tuple[float, float]:
         return grid_units(setup)
@@ -56,7 +58,18 @@ class HardDisks:
             "virial": state["virial"] * (energy * setup.dt),
             "temperature_sum": state["disk_square_speed_sum"] * (energy / (2 * point.disks)),
             **{name: state[name] for name in copied},
+            **(control_totals(setup, state) if self.is_controlled(setup) else {}),
         }
+
+    def is_controlled(self, setup: Setup) -> bool:
+        if not (setup.variance_reduction and setup.point.gamma_th):
+            return False
+        return control.pays(setup.point, self.control_cost(setup))
+
+    def control_cost(self, setup: Setup) -> float:
+        """A step's cost with the control, over that without."""
+        in_reach, close = control.disks_near(setup.point)
+        return 1.15 + (KICK_COST * in_reach + CLOSE_KICK_COST * close) / self.step_cost(setup)
 
     def step_cost(self, setup: Setup) -> float:
         point = setup.point

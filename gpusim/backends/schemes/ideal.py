@@ -55,6 +55,9 @@ class IdealReservoir:
             "status": state["status"],
         }
 
+    def is_controlled(self, setup: Setup) -> bool:
+        return False
+
     def step_cost(self, setup: Setup) -> float:
         point, pace = setup.point, Pace.of(setup)
         speed = min(scales.cruising_speed(point) + point.v0, records.TOP_SPEED * point.disk_speed)

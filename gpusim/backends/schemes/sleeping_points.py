@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpusim.backends.base import Snapshot
 from gpusim.backends.schemes.base import State
 from gpusim.backends.schemes.hard_disks import HardDisks
-from gpusim.backends.schemes.tables import as_table, disk_tables, grid_units
+from gpusim.backends.schemes.tables import as_table, grid_units
 from gpusim.errors import GpusimError
 from gpusim.kernels.records import BOX
 from gpusim.kernels.sleep.levels import LEVEL, LEVELS, MEMBER, NAP
@@ -20,6 +20,7 @@ from gpusim.model import Setup, scales
 CLEARANCE = 4.5  # standard deviations of a sleeper's spread
 LEASH = 2.5  # standard deviations of the body's; only speed depends on it
 WAKING_COST = 8  # disk-steps
+CONTROL_COST = 2.1  # the points that are in its reach are those that wake most often
 
 
 class SleepingPoints(HardDisks):
@@ -37,9 +38,12 @@ class SleepingPoints(HardDisks):
         return {**state, "disks": np.dstack([state["disks"], labels]), "levels": levels}
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
-        points, edges = disk_tables(setups)
+        points, *others = super().tables(setups)
         points["deepest_level"] = [_deepest_level(setup) for setup in setups]
-        return [points, edges, np.stack([nap_table(setup) for setup in setups])]
+        return [points, *others, np.stack([nap_table(setup) for setup in setups])]
+
+    def control_cost(self, setup: Setup) -> float:
+        return CONTROL_COST
 
     def step_cost(self, setup: Setup) -> float:
         return 20 + WAKING_COST * wakings_per_step(setup)

@@ -1,0 +1,82 @@
+"""A gas's own friction and asymmetry, from the x impulse that a body at rest receives.
+
+Beyond the gas's memory, the impulse's second and third cumulants grow at steady rates K2 and K3.
+Then gamma = K2 / 2kT, and a-bar = -K3 / (12 gamma sqrt(m) kT^(3/2)).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusim.analysis._ratio import Array, Estimate, Ratio
+from gpusim.analysis._reader import Grid, Source
+from gpusim.analysis._totals import add_up
+
+# In samples. A rate is the slope from one lag to STRETCH times that, which leaves out the offset.
+LAGS = np.array([1, 2, 4, 8, 16, 32])
+STRETCH = 3
+# Two slopes agree within this share of their size, plus so many errors of their difference.
+FRICTION_TOLERANCE, ASYMMETRY_TOLERANCE, ERRORS = 0.01, 0.02, 3
+
+NO_PLATEAU = (
+    "no-plateau: The impulse's growth had not settled by the longest lag, so the gas has no "
+    "friction and asymmetry to this accuracy. It may remember for too long: raise gamma_th."
+)
+
+
+class GasCoefficients(NamedTuple):
+    friction: Estimate
+    asymmetry: Estimate
+    lag: float  # the shorter of the two [time]
+    warnings: list[str]
+
+
+class ImpulseGrowth:
+    """Adds up datasets of one grid point, whose body is too heavy to move."""
+
+    def __init__(self) -> None:
+        self._friction, self._asymmetry = Ratio(len(LAGS)), Ratio(len(LAGS))
+        self._spacing = math.nan
+
+    def add(self, data: Source) -> "ImpulseGrowth":
+        grid = Grid(data)
+        only, self._spacing = grid.only_point(), grid.spacing
+        point, lags = only.setup.point, np.stack([LAGS, STRETCH * LAGS])
+        unit = point.disk_mass * point.disk_speed
+        for velocity in only.samples("velocity", add_up(only).extent):
+            early, late = (_moments(velocity * (point.mass / unit), each) for each in lags)
+            second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
+            self._friction.add(second * point.disk_mass / 2)
+            self._asymmetry.add(-third / 6, second)
+        return self
+
+    def coefficients(self) -> GasCoefficients:
+        """At the first lag that no longer one contradicts, if two or more longer ones remain."""
+        is_settled = _is_settled(self._friction, FRICTION_TOLERANCE)
+        is_settled &= _is_settled(self._asymmetry, ASYMMETRY_TOLERANCE)
+        (candidates,) = np.nonzero(is_settled[:-2])
+        at = int(candidates[0]) if len(candidates) else len(LAGS) - 3
+        friction, asymmetry = (
+            Estimate(float(ratio.value[at]), float(ratio.error[at]))
+            for ratio in (self._friction, self._asymmetry)
+        )
+        warnings = [] if len(candidates) else [NO_PLATEAU]
+        return GasCoefficients(friction, asymmetry, float(LAGS[at] * self._spacing), warnings)
+
+
+def _moments(momentum: Array, lags: Array) -> Array:
+    """The second and third over (replica, lag). The mean force is zero, so they are cumulants."""
+    moments = np.full((2, len(momentum), len(lags)), np.nan)
+    for column, lag in enumerate(lags):
+        if lag < momentum.shape[1]:
+            impulse = momentum[:, lag:] - momentum[:, :-lag]
+            square = impulse * impulse
+            moments[:, :, column] = square.mean(axis=1), (square * impulse).mean(axis=1)
+    return moments
+
+
+def _is_settled(slopes: Ratio, tolerance: float) -> np.ndarray:
+    value, error = slopes.value, slopes.error
+    allowed = tolerance * np.abs(value[:, None]) + ERRORS * np.hypot(error[:, None], error)
+    return np.isfinite(error) & ~np.triu(np.abs(value[:, None] - value) > allowed).any(axis=1)

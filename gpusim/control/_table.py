@@ -1,0 +1,99 @@
+"""A point's table, solved once and kept in memory and on disk."""
+
+import hashlib
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.control._mesh import Floats, Mesh, mesh_of
+from gpusim.kernels.cache import cache_folder, read_checked, write_checked
+from gpusim.kernels.control.table import RULER_MARKS, VELOCITY_NODES
+from gpusim.model import Setup
+
+SPEEDS = np.linspace(-3.4, 3.4, VELOCITY_NODES)
+SPEED_CELL = float(SPEEDS[1] - SPEEDS[0])
+TABLES_AT_ONCE = 8  # of about 17 MB, in one call of a backend
+
+# One for each mesh, so that two threads can solve for two tables, and never do for the same.
+_locks: dict[Mesh, threading.Lock] = defaultdict(threading.Lock)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """In the units of `_mesh`, with a disk's mass as 1."""
+
+    mesh: Mesh
+    kick_cells: float  # a kick's standard deviation, in cells of velocity
+    flat: NDArray[np.float32]
+    starts: dict[str, int]  # of each part in `flat`; see kernels.control.table
+
+    def part(self, name: str) -> NDArray[np.float32]:
+        shape = (2, RULER_MARKS) if name == "rulers" else _shape(self.mesh)
+        return self.flat[self.starts[name] :][: math.prod(shape)].reshape(shape)
+
+
+def table_key(setup: Setup) -> tuple[Mesh, float]:
+    """Equal for points that share a table."""
+    point = setup.point
+    kick = math.sqrt(-math.expm1(-2 * point.gamma_th * setup.dt / point.disk_mass))
+    return mesh_of(point), float(np.float32(f"{kick / SPEED_CELL:.2g}"))
+
+
+def table_of(setup: Setup) -> Table:
+    mesh, kick_cells = table_key(setup)
+    with _locks[mesh]:
+        return _table(mesh, kick_cells)
+
+
+def prepare(setups: Iterable[Setup], threads: int) -> None:
+    """Solve for several points' tables side by side."""
+    distinct = {table_key(setup): setup for setup in setups}
+    if len(distinct) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(table_of, distinct.values()))
+
+
+@lru_cache(maxsize=2 * TABLES_AT_ONCE)  # for two calls in flight
+def _table(mesh: Mesh, kick_cells: float) -> Table:
+    impulse, chances = _expected_impulse(mesh).astype(np.float64), _kick_chances(kick_cells)
+    rulers = np.stack([axis.ruler(RULER_MARKS) for axis in mesh.axes])
+    parts = rulers, impulse, chances @ impulse @ chances.T
+    starts = {"rulers": 0, "after_kick": rulers.size, "before_kick": rulers.size + impulse.size}
+    return Table(mesh, kick_cells, np.concatenate(parts, axis=None, dtype=np.float32), starts)
+
+
+def _shape(mesh: Mesh) -> tuple[int, ...]:
+    return *(len(axis.nodes) for axis in mesh.axes), VELOCITY_NODES, VELOCITY_NODES
+
+
+def _kick_chances(spread: float) -> Floats:
+    """For a kick about each node, the exact mean of each node's weight in the interpolation."""
+    gaps = (np.arange(VELOCITY_NODES)[:, None] - np.arange(VELOCITY_NODES)) / spread
+    below = np.vectorize(math.erfc)(-gaps / math.sqrt(2)) / 2
+    # The mean of max(place - node, 0), of which a clamped linear interpolation is a sum.
+    ramps = spread * (gaps * below + np.exp(-(gaps**2) / 2) / math.sqrt(math.tau))
+    return -np.diff(-np.diff(ramps), prepend=1, append=0)
+
+
+def _expected_impulse(mesh: Mesh) -> NDArray[np.float16]:
+    """Half precision is plenty, and keeps a scan over many shapes from filling the disk."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = hashlib.sha256(sources + repr(mesh).encode()).hexdigest()[:24]
+    path = (folder := cache_folder()) and folder / f"table-{name}"
+    if path and (content := read_checked(path)):
+        return np.frombuffer(content, np.float16).reshape(_shape(mesh))
+    from gpusim.control._solver import solve  # SciPy's sparse matrices are slow to import
+
+    # Should the solver ever break down, a table of zeros does no harm.
+    impulse = np.nan_to_num(solve(mesh, SPEEDS), posinf=0, neginf=0).astype(np.float16)
+    if path:
+        write_checked(path, impulse.tobytes())
+    return impulse
