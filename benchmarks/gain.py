@@ -1,6 +1,6 @@
 """What the control variate gains: 1 / (error^2 x CPU seconds), with it over without.
 
-    python benchmarks/gain.py [--replicas N]
+    python benchmarks/gain.py [--replicas N] [--only TEXT]
 
 The variances come from one run with the control on, which has both estimates. The cost comes from
 short runs with it on and off, which take turns on one thread.
@@ -18,6 +18,7 @@ from gpusim.analysis import Drift
 from gpusim.backends import construct
 from gpusim.backends.base import CONTROLS, Backend
 from gpusim.backends.schemes import table_needed
+from gpusim.control._solver import solve
 from gpusim.model import Point, Setup, scales
 
 DISKS, POINTS = Point(gamma_hat=0.29), Point(gamma_hat=0.29, radius=0.0)
@@ -60,25 +61,28 @@ def variance_gain(backend: Backend, setup: Setup, replicas: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicas", type=int, default=1000, help="a gain is good to 2 / sqrt(N)")
-    replicas = parser.parse_args().replicas
+    parser.add_argument("--only", default="", help="the cases with this in their names")
+    options = parser.parse_args()
     print(describe_machine(), "\n")
-    print(f"{'':<36}{'table, s':>9}{'variance':>10}{'cost':>7}{'gain':>7}")
+    began = time.process_time()
+    solve(control.table_key(Setup.create(DISKS))[0], control.SPEEDS)
+    print(f"The paper's table takes {time.process_time() - began:.1f} CPU seconds.\n")
+    print(f"{'':<36}{'variance':>10}{'cost':>7}{'gain':>7}")
     every_core, one_core = construct("cpu"), construct("cpu", 1)
     for name, point in CASES.items():
+        if options.only not in name:
+            continue
         relaxation = min(scales.relaxation_time(point), point.mass / abs(point.gamma_hat or 1e-9))
         duration = max(RELAXATIONS * relaxation, 200)
         setup = Setup.create(point, sample_interval=duration, burn_in=duration / 5)
         if table_needed(setup) is None:
-            print(f"{name:<36}{'off':>33}")
+            print(f"{name:<36}{'off':>24}")
             continue
-        began = time.perf_counter()
-        control.table_of(setup)
-        solving = time.perf_counter() - began
         both = {str(on): replace(setup, variance_reduction=on) for on in (True, False)}
         rates = take_turns({on: trial_of(one_core, each, 4, 0.08) for on, each in both.items()}, 11)
         cost = np.median(rates["False"] / rates["True"])
-        variance = variance_gain(every_core, setup, replicas)
-        print(f"{name:<36}{solving:>9.1f}{variance:>10.1f}{cost:>7.2f}{variance / cost:>7.1f}")
+        variance = variance_gain(every_core, setup, options.replicas)
+        print(f"{name:<36}{variance:>10.1f}{cost:>7.2f}{variance / cost:>7.1f}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gpusim import paper, plot, theory
     from gpusim.analysis import summarize
     from gpusim.calibration import calibrate
+    from gpusim.exchange import export, merge
     from gpusim.runner import run
     from gpusim.scan import Scan
     from gpusim.store import open
@@ -20,6 +21,8 @@ __all__ = [
     "InputError",
     "Scan",
     "calibrate",
+    "export",
+    "merge",
     "open",
     "paper",
     "plot",
@@ -32,6 +35,8 @@ __all__ = [
 _HOMES = {
     "Scan": "scan",
     "calibrate": "calibration",
+    "export": "exchange",
+    "merge": "exchange",
     "open": "store",
     "run": "runner",
     "summarize": "analysis",

@@ -3,12 +3,17 @@
 from gpusim.analysis._curves import mean_squared_displacement, mean_trajectory, velocity_histogram
 from gpusim.analysis._drift import Drift
 from gpusim.analysis._impulse import ImpulseGrowth
+from gpusim.analysis._reader import Grid, PointData
+from gpusim.analysis._repeats import find_repeats
 from gpusim.analysis._summary import summarize, summary_rows
 
-# Drift and ImpulseGrowth are for the other packages, and may change between releases.
+# The classes and find_repeats are for the other packages, and may change between releases.
 __all__ = [
     "Drift",
+    "Grid",
     "ImpulseGrowth",
+    "PointData",
+    "find_repeats",
     "mean_squared_displacement",
     "mean_trajectory",
     "summarize",

@@ -3,13 +3,16 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gpusim import store
 from gpusim.analysis._ratio import Array
+from gpusim.analysis._repeats import are_surely_distinct, find_repeats
 from gpusim.backends.base import CONTROLS, TOTALS
 from gpusim.errors import InputError
 from gpusim.model import Setup
@@ -20,39 +23,42 @@ Source = xr.Dataset | str | os.PathLike[str]
 READ_REPLICAS = 5000
 READ_VALUES = 2**23
 BLOCK_VALUES = 2**16
-PER_REPLICA = (*TOTALS, "displacement")
+TOTALS_READ = (*TOTALS, "displacement", "replica_id")
 PER_POINT = ("final_replicas", "time_step", "burn_in")
+EVERY = slice(None)
+OPTIONAL = (*CONTROLS, "replica_id")  # store format 1 lacks them
 
 
 class Grid:
-    """The grid points that a dataset still holds."""
+    """The grid points that a dataset holds, however it was selected, ordered or joined."""
 
     def __init__(self, source: Source) -> None:
         data = source if isinstance(source, xr.Dataset) else _open(source)
-        self.scan = store.scan_of(data)
-        needed = [*PER_REPLICA, "measured_time", *PER_POINT, "position", "velocity"]
-        needed += [*self.scan.axes, "replica", "time"]
-        if missing := [name for name in needed if name not in {*data.variables, *CONTROLS}]:
+        store.scan_of(data)
+        needed = [
+            *TOTALS_READ,
+            "measured_time",
+            *PER_POINT,
+            "position",
+            "velocity",
+            "replica",
+            "time",
+        ]
+        if missing := [name for name in needed if name not in {*data.variables, *OPTIONAL}]:
             raise InputError(
                 f'The dataset has no "{missing[0]}". Pass what gpusim.open gives, or a selection '
                 "from it that keeps every variable and coordinate."
             )
-        self.dims = tuple(key for key in self.scan.axes if key in data.dims)
-        if strangers := set(data["position"].dims) - {*self.dims, "replica", "time"}:
-            raise InputError(
-                f'The dimension "{strangers.pop()}" is not part of the scan. '
-                "Select along each scanned key by itself."
-            )
-        self.data = data
-        self.shape = tuple(data.sizes[key] for key in self.dims)
+        if "time" in data.dims and np.any(np.diff(data["time"].values) < 0):
+            data = data.sortby("time")
+        self.data, self.labels = data, store.Labels(data)
+        self.scan, self.dims, self.shape = self.labels.scan, self.labels.dims, self.labels.shape
         self.replicas = data.sizes.get("replica", 1)
         self.time = np.atleast_1d(data["time"].to_numpy()).astype(float)
-        self.final_replicas, self._time_step, self._burn_in = (
-            data[name].transpose(*self.dims).to_numpy() for name in PER_POINT
-        )
+        self._time_step = self.labels.per_point("time_step")
+        self._burn_in = self.labels.per_point("burn_in", may_differ=True)
         self._held_region: tuple[tuple[slice, ...], slice] | None = None
         self._held: dict[str, Array] = {}
-        self._values = {key: np.atleast_1d(data[key]).tolist() for key in self.scan.axes}
 
     @property
     def spacing(self) -> float:
@@ -64,11 +70,11 @@ class Grid:
 
     def points(self) -> Iterator["PointData"]:
         for index in np.ndindex(self.shape):
-            place = dict(zip(self.dims, index, strict=True))
-            keys = {key: values[place.get(key, 0)] for key, values in self._values.items()}
+            setup = self.labels.setup_at(index)
             # The stored clock, since the defaults may have changed since the run.
-            clock = float(self._time_step[index]), float(self._burn_in[index])
-            yield PointData(self, index, keys, self.scan.setup_for(**keys).with_clock(*clock))
+            if not np.isnan(self._time_step[index]):
+                setup = setup.with_clock(float(self._time_step[index]), float(self._burn_in[index]))
+            yield PointData(self, index, self.labels.at(index), setup)
 
     def only_point(self) -> "PointData":
         for key, size in zip(self.dims, self.shape, strict=True):
@@ -87,24 +93,43 @@ class Grid:
             size = max(1, min(length, room))
             spans, room = (slice(at - at % size, at - at % size + size), *spans), room // size
         if self._held_region != (spans, rows):
-            held = {name: self.read(name, spans, rows) for name in ("measured_time", *PER_REPLICA)}
+            names = (
+                "measured_time",
+                *TOTALS_READ,
+                "replica",
+                "duration",
+                "final_replicas",
+                "time_step",
+            )
+            held = {name: self.read(name, spans, rows) for name in names}
             # A running scan may have saved some replicas between two of these reads.
             is_steady = held["measured_time"] == self.read("measured_time", spans, rows)
             held["measured_time"] = np.where(is_steady, held["measured_time"], np.nan)
+            held["duration"] = np.nan_to_num(held["duration"], nan=self.scan.duration)
+            # The cap, until a target error settles it. A join may have padded the point.
+            final = np.nan_to_num(held.pop("final_replicas"), nan=self.scan.replicas)
+            is_planned = (held["replica"] < final) & np.isfinite(held.pop("time_step"))
+            held["is_wanted"] = (is_planned | np.isfinite(held["measured_time"])).astype(float)
             self._held_region, self._held = (spans, rows), held
         place = tuple(at - span.start for at, span in zip(index, spans, strict=True))
-        numbers = np.atleast_1d(self.data.variables["replica"].values)[rows]
-        return {name: values[place] for name, values in self._held.items()} | {"replica": numbers}
+        return {name: values[place] for name, values in self._held.items()}
 
-    def read(self, name: str, spans: tuple[slice, ...], rows: slice) -> Array:
+    def read(self, name: str, spans: tuple[slice, ...], rows: Any, times: slice = EVERY) -> Array:
         """Values over (*dims, replica), and time if the variable has it."""
         region = dict(zip((*self.dims, "replica"), (*spans, rows), strict=True))
-        if name not in self.data.variables:  # a control, which store format 1 lacks
-            return np.full_like(self.read("measured_time", spans, rows), np.nan)
-        part = self.data.variables[name].isel(region, missing_dims="ignore")
-        order = [part.dims.index(dim) for dim in (*region, "time") if dim in part.dims]
-        values = np.asarray(part.values, dtype=float).transpose(order)
-        return values if "replica" in part.dims else np.expand_dims(values, len(spans))
+        shape = [
+            len(range(size)[at] if isinstance(at, slice) else at)
+            for size, at in zip((*self.shape, self.replicas), region.values(), strict=True)
+        ]
+        if name not in self.data.variables:
+            return np.full(shape, np.nan)
+        # A join along time repeats the totals, and the last are whole.
+        chosen = region | {"time": times if name in store.SAMPLED else -1}
+        part = self.data.variables[name].to_base_variable().isel(chosen, missing_dims="ignore")
+        sizes = dict(zip(region, shape, strict=True)) | (
+            {"time": part.sizes["time"]} if "time" in part.dims else {}
+        )
+        return np.asarray(part.load().set_dims(sizes).values, dtype=float)
 
 
 @dataclass(frozen=True)
@@ -116,16 +141,37 @@ class PointData:
     keys: dict[str, Any]
     setup: Setup
 
-    @property
-    def wanted_replicas(self) -> int:
-        """How many replicas the point is to have: the cap, until a target error settles it."""
-        final = self.grid.final_replicas[self.index]
-        return self.grid.scan.replicas if np.isnan(final) else int(final)
-
     def totals(self) -> Iterator[tuple[int, dict[str, Array]]]:
-        """Each block's offset, and its replicas' numbers, `measured_time` and totals by name."""
+        """Each block's offset, and by name its replicas' totals, numbers and `is_wanted`."""
         for rows in _slices(self.grid.replicas, READ_REPLICAS):
-            yield rows.start, self.grid.totals(self.index, rows)
+            yield rows.start, self._block(rows)
+
+    def read(self, name: str, rows: NDArray[np.intp], times: slice = EVERY) -> Array:
+        """Over these replicas, and over time if the variable has it."""
+        spans = tuple(slice(at, at + 1) for at in self.index)
+        return self.grid.read(name, spans, rows, times)[(0,) * len(spans)]
+
+    def _block(self, rows: slice) -> dict[str, Array]:
+        block = self.grid.totals(self.index, rows)
+        if self._repeats is None:
+            return block
+        is_repeat = self._repeats[rows]
+        hidden = {
+            name: np.where(is_repeat, np.nan, block[name]) for name in ("measured_time", "status")
+        }
+        return block | hidden | {"is_wanted": np.logical_and(block["is_wanted"], ~is_repeat)}
+
+    @cached_property
+    def _repeats(self) -> NDArray[np.bool_] | None:
+        """Which replicas are there a second time, if any can be."""
+
+        def blocks() -> Iterator[dict[str, Array]]:
+            return (
+                self.grid.totals(self.index, rows)
+                for rows in _slices(self.grid.replicas, READ_REPLICAS)
+            )
+
+        return None if are_surely_distinct(blocks()) else find_repeats(blocks())
 
     def samples(self, name: str, replicas: int) -> Iterator[Array]:
         """Blocks of (replica, time) from the first `replicas`, NaN beyond each's measured time."""
@@ -135,7 +181,7 @@ class PointData:
         spans = tuple(slice(at, at + 1) for at in self.index)
         for first in range(0, replicas, READ_REPLICAS):
             rows = slice(first, min(first + READ_REPLICAS, self.grid.replicas))
-            measured_time = self.grid.totals(self.index, rows)["measured_time"][: replicas - first]
+            measured_time = self._block(rows)["measured_time"][: replicas - first]
             ends = measured_time[:, None] + self.setup.sample_interval / 2
             for read in _slices(len(ends), READ_VALUES // time.size):
                 rows = slice(first + read.start, first + read.stop)

@@ -63,13 +63,15 @@ def summarize(
     for row in _rows(grid, friction, asymmetry, predictions):
         for name, value in row.items():
             columns.setdefault(name, []).append(value)
+    coordinates = grid.data.drop_dims(["replica", "time"], errors="ignore").coords
+    coordinates = coordinates.to_dataset().drop_vars(["replica", "time"], errors="ignore").coords
     return xr.Dataset(
         {
             name: (grid.dims, _as_array(name, values).reshape(grid.shape))
             for name, values in columns.items()
-            if name not in grid.scan.axes
+            if name not in (*coordinates, *grid.dims)
         },
-        coords={key: grid.data[key].variable for key in grid.scan.axes},
+        coords=coordinates,
         attrs={"scan": grid.scan.to_dict()},
     )
 
@@ -158,6 +160,6 @@ def _predict(point: Point, friction: float | None, asymmetry: float | None) -> d
 def _as_array(name: str, values: list[Any]) -> np.ndarray:
     if name in LISTS:
         return np.fromiter(values, dtype=object)
-    if name in TEXTS:
+    if name in TEXTS or any(isinstance(value, str) for value in values):
         return np.array([value or "" for value in values])
     return np.array([np.nan if value is None else value for value in values])

@@ -31,12 +31,11 @@ def add_up(data: PointData) -> Totals:
     totals = Totals()
     ratio, drift, has_controls = None, Drift(len(CONTROLS)), False
     wanted, done = 0, 0.0
-    intervals = data.grid.scan.samples - 1
     for first, block in data.totals():
         is_halted = block["status"] > 0
         totals.halted.update(block["status"][is_halted].astype(int).tolist())
-        progress = np.rint(block["measured_time"] / data.setup.sample_interval) / intervals
-        is_wanted = block["replica"] < data.wanted_replicas
+        progress = np.round(block["measured_time"] / block["duration"], 12)
+        is_wanted = block["is_wanted"].astype(bool)
         wanted += int(is_wanted.sum())
         done += float(np.nansum(np.where(is_halted, 1, progress)[is_wanted]))
         used = (block["measured_time"] > 0) & ~is_halted
@@ -49,7 +48,9 @@ def add_up(data: PointData) -> Totals:
         ratio = ratio or Ratio(len(fractions))
         ratio.add(*(np.column_stack(side) for side in zip(*fractions.values(), strict=True)))
         controls = np.column_stack([block[name][used] for name in CONTROLS])
-        drift.add(block["replica"][used].astype(int), *fractions["plain_mean_velocity"], controls)
+        # By its id, a replica keeps its fold through any renumbering.
+        numbers = np.where(np.isnan(block["replica_id"]), block["replica"], block["replica_id"])
+        drift.add(numbers[used].astype(np.int64), *fractions["plain_mean_velocity"], controls)
         has_controls |= bool(np.isfinite(controls).any())
     totals.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.

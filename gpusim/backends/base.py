@@ -24,6 +24,7 @@ TOTALS = {
     "odd_control": "a like sum, with a weight that is odd in the body's velocity",
     "status": "0, or the reason why the replica was halted",
 }
+DISK_TOTALS = ("repeat_collisions", "disk_collisions", "virial", "temperature_sum")
 CONTROLS = tuple(name for name in TOTALS if name.endswith("_control"))
 
 

@@ -15,7 +15,18 @@ from gpusim import __version__
 from gpusim.errors import GpusimError, InputError
 
 # Modules of this package, each with a function `command`, in the order of the help.
-_COMMANDS = ("run", "summary", "theory", "calibrate", "plot", "movie", "paper", "doctor")
+_COMMANDS = (
+    "run",
+    "summary",
+    "merge",
+    "export",
+    "theory",
+    "calibrate",
+    "plot",
+    "movie",
+    "paper",
+    "doctor",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -76,10 +76,10 @@ def print_summary(
 ) -> None:
     """Print a store's summary. Unless told, it leaves the theory out of a large scan's."""
     from gpusim.analysis import summary_rows
-    from gpusim.store import scan_of
+    from gpusim.store import Labels
 
-    keys = list(scan_of(data).axes)
-    points = math.prod(data.sizes.get(key, 1) for key in keys)
+    labels = Labels(data)
+    keys, points = labels.names, math.prod(labels.shape)
     if predictions is None:
         predictions = points <= MOST_POINTS_PREDICTED_UNASKED
         if not predictions:

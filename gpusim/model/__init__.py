@@ -2,6 +2,6 @@
 
 from gpusim.model.point import DRIVE_KEYS, Point, checked_asymmetry
 from gpusim.model.polygon import Polygon
-from gpusim.model.setup import Setup
+from gpusim.model.setup import Setup, point_id
 
-__all__ = ["DRIVE_KEYS", "Point", "Polygon", "Setup", "checked_asymmetry"]
+__all__ = ["DRIVE_KEYS", "Point", "Polygon", "Setup", "checked_asymmetry", "point_id"]

@@ -5,6 +5,7 @@ import json
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from gpusim.model import scales
 from gpusim.model.point import Point
@@ -72,14 +73,7 @@ class Setup:
         """The Philox key: a hash of the seed, the physical parameters and the step."""
         if self.stored_key:
             return self.stored_key
-        # Twelve digits, so that a value from a range and the same value typed out agree.
-        described = {
-            name: f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
-            for name, value in {**self.point.parameters(), "dt": self.dt}.items()
-            if value is not None
-        }
-        digest = hashlib.sha256(json.dumps([self.seed, described], sort_keys=True).encode())
-        word = int.from_bytes(digest.digest()[:8], "little")
+        word = _hashed([self.seed, _described({**self.point.parameters(), "dt": self.dt})])
         return word & 0xFFFFFFFF, word >> 32
 
     def step_of_sample(self, sample: int) -> int:
@@ -91,6 +85,25 @@ class Setup:
         if step == 0 or step < self.burn_in_steps:
             return 0
         return (step - self.burn_in_steps) // self.steps_per_sample + 1
+
+
+def point_id(point: Point) -> float:
+    """A hash of the physical parameters, small enough for a float64 to hold."""
+    return float(_hashed(_described(point.parameters())) >> 12)
+
+
+def _described(parameters: dict[str, Any]) -> dict[str, Any]:
+    """To twelve digits, so that a value from a range and the same value typed out agree."""
+    return {
+        name: f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
+        for name, value in parameters.items()
+        if value is not None
+    }
+
+
+def _hashed(content: Any) -> int:
+    digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).digest()
+    return int.from_bytes(digest[:8], "little")
 
 
 def _round_up(ratio: float) -> int:

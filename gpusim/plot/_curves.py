@@ -78,7 +78,7 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
     data, _ = _one_point(data)
     if replicas < 1:
         raise InputError(f"replicas must be 1 or more, not {replicas}.")
-    position = _thinned(data["position"])
+    position = _thinned(data["position"].sortby("time"))
     if "replica" not in position.dims:
         position = position.expand_dims("replica")
     ax = look.axes_or_new(ax)

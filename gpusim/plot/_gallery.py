@@ -147,7 +147,8 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
 def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -> list[Path]:
     values = values_at(summary, fixed)
     suffix = "".join(
-        f"_{value}" if name == "kind" else f"_{name}={value:.6g}" for name, value in values.items()
+        f"_{value}" if isinstance(value, str) else f"_{name}={value:.6g}"
+        for name, value in values.items()
     )
     first = summary.isel({other: 0 for other in summary.dims if other != key})
     reservoirs = {labels.reservoir_name(point) for point in points_along(first, key)}

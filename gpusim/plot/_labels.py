@@ -55,7 +55,7 @@ NU_SQUARED = r"$\langle\nu^2\rangle_\mathrm{s}$"
 def axis_label(key: str) -> str:
     if key == "kind":
         return "drive"
-    return f"${SYMBOLS[key]}$" + (" (degrees)" if key == "theta" else "")
+    return _symbol(key) + (" (degrees)" if key == "theta" else "")
 
 
 def values_label(values: Mapping[str, Any]) -> str:
@@ -87,7 +87,13 @@ def data_name(points: Iterable[Point]) -> str:
     return names.pop() if len(names) == 1 and "ideal reservoir" not in names else "simulation"
 
 
-def _equation(key: str, value: float) -> str:
+def _symbol(key: str) -> str:
+    return f"${SYMBOLS[key]}$" if key in SYMBOLS else key
+
+
+def _equation(key: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return value
     if key == "theta":
         return rf"$\theta = {math.degrees(value):.4g}^\circ$"
-    return f"${SYMBOLS[key]}$ = " + f"{value:.4g}".replace("-", "−")
+    return f"{_symbol(key)} = " + f"{value:.4g}".replace("-", "−")

@@ -25,8 +25,8 @@ def as_dataset(data: Source) -> xr.Dataset:
 
 
 def scanned_keys(data: xr.Dataset) -> list[str]:
-    """The scanned keys that are still dimensions."""
-    return [key for key in store.scan_of(data).axes if key in data.dims]
+    """The dimensions of the grid: scanned keys, and any that a join has added."""
+    return list(store.grid_dims(data))
 
 
 def varying_keys(data: xr.Dataset) -> list[str]:
@@ -45,9 +45,8 @@ def slices(data: xr.Dataset, keys: Sequence[str]) -> Iterator[xr.Dataset]:
 
 def points_along(data: xr.Dataset, key: str) -> list[Point]:
     """The points of a selection in which only `key` varies."""
-    scan = store.scan_of(data)
-    fixed = values_at(data, [other for other in scan.axes if other != key])
-    return [scan.setup_for(**fixed, **{key: value}).point for value in data[key].values.tolist()]
+    labels = store.Labels(data)
+    return [labels.setup_at(index).point for index in np.ndindex(labels.shape)]
 
 
 def only_point(data: xr.Dataset) -> Point:
@@ -56,8 +55,8 @@ def only_point(data: xr.Dataset) -> Point:
             f'The dataset holds several values of "{keys[0]}". '
             f"Select one grid point first, as in data.sel({keys[0]}=...)."
         )
-    scan = store.scan_of(data)
-    return scan.setup_for(**values_at(data, list(scan.axes))).point
+    labels = store.Labels(data)
+    return labels.setup_at((0,) * len(labels.dims)).point
 
 
 def choose_x(data: xr.Dataset, x: str | None) -> str:

@@ -41,9 +41,9 @@ def suggest_points(survey: Survey) -> None:
 
 def warn_of_halts(writer: Writer) -> None:
     halts: Counter[int] = Counter()
-    for block in writer.layout.blocks():
-        if writer.recorded(block):
-            status = writer.totals("status", block)
+    for chunk in writer.layout.chunk_indices():
+        if any(map(writer.recorded, writer.layout.blocks_in(chunk))):
+            status = writer.totals("status", chunk)
             halts.update(status[status > 0].astype(np.int64).tolist())
     for reason, count in sorted(halts.items()):
         log.warning(

@@ -1,6 +1,6 @@
 """Workers of a Dask cluster.
 
-States and samples travel as files in the store's scratch folder, each written once under a name
+States and samples travel as files in the run's scratch folder, each written once under a name
 of its own. So a task can be repeated, and what an orphaned worker writes is never read.
 """
 
@@ -25,6 +25,8 @@ log = logging.getLogger("gpusim")
 
 CONNECT_SECONDS = 20
 STOP = "stop"
+JOB = "gpusim_perform"  # see _call
+MOST_STAND_INS = 4096
 
 _engines: dict[tuple[str, int], Engine] = {}  # on a worker
 _engines_lock = threading.Lock()
@@ -40,17 +42,19 @@ class ClusterPool:
         self._owns_client = client is None
         self._client = _connect(scheduler) if client is None else client
         self._options = backend, threads, gpusim.__version__
-        self._run = uuid.uuid4().hex
         self._folder: Path | None = None
         self._pending: set[Any] = set()
+        self._stand_ins: list[Any] = []
+        self._threads = 1  # of a worker
         self._count, self._counted_at = 0, -float("inf")
 
     def workers(self) -> int:
         if time.monotonic() - self._counted_at > 1:
             try:
-                count = len(self._client.nthreads())
+                threads = self._client.nthreads().values()
             except (OSError, RuntimeError) as error:
                 raise _lost(error) from None
+            count, self._threads = len(threads), max(threads, default=self._threads)
             if count == 0 and (self._count > 0 or self._counted_at < 0):
                 log.warning("The Dask cluster has no workers. Waiting for some.")
             self._count, self._counted_at = count, time.monotonic()
@@ -61,10 +65,9 @@ class ClusterPool:
         return self._call(lambda capability: capability, _describe, _Opaque(families))
 
     def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
-        self._folder = scratch / self._run
+        self._folder = scratch
         order = self._folder / uuid.uuid4().hex
         with explained(scratch):
-            self._folder.mkdir(exist_ok=True)
             order.write_bytes(pack_pieces(task.piece for task in job.tasks))
         bare = job.with_pieces([Piece(0, 0, 0)] * len(job.tasks))
 
@@ -79,13 +82,30 @@ class ClusterPool:
 
         return self._call(collect, _perform, _Opaque(bare), order)
 
+    def show_waiting(self, replicas: int) -> None:
+        """An adaptive cluster grows until it has a thread for each task, but a job fills a worker.
+
+        So each thread that could be put to use, up to twice those there are, gets a task that no
+        worker can take. It has the jobs' name, by which the scheduler judges its length.
+        """
+        useful = min(replicas // self._threads, 2 * self.workers())
+        wanted = min(useful * self._threads, MOST_STAND_INS) if useful > self.workers() else 0
+        try:
+            for _ in range(wanted - len(self._stand_ins)):
+                key, needs = f"{JOB}-{uuid.uuid4().hex}", {"gpusim-waiting": 1}
+                self._stand_ins.append(self._client.submit(int, key=key, resources=needs))
+        except (OSError, RuntimeError) as error:
+            raise _lost(error) from None
+        del self._stand_ins[wanted:]  # Dask drops a task with its last future
+
     def stop(self) -> None:
+        self._stand_ins.clear()
         if self._folder:
             with explained(self._folder):
                 (self._folder / STOP).touch()
 
     def close(self) -> None:
-        pending, self._pending = list(self._pending), set()
+        pending, self._pending, self._stand_ins = [*self._pending, *self._stand_ins], set(), []
         if self._client.status == "running":
             self._client.cancel(pending)
         if self._owns_client:
@@ -111,7 +131,8 @@ class ClusterPool:
                 future.set_exception(error)
 
         try:
-            remote = self._client.submit(function, _Opaque(self._options), *arguments, pure=False)
+            key = f"gpusim{function.__name__}-{uuid.uuid4().hex}"
+            remote = self._client.submit(function, _Opaque(self._options), *arguments, key=key)
         except (OSError, RuntimeError) as error:
             raise _lost(error) from None
         self._pending.add(remote)

@@ -70,6 +70,7 @@ class Coordinator:
             self._hand_out(queue)
         while self._flying and not self._stop:
             self._collect(queue)
+            self._writer.check_ownership()
             if not self._stop:
                 self._hand_out(queue)
             now = time.monotonic()
@@ -91,6 +92,7 @@ class Coordinator:
 
     def _hand_out(self, queue: Queue) -> None:
         workers = self._pool.workers()
+        self._pool.show_waiting(queue.unfinished)
         while len(self._flying) < LANES * workers:
             share = math.ceil(queue.unfinished / workers)
             batches: list[list[tuple[OpenBlock, Task]]] = []

@@ -85,6 +85,9 @@ class DevicePool:
 
         return self._lanes.submit(perform)
 
+    def show_waiting(self, replicas: int) -> None:
+        """It cannot grow."""
+
     def stop(self) -> None:
         """Jobs are short enough to wait for."""
 

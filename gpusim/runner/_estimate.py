@@ -42,11 +42,13 @@ class Estimate:
     seconds: float  # for the steps that are left
     machine: str
     controlled: float = 0.0  # the share of the points at which the control variate is on
+    folders: int = 0
 
     def __str__(self) -> str:
         scan = self.scan
         bound = "at most " if has_target(scan) else ""
         left = f", {self.steps_left:.3g} left" if self.steps_left < self.steps else ""
+        inodes = f"{self.files:,} files and {self.folders:,} folders"
         rows = {
             "grid points": f"{np.prod(scan.shape, dtype=int):,}",
             **{f"  {key}": _listed(values) for key, values in scan.axes.items()},
@@ -56,7 +58,7 @@ class Estimate:
             "dt": _spanned(self.dt),
             "noise control": _share_of_points(self.controlled),
             "steps": f"{bound}{self.steps:.3g} over all replicas{left}",
-            "store size": f"{bound}{format_bytes(self.store_bytes)} in {self.files:,} files",
+            "store size": f"{bound}{format_bytes(self.store_bytes)} in {inodes}",
             "estimated time": f"{bound}{format_seconds(self.seconds)} on {self.machine}",
         }
         return "\n".join(f"{name:<16}{text}" for name, text in rows.items())
@@ -83,7 +85,8 @@ def dry_run(
         suggest_points(survey)
         seconds, state_bytes = _calibrate(calibrated, survey)
         machine = f"{calibrated.name} ({calibrated.hardware})"
-    clocks, layout = survey.clocks(), store.Layout.choose(scan)
+    clocks, manifest = survey.clocks(), store.Manifest.create(scan)
+    files, folders = manifest.inodes()
     steps = float((scan.replicas * survey.last_step.astype(float)).sum())
     return Estimate(
         scan=scan,
@@ -91,8 +94,9 @@ def dry_run(
         burn_in=(float(clocks["burn_in"].min()), float(clocks["burn_in"].max())),
         steps=steps,
         steps_left=steps - float(survey.steps_done.sum()),
-        store_bytes=layout.bytes_without_state + state_bytes,
-        files=layout.file_count,
+        store_bytes=manifest.layout.bytes_without_state + state_bytes,
+        files=files,
+        folders=folders,
         seconds=seconds / workers,
         machine=machine if workers == 1 else f"{workers} times {machine}",
         controlled=_controlled_share(survey),

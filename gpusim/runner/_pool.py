@@ -31,6 +31,9 @@ class Pool(Protocol):
 
     def submit(self, job: Job, scratch: Path) -> Future[Outcome]: ...
 
+    def show_waiting(self, replicas: int) -> None:
+        """Tell a pool that can grow how many replicas are unfinished."""
+
     def stop(self) -> None:
         """Ask the jobs in flight to return what they have."""
 
@@ -54,6 +57,9 @@ class LocalPool:
 
     def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
         return self._lanes.submit(self._engine.perform, job, self._stopping.is_set)
+
+    def show_waiting(self, replicas: int) -> None:
+        """It cannot grow."""
 
     def stop(self) -> None:
         self._stopping.set()

@@ -41,7 +41,7 @@ def _meets_target(writer: Writer, point: PointIndex, count: int) -> bool:
 def _total(writer: Writer, name: str, point: PointIndex, count: int) -> NDArray[np.float64]:
     layout = writer.layout
     parts = [
-        writer.totals(name, layout.block_of(point, first))[layout.slot_of(point)]
+        writer.totals(name, layout.chunk_of(point, first))[layout.slot_of(point)]
         for first in range(0, count, layout.chunks[-2])
     ]
     return np.concatenate(parts)[:count]

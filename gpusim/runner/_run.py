@@ -3,7 +3,7 @@
 import logging
 import signal
 from concurrent.futures import wait
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +104,9 @@ def _run_on(
     capability = described.result()
     if not isinstance(pool, LocalPool):
         log.info("Workers' backend: %s, on %s.", capability.backend, capability.hardware)
-    with store.Writer.claim(root, scan, capability.state_format) as writer:
+    stop.note_verifying()
+    claim = store.Writer.claim(root, scan, capability.state_format, lambda: bool(stop))
+    with suppress(store.StoppedError), claim as writer:
         suggest_points(writer.survey)
         if writer.survey.steps_done.any():
             log.info("Carrying on from what %s holds.", root)
@@ -113,4 +115,6 @@ def _run_on(
             coordinator = Coordinator(writer, pool, batches, stop, progress, interval)
             is_finished = run_rounds(writer, coordinator)
         warn_of_halts(writer)
-    return is_finished
+        return is_finished
+    log.warning("Verifying and extending %s was cut short, and will start over next time.", root)
+    return False

@@ -9,6 +9,7 @@ from typing import Any
 
 LONGEST_MARGIN = 20.0  # seconds kept for the last calls and the checkpoint
 FIRST_RESULT_SECONDS = 10.0
+VERIFYING_SECONDS = 3.0
 LEAST_WORK_SECONDS = 2.0
 ECHO_SECONDS = 0.5  # a wrapper such as make may pass on a signal that we have had already
 
@@ -27,6 +28,10 @@ class Stop:
 
     def __bool__(self) -> bool:
         return self.signal is not None or time.monotonic() >= max(self._deadline, self._held_until)
+
+    def note_verifying(self) -> None:
+        """A small store is ready in less time than this, and its run should get under way."""
+        self._held_until = time.monotonic() + VERIFYING_SECONDS
 
     def note_start(self) -> None:
         """A run gets somewhere even if starting has used up its time limit."""

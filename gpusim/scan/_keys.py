@@ -64,6 +64,7 @@ KEYS = {
         "run", SWITCH, "The switch for the control variate", "control", False
     ),
 }
+AXIS_KEYS = tuple(name for name, key in KEYS.items() if key.can_scan)
 TABLES = tuple(dict.fromkeys(key.table for key in KEYS.values()))
 
 _BY_LOWER_CASE = {name.lower(): name for name in KEYS}

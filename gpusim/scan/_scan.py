@@ -118,6 +118,11 @@ class Scan:
             raise InputError(f"{name} is not scanned. The axes are: {', '.join(axes) or 'none'}.")
         return self.setup_at(tuple(_locate(name, axes[name], chosen.get(name)) for name in axes))
 
+    def setup_with(self, /, **values: Any) -> Setup:
+        """The first grid point with these values put in, whether or not the grid holds them."""
+        first = {name: axis[0] for name, axis in self.axes.items()}
+        return setup_of(self._values | first | parse_keys(values.items()))
+
     def setups(self) -> Iterator[tuple[tuple[int, ...], Setup]]:
         """Each grid point with its index, the last axis changing fastest."""
         for index in itertools.product(*map(range, self.shape)):

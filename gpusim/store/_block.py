@@ -1,21 +1,15 @@
 """A block while it is being computed."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
-from gpusim.store._files import explained, publish
-from gpusim.store._layout import (
-    SAMPLED,
-    BlockIndex,
-    Layout,
-    checkpoint_key,
-    chunk_key,
-)
+from gpusim.store._layout import PER_REPLICA, SAMPLED, BlockIndex, Layout, checkpoint_key, chunk_key
+from gpusim.store._owner import Owner
 
 WINDOWS_IN_MEMORY = 2
 
@@ -23,12 +17,11 @@ WINDOWS_IN_MEMORY = 2
 class Block:
     """Collects advanced pieces in memory until `commit` makes them part of the store."""
 
-    def __init__(self, root: Path, layout: Layout, index: BlockIndex) -> None:
-        self.index = index
-        self._root, self._layout = root, layout
-        saved = read_pieces(root / checkpoint_key(index))
+    def __init__(self, owner: Owner, layout: Layout, index: BlockIndex) -> None:
+        self._owner, self._layout, self.index, self._chunk = owner, layout, index, index[:-1]
+        saved = read_pieces(owner.root / checkpoint_key(index))
         self._pieces = {(piece.slot, piece.first): piece for piece in saved}
-        self._windows: dict[int, dict[str, Values]] = {}  # those with unwritten samples
+        self._unwritten: dict[int, list[Piece]] = {}  # by window: just their places and samples
         self._is_saved = True
 
     @property
@@ -46,11 +39,13 @@ class Block:
     def accept(self, piece: Piece) -> Piece:
         """Take in an advanced piece, whose samples lie in one window. Returns it without them."""
         if piece.samples:
-            count = piece.samples["position"].shape[1]
-            window, start = divmod(piece.samples_taken - count, self._layout.window)
-            for name, chunk in self._window(window).items():
-                rows = _rows(chunk, self._layout, piece)
-                rows[:, start : start + count] = piece.samples[name]
+            window = (piece.samples_taken - 1) // self._layout.window
+            if window not in self._unwritten and len(self._unwritten) == WINDOWS_IN_MEMORY:
+                # Samples may run ahead of the checkpoint: computing them again gives the same.
+                earliest = min(self._unwritten)
+                self._owner.publish(self._sampled([earliest]))
+                del self._unwritten[earliest]
+            self._unwritten.setdefault(window, []).append(replace(piece, state={}, totals={}))
         kept = self._pieces[piece.slot, piece.first] = replace(piece, samples={})
         self._is_saved = False
         return kept
@@ -60,60 +55,58 @@ class Block:
         if self._is_saved:
             return
         pieces = join(self._pieces.values())
-        totals = tabulate(self._layout, pieces)
-        files = {chunk_key(name, self.index): encode(values) for name, values in totals.items()}
-        time_key = chunk_key("measured_time", self.index)
+        shape = self._layout.chunks[:-1]
+        before = {name: self._read(chunk_key(name, self._chunk), shape) for name in PER_REPLICA}
+        totals = {name: values.copy() for name, values in before.items()}
+        tabulate(self._layout, pieces, totals)
+        files = {chunk_key(name, self._chunk): encode(values) for name, values in totals.items()}
+        time_key = chunk_key("measured_time", self._chunk)
         time_file = {time_key: files.pop(time_key)}
-        with explained(self._root):
-            publish(
-                self._root,
-                self._encoded(self._windows),
-                self._withdrawal(time_key, totals["measured_time"]),
-                files,
-                time_file,
-                {checkpoint_key(self.index): pack_pieces(pieces)},
-            )
-        self._windows.clear()
+        # Totals lie in several files, so replicas count as unmeasured while theirs change.
+        old, new = before["measured_time"], totals["measured_time"]
+        is_changing = np.isfinite(old) & (old != new)
+        withdrawal = (
+            {time_key: encode(np.where(is_changing, np.nan, old))} if is_changing.any() else {}
+        )
+        checkpoint = {checkpoint_key(self.index): pack_pieces(pieces)}
+        self._owner.publish(
+            self._sampled(self._unwritten), withdrawal, files, time_file, checkpoint
+        )
+        self._unwritten.clear()
         self._is_saved = True
 
-    def _withdrawal(self, key: str, measured_time: Values) -> dict[str, bytes]:
-        """Totals lie in several files, so replicas count as unmeasured while theirs change."""
-        before = read_chunk(self._root / key, measured_time.shape)
-        if before is None or not (np.isfinite(before) & (before != measured_time)).any():
-            return {}
-        return {key: encode(np.where(before == measured_time, before, np.nan))}
+    def _sampled(self, windows: Iterable[int]) -> dict[str, bytes]:
+        files = {}
+        for window, name in itertools.product(windows, SAMPLED):
+            key = chunk_key(name, (*self._chunk, window))
+            chunk = self._read(key, self._layout.chunks).copy()
+            for piece in self._unwritten[window]:
+                samples, end = (
+                    piece.samples[name],
+                    piece.samples_taken - window * self._layout.window,
+                )
+                _rows(chunk, self._layout, piece)[:, end - samples.shape[1] : end] = samples
+            files[key] = encode(chunk)
+        return files
 
-    def _window(self, window: int) -> dict[str, Values]:
-        if window not in self._windows:
-            if len(self._windows) == WINDOWS_IN_MEMORY:
-                # Samples may run ahead of the checkpoint: computing them again gives the same.
-                earliest = min(self._windows)
-                with explained(self._root):
-                    publish(self._root, self._encoded([earliest]))
-                del self._windows[earliest]
-            self._windows[window] = {name: self._load(name, window) for name in SAMPLED}
-        return self._windows[window]
-
-    def _load(self, name: str, window: int) -> Values:
-        shape = self._layout.chunks
-        saved = read_chunk(self._root / chunk_key(name, (*self.index, window)), shape)
-        return np.full(shape, np.nan) if saved is None else saved.copy()
-
-    def _encoded(self, windows: Iterable[int]) -> dict[str, bytes]:
-        return {
-            chunk_key(name, (*self.index, window)): encode(chunk)
-            for window in windows
-            for name, chunk in self._windows[window].items()
-        }
+    def _read(self, key: str, shape: tuple[int, ...]) -> Values:
+        """Afresh for each commit, since other blocks share the chunk."""
+        with self._owner.guarded():
+            saved = read_chunk(self._owner.root / key, shape)
+        return np.full(shape, np.nan) if saved is None else saved
 
 
-def tabulate(layout: Layout, pieces: list[Piece]) -> dict[str, Values]:
-    """A block's chunk of each per-replica array."""
-    chunks = {name: np.full(layout.chunks[:-1], np.nan) for name in layout.per_replica}
+def blank_totals(layout: Layout) -> dict[str, Values]:
+    """A chunk of each per-replica array."""
+    return {name: np.full(layout.chunks[:-1], np.nan) for name in layout.per_replica}
+
+
+def tabulate(layout: Layout, pieces: list[Piece], chunks: dict[str, Values]) -> None:
+    """Enter the pieces' totals in those chunks."""
     for piece in pieces:
-        for name, values in piece.totals.items():
-            _rows(chunks[name], layout, piece)[:] = values
-    return chunks
+        for name, values in {**piece.totals, "replica_id": piece.replica_ids}.items():
+            if name in chunks:
+                _rows(chunks[name], layout, piece)[:] = values
 
 
 def _rows(chunk: Values, layout: Layout, piece: Piece) -> Values:

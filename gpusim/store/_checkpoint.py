@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.model import Setup
-from gpusim.store._files import DamageError
+from gpusim.store._files import DamageError, read_file
 
 GROUPS = ("state", "totals", "samples")
 
@@ -48,6 +48,12 @@ class Piece:
         """The random key that it was computed with."""
         high, low = divmod(int(self.clock.rpartition(" ")[2], 16), 2**32)
         return low, high
+
+    @property
+    def replica_ids(self) -> NDArray[np.float64]:
+        """Equal for two replicas only if they had the same random numbers."""
+        low, high = self.key
+        return ((high << 32 | low) >> 12) + np.arange(self.first, self.end, dtype=float)
 
     def cut(self, first: int, end: int) -> "Piece":
         """The replicas from `first` up to `end`, which must lie within this piece."""
@@ -94,11 +100,12 @@ def pack_pieces(pieces: Iterable[Piece]) -> bytes:
 def read_pieces(path: Path, *, arrays: bool = True) -> list[Piece]:
     """The pieces in a file, verified, or none if there is no such file."""
     try:
-        with path.open("rb") as file:
-            checksum, _, line = file.readline().partition(b" ")
-            payload = file.read() if arrays else b""
+        first, payload = read_file(
+            path, lambda file: (file.readline(), file.read(-1 if arrays else 0))
+        )
     except FileNotFoundError:
         return []
+    checksum, _, line = first.partition(b" ")
     if not line or checksum != b"%08x" % zlib.crc32(line):
         raise DamageError(path)
     header = json.loads(line)

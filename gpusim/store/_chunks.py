@@ -1,6 +1,6 @@
-"""Single Zarr chunks, and selections that span several.
+"""Single Zarr chunks, for the writer. Readers go through zarr.
 
-Chunks are coded here because Zarr's own writer cannot sync a file before it appears.
+Chunks are coded here because zarr's own writer cannot sync a file before it appears.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import numpy as np
 from numcodecs import CRC32C, VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-from gpusim.store._files import DamageError
+from gpusim.store._files import DamageError, read_bytes
 
 Values = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -22,7 +22,7 @@ ZSTD_LEVEL = 1  # noise does not compress: this is for the NaN of unfilled chunk
 
 def encode(values: NDArray[Any]) -> bytes:
     if values.dtype.kind == "U":
-        raw = VLenUTF8().encode(values.astype(object))
+        raw = VLenUTF8().encode(values.astype(object).reshape(-1))
     else:
         raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return bytes(CRC32C().encode(Zstd(ZSTD_LEVEL).encode(raw)))
@@ -31,7 +31,7 @@ def encode(values: NDArray[Any]) -> bytes:
 def read_verified(path: Path) -> Any:
     """A chunk's compressed bytes, or None if there is no such file."""
     try:
-        return CRC32C().decode(path.read_bytes())
+        return CRC32C().decode(read_bytes(path))
     except FileNotFoundError:
         return None
     except (RuntimeError, ValueError):

@@ -1,18 +1,19 @@
-"""Writing files so that a crash leaves either the old or the new one."""
+"""Reading and syncing files, and the ways in which that fails."""
 
 import errno
 import os
-import shutil
-import uuid
-from collections.abc import Collection, Iterator, Mapping
+import time
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, TypeVar
 
 from gpusim.errors import GpusimError
-from gpusim.store._layout import FILES
 
-SCRATCH = f"{FILES}/scratch"
+Content = TypeVar("Content")
+
+STALE_PAUSES = (0, 0.1, 0.5, 2)  # seconds
 SYNC_THREADS = 8
 
 
@@ -41,28 +42,22 @@ def explained(root: Path) -> Iterator[None]:
         ) from error
 
 
-def publish(root: Path, *stages: Mapping[str, bytes]) -> None:
-    """Replace files, such that each stage is on the disk before the next one appears.
+def read_file(path: Path, read: Callable[[BinaryIO], Content]) -> Content:
+    """Over NFS, a file that another machine replaces goes stale, and has to be opened again."""
+    for pause in STALE_PAUSES:
+        try:
+            with path.open("rb") as file:
+                return read(file)
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+            time.sleep(pause)
+    with path.open("rb") as file:
+        return read(file)
 
-    Everything is written before anything is renamed, so a full disk changes nothing.
-    """
-    drafts = [{key: root / SCRATCH / uuid.uuid4().hex for key in stage} for stage in stages]
-    try:
-        for stage, paths in zip(stages, drafts, strict=True):
-            for key, content in stage.items():
-                paths[key].write_bytes(content)
-        folders = {(root / key).parent for stage in stages for key in stage}
-        grown = {parent for folder in folders for parent in make_folder(folder)}
-        sync([*grown, *(draft for paths in drafts for draft in paths.values())])
-        for paths in drafts:
-            for key, draft in paths.items():
-                draft.replace(root / key)
-            sync({(root / key).parent for key in paths})
-    except OSError:
-        for paths in drafts:
-            for draft in paths.values():
-                draft.unlink(missing_ok=True)
-        raise
+
+def read_bytes(path: Path) -> bytes:
+    return read_file(path, lambda file: file.read())
 
 
 def make_folder(folder: Path) -> list[Path]:
@@ -95,9 +90,3 @@ def _sync_each(paths: Collection[Path]) -> None:
                 raise
         finally:
             os.close(descriptor)
-
-
-def empty_scratch(root: Path) -> None:
-    # Workers of a killed run may still be adding files, so leftovers are tolerated.
-    shutil.rmtree(root / SCRATCH, ignore_errors=True)
-    (root / SCRATCH).mkdir(exist_ok=True)

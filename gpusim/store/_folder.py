@@ -1,6 +1,5 @@
 """Taking sole charge of a store's folder."""
 
-import errno
 import json
 import logging
 from collections.abc import Iterator
@@ -8,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gpusim.errors import NEEDS_WSL, GpusimError, InputError
-from gpusim.store._files import SCRATCH, publish
-from gpusim.store._layout import FILES, PRIVATE
-from gpusim.store._metadata import Manifest
+from gpusim.store._files import read_bytes
+from gpusim.store._layout import CHECKPOINTS, FILES, PRIVATE
+from gpusim.store._metadata import MANIFEST, Manifest, read_attributes
 from gpusim.store._nodes import METADATA, array_node, group_node
+from gpusim.store._owner import Owner
 
 try:
     import fcntl
@@ -23,7 +23,7 @@ log = logging.getLogger("gpusim")
 # An empty array in a group, which give the private files a place that Zarr readers pass over.
 _PRIVATE_NODES = {
     f"{FILES}/{METADATA}": array_node("int64", ["nothing"], [0], [1]),
-    f"{PRIVATE}/{METADATA}": group_node({}),
+    MANIFEST: group_node({}),
 }
 
 
@@ -42,10 +42,15 @@ def refuse_foreign(root: Path) -> None:
     names = {entry.name for entry in root.iterdir()}
     if names <= {PRIVATE} or (root / FILES / "incoming").is_dir():
         return
-    if PRIVATE in names:
+    if (root / CHECKPOINTS).is_dir():
         raise InputError(
             f"{root / METADATA}, which says what scan the store holds, is damaged or missing. "
             "Restore it from a copy, or choose another name for the store."
+        )
+    if "scan" in read_attributes(root / METADATA):
+        raise InputError(
+            f"{root} is a copy or a merge of results. It has no checkpoints to carry on from, and "
+            "is left as it is. Run on the original store, or choose another name."
         )
     raise InputError(
         f"{root} is not a gpusim store, and is not empty. Choose a new or empty folder."
@@ -64,21 +69,23 @@ def locked(root: Path) -> Iterator[None]:
                 f"{root} is in use by another run. Wait for it or stop it, or choose another store."
             ) from None
         except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
-                raise
-            log.warning("This file system has no locks: do not start a second run on %s.", root)
+            log.warning(
+                "This file system has no locks (%s): a second run on %s would stop this one.",
+                *(error.strerror, root),
+            )
         yield
 
 
-def furnish(root: Path) -> None:
+def furnish(owner: Owner) -> None:
     """Make the private part of the store, unless it is there."""
-    (root / SCRATCH).mkdir(exist_ok=True)
-    publish(root, {key: text for key, text in _PRIVATE_NODES.items() if not is_json(root / key)})
+    owner.publish(
+        {key: text for key, text in _PRIVATE_NODES.items() if not is_json(owner.root / key)}
+    )
 
 
 def is_json(path: Path) -> bool:
     try:
-        json.loads(path.read_bytes())
+        json.loads(read_bytes(path))
     except (FileNotFoundError, ValueError):
         return False
     return True

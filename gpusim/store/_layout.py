@@ -2,29 +2,35 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gpusim.backends.base import TOTALS
+from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.model import Setup
 from gpusim.scan import Scan
 
 PointIndex = tuple[int, ...]  # along each scanned axis
-BlockIndex = tuple[int, ...]  # along each scanned axis, then along replicas
+ChunkIndex = tuple[int, ...]  # along each scanned axis, then along replicas
+BlockIndex = tuple[int, ...]  # a chunk's, and then the block's place in it
 
 SAMPLED = ("position", "velocity")
 # measured_time is last because it vouches for the others.
-PER_REPLICA = (*TOTALS, "displacement", "measured_time")
-PER_POINT = ("time_step", "burn_in", "final_replicas")
+PER_REPLICA = (*TOTALS, "displacement", "replica_id", "measured_time")
+PER_POINT = ("time_step", "burn_in", "final_replicas", "point_id")
+SINCE_FORMAT_2 = (*CONTROLS, "replica_id", "point_id")
 
+FORMAT_VERSION = 2
 PRIVATE = "_gpusim"
 # Zarr warns of unknown files in a group, but never lists an array's folder.
 FILES = f"{PRIVATE}/files"
 CHECKPOINTS = f"{FILES}/checkpoints"
 
-BLOCK_REPLICAS = 5000
-BLOCK_DISKS = 2**20  # about 16 MB of checkpoint
+CHUNK_REPLICAS = 5000
+BLOCK_DISKS = 2**20  # about 16 MB of checkpoint. It is part of the format.
 CHUNK_VALUES = 2**19  # 4 MB
 CHUNK_SAMPLES = 8192
 # Points smaller than this share their files.
@@ -36,27 +42,36 @@ SHARED_VALUES = 2**16
 class Layout:
     """The shapes of `position` and of its chunks, over (*axes, replica, time).
 
-    A block is one chunk's points and replicas over all time. It has one checkpoint, one chunk of
-    each per-replica array, and one chunk of each sampled array for every window of time.
+    A chunk of replicas has one file of each per-replica array, and one of each sampled array for
+    every window of time. It is cut into blocks, each small enough for a checkpoint of its own.
     """
 
-    shape: tuple[int, ...]
+    scan: Scan
     chunks: tuple[int, ...]
-    per_replica: tuple[str, ...] = PER_REPLICA
+    version: int = FORMAT_VERSION
 
     @classmethod
     def choose(cls, scan: Scan) -> "Layout":
-        disks = max(
-            setup.point.disks if setup.point.model == "disks" else 1 for _, setup in scan.setups()
-        )
-        replicas = max(1, min(scan.replicas, BLOCK_REPLICAS, BLOCK_DISKS // disks))
+        disks = max(_disks(setup) for _, setup in scan.setups())
+        replicas = min(scan.replicas, CHUNK_REPLICAS)
         samples = min(scan.samples, CHUNK_SAMPLES, CHUNK_VALUES // replicas)
         room = min(SHARED_REPLICAS, SHARED_VALUES // samples, BLOCK_DISKS // disks) // replicas
         points: list[int] = []
         for length in reversed(scan.shape):
             points.insert(0, max(1, min(length, room)))
             room //= points[0]
-        return cls((*scan.shape, scan.replicas, scan.samples), (*points, replicas, samples))
+        return cls(scan, (*points, replicas, samples))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return *self.scan.shape, self.scan.replicas, self.scan.samples
+
+    @property
+    def per_replica(self) -> tuple[str, ...]:
+        return tuple(filter(self.holds, PER_REPLICA))
+
+    def holds(self, name: str) -> bool:
+        return self.version > 1 or name not in SINCE_FORMAT_2
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -71,7 +86,14 @@ class Layout:
     def file_count(self) -> int:
         """How many chunks and checkpoints the finished store has."""
         *counts, windows = self._counts()
-        return math.prod(counts) * (len(SAMPLED) * windows + len(PER_REPLICA) + 1)
+        chunks = math.prod(counts) * (len(SAMPLED) * windows + len(PER_REPLICA))
+        return chunks + sum(1 for _ in self.blocks())
+
+    @property
+    def folder_count(self) -> int:
+        """How many folders hold those chunks, within each array's own."""
+        levels = list(itertools.accumulate([1, *self._counts()[:-1]], operator.mul))
+        return len(SAMPLED) * sum(levels) + len(PER_REPLICA) * sum(levels[:-1])
 
     @property
     def bytes_without_state(self) -> int:
@@ -89,23 +111,32 @@ class Layout:
             return self.grid
         return self.chunks if name in SAMPLED else self.chunks[:-1]
 
-    def blocks(self) -> Iterator[BlockIndex]:
+    def chunk_indices(self) -> Iterator[ChunkIndex]:
         return itertools.product(*map(range, self._counts()[:-1]))
 
-    def spans(self, block: BlockIndex) -> list[range]:
+    def blocks(self) -> Iterator[BlockIndex]:
+        return (block for chunk in self.chunk_indices() for block in self.blocks_in(chunk))
+
+    def blocks_in(self, chunk: ChunkIndex) -> list[BlockIndex]:
+        count = math.ceil(len(self.spans(chunk)[-1]) / self._block_size(chunk))
+        return [(*chunk, place) for place in range(count)]
+
+    def spans(self, chunk: ChunkIndex) -> list[range]:
         """The indices that a chunk covers along each dimension that is given."""
         return [
             range(at * size, min((at + 1) * size, length))
-            for at, size, length in zip(block, self.chunks, self.shape, strict=False)
+            for at, size, length in zip(chunk, self.chunks, self.shape, strict=False)
         ]
 
     def points(self, block: BlockIndex) -> list[PointIndex]:
-        return list(itertools.product(*self.spans(block)[:-1]))
+        """Of a block, or of its chunk."""
+        return list(itertools.product(*self.spans(block[: len(self.grid)])))
 
     def replicas(self, block: BlockIndex) -> range:
-        return self.spans(block)[-1]
+        size = self._block_size(block[:-1])
+        return self.spans(block[:-1])[-1][block[-1] * size :][:size]
 
-    def block_of(self, point: PointIndex, replica: int) -> BlockIndex:
+    def chunk_of(self, point: PointIndex, replica: int) -> ChunkIndex:
         return tuple(at // size for at, size in zip((*point, replica), self.chunks, strict=False))
 
     def slot_of(self, point: PointIndex) -> int:
@@ -126,8 +157,22 @@ class Layout:
         """The windows that hold the first `samples` samples."""
         return range(math.ceil(samples / self.window))
 
+    def _block_size(self, chunk: ChunkIndex) -> int:
+        """Points that share a chunk are small enough to share a block."""
+        if self.version == 1 or math.prod(self.chunks[:-2]) > 1:
+            return self.chunks[-2]
+        return max(1, BLOCK_DISKS // int(self._disks[chunk[:-1]]))
+
+    @cached_property
+    def _disks(self) -> np.ndarray:
+        return np.reshape([_disks(setup) for _, setup in self.scan.setups()], self.grid)
+
     def _counts(self) -> list[int]:
         return [math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True)]
+
+
+def _disks(setup: Setup) -> int:
+    return setup.point.disks if setup.point.model == "disks" else 1
 
 
 def chunk_key(name: str, index: tuple[int, ...]) -> str:
@@ -136,4 +181,5 @@ def chunk_key(name: str, index: tuple[int, ...]) -> str:
 
 
 def checkpoint_key(block: BlockIndex) -> str:
-    return f"{CHECKPOINTS}/{'.'.join(map(str, block))}"
+    later = f"-{block[-1]}" if block[-1] else ""
+    return f"{CHECKPOINTS}/{'.'.join(map(str, block[:-1]))}{later}"

@@ -9,24 +9,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpusim
-from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.backends.base import TOTALS
 from gpusim.errors import InputError
-from gpusim.scan import Scan
+from gpusim.scan import AXIS_KEYS, Scan
 from gpusim.store._chunks import encode
-from gpusim.store._layout import CHUNK_VALUES, PER_POINT, PER_REPLICA, SAMPLED, Layout, chunk_key
+from gpusim.store._files import read_bytes
+from gpusim.store._layout import (
+    CHECKPOINTS,
+    CHUNK_VALUES,
+    FILES,
+    FORMAT_VERSION,
+    PER_POINT,
+    PRIVATE,
+    SAMPLED,
+    Layout,
+    chunk_key,
+)
 from gpusim.store._nodes import METADATA, array_node, group_node
 
-FORMAT_VERSION = 2
+# The attributes stand here as well as at the root, where xarray replaces them when it appends.
+MANIFEST = f"{PRIVATE}/{METADATA}"
+# Those of the scan's single values that are arrays too, so that a join of stores keeps each's own.
+SCALAR_KEYS = (
+    "model",
+    *(key for key in AXIS_KEYS if key != "dt"),
+    "duration",
+    "sample_interval",
+    "seed",
+)
 
 DESCRIPTIONS = {
     "position": "the body's unwrapped position, from where it was at time 0",
     "velocity": "the body's velocity",
     **TOTALS,
     "displacement": "position at measured_time",
+    "replica_id": "equal for two replicas only if they had the same random numbers",
     "measured_time": "the time that the replica's totals cover",
     "time_step": "the step dt that the point uses",
     "burn_in": "time simulated before time 0",
     "final_replicas": "replicas that the point ends with; NaN until a target error settles it",
+    "point_id": "a hash of the physical parameters that the point was simulated with",
 }
 
 
@@ -54,32 +76,31 @@ class Manifest:
 
     @classmethod
     def read(cls, root: Path) -> "Manifest | None":
-        """None unless the folder is a store of ours."""
-        try:
-            attributes = json.loads((root / METADATA).read_bytes())["attributes"]
-            version, keys = int(attributes["format_version"]), attributes["scan"]
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        """None unless the folder is a store that a run wrote. A copy has no private files."""
+        own, public = (read_attributes(root / key) for key in (MANIFEST, METADATA))
+        attributes = own if "scan" in own else public
+        refuse_later_format(root, own)
+        refuse_later_format(root, public)
+        is_original = (root / CHECKPOINTS).is_dir() or (root / FILES / "lock").exists()
+        if not (is_original and attributes.keys() >= {"format_version", "scan", "chunk_shape"}):
             return None
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{root} has store format {version}, and gpusim {gpusim.__version__} knows "
-                f"formats up to {FORMAT_VERSION}. Upgrade gpusim to use it."
-            )
-        if "chunk_shape" not in attributes:
-            return None
-        scan = Scan(**keys)
-        shape = (*scan.shape, scan.replicas, scan.samples)
-        held = tuple(name for name in PER_REPLICA if version > 1 or name not in CONTROLS)
-        return cls(attributes, scan, Layout(shape, tuple(attributes["chunk_shape"]), held))
+        scan, chunks = Scan(**attributes["scan"]), tuple(attributes["chunk_shape"])
+        return cls(attributes, scan, Layout(scan, chunks, attributes["format_version"]))
+
+    def files(self, root: Path) -> dict[str, bytes]:
+        """Its own, and the root's, which keeps any attributes that the user has added."""
+        public = read_attributes(root / METADATA) | self.attributes
+        return {MANIFEST: group_node(self.attributes), METADATA: group_node(public)}
 
     @property
-    def descriptions(self) -> dict[str, str]:
-        """Of the arrays that this store has."""
-        held = *SAMPLED, *self.layout.per_replica, *PER_POINT
-        return {name: text for name, text in DESCRIPTIONS.items() if name in held}
+    def arrays(self) -> list[str]:
+        """The names of all that the run wrote, coordinates included."""
+        return [*filter(self.layout.holds, DESCRIPTIONS), *self.coordinates(), *self.scalars()]
 
-    def encode(self) -> bytes:
-        return group_node(self.attributes)
+    def scalars(self) -> dict[str, NDArray[Any]]:
+        values = self.scan.to_dict() if self.layout.version > 1 else {}
+        held = (key for key in SCALAR_KEYS if key in values and key not in self.scan.axes)
+        return {key: np.array(values[key]) for key in held}
 
     def dimensions_of(self, name: str) -> tuple[str, ...]:
         if name in PER_POINT:
@@ -94,23 +115,58 @@ class Manifest:
             "time": np.arange(scan.samples) * float(scan.sample_interval),
         }
 
+    def array_node(self, name: str, description: str) -> bytes:
+        shape, chunks = self.layout.shape_of(name), self.layout.chunks_of(name)
+        return array_node(
+            "float64", self.dimensions_of(name), shape, chunks, description=description
+        )
+
     def skeleton(self) -> dict[str, bytes]:
         """The files that describe each array, and those that hold the coordinates."""
         files = {
-            f"{name}/{METADATA}": array_node(
-                "float64",
-                self.dimensions_of(name),
-                self.layout.shape_of(name),
-                self.layout.chunks_of(name),
-                description=description,
-            )
-            for name, description in self.descriptions.items()
+            f"{name}/{METADATA}": self.array_node(name, description)
+            for name, description in DESCRIPTIONS.items()
+            if self.layout.holds(name)
         }
+        for name, value in self.scalars().items():
+            files[f"{name}/{METADATA}"] = array_node(_data_type(value), [], [], [])
+            files[chunk_key(name, ())] = encode(value)
         for name, values in self.coordinates().items():
             size = min(len(values), CHUNK_VALUES)
-            data_type = {"f": "float64", "i": "int64", "U": "string"}[values.dtype.kind]
-            files[f"{name}/{METADATA}"] = array_node(data_type, [name], values.shape, [size])
+            files[f"{name}/{METADATA}"] = array_node(
+                _data_type(values), [name], values.shape, [size]
+            )
             for at, start in enumerate(range(0, len(values), size)):
                 chunk = np.resize(values[start : start + size], size)  # Zarr wants a full last one
                 files[chunk_key(name, (at,))] = encode(chunk)
         return files
+
+    def inodes(self) -> tuple[int, int]:
+        """How many files and folders the finished store has."""
+        origin = (0,) * len(self.scan.shape)
+        keys = [*self.skeleton(), *(chunk_key(name, origin) for name in PER_POINT)]
+        keys += [METADATA, MANIFEST, f"{FILES}/{METADATA}", f"{FILES}/lock"]
+        folders = {folder for key in keys for folder in Path(key).parents}
+        # Two more hold the checkpoints and the scratch.
+        return len(keys) + self.layout.file_count, len(folders) + 2 + self.layout.folder_count
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """Of a zarr.json, or none if it is missing or damaged."""
+    try:
+        return dict(json.loads(read_bytes(path))["attributes"])
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def refuse_later_format(root: Path, attributes: dict[str, Any]) -> None:
+    version = attributes.get("format_version")
+    if "scan" in attributes and isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{root} has store format {version}, and gpusim {gpusim.__version__} knows "
+            f"formats up to {FORMAT_VERSION}. Upgrade gpusim to use it."
+        )
+
+
+def _data_type(values: NDArray[Any]) -> str:
+    return {"f": "float64", "i": "int64", "U": "string"}[values.dtype.kind]

@@ -1,7 +1,8 @@
 """The one process that may change a store."""
 
+import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,61 +10,72 @@ from pathlib import Path
 import numpy as np
 
 from gpusim.errors import InputError
+from gpusim.model import point_id
 from gpusim.scan import Scan
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
-from gpusim.store._files import SCRATCH, DamageError, empty_scratch, explained, publish
+from gpusim.store._files import DamageError, explained
 from gpusim.store._folder import furnish, locked, refuse_foreign
-from gpusim.store._layout import BlockIndex, checkpoint_key, chunk_key
-from gpusim.store._metadata import FORMAT_VERSION, Manifest
-from gpusim.store._nodes import METADATA
-from gpusim.store._rebuild import finish_swap, rebuild
+from gpusim.store._layout import FORMAT_VERSION, BlockIndex, ChunkIndex, checkpoint_key, chunk_key
+from gpusim.store._metadata import Manifest, read_attributes
+from gpusim.store._owner import Owner
+from gpusim.store._reader import refuse_relabelled
+from gpusim.store._rebuild import finish_swap, is_swapping, rebuild
 from gpusim.store._repair import repair, restore
+from gpusim.store._source import Source
 from gpusim.store._survey import Survey
+from gpusim.store._transfer import File, Transfer
 
 log = logging.getLogger("gpusim")
 
 
-class Writer:
-    """A store that is locked, verified and laid out for its scan."""
+class StoppedError(Exception):
+    """The run was told to stop while its store was being verified or extended. Nothing is lost."""
 
-    def __init__(self, root: Path, scan: Scan, state_format: str) -> None:
-        self.root = root
-        self.scratch = root / SCRATCH  # emptied before and after each run
-        finish_swap(root)
-        stored = Manifest.read(root)
+
+class Writer:
+    """A store that is owned, verified and laid out for its scan."""
+
+    def __init__(
+        self, owner: Owner, scan: Scan, state_format: str, should_stop: Callable[[], bool]
+    ) -> None:
+        self._owner, self.root, self.scratch = owner, owner.root, owner.scratch
+        finish_swap(owner)
+        stored = Manifest.read(self.root)
+
+        def heed_stop() -> None:
+            if stored and should_stop():
+                raise StoppedError
+
+        furnish(owner)
+        has_losses = False
         if stored is None:
-            self.survey, old = Survey.blank(scan), None
+            self.survey = Survey.blank(scan)
         else:
-            self.survey, embedding = Survey.take(root, stored, scan, state_format)
-            old = stored.layout, embedding
-        # Whatever can be refused has been, so the store may change from here on.
-        empty_scratch(root)
-        furnish(root)
-        has_losses = stored is not None and repair(root, stored)
-        if stored and has_losses:
-            self.survey, _ = Survey.take(root, stored, scan, state_format)
-        has_target = scan.target_error is not None or scan.target_absolute_error is not None
-        final_replicas = np.full(scan.shape, np.nan if has_target else float(scan.replicas))
-        per_point = {**self.survey.clocks(), "final_replicas": final_replicas}
-        files = {self._point_key(name): encode(values) for name, values in per_point.items()}
-        if stored and stored.scan == scan and stored.attributes["format_version"] == FORMAT_VERSION:
+            has_losses = repair(owner, stored, heed_stop)
+            refuse_relabelled(Source(self.root), stored)
+            self.survey, embedding = Survey.take(self.root, stored, scan, state_format)
+        files = self._per_point_files()
+        if stored and stored.scan == scan and stored.layout.version == FORMAT_VERSION:
             self._manifest = stored
-            restore(root, files)
-            if has_losses:
-                publish(root, files)
+            restore(owner, files)
+            owner.publish(files if has_losses else {})
+            self._publish_attributes()
         else:
-            if stored:
-                log.info("Extending %s: what it holds is kept.", root)
             self._manifest = Manifest.create(scan, stored)
-            rebuild(root, self._manifest, files, old)
-            empty_scratch(root)
+            held: Iterable[File] = ()
+            if stored:
+                log.info("Extending %s: what it holds is kept.", self.root)
+                held = Transfer(self.root, stored.layout, embedding, self._manifest.layout)
+            rebuild(owner, stored, self._manifest, itertools.chain(files.items(), held), heed_stop)
         self.layout = self._manifest.layout
 
     @classmethod
     @contextmanager
-    def claim(cls, root: Path, scan: Scan, state_format: str) -> Iterator["Writer"]:
+    def claim(
+        cls, root: Path, scan: Scan, state_format: str, should_stop: Callable[[], bool] = bool
+    ) -> Iterator["Writer"]:
         """Create, resume or extend a store. An InputError leaves it as it was."""
         with ExitStack() as stack:
             with explained(root):
@@ -74,20 +86,30 @@ class Writer:
                     raise InputError(
                         f"Cannot keep a store at {root}: {error.strerror}. Choose another place."
                     ) from None
-                writer = cls(root, scan, state_format)
-            stack.callback(empty_scratch, root)
-            yield writer
+                # A run that will be refused must not stop one that a lock has failed to protect.
+                if not is_swapping(root) and (stored := Manifest.read(root)):
+                    Survey.take(root, stored, scan, state_format)
+                owner = Owner(root)
+            stack.callback(owner.release)
+            with owner.guarded():
+                writer = cls(owner, scan, state_format, should_stop)
+            try:
+                yield writer
+            except Exception:
+                owner.check()  # whatever went wrong, a takeover would be its cause
+                raise
+            owner.check()
 
     def recorded(self, block: BlockIndex) -> list[Piece]:
         """The block's saved pieces, without their arrays."""
         return read_pieces(self.root / checkpoint_key(block), arrays=False)
 
     def load(self, block: BlockIndex) -> Block:
-        return Block(self.root, self.layout, block)
+        return Block(self._owner, self.layout, block)
 
-    def totals(self, name: str, block: BlockIndex) -> Values:
-        """A saved block's chunk of a per-replica array, over (slot, replica)."""
-        path = self.root / chunk_key(name, block)
+    def totals(self, name: str, chunk: ChunkIndex) -> Values:
+        """A saved chunk of a per-replica array, over (slot, replica)."""
+        path = self.root / chunk_key(name, chunk)
         values = read_chunk(path, self.layout.chunks_of(name))
         if values is None:
             raise DamageError(path)
@@ -96,10 +118,10 @@ class Writer:
     def settle(self, final_replicas: Values) -> None:
         """Record how many replicas each point ends with, NaN where that is still open."""
         key = self._point_key("final_replicas")
-        with explained(self.root):
+        with self._owner.guarded():
             saved = read_chunk(self.root / key, final_replicas.shape)
             if saved is None or (np.isfinite(final_replicas) & (saved != final_replicas)).any():
-                publish(self.root, {key: encode(final_replicas)})
+                self._owner.publish({key: encode(final_replicas)})
 
     def credit(self, backend: str, hardware: str) -> None:
         """Name a backend and its hardware in the attributes, before its results are saved."""
@@ -109,8 +131,29 @@ class Writer:
                 attributes[key] = f"{attributes[key]}; {name}" if attributes[key] else name
         if attributes != self._manifest.attributes:
             self._manifest = replace(self._manifest, attributes=attributes)
-            with explained(self.root):
-                publish(self.root, {METADATA: self._manifest.encode()})
+            self._publish_attributes()
+
+    def check_ownership(self) -> None:
+        self._owner.check()
+
+    def _publish_attributes(self) -> None:
+        wanted = self._manifest.attributes
+        self._owner.publish(
+            {
+                key: content
+                for key, content in self._manifest.files(self.root).items()
+                if (held := read_attributes(self.root / key)) != held | wanted
+            }
+        )
+
+    def _per_point_files(self) -> dict[str, bytes]:
+        scan = self.survey.scan
+        has_target = scan.target_error is not None or scan.target_absolute_error is not None
+        per_point = self.survey.clocks() | {
+            "final_replicas": np.full(scan.shape, np.nan if has_target else float(scan.replicas)),
+            "point_id": np.reshape([point_id(each.point) for _, each in scan.setups()], scan.shape),
+        }
+        return {self._point_key(name): encode(values) for name, values in per_point.items()}
 
     def _point_key(self, name: str) -> str:
         return chunk_key(name, (0,) * len(self.survey.scan.shape))

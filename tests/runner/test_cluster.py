@@ -135,3 +135,26 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch
         with pytest.raises(GpusimError, match="No Dask scheduler answers"):
             run(SCAN, tmp_path / "x.zarr", scheduler=address)
     assert not any(tmp_path.iterdir())
+
+
+def test_an_adaptive_cluster_of_four_thread_workers_grows(tmp_path, stand_in):
+    stand_in.seconds_per_step, stand_in.batch = 2e-4, 4
+    scan, most = Scan(replicas=4000, duration=500, burn_in=0), []
+    options = LOOPBACK | {"threads_per_worker": 4, "processes": False}
+
+    def note_workers(*_):
+        most.append(len(cluster.scheduler.workers))
+        if most[-1] >= 4:
+            stand_in.seconds_per_step, stand_in.batch = 0, 500
+        return advance(*_)
+
+    advance, stand_in.advance = stand_in.advance, note_workers
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=1, maximum=4, interval="100ms", target_duration="100ms")
+        data = run(scan, tmp_path, client=client, time_limit=60)
+    _cluster._engines.clear()
+    assert max(most) == 4
+    assert data.position.notnull().all()

@@ -54,7 +54,7 @@ def assert_readable(path, *finished):
         found, expected = xr.align(data[list(PER_REPLICA)], reference)
         is_comparable = found.measured_time == expected.measured_time
         for name in PER_REPLICA:
-            assert ((found[name] == expected[name]) | ~is_comparable).all()
+            assert found[name].where(is_comparable).equals(expected[name].where(is_comparable))
 
 
 @pytest.mark.parametrize("stride", STRIDES)

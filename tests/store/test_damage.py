@@ -85,6 +85,10 @@ def test_plain_zarr_checks_the_checksums_too(pair):
 
 def test_a_store_that_lost_its_scan_is_not_overwritten(pair):
     (pair[0] / "zarr.json").write_text("{")
+    run(SCAN, pair[0])  # from the second copy
+    assert_same_store(*pair)
+    for key in ("zarr.json", "_gpusim/zarr.json"):
+        (pair[0] / key).write_text("{")
     with pytest.raises(InputError, match=r"zarr\.json.*damaged"):
         run(SCAN, pair[0])
 

@@ -1,4 +1,4 @@
-"""A store of format 1 must open, and extend, for ever.
+"""A store of each format must open, and extend, for ever.
 
 Each scheme has its own checkpoints, and so its own fixture. They were written by
 
@@ -6,6 +6,7 @@ Each scheme has its own checkpoints, and so its own fixture. They were written b
         --set duration=20 --set sample_interval=10 ...
 
 with disks=8 and box=16; with radius=0, disks=60 and width=40; and with model=ideal and width=40.
+The unfinished one is the first of those, extended to replicas=4 and duration=40 and stopped.
 """
 
 import shutil
@@ -15,31 +16,48 @@ import pytest
 import xarray as xr
 
 import gpusim
+from gpusim.backends.base import CONTROLS, DISK_TOTALS
 from gpusim.store import completeness, scan_of
 from tests.support.stores import open_plainly, run
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
-pytestmark = pytest.mark.parametrize("scheme", ["disks", "sleeping-points", "ideal"])
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FINISHED = [f"format-{n}/{name}" for n in (1, 2) for name in ("disks", "sleeping-points", "ideal")]
+UNFINISHED = "format-1/unfinished"
 
 
-def test_a_store_of_format_1_opens_whole(scheme):
-    data = gpusim.open(FIXTURES / scheme).load()
-    xr.testing.assert_equal(data, open_plainly(FIXTURES / scheme))
+@pytest.mark.parametrize("name", FINISHED)
+def test_it_opens_whole(name):
+    data = gpusim.open(FIXTURES / name).load()
+    xr.testing.assert_equal(data, open_plainly(FIXTURES / name))
     assert data.position.sizes == {"kind": 2, "replica": 3, "time": 3}
-    needs_disks = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
-    unknown = {name for name, variable in data.items() if variable.isnull().any()}
-    assert unknown == (needs_disks if scheme == "ideal" else set())
+    unknown = {key for key, variable in data.items() if variable.isnull().any()} - {*CONTROLS}
+    assert unknown == ({*DISK_TOTALS} if "ideal" in name else set())
     assert completeness(data) == 1
     summary = gpusim.summarize(data, predictions=False)
     expected = data.position.sel(time=20).mean("replica") / 20
     assert abs(summary.mean_velocity - expected).max() < 1e-12
 
 
-def test_a_store_of_format_1_is_continued_from_its_checkpoints(scheme, tmp_path, caplog):
-    old = gpusim.open(FIXTURES / scheme).load()
-    store = shutil.copytree(FIXTURES / scheme, tmp_path / "x.zarr")
-    data = run(scan_of(old).replace(replicas=4, duration=30), store)
+@pytest.mark.parametrize("name", [*FINISHED, UNFINISHED])
+@pytest.mark.parametrize(
+    "change", [{}, {"replicas": 5, "duration": 50}], ids=["resumed", "extended"]
+)
+def test_it_is_continued_from_its_checkpoints(name, change, tmp_path, caplog):
+    store = shutil.copytree(FIXTURES / name, tmp_path / "x.zarr")
+    lazy, old = gpusim.open(store), gpusim.open(store).load()
+    assert (0 < completeness(old) < 1) == (name == UNFINISHED)
+    data = run(scan_of(old).replace(**change), store)
     assert "again" not in caplog.text
-    assert (data.position.sel(old.position.coords) == old.position).all()
+    for position in (data.position.sel(old.position.coords), lazy.position):
+        assert position.where(old.position.notnull()).equals(old.position)
     assert data.position.notnull().all()
     assert (data.status == 0).all()
+    assert data.attrs["format_version"] == 2
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's defaults for concat will change
+def test_format_1_replicas_are_not_counted_twice(tmp_path):
+    old = gpusim.open(FIXTURES / FINISHED[0])
+    upgraded = run(scan_of(old), shutil.copytree(FIXTURES / FINISHED[0], tmp_path / "x.zarr"))
+    for twice in (xr.concat([old, old], "replica"), gpusim.merge([old, upgraded], tmp_path / "m")):
+        assert (gpusim.summarize(twice, predictions=False).replicas == 3).all()

@@ -18,6 +18,6 @@ def stand_in(monkeypatch):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Tiny scans then have several blocks and windows, and the tiniest points share them."""
-    monkeypatch.setattr(_layout, "BLOCK_REPLICAS", 10)
+    monkeypatch.setattr(_layout, "CHUNK_REPLICAS", 10)
     monkeypatch.setattr(_layout, "CHUNK_SAMPLES", 4)
     monkeypatch.setattr(_layout, "SHARED_REPLICAS", 9)

@@ -5,10 +5,12 @@ import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import gpusim
 from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment
+from gpusim.cli import main
 
 
 @dataclass
@@ -77,6 +79,13 @@ def _mix(words):
 
 def run(scan, out, **options):
     return gpusim.run(scan, out, **{"backend": "cpu", "progress": False, **options})
+
+
+def succeed(*arguments):
+    """The command line, in this process."""
+    with pytest.raises(SystemExit) as end:
+        main(list(map(str, arguments)))
+    assert end.value.code == 0
 
 
 def steps_of(scan):

@@ -1,0 +1,160 @@
+"""One store from several."""
+
+import logging
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from gpusim import store
+from gpusim.analysis import Grid
+from gpusim.errors import InputError
+from gpusim.exchange._union import Share, Union, unite
+from gpusim.model import point_id
+from gpusim.paths import PathLike, local_path
+
+log = logging.getLogger("gpusim")
+
+
+def merge(sources: Iterable[PathLike | xr.Dataset], out: PathLike) -> xr.Dataset:
+    """Join stores or datasets into the new store `out`, and open it.
+
+    Equal points pool their replicas, each counted once, and the others make one grid. The inputs
+    are left as they are. The result has no checkpoints, so a run cannot extend it.
+    """
+    root = local_path(out).resolve()
+    listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)
+    if not listed:
+        raise InputError("There is nothing to merge. Name one or more stores.")
+    if root.exists() and not (root.is_dir() and not any(root.iterdir())):
+        raise InputError(f"{root} exists, and a merge replaces nothing. Choose another name.")
+    grids = [_grid_of(source, root) for source in listed]
+    union = unite(grids)
+    draft = root.with_name(f".{root.name}.{uuid.uuid4().hex}")
+    with store.explained(root):
+        try:
+            _write(union, grids, draft)
+            store.sync([draft, *draft.rglob("*")])
+            draft.replace(root)
+            store.sync([root.parent])
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    return store.open(root)
+
+
+def _grid_of(source: PathLike | xr.Dataset, out: Path) -> Grid:
+    grid = Grid(source)
+    name = grid.data.encoding.get("source", "A dataset")
+    if Path(name).resolve() in out.parents:
+        raise InputError(
+            f"{out} lies inside {name}, which is to be left alone. Choose another name."
+        )
+    interval = next(grid.points()).setup.sample_interval
+    if len(grid.time) < 2 or not np.allclose(grid.time / interval, np.arange(len(grid.time))):
+        raise InputError(f"{name} holds only some of its times. Merge the whole stores.")
+    if store.completeness(grid.data) < 1:
+        log.warning("%s is unfinished. What it has measured so far is merged.", name)
+    return grid
+
+
+def _write(union: Union, grids: list[Grid], root: Path) -> None:
+    manifest = store.Manifest.create(union.scan)
+    attributes = manifest.attributes | {
+        key: "; ".join(
+            sorted(
+                {part for grid in grids for part in grid.data.attrs.get(key, "").split("; ")} - {""}
+            )
+        )
+        for key in ("backend", "hardware")
+    }
+    attributes["seeds"] = sorted(
+        {seed for g in grids for seed in g.data.attrs.get("seeds", [g.scan.seed])}
+    )
+    # Replicas have seeds and durations of their own.
+    skeleton = {
+        key: file
+        for key, file in manifest.skeleton().items()
+        if not key.startswith(("seed/", "duration/"))
+    }
+    skeleton["duration/zarr.json"] = manifest.array_node(
+        "duration", "the time that the replica was to cover"
+    )
+    for key, content in skeleton.items():
+        (root / key).parent.mkdir(parents=True, exist_ok=True)
+        (root / key).write_bytes(content)
+    group: Any = zarr.open_group(root, mode="a", zarr_format=3, attributes=attributes)
+    for name, values in _per_point(union).items():
+        group[name][...] = values
+    layout = manifest.layout
+    arrays = {name: group[name] for name in (*store.PER_REPLICA, "duration", *store.SAMPLED)}
+    for chunk in layout.chunk_indices():
+        spans = layout.spans(chunk)
+        region = tuple(slice(span.start, span.stop) for span in spans)
+        parts = [
+            (tuple(at - span.start for at, span in zip(point, spans, strict=False)), *part)
+            for point in layout.points(chunk)
+            for part in _within(union.shares.get(point, []), spans[-1])
+        ]
+        for name, array in arrays.items() if parts else ():
+            if name in store.SAMPLED:
+                for start in range(0, layout.shape[-1], layout.window):
+                    times = range(start, min(start + layout.window, layout.shape[-1]))
+                    array[*region, times.start : times.stop] = _samples(name, parts, spans, times)
+            else:
+                array[region] = _totals(name, parts, spans)
+
+
+def _per_point(union: Union) -> dict[str, np.ndarray]:
+    arrays = {
+        name: np.zeros(union.scan.shape)
+        for name in ("time_step", "burn_in", "final_replicas", "point_id")
+    }
+    for index, setup in union.scan.setups():
+        shares = union.shares.get(index, [])
+        setups = [point.setup for point, _ in shares] or [setup]
+        arrays["time_step"][index] = setups[0].dt
+        arrays["burn_in"][index] = min(each.burn_in for each in setups)
+        arrays["final_replicas"][index] = sum(len(rows) for _, rows in shares)
+        arrays["point_id"][index] = point_id(setup.point)
+    return arrays
+
+
+def _within(shares: list[Share], replicas: range) -> Iterator[tuple[slice, Share]]:
+    """The parts of a point's shares that become these replicas, each with its place among them."""
+    first = 0
+    for point, rows in shares:
+        start, end = max(replicas.start, first), min(replicas.stop, first + len(rows))
+        if start < end:
+            yield (
+                slice(start - replicas.start, end - replicas.start),
+                (point, rows[start - first : end - first]),
+            )
+        first += len(rows)
+
+
+Part = tuple[tuple[int, ...], slice, Share]  # where in a chunk, and what
+
+
+def _totals(name: str, parts: list[Part], spans: list[range]) -> np.ndarray:
+    values = np.full([len(span) for span in spans], np.nan)
+    for place, rows, (point, source_rows) in parts:
+        found = point.read(name, source_rows)
+        values[place][rows] = (
+            np.nan_to_num(found, nan=point.grid.scan.duration) if name == "duration" else found
+        )
+    return values
+
+
+def _samples(name: str, parts: list[Part], spans: list[range], times: range) -> np.ndarray:
+    values = np.full([*map(len, spans), len(times)], np.nan)
+    for place, rows, (point, source_rows) in parts:
+        if times.start < len(point.grid.time):
+            found = point.read(name, source_rows, slice(times.start, times.stop))
+            values[place][rows, : found.shape[-1]] = found
+    return values

@@ -1,0 +1,97 @@
+"""Results or their summary as a netCDF file."""
+
+import json
+import os
+import uuid
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpusim import store
+from gpusim.errors import InputError
+from gpusim.paths import PathLike, local_path
+
+VALUES_AT_ONCE = 2**22
+
+
+def export(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
+    """Write a store's dataset, a selection or a summary as netCDF-4, in bounded memory.
+
+    netCDF has no mappings or lists. `attrs["scan"]` and `vertices` become JSON, and a point's
+    warnings are joined by " | ".
+    """
+    target = local_path(path, "The file")
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}. Name a file, in a folder that exists.")
+    if not isinstance(dataset, xr.Dataset | str | os.PathLike):
+        raise InputError(f"Expected a dataset or a store's path, not a {type(dataset).__name__}.")
+    data = dataset if isinstance(dataset, xr.Dataset) else store.open(dataset)
+    large = [
+        str(n)
+        for n, each in data.data_vars.items()
+        if each.size > VALUES_AT_ONCE and each.dtype.kind == "f"
+    ]
+    small = data.drop_vars(large).drop_encoding()
+    small = small.assign(
+        {name: _as_text(each.variable) for name, each in small.items() if each.dtype.kind in "OT"}
+    )
+    small = small.assign_coords(
+        {
+            name: _as_text(each.variable)
+            for name, each in small.coords.items()
+            if each.dtype.kind in "OT"
+        }
+    )
+    small.attrs = {name: _attribute(value) for name, value in data.attrs.items()}
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    with store.explained(target):
+        try:
+            small.to_netcdf(draft, engine="h5netcdf")
+            for name in large:
+                _append(draft, name, data.variables[name])
+            store.sync([draft])
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _append(path: os.PathLike[str], name: str, variable: xr.Variable) -> None:
+    """xarray would load it whole."""
+    import h5netcdf
+
+    with h5netcdf.File(path, "a") as file:
+        for dim, size in variable.sizes.items():
+            if dim not in file.dimensions:
+                file.dimensions[dim] = size
+        written = file.create_variable(name, variable.dims, variable.dtype, fillvalue=np.nan)
+        written.attrs.update(variable.attrs)
+        steps: list[int] = []
+        room = VALUES_AT_ONCE
+        for size in reversed(variable.shape):
+            steps.insert(0, max(min(size, room), 1))
+            room //= steps[0]
+        for index in np.ndindex(
+            *(-(-size // step) for size, step in zip(variable.shape, steps, strict=True))
+        ):
+            region = tuple(
+                slice(at * step, (at + 1) * step) for at, step in zip(index, steps, strict=True)
+            )
+            written[region] = variable[region].values
+
+
+def _as_text(variable: xr.Variable) -> xr.Variable:
+    def text(value: Any) -> str:
+        if isinstance(value, list) and all(isinstance(item, str) for item in value):
+            return " | ".join(value)
+        return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+    values = np.array([text(value) for value in variable.values.flat], dtype=str)
+    return xr.Variable(variable.dims, values.reshape(variable.shape), variable.attrs)
+
+
+def _attribute(value: Any) -> Any:
+    is_plain = isinstance(value, str | int | float | np.number | np.ndarray) and not isinstance(
+        value, bool
+    )
+    return value if is_plain else json.dumps(value)

@@ -1,0 +1,113 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpusim
+from gpusim import InputError, Scan
+from gpusim.exchange import _netcdf
+from gpusim.store import completeness, scan_of
+from tests.support.stores import files_of, open_plainly, run, succeed
+
+SCAN = Scan(mass=[5, 20], gamma_hat=0.1, replicas=13, duration=2500, burn_in=100)
+
+pytestmark = pytest.mark.usefixtures("stand_in", "small_blocks")
+
+
+@pytest.fixture
+def jobs(tmp_path):
+    def run_jobs(*changes):
+        paths = [tmp_path / f"job-{number}.zarr" for number in range(len(changes))]
+        for change, path in zip(changes, paths, strict=True):
+            run(SCAN.replace(**change), path)
+        return paths
+
+    return run_jobs
+
+
+def summary(data):
+    return gpusim.summarize(data, predictions=False)
+
+
+def test_seeds_are_pooled_and_the_inputs_left_alone(jobs, tmp_path):
+    paths = jobs({"seed": 0}, {"seed": 1, "replicas": 8})
+    before = [files_of(path) for path in paths]
+    succeed("merge", *paths, "--out", tmp_path / "all.zarr")
+    merged = open_plainly(tmp_path / "all.zarr")
+    for name in ("position", "velocity", "displacement", "drive_work"):
+        expected = np.concatenate([gpusim.open(path)[name] for path in paths], axis=1)
+        np.testing.assert_array_equal(merged[name], expected)
+    assert (summary(merged).replicas == 21).all()
+    assert (completeness(merged), merged.attrs["seeds"]) == (1, [0, 1])
+    assert [files_of(path) for path in paths] == before
+    with pytest.raises(InputError, match="a copy or a merge"):
+        run(scan_of(merged), tmp_path / "all.zarr")
+
+
+def test_one_mass_for_each_job_gives_the_whole_scan(jobs, tmp_path):
+    *paths, whole = jobs({"mass": 20}, {"mass": 5}, {})
+    merged = gpusim.merge(paths, tmp_path / "all.zarr")
+    xr.testing.assert_equal(merged.position, gpusim.open(whole).position)
+    xr.testing.assert_allclose(summary(merged).mean_velocity, summary(whole).mean_velocity)
+
+
+def test_points_that_no_job_ran_stay_empty(jobs, tmp_path):
+    paths = jobs({}, {"mass": 20, "gamma_hat": 0.2, "kind": "depot", "duration": 1000})
+    found = summary(gpusim.merge(paths, tmp_path / "all.zarr"))
+    assert found.replicas.sum() == 3 * 13
+    assert (found.complete == 1).all()
+    alone = found.sel(mass=20, gamma_hat=0.2, kind="depot").mean_velocity
+    assert alone == pytest.approx(summary(paths[1]).mean_velocity)
+
+
+def test_the_same_replicas_count_once_and_at_their_longest(jobs, tmp_path):
+    short, long = jobs({"replicas": 15, "duration": 1000}, {})
+    merged = gpusim.merge([short, long, short], tmp_path / "all.zarr")
+    assert sorted(merged.measured_time.sel(mass=5).values) == 2 * [1000] + 13 * [2500]
+    again = gpusim.merge([merged, long], tmp_path / "again.zarr")
+    xr.testing.assert_allclose(summary(again).mean_velocity, summary(merged).mean_velocity)
+    assert (summary(again).replicas == 15).all()
+    assert completeness(again) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({"sample_interval": 250}, "differ in sample_interval"),
+        ({"model": "ideal"}, "differ in model"),
+    ],
+)
+def test_what_cannot_be_one_grid_is_refused(change, problem, jobs, tmp_path):
+    paths = jobs({}, change)
+    with pytest.raises(InputError, match=problem):
+        gpusim.merge(paths, tmp_path / "all.zarr")
+    assert sorted(tmp_path.iterdir()) == paths
+
+
+def test_a_merge_replaces_nothing(jobs):
+    paths = jobs({}, {"seed": 1})
+    for out in (paths[0], paths[0] / "within.zarr"):
+        with pytest.raises(InputError, match="Choose another name"):
+            gpusim.merge(paths, out)
+
+
+@pytest.mark.parametrize("at_once", [40, 2**22], ids=["in parts", "whole"])
+def test_netcdf_holds_the_same_results(at_once, jobs, tmp_path, monkeypatch):
+    monkeypatch.setattr(_netcdf, "VALUES_AT_ONCE", at_once)
+    (path,) = jobs({"kind": ["simple", "depot"]})
+    data = gpusim.open(path)
+    gpusim.export(data, tmp_path / "x.nc")
+    assert data.attrs["scan"] == scan_of(data).to_dict()
+    with xr.open_dataset(tmp_path / "x.nc") as copy:
+        xr.testing.assert_equal(copy, data)
+        assert json.loads(copy.attrs["scan"]) == data.attrs["scan"]
+        xr.testing.assert_equal(summary(copy).mean_velocity, summary(data).mean_velocity)
+
+
+def test_a_summary_is_exported_with_its_warnings(jobs, tmp_path):
+    (path,) = jobs({"replicas": 3, "vertices": [[0, -2], [0, 2], [-3, 1]]})
+    succeed("export", path, "--out", tmp_path / "x.nc", "--summary")
+    with xr.open_dataset(tmp_path / "x.nc") as copy:
+        xr.testing.assert_equal(copy.mean_velocity, summary(path).mean_velocity)
+        assert "few-replicas" in copy.warnings.sel(mass=5).item()
