@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpusim import store
 from gpusim.analysis._ratio import Array
 from gpusim.analysis._repeats import are_surely_distinct, find_repeats
-from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.backends.base import CONTROLS
 from gpusim.errors import InputError
 from gpusim.model import Setup
 
@@ -23,10 +23,11 @@ Source = xr.Dataset | str | os.PathLike[str]
 READ_REPLICAS = 5000
 READ_VALUES = 2**23
 BLOCK_VALUES = 2**16
-TOTALS_READ = (*TOTALS, "displacement", "replica_id")
-PER_POINT = ("final_replicas", "time_step", "burn_in")
 EVERY = slice(None)
-OPTIONAL = (*CONTROLS, "replica_id")  # store format 1 lacks them
+# measured_time is read first, and again last.
+READ_TOGETHER = (*reversed(store.PER_REPLICA), "replica", "duration", "final_replicas", "time_step")
+NEEDED = (*READ_TOGETHER, *store.SAMPLED, "burn_in", "time")
+OPTIONAL = (*CONTROLS, "replica_id", "duration")  # store format 1 lacks them
 
 
 class Grid:
@@ -35,16 +36,7 @@ class Grid:
     def __init__(self, source: Source) -> None:
         data = source if isinstance(source, xr.Dataset) else _open(source)
         store.scan_of(data)
-        needed = [
-            *TOTALS_READ,
-            "measured_time",
-            *PER_POINT,
-            "position",
-            "velocity",
-            "replica",
-            "time",
-        ]
-        if missing := [name for name in needed if name not in {*data.variables, *OPTIONAL}]:
+        if missing := [name for name in NEEDED if name not in {*data.variables, *OPTIONAL}]:
             raise InputError(
                 f'The dataset has no "{missing[0]}". Pass what gpusim.open gives, or a selection '
                 "from it that keeps every variable and coordinate."
@@ -93,15 +85,7 @@ class Grid:
             size = max(1, min(length, room))
             spans, room = (slice(at - at % size, at - at % size + size), *spans), room // size
         if self._held_region != (spans, rows):
-            names = (
-                "measured_time",
-                *TOTALS_READ,
-                "replica",
-                "duration",
-                "final_replicas",
-                "time_step",
-            )
-            held = {name: self.read(name, spans, rows) for name in names}
+            held = {name: self.read(name, spans, rows) for name in READ_TOGETHER}
             # A running scan may have saved some replicas between two of these reads.
             is_steady = held["measured_time"] == self.read("measured_time", spans, rows)
             held["measured_time"] = np.where(is_steady, held["measured_time"], np.nan)
@@ -126,9 +110,9 @@ class Grid:
         # A join along time repeats the totals, and the last are whole.
         chosen = region | {"time": times if name in store.SAMPLED else -1}
         part = self.data.variables[name].to_base_variable().isel(chosen, missing_dims="ignore")
-        sizes = dict(zip(region, shape, strict=True)) | (
-            {"time": part.sizes["time"]} if "time" in part.dims else {}
-        )
+        sizes = dict(zip(region, shape, strict=True))
+        if "time" in part.dims:
+            sizes["time"] = part.sizes["time"]
         return np.asarray(part.load().set_dims(sizes).values, dtype=float)
 
 
@@ -146,8 +130,16 @@ class PointData:
         for rows in _slices(self.grid.replicas, READ_REPLICAS):
             yield rows.start, self._block(rows)
 
-    def read(self, name: str, rows: NDArray[np.intp], times: slice = EVERY) -> Array:
-        """Over these replicas, and over time if the variable has it."""
+    def totals_of(self, rows: NDArray[np.intp]) -> dict[str, Array]:
+        """The same for just these replicas, which are in order."""
+        found = [
+            {name: values[inside - block.start] for name, values in self._block(block).items()}
+            for block in _slices(self.grid.replicas, READ_REPLICAS)
+            if (inside := rows[(rows >= block.start) & (rows < block.stop)]).size
+        ]
+        return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+    def samples_of(self, name: str, rows: NDArray[np.intp], times: slice) -> Array:
         spans = tuple(slice(at, at + 1) for at in self.index)
         return self.grid.read(name, spans, rows, times)[(0,) * len(spans)]
 
@@ -166,10 +158,8 @@ class PointData:
         """Which replicas are there a second time, if any can be."""
 
         def blocks() -> Iterator[dict[str, Array]]:
-            return (
-                self.grid.totals(self.index, rows)
-                for rows in _slices(self.grid.replicas, READ_REPLICAS)
-            )
+            for rows in _slices(self.grid.replicas, READ_REPLICAS):
+                yield self.grid.totals(self.index, rows)
 
         return None if are_surely_distinct(blocks()) else find_repeats(blocks())
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ from gpusim.model import point_id
 from gpusim.paths import PathLike, local_path
 
 log = logging.getLogger("gpusim")
+
+PER_REPLICA = (*store.PER_REPLICA, "duration")
+Part = tuple[tuple[int, ...], slice, Share]  # where in a chunk, and what
 
 
 def merge(sources: Iterable[PathLike | xr.Dataset], out: PathLike) -> xr.Dataset:
@@ -65,34 +69,10 @@ def _grid_of(source: PathLike | xr.Dataset, out: Path) -> Grid:
 
 def _write(union: Union, grids: list[Grid], root: Path) -> None:
     manifest = store.Manifest.create(union.scan)
-    attributes = manifest.attributes | {
-        key: "; ".join(
-            sorted(
-                {part for grid in grids for part in grid.data.attrs.get(key, "").split("; ")} - {""}
-            )
-        )
-        for key in ("backend", "hardware")
-    }
-    attributes["seeds"] = sorted(
-        {seed for g in grids for seed in g.data.attrs.get("seeds", [g.scan.seed])}
-    )
-    # Replicas have seeds and durations of their own.
-    skeleton = {
-        key: file
-        for key, file in manifest.skeleton().items()
-        if not key.startswith(("seed/", "duration/"))
-    }
-    skeleton["duration/zarr.json"] = manifest.array_node(
-        "duration", "the time that the replica was to cover"
-    )
-    for key, content in skeleton.items():
-        (root / key).parent.mkdir(parents=True, exist_ok=True)
-        (root / key).write_bytes(content)
-    group: Any = zarr.open_group(root, mode="a", zarr_format=3, attributes=attributes)
+    layout, group = manifest.layout, _empty_group(manifest, grids, root)
     for name, values in _per_point(union).items():
         group[name][...] = values
-    layout = manifest.layout
-    arrays = {name: group[name] for name in (*store.PER_REPLICA, "duration", *store.SAMPLED)}
+    arrays = {name: group[name] for name in (*PER_REPLICA, *store.SAMPLED)}
     for chunk in layout.chunk_indices():
         spans = layout.spans(chunk)
         region = tuple(slice(span.start, span.stop) for span in spans)
@@ -101,13 +81,32 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
             for point in layout.points(chunk)
             for part in _within(union.shares.get(point, []), spans[-1])
         ]
-        for name, array in arrays.items() if parts else ():
-            if name in store.SAMPLED:
-                for start in range(0, layout.shape[-1], layout.window):
-                    times = range(start, min(start + layout.window, layout.shape[-1]))
-                    array[*region, times.start : times.stop] = _samples(name, parts, spans, times)
-            else:
-                array[region] = _totals(name, parts, spans)
+        if not parts:
+            continue
+        for name, values in _totals(parts, spans).items():
+            arrays[name][region] = values
+        for name, start in product(store.SAMPLED, range(0, layout.shape[-1], layout.window)):
+            times = slice(start, min(start + layout.window, layout.shape[-1]))
+            arrays[name][*region, times] = _samples(name, parts, spans, times)
+
+
+def _empty_group(manifest: store.Manifest, grids: list[Grid], root: Path) -> Any:
+    """Its replicas have seeds and durations of their own."""
+    files = {
+        key: content
+        for key, content in manifest.skeleton().items()
+        if not key.startswith(("seed/", "duration/"))
+    }
+    files["duration/zarr.json"] = manifest.array_node("duration", "the time to be covered")
+    for key, content in files.items():
+        (root / key).parent.mkdir(parents=True, exist_ok=True)
+        (root / key).write_bytes(content)
+    seeds = {seed for grid in grids for seed in grid.data.attrs.get("seeds", [grid.scan.seed])}
+    attributes = manifest.attributes | {"seeds": sorted(map(int, seeds))}
+    for key in ("backend", "hardware"):
+        parts = {part for grid in grids for part in grid.data.attrs.get(key, "").split("; ")}
+        attributes[key] = "; ".join(sorted(parts - {""}))
+    return zarr.open_group(root, mode="a", zarr_format=3, attributes=attributes)
 
 
 def _per_point(union: Union) -> dict[str, np.ndarray]:
@@ -131,30 +130,24 @@ def _within(shares: list[Share], replicas: range) -> Iterator[tuple[slice, Share
     for point, rows in shares:
         start, end = max(replicas.start, first), min(replicas.stop, first + len(rows))
         if start < end:
-            yield (
-                slice(start - replicas.start, end - replicas.start),
-                (point, rows[start - first : end - first]),
-            )
+            place = slice(start - replicas.start, end - replicas.start)
+            yield place, (point, rows[start - first : end - first])
         first += len(rows)
 
 
-Part = tuple[tuple[int, ...], slice, Share]  # where in a chunk, and what
-
-
-def _totals(name: str, parts: list[Part], spans: list[range]) -> np.ndarray:
-    values = np.full([len(span) for span in spans], np.nan)
+def _totals(parts: list[Part], spans: list[range]) -> dict[str, np.ndarray]:
+    totals = {name: np.full([len(span) for span in spans], np.nan) for name in PER_REPLICA}
     for place, rows, (point, source_rows) in parts:
-        found = point.read(name, source_rows)
-        values[place][rows] = (
-            np.nan_to_num(found, nan=point.grid.scan.duration) if name == "duration" else found
-        )
-    return values
+        found = point.totals_of(source_rows)
+        for name, values in totals.items():
+            values[place][rows] = found[name]
+    return totals
 
 
-def _samples(name: str, parts: list[Part], spans: list[range], times: range) -> np.ndarray:
-    values = np.full([*map(len, spans), len(times)], np.nan)
+def _samples(name: str, parts: list[Part], spans: list[range], times: slice) -> np.ndarray:
+    values = np.full([*map(len, spans), times.stop - times.start], np.nan)
     for place, rows, (point, source_rows) in parts:
         if times.start < len(point.grid.time):
-            found = point.read(name, source_rows, slice(times.start, times.stop))
+            found = point.samples_of(name, source_rows, times)
             values[place][rows, : found.shape[-1]] = found
     return values

@@ -1,5 +1,6 @@
 """Results or their summary as a netCDF file."""
 
+import itertools
 import json
 import os
 import uuid
@@ -27,22 +28,11 @@ def export(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     if not isinstance(dataset, xr.Dataset | str | os.PathLike):
         raise InputError(f"Expected a dataset or a store's path, not a {type(dataset).__name__}.")
     data = dataset if isinstance(dataset, xr.Dataset) else store.open(dataset)
-    large = [
-        str(n)
-        for n, each in data.data_vars.items()
-        if each.size > VALUES_AT_ONCE and each.dtype.kind == "f"
-    ]
+    numbers = (name for name, each in data.items() if each.dtype.kind == "f")
+    large = [str(name) for name in numbers if data[name].size > VALUES_AT_ONCE]
     small = data.drop_vars(large).drop_encoding()
-    small = small.assign(
-        {name: _as_text(each.variable) for name, each in small.items() if each.dtype.kind in "OT"}
-    )
-    small = small.assign_coords(
-        {
-            name: _as_text(each.variable)
-            for name, each in small.coords.items()
-            if each.dtype.kind in "OT"
-        }
-    )
+    objects = {name: each for name, each in small.variables.items() if each.dtype.kind in "OT"}
+    small.update({name: _as_text(each) for name, each in objects.items()})
     small.attrs = {name: _attribute(value) for name, value in data.attrs.items()}
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
     with store.explained(target):
@@ -71,12 +61,11 @@ def _append(path: os.PathLike[str], name: str, variable: xr.Variable) -> None:
         for size in reversed(variable.shape):
             steps.insert(0, max(min(size, room), 1))
             room //= steps[0]
-        for index in np.ndindex(
-            *(-(-size // step) for size, step in zip(variable.shape, steps, strict=True))
-        ):
-            region = tuple(
-                slice(at * step, (at + 1) * step) for at, step in zip(index, steps, strict=True)
-            )
+        spans = (
+            [slice(start, start + step) for start in range(0, size, step)]
+            for size, step in zip(variable.shape, steps, strict=True)
+        )
+        for region in itertools.product(*spans):
             written[region] = variable[region].values
 
 
@@ -91,7 +80,5 @@ def _as_text(variable: xr.Variable) -> xr.Variable:
 
 
 def _attribute(value: Any) -> Any:
-    is_plain = isinstance(value, str | int | float | np.number | np.ndarray) and not isinstance(
-        value, bool
-    )
-    return value if is_plain else json.dumps(value)
+    is_plain = isinstance(value, str | int | float | np.number | np.ndarray)
+    return value if is_plain and not isinstance(value, bool) else json.dumps(value)
