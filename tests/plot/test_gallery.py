@@ -69,6 +69,7 @@ def test_undriven_points_get_a_figure_of_their_friction(simulate, drawn, tmp_pat
     assert set(drawn) == FOR_EACH_POINT | {"drift", "fluctuations", "friction"}
 
 
+@pytest.mark.more
 def test_a_large_grid_makes_few_figures(simulate, drawn, tmp_path):
     values = {"start": 1, "stop": 2, "num": 3}
     data = simulate(

@@ -14,6 +14,7 @@ from gpusim.runner._engine import Engine
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.more
 
 SCAN = Scan(disks=32, box=40, mass=[5, 20], replicas=9, duration=6000, burn_in=100)
 LOOPBACK = {

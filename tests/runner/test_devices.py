@@ -49,6 +49,7 @@ def test_each_process_starts_with_its_own_gpu_and_its_death_is_reported():
     assert not any(process.is_running() for process in processes)
 
 
+@pytest.mark.more
 def test_a_script_with_no_main_guard_and_no_dask_gets_the_same_store(tmp_path, monkeypatch):
     run(SCAN, tmp_path / "one")
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)

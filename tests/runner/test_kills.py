@@ -58,6 +58,7 @@ def assert_readable(path, *finished):
 
 
 @pytest.mark.parametrize("stride", STRIDES)
+@pytest.mark.more
 def test_a_kill_at_any_write_of_a_new_store_changes_nothing(stride, tmp_path, caplog):
     finished = run(SMALL, tmp_path / "whole").load()
     for count in itertools.count(0, stride):

@@ -100,6 +100,7 @@ def test_replicas_are_kept_when_fewer_would_now_do(tmp_path, stand_in):
 
 
 @pytest.mark.parametrize("signal", [0, 1, 2, 3, 4, 6, 12])
+@pytest.mark.more
 def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     """`signal` is the true mean in standard errors at the cap. The target is a careless one."""
     generator, scan, runs = np.random.default_rng(1), Scan(duration=500, target_error=0.5), 3000
