@@ -22,7 +22,7 @@ ZSTD_LEVEL = 1  # noise does not compress: this is for the NaN of unfilled chunk
 
 def encode(values: NDArray[Any]) -> bytes:
     if values.dtype.kind == "U":
-        raw = VLenUTF8().encode(values.astype(object).reshape(-1))
+        raw = VLenUTF8().encode(values.astype(object))
     else:
         raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return bytes(CRC32C().encode(Zstd(ZSTD_LEVEL).encode(raw)))

@@ -30,12 +30,10 @@ from gpusim.store._nodes import METADATA, array_node, group_node
 # The attributes stand here as well as at the root, where xarray replaces them when it appends.
 MANIFEST = f"{PRIVATE}/{METADATA}"
 # Those of the scan's single values that are arrays too, so that a join of stores keeps each's own.
+# Texts are left out, since they would break arithmetic on a whole Dataset.
 SCALAR_KEYS = (
-    "model",
-    *(key for key in AXIS_KEYS if key != "dt"),
-    "duration",
-    "sample_interval",
-    "seed",
+    *(key for key in AXIS_KEYS if key not in ("dt", "kind")),
+    *("duration", "sample_interval", "seed"),
 )
 
 DESCRIPTIONS = {

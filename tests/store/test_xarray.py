@@ -101,6 +101,12 @@ def test_replicas_of_different_physics_are_not_averaged(tmp_path):
     assert list(summary(xr.concat(parts, "job")).kT) == [3, 4]
 
 
+def test_a_whole_dataset_takes_masks_and_arithmetic(original):
+    data = gpusim.open(original)
+    assert_same_numbers(summary(data.where(data.mass > 5, drop=True)), summary(original))
+    assert (data / 2).measured_time.max() == SCAN.duration / 2
+
+
 def test_labels_that_were_changed_or_dropped_are_refused(original):
     data = gpusim.open(original)
     with pytest.raises(InputError, match="other parameters"):
