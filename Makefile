@@ -35,9 +35,10 @@ test-slow: .venv/has-test
 lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@# mypy needs the kernels where they are installed.
+	@# These two need the kernels where they are installed.
 	rm -rf build/lint && mkdir -p build/lint && cp -Rp gpusim build/lint && cp -Rp kernels build/lint/gpusim
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache
+	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/throughput.py

@@ -18,7 +18,8 @@ BOX = 2.0**32
 # Why a replica was halted.
 OK, TOO_FAST, JAMMED = range(3)
 
-SIMPLE, RAYLEIGH_HELMHOLTZ, DEPOT, SCHIENBEIN_GRULER, CONSTANT, ACTIVE_BROWNIAN = range(6)
+# How the drive moves the body. See physics.drive.
+LINEAR, CUBIC, SATURATING, DRY, UNIFORM, TURNING = range(6)
 
 # Every kind of point starts with these.
 CLOCK_FIELDS = [

@@ -7,7 +7,7 @@ from gpusim.analysis._memory import Reversals, Trend
 from gpusim.analysis._reader import PointData
 from gpusim.analysis._totals import Totals
 from gpusim.backends.base import Status
-from gpusim.model import Point, Setup, scales
+from gpusim.model import Setup, scales
 
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times
@@ -59,7 +59,7 @@ def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
     point = data.setup.point
     checks = {
         UNFINISHED: totals.complete < 1,
-        RUNAWAY: _runs_away(point, gamma),
+        RUNAWAY: point.drive_force.outweighs(gamma),
         TOO_FAST: any(status != Status.JAMMED for status in totals.halted),
         JAMMED: Status.JAMMED in totals.halted,
         LARGE_STEP: _is_step_too_large(data.setup),
@@ -68,11 +68,6 @@ def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
     if totals.replicas and not totals.halted:
         warnings.extend(_statistical_warnings(data, totals))
     return warnings
-
-
-def _runs_away(point: Point, gamma: float) -> bool:
-    limiter = {"simple": 0, "rayleigh-helmholtz": point.omega, "depot": point.zeta}.get(point.kind)
-    return limiter == 0 and point.gamma_hat <= -gamma
 
 
 def _is_step_too_large(setup: Setup) -> bool:
@@ -98,7 +93,7 @@ def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
 
 def _memory_warnings(data: PointData, totals: Totals) -> Iterator[str]:
     point = data.setup.point
-    has_two_directions = point.kind != "constant" and scales.cruising_speed(point) > point.v0
+    has_two_directions = point.drive_force.is_odd and scales.cruising_speed(point) > point.v0
     trend, reversals = Trend(), Reversals(point.v0, data.grid.spacing)
     for velocity in data.samples("velocity", totals.extent):
         trend.add(velocity)

@@ -29,7 +29,7 @@ class CompiledBackend:
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         scheme = choose_scheme(setup)
-        shares = min(self.threads, 1 + count * disks_held(setup) // DISKS_WORTH_A_THREAD)
+        shares = min(self.threads, 1 + count * setup.point.disks_held // DISKS_WORTH_A_THREAD)
 
         def start_share(rows: slice) -> dict[str, np.ndarray]:
             return scheme.start(setup, first_replica + rows.start, rows.stop - rows.start)
@@ -70,11 +70,6 @@ def advance_in_groups(
         for index, segment in zip(group, batch.segments(), strict=True)
     }
     return [segments[index] for index in range(len(requests))]
-
-
-def disks_held(setup: Setup) -> int:
-    """How many disks a replica's state holds."""
-    return setup.point.disks if setup.point.model == "disks" else 0
 
 
 def split(rows: slice, shares: int) -> list[slice]:

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from gpusim.backends.base import Ensemble, Segment
 from gpusim.backends.batch import Batch, Request
-from gpusim.backends.compiled import CompiledBackend, advance_in_groups, disks_held, split
+from gpusim.backends.compiled import CompiledBackend, advance_in_groups, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of, table_needed
 from gpusim.kernels.cpu.memory import aligned_zeros
@@ -27,7 +27,7 @@ class CpuBackend(CompiledBackend):
         self.hardware = processor_name()
 
     def batch_replicas(self, setup: Setup) -> int:
-        disks = max(disks_held(setup), 1)
+        disks = max(setup.point.disks_held, 1)
         return self.threads * min(REPLICAS_PER_THREAD, math.ceil(DISKS_PER_THREAD / disks))
 
     def advance(self, requests: Sequence[Request]) -> list[Segment]:
@@ -69,4 +69,4 @@ def _group(ensemble: Ensemble) -> tuple[str, int, Hashable]:
     So do different tables, which a batch would copy to join them.
     """
     setup = ensemble.setup
-    return scheme_of(ensemble).name, disks_held(setup).bit_length(), table_needed(setup)
+    return scheme_of(ensemble).name, setup.point.disks_held.bit_length(), table_needed(setup)

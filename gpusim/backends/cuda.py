@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusim.backends.base import Ensemble, Segment
 from gpusim.backends.batch import Batch, Request
-from gpusim.backends.compiled import CompiledBackend, advance_in_groups, disks_held
+from gpusim.backends.compiled import CompiledBackend, advance_in_groups
 from gpusim.backends.device import Stream
 from gpusim.backends.gpu_probe import working_gpu
 from gpusim.backends.schemes import Scheme, choose_scheme, scheme_of
@@ -42,7 +42,7 @@ class CudaBackend(CompiledBackend):
     def batch_replicas(self, setup: Setup) -> int:
         threads = self._plan(choose_scheme(setup), setup).threads_per_replica
         filling = self._device.multiprocessors * RESIDENT_THREADS // threads
-        state_bytes = 1024 + 20 * disks_held(setup)
+        state_bytes = 1024 + 20 * setup.point.disks_held
         memory = min(STATE_BYTES, self._device.free_memory // DEVICE_BYTES_PER_STATE_BYTE)
         return max(min(filling * (WAVES if threads > 1 else 1), memory // state_bytes), 1)
 
@@ -77,7 +77,7 @@ class CudaBackend(CompiledBackend):
         cost = max(batch.scheme.step_cost(ensemble.setup) for ensemble in ensembles)
         steps = min(FIRST_LAUNCH_WORK / replicas, FIRST_LAUNCH_REPLICA_WORK) / cost
         # The cell list's entries grow by the number of disks in each step, and are 32 bits wide.
-        most_steps = 2**30 // max(disks_held(ensemble.setup) + 1 for ensemble in ensembles)
+        most_steps = 2**30 // max(ensemble.setup.point.disks_held + 1 for ensemble in ensembles)
         remaining = max(stop - ensemble.step for ensemble, stop in batch.requests)
         while remaining > 0:
             taken, started = max(min(int(steps), most_steps), 1), time.perf_counter()
@@ -101,7 +101,7 @@ class CudaBackend(CompiledBackend):
     def _group(self, ensemble: Ensemble) -> tuple["Plan", int]:
         """Large reservoirs of unlike sizes stay apart, since a batch is padded to its largest."""
         setup = ensemble.setup
-        return self._plan(scheme_of(ensemble), setup), (disks_held(setup) // 257).bit_length()
+        return self._plan(scheme_of(ensemble), setup), (setup.point.disks_held // 257).bit_length()
 
 
 def _scratch(plan: "Plan", batch: Batch, stream: Stream) -> list[Any]:

@@ -27,7 +27,7 @@ def command(
     backend: _options.Backend = "cpu",
 ) -> None:
     """Save one replica's disks and body as a GIF."""
-    from gpusim.plot._movie import DEMONSTRATION, movie
+    from gpusim.plot import DEMONSTRATION, movie
     from gpusim.scan import load_scan
 
     scan = load_scan(scan_file or DEMONSTRATION, assignments)

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpusim.errors import InputError
+from gpusim.quantities import format_estimate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,17 +97,6 @@ def print_summary(
             "The store is %g%% complete: %d of %d points are unfinished.",
             *(percent, unfinished, points),
         )
-
-
-def format_estimate(value: float, error: float) -> str:
-    """0.00385(12) for 0.00385 with an error of 0.00012."""
-    if error <= 1e-9 * abs(value):
-        return f"{value:.6g}"
-    last_digit = int(f"{error:.1e}".partition("e")[2]) - 1
-    leading_digit = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if last_digit <= 0 and leading_digit >= -4 else leading_digit
-    digits = f"{value / 10.0**power:z.{power - last_digit}f}({error / 10.0**last_digit:.0f})"
-    return f"{digits}e{power}" if power else digits
 
 
 def _print_summary_table(rows: list[Row], keys: list[str]) -> None:

@@ -44,7 +44,7 @@ def _share_left(point: Point) -> float:
     motion *= min(weights.memory * damping / 60, 1) * math.sqrt(max(size, 1))
     share = 0.05 + 0.03 * size + (0.022 / half_height) ** 2 + 0.1 * point.epsilon**4
     share += 0.5 * motion + 0.2 * scales.disk_collision_rate(point) / damping
-    if point.kind == "active-brownian" and point.is_driven:
+    if point.propulsion:
         # The turning of the force is noise that no kick accounts for.
         own = point.propulsion**2 / (2 * point.kT * weights.friction)
         share += (1 - share) * own / (own + point.d_phi)

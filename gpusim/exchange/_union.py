@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from gpusim.analysis import Grid, PointData, find_repeats
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS, point_id
+from gpusim.model import DRIVE_KEYS, canonical, point_id
 from gpusim.scan import AXIS_KEYS, Scan
 
 # Replicas of one input's point, by their places in it.
 Share = tuple[PointData, NDArray[np.intp]]
-
-_DRIVE_KEYS = {key for keys in DRIVE_KEYS.values() for key in keys}
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def _keys_of(point: PointData, has_dt: bool) -> dict[str, Any]:
     keys = {
         key: given[key] if parameters[key] is None else parameters[key]
         for key in parameters
-        if key in given and (parameters[key] is not None or key not in _DRIVE_KEYS)
+        if key in given and (parameters[key] is not None or key not in DRIVE_KEYS)
     }
     if "density" in keys:  # as asked for, and not as the whole number of disks makes it
         keys["density"] = given["density"]
@@ -67,7 +65,7 @@ def _keys_of(point: PointData, has_dt: bool) -> dict[str, Any]:
 def _united_keys(grids: Sequence[Grid], described: list[dict[str, Any]]) -> dict[str, Any]:
     united: dict[str, Any] = {}
     for key in dict.fromkeys(key for keys in described for key in keys):
-        distinct = {_rounded(keys[key]): keys[key] for keys in described if key in keys}
+        distinct = {str(canonical(keys[key])): keys[key] for keys in described if key in keys}
         values = list(distinct.values())
         if key not in AXIS_KEYS and (len(values) > 1 or any(key not in keys for keys in described)):
             raise InputError(
@@ -78,10 +76,6 @@ def _united_keys(grids: Sequence[Grid], described: list[dict[str, Any]]) -> dict
         united[key] = in_order if is_axis else values[0]
     last_time = max(grid.time[-1] for grid in grids)
     return united | {"duration": last_time, "seed": grids[0].scan.seed}
-
-
-def _rounded(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _distinct(pool: list[PointData]) -> list[Share]:

@@ -1,7 +1,20 @@
 """The description of one grid point, on which both simulation and theory depend."""
 
-from gpusim.model.point import DRIVE_KEYS, Point, checked_asymmetry
+from gpusim.model.drives import DRIVE_KEYS, DRIVES, Flow
+from gpusim.model.force import Force
+from gpusim.model.point import Point, checked_asymmetry
 from gpusim.model.polygon import Polygon
-from gpusim.model.setup import Setup, point_id
+from gpusim.model.setup import Setup, canonical, point_id
 
-__all__ = ["DRIVE_KEYS", "Point", "Polygon", "Setup", "checked_asymmetry", "point_id"]
+__all__ = [
+    "DRIVES",
+    "DRIVE_KEYS",
+    "Flow",
+    "Force",
+    "Point",
+    "Polygon",
+    "Setup",
+    "canonical",
+    "checked_asymmetry",
+    "point_id",
+]

@@ -1,24 +1,23 @@
 """The physical parameters of one grid point."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
 from gpusim.errors import InputError
+from gpusim.model.drives import DRIVE_KEYS, DRIVES, Drive, Flow
+from gpusim.model.expression import Expression, evaluate, substituted
+from gpusim.model.force import ClosedForm, Force
+from gpusim.model.formula import POINT_NAMES, parse
 from gpusim.model.polygon import Polygon
 
 Vertices = tuple[tuple[float, float], ...]
 
-DRIVE_KEYS: dict[str, tuple[str, ...]] = {
-    "simple": ("gamma_hat",),
-    "rayleigh-helmholtz": ("gamma_hat", "omega"),
-    "depot": ("gamma_hat", "zeta"),
-    "schienbein-gruler": ("gamma_hat",),
-    "constant": ("force",),
-    "active-brownian": ("v_self", "d_phi", "gamma_self"),
-}
+
+def _default(key: str) -> Any:
+    return field(default=DRIVE_KEYS[key].default)
 
 
 @dataclass(frozen=True)
@@ -41,18 +40,24 @@ class Point:
     theta: float = math.pi / 4
     vertices: Vertices | None = None
     kind: str = "simple"
-    gamma_hat: float = 0.0
-    omega: float = 0.01
-    zeta: float = 0.2
-    force: float = 0.0
-    v_self: float = 0.0
-    d_phi: float = 1.0
-    gamma_self: float | None = None
+    gamma_hat: float = _default("gamma_hat")
+    omega: float = _default("omega")
+    zeta: float = _default("zeta")
+    force: float = _default("force")
+    v_self: float = _default("v_self")
+    d_phi: float = _default("d_phi")
+    gamma_self: float | None = _default("gamma_self")
+    constants: tuple[tuple[str, float], ...] = ()  # those of the drive that have no field above
 
     @property
     def density(self) -> float:
         """Disks per unit area [1/length^2]."""
         return self.disks / self.box**2
+
+    @property
+    def disks_held(self) -> int:
+        """How many disks a replica's state holds."""
+        return self.disks if self.model == "disks" else 0
 
     @property
     def polygon(self) -> Polygon:
@@ -91,17 +96,50 @@ class Point:
         return math.sqrt(self.kT / self.disk_mass)
 
     @property
+    def drive(self) -> Drive:
+        return DRIVES[self.kind]
+
+    @cached_property
+    def drive_values(self) -> dict[str, float]:
+        """The drive's keys."""
+        values = {key.name: getattr(self, key.name, key.default) for key in self.drive.keys}
+        values |= dict(self.constants)
+        return {name: self.gamma if value is None else value for name, value in values.items()}
+
+    @cached_property
+    def drive_force(self) -> Force:
+        expression = substituted(self._parsed(self.drive.force), self._named_values)
+        return Force(expression, self.v0, self.gamma * self.v0)
+
+    @cached_property
+    def closed_form(self) -> ClosedForm | None:
+        if not self.drive.fast_path:
+            return None
+        flow, *coefficients = self.drive.fast_path
+        rate, bend = (evaluate(self._parsed(text), self._named_values) for text in coefficients)
+        return ClosedForm(flow, float(rate), float(bend))
+
+    @property
+    def has_angle(self) -> bool:
+        """Whether the force turns with a diffusing angle."""
+        return self.closed_form is not None and self.closed_form.flow == Flow.TURNING
+
+    @property
     def propulsion(self) -> float:
         """Amplitude of the active Brownian force [mass length/time^2]."""
-        return self.v_self * (self.gamma if self.gamma_self is None else self.gamma_self)
+        return self.closed_form.rate if self.closed_form and self.has_angle else 0.0
 
     @property
     def is_driven(self) -> bool:
-        if self.kind == "active-brownian":
-            return self.propulsion != 0
-        if self.kind == "constant":
-            return self.force != 0
-        return self.gamma_hat != 0 or (self.kind == "rayleigh-helmholtz" and self.omega != 0)
+        return self.drive_force.expression != 0
+
+    def with_values(self, /, **values: Any) -> "Point":
+        """With other values for some fields or constants."""
+        constants = dict(self.constants)
+        for name in list(values):
+            if name in constants or name not in FIELDS:
+                constants[name] = values.pop(name)
+        return replace(self, **values, constants=tuple(constants.items()))
 
     def parameters(self) -> dict[str, Any]:
         """Every physical key, with None for those that have no effect on this point."""
@@ -122,12 +160,18 @@ class Point:
             "vertices": self.vertices and [list(vertex) for vertex in self.vertices],
             "kind": self.kind,
         }
-        for keys in DRIVE_KEYS.values():
-            for key in keys:
-                values[key] = getattr(self, key) if key in DRIVE_KEYS[self.kind] else None
-        if self.kind == "active-brownian" and self.gamma_self is None:
-            values["gamma_self"] = self.gamma
-        return values
+        return values | dict.fromkeys(DRIVE_KEYS) | self.drive_values
+
+    def _parsed(self, text: str) -> Expression:
+        return parse(text, (*self.drive_values, "phi"))
+
+    @property
+    def _named_values(self) -> dict[str, float]:
+        own = {name: getattr(self, name) for name in POINT_NAMES}
+        return {"pi": math.pi} | own | self.drive_values
+
+
+FIELDS = tuple(each.name for each in fields(Point))
 
 
 @lru_cache(maxsize=4096)

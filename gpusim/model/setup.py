@@ -92,13 +92,13 @@ def point_id(point: Point) -> float:
     return float(_hashed(_described(point.parameters())) >> 12)
 
 
-def _described(parameters: dict[str, Any]) -> dict[str, Any]:
+def canonical(value: Any) -> Any:
     """To twelve digits, so that a value from a range and the same value typed out agree."""
-    return {
-        name: f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
-        for name, value in parameters.items()
-        if value is not None
-    }
+    return f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
+
+
+def _described(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {name: canonical(value) for name, value in parameters.items() if value is not None}
 
 
 def _hashed(content: Any) -> int:

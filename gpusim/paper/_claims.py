@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gpusim.analysis import velocity_histogram
+from gpusim.drawing.selection import slices
 from gpusim.paper import _excess as excess
 from gpusim.paper._measured import Measured, measured
 from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import Study
-from gpusim.plot._selection import slices
 
 SHORT = {
     "simple": "simple",

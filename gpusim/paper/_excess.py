@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from gpusim.drawing import labels
+from gpusim.drawing import style as look
+from gpusim.drawing.selection import only_point, slices
+from gpusim.drawing.theories import exact_value, first_order_value
 from gpusim.paper._captions import caption, model
 from gpusim.paper._measured import Measured, measured, weighted_mean
 from gpusim.paper._study import Study, coefficients
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
-from gpusim.plot._selection import only_point, slices
-from gpusim.plot._theory import exact_value, first_order_value
 
 SG = "schienbein-gruler"
 AT_REST = {"at-rest-thermostat": "gamma_th", "at-rest-box": "box"}

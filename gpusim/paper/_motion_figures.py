@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusim import plot
+from gpusim.drawing import labels
+from gpusim.drawing import style as look
 from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
 from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import DRY_FRICTION, Study
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
 
 
 def figure_1c(study: Study) -> Figure:

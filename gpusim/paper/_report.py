@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from gpusim.drawing.labels import reservoir_name
 from gpusim.paper import _excess as excess
 from gpusim.paper._catalogue import FIGURES, scans_for
 from gpusim.paper._claims import CLAIMS, Claim
 from gpusim.paper._study import NotRun, Study
-from gpusim.plot._labels import reservoir_name
 
 LEGEND = (
     "`1.23(4)` is 1.23 with a standard error of 0.04. S is ⟨ν⟩/(āε). First order has the paper's ā "

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusim import runner, store
+from gpusim.drawing import style as look
 from gpusim.errors import InputError
 from gpusim.messages import saying_nothing_twice
 from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
@@ -17,10 +18,7 @@ from gpusim.paper._report import write_report
 from gpusim.paper._scans import QUALITIES, load
 from gpusim.paper._study import NotRun, Study
 from gpusim.paths import local_path
-from gpusim.plot import _style as look
-from gpusim.runner._devices import Devices
-from gpusim.runner._options import check_backend
-from gpusim.runner._units import format_bytes, format_seconds, parse_seconds
+from gpusim.quantities import format_bytes, format_seconds, parse_seconds
 
 log = logging.getLogger("gpusim")
 
@@ -54,7 +52,7 @@ def dry_run(
     figures: str | Sequence[str] | None = None,
     backend: str = "auto",
     threads: int | None = None,
-    devices: Devices | None = None,
+    devices: runner.Devices | None = None,
 ) -> Cost:
     """Estimate what `reproduce` would take here, less what `out` holds. Writes nothing."""
     study = _study(out or ".", quality)
@@ -93,7 +91,7 @@ def reproduce(
     """
     study, chosen = _study(out, quality), choose_figures(figures)
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
-    check_backend(options.get("backend", "auto"), options.get("threads"))
+    runner.check_backend(options.get("backend", "auto"), options.get("threads"))
     deadline = None if limit is None else time.monotonic() + limit
     folder = look.make_folder(out)
     waiting = scans_for(chosen, quality)

@@ -12,15 +12,14 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.analysis import ImpulseGrowth, summarize
+from gpusim.drawing.labels import reservoir_name
+from gpusim.drawing.selection import only_point
+from gpusim.drawing.theories import first_order_value
 from gpusim.errors import GpusimError
 from gpusim.model import Point
 from gpusim.paper import _scans
 from gpusim.paper._measured import UNKNOWN, Measured, measured, weighted_mean
-from gpusim.plot._labels import reservoir_name
-from gpusim.plot._selection import only_point
-from gpusim.plot._theory import first_order_value
-from gpusim.scan import Scan
-from gpusim.scan._keys import KEYS
+from gpusim.scan import KEYS, Scan
 
 DRY_FRICTION = 9.88  # gamma_hat / gamma in Fig. 3
 

@@ -10,13 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpusim import plot
+from gpusim.drawing import labels, theories
+from gpusim.drawing import style as look
+from gpusim.drawing.selection import only_point, slices
 from gpusim.model import Point
 from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
 from gpusim.paper._study import Study
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
-from gpusim.plot import _theory as theories
-from gpusim.plot._selection import only_point, slices
 
 MASSES = (5, 10, 20, 50, 100)
 NODES, TINY_NODES = 37, 5  # at which a theory curve is solved

@@ -12,6 +12,7 @@ from gpusim.plot._curves import (
     velocity_distribution,
 )
 from gpusim.plot._gallery import save_figures
+from gpusim.plot._movie import DEMONSTRATION as DEMONSTRATION  # for the command line
 from gpusim.plot._movie import movie
 from gpusim.plot._sweeps import drift, fluctuations, measurement
 

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gpusim import analysis, theory
+from gpusim.drawing import labels, theories
+from gpusim.drawing import style as look
+from gpusim.drawing.selection import Source, as_dataset, only_point, scanned_keys
 from gpusim.errors import InputError
 from gpusim.model import Point
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
-from gpusim.plot import _theory as theories
-from gpusim.plot._selection import Source, as_dataset, only_point, scanned_keys
 
 SMALL_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 2.5}
 MOST_SAMPLES = 4000  # on a line: more than a page can resolve

@@ -13,12 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusim.analysis import summarize
-from gpusim.errors import GpusimError
-from gpusim.model import DRIVE_KEYS, checked_asymmetry
-from gpusim.plot import _curves as curves
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
-from gpusim.plot._selection import (
+from gpusim.drawing import labels
+from gpusim.drawing import style as look
+from gpusim.drawing.selection import (
     Source,
     as_dataset,
     choose_x,
@@ -29,6 +26,9 @@ from gpusim.plot._selection import (
     values_at,
     varying_keys,
 )
+from gpusim.errors import GpusimError
+from gpusim.model import DRIVE_KEYS, DRIVES, checked_asymmetry
+from gpusim.plot import _curves as curves
 from gpusim.plot._sweeps import measurement
 
 MOST_X_VALUES = 60
@@ -125,8 +125,7 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
     kinds = list(slices(data, by_kind))
     for part in kinds:
         if by_kind:
-            unused = {key for used in DRIVE_KEYS.values() for key in used}
-            unused -= set(DRIVE_KEYS[part["kind"].item()])
+            unused = DRIVE_KEYS.keys() - DRIVES[part["kind"].item()].key_names
             part = part.isel({key: 0 for key in keys if key in unused})
         free = varying_keys(part)
         if not free and x not in part.dims:

@@ -13,10 +13,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
+from gpusim.drawing import style as look
 from gpusim.errors import InputError
 from gpusim.model import Setup, scales
 from gpusim.paths import local_path
-from gpusim.plot import _style as look
 from gpusim.plot._film import Film, record, wrap
 from gpusim.scan import Scan
 

@@ -9,12 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusim.analysis import summarize
-from gpusim.errors import InputError
-from gpusim.model import Point
-from gpusim.plot import _labels as labels
-from gpusim.plot import _style as look
-from gpusim.plot import _theory as theories
-from gpusim.plot._selection import (
+from gpusim.drawing import labels, theories
+from gpusim.drawing import style as look
+from gpusim.drawing.selection import (
     Source,
     as_dataset,
     choose_x,
@@ -24,7 +21,9 @@ from gpusim.plot._selection import (
     values_at,
     varying_keys,
 )
-from gpusim.plot._units import Units
+from gpusim.drawing.units import Units
+from gpusim.errors import InputError
+from gpusim.model import Point
 
 FIRST_ORDER_NODES = 25
 EXACT_NODES = 13  # each takes a few tenths of a second

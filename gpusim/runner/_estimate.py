@@ -14,13 +14,13 @@ from gpusim.backends.base import Backend
 from gpusim.backends.schemes import table_needed
 from gpusim.model import Setup
 from gpusim.paths import PathLike
+from gpusim.quantities import format_bytes, format_seconds
 from gpusim.runner._advice import suggest_points
 from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
 from gpusim.runner._options import as_root, check_backend
 from gpusim.runner._pace import GROWTH, family, step_work
 from gpusim.runner._target import has_target
-from gpusim.runner._units import format_bytes, format_seconds
 from gpusim.scan import Scan, as_scan
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Hashable, Iterable
 
+from gpusim.backends.schemes import choose_scheme
 from gpusim.model import Setup, scales
 
-IDEAL_STEP_WORK = 100  # in disk-steps, roughly
-SLEEPING_STEP_WORK = 20
 FIRST_CALL_STEPS = 8
 GROWTH = 8
 OVERHEADS_PER_CALL = 4  # at least, or calls would shrink to a step when the overhead is large
@@ -14,11 +13,7 @@ OVERHEADS_PER_CALL = 4  # at least, or calls would shrink to a step when the ove
 
 def step_work(setup: Setup) -> float:
     """A guess at the cost of one replica's step, in disk-steps."""
-    if setup.point.model == "ideal":
-        return IDEAL_STEP_WORK
-    if setup.point.radius == 0 and setup.sleep:
-        return min(setup.point.disks, SLEEPING_STEP_WORK)
-    return setup.point.disks
+    return choose_scheme(setup).step_cost(setup)
 
 
 def family(setup: Setup) -> Hashable:

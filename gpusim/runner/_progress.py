@@ -8,7 +8,7 @@ from contextlib import suppress
 from rich import progress as bars
 from rich.console import Console
 
-from gpusim.runner._units import format_seconds
+from gpusim.quantities import format_seconds
 
 RATE_SECONDS = 120  # the rate is taken over this long
 FIRST_LINE_SECONDS = 5

@@ -12,6 +12,7 @@ import xarray as xr
 from gpusim import store
 from gpusim.errors import GpusimError, InputError
 from gpusim.paths import PathLike
+from gpusim.quantities import parse_seconds
 from gpusim.runner._advice import suggest_points, warn_of_halts
 from gpusim.runner._cluster import ClusterPool
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
@@ -21,7 +22,6 @@ from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
 from gpusim.runner._stop import Stop
-from gpusim.runner._units import parse_seconds
 from gpusim.scan import Scan, as_scan
 
 log = logging.getLogger("gpusim")

@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS, Point
+from gpusim.model import DRIVE_KEYS, DRIVES, Point
 from gpusim.scan import _limits
 from gpusim.scan._keys import KEYS
 from gpusim.scan._text import shown
 
 GAS_KEYS = frozenset({"disks", "box", "density"})
 _TRIANGLE_KEYS = frozenset({"width", "theta"})
-_DRIVE_PARAMETERS = frozenset(key for keys in DRIVE_KEYS.values() for key in keys)
 _RUN = {
     "replicas": 1000,
     "duration": 40000.0,
@@ -21,6 +20,7 @@ _RUN = {
     "variance_reduction": True,
 }
 _DEFAULTS = {name: getattr(Point(), name, None) for name in KEYS if name != "density"} | _RUN
+_DEFAULTS |= {name: key.default for name, key in DRIVE_KEYS.items()}
 
 
 def describe_keys() -> dict[str, list[tuple[str, str]]]:
@@ -51,9 +51,9 @@ def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 def complete(given: dict[str, Any]) -> dict[str, Any]:
     """The given keys and the defaults that apply beside them, in canonical order."""
-    idle = set(_DRIVE_PARAMETERS - _drive_keys(given))
+    idle = DRIVE_KEYS.keys() - _drive_keys(given)
     for name in sorted(idle & given.keys()):
-        users = [shown(kind) for kind, keys in DRIVE_KEYS.items() if name in keys]
+        users = [shown(kind) for kind, drive in DRIVES.items() if name in drive.key_names]
         raise InputError(
             f"{name} has no effect with kind = {', '.join(map(shown, _kinds(given)))}. "
             f"Remove it, or set kind to {' or '.join(users)}."
@@ -78,7 +78,7 @@ def _kinds(keys: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _drive_keys(keys: dict[str, Any]) -> set[str]:
-    return {name for kind in _kinds(keys) for name in DRIVE_KEYS[kind]}
+    return {name for kind in _kinds(keys) for name in DRIVES[kind].key_names}
 
 
 def _clock(given: dict[str, Any]) -> tuple[float, float]:

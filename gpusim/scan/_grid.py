@@ -1,14 +1,13 @@
 """From a scan's keys, with one value chosen on each axis, to a point and its setup."""
 
 import math
-from dataclasses import fields
 from typing import Any
 
-from gpusim.model import Point, Setup
+from gpusim.model import DRIVES, Point, Setup
+from gpusim.model.point import FIELDS
 
 Axes = dict[str, tuple[Any, ...]]
 
-_POINT_KEYS = tuple(field.name for field in fields(Point))
 _SETUP_KEYS = ("seed", "sample_interval", "dt", "burn_in", "sleep", "variance_reduction")
 
 
@@ -21,13 +20,14 @@ def axes_of(values: dict[str, Any]) -> Axes:
 
 
 def point_of(values: dict[str, Any]) -> Point:
-    keys = {name: values[name] for name in _POINT_KEYS if name in values}
+    keys = {name: values[name] for name in FIELDS if name in values}
     if "density" in values:
         if "box" in values and values["model"] == "disks":
             keys.setdefault("disks", round(values["density"] * values["box"] ** 2))
         else:
             keys["box"] = math.sqrt(values.get("disks", Point.disks) / values["density"])
-    return Point(**keys)
+    own = (name for name in DRIVES[values["kind"]].key_names if name not in FIELDS)
+    return Point(**keys, constants=tuple((name, values[name]) for name in own if name in values))
 
 
 def setup_of(values: dict[str, Any]) -> Setup:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from gpusim.errors import InputError
+from gpusim.model import DRIVE_KEYS
 from gpusim.scan import _limits
 from gpusim.scan._scalars import (
     ANGLE,
@@ -44,13 +45,10 @@ KEYS = {
     "theta": Key("body", ANGLE, "Half the apex angle", "θ ϑ θ0 angle"),
     "vertices": Key("body", REAL, "The body's outline", "polygon shape corners", can_scan=False),
     "kind": Key("drive", KIND, "The kind of drive", "type drive"),
-    "gamma_hat": Key("drive", REAL, "The drive's strength", "γ̂ γ gamma γ_hat hat_gamma"),
-    "omega": Key("drive", NON_NEGATIVE, "The Rayleigh-Helmholtz coefficient", "ω"),
-    "zeta": Key("drive", NON_NEGATIVE, "The depot coefficient", "ζ"),
-    "force": Key("drive", REAL, "The constant force", "f"),
-    "v_self": Key("drive", REAL, "The self-propulsion speed"),
-    "d_phi": Key("drive", NON_NEGATIVE, "The rotational diffusion", "D_φ D_ϕ D_r"),
-    "gamma_self": Key("drive", NON_NEGATIVE, "The friction in the propulsion", "γ_self"),
+    **{
+        name: Key("drive", REAL if key.may_be_negative else NON_NEGATIVE, key.meaning, key.aliases)
+        for name, key in DRIVE_KEYS.items()
+    },
     "replicas": Key("run", whole(1, _limits.REPLICAS), "The ensemble's size", "runs", False),
     "duration": Key("run", POSITIVE, "The measured time", "t time t_max steps", False),
     "sample_interval": Key("run", POSITIVE, "The time between samples", "interval", False),

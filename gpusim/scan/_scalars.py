@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS
+from gpusim.model import DRIVES
 from gpusim.scan import _angles, _limits
 from gpusim.scan._text import plain, shown
 
@@ -134,6 +134,6 @@ ANGLE = Scalar(
 )
 MODEL = _choice(["disks", "ideal"], {})
 KIND = _choice(
-    list(DRIVE_KEYS),
-    {"rh": "rayleigh-helmholtz", "sg": "schienbein-gruler", "abp": "active-brownian"},
+    list(DRIVES),
+    {each.short_name.lower(): name for name, each in DRIVES.items() if each.short_name},
 )

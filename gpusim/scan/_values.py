@@ -91,7 +91,7 @@ def _refuse_repeats(axis: tuple[Any, ...], label: str) -> None:
 
 def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any]:
     if name == "kind":
-        raise InputError(f'{label} cannot be a range. List the kinds: ["simple", "depot"].')
+        raise InputError(f"{label} cannot be a range. List its values in square brackets.")
     fields = _range_fields(written, label)
     start, stop = (KEYS[name].scalar.parse(fields[end], f"{label}.{end}") for end in _ENDS)
     count = _RANGE_LENGTH.parse(fields["num"], f"{label}.num")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import Setup
+from gpusim.model import Setup, canonical
 from gpusim.scan import Scan
 from gpusim.store._layout import PointIndex
 
@@ -64,23 +64,23 @@ def _compare_runs(old: Scan, new: Scan) -> None:
 
 
 def _places(old: Scan, key: str, values: tuple[Any, ...]) -> list[int]:
-    place_of = {_rounded(value): place for place, value in enumerate(values)}
+    place_of = {canonical(value): place for place, value in enumerate(values)}
     if key not in old.axes:
         first = old.setup_at((0,) * len(old.axes))
         value = old.to_dict().get(key)
         if value is None:
             value = first.dt if key == "dt" else getattr(first.point, key)
         # Any place will do for a key that had no effect. Otherwise the points will differ.
-        return [place_of.get(_rounded(value), 0)]
-    dropped = [value for value in old.axes[key] if _rounded(value) not in place_of]
+        return [place_of.get(canonical(value), 0)]
+    dropped = [value for value in old.axes[key] if canonical(value) not in place_of]
     if dropped:
         raise _Conflict(f"{key} includes {', '.join(map(_shown, dropped))} there, but not here")
-    return [place_of[_rounded(value)] for value in old.axes[key]]
+    return [place_of[canonical(value)] for value in old.axes[key]]
 
 
 def _compare_points(old: Setup, new: Setup) -> None:
     before, after = _described(old), _described(new)
-    differing = [key for key in before if _rounded(before[key]) != _rounded(after[key])]
+    differing = [key for key in before if canonical(before[key]) != canonical(after[key])]
     # A new model, shape or kind is the cause of whatever differs with it.
     for key in [*(key for key in ("model", "vertices", "kind") if key in differing), *differing]:
         raise _Conflict.between(key, before[key], after[key])
@@ -93,12 +93,7 @@ def _described(setup: Setup) -> dict[str, Any]:
     return {**point.parameters(), **clock}
 
 
-def _rounded(value: Any) -> Any:
-    """To the twelve digits that the random key uses."""
-    return f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
-
-
 def _shown(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return {None: "not set", True: "true", False: "false"}[value]
-    return str(_rounded(value))
+    return str(canonical(value))

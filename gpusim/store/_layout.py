@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from gpusim.backends.base import CONTROLS, TOTALS
-from gpusim.model import Setup
 from gpusim.scan import Scan
 
 PointIndex = tuple[int, ...]  # along each scanned axis
@@ -52,7 +51,7 @@ class Layout:
 
     @classmethod
     def choose(cls, scan: Scan) -> "Layout":
-        disks = max(_disks(setup) for _, setup in scan.setups())
+        disks = int(_disks_held(scan).max())
         replicas = min(scan.replicas, CHUNK_REPLICAS)
         samples = min(scan.samples, CHUNK_SAMPLES, CHUNK_VALUES // replicas)
         room = min(SHARED_REPLICAS, SHARED_VALUES // samples, BLOCK_DISKS // disks) // replicas
@@ -165,14 +164,14 @@ class Layout:
 
     @cached_property
     def _disks(self) -> np.ndarray:
-        return np.reshape([_disks(setup) for _, setup in self.scan.setups()], self.grid)
+        return _disks_held(self.scan)
 
     def _counts(self) -> list[int]:
         return [math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True)]
 
 
-def _disks(setup: Setup) -> int:
-    return setup.point.disks if setup.point.model == "disks" else 1
+def _disks_held(scan: Scan) -> np.ndarray:
+    return np.reshape([setup.point.disks_held or 1 for _, setup in scan.setups()], scan.shape)
 
 
 def chunk_key(name: str, index: tuple[int, ...]) -> str:

@@ -87,8 +87,9 @@ class Survey:
             return
         for old in np.ndindex(layout.grid):
             point = embedding(old)
-            self.steps_per_sample[point] = np.rint(self.scan.sample_interval / time_step[old])
-            self.burn_in_steps[point] = np.rint(burn_in[old] / time_step[old])
+            setup = self.scan.setup_at(point).with_clock(float(time_step[old]), float(burn_in[old]))
+            self.steps_per_sample[point] = setup.steps_per_sample
+            self.burn_in_steps[point] = setup.burn_in_steps
 
     def _refuse_mismatch(
         self,

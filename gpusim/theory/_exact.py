@@ -103,7 +103,7 @@ def exact(point: Point | Grid) -> ExactSolution:
 
 def _refinements(jumps: Jumps, drive: Drive) -> Iterator[tuple[SteadyState, float]]:
     landscape = Landscape(jumps, drive)
-    is_even = jumps.is_mirror_symmetric and not drive.push
+    is_even = jumps.is_mirror_symmetric and drive.force.is_odd
     for degree, fineness, depth, edges in RESOLUTIONS:
         flux = Flux(jumps.reduced(edges), drive, landscape.mesh(depth, fineness), degree)
         try:

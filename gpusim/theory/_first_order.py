@@ -94,15 +94,15 @@ def first_order(
     point, asymmetry = single_point(point), checked_asymmetry(asymmetry)
     gamma = checked_friction(point, friction)
     drive = Drive.of(point, gamma)
-    if drive.push:
+    if not drive.force.is_odd:
         raise NoPredictionError(
-            "The paper's expansion covers forces that are odd in v, and a constant force is not. "
+            "The paper's expansion covers forces that are odd in v, and this one is not. "
             "Use the exact solution."
         )
-    if drive.linear <= -1 and not drive.cubic and not drive.saturation:
+    if drive.force.outweighs(gamma):
         raise NoPredictionError(
-            f"There is no first-order steady state for gamma_hat <= -gamma = {-gamma:.4g}: the "
-            "body runs away until ram drag holds it, which only the exact solution includes."
+            f"There is no first-order steady state once the drive outweighs gamma = {gamma:.4g}: "
+            "the body runs away until ram drag holds it, which only the exact solution includes."
         )
     asymmetry = point.asymmetry if asymmetry is None else asymmetry
     return FirstOrder(_ArrayFunction(drive.damping), asymmetry, point.epsilon)

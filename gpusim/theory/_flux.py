@@ -37,7 +37,7 @@ class Flux:
 
     @property
     def has_atom(self) -> bool:
-        return self.drive.dry > 0
+        return self.drive.sticks
 
     @cached_property
     def gates(self) -> Array:
@@ -65,9 +65,11 @@ class Flux:
     def _drift(self) -> sparse.csr_array:
         """What the drive carries through each gate. At an edge, P is taken from upstream."""
         nu, mesh = self.gates, self.mesh
-        acceleration = self.drive.acceleration(nu)
+        acceleration, (below, above) = self.drive.acceleration(nu), self.drive.at_rest
         if self.has_atom:
-            acceleration = -self.drive.dry * self.sides
+            acceleration[nu == 0] = np.where(self.sides[nu == 0] < 0, below, above)
+        elif self.drive.force.jumps:
+            acceleration[nu == 0] = max(below, 0) + min(above, 0)
         from_below = np.searchsorted(mesh.edges, nu, side="left")
         from_above = np.searchsorted(mesh.edges, nu, side="right")
         cell = np.where(acceleration > 0, from_below, from_above) - 1

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import erfcx, ndtr
 
 from gpusim.theory._cells import Cells
-from gpusim.theory._drive import Drive
+from gpusim.theory._drive import Drive, sign_changes
 from gpusim.theory._gaussian import normal_density
 from gpusim.theory._inputs import Array, NoPredictionError
 from gpusim.theory._jumps import Jumps
@@ -37,7 +37,7 @@ class Landscape:
     def __init__(self, jumps: Jumps, drive: Drive) -> None:
         self._jumps, self._drive = jumps.reduced(2), drive
         self._extrema = self._find_extrema()
-        landmarks = np.concatenate([self._extrema, drive.fixed_points])
+        landmarks = np.concatenate([self._extrema, drive.landmarks])
         offsets = np.concatenate([-SURVEY, [0], SURVEY])
         self._nu = nu = np.unique(landmarks[:, None] + offsets)
         self._slopes = slopes = self._slope(nu)
@@ -63,7 +63,7 @@ class Landscape:
         need = 0.9 * np.sqrt(np.abs(np.diff(slopes)) * np.diff(nu))
         from_extremum = np.abs(heights[:, None] - levels).min(axis=1)
         need += np.abs(np.diff(np.minimum(from_extremum, 2 * depth))) / 6
-        singular = [point for point in self._drive.fixed_points if nu[0] < point < nu[-1]]
+        singular = [point for point in self._drive.landmarks if nu[0] < point < nu[-1]]
         innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness
         for point in singular:
             need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + innermost)))
@@ -79,6 +79,7 @@ class Landscape:
         ]
         cells = Cells(np.unique([*stops, *np.interp(np.concatenate(between), count, nu)]))
         nodes, weights = cells.quadrature(2)
+        self._drive.require_finite(nodes)
         heights = np.concatenate([[0], np.cumsum(np.sum(weights * self._slope(nodes), axis=1))])
         return Mesh(cells.edges, heights - heights.min())
 
@@ -95,16 +96,10 @@ class Landscape:
         """Where the mean force changes sign."""
         nu = np.geomspace(SURVEY[0], SURVEY[-1], 1000)
         nu = np.concatenate([-nu[::-1], nu])
-        forward = self._mean_force(nu) > 0
-        if not forward[0] or forward[-1]:
+        first, last = self._mean_force(nu[[0, -1]])
+        if not first > 0 or last > 0:
             raise _out_of_range()
-        changes = np.flatnonzero(forward[1:] != forward[:-1])
-        low, high = nu[changes], nu[changes + 1]
-        for _ in range(30):
-            middle = (low + high) / 2
-            before = (self._mean_force(middle) > 0) == forward[changes]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        return (low + high) / 2
+        return sign_changes(lambda nu: self._mean_force(nu) > 0, nu, 30)
 
     def _mean_force(self, nu: Array) -> Array:
         tilts = self._jumps.tilts

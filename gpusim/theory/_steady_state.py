@@ -87,7 +87,7 @@ class SteadyState:
     def _density(self, nu: Array) -> Array:
         """P, averaged over a tiny cell in which it diverges: only that cell's mass is accurate."""
         mesh, coefficients = self._mesh, self._coefficients.copy()
-        singular = np.isin(mesh.edges, self._flux.drive.fixed_points)
+        singular = np.isin(mesh.edges, self._flux.drive.landmarks)
         ringing = np.abs(coefficients[:, -1]) > 1e-3 * np.abs(coefficients[:, 0])
         flat = (singular[1:] | singular[:-1]) & ringing & self._weights.any(axis=1)
         coefficients[flat] = 0

@@ -1,15 +1,6 @@
 """The body's motion between hits, in closed form.
 
-With k = gamma_hat / M, a point's record holds:
-
-    drive                drive_rate           drive_bend
-    simple               k
-    rayleigh-helmholtz   k                    omega / M
-    depot                k                    zeta
-    schienbein-gruler    k v0
-    constant             f / M
-    active-brownian      gamma v_self / M
-
+A point's `drive_rate` and `drive_bend` are the k and q of the table in `physics.drive`.
 Each flow gives the change in v rather than the new v, so that a weak drive is not rounded away.
 """
 
@@ -33,14 +24,14 @@ NEWTON_TOLERANCE = float32(1e-4)  # the error left is about its square
 def steady_flight(point: Record, velocity: float32, time: float32) -> Flight:
     """Under any drive whose force depends on the velocity alone."""
     drive, rate = point.drive, point.drive_rate
-    if drive == records.SIMPLE:
-        return _simple(velocity, rate, time)
-    if drive == records.RAYLEIGH_HELMHOLTZ:
-        return _rayleigh_helmholtz(velocity, rate, point.drive_bend, time)
-    if drive == records.DEPOT:
-        return _depot(velocity, rate, point.drive_bend, time)
-    if drive == records.SCHIENBEIN_GRULER:
-        return _schienbein_gruler(velocity, rate, time)
+    if drive == records.LINEAR:
+        return _linear(velocity, rate, time)
+    if drive == records.CUBIC:
+        return _cubic(velocity, rate, point.drive_bend, time)
+    if drive == records.SATURATING:
+        return _saturating(velocity, rate, point.drive_bend, time)
+    if drive == records.DRY:
+        return _dry(velocity, rate, time)
     return ramp(velocity, rate * time, time)
 
 
@@ -52,7 +43,7 @@ def ramp(velocity: float32, change: float32, time: float32) -> Flight:
 
 
 @device
-def _simple(velocity: float32, rate: float32, time: float32) -> Flight:
+def _linear(velocity: float32, rate: float32, time: float32) -> Flight:
     decay, coast = _decay(rate, time)
     distance = velocity * coast
     return velocity * decay, distance, velocity * distance * (ONE + HALF * decay)
@@ -69,8 +60,8 @@ def _decay(rate: float32, time: float32) -> tuple[float32, float32]:
 
 
 @device
-def _rayleigh_helmholtz(velocity: float32, rate: float32, bend: float32, time: float32) -> Flight:
-    """v(t) = v exp(-k t) / sqrt(1 + q S), with q = omega v^2 / M and S = (1 - exp(-2 k t)) / k."""
+def _cubic(velocity: float32, rate: float32, bend: float32, time: float32) -> Flight:
+    """v(t) = v exp(-k t) / sqrt(1 + q v^2 S), with S = (1 - exp(-2 k t)) / k."""
     decay, coast = _decay(rate, time)
     cubic_rate, span, left = bend * velocity * velocity, coast * (TWO + decay), ONE + decay
     excess = cubic_rate * span
@@ -91,28 +82,28 @@ def _rayleigh_helmholtz(velocity: float32, rate: float32, bend: float32, time: f
 
 
 @device
-def _depot(velocity: float32, rate: float32, zeta: float32, time: float32) -> Flight:
-    """g = log(v(t) / v) solves g + zeta v^2 (exp(2 g) - 1) / 2 = -k t."""
-    load, lapse = zeta * velocity * velocity, rate * time
-    gain = -lapse / (ONE + load)
+def _saturating(velocity: float32, rate: float32, bend: float32, time: float32) -> Flight:
+    """g = log(v(t) / v) solves g + q v^2 (exp(2 g) - 1) / 2 = -k t."""
+    excess, lapse = bend * velocity * velocity, rate * time
+    gain = -lapse / (ONE + excess)
     if abs(gain) < NEGLIGIBLE:
         return ramp(velocity, velocity * gain, time)
     # The equation is convex, so Newton's method descends to the root from this side.
     for _ in range(NEWTON_STEPS):
-        rise = load * float32(math.expm1(TWO * gain))
-        correction = (gain + HALF * rise + lapse) / (ONE + (load + rise))
+        rise = excess * float32(math.expm1(TWO * gain))
+        correction = (gain + HALF * rise + lapse) / (ONE + (excess + rise))
         gain -= correction
         if correction < NEWTON_TOLERANCE:
             break
     change = velocity * float32(math.expm1(gain))
     after, span = velocity + change, -change / rate
     squares = velocity * velocity + after * after
-    distance = span * (ONE + THIRD * zeta * (squares + velocity * after))
-    return change, distance, HALF * span * (velocity + after) * (ONE + HALF * zeta * squares)
+    distance = span * (ONE + THIRD * bend * (squares + velocity * after))
+    return change, distance, HALF * span * (velocity + after) * (ONE + HALF * bend * squares)
 
 
 @device
-def _schienbein_gruler(velocity: float32, rate: float32, time: float32) -> Flight:
+def _dry(velocity: float32, rate: float32, time: float32) -> Flight:
     if velocity == ZERO:
         return ZERO, ZERO, ZERO
     loss = rate * time

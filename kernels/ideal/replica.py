@@ -70,6 +70,6 @@ def _take_step(point: Record, edges: Array, body: Record) -> None:
 
 @device
 def _fly(point: Record, body: Record, velocity: float32, start: int32, end: int32) -> Flight:
-    if point.drive == records.ACTIVE_BROWNIAN:
+    if point.drive == records.TURNING:
         return propelled_flight(point, body, velocity, start, end)
     return steady_flight(point, velocity, float32(int32(end - start)))

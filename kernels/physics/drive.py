@@ -1,14 +1,12 @@
-"""The six drives, as flows of the body's velocity over half a step.
+"""The drive, as a flow of the body's velocity over half a step, h.
 
-With k = gamma_hat / M and h half a step, a point's record holds:
-
-    drive                drive_rate        drive_bend
-    simple               exp(-k h) - 1
-    rayleigh-helmholtz   exp(-k h) - 1     (omega / M) (1 - exp(-2 k h)) / k
-    depot                -k h              zeta
-    schienbein-gruler    k v0 h
-    constant             f h / M
-    active-brownian      gamma v_self h / M
+    flow         dv/dt                 drive_rate      drive_bend
+    linear       -k v                  exp(-k h) - 1
+    cubic        -(k + q v^2) v        exp(-k h) - 1   q (1 - exp(-2 k h)) / k
+    saturating   -k v / (1 + q v^2)    -k h            q
+    dry          -k sign(v)            k h
+    uniform      k                     k h
+    turning      k cos(phi)            k h
 
 The velocity is float64, so that a weak drive is not rounded away. Its change needs only float32.
 """
@@ -35,7 +33,7 @@ def apply_drive(point: Record, body: Record) -> None:
 @device
 def turn_propulsion(point: Record, body: Record) -> None:
     """One step's diffusion of the active Brownian angle."""
-    if point.drive == records.ACTIVE_BROWNIAN:
+    if point.drive == records.TURNING:
         stream = random.stream_of(point, body)
         words = random.random_words(stream, random.DRIVE_ANGLE, body.step, uint32(0))
         turn = point.angle_spread * random.normal_pair(words[0], words[1])[0]
@@ -46,18 +44,18 @@ def turn_propulsion(point: Record, body: Record) -> None:
 def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
     drive, rate = point.drive, point.drive_rate
     speed = float32(velocity)
-    if drive == records.SIMPLE:
+    if drive == records.LINEAR:
         change = rate * speed
-    elif drive == records.RAYLEIGH_HELMHOLTZ:
-        change = _rayleigh_helmholtz_change(speed, rate, point.drive_bend)
-    elif drive == records.DEPOT:
-        midpoint = speed + float32(0.5) * _depot_change(speed, rate, point.drive_bend)
-        change = _depot_change(midpoint, rate, point.drive_bend)
-    elif drive == records.SCHIENBEIN_GRULER:
+    elif drive == records.CUBIC:
+        change = _cubic_change(speed, rate, point.drive_bend)
+    elif drive == records.SATURATING:
+        midpoint = speed + float32(0.5) * _saturating_change(speed, rate, point.drive_bend)
+        change = _saturating_change(midpoint, rate, point.drive_bend)
+    elif drive == records.DRY:
         if abs(speed) <= max(rate, float32(0)):
             return float64(0)
         change = -rate if speed > float32(0) else rate
-    elif drive == records.CONSTANT:
+    elif drive == records.UNIFORM:
         change = rate
     else:
         change = rate * random.unit_vector(angle)[0]
@@ -65,7 +63,7 @@ def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
 
 
 @device
-def _rayleigh_helmholtz_change(velocity: float32, decay: float32, bend: float32) -> float32:
+def _cubic_change(velocity: float32, decay: float32, bend: float32) -> float32:
     """v (1 + decay) / sqrt(1 + bend v^2) - v, arranged so that nothing cancels."""
     excess = bend * velocity * velocity
     root = float32(math.sqrt(float32(1) + excess))
@@ -73,5 +71,5 @@ def _rayleigh_helmholtz_change(velocity: float32, decay: float32, bend: float32)
 
 
 @device
-def _depot_change(velocity: float32, rate: float32, zeta: float32) -> float32:
-    return rate * velocity / (float32(1) + zeta * velocity * velocity)
+def _saturating_change(velocity: float32, rate: float32, bend: float32) -> float32:
+    return rate * velocity / (float32(1) + bend * velocity * velocity)

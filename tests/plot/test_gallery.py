@@ -7,7 +7,7 @@ import pytest
 import gpusim
 from gpusim import plot
 from gpusim.cli import main
-from gpusim.plot import _style, _theory
+from gpusim.drawing import style, theories
 
 FOR_EACH_POINT = {
     "velocity_distribution",
@@ -27,9 +27,9 @@ def drawn(monkeypatch):
         figures[name] = figure
         return []
 
-    monkeypatch.setattr(_style, "save", keep)
-    monkeypatch.setattr(_theory, "exact_value", lambda *_: np.nan)
-    monkeypatch.setattr(_theory, "first_order_value", lambda *_: np.nan)
+    monkeypatch.setattr(style, "save", keep)
+    monkeypatch.setattr(theories, "exact_value", lambda *_: np.nan)
+    monkeypatch.setattr(theories, "first_order_value", lambda *_: np.nan)
     return figures
 
 

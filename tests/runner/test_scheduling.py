@@ -7,9 +7,9 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
+from gpusim.quantities import parse_seconds
 from gpusim.runner import _advice, dry_run
 from gpusim.runner._pace import Pace
-from gpusim.runner._units import parse_seconds
 from gpusim.store import Block, completeness
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 

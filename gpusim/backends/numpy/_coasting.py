@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusim.backends.numpy._arrays import Floats
 from gpusim.backends.numpy._drives import driven_velocity
-from gpusim.model import Point
+from gpusim.model import Flow, Point
 
 
 def _graded_quadrature() -> tuple[Floats, Floats]:
@@ -21,8 +21,9 @@ NODES, WEIGHTS = _graded_quadrature()
 def coast(point: Point, velocity: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
     """Under a drive whose force depends on the velocity alone."""
     no_angle, moving_time = np.zeros(1), time
-    if point.kind == "schienbein-gruler" and point.gamma_hat > 0:
-        moving_time = np.minimum(time, np.abs(velocity) * point.mass / (point.gamma_hat * point.v0))
+    flow, rate, _ = point.closed_form
+    if flow == Flow.DRY and rate > 0:
+        moving_time = np.minimum(time, np.abs(velocity) * point.mass / rate)
     path = driven_velocity(point, velocity[:, None], no_angle, moving_time[:, None] * NODES)
     return (
         driven_velocity(point, velocity, no_angle, time),

@@ -41,7 +41,7 @@ def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
     if point.gamma_th > 0:
         _thermostat(setup, state, noise)
     fly(point, state, dt)
-    if point.kind == "active-brownian":
+    if point.has_angle:
         state["angle"] += math.sqrt(2 * point.d_phi * dt) * noise.normals(DRIVE_ANGLE, 1)[:, 0]
     _drive_for_half_a_step(setup, state)
     state["square_velocity_integral"] += state["velocity"] ** 2 * dt

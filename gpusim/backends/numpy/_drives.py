@@ -4,29 +4,30 @@ import numpy as np
 from scipy.special import exprel, wrightomega
 
 from gpusim.backends.numpy._arrays import Floats
-from gpusim.model import Point
+from gpusim.model import Flow, Point
 
 
 def driven_velocity(point: Point, velocity: Floats, angle: Floats, time: Floats | float) -> Floats:
     """The velocity after some time, with the active Brownian angle held still."""
-    lapse = point.gamma_hat / point.mass * time
-    match point.kind:
-        case "simple":  # F = -gamma_hat v
+    flow, rate, bend = point.closed_form
+    lapse = rate / point.mass * time
+    match flow:
+        case Flow.LINEAR:
             return velocity * np.exp(-lapse)
-        case "rayleigh-helmholtz":  # F = -(gamma_hat + omega v^2) v, which is linear in 1 / v^2
-            slowing = 2 * point.omega / point.mass * velocity**2 * time * exprel(-2 * lapse)
+        case Flow.CUBIC:  # linear in 1 / v^2
+            slowing = 2 * bend / point.mass * velocity**2 * time * exprel(-2 * lapse)
             return velocity * np.exp(-lapse) / np.sqrt(1 + slowing)
-        case "depot":  # F = -gamma_hat v / (1 + z), with z = zeta v^2; z + log z falls steadily
-            load = point.zeta * velocity**2
+        case Flow.SATURATING:  # with z = bend v^2, z + log z falls steadily
+            z = bend * velocity**2
             with np.errstate(divide="ignore"):
-                later_load = wrightomega(load + np.log(load) - 2 * lapse)
-            return velocity * np.exp((load - later_load) / 2 - lapse)
-        case "schienbein-gruler":  # F = -gamma_hat v0 sign(v)
-            return np.sign(velocity) * np.maximum(np.abs(velocity) - lapse * point.v0, 0)
-        case "constant":
-            return velocity + point.force / point.mass * time
+                later_z = wrightomega(z + np.log(z) - 2 * lapse)
+            return velocity * np.exp((z - later_z) / 2 - lapse)
+        case Flow.DRY:
+            return np.sign(velocity) * np.maximum(np.abs(velocity) - lapse, 0)
+        case Flow.UNIFORM:
+            return velocity + lapse
         case _:
-            return velocity + point.propulsion * np.cos(angle) / point.mass * time
+            return velocity + lapse * np.cos(angle)
 
 
 def kinetic_gain(point: Point, before: Floats, after: Floats) -> Floats:

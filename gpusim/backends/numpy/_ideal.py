@@ -39,7 +39,7 @@ def replicas_at_once(setup: Setup) -> int:
 def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
     """Each round takes every replica to its next candidate, or to the end of its bound."""
     point, pace, velocity = setup.point, Pace.of(setup), state["velocity"]
-    forces = _propulsion(pace, state, noise) if point.kind == "active-brownian" else None
+    forces = _propulsion(pace, state, noise) if point.has_angle else None
     now, draw = np.zeros(len(velocity)), 0
     while True:
         state["status"][np.abs(velocity) > TOP_SPEED * point.disk_speed] = Status.TOO_FAST

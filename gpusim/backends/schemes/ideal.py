@@ -14,7 +14,7 @@ from gpusim.backends.schemes.tables import as_table, clock_fields
 from gpusim.errors import InputError
 from gpusim.kernels.cpu.ideal import equilibrate
 from gpusim.kernels.ideal import records
-from gpusim.model import DRIVE_KEYS, Point, Polygon, Setup, scales
+from gpusim.model import Flow, Point, Polygon, Setup, scales
 
 TICKS = 2**30 - 1  # in a step, at most; the turn after its last must still fit in an int32
 MOST_PIECES = 2**20  # into which a drive may cut a step
@@ -91,18 +91,12 @@ class Pace:
         angle_spread = math.sqrt(-2 * math.log1p(-min(2 * lapse / (2 + lapse), 1 - 1e-9)))
         propulsion = point.propulsion / math.sqrt(max(lapse / 2, 1))
 
-        gain = max(-point.gamma_hat, 0) / point.mass
-        pushes = {
-            "schienbein-gruler": gain * point.v0,
-            "constant": abs(point.force) / point.mass,
-            "active-brownian": abs(propulsion) / point.mass,
-        }
-        gain, push = (0.0, pushes[point.kind]) if point.kind in pushes else (gain, 0.0)
+        gain, push = _fastest_gain(point, propulsion)
         horizon = 1 / max(1 / setup.dt, gain, push / (LARGEST_PUSH * point.disk_speed))
         if max(turns, setup.dt / horizon) > MOST_PIECES:
             raise InputError(
                 "The drive is too strong for the ideal reservoir to follow. "
-                f'Weaken "{DRIVE_KEYS[point.kind][0]}" or shorten "sample_interval".'
+                f'Weaken "{point.drive.key_names[0]}" or shorten "sample_interval".'
             )
         growth = math.expm1(gain * horizon) / horizon  # the chord above the exponential
         tick = setup.dt / (TICKS // turns * turns)
@@ -114,9 +108,18 @@ def sweep_rate(point: Point) -> float:
     return point.density * 2 * point.polygon.half_extent[1]
 
 
+def _fastest_gain(point: Point, propulsion: float) -> tuple[float, float]:
+    """The body's speed grows no faster than gain |v| + push."""
+    flow, rate, bend = point.closed_form
+    if flow in (Flow.UNIFORM, Flow.TURNING):
+        return 0.0, (abs(propulsion if flow == Flow.TURNING else rate) + abs(bend)) / point.mass
+    pumping = max(-rate, 0) / point.mass
+    return (0.0, pumping) if flow == Flow.DRY else (pumping, 0.0)
+
+
 def _turn_rate(point: Point) -> float:
     """Turns h apart err by at most h min(d_phi h / 12, 1 / 3) times the body's relaxation rate."""
-    if point.kind != "active-brownian" or not point.is_driven:
+    if not point.propulsion:
         return 0.0
     ram = 2 * point.disk_mass * sweep_rate(point)  # the drag grows by at most this times v^2
     force = abs(point.propulsion)
@@ -129,15 +132,12 @@ def _turn_rate(point: Point) -> float:
 def _point(setup: Setup) -> dict[str, float]:
     point, pace = setup.point, Pace.of(setup)
     tick, speed, period = pace.tick, point.disk_speed, TICKS // pace.turns
-    rate, bend = _drive(point, pace)
     return {
         **clock_fields(setup),
         "edges": len(point.polygon.vertices),
         "ticks_per_step": period * pace.turns,
         "ticks_per_turn": period,
-        "drive": list(DRIVE_KEYS).index(point.kind),
-        "drive_rate": rate,
-        "drive_bend": bend,
+        **_drive(point, pace),
         "angle_spread": pace.angle_spread / (2 * math.pi) * 2**32,
         "horizon": pace.horizon / tick,
         "growth": pace.growth * tick,
@@ -148,18 +148,16 @@ def _point(setup: Setup) -> dict[str, float]:
     }
 
 
-def _drive(point: Point, pace: Pace) -> tuple[float, float]:
-    """See the table in `kernels.ideal.flows`."""
+def _drive(point: Point, pace: Pace) -> dict[str, float]:
+    """See `kernels.ideal.flows`."""
     scale, speed = pace.tick / point.mass, point.disk_speed
-    rate = point.gamma_hat * scale
-    return {
-        "simple": (rate, 0.0),
-        "rayleigh-helmholtz": (rate, point.omega * scale * speed**2),
-        "depot": (rate, point.zeta * speed**2),
-        "schienbein-gruler": (rate * point.v0 / speed, 0.0),
-        "constant": (point.force * scale / speed, 0.0),
-        "active-brownian": (pace.propulsion * scale / speed, 0.0),
-    }[point.kind]
+    flow, rate, bend = point.closed_form
+    if flow in (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING):
+        rate, bend = rate * scale, bend * (scale if flow == Flow.CUBIC else 1) * speed**2
+    else:
+        rate = pace.propulsion if flow == Flow.TURNING else rate
+        rate, bend = rate * scale / speed, bend * scale / speed
+    return {"drive": flow, "drive_rate": rate, "drive_bend": bend}
 
 
 def _edges(polygon: Polygon) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim.kernels import records
 from gpusim.kernels.records import BOX
-from gpusim.model import DRIVE_KEYS, Polygon, Setup, scales
+from gpusim.model import Flow, Polygon, Setup, scales
 
 CELLS_PER_DISK = 8
 USUAL_SPEED = 4.5  # thermal speeds
@@ -115,24 +115,17 @@ def _drive(setup: Setup) -> dict[str, float]:
     """See the table in `kernels.physics.drive`."""
     point, speed = setup.point, grid_units(setup)[1]
     half_step = setup.dt / 2 / point.mass
-    decay, bend = point.gamma_hat * half_step, 0.0
-    match point.kind:
-        case "simple":
-            rate = math.expm1(-decay)
-        case "rayleigh-helmholtz":
-            rate = math.expm1(-decay)
-            slowing = -math.expm1(-2 * decay) / decay if decay else 2.0
-            bend = point.omega * half_step * slowing * speed**2
-        case "depot":
-            rate, bend = -decay, point.zeta * speed**2
-        case "schienbein-gruler":
-            rate = decay * point.v0 / speed
-        case "constant":
-            rate = point.force * half_step / speed
-        case _:
-            rate = point.propulsion * half_step / speed
+    flow, rate, bend = point.closed_form
+    decay = rate * half_step
+    if flow in (Flow.LINEAR, Flow.CUBIC):
+        slowing = -math.expm1(-2 * decay) / decay if decay else 2.0
+        rate, bend = math.expm1(-decay), bend * half_step * slowing * speed**2
+    elif flow == Flow.SATURATING:
+        rate, bend = -decay, bend * speed**2
+    else:
+        rate, bend = decay / speed, bend * half_step / speed
     return {
-        "drive": list(DRIVE_KEYS).index(point.kind),
+        "drive": flow,
         "drive_rate": rate,
         "drive_bend": bend,
         "angle_spread": math.sqrt(2 * point.d_phi * setup.dt) / (2 * math.pi) * BOX,

@@ -1,16 +1,15 @@
 """The variables in which a measurement and its predictions are plotted against a key."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpusim.drawing import labels, theories
 from gpusim.model import Point
-from gpusim.plot import _labels as labels
-from gpusim.plot import _theory as theories
 
 LOG_RATIO = 15  # positive values that span more than this get a logarithmic axis
 
@@ -57,7 +56,7 @@ class Units:
         if is_smooth:
             values = theories.nodes(min(values), max(values), nodes, is_log)
             changes: list[dict[str, Any]] = [{self.key: value} for value in values]
-            points = [replace(points[0], **change) for change in changes]
+            points = [points[0].with_values(**change) for change in changes]
         x = self.x(points, values)
         y = np.array([predict(point) / self.y_unit(point) for point in points])
         return theories.smoothed(x, y, is_log) if is_smooth else (np.sort(x), y[np.argsort(x)])
@@ -96,7 +95,7 @@ class Units:
     def _is_rectified(self) -> bool:
         """Whether the drift is owed to the shape, so that it scales with a-bar epsilon."""
         is_drift = self.name == "mean_velocity"
-        return is_drift and all(p.asymmetry and p.kind != "constant" for p in self.points)
+        return is_drift and all(p.asymmetry and p.drive_force.is_odd for p in self.points)
 
     @property
     def _y_label(self) -> str:

@@ -1,4 +1,4 @@
-"""Lengths of time and sizes, as people write them."""
+"""Lengths of time, sizes and estimates, as people write them."""
 
 import math
 import re
@@ -42,3 +42,14 @@ def format_bytes(size: float) -> str:
         if size < 999.5:
             return f"{size:.3g} {unit}"
     return f"{size / 1000:,.1f} TB"
+
+
+def format_estimate(value: float, error: float) -> str:
+    """0.00385(12) for 0.00385 with an error of 0.00012."""
+    if error <= 1e-9 * abs(value):
+        return f"{value:.6g}"
+    last_digit = int(f"{error:.1e}".partition("e")[2]) - 1
+    leading_digit = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if last_digit <= 0 and leading_digit >= -4 else leading_digit
+    digits = f"{value / 10.0**power:z.{power - last_digit}f}({error / 10.0**last_digit:.0f})"
+    return f"{digits}e{power}" if power else digits

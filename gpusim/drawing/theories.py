@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import Akima1DInterpolator
 
 from gpusim import theory
-from gpusim.model import Point
+from gpusim.model import DRIVE_KEYS, Point
 
 Array = NDArray[np.float64]
 
@@ -23,7 +23,7 @@ EXACT_COLUMNS = {
     "friction": "exact_diffusion",
 }
 # Keys that theory depends on, and that can take any value between two scanned ones.
-SMOOTH_KEYS = ("kT", "disk_mass", "mass", "width", "theta", "gamma_hat", "omega", "zeta", "force")
+SMOOTH_KEYS = ("kT", "disk_mass", "mass", "width", "theta", *DRIVE_KEYS)
 HEADROOM = 0.6  # of the data's range
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gpusim.model import Point
+from gpusim.model import DRIVE_KEYS, DRIVES, Point
 
 SYMBOLS = {
     "disks": "N",
@@ -17,23 +17,10 @@ SYMBOLS = {
     "mass": "M",
     "width": "L",
     "theta": r"\theta",
-    "gamma_hat": r"\hat\gamma",
-    "omega": r"\omega",
-    "zeta": r"\zeta",
-    "force": "f",
-    "v_self": r"v_\mathrm{self}",
-    "d_phi": r"D_\phi",
-    "gamma_self": r"\gamma_\mathrm{self}",
     "dt": r"\Delta t",
+    **{name: key.symbol for name, key in DRIVE_KEYS.items()},
 }
-KINDS = {
-    "simple": "simple",
-    "rayleigh-helmholtz": "Rayleigh–Helmholtz",
-    "depot": "depot",
-    "schienbein-gruler": "Schienbein–Gruler",
-    "constant": "constant force",
-    "active-brownian": "active Brownian",
-}
+KINDS = {name: drive.title for name, drive in DRIVES.items()}
 MEASUREMENTS = {
     "mean_velocity": r"$\langle v\rangle_\mathrm{s}$",
     "mean_square_velocity": r"$\langle v^2\rangle_\mathrm{s}$",

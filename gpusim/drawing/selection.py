@@ -9,11 +9,11 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.errors import InputError
-from gpusim.model import Point
+from gpusim.model import DRIVES, Point
 
 Source = xr.Dataset | str | os.PathLike[str]
 
-DRIVE_STRENGTHS = ("gamma_hat", "force", "v_self")
+DRIVE_STRENGTHS = {name for drive in DRIVES.values() for name in drive.key_names[:1]}
 
 
 def as_dataset(data: Source) -> xr.Dataset:

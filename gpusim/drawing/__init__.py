@@ -1,0 +1,1 @@
+"""What `gpusim.plot` and `gpusim.paper` both draw with: labels, style, units and theory curves."""
