@@ -48,6 +48,7 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
             chosen = {
                 key: axis[at] for (key, axis), at in zip(gases.axes.items(), index, strict=True)
             }
+            chosen["vertices"] = setup.point.vertices
             at_rest = _at_rest(gases.replace(**chosen), setup)
             rows.append(_measure(at_rest, scan.seed, scan.target_error or TARGET_ERROR, options))
     columns = {

@@ -19,6 +19,11 @@ def device(function: Function) -> Function:
     return cast(Function, register_jitable(fastmath=FAST_MATH, forceinline=True)(function))
 
 
+def strict_device(function: Function) -> Function:
+    """The same for a function that may meet infinity or NaN, and must not lose them."""
+    return cast(Function, register_jitable(fastmath={"contract"}, forceinline=False)(function))
+
+
 def cpu_kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL and allocates nothing."""
     kernel = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", _nrt=False)(function)

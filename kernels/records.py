@@ -16,10 +16,13 @@ Index: TypeAlias = int | np.integer
 BOX = 2.0**32
 
 # Why a replica was halted.
-OK, TOO_FAST, JAMMED = range(3)
+OK, TOO_FAST, JAMMED, NOT_FINITE = range(4)
 
-# How the drive moves the body. See physics.drive.
-LINEAR, CUBIC, SATURATING, DRY, UNIFORM, TURNING = range(6)
+# How the drive moves the body: by a flow of physics.drive, or by a program. A sticky program's
+# force jumps at v = 0.
+LINEAR, CUBIC, SATURATING, DRY, UNIFORM, TURNING, PROGRAM, STICKY_PROGRAM = range(8)
+
+TINY = 1e-30  # the force at this velocity stands for its limit as v goes to 0
 
 # Every kind of point starts with these.
 CLOCK_FIELDS = [
@@ -27,6 +30,18 @@ CLOCK_FIELDS = [
     ("steps_per_sample", np.int64),
     ("key_low", np.uint32),
     ("key_high", np.uint32),
+]
+
+# And has these.
+BODY_FIELDS = [
+    ("edges", np.uint32),
+    ("mass_ratio", np.float32),  # m/M
+    ("rebound", np.float32),  # 1 + r
+    ("drive", np.int32),
+    ("drive_rate", np.float32),  # see physics.drive, or ideal.flows
+    ("drive_bend", np.float32),
+    ("first_of_velocity", np.uint32),  # the program's instructions before it do not depend on v
+    ("instructions", np.uint32),
 ]
 
 # Every kind of replica starts with these. The host fills them in anew for each call.
@@ -42,20 +57,16 @@ TASK_FIELDS = [
 POINT = np.dtype(
     [
         *CLOCK_FIELDS,
+        *BODY_FIELDS,
         ("disks", np.uint32),
-        ("edges", np.uint32),
         ("cells_per_side", np.uint32),
         ("deepest_level", np.uint32),  # of sleep
-        ("drive", np.int32),
-        ("drive_rate", np.float32),  # see physics.drive
-        ("drive_bend", np.float32),
         ("angle_spread", np.float32),  # of phi in one step [2^-32 turns]
         ("damping", np.float32),  # gamma_th / m
         ("retention", np.float32),  # see physics.motion
         ("kick", np.float32),
         ("thermal_speed", np.float32),
         ("diameter", np.float32),
-        ("mass_ratio", np.float32),  # m/M
         ("half_width", np.float32),  # of the body with its skin, along x
         ("half_height", np.float32),
         ("skin", np.float32),
@@ -74,6 +85,7 @@ REPLICA = np.dtype(
         ("position", np.int64),  # unwrapped; the low 32 bits are the place in the box
         ("origin", np.int64),  # position at the end of burn-in
         ("velocity", np.float64),
+        ("pending_change", np.float64),  # a program's, for the first half of the next step
         ("square_velocity_sum", np.float64),
         ("drive_gain", np.float64),  # the drive's share of the change in v^2
         ("virial", np.float64),

@@ -5,6 +5,7 @@ from gpusim.analysis._drift import Drift
 from gpusim.analysis._impulse import ImpulseGrowth
 from gpusim.analysis._reader import Grid, PointData
 from gpusim.analysis._repeats import find_repeats
+from gpusim.analysis._stall import stall_force
 from gpusim.analysis._summary import summarize, summary_rows
 
 # The classes and find_repeats are for the other packages, and may change between releases.
@@ -16,6 +17,7 @@ __all__ = [
     "find_repeats",
     "mean_squared_displacement",
     "mean_trajectory",
+    "stall_force",
     "summarize",
     "summary_rows",
     "velocity_histogram",

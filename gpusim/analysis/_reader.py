@@ -27,7 +27,7 @@ EVERY = slice(None)
 # measured_time is read first, and again last.
 READ_TOGETHER = (*reversed(store.PER_REPLICA), "replica", "duration", "final_replicas", "time_step")
 NEEDED = (*READ_TOGETHER, *store.SAMPLED, "burn_in", "time")
-OPTIONAL = (*CONTROLS, "replica_id", "duration")  # store format 1 lacks them
+OPTIONAL = (*CONTROLS, "start_position", "replica_id", "duration")  # store format 1 lacks them
 
 
 class Grid:

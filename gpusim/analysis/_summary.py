@@ -24,6 +24,7 @@ MEASUREMENTS = (
     "diffusion",
     "friction",
     "drive_power",
+    "efficiency",
     "body_collision_rate",
     "disk_collision_rate",
     "compressibility",
@@ -37,7 +38,7 @@ PREDICTIONS = (
     "exact_square_velocity",
     "exact_diffusion",
 )
-TEXTS = ("model", "kind", "gamma_source", "asymmetry_source", "reason")
+TEXTS = ("model", "kind", "formula", "gamma_source", "asymmetry_source", "reason")
 LISTS = ("vertices", "warnings")
 
 
@@ -107,8 +108,11 @@ def _row(
     gamma = friction or point.gamma
     totals = _measure(data)
     row = point.parameters()
-    # A scanned key tells rows apart even where it has no effect.
-    row |= {key: value for key, value in data.keys.items() if row.get(key) is None}
+    # A scanned key tells rows apart even where it has no effect, and a shape does so by its name.
+    row |= {key: at for key, at in data.keys.items() if row.get(key) is None or key == "vertices"}
+    scaled = data.grid.labels.value("scaled_gamma_hat", data.index)
+    if scaled is None and row["gamma_hat"] is not None:
+        scaled = row["gamma_hat"] / gamma
     row |= {
         "dt": data.setup.dt,
         "burn_in": data.setup.burn_in,
@@ -118,7 +122,7 @@ def _row(
         "gamma_source": "measured" if friction else "Eq. 6",
         "asymmetry": point.asymmetry if asymmetry is None else asymmetry,
         "asymmetry_source": "shape" if asymmetry is None else "measured",
-        "scaled_gamma_hat": None if row["gamma_hat"] is None else row["gamma_hat"] / gamma,
+        "scaled_gamma_hat": scaled,
     }
     for name in MEASUREMENTS:
         row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
@@ -141,7 +145,7 @@ def _measure(data: PointData) -> Totals:
         totals["plain_mean_velocity"].value,
         totals.measured_time,
     )
-    if not point.is_driven:
+    if point.is_in_equilibrium:
         friction = point.kT / diffusion.value
         error = friction * diffusion.error / diffusion.value
         totals.estimates["friction"] = Estimate(friction, error)

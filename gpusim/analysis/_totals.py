@@ -30,6 +30,7 @@ class Totals:
 def add_up(data: PointData) -> Totals:
     totals = Totals()
     ratio, drift, has_controls = None, Drift(len(CONTROLS)), False
+    distance_per_work, load = Drift(len(CONTROLS)), data.setup.point.load
     wanted, done = 0, 0.0
     for first, block in data.totals():
         is_halted = block["status"] > 0
@@ -50,7 +51,10 @@ def add_up(data: PointData) -> Totals:
         controls = np.column_stack([block[name][used] for name in CONTROLS])
         # By its id, a replica keeps its fold through any renumbering.
         numbers = np.where(np.isnan(block["replica_id"]), block["replica"], block["replica_id"])
-        drift.add(numbers[used].astype(np.int64), *fractions["plain_mean_velocity"], controls)
+        numbers, displacement = numbers[used].astype(np.int64), block["displacement"][used]
+        drift.add(numbers, displacement, block["measured_time"][used], controls)
+        if load and block["drive_work"][used].any():
+            distance_per_work.add(numbers, displacement, block["drive_work"][used], controls)
         has_controls |= bool(np.isfinite(controls).any())
     totals.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.
@@ -59,6 +63,10 @@ def add_up(data: PointData) -> Totals:
         totals.estimates = dict(zip(fractions, estimates, strict=True))
         plain = totals["plain_mean_velocity"]
         totals.estimates["mean_velocity"] = drift.estimate if has_controls else plain
+        if totals["drive_power"].value > 0 > load * totals["mean_velocity"].value:
+            value, error = distance_per_work.estimate
+            if load * value < 0:
+                totals.estimates["efficiency"] = Estimate(-load * value, abs(load * error))
     return totals
 
 

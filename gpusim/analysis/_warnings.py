@@ -7,7 +7,7 @@ from gpusim.analysis._memory import Reversals, Trend
 from gpusim.analysis._reader import PointData
 from gpusim.analysis._totals import Totals
 from gpusim.backends.base import Status
-from gpusim.model import Setup, scales
+from gpusim.model import Setup, scales, terrain_of
 
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times
@@ -18,8 +18,8 @@ FORGETTING = 5  # memory times that a run must span
 UNFINISHED = "unfinished: Work remains at this point. Repeat the run command to carry on."
 RUNAWAY = (
     "runaway: The drive outweighs gamma and nothing in it limits the speed, so there is no steady "
-    "state near thermal speeds. Raise gamma_hat above -gamma, or use a drive with omega or zeta "
-    "above 0."
+    "state near thermal speeds. Raise gamma_hat above -gamma, or use a drive that limits the "
+    "speed, as with omega or zeta above 0."
 )
 TOO_FAST = (
     "runaway: Replicas ran away and were halted. The rest would give biased estimates, so there "
@@ -28,6 +28,10 @@ TOO_FAST = (
 JAMMED = (
     "jammed: Replicas were halted in an endless chain of collisions. The rest would give biased "
     "estimates, so there are none. Lower the density or dt, or weaken the drive."
+)
+NOT_FINITE = (
+    "not-finite: Replicas were halted where the formula gave infinity or NaN. The rest would give "
+    "biased estimates, so there are none. Change the formula so that it holds for every v, x and t."
 )
 LARGE_STEP = (
     "large-dt: The step is over twice the largest accurate one, which may bias every estimate. "
@@ -59,9 +63,10 @@ def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
     point = data.setup.point
     checks = {
         UNFINISHED: totals.complete < 1,
-        RUNAWAY: point.drive_force.outweighs(gamma),
-        TOO_FAST: any(status != Status.JAMMED for status in totals.halted),
+        RUNAWAY: point.drive_force.outweighs(point.bounce * gamma),
+        TOO_FAST: Status.TOO_FAST in totals.halted,
         JAMMED: Status.JAMMED in totals.halted,
+        NOT_FINITE: Status.NOT_FINITE in totals.halted,
         LARGE_STEP: _is_step_too_large(data.setup),
     }
     warnings = [text for text, applies in checks.items() if applies]
@@ -81,13 +86,14 @@ def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
     lacks_diffusion = math.isnan(totals["diffusion"].value)
     if totals.replicas < FEWEST_REPLICAS:
         yield FEW_REPLICAS
-    if point.model == "disks" and point.gamma_th == 0 and (point.is_driven or lacks_diffusion):
+    is_isolated = point.model == "disks" and point.gamma_th == 0
+    if is_isolated and (lacks_diffusion or not point.is_in_equilibrium):
         yield NO_THERMOSTAT
         return  # a longer run or burn-in would not help
-    if lacks_diffusion:
+    if lacks_diffusion and not terrain_of(point).is_confined:
         yield SHORT_RUN
-    # Replicas start in equilibrium, which is already the steady state of an undriven body.
-    if point.is_driven:
+    # Replicas start in equilibrium, so only a body that leaves it has a start to forget.
+    if not point.is_in_equilibrium:
         yield from _memory_warnings(data, totals)
 
 
@@ -96,7 +102,8 @@ def _memory_warnings(data: PointData, totals: Totals) -> Iterator[str]:
     has_two_directions = point.drive_force.is_odd and scales.cruising_speed(point) > point.v0
     trend, reversals = Trend(), Reversals(point.v0, data.grid.spacing)
     for velocity in data.samples("velocity", totals.extent):
-        trend.add(velocity)
+        if "t" not in point.drive_force.variables:  # or the velocity has a trend by right
+            trend.add(velocity)
         if has_two_directions:
             reversals.add(velocity)
     is_brief = data.setup.burn_in < SHORTEST_BURN_IN * scales.relaxation_time(point)

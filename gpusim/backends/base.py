@@ -8,12 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.model import Setup
+from gpusim.model import Point, Setup
 
 # Each replica's sums over the measured time, with their meanings.
 TOTALS = {
     "square_velocity_integral": "integral of the body's v^2 over time",
-    "drive_work": "work done on the body by the drive",
+    "drive_work": "work done on the body by the drive, leaving out the load",
+    "start_position": "the body's x at time 0, where the force depends on x",
     "body_collisions": "hits on the body",
     "repeat_collisions": "hits on the body by the disk that also made the hit before",
     "disk_collisions": "collisions between two disks, each counted once",
@@ -34,6 +35,16 @@ class Status(IntEnum):
     OK = 0
     TOO_FAST = 1  # something could cross half the box in one step, or the body ran away
     JAMMED = 2  # a step held an endless chain of collisions
+    NOT_FINITE = 3  # the formula gave infinity or NaN
+
+
+def body_totals(
+    point: Point, gain: NDArray[Any], displacement: NDArray[Any], origin: NDArray[Any]
+) -> dict[str, NDArray[Any]]:
+    """Those that follow from the kinetic energy that the drive and the load have given."""
+    work = gain - point.load * displacement if point.is_driven else np.zeros(len(gain))
+    has_place = "x" in point.total_force.variables
+    return {"drive_work": work, **({"start_position": origin} if has_place else {})}
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ MEASUREMENTS = {
     },
     "diffusion": {"exact_diffusion": "exact"},
     "friction": {},
+    "efficiency": {},
 }
 
 log = logging.getLogger("gpusim")

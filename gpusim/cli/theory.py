@@ -53,8 +53,10 @@ def command(
     for index, setup in setups:
         row = setup.point.parameters()
         # A scanned key that is not physical, such as dt, still has to tell the rows apart.
+        # A shape does so by its name.
         for (key, values), position in zip(scan.axes.items(), index, strict=True):
-            row.setdefault(key, values[position])
+            if key not in row or key == "vertices":
+                row[key] = values[position]
         rows.append(row | asdict(predict_point(setup.point, friction, asymmetry)))
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*scan.axes, *COLUMNS])
     if not (as_json or as_csv):

@@ -8,10 +8,11 @@ from functools import lru_cache
 
 from gpusim.control._mesh import memory_length, mesh_of
 from gpusim.control._weights import weights_of
-from gpusim.model import Point, scales
+from gpusim.model import Point, scales, terrain_of
 
 SIZES = (0.04, 8.0)  # half the body's height or length, in memory lengths, that a mesh resolves
 LONGEST_MEMORY = 15  # relaxation times; a body that reverses more rarely has too wild a phi
+HIGHEST_HILLS = 3  # kT
 LEAST_GAIN = 1.4  # for each CPU second, as a margin for these fits
 
 
@@ -35,6 +36,11 @@ def _share_left(point: Point) -> float:
     size, speed = max(half_length, half_height), scales.cruising_speed(point) / point.disk_speed
     if half_height < SIZES[0] or size > SIZES[1] or speed > 10 or point.epsilon > 2:
         return 1.0
+    # Hills along x change how far an impulse carries the body, and walls leave it no drift.
+    terrain = terrain_of(point)
+    hills = float(terrain.potential.max())
+    if terrain.is_confined or hills > HIGHEST_HILLS:
+        return 1.0
     weights, damping = weights_of(point), point.gamma_th / point.disk_mass
     relaxation = point.mass / weights.friction
     if weights.memory > LONGEST_MEMORY * relaxation:
@@ -42,7 +48,9 @@ def _share_left(point: Point) -> float:
     # The table is for a body at rest, and fails for one that keeps moving while disks arrive.
     motion = math.sqrt(weights.square_speed) / point.disk_speed
     motion *= min(weights.memory * damping / 60, 1) * math.sqrt(max(size, 1))
-    share = 0.05 + 0.03 * size + (0.022 / half_height) ** 2 + 0.1 * point.epsilon**4
+    share = (
+        0.05 + 0.03 * size + (0.022 / half_height) ** 2 + 0.1 * point.epsilon**4 + 0.1 * hills**2
+    )
     share += 0.5 * motion + 0.2 * scales.disk_collision_rate(point) / damping
     if point.propulsion:
         # The turning of the force is noise that no kick accounts for.

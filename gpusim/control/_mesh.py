@@ -1,7 +1,8 @@
 """The nodes of a table.
 
 Speeds are in a disk's thermal speed, and lengths in the distance over which it forgets its
-velocity, sqrt(m kT) / gamma_th. In those units a table depends on the outline alone.
+velocity, sqrt(m kT) / gamma_th. In those units a table depends on the outline and the
+restitution alone.
 """
 
 from dataclasses import dataclass
@@ -53,6 +54,7 @@ class Mesh:
     """Equal for points that share a table."""
 
     polygon: Polygon
+    rebound: float = 2.0  # 1 + r
 
     @cached_property
     def axes(self) -> tuple[Axis, Axis]:
@@ -78,4 +80,7 @@ def mesh_of(point: Point) -> Mesh:
     step = SHAPE_STEP * np.maximum(2 ** np.floor(np.log2(np.maximum(half, 1))), 1)
     rounded = np.maximum(np.rint(half / step), 1) * step
     stretch = np.divide(rounded, half, out=np.ones(2), where=half > 0)
-    return Mesh(Polygon.from_vertices(np.round(corners * stretch, 9).tolist()))
+    return Mesh(
+        Polygon.from_vertices(np.round(corners * stretch, 9).tolist()),
+        round(1 + point.restitution, 1),
+    )

@@ -28,10 +28,10 @@ def solve(mesh: Mesh, speeds: Floats) -> Singles:
     wide = [
         np.concatenate([x[0] * np.flip(OUTSKIRTS), x, x[-1] * np.array(OUTSKIRTS)]) for x in inner
     ]
-    flight = _Flight(mesh.polygon, wide, SOLVED_SPEEDS, wide)
+    flight = _Flight(mesh, wide, SOLVED_SPEEDS, wide)
     kick = _kick(SOLVED_SPEEDS, SOLVED_SPEEDS)
     solution = _bicgstab(lambda q: q - flight(kick @ q @ kick.T), flight.impulse)
-    kick, last_flight = _kick(speeds, SOLVED_SPEEDS), _Flight(mesh.polygon, inner, speeds, wide)
+    kick, last_flight = _kick(speeds, SOLVED_SPEEDS), _Flight(mesh, inner, speeds, wide)
     return last_flight.impulse + last_flight(kick @ solution @ kick.T)
 
 
@@ -46,8 +46,9 @@ class _Flight:
     """Reads a function over (*ends, speeds, speeds) where a step from each start leads."""
 
     def __init__(
-        self, polygon: Polygon, starts: list[Floats], speeds: Floats, ends: list[Floats]
+        self, mesh: Mesh, starts: list[Floats], speeds: Floats, ends: list[Floats]
     ) -> None:
+        polygon = mesh.polygon
         # A free flight moves along each axis by itself: (speed, start, end).
         self._free = [
             _hats(x + STEP * speeds[:, None], to) for x, to in zip(starts, ends, strict=True)
@@ -62,7 +63,7 @@ class _Flight:
         in_box = (np.abs(places) < np.add(polygon.half_extent, STEP * speeds[-1])).all(axis=1)
         near = np.flatnonzero(in_box & (heights.max(axis=1) < 1.5 * STEP * speeds[-1]))
         velocities = np.stack(np.meshgrid(speeds, speeds, indexing="ij"), axis=-1).reshape(-1, 2)
-        end, velocity, is_changed = _fly(polygon, places[near], velocities)
+        end, velocity, is_changed = _fly(mesh, places[near], velocities)
         self._rows = (near[:, None] * len(velocities) + np.arange(len(velocities)))[is_changed]
         self.impulse.flat[self._rows] = (velocities - velocity)[is_changed][:, 0]
         finishes = [*end[is_changed].T, *velocity[is_changed].T]
@@ -78,13 +79,13 @@ class _Flight:
 
 
 def _fly(
-    polygon: Polygon, places: Floats, velocities: Floats
+    mesh: Mesh, places: Floats, velocities: Floats
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Over (place, velocity): where a step ends, at what velocity, and whether the body mattered.
 
     A node inside the body stands for the nearest place on its outline, so that Q is smooth there.
     """
-    normals, offsets = _sides(polygon)
+    normals, offsets = _sides(mesh.polygon)
     heights = places @ normals.T - offsets
     depth = np.maximum(-heights.max(axis=1, keepdims=True), 0)
     places = places + (depth + 1e-9) * normals[heights.argmax(axis=1)]
@@ -98,7 +99,7 @@ def _fly(
         exit = np.where(closing <= 0, np.minimum(exit, crossing), exit)
     is_hit = (entry >= 0) & (entry < exit)
     normal = normals[edge] * is_hit[..., None]
-    change = -2 * (velocities * normal).sum(axis=-1, keepdims=True) * normal
+    change = -mesh.rebound * (velocities * normal).sum(axis=-1, keepdims=True) * normal
     end = places[:, None] + velocities * STEP + change * (STEP - entry[..., None])
     return end, velocities + change, is_hit | (depth > 0)
 

@@ -33,6 +33,7 @@ class Weights:
     friction: float
     square_speed: float
     memory: float  # the velocity's correlation time
+    is_steady: bool  # unless the force depends on t
 
     def cell_of(self, velocity: Floats) -> np.ndarray:
         place = (velocity / self.top_speed + 1) * WEIGHT_CELLS / 2
@@ -43,8 +44,10 @@ class Weights:
 
         Those sums also count the displacement that is still to come, and miss what was under way
         at the start. The change in phi from the first velocity to the last makes up for both.
+        Its own mean is zero only in a steady state.
         """
-        return self.time * (sums - (self._integral(last) - self._integral(first)))
+        change = self._integral(last) - self._integral(first) if self.is_steady else 0
+        return self.time * (sums - change)
 
     def _integral(self, velocity: Floats) -> Floats:
         width, cell = 2 * self.top_speed / WEIGHT_CELLS, self.cell_of(velocity)
@@ -57,12 +60,13 @@ class Weights:
 @lru_cache(maxsize=4096)
 def weights_of(point: Point) -> Weights:
     size = point.polygon.half_extent[1] / memory_length(point)
-    friction = point.gamma * (1 + EXTRA_FRICTION * size)
+    friction = point.bounce * point.gamma * (1 + EXTRA_FRICTION * size)
+    spread = point.v0 * math.sqrt(point.bounce)  # inelastic hits cool the body
 
     def exponent(velocity: Floats) -> Floats:
         """Minus the logarithm of the density."""
         drag = velocity - scales.steady_force(point, velocity) / friction
-        total = (np.cumsum(drag) - drag / 2) * (velocity[1] - velocity[0]) / point.v0**2
+        total = (np.cumsum(drag) - drag / 2) * (velocity[1] - velocity[0]) / spread**2
         return total - total.min()
 
     wide = (scales.cruising_speed(point) + 12 * point.v0) * _centres(16 * WEIGHT_CELLS)
@@ -70,7 +74,7 @@ def weights_of(point: Point) -> Weights:
     velocity = top_speed * _centres(WEIGHT_CELLS)
     heights = exponent(velocity)
     density = np.exp(-heights) / np.exp(-heights).sum()
-    slope = _poisson_slope(velocity / point.v0, heights, density) * point.mass / friction
+    slope = _poisson_slope(velocity / spread, heights, density) * point.mass / friction
     # A hit is a jump, and so feels phi' over the whole of its length.
     jump = JUMP * point.epsilon * point.v0
     blur = np.exp(-(((velocity[:, None] - velocity) / jump) ** 2) / 2)
@@ -79,9 +83,10 @@ def weights_of(point: Point) -> Weights:
     typical = math.sqrt(density @ slope**2) / time
     odd = (velocity - density @ velocity) / (2 * top_speed)
     values = np.column_stack([slope / time, np.full(WEIGHT_CELLS, typical), odd * slope / time])
-    diffusion = point.kT * friction * (typical * time / point.mass) ** 2
+    diffusion = point.bounce * point.kT * friction * (typical * time / point.mass) ** 2
     memory = diffusion / float(density @ (velocity - density @ velocity) ** 2)
-    return Weights(top_speed, values, time, friction, float(density @ velocity**2), memory)
+    square_speed, is_steady = float(density @ velocity**2), "t" not in point.total_force.variables
+    return Weights(top_speed, values, time, friction, square_speed, memory, is_steady)
 
 
 def _centres(cells: int) -> Floats:

@@ -17,9 +17,12 @@ SYMBOLS = {
     "mass": "M",
     "width": "L",
     "theta": r"\theta",
+    "restitution": "r",
+    "scaled_gamma_hat": r"\hat\gamma/\gamma",
     "dt": r"\Delta t",
     **{name: key.symbol for name, key in DRIVE_KEYS.items()},
 }
+NAMED = {"kind": "drive", "model": "reservoir", "vertices": "shape"}
 KINDS = {name: drive.title for name, drive in DRIVES.items()}
 MEASUREMENTS = {
     "mean_velocity": r"$\langle v\rangle_\mathrm{s}$",
@@ -27,6 +30,7 @@ MEASUREMENTS = {
     "diffusion": "$D$",
     "friction": r"$\gamma = k_\mathrm{B}T/D$",
     "drive_power": r"$\langle F_\mathrm{drv}\,v\rangle_\mathrm{s}$",
+    "efficiency": "efficiency",
     "body_collision_rate": "hits on the body per unit time",
     "disk_collision_rate": "collisions per disk per unit time",
     "compressibility": r"$P/\rho k_\mathrm{B}T$",
@@ -40,8 +44,8 @@ NU_SQUARED = r"$\langle\nu^2\rangle_\mathrm{s}$"
 
 
 def axis_label(key: str) -> str:
-    if key == "kind":
-        return "drive"
+    if key in NAMED:
+        return NAMED[key]
     return _symbol(key) + (" (degrees)" if key == "theta" else "")
 
 

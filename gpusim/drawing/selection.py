@@ -14,6 +14,7 @@ from gpusim.model import DRIVES, Point
 Source = xr.Dataset | str | os.PathLike[str]
 
 DRIVE_STRENGTHS = {name for drive in DRIVES.values() for name in drive.key_names[:1]}
+DRIVE_STRENGTHS |= {"scaled_gamma_hat"}
 
 
 def as_dataset(data: Source) -> xr.Dataset:
@@ -43,9 +44,11 @@ def slices(data: xr.Dataset, keys: Sequence[str]) -> Iterator[xr.Dataset]:
         yield data.isel(dict(zip(keys, index, strict=True)))
 
 
-def points_along(data: xr.Dataset, key: str) -> list[Point]:
-    """The points of a selection in which only `key` varies."""
+def points_along(data: xr.Dataset, key: str, values: Sequence[Any] = ()) -> list[Point]:
+    """The points of a selection in which only `key` varies, or those with these values of it."""
     labels = store.Labels(data)
+    if values:
+        return [labels.setup_with((0,) * len(labels.dims), {key: at}).point for at in values]
     return [labels.setup_at(index).point for index in np.ndindex(labels.shape)]
 
 
@@ -60,16 +63,16 @@ def only_point(data: xr.Dataset) -> Point:
 
 
 def choose_x(data: xr.Dataset, x: str | None) -> str:
-    """The key asked for; or the drive's strength, the longest axis, and lastly mass or kind."""
+    """The key asked for; or the load, the drive's strength, the longest axis, mass, or a name."""
     keys = scanned_keys(data)
     if not keys:
         raise InputError("No key is scanned, so there is nothing to plot against.")
     if x is not None and x not in keys:
         raise InputError(f'"{x}" is not scanned here. Choose from: {", ".join(keys)}.')
 
-    def merit(key: str) -> tuple[bool, bool, bool, bool, int]:
-        size = data.sizes[key]
-        return size > 1, key in DRIVE_STRENGTHS, key != "kind", key != "mass", size
+    def merit(key: str) -> tuple[int, ...]:
+        size, is_number = data.sizes[key], data[key].dtype.kind in "iuf"
+        return size > 1, key == "load", key in DRIVE_STRENGTHS, is_number, key != "mass", size
 
     return x or max(keys, key=merit)
 

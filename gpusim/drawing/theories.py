@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import Akima1DInterpolator
 
 from gpusim import theory
-from gpusim.model import DRIVE_KEYS, Point
+from gpusim.model import Point
+from gpusim.scan import KEYS
 
 Array = NDArray[np.float64]
 
@@ -22,16 +23,21 @@ EXACT_COLUMNS = {
     "diffusion": "exact_diffusion",
     "friction": "exact_diffusion",
 }
-# Keys that theory depends on, and that can take any value between two scanned ones.
-SMOOTH_KEYS = ("kT", "disk_mass", "mass", "width", "theta", *DRIVE_KEYS)
 HEADROOM = 0.6  # of the data's range
+
+
+def is_smooth(key: str, point: Point) -> bool:
+    """Whether theory depends on a key, which can take any value between two scanned ones."""
+    if key in ("kT", "disk_mass", *point.drive_values):
+        return True
+    return key in KEYS and KEYS[key].table in ("body", "drive") and key not in ("kind", "vertices")
 
 
 def first_order_value(
     point: Point, name: str, friction: float | None, asymmetry: float | None = None
 ) -> float:
     if name == "friction":
-        return math.nan if point.is_driven else point.gamma
+        return point.gamma if point.is_in_equilibrium else math.nan
     if name not in ORDERS:
         return math.nan
     return _first_order_moments(point, friction, asymmetry)[ORDERS[name] - 1]
@@ -49,7 +55,7 @@ def _first_order_moments(
 
 
 def exact_value(point: Point, name: str) -> float:
-    if name not in EXACT_COLUMNS or (name == "friction" and point.is_driven):
+    if name not in EXACT_COLUMNS or (name == "friction" and not point.is_in_equilibrium):
         return math.nan
     value = getattr(theory.predict_point(point), EXACT_COLUMNS[name])
     if value is None:

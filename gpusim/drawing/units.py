@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusim.drawing import labels, theories
+from gpusim.drawing.selection import points_along
 from gpusim.model import Point
 
 LOG_RATIO = 15  # positive values that span more than this get a logarithmic axis
@@ -26,10 +28,11 @@ class Units:
     points: list[Point]
 
     def x(self, points: list[Point], values: list[Any]) -> np.ndarray:
-        if self.key == "kind":
+        if isinstance(values[0], str):
             return np.arange(len(values), dtype=float)
-        if self.key == "gamma_hat" and self.scaled:
-            return np.divide(values, [self.friction or point.gamma for point in points])
+        if self._is_scaled_drive:
+            units = [point.gamma if self.key == "scaled_gamma_hat" else 1 for point in points]
+            return np.multiply(values, units) / [self.friction or point.gamma for point in points]
         return np.degrees(values) if self.key == "theta" else np.array(values, dtype=float)
 
     def y_unit(self, point: Point) -> float:
@@ -45,30 +48,26 @@ class Units:
         return theories.first_order_value(point, self.name, self.friction, self.asymmetry)
 
     def curve(
-        self,
-        points: list[Point],
-        values: list[Any],
-        nodes: int,
-        is_log: bool,
-        predict: Callable[[Point], float],
+        self, row: xr.Dataset, nodes: int, is_log: bool, predict: Callable[[Point], float]
     ) -> tuple[np.ndarray, np.ndarray]:
-        is_smooth = self.key in theories.SMOOTH_KEYS and len(points) > 1
+        """Along a selection in which only the key varies."""
+        points, values = points_along(row, self.key), row[self.key].values.tolist()
+        is_smooth = theories.is_smooth(self.key, points[0]) and len(points) > 1
         if is_smooth:
             values = theories.nodes(min(values), max(values), nodes, is_log)
-            changes: list[dict[str, Any]] = [{self.key: value} for value in values]
-            points = [points[0].with_values(**change) for change in changes]
+            points = points_along(row, self.key, values)
         x = self.x(points, values)
         y = np.array([predict(point) / self.y_unit(point) for point in points])
         return theories.smoothed(x, y, is_log) if is_smooth else (np.sort(x), y[np.argsort(x)])
 
     def prepare(self, ax: Axes, values: list[Any]) -> bool:
         """Label the axes. Returns whether x is logarithmic."""
-        is_scaled = self.key == "gamma_hat" and self.scaled
+        is_scaled = self._is_scaled_drive
         plain = labels.axis_label(self.key)
         ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
         ax.set_ylabel(self._y_label)
-        if self.key == "kind":
-            names = [labels.KINDS[kind] for kind in values]
+        if isinstance(values[0], str):
+            names = [labels.values_label({self.key: value}) for value in values]
             ax.set_xticks(range(len(values)), names, rotation=20, horizontalalignment="right")
             ax.margins(x=0.15)
             return False
@@ -82,9 +81,12 @@ class Units:
     def theory_label(self) -> str:
         if self.name == "friction":
             return "Eq. 6"
-        is_on_axis = self.key == "gamma_hat" and self.scaled
         name = labels.first_order_name(self.asymmetry)
-        return name if is_on_axis else f"{name}, {self._gamma}"
+        return name if self._is_scaled_drive else f"{name}, {self._gamma}"
+
+    @property
+    def _is_scaled_drive(self) -> bool:
+        return self.key == "scaled_gamma_hat" or (self.key == "gamma_hat" and self.scaled)
 
     @property
     def _gamma(self) -> str:
@@ -95,7 +97,7 @@ class Units:
     def _is_rectified(self) -> bool:
         """Whether the drift is owed to the shape, so that it scales with a-bar epsilon."""
         is_drift = self.name == "mean_velocity"
-        return is_drift and all(p.asymmetry and p.drive_force.is_odd for p in self.points)
+        return is_drift and all(p.asymmetry and p.total_force.is_odd for p in self.points)
 
     @property
     def _y_label(self) -> str:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gpusim.analysis import Grid, PointData, find_repeats
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS, canonical, point_id
-from gpusim.scan import AXIS_KEYS, Scan
+from gpusim.model import canonical, point_id
+from gpusim.scan import AXIS_KEYS, KEYS, Scan, flat_keys, nested
 
 # Replicas of one input's point, by their places in it.
 Share = tuple[PointData, NDArray[np.intp]]
@@ -35,9 +35,10 @@ def unite(grids: Sequence[Grid]) -> Union:
     most = max(sum(len(rows) for _, rows in shares) for shares in pooled.values())
     if not most:
         raise InputError("The stores hold no measurements to merge. Run them first.")
-    scan, shares, placed = Scan(**keys, replicas=most), {}, set()
+    scan, shares, placed = Scan(**nested(keys), replicas=most), {}, set()
     for index, setup in scan.setups():
-        dt = scan.axes["dt"][index[-1]] if "dt" in scan.axes else keys.get("dt")
+        places = dict(zip(scan.axes, index, strict=True))
+        dt = scan.axes["dt"][places["dt"]] if "dt" in places else keys.get("dt")
         if (identity := (point_id(setup.point), dt)) in pooled:
             shares[index] = pooled[identity]
             placed.add(identity)
@@ -48,15 +49,19 @@ def unite(grids: Sequence[Grid]) -> Union:
 
 def _keys_of(point: PointData, has_dt: bool) -> dict[str, Any]:
     """The physical keys in effect, in the form that the point's scan gave them."""
-    given = point.grid.scan.to_dict() | point.keys
+    given = flat_keys(point.grid.scan) | point.keys
     parameters = point.setup.point.parameters()
     keys = {
         key: given[key] if parameters[key] is None else parameters[key]
         for key in parameters
-        if key in given and (parameters[key] is not None or key not in DRIVE_KEYS)
+        if key in given and (parameters[key] is not None or KEYS[key].table != "drive")
     }
     if "density" in keys:  # as asked for, and not as the whole number of disks makes it
         keys["density"] = given["density"]
+    if "scaled_gamma_hat" in given:
+        keys["scaled_gamma_hat"] = point.grid.labels.value("scaled_gamma_hat", point.index)
+    if isinstance(name := given.get("vertices"), str):
+        keys["vertices"] = {name: keys["vertices"]}
     if has_dt:
         keys["dt"] = given.get("dt", point.setup.dt)
     return keys | {"sample_interval": point.setup.sample_interval}
@@ -67,11 +72,17 @@ def _united_keys(grids: Sequence[Grid], described: list[dict[str, Any]]) -> dict
     for key in dict.fromkeys(key for keys in described for key in keys):
         distinct = {str(canonical(keys[key])): keys[key] for keys in described if key in keys}
         values = list(distinct.values())
-        if key not in AXIS_KEYS and (len(values) > 1 or any(key not in keys for keys in described)):
+        if all(isinstance(value, dict) for value in values):
+            shapes = {name: corners for value in values for name, corners in value.items()}
+            values = [shapes] if len(shapes) == len(values) else values
+        can_scan = key != "vertices" and (key in AXIS_KEYS or key not in KEYS)
+        is_missing = key != "formula" and any(key not in keys for keys in described)
+        if not can_scan and (len(values) > 1 or is_missing):
             raise InputError(
                 f"The stores differ in {key}, which cannot be an axis. Merge those that agree."
+                + (" Give each shape a name of its own." if key == "vertices" else "")
             )
-        is_axis = len(values) > 1 or any(key in grid.dims for grid in grids)
+        is_axis = can_scan and (len(values) > 1 or any(key in grid.dims for grid in grids))
         in_order = values if isinstance(values[0], str) or not is_axis else sorted(values)
         united[key] = in_order if is_axis else values[0]
     last_time = max(grid.time[-1] for grid in grids)

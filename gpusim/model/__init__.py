@@ -5,6 +5,7 @@ from gpusim.model.force import Force
 from gpusim.model.point import Point, checked_asymmetry
 from gpusim.model.polygon import Polygon
 from gpusim.model.setup import Setup, canonical, point_id
+from gpusim.model.terrain import terrain_of
 
 __all__ = [
     "DRIVES",
@@ -17,4 +18,5 @@ __all__ = [
     "canonical",
     "checked_asymmetry",
     "point_id",
+    "terrain_of",
 ]

@@ -15,7 +15,7 @@ class Flow(IntEnum):
     SATURATING = records.SATURATING  # -rate v / (1 + bend v^2)
     DRY = records.DRY  # -rate sign(v)
     UNIFORM = records.UNIFORM  # rate
-    TURNING = records.TURNING  # rate cos(phi), where phi diffuses at d_phi
+    TURNING = records.TURNING  # rate cos(phi) + bend, where phi diffuses at d_phi
 
 
 class FastPath(NamedTuple):
@@ -103,6 +103,7 @@ _ENTRIES = (
         FastPath(Flow.TURNING, "v_self*gamma_self"),
         short_name="ABP",
     ),
+    Drive("formula", "formula", "", ()),  # the point brings its own force
 )
 DRIVES = {drive.name: drive for drive in _ENTRIES}
 DRIVE_KEYS = {key.name: key for drive in _ENTRIES for key in drive.keys}

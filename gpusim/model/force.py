@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpusim.kernels.records import TINY
 from gpusim.model.drives import Flow
 from gpusim.model.expression import Expression, evaluate, names_in
-
-# Of a typical speed. The force at this velocity stands for its limit as v goes to 0.
-TINY = 1e-30
 
 
 class ClosedForm(NamedTuple):
@@ -53,11 +51,11 @@ class Force:
         """Its limits as v goes to 0, from below and from above."""
         return np.array([self(side * TINY * self.speed_unit, x, t) for side in (-1, 1)])
 
-    @property
-    def jumps(self) -> bool:
-        """Whether those limits differ."""
-        below, above = self.at_rest()
-        return bool(abs(above - below) > 1e-9 * self.force_unit)
+    def jumps(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> bool:
+        """Whether those limits differ anywhere."""
+        below, above = self.at_rest(x, t)
+        with np.errstate(invalid="ignore"):
+            return bool((np.abs(above - below) > 1e-9 * self.force_unit).any())
 
     def outweighs(self, friction: float) -> bool:
         """Whether it overcomes a linear friction however fast the body goes."""

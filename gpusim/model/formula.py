@@ -20,7 +20,7 @@ POINT_NAMES = ("mass", "kT", "box", "v0", "gamma")
 BUILT_IN_NAMES = (*VARIABLES, "pi", *POINT_NAMES)
 NAME = r"[A-Za-z][A-Za-z0-9_]*"
 
-MOST_OPERATIONS = 80  # any formula up to 94 fits the kernels' stack
+MOST_OPERATIONS = 80  # it takes 127 to outgrow the kernels' stack
 MOST_CHARACTERS = 2000
 DEEPEST_BRACKETS = 40
 
@@ -38,6 +38,17 @@ class _Token(NamedTuple):
 def parse(text: str, constants: tuple[str, ...] = ()) -> Expression:
     """The tree of a formula that may use these constants. An InputError points at any fault."""
     return _Parser(text, (*BUILT_IN_NAMES, *constants)).formula()
+
+
+def words_in(text: str) -> list[str]:
+    """Its numbers, names and signs, whatever the spaces between them."""
+    return ["^" if word == "**" else word for word in _TOKEN.findall(text)]
+
+
+def constants_in(text: str) -> list[str]:
+    """The names that it leaves to its user, in alphabetical order."""
+    names = {word for word in words_in(text) if re.fullmatch(NAME, word)}
+    return sorted(names - {*BUILT_IN_NAMES, *FUNCTIONS})
 
 
 class _Parser:

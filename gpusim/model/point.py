@@ -8,9 +8,9 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model.drives import DRIVE_KEYS, DRIVES, Drive, Flow
-from gpusim.model.expression import Expression, evaluate, substituted
+from gpusim.model.expression import Expression, Operation, evaluate, substituted
 from gpusim.model.force import ClosedForm, Force
-from gpusim.model.formula import POINT_NAMES, parse
+from gpusim.model.formula import POINT_NAMES, parse, words_in
 from gpusim.model.polygon import Polygon
 
 Vertices = tuple[tuple[float, float], ...]
@@ -47,7 +47,14 @@ class Point:
     v_self: float = _default("v_self")
     d_phi: float = _default("d_phi")
     gamma_self: float | None = _default("gamma_self")
-    constants: tuple[tuple[str, float], ...] = ()  # those of the drive that have no field above
+    load: float = 0.0
+    restitution: float = 1.0
+    formula: str | None = None
+    constants: tuple[tuple[str, float], ...] = ()  # the formula's, or keys with no field above
+
+    def __post_init__(self) -> None:
+        if self.formula is not None:
+            object.__setattr__(self, "kind", "formula")
 
     @property
     def density(self) -> float:
@@ -86,6 +93,11 @@ class Point:
         return math.sqrt(self.disk_mass / self.mass)
 
     @property
+    def bounce(self) -> float:
+        """A hit's impulse over the elastic one, (1 + r) / 2. It scales the gas's drag too."""
+        return (1 + self.restitution) / 2
+
+    @property
     def v0(self) -> float:
         """The body's thermal speed sqrt(kT/M) [length/time]."""
         return math.sqrt(self.kT / self.mass)
@@ -108,16 +120,24 @@ class Point:
 
     @cached_property
     def drive_force(self) -> Force:
-        expression = substituted(self._parsed(self.drive.force), self._named_values)
+        expression = substituted(self._parsed(self.formula or self.drive.force), self._named_values)
         return Force(expression, self.v0, self.gamma * self.v0)
 
     @cached_property
+    def total_force(self) -> Force:
+        """The drive's and the load."""
+        total = Operation("+", (self.drive_force.expression, float(self.load)))
+        return replace(self.drive_force, expression=substituted(total, {}))
+
+    @cached_property
     def closed_form(self) -> ClosedForm | None:
-        if not self.drive.fast_path:
-            return None
-        flow, *coefficients = self.drive.fast_path
-        rate, bend = (evaluate(self._parsed(text), self._named_values) for text in coefficients)
-        return ClosedForm(flow, float(rate), float(bend))
+        """Of the total force. Without one, the kernels run it as a program."""
+        path, total = self.drive.fast_path, self.total_force.expression
+        if path and (not self.load or path.flow == Flow.TURNING):
+            rate, bend = (evaluate(self._parsed(text), self._named_values) for text in path[1:])
+            return ClosedForm(path.flow, float(rate), float(bend) + self.load)
+        is_uniform = isinstance(total, float) and math.isfinite(total)
+        return ClosedForm(Flow.UNIFORM, float(self.total_force(0)), 0.0) if is_uniform else None
 
     @property
     def has_angle(self) -> bool:
@@ -132,6 +152,11 @@ class Point:
     @property
     def is_driven(self) -> bool:
         return self.drive_force.expression != 0
+
+    @property
+    def is_in_equilibrium(self) -> bool:
+        """Whether the body is free, and its hits elastic."""
+        return self.total_force.expression == 0 and self.restitution == 1
 
     def with_values(self, /, **values: Any) -> "Point":
         """With other values for some fields or constants."""
@@ -148,7 +173,7 @@ class Point:
         values: dict[str, Any] = {
             "model": self.model,
             "disks": self.disks if has_disks else None,
-            "box": self.box if has_disks else None,
+            "box": self.box if has_disks or "box" in words_in(self.formula or "") else None,
             "density": self.density,
             "kT": self.kT,
             "disk_mass": self.disk_mass,
@@ -158,12 +183,20 @@ class Point:
             "width": self.width if is_triangle else None,
             "theta": self.theta if is_triangle else None,
             "vertices": self.vertices and [list(vertex) for vertex in self.vertices],
+            "restitution": self.restitution,
             "kind": self.kind,
+            "formula": self.formula,
         }
-        return values | dict.fromkeys(DRIVE_KEYS) | self.drive_values
+        return values | dict.fromkeys(DRIVE_KEYS) | self.drive_values | {"load": self.load}
+
+    def identity(self) -> dict[str, Any]:
+        """The parameters that set it apart. No load and elastic hits go without saying."""
+        values = self.parameters() | {"formula": self.formula and "".join(words_in(self.formula))}
+        unsaid = {"load": 0, "restitution": 1}
+        return {name: value for name, value in values.items() if value != unsaid.get(name)}
 
     def _parsed(self, text: str) -> Expression:
-        return parse(text, (*self.drive_values, "phi"))
+        return parse(text, (*self.drive_values, *(() if self.formula else ("phi",))))
 
     @property
     def _named_values(self) -> dict[str, float]:

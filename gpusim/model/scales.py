@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.model.motion import Motion, closed_motion
+from gpusim.model.motion import Motion, closed_motion, surveyed_motion
 from gpusim.model.point import Point
+from gpusim.model.terrain import terrain_of
 
 THERMOSTAT_STEP = 0.2  # of m / gamma_th
 DRIVE_STEP = 0.05  # of the drive's time scale
@@ -30,7 +31,8 @@ def disk_collision_rate(point: Point) -> float:
 
 @lru_cache(maxsize=4096)
 def motion(point: Point) -> Motion:
-    return closed_motion(point, point.closed_form)
+    form = point.closed_form
+    return closed_motion(point, form) if form else surveyed_motion(terrain_of(point))
 
 
 def relaxation_time(point: Point) -> float:
@@ -43,7 +45,9 @@ def cruising_speed(point: Point) -> float:
 
 def steady_force(point: Point, velocity: NDArray[np.float64]) -> NDArray[np.float64]:
     """The force at these velocities, averaged over whatever else it depends on."""
-    return (point.drive_force(velocity) + point.drive_force(velocity, phi=math.pi)) / 2
+    if point.has_angle:
+        return np.full(velocity.shape, point.load)
+    return terrain_of(point).forces(velocity).mean(axis=(0, 1))
 
 
 def flight_room(point: Point) -> float:

@@ -73,8 +73,12 @@ class Setup:
         """The Philox key: a hash of the seed, the physical parameters and the step."""
         if self.stored_key:
             return self.stored_key
-        word = _hashed([self.seed, _described({**self.point.parameters(), "dt": self.dt})])
+        word = _hashed([self.seed, _described({**self.point.identity(), "dt": self.dt})])
         return word & 0xFFFFFFFF, word >> 32
+
+    def time_at(self, step: int) -> float:
+        """A formula's t, and a store's time. It is negative during burn-in."""
+        return (step - self.burn_in_steps) * self.dt
 
     def step_of_sample(self, sample: int) -> int:
         """The step at which a sample is taken. Sample 0 ends the burn-in."""
@@ -89,7 +93,7 @@ class Setup:
 
 def point_id(point: Point) -> float:
     """A hash of the physical parameters, small enough for a float64 to hold."""
-    return float(_hashed(_described(point.parameters())) >> 12)
+    return float(_hashed(_described(point.identity())) >> 12)
 
 
 def canonical(value: Any) -> Any:
@@ -98,7 +102,7 @@ def canonical(value: Any) -> Any:
 
 
 def _described(parameters: dict[str, Any]) -> dict[str, Any]:
-    return {name: canonical(value) for name, value in parameters.items() if value is not None}
+    return {name: canonical(value) for name, value in parameters.items()}
 
 
 def _hashed(content: Any) -> int:

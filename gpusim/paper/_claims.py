@@ -8,17 +8,13 @@ import xarray as xr
 
 from gpusim.analysis import velocity_histogram
 from gpusim.drawing.selection import slices
+from gpusim.model import DRIVES
 from gpusim.paper import _excess as excess
 from gpusim.paper._measured import Measured, measured
 from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import Study
 
-SHORT = {
-    "simple": "simple",
-    "rayleigh-helmholtz": "RH",
-    "depot": "depot",
-    "schienbein-gruler": "SG",
-}
+SHORT = {name: drive.short_name or name for name, drive in DRIVES.items()}
 SG = "schienbein-gruler"
 
 

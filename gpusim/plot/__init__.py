@@ -12,6 +12,7 @@ from gpusim.plot._curves import (
     velocity_distribution,
 )
 from gpusim.plot._gallery import save_figures
+from gpusim.plot._load import force_velocity
 from gpusim.plot._movie import DEMONSTRATION as DEMONSTRATION  # for the command line
 from gpusim.plot._movie import movie
 from gpusim.plot._sweeps import drift, fluctuations, measurement
@@ -19,6 +20,7 @@ from gpusim.plot._sweeps import drift, fluctuations, measurement
 __all__ = [
     "drift",
     "fluctuations",
+    "force_velocity",
     "mean_squared_displacement",
     "mean_trajectory",
     "measurement",

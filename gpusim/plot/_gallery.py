@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpusim import store
 from gpusim.analysis import summarize
 from gpusim.drawing import labels
 from gpusim.drawing import style as look
@@ -27,15 +28,22 @@ from gpusim.drawing.selection import (
     varying_keys,
 )
 from gpusim.errors import GpusimError
-from gpusim.model import DRIVE_KEYS, DRIVES, checked_asymmetry
+from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _curves as curves
+from gpusim.plot._load import force_velocity
 from gpusim.plot._sweeps import measurement
+from gpusim.scan import constants_of
 
 MOST_X_VALUES = 60
 MOST_SERIES = 6
 MOST_SLICES = 6  # shared among the kinds, each of which gets at least one
 MOST_PANELS = 6
 SWEEPS = {"drift": "mean_velocity", "fluctuations": "mean_square_velocity"}
+UNDER_LOAD = {
+    "force_velocity": "mean_velocity",
+    "efficiency": "efficiency",
+    "fluctuations": "mean_square_velocity",
+}
 
 log = logging.getLogger("gpusim")
 
@@ -125,8 +133,7 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
     kinds = list(slices(data, by_kind))
     for part in kinds:
         if by_kind:
-            unused = DRIVE_KEYS.keys() - DRIVES[part["kind"].item()].key_names
-            part = part.isel({key: 0 for key in keys if key in unused})
+            part = part.isel(dict.fromkeys(_unused_keys(part), 0))
         free = varying_keys(part)
         if not free and x not in part.dims:
             continue
@@ -143,6 +150,14 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
             yield shown.isel(index), key, by_kind + rest[1:]
 
 
+def _unused_keys(part: xr.Dataset) -> list[str]:
+    """The scanned keys that belong to other kinds of drive."""
+    used = set(only_point(part.isel(dict.fromkeys(varying_keys(part), 0))).drive_values)
+    used |= {"scaled_gamma_hat"} if "gamma_hat" in used else set()
+    drive_keys = {*DRIVE_KEYS, "scaled_gamma_hat", *constants_of(store.scan_of(part))}
+    return [key for key in varying_keys(part) if key in drive_keys - used]
+
+
 def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -> list[Path]:
     values = values_at(summary, fixed)
     suffix = "".join(
@@ -152,17 +167,23 @@ def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -
     first = summary.isel({other: 0 for other in summary.dims if other != key})
     reservoirs = {labels.reservoir_name(point) for point in points_along(first, key)}
     title = labels.values_label(values_at(summary, fixed))
-    if len(reservoirs) == 1 and "radius" not in summary.dims:
+    if len(reservoirs) == 1 and not {"radius", "model"} & set(summary.dims):
         title = ", ".join(filter(None, [title, *reservoirs]))
     has_friction = summary["friction"].notnull().sum(key).max() > 1
     files = []
-    for stem, name in (SWEEPS | ({"friction": "friction"} if has_friction else {})).items():
+    sweeps = (UNDER_LOAD if key == "load" else SWEEPS) | (
+        {"friction": "friction"} if has_friction else {}
+    )
+    for stem, name in sweeps.items():
         if summary[name].isnull().all():
             continue
         parts = _by_sign(summary, key)
         figure, axes = look.panels(1, len(parts), extra_height=0.4)
         for part, ax in zip(parts, axes, strict=True):
-            measurement(part, name, ax, x=key)
+            if stem == "force_velocity":
+                force_velocity(part, ax)
+            else:
+                measurement(part, name, ax, x=key)
         _move_legend_below(figure, axes)
         figure.suptitle(title, fontsize="medium")
         files += look.save(figure, folder, stem + suffix)
@@ -171,7 +192,7 @@ def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -
 
 def _by_sign(summary: xr.Dataset, key: str) -> list[xr.Dataset]:
     """Pumping drives give drifts a hundred times those of dissipating ones, so part them."""
-    if key == "gamma_hat":
+    if key.endswith("gamma_hat"):
         is_negative = summary[key].values < 0
         if 1 < is_negative.sum() < is_negative.size - 1:
             return [summary.isel({key: is_negative}), summary.isel({key: ~is_negative})]

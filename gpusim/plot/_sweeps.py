@@ -58,7 +58,7 @@ def measurement(
     Args:
         data: a store, or its summary, which spares reading the store again.
         name: the column, such as "friction" or "drive_power".
-        x: the key. By default the drive's strength, or else the longest axis but mass.
+        x: the key. By default the load or the drive's strength, or else the longest axis but mass.
         friction: a measured gamma [mass/time], for the axis and the first-order curve.
         asymmetry: a measured a-bar, for the first-order curve. The axis keeps the paper's.
         scaled: whether to use the paper's dimensionless variables.
@@ -76,9 +76,7 @@ def measurement(
             f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
             f"Select fewer first, as in data.sel({others[0]}=...)."
         )
-    summary = data
-    if "mean_velocity" not in data:
-        summary = summarize(data, friction, asymmetry=asymmetry, predictions=False)
+    summary = as_summary(data, friction, asymmetry)
     friction = _measured(summary, "gamma", friction, "friction")
     asymmetry = _measured(summary, "asymmetry", asymmetry, "asymmetry")
     rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
@@ -97,14 +95,14 @@ def measurement(
         if _draw_data(ax, row, points, units, own):
             keys_shown["has a warning"] = look.WARNED
         if exact:
-            curve = units.curve(points, values, EXACT_NODES, is_log, units.exact)
+            curve = units.curve(row, EXACT_NODES, is_log, units.exact)
             if np.isfinite(curve[1]).any():
-                line = keys_shown["exact, ideal reservoir"] = _line(look.EXACT, key, values, "_")
+                line = keys_shown["exact, ideal reservoir"] = _line(look.EXACT, values, "_")
                 ax.plot(*curve, **line, color=own["color"])
         if first_order:
-            curve = units.curve(points, values, FIRST_ORDER_NODES, is_log, units.first_order)
+            curve = units.curve(row, FIRST_ORDER_NODES, is_log, units.first_order)
             if np.isfinite(curve[1]).any():
-                line = keys_shown[units.theory_label] = _line(look.FIRST_ORDER, key, values, "x")
+                line = keys_shown[units.theory_label] = _line(look.FIRST_ORDER, values, "x")
                 theories.add_guest_curve(ax, *curve, **line, color=own["color"])
                 guests.append(curve)
     theories.make_room(ax, guests)
@@ -117,6 +115,12 @@ def measurement(
         entries = look.legend_entries([ax])
         ax.legend(entries.values(), entries)
     return ax
+
+
+def as_summary(data: xr.Dataset, friction: float | None, asymmetry: float | None) -> xr.Dataset:
+    if "mean_velocity" in data:
+        return data
+    return summarize(data, friction, asymmetry=asymmetry, predictions=False)
 
 
 def _measured(summary: xr.Dataset, column: str, given: float | None, option: str) -> float | None:
@@ -152,8 +156,8 @@ def bears_on(name: str, warnings: Sequence[str]) -> bool:
     return any(needs_diffusion or not text.startswith("short-run") for text in warnings)
 
 
-def _line(style: dict[str, Any], key: str, values: list[Any], marker: str) -> dict[str, Any]:
+def _line(style: dict[str, Any], values: list[Any], marker: str) -> dict[str, Any]:
     """Theory is a line where there is something to join, and otherwise a marker."""
-    if key != "kind" and len(values) > 1:
+    if len(values) > 1 and not isinstance(values[0], str):
         return style
     return {"linestyle": "none", "marker": marker, "markersize": 12 if marker == "_" else 5}

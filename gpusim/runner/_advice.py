@@ -17,6 +17,8 @@ _HALTS = {
     Status.TOO_FAST: "the body ran away, or something could cross half the box in one step. "
     "Weaken the drive, or use a smaller dt or a larger box",
     Status.JAMMED: "a step held an endless chain of collisions. Lower the density or the drive",
+    Status.NOT_FINITE: "the formula gave infinity or NaN. Change it so that it holds for every "
+    "v, x and t",
 }
 
 

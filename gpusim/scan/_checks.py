@@ -13,7 +13,7 @@ from gpusim.scan._defaults import GAS_KEYS
 from gpusim.scan._grid import Axes, axes_of, point_of, setup_of
 from gpusim.scan._text import shown
 
-_GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta"}
+_GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta", "vertices"}
 
 
 def check_grid(values: dict[str, Any]) -> None:
@@ -30,7 +30,8 @@ def check_grid(values: dict[str, Any]) -> None:
     # all of it. The default burn-in can be longer inside, by a factor that STEPS leaves room for.
     corners = {name: _extremes(name, axis) for name, axis in axes.items()}
     _check_each(_check_gas_keys, scalars, _geometric(corners))
-    if values["model"] == "disks":
+    if "disks" in axes.get("model", [values["model"]]):
+        scalars["model"] = "disks"
         _check_each(_check_geometry, scalars, _geometric(corners))
         # Whether a lattice fits is not monotonic, so a crowded grid is checked throughout.
         if not all(_surely_fits(point_of(scalars | at)) for at in _product(_geometric(corners))):
@@ -39,7 +40,7 @@ def check_grid(values: dict[str, Any]) -> None:
 
 
 def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
-    if name == "kind":
+    if isinstance(axis[0], str):
         return axis
     # Points and the rod have no fine detail to resolve, but their neighbours do.
     featureless = {"radius": 0.0, "theta": math.pi / 2}.get(name)

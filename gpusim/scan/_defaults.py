@@ -1,16 +1,21 @@
 """How keys bear on each other: overrides, defaults and the keys that exclude one another."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model import DRIVE_KEYS, DRIVES, Point
+from gpusim.model.formula import constants_in
 from gpusim.scan import _limits
+from gpusim.scan._constants import check_formula
 from gpusim.scan._keys import KEYS
 from gpusim.scan._text import shown
 
 GAS_KEYS = frozenset({"disks", "box", "density"})
 _TRIANGLE_KEYS = frozenset({"width", "theta"})
+_STRENGTH_KEYS = frozenset({"gamma_hat", "scaled_gamma_hat"})
+_FORMULA_KEYS = frozenset({"formula", "parameters"})
 _RUN = {
     "replicas": 1000,
     "duration": 40000.0,
@@ -43,17 +48,39 @@ def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         superseded |= _TRIANGLE_KEYS
     if changed >= _TRIANGLE_KEYS:
         superseded.add("vertices")
-    if "kind" in changes:
-        superseded |= _drive_keys(base) - _drive_keys(changes)
-    merged = {name: value for name, value in base.items() if name not in superseded} | changes
+    if changed & _STRENGTH_KEYS:
+        superseded |= _STRENGTH_KEYS
+    if "kind" in changes or ("formula" in changed and "formula" not in _kinds(base)):
+        superseded |= {"kind"} | _drive_keys(_kinds(base)) - _drive_keys(_kinds(changes))
+    kept = {name: value for name, value in base.items() if name not in superseded}
+    merged = kept | changes
+    if merged.get("parameters") is not None:
+        used = constants_in(merged.get("formula") or "")
+        earlier = kept.get("parameters", {}).items()
+        constants = {
+            name: value for name, value in earlier if name in used or "formula" not in changes
+        }
+        constants |= changes.get("parameters", {})
+        merged["parameters"] = {n: v for n, v in constants.items() if v is not None} or None
     return {name: value for name, value in merged.items() if value is not None}
 
 
 def complete(given: dict[str, Any]) -> dict[str, Any]:
-    """The given keys and the defaults that apply beside them, in canonical order."""
-    idle = DRIVE_KEYS.keys() - _drive_keys(given)
+    """The given keys and the defaults that apply beside them, in canonical order.
+
+    A formula's constants stand beside the keys. Named outlines are an axis of names, with their
+    corners under "shapes".
+    """
+    idle = _drive_keys(DRIVES) - _drive_keys(_kinds(given))
+    constants = dict(sorted(given.get("parameters", {}).items()))
+    if "formula" not in idle:
+        if "formula" not in given:
+            raise InputError(
+                'kind = "formula" needs a formula. Add one, such as formula = "-0.1*v".'
+            )
+        check_formula(given["formula"], constants, KEYS.keys() - idle)
     for name in sorted(idle & given.keys()):
-        users = [shown(kind) for kind, drive in DRIVES.items() if name in drive.key_names]
+        users = [shown(kind) for kind in DRIVES if name in _drive_keys([kind])]
         raise InputError(
             f"{name} has no effect with kind = {', '.join(map(shown, _kinds(given)))}. "
             f"Remove it, or set kind to {' or '.join(users)}."
@@ -65,20 +92,29 @@ def complete(given: dict[str, Any]) -> dict[str, Any]:
                 f"vertices replaces width and theta, so it cannot go with {' and '.join(clash)}. "
                 "Remove one or the other (on the command line, --set KEY=none)."
             )
+    if given.keys() >= _STRENGTH_KEYS:
+        raise InputError("scaled_gamma_hat replaces gamma_hat. Remove one or the other.")
+    if "scaled_gamma_hat" in given:
+        idle.add("gamma_hat")
     if "density" in given:
         idle |= {"box", "disks"} if "box" in given else {"box"}
     values = {name: value for name, value in _DEFAULTS.items() if name not in idle} | given
+    values |= {"kind": given.get("kind", _kinds(given)[0]), "parameters": None} | constants
+    if isinstance(shapes := values.get("vertices"), dict):
+        values |= {"vertices": tuple(shapes), "shapes": tuple(shapes.items())}
     values["duration"], values["sample_interval"] = _clock(given)
-    return {name: values[name] for name in KEYS if values.get(name) is not None}
+    return {name: values[name] for name in (*KEYS, *values) if values.get(name) is not None}
 
 
 def _kinds(keys: dict[str, Any]) -> tuple[str, ...]:
-    kind = keys.get("kind") or Point.kind
+    kind = keys.get("kind") or (Point.kind if keys.get("formula") is None else "formula")
     return kind if isinstance(kind, tuple) else (kind,)
 
 
-def _drive_keys(keys: dict[str, Any]) -> set[str]:
-    return {name for kind in _kinds(keys) for name in DRIVES[kind].key_names}
+def _drive_keys(kinds: Collection[str]) -> set[str]:
+    names = {name for kind in kinds for name in DRIVES[kind].key_names}
+    names |= _STRENGTH_KEYS if "gamma_hat" in names else set()
+    return names | (_FORMULA_KEYS if "formula" in kinds else set())
 
 
 def _clock(given: dict[str, Any]) -> tuple[float, float]:

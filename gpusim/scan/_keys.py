@@ -9,12 +9,14 @@ from gpusim.model import DRIVE_KEYS
 from gpusim.scan import _limits
 from gpusim.scan._scalars import (
     ANGLE,
+    FRACTION,
     KIND,
     MODEL,
     NON_NEGATIVE,
     POSITIVE,
     REAL,
     SWITCH,
+    TEXT,
     Scalar,
     whole,
 )
@@ -32,7 +34,7 @@ class Key:
 
 # In the order of a scan's axes.
 KEYS = {
-    "model": Key("reservoir", MODEL, "The reservoir's model", can_scan=False),
+    "model": Key("reservoir", MODEL, "The reservoir's model"),
     "disks": Key("reservoir", whole(1, _limits.DISKS), "The number of disks", "N particles discs"),
     "box": Key("reservoir", POSITIVE, "The side of the box", "l ℓ box_size box_length"),
     "density": Key("reservoir", POSITIVE, "The number density", "ρ rho"),
@@ -43,12 +45,17 @@ KEYS = {
     "mass": Key("body", POSITIVE, "The body's mass", "M body_mass"),
     "width": Key("body", POSITIVE, "The body's width", "L"),
     "theta": Key("body", ANGLE, "Half the apex angle", "θ ϑ θ0 angle"),
-    "vertices": Key("body", REAL, "The body's outline", "polygon shape corners", can_scan=False),
+    "vertices": Key("body", REAL, "The body's outline", "polygon shape corners"),
+    "restitution": Key("body", FRACTION, "The restitution of hits on the body", "r e inelasticity"),
     "kind": Key("drive", KIND, "The kind of drive", "type drive"),
+    "formula": Key("drive", TEXT, "The force, as a formula of v, x and t", "F expression", False),
+    "parameters": Key("drive", REAL, "The formula's constants", "constants params", False),
     **{
         name: Key("drive", REAL if key.may_be_negative else NON_NEGATIVE, key.meaning, key.aliases)
         for name, key in DRIVE_KEYS.items()
     },
+    "scaled_gamma_hat": Key("drive", REAL, "gamma_hat in units of Eq. 6's gamma", "Γ Gamma"),
+    "load": Key("drive", REAL, "A constant force along +x, added to the drive", "bias f_ext"),
     "replicas": Key("run", whole(1, _limits.REPLICAS), "The ensemble's size", "runs", False),
     "duration": Key("run", POSITIVE, "The measured time", "t time t_max steps", False),
     "sample_interval": Key("run", POSITIVE, "The time between samples", "interval", False),
@@ -101,7 +108,7 @@ def advice(written: str, table: str | None) -> str:
     name = _likely_key(written[:60])
     if name is None:
         names = [name for name, key in KEYS.items() if table in (None, "", key.table)]
-        return f"The keys are {', '.join(names)}."
+        return f"The keys are {', '.join(names)}. A formula's constant is parameters.NAME."
     home = "" if table in (None, KEYS[name].table) else f", under [{KEYS[name].table}]"
     return f'{KEYS[name].meaning} is "{name}"{home}.'
 

@@ -2,6 +2,8 @@
 
 import cmath
 import math
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from gpusim.errors import InputError
@@ -11,6 +13,19 @@ from gpusim.scan._scalars import REAL, native
 from gpusim.scan._text import shown
 
 _STRAIGHT = 1e-9  # radians
+
+
+def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
+    """Outlines by name. The names end up in those of files."""
+    if not shapes:
+        raise InputError(f"{label} names no shape. Write {{wedge = [[0, -2], [0, 2], [-4, 0]]}}.")
+    for name in shapes:
+        if not (isinstance(name, str) and re.fullmatch(r"\w[\w .+-]{0,39}", name)):
+            raise InputError(
+                f"{label} has the name {shown(name)}. Use up to 40 letters, digits, spaces, "
+                "points and dashes."
+            )
+    return {name: parse_outline(native(each), f"{label}.{name}") for name, each in shapes.items()}
 
 
 def parse_outline(value: Any, label: str) -> Vertices:
@@ -43,7 +58,7 @@ def _points(value: Any, label: str) -> list[complex]:
         if not isinstance(pair, list | tuple) or len(pair) != 2:
             raise InputError(
                 f"{label} holds {shown(pair)}. Write each corner of one polygon as [x, y], "
-                "with a point for decimals."
+                "with a point for decimals. Several shapes go by name: {wedge = [...], ...}."
             )
         points.append(complex(*(REAL.parse(number, f"{label}: a coordinate") for number in pair)))
     return points

@@ -126,6 +126,12 @@ def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
 REAL = _real("a number from -1e36 to 1e36", ge=-_limits.MAGNITUDE)
 POSITIVE = _real("a positive number, from 1e-36 to 1e36", ge=1 / _limits.MAGNITUDE)
 NON_NEGATIVE = _real("a number from 0 to 1e36", ge=0)
+FRACTION = Scalar(
+    Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)], "a number from 0 to 1"
+)
+TEXT = Scalar(
+    Annotated[str, Field(coerce_numbers_to_str=True)], 'a text such as "-a*v"', lambda _: ""
+)
 SWITCH = Scalar(bool, "true or false", lambda _: "")
 ANGLE = Scalar(
     Annotated[float, Field(ge=1 / _limits.MAGNITUDE, le=math.pi / 2), BeforeValidator(_angle)],

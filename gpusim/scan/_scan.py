@@ -8,6 +8,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model import Setup
+from gpusim.model.formula import constants_in
 from gpusim.scan._checks import check_grid
 from gpusim.scan._defaults import complete, override
 from gpusim.scan._grid import axes_of, setup_of
@@ -21,7 +22,8 @@ class Scan:
 
     A list, tuple, array or range such as `{"start": 1, "stop": 5, "num": 9}` makes a key an
     axis, and the grid is the product of the axes. None leaves a key at its default. A scan
-    with any point that cannot be simulated raises `InputError`.
+    with any point that cannot be simulated raises `InputError`. Each of a formula's
+    `parameters` may be an axis too, under its own name.
 
     >>> Scan(kind="depot", mass=[5, 20], gamma_hat=[-0.14, 0, 0.1]).shape
     (2, 3)
@@ -61,7 +63,7 @@ class Scan:
 
     def to_dict(self) -> dict[str, Any]:
         """Every key in effect, defaults included, as JSON types that `Scan` takes back."""
-        return {name: _as_lists(value) for name, value in self._values.items()}
+        return nested(flat_keys(self))
 
     @property
     def axes(self) -> dict[str, tuple[Any, ...]]:
@@ -112,7 +114,7 @@ class Scan:
 
     def setup_for(self, /, **axis_values: Any) -> Setup:
         """The grid point with these values. An axis of one value may be left out."""
-        chosen = parse_keys(axis_values.items())
+        chosen = self._chosen(axis_values)
         axes = self.axes
         for name in chosen.keys() - axes.keys():
             raise InputError(f"{name} is not scanned. The axes are: {', '.join(axes) or 'none'}.")
@@ -121,7 +123,16 @@ class Scan:
     def setup_with(self, /, **values: Any) -> Setup:
         """The first grid point with these values put in, whether or not the grid holds them."""
         first = {name: axis[0] for name, axis in self.axes.items()}
-        return setup_of(self._values | first | parse_keys(values.items()))
+        return setup_of(self._values | first | self._chosen(values))
+
+    def _chosen(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Values for one point. A constant or a shape goes by its own name."""
+        constants = {name: values.pop(name) for name in constants_of(self) if name in values}
+        chosen = parse_keys([("parameters", constants)])["parameters"]
+        if isinstance(values.get("vertices"), str):
+            _locate("vertices", self.axes.get("vertices", ()), values["vertices"])
+            chosen["vertices"] = values.pop("vertices")
+        return chosen | parse_keys(values.items())
 
     def setups(self) -> Iterator[tuple[tuple[int, ...], Setup]]:
         """Each grid point with its index, the last axis changing fastest."""
@@ -139,6 +150,24 @@ class Scan:
             f"{name}={value!r}" for name, value in self.to_dict().items() if name in self._given
         )
         return f"Scan({', '.join(keys)})"
+
+
+def constants_of(scan: Scan) -> list[str]:
+    return constants_in(scan._values.get("formula", ""))
+
+
+def flat_keys(scan: Scan) -> dict[str, Any]:
+    """Those of `to_dict`, with the formula's constants beside the others."""
+    keys = {name: _as_lists(value) for name, value in scan._values.items()}
+    shapes = keys.pop("shapes", None)
+    return keys | ({"vertices": dict(shapes)} if shapes else {})
+
+
+def nested(keys: dict[str, Any]) -> dict[str, Any]:
+    """Flat keys as `Scan` takes them."""
+    constants = {name: keys[name] for name in constants_in(keys.get("formula", ""))}
+    others = {name: value for name, value in keys.items() if name not in constants}
+    return others | ({"parameters": constants} if constants else {})
 
 
 def as_scan(scan: Scan | str | PathLike[str]) -> Scan:

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.scan import _limits
+from gpusim.scan._constants import check_name
 from gpusim.scan._keys import KEYS, TABLES, advice, find_key, resolve_key, resolve_table
 from gpusim.scan._syntax import BadSyntax, parse_toml
 from gpusim.scan._text import decode, plain, shown
@@ -39,6 +40,8 @@ def read_file(path: str | PathLike[str]) -> dict[str, Any]:
 def _outside_tables(written: str) -> str:
     if written.lower() in TABLES:
         return f"{shown(written)} must be a table. Start it with the line [{written.lower()}]."
+    if find_key(written) == "parameters":
+        return "A formula's constants belong under [drive.parameters]."
     if name := find_key(written):
         return f'"{name}" is outside its table. It belongs under [{KEYS[name].table}].'
     return f"A scan has no key {shown(written)}. {advice(written, table='')}"
@@ -69,6 +72,11 @@ def read_assignments(assignments: list[str]) -> dict[str, Any]:
         if not (target and text):
             raise InputError(f"--set needs key=value, such as mass=5,10, not {shown(assignment)}.")
         table, _, written = target.rpartition(".")
+        if table.lower() in ("parameters", "drive.parameters"):
+            constant = {written: _assigned_value(check_name(written, "--set parameters"), text)}
+            given = parse_keys([("parameters", constant)], prefix="--set ")["parameters"]
+            values["parameters"] = (values.get("parameters") or {}) | given
+            continue
         name = resolve_key(written, resolve_table(table, "--set: ") if table else None, "--set: ")
         values |= parse_keys([(name, _assigned_value(name, text))], prefix="--set ")
     return values
@@ -77,6 +85,8 @@ def read_assignments(assignments: list[str]) -> dict[str, Any]:
 def _assigned_value(name: str, text: str) -> Any:
     if text.lower() == "none":
         return None
+    if name == "formula":
+        return text[1:-1] if text[0] in "\"'" and text[-1] == text[0] else text
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
     if is_bare_list or (name == "vertices" and re.match(r"\[\s*[^\s[\]]", text)):

@@ -1,14 +1,16 @@
-"""One key's value in normal form: a scalar, a tuple for an axis, or an outline."""
+"""One key's value in normal form: a scalar, a tuple for an axis, an outline, or a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpusim.errors import InputError
 from gpusim.scan import _angles, _limits
+from gpusim.scan._constants import check_name
 from gpusim.scan._keys import KEYS, resolve_key
-from gpusim.scan._outline import parse_outline
+from gpusim.scan._outline import parse_outline, parse_shapes
 from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, whole
 from gpusim.scan._text import shown
 
@@ -29,8 +31,22 @@ def parse_keys(
         label = f"{prefix}[{table}] {name}" if table else prefix + name
         if name in values:
             raise InputError(f"{label} is given twice, as letter case is ignored. Remove one.")
-        values[name] = None if value is None else _parse(name, value, label)
+        parse = _parse_constants if name == "parameters" else partial(_parse, name)
+        values[name] = None if value is None else parse(value, label)
     return values
+
+
+def _parse_constants(table: Any, label: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(
+            f"{label} must be a table of names and values, such as {{a = 0.1}}, not {shown(table)}."
+        )
+    return {
+        check_name(name, label): None
+        if value is None
+        else _parse("parameters", value, f"{label}.{name}")
+        for name, value in table.items()
+    }
 
 
 def _parse(name: str, value: Any, label: str) -> Any:
@@ -38,10 +54,10 @@ def _parse(name: str, value: Any, label: str) -> Any:
         raise _too_long(label)
     value = native(value)
     if name == "vertices":
-        return parse_outline(value, label)
+        return (parse_shapes if isinstance(value, Mapping) else parse_outline)(value, label)
     if isinstance(value, str | bytes) or not isinstance(value, Sequence | Mapping):
         return KEYS[name].scalar.parse(value, label)
-    if not KEYS[name].can_scan:
+    if not (KEYS[name].can_scan or name == "parameters"):
         raise InputError(
             f"{label} cannot be a list or a range. Give one value, with no comma in it."
         )
@@ -90,7 +106,7 @@ def _refuse_repeats(axis: tuple[Any, ...], label: str) -> None:
 
 
 def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any]:
-    if name == "kind":
+    if name in ("kind", "model"):
         raise InputError(f"{label} cannot be a range. List its values in square brackets.")
     fields = _range_fields(written, label)
     start, stop = (KEYS[name].scalar.parse(fields[end], f"{label}.{end}") for end in _ENDS)

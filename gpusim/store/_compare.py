@@ -5,7 +5,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model import Setup, canonical
-from gpusim.scan import Scan
+from gpusim.scan import Scan, flat_keys
 from gpusim.store._layout import PointIndex
 
 
@@ -25,7 +25,7 @@ def embed(old: Scan, new: Scan, store: object) -> Embedding:
     """Raises InputError, with the difference, unless `new` holds everything that `old` does."""
     try:
         _compare_runs(old, new)
-        places = {key: _places(old, key, values) for key, values in new.axes.items()}
+        places = {key: _places(old, new, key) for key in new.axes}
         embedding = Embedding(tuple(old.axes), places)
         for key, values in old.axes.items():
             if key not in new.axes and len(values) > 1:
@@ -63,13 +63,15 @@ def _compare_runs(old: Scan, new: Scan) -> None:
             raise _Conflict.between(key, getattr(old, key), getattr(new, key))
 
 
-def _places(old: Scan, key: str, values: tuple[Any, ...]) -> list[int]:
-    place_of = {canonical(value): place for place, value in enumerate(values)}
+def _places(old: Scan, new: Scan, key: str) -> list[int]:
+    place_of = {canonical(value): place for place, value in enumerate(new.axes[key])}
     if key not in old.axes:
         first = old.setup_at((0,) * len(old.axes))
-        value = old.to_dict().get(key)
-        if value is None:
-            value = first.dt if key == "dt" else getattr(first.point, key)
+        value = flat_keys(old).get(key)
+        if key == "vertices":
+            value = next((n for n, shape in flat_keys(new)[key].items() if shape == value), None)
+        elif value is None:
+            value = first.dt if key == "dt" else getattr(first.point, key, None)
         # Any place will do for a key that had no effect. Otherwise the points will differ.
         return [place_of.get(canonical(value), 0)]
     dropped = [value for value in old.axes[key] if canonical(value) not in place_of]
@@ -80,9 +82,12 @@ def _places(old: Scan, key: str, values: tuple[Any, ...]) -> list[int]:
 
 def _compare_points(old: Setup, new: Setup) -> None:
     before, after = _described(old), _described(new)
-    differing = [key for key in before if canonical(before[key]) != canonical(after[key])]
+    differing = [key for key in before if canonical(before[key]) != canonical(after.get(key))]
     # A new model, shape or kind is the cause of whatever differs with it.
-    for key in [*(key for key in ("model", "vertices", "kind") if key in differing), *differing]:
+    for key in [
+        *(key for key in ("model", "vertices", "kind", "formula") if key in differing),
+        *differing,
+    ]:
         raise _Conflict.between(key, before[key], after[key])
 
 
@@ -90,7 +95,7 @@ def _described(setup: Setup) -> dict[str, Any]:
     point = setup.point
     can_sleep = point.model == "disks" and point.radius == 0
     clock = {"dt": setup.dt, "burn_in": setup.burn_in, "sleep": setup.sleep and can_sleep}
-    return {**point.parameters(), **clock}
+    return point.parameters() | point.identity() | clock
 
 
 def _shown(value: Any) -> str:

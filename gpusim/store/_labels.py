@@ -13,11 +13,11 @@ import xarray as xr
 
 from gpusim.errors import InputError
 from gpusim.model import Setup, point_id
-from gpusim.scan import AXIS_KEYS, Scan
+from gpusim.scan import AXIS_KEYS, Scan, constants_of, flat_keys
 
 Index = tuple[int, ...]
 
-KEYS = ("model", *AXIS_KEYS, "sample_interval")
+KEYS = (*AXIS_KEYS, "sample_interval")
 REPLICAS_AT_ONCE = 2**20
 
 
@@ -41,7 +41,8 @@ class Labels:
     def __init__(self, data: xr.Dataset) -> None:
         self.scan, self.dims, self._data = scan_of(data), grid_dims(data), data
         self.shape = tuple(data.sizes[dim] for dim in self.dims)
-        for key in KEYS:
+        keys = dict.fromkeys([*KEYS, *constants_of(self.scan)])
+        for key in keys:
             is_needed = key in self.dims or len(self.scan.axes.get(key, ())) > 1
             if is_needed and key not in data.variables:
                 raise InputError(
@@ -49,15 +50,22 @@ class Labels:
                     f"give it with data.assign_coords({key}=...), or join with gpusim merge."
                 )
         # A summary's dt is the step that was used, where its coordinate is the one asked for.
-        held = [key for key in KEYS if key in (data.coords if key == "dt" else data.variables)]
+        # Its vertices are corners, where a coordinate's are names.
+        held = [
+            k for k in keys if k in (data.coords if k in ("dt", "vertices") else data.variables)
+        ]
+        is_scaled = "scaled_gamma_hat" in flat_keys(self.scan)
+        self._held = held = [
+            k for k in held if k != ("gamma_hat" if is_scaled else "scaled_gamma_hat")
+        ]
         self._values = {key: self.per_point(key) for key in held}
         self._ids = self.per_point("point_id") if "point_id" in data else None
         telling = [key for key in held if key in data.coords or key in self.scan.axes]
         if "mean_velocity" not in data:
             telling += [key for key in held if len(set(map(str, _known(self._values[key])))) > 1]
-        self.names = [key for key in KEYS if key in telling]
+        self.names = [key for key in keys if key in telling]
         for dim in self.dims:
-            if dim not in KEYS:
+            if dim not in held:
                 self.names.append(dim)
                 self._values[dim] = self._spread(_plain_labels(data, dim))
 
@@ -65,11 +73,19 @@ class Labels:
         """The values that tell a point from the others."""
         return {name: _native(self._values[name][index]) for name in self.names}
 
+    def value(self, key: str, index: Index) -> Any:
+        """One key at a point, as it was asked for. None if the scan has no such key."""
+        if key in self._held:
+            return _native(self._values[key][index])
+        return self.scan.axes.get(key, [flat_keys(self.scan).get(key)])[0]
+
+    def setup_with(self, index: Index, changes: dict[str, Any]) -> Setup:
+        """A point of the dataset, with other values for some keys."""
+        values = {key: _native(self._values[key][index]) for key in self._held} | changes
+        return self.scan.setup_with(**{k: v for k, v in values.items() if v == v and v is not None})
+
     def setup_at(self, index: Index) -> Setup:
-        values = {key: _native(self._values[key][index]) for key in KEYS if key in self._values}
-        setup = self.scan.setup_with(
-            **{k: v for k, v in values.items() if v == v and v is not None}
-        )
+        setup = self.setup_with(index, {})
         stored = np.nan if self._ids is None else self._ids[index]
         if not np.isnan(stored) and stored != point_id(setup.point):
             place = ", ".join(f"{name} = {value}" for name, value in self.at(index).items())

@@ -20,7 +20,7 @@ SAMPLED = ("position", "velocity")
 # measured_time is last because it vouches for the others.
 PER_REPLICA = (*TOTALS, "displacement", "replica_id", "measured_time")
 PER_POINT = ("time_step", "burn_in", "final_replicas", "point_id")
-SINCE_FORMAT_2 = (*CONTROLS, "replica_id", "point_id")
+SINCE_FORMAT_2 = (*CONTROLS, "start_position", "replica_id", "point_id")
 
 FORMAT_VERSION = 2
 PRIVATE = "_gpusim"

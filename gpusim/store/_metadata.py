@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import gpusim
 from gpusim.backends.base import TOTALS
 from gpusim.errors import InputError
-from gpusim.scan import AXIS_KEYS, Scan
+from gpusim.scan import AXIS_KEYS, Scan, constants_of, flat_keys
 from gpusim.store._chunks import encode
 from gpusim.store._files import read_bytes
 from gpusim.store._layout import (
@@ -32,7 +32,7 @@ MANIFEST = f"{PRIVATE}/{METADATA}"
 # Those of the scan's single values that are arrays too, so that a join of stores keeps each's own.
 # Texts are left out, since they would break arithmetic on a whole Dataset.
 SCALAR_KEYS = (
-    *(key for key in AXIS_KEYS if key not in ("dt", "kind")),
+    *(key for key in AXIS_KEYS if key not in ("model", "vertices", "kind", "dt")),
     *("duration", "sample_interval", "seed"),
 )
 
@@ -96,8 +96,9 @@ class Manifest:
         return [*filter(self.layout.holds, DESCRIPTIONS), *self.coordinates(), *self.scalars()]
 
     def scalars(self) -> dict[str, NDArray[Any]]:
-        values = self.scan.to_dict() if self.layout.version > 1 else {}
-        held = (key for key in SCALAR_KEYS if key in values and key not in self.scan.axes)
+        values = flat_keys(self.scan) if self.layout.version > 1 else {}
+        keys = *SCALAR_KEYS, *constants_of(self.scan)
+        held = (key for key in keys if key in values and key not in self.scan.axes)
         return {key: np.array(values[key]) for key in held}
 
     def dimensions_of(self, name: str) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ def jump_moment(point: Point | Grid, order: int, v: ArrayLike) -> Array:
     """
     point, order = single_point(point), checked_order(order)
     tilts = point.epsilon * point.polygon.normals[:, 0]
-    jumps = -2 * tilts / (1 + tilts**2) * point.v0
+    jumps = -2 * point.bounce * tilts / (1 + tilts**2) * point.v0
     speeds = one_sided_moment(order + 1, tilts * _per_edge(v) / point.v0)
     flux = point.density * point.disk_speed
     return flux * np.sum(point.polygon.lengths * jumps**order * speeds, axis=-1)
@@ -39,7 +39,7 @@ def jump_moment(point: Point | Grid, order: int, v: ArrayLike) -> Array:
 def kramers_moyal(
     point: Point | Grid, order: int, nu: ArrayLike, epsilon_order: int | None = None
 ) -> Array:
-    """The dimensionless A_n(nu) of the paper's Eq. 8. A_1 includes the drive.
+    """The dimensionless A_n(nu) of the paper's Eq. 8. A_1 includes the drive and the load.
 
     Exact by default. With `epsilon_order`, the series up to that power of epsilon: 1 gives Eq. 9.
     """
@@ -67,7 +67,7 @@ def _series(point: Point, order: int, nu: Array, epsilon_order: int) -> Array:
             recoil = (-1) ** pairs * comb(order + pairs - 1, pairs) if pairs else 1
             rest = extra - 2 * pairs
             total = total + shape * point.epsilon ** (power - 2) * recoil * speeds[rest] * nu**rest
-    return (-2) ** order * math.sqrt(2 * math.pi) / 4 * total
+    return (-2 * point.bounce) ** order * math.sqrt(2 * math.pi) / 4 * total
 
 
 def _per_edge(velocity: ArrayLike) -> Array:

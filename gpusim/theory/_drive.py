@@ -35,7 +35,7 @@ class Drive:
 
     @classmethod
     def of(cls, point: Point, gamma: float) -> "Drive":
-        drive = cls(point.drive_force, gamma)
+        drive = cls(point.total_force, gamma)
         for name, fact in _OTHER_VARIABLES.items():
             if name in drive.force.variables:
                 raise NoPredictionError(
@@ -77,7 +77,7 @@ class Drive:
     @cached_property
     def sticks(self) -> bool:
         """Whether the force holds a body that has come to rest."""
-        return self.force.jumps and bool(self.at_rest[1] <= 0 <= self.at_rest[0])
+        return self.force.jumps() and bool(self.at_rest[1] <= 0 <= self.at_rest[0])
 
     @cached_property
     def landmarks(self) -> list[float]:
@@ -89,7 +89,7 @@ class Drive:
                 found |= _zeros(
                     lambda nu, gap=gap: evaluate(gap, {"v": nu * self.force.speed_unit})  # type: ignore[misc]
                 )
-        if self.force.jumps or not self.acceleration(np.zeros(1)).any():
+        if self.force.jumps() or not self.acceleration(np.zeros(1)).any():
             found.add(0.0)
         distinct = {f"{nu:.9g}": nu for nu in found}.values()
         return sorted(sorted(distinct, key=abs)[:MOST_LANDMARKS])
@@ -125,7 +125,7 @@ def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> fl
     gamma = checked_friction(point, friction)
     if "gamma_hat" not in point.drive.key_names:
         return None
-    return 0.0 if point.with_values(gamma_hat=gamma).drive_force.jumps else -gamma
+    return 0.0 if point.with_values(gamma_hat=gamma).drive_force.jumps() else -gamma
 
 
 def mode(point: Point | Grid, friction: float | None = None) -> str | None:

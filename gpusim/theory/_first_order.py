@@ -99,6 +99,10 @@ def first_order(
             "The paper's expansion covers forces that are odd in v, and this one is not. "
             "Use the exact solution."
         )
+    if point.restitution < 1:
+        raise NoPredictionError(
+            "The paper's expansion covers elastic hits only. Use the exact solution."
+        )
     if drive.force.outweighs(gamma):
         raise NoPredictionError(
             f"There is no first-order steady state once the drive outweighs gamma = {gamma:.4g}: "

@@ -68,7 +68,7 @@ class Flux:
         acceleration, (below, above) = self.drive.acceleration(nu), self.drive.at_rest
         if self.has_atom:
             acceleration[nu == 0] = np.where(self.sides[nu == 0] < 0, below, above)
-        elif self.drive.force.jumps:
+        elif self.drive.force.jumps():
             acceleration[nu == 0] = max(below, 0) + min(above, 0)
         from_below = np.searchsorted(mesh.edges, nu, side="left")
         from_above = np.searchsorted(mesh.edges, nu, side="right")
@@ -102,14 +102,17 @@ class Flux:
         offset = start + half * (nodes + 1)
         fraction = (nu - mesh.edges[cell] + offset) / mesh.widths[cell]
         lift = mesh.height(nu) - mesh.heights[cell] - np.diff(mesh.heights)[cell] * fraction
-        terms = -np.sign(tilt) * half * weights * _crossing_rate(tilt, nu, offset) * np.exp(lift)
+        terms = (
+            -np.sign(tilt) * half * weights * self._crossing_rate(tilt, nu, offset) * np.exp(lift)
+        )
         return _legendre_sums(terms, 2 * fraction - 1, self.degree)
 
     def _pieces(self, tilt: float) -> tuple[Indices, Indices, Array, Array]:
         """Each overlap of a cell with a band: its gate, its cell, and its ends less the gate."""
         nu, edges = self.gates[:, None], self.mesh.edges
         # The slowest disk that carries the body back over the gate is linear in the distance.
-        growth = (1 - tilt**2) / (2 * abs(tilt)) or 1e-16
+        rebound = self.jumps.rebound
+        growth = (1 - (rebound - 1) * tilt**2) / (rebound * abs(tilt)) or 1e-16
         ends = np.sign(tilt) * np.maximum((SPEED_BANDS + tilt * nu) / growth, 0)
         low = np.minimum(ends[:, 1:], ends[:, :-1])
         high = np.maximum(ends[:, 1:], ends[:, :-1])
@@ -126,7 +129,7 @@ class Flux:
 
     def _hits_on_atom(self) -> Array:
         nu, tilts = self.gates[:, None], self.jumps.tilts
-        rates = self.jumps.rates * _crossing_rate(tilts, nu, -nu)
+        rates = self.jumps.rates * self._crossing_rate(tilts, nu, -nu)
         outward = np.sum(rates, axis=1, where=tilts * self.sides[:, None] < 0)
         return self.sides * outward * np.exp(self.mesh.height(self.gates))
 
@@ -138,12 +141,11 @@ class Flux:
             shape=(len(self.gates), len(self.mesh) * size),
         )
 
-
-def _crossing_rate(tilt: float | Array, gate: Array, offset: Array) -> Array:
-    """Rate of the hits on an edge that take the body from `gate + offset` to beyond `gate`."""
-    mean = tilt * (gate + offset)
-    slowest = offset * ((1 + tilt**2) / (2 * tilt)) - mean
-    return normal_density(slowest) + mean * ndtr(-slowest)
+    def _crossing_rate(self, tilt: float | Array, gate: Array, offset: Array) -> Array:
+        """Rate of the hits on an edge that take the body from `gate + offset` to beyond `gate`."""
+        mean = tilt * (gate + offset)
+        slowest = offset * ((1 + tilt**2) / (self.jumps.rebound * tilt)) - mean
+        return normal_density(slowest) + mean * ndtr(-slowest)
 
 
 def _legendre_sums(terms: Array, local: Array, degree: int) -> Array:

@@ -22,6 +22,7 @@ class Jumps:
 
     tilts: Array
     rates: Array
+    rebound: float  # 1 + r
 
     @classmethod
     def of(cls, point: Point) -> "Jumps":
@@ -35,11 +36,12 @@ class Jumps:
         return cls(
             point.epsilon * normals[pushing][starts],
             rate_per_length * np.add.reduceat(lengths[pushing], starts),
+            1 + point.restitution,
         )
 
     @property
     def kicks(self) -> Array:
-        return 2 * self.tilts / (1 + self.tilts**2)
+        return self.rebound * self.tilts / (1 + self.tilts**2)
 
     @property
     def is_mirror_symmetric(self) -> bool:
@@ -54,7 +56,7 @@ class Jumps:
             for side in (self.tilts < 0, self.tilts > 0)
         ]
         tilts, weights = np.concatenate(sides, axis=1)
-        return Jumps(tilts, weights / np.abs(tilts))
+        return Jumps(tilts, weights / np.abs(tilts), self.rebound)
 
 
 def _gauss_rule(nodes: Array, weights: Array, count: int) -> tuple[Array, Array]:

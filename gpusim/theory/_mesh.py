@@ -105,7 +105,7 @@ class Landscape:
         tilts = self._jumps.tilts
         mean = tilts * nu[..., None]
         square_speed = (1 + mean**2) * ndtr(mean) + mean * normal_density(mean)
-        drag = np.sum(2 * self._jumps.rates * tilts * square_speed, axis=-1)
+        drag = np.sum(self._jumps.rebound * self._jumps.rates * tilts * square_speed, axis=-1)
         return self._drive.acceleration(nu) - drag
 
     def _slope(self, nu: Array) -> Array:
@@ -120,7 +120,7 @@ class Landscape:
         log_size, step = np.zeros(nu.shape), 9.0
         for _ in range(24):
             slope = sign * np.exp(log_size)
-            gain = _biased_rate(mean, -2 * tilts * slope[..., None]) - unbiased
+            gain = _biased_rate(mean, -self._jumps.rebound * tilts * slope[..., None]) - unbiased
             flux = acceleration + np.sum(rates * gain, axis=-1) / slope
             log_size, step = log_size - np.where(sign * flux > 0, step, -step), step / 2
         return sign * np.exp(log_size)

@@ -116,7 +116,7 @@ def _after_flight(
     if time < ONE:
         normal_x, normal_y = edges[index].normal_x, edges[index].normal_y
         closing = (body_velocity - vx) * normal_x - vy * normal_y
-        change = body_impulse(closing, normal_x, point.mass_ratio)
+        change = body_impulse(point, closing, normal_x)
         vx, vy, left = vx + change * normal_x, vy + change * normal_y, change * (ONE - time)
         x, y = x + left * normal_x, y + left * normal_y
         impulse = -change * normal_x / point.thermal_speed

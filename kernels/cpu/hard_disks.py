@@ -36,6 +36,7 @@ class Workspace(NamedTuple):
 def advance(
     points: Array,
     edges: Array,
+    programs: Array,
     layouts: Array,
     values: Array,
     weights: Array,
@@ -55,7 +56,7 @@ def advance(
         aligned_zeros(2 * padded(count), np.float32).reshape(2, -1),
     )
     room = PAIRS_PER_DISK * count
-    tables = point, edges[row], layouts[row:], values, weights[row]
+    tables = point, edges[row], programs[row], layouts[row:], values, weights[row]
     while not _advance(*tables, replicas, disks, samples, work, new_watch(count, side, room)):
         room *= 2
 
@@ -64,6 +65,7 @@ def advance(
 def _advance(
     points: Array,
     edges: Array,
+    program: Array,
     layouts: Array,
     values: Array,
     weights: Array,
@@ -86,7 +88,7 @@ def _advance(
                 take_sample(point, body, samples, streaming.square_speed(point, gas))
             if body.step == body.stop:
                 break
-            has_room = _run_forecast(point, edges, control, body, work, watch)
+            has_room = _run_forecast(point, edges, program, control, body, work, watch)
         for disk in range(point.disks):
             write_record(disks[row, disk], get_disk(gas, uint32(disk)))
         if not has_room:
@@ -96,7 +98,13 @@ def _advance(
 
 @device
 def _run_forecast(
-    point: Record, edges: Array, control: Control, body: Record, work: Workspace, watch: Watch
+    point: Record,
+    edges: Array,
+    program: Array,
+    control: Control,
+    body: Record,
+    work: Workspace,
+    watch: Watch,
 ) -> bool:
     """Take the steps of one forecast, which ends early for a sample."""
     gas, noise, ledger = work.gas, work.noise, watch.ledgers[0]
@@ -118,7 +126,7 @@ def _run_forecast(
             take_collisions(point, edges, body, gas, watch.cells, listing, work.queue, suspects)
             deflected = search.find_deflected(gas, work.velocities_before, watch)
         streaming.drift(gas)
-        end_step(point, body)
+        end_step(point, program, body)
         if deflected and row + 1 < rows:
             follow_deflected(point, gas, noise, row + 1, rows, watch, deflected)
     return bool(ledger.pairs != NO_ROOM)

@@ -9,11 +9,12 @@ from gpusim.kernels.records import Array
 
 
 @cpu_kernel
-def advance(points: Array, edges: Array, replicas: Array, samples: Array) -> None:
+def advance(points: Array, edges: Array, programs: Array, replicas: Array, samples: Array) -> None:
     """Advance replicas, each to its `stop`."""
     for row in range(len(replicas)):
         body = replicas[row]
-        advance_replica(points[body.point], edges[body.point], body, samples, body.stop)
+        point, outline, program = points[body.point], edges[body.point], programs[body.point]
+        advance_replica(point, outline, program, body, samples, body.stop)
 
 
 @cpu_kernel

@@ -7,6 +7,7 @@ from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.jit import cpu_kernel, device
 from gpusim.kernels.physics import random
+from gpusim.kernels.physics.drive import start_drive
 from gpusim.kernels.physics.motion import separation
 from gpusim.kernels.records import Array, Record
 
@@ -14,7 +15,13 @@ END = int32(-1)
 
 
 def equilibrate(
-    points: Array, edges: Array, replicas: Array, disks: Array, sweeps: int, stride: float
+    points: Array,
+    edges: Array,
+    programs: Array,
+    replicas: Array,
+    disks: Array,
+    sweeps: int,
+    stride: float,
 ) -> None:
     """Draw velocities, and shuffle non-overlapping disks of one point by Metropolis moves.
 
@@ -23,13 +30,14 @@ def equilibrate(
     point = points[0]
     head = np.empty(int(point["cells_per_side"]) ** 2, np.int32)
     cells = Cells(head, np.empty(point["disks"], np.int32))
-    _equilibrate(points, edges[0], replicas, disks, cells, sweeps, float(stride))
+    _equilibrate(points, edges[0], programs[0], replicas, disks, cells, sweeps, float(stride))
 
 
 @cpu_kernel
 def _equilibrate(
     points: Array,
     edges: Array,
+    program: Array,
     replicas: Array,
     all_disks: Array,
     cells: Cells,
@@ -41,6 +49,7 @@ def _equilibrate(
         body, disks = replicas[row], all_disks[row]
         stream = random.stream_of(point, body)
         _draw_velocities(point, body, disks, stream)
+        start_drive(point, program, body)
         for cell in range(len(cells.head)):
             cells.head[cell] = END
         for index in range(point.disks):

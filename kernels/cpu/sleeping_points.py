@@ -21,6 +21,7 @@ NOISE_BLOCK, BACKLOG = 512, 128
 def advance(
     points: Array,
     edges: Array,
+    programs: Array,
     layouts: Array,
     values: Array,
     weights: Array,
@@ -37,7 +38,7 @@ def advance(
     normals = (aligned_zeros(NOISE_BLOCK + WIDTH, np.float32)[:NOISE_BLOCK] for _ in range(4))
     noise = Noise._make([*normals, aligned_zeros(1, np.int64)])
     backlog = Backlog(np.zeros((BACKLOG, 4), np.uint32), aligned_zeros(1, np.uint32))
-    tables = points, edges, layouts, values, weights, naps
+    tables = points, edges, programs, layouts, values, weights, naps
     _advance(*tables, replicas, disks, levels, samples, stack, woken, noise, backlog)
 
 
@@ -45,6 +46,7 @@ def advance(
 def _advance(
     points: Array,
     edges: Array,
+    programs: Array,
     layouts: Array,
     values: Array,
     weights: Array,
@@ -70,6 +72,7 @@ def _advance(
         advance_replica(
             point,
             outline,
+            programs[body.point],
             control,
             table,
             body,

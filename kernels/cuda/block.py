@@ -29,9 +29,7 @@ ONE = uint32(1)
 
 @device
 def advance_block(
-    points: Array,
-    edges: Array,
-    controls: tuple[Array, Array, Array],
+    tables: tuple[Array, Array, Array, Array, Array, Array],
     replicas: Array,
     disks: Array,
     samples: Array,
@@ -47,7 +45,7 @@ def advance_block(
     point_slot = cuda.shared.array(1, records.POINT)
     body_slot = cuda.shared.array(1, records.REPLICA)
     layout_slot, sums = cuda.shared.array(1, LAYOUT), cuda.shared.array(3, int64)
-    layouts, values, weights = controls
+    points, edges, programs, layouts, values, weights = tables
     if is_leader:
         sums[0] = sums[1] = sums[2] = 0
         layout_slot[0] = layouts[replicas[row].point]
@@ -61,7 +59,7 @@ def advance_block(
     for cell in _shared_out(uint32(point.cells_per_side * point.cells_per_side)):
         cells.head[cell] = VOID
     control = Control(layout_slot[0], values, weights[body.point])
-    _run(point, edges[body.point], control, body, sums, samples, gas, cells, queue, steps)
+    _run(point, edges[body.point], programs, control, body, sums, samples, gas, cells, queue, steps)
     cuda.syncthreads()
     for disk in _shared_out(point.disks):
         write_record(disks[row, disk], get_disk(gas, disk))
@@ -74,6 +72,7 @@ def advance_block(
 def _run(
     point: Record,
     edges: Array,
+    programs: Array,
     control: Control,
     body: Record,
     sums: Array,
@@ -119,7 +118,7 @@ def _run(
             cuda.syncthreads()
         drift_own_disks(point, gas)
         if is_leader:
-            end_step(point, body)
+            end_step(point, programs[body.point], body)
         step, base = step + 1, int32(base + point.disks)
 
 

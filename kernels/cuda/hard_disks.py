@@ -34,6 +34,7 @@ def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: i
     def advance_in_shared_memory(
         points: Array,
         edges: Array,
+        programs: Array,
         layouts: Array,
         values: Array,
         weights: Array,
@@ -54,8 +55,8 @@ def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: i
             cuda.shared.array(capacity, int32),
             cuda.shared.array(capacity, float32),
         )
-        controls = layouts, values, weights
-        advance_block(points, edges, controls, replicas, disks, samples, gas, cells, queue, steps)
+        tables = points, edges, programs, layouts, values, weights
+        advance_block(tables, replicas, disks, samples, gas, cells, queue, steps)
 
     advance_in_shared_memory.__name__ += f"_{capacity}"
     advance_in_shared_memory.__qualname__ += f"_{capacity}"
@@ -67,6 +68,7 @@ def _in_global_memory(registers: int) -> Plan:
     def advance_in_global_memory(
         points: Array,
         edges: Array,
+        programs: Array,
         layouts: Array,
         values: Array,
         weights: Array,
@@ -82,8 +84,8 @@ def _in_global_memory(registers: int) -> Plan:
         gas = Gas(integers[0], integers[1], floats[0], floats[1])
         cells = Cells(all_heads[cuda.blockIdx.x], integers[2])
         queue = Queue(integers[3], integers[4], floats[2])
-        controls = layouts, values, weights
-        advance_block(points, edges, controls, replicas, disks, samples, gas, cells, queue, steps)
+        tables = points, edges, programs, layouts, values, weights
+        advance_block(tables, replicas, disks, samples, gas, cells, queue, steps)
 
     def scratch(disks: int, cells: int) -> Scratch:
         return [((5, disks), np.int32), ((3, disks), np.float32), ((cells,), np.int32)]

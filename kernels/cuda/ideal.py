@@ -13,10 +13,11 @@ def plan(disks: int, capability: Capability) -> Plan:
 
 @gpu_kernel
 def advance_ideal(
-    points: Array, edges: Array, replicas: Array, samples: Array, steps: int64
+    points: Array, edges: Array, programs: Array, replicas: Array, samples: Array, steps: int64
 ) -> None:
     row = cuda.grid(1)
     if row < len(replicas):
         body = replicas[row]
         stop = min(body.stop, body.step + steps)
-        advance_replica(points[body.point], edges[body.point], body, samples, stop)
+        point, outline, program = points[body.point], edges[body.point], programs[body.point]
+        advance_replica(point, outline, program, body, samples, stop)

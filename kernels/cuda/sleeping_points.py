@@ -29,6 +29,7 @@ def _scratch(disks: int, cells: int) -> Scratch:
 def advance_sleeping_points(
     points: Array,
     edges: Array,
+    programs: Array,
     layouts: Array,
     values: Array,
     weights: Array,
@@ -54,6 +55,7 @@ def advance_sleeping_points(
     advance_replica(
         point,
         outline,
+        programs[body.point],
         control,
         table,
         body,

@@ -23,7 +23,7 @@ def propelled_flight(
     change = distance = square = ZERO
     while True:
         time = float32(int32(min(next_turn, end) - now))
-        push = point.drive_rate * random.unit_vector(angle)[0]
+        push = point.drive_rate * random.unit_vector(angle)[0] + point.drive_bend
         part = ramp(velocity + change, push * time, time)
         change, distance, square = change + part[0], distance + part[1], square + part[2]
         if end < next_turn:

@@ -6,7 +6,7 @@ of a step: a clock that counts them is equally fine all through the step.
 
 import numpy as np
 
-from gpusim.kernels.records import CLOCK_FIELDS, TASK_FIELDS
+from gpusim.kernels.records import BODY_FIELDS, CLOCK_FIELDS, TASK_FIELDS
 
 TOP_SPEED = 1e4  # beyond it the body has run away
 LOOK_AHEAD = 3.0  # mean waits for a candidate, over which one bound on the hit rate must hold
@@ -14,19 +14,16 @@ LOOK_AHEAD = 3.0  # mean waits for a candidate, over which one bound on the hit 
 POINT = np.dtype(
     [
         *CLOCK_FIELDS,
-        ("edges", np.uint32),
+        *BODY_FIELDS,
         ("ticks_per_step", np.int32),
         ("ticks_per_turn", np.int32),  # between turns of the active Brownian angle
-        ("drive", np.int32),
-        ("drive_rate", np.float32),  # see ideal.flows
-        ("drive_bend", np.float32),
         ("angle_spread", np.float32),  # of phi in one turn [2^-32 revolutions]
         ("horizon", np.float32),  # for t within it, |v| gains at most t (growth |v| + push)
+        ("shortest_leg", np.int32),
         ("growth", np.float32),
         ("push", np.float32),
         ("thermal_rate", np.float32),  # of hits on a body at rest
         ("sweep_rate", np.float32),  # of hits on a fast body, for each unit of its speed
-        ("mass_ratio", np.float32),  # m/M
     ],
     align=True,
 )
@@ -49,6 +46,7 @@ REPLICA = np.dtype(
     [
         *TASK_FIELDS,
         ("position", np.float64),  # from the end of burn-in
+        ("origin", np.float64),  # where that was
         ("velocity", np.float64),
         ("square_velocity_integral", np.float64),
         ("drive_gain", np.float64),  # the drive's share of the change in v^2

@@ -4,7 +4,7 @@ from numpy import float32, float64
 
 from gpusim.kernels import records
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.drive import apply_drive, turn_propulsion
+from gpusim.kernels.physics.drive import drive_after_flight, drive_before_flight, turn_propulsion
 from gpusim.kernels.physics.motion import body_moved
 from gpusim.kernels.records import Array, Record
 
@@ -12,18 +12,18 @@ from gpusim.kernels.records import Array, Record
 @device
 def begin_step(point: Record, body: Record) -> None:
     """The first half of the drive."""
-    apply_drive(point, body)
+    drive_before_flight(point, body)
     halt_if_too_fast(point, body, abs(float32(body.velocity)))
 
 
 @device
-def end_step(point: Record, body: Record) -> None:
+def end_step(point: Record, program: Array, body: Record) -> None:
     """The body's flight, once its collisions are taken, and the second half of the drive."""
     body.position = body_moved(body.position, body.velocity)
     turn_propulsion(point, body)
-    apply_drive(point, body)
-    body.square_velocity_sum += body.velocity * body.velocity
     body.step += 1
+    drive_after_flight(point, program, body)
+    body.square_velocity_sum += body.velocity * body.velocity
 
 
 @device

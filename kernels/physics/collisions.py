@@ -96,12 +96,12 @@ def body_contact(
 
 
 @device
-def body_impulse(closing_speed: float32, normal_x: float32, mass_ratio: float32) -> float32:
+def body_impulse(point: Record, closing_speed: float32, normal_x: float32) -> float32:
     """Change in a disk's speed along an edge's outward normal [length/time].
 
-    Only the normal's x part recoils the body: 2 u / (1 + (m/M) n_x^2).
+    Only the normal's x part recoils the body: (1 + r) u / (1 + (m/M) n_x^2).
     """
-    return float32(2) * closing_speed / (float32(1) + mass_ratio * normal_x * normal_x)
+    return point.rebound * closing_speed / (float32(1) + point.mass_ratio * normal_x * normal_x)
 
 
 @device
@@ -110,7 +110,7 @@ def collide_with_body(
 ) -> DiskState:
     """Bounce disk number `index` off an edge, and recoil the body."""
     closing = (float32(body.velocity) - disk[2]) * edge.normal_x - disk[3] * edge.normal_y
-    impulse = body_impulse(closing, edge.normal_x, point.mass_ratio)
+    impulse = body_impulse(point, closing, edge.normal_x)
     recoil = -point.mass_ratio * impulse * edge.normal_x
     body.velocity += float64(recoil)
     body.position = body_moved(body.position, float64(-recoil * time))

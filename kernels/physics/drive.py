@@ -6,7 +6,7 @@
     saturating   -k v / (1 + q v^2)    -k h            q
     dry          -k sign(v)            k h
     uniform      k                     k h
-    turning      k cos(phi)            k h
+    turning      k cos(phi) + q        k h             q h
 
 The velocity is float64, so that a weak drive is not rounded away. Its change needs only float32.
 """
@@ -16,18 +16,41 @@ import math
 from numpy import float32, float64, int64, uint32
 
 from gpusim.kernels import records
+from gpusim.kernels.formula.step import between_flights
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.records import Record
+from gpusim.kernels.records import Array, Record
 
 
 @device
-def apply_drive(point: Record, body: Record) -> None:
-    """Let the drive act for half a step, and count its work."""
-    before = body.velocity
-    after = _driven(point, before, body.angle)
+def drive_before_flight(point: Record, body: Record) -> None:
+    if point.drive >= records.PROGRAM:
+        _accelerate(body, body.velocity + body.pending_change)
+    else:
+        _accelerate(body, _driven(point, body.velocity, body.angle))
+
+
+@device
+def drive_after_flight(point: Record, program: Array, body: Record) -> None:
+    """A program is run once for this half step and the next."""
+    if point.drive >= records.PROGRAM:
+        half, whole = between_flights(point, program, body)
+        _accelerate(body, half)
+        body.pending_change = whole - half
+    else:
+        _accelerate(body, _driven(point, body.velocity, body.angle))
+
+
+@device
+def start_drive(point: Record, program: Array, body: Record) -> None:
+    if point.drive >= records.PROGRAM:
+        body.pending_change = between_flights(point, program, body)[0] - body.velocity
+
+
+@device
+def _accelerate(body: Record, after: float64) -> None:
+    body.drive_gain += (after - body.velocity) * (after + body.velocity)
     body.velocity = after
-    body.drive_gain += (after - before) * (after + before)
 
 
 @device
@@ -58,7 +81,7 @@ def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
     elif drive == records.UNIFORM:
         change = rate
     else:
-        change = rate * random.unit_vector(angle)[0]
+        change = rate * random.unit_vector(angle)[0] + point.drive_bend
     return velocity + float64(change)
 
 

@@ -27,6 +27,7 @@ from gpusim.kernels.sleep.noise import Noise, forget, reserve
 def advance_replica(
     point: Record,
     edges: Array,
+    program: Array,
     control: Control,
     naps: Array,
     body: Record,
@@ -54,7 +55,7 @@ def advance_replica(
                 put_to_sleep(point, naps, body, levels, due, stack, woken)
             if levels[0].first < point.disks:
                 _step_awake(point, edges, control, body, stack, uint32(levels[0].first), noise)
-        end_step(point, body)
+        end_step(point, program, body)
     clear_backlog(control, body, backlog)
 
 

@@ -81,7 +81,9 @@ def compiled_for_each_architecture(setup, argument_types):
 
 
 @cuda.jit(fastmath=True)
-def thermostat_only(points, edges, layouts, values, weights, replicas, disks, samples, steps):
+def thermostat_only(
+    points, edges, programs, layouts, values, weights, replicas, disks, samples, steps
+):
     """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
     gas = Gas(
         cuda.shared.array(CAPACITY, np.int32),

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
-from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment, Snapshot, Status
+from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment, Snapshot, Status, body_totals
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.numpy import _control, _disks, _ideal
 from gpusim.backends.numpy._arrays import Floats, State, dot
@@ -67,7 +67,10 @@ def _advance(ensemble: Ensemble, stop: int) -> Segment:
     totals = {name: state.get(name, np.full(len(ensemble), np.nan)).copy() for name in TOTALS}
     is_controlled = setup.point.model == "disks" and HARD_DISKS.is_controlled(setup)
     controls = _control.totals(setup, state) if is_controlled else {}
-    totals |= controls
+    displacement = state["position"] - state["origin"]
+    totals |= controls | body_totals(
+        setup.point, totals["drive_work"], displacement, state["origin"].copy()
+    )
     if stop < setup.burn_in_steps:
         for name in (*_sums(state), *controls):
             totals[name][:] = 0
@@ -84,7 +87,8 @@ def _take_steps(ensemble: Ensemble, state: State, steps: range) -> None:
             return
         part = {name: values[running] for name, values in state.items()}
         noise = Noise(setup.key, ensemble.first_replica + running, step)
-        _model(setup).take_step(setup, part, noise)
+        with np.errstate(invalid="ignore", over="ignore"):  # a formula may halt a replica so
+            _model(setup).take_step(setup, part, noise)
         for name, values in part.items():
             state[name][running] = values
 

@@ -5,6 +5,7 @@ import numpy as np
 from gpusim.backends.numpy._arrays import Floats
 from gpusim.backends.numpy._drives import driven_velocity
 from gpusim.model import Flow, Point
+from gpusim.model.force import ClosedForm
 
 
 def _graded_quadrature() -> tuple[Floats, Floats]:
@@ -18,15 +19,16 @@ def _graded_quadrature() -> tuple[Floats, Floats]:
 NODES, WEIGHTS = _graded_quadrature()
 
 
-def coast(point: Point, velocity: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
+def coast(
+    form: ClosedForm, mass: float, velocity: Floats, time: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Under a drive whose force depends on the velocity alone."""
     no_angle, moving_time = np.zeros(1), time
-    flow, rate, _ = point.closed_form
-    if flow == Flow.DRY and rate > 0:
-        moving_time = np.minimum(time, np.abs(velocity) * point.mass / rate)
-    path = driven_velocity(point, velocity[:, None], no_angle, moving_time[:, None] * NODES)
+    if form.flow == Flow.DRY and form.rate > 0:
+        moving_time = np.minimum(time, np.abs(velocity) * mass / form.rate)
+    path = driven_velocity(form, mass, velocity[:, None], no_angle, moving_time[:, None] * NODES)
     return (
-        driven_velocity(point, velocity, no_angle, time),
+        driven_velocity(form, mass, velocity, no_angle, time),
         moving_time * (WEIGHTS * path).sum(axis=1),
         moving_time * (WEIGHTS * path**2).sum(axis=1),
     )
@@ -38,7 +40,9 @@ def propel(
     """From `begin` to `end`, under forces that each last an equal part of the step."""
     changes = np.linspace(0, dt, forces.shape[1] + 1)
     times = np.diff(np.clip(changes, begin[:, None], end[:, None]), axis=1)
-    path = np.cumsum(np.column_stack([velocity, forces / point.mass * times]), axis=1)
+    path = np.cumsum(
+        np.column_stack([velocity, (forces + point.load) / point.mass * times]), axis=1
+    )
     first, last = path[:, :-1], path[:, 1:]
     return (
         path[:, -1],

@@ -55,7 +55,7 @@ def next_edge(
     normals, tangents = polygon.normals, polygon.normals[:, ::-1] * [-1, 1]
     from_corner, v = r[:, None] - polygon.corners, v[:, None]
     height, closing = dot(from_corner, normals), -dot(v, normals)
-    facing = (height > 0) & (closing > 0)
+    facing = (height > 0) & (closing > GRAZING * point.disk_speed)
     closing = np.where(facing, closing, 1)
     along = dot(from_corner, tangents) + dot(v, tangents) * height / closing
     # The edges overlap a little, so that no path slips between two of them.

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.backends.base import DISK_TOTALS, Status
 from gpusim.backends.numpy import _control, _random
-from gpusim.backends.numpy._arrays import State
+from gpusim.backends.numpy._arrays import BODY_SUMS, State
 from gpusim.backends.numpy._drives import driven_velocity, kinetic_gain
 from gpusim.backends.numpy._flight import fly
+from gpusim.backends.numpy._legs import kicked
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT
 from gpusim.model import Setup
@@ -26,7 +27,7 @@ def start(setup: Setup, first_replica: int, count: int) -> State:
         "velocity": snapshot.body_velocity,
         "angle": _random.angle(placed["angle"]),
         "last_hitter": np.full(count, -1),
-        **{name: np.zeros(count) for name in TOTALS if name not in CONTROLS},
+        **{name: np.zeros(count) for name in (*BODY_SUMS, *DISK_TOTALS, "status")},
     }
 
 
@@ -37,20 +38,25 @@ def replicas_at_once(setup: Setup) -> int:
 def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
     """The thermostat and then the flight, between two halves of the drive."""
     point, dt = setup.point, setup.dt
-    _drive_for_half_a_step(setup, state)
+    _drive_for_half_a_step(setup, state, noise.step)
     if point.gamma_th > 0:
         _thermostat(setup, state, noise)
     fly(point, state, dt)
     if point.has_angle:
         state["angle"] += math.sqrt(2 * point.d_phi * dt) * noise.normals(DRIVE_ANGLE, 1)[:, 0]
-    _drive_for_half_a_step(setup, state)
+    _drive_for_half_a_step(setup, state, noise.step + 1)
     state["square_velocity_integral"] += state["velocity"] ** 2 * dt
 
 
-def _drive_for_half_a_step(setup: Setup, state: State) -> None:
-    before = state["velocity"]
-    state["velocity"] = driven_velocity(setup.point, before, state["angle"], setup.dt / 2)
-    state["drive_work"] += kinetic_gain(setup.point, before, state["velocity"])
+def _drive_for_half_a_step(setup: Setup, state: State, step: int) -> None:
+    point, before, time = setup.point, state["velocity"], setup.time_at(step)
+    if point.closed_form:
+        after = driven_velocity(point.closed_form, point.mass, before, state["angle"], setup.dt / 2)
+    else:
+        after = kicked(point, before, state["position"], time, setup.dt / 2)
+    state["status"][~np.isfinite(after)] = Status.NOT_FINITE
+    state["velocity"] = np.where(np.isfinite(after), after, before)
+    state["drive_work"] += kinetic_gain(point, before, state["velocity"])
 
 
 def _thermostat(setup: Setup, state: State, noise: _random.Noise) -> None:

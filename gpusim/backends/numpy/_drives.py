@@ -5,17 +5,20 @@ from scipy.special import exprel, wrightomega
 
 from gpusim.backends.numpy._arrays import Floats
 from gpusim.model import Flow, Point
+from gpusim.model.force import ClosedForm
 
 
-def driven_velocity(point: Point, velocity: Floats, angle: Floats, time: Floats | float) -> Floats:
+def driven_velocity(
+    form: ClosedForm, mass: float, velocity: Floats, angle: Floats, time: Floats | float
+) -> Floats:
     """The velocity after some time, with the active Brownian angle held still."""
-    flow, rate, bend = point.closed_form
-    lapse = rate / point.mass * time
+    flow, rate, bend = form
+    lapse = rate / mass * time
     match flow:
         case Flow.LINEAR:
             return velocity * np.exp(-lapse)
         case Flow.CUBIC:  # linear in 1 / v^2
-            slowing = 2 * bend / point.mass * velocity**2 * time * exprel(-2 * lapse)
+            slowing = 2 * bend / mass * velocity**2 * time * exprel(-2 * lapse)
             return velocity * np.exp(-lapse) / np.sqrt(1 + slowing)
         case Flow.SATURATING:  # with z = bend v^2, z + log z falls steadily
             z = bend * velocity**2
@@ -27,9 +30,9 @@ def driven_velocity(point: Point, velocity: Floats, angle: Floats, time: Floats 
         case Flow.UNIFORM:
             return velocity + lapse
         case _:
-            return velocity + lapse * np.cos(angle)
+            return velocity + lapse * np.cos(angle) + bend / mass * time
 
 
 def kinetic_gain(point: Point, before: Floats, after: Floats) -> Floats:
-    """The drive's work, if no other force has acted."""
+    """The work of the drive and the load, if no other force has acted."""
     return point.mass / 2 * (after - before) * (after + before)

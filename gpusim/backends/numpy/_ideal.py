@@ -9,16 +9,15 @@ import numpy as np
 
 from gpusim.backends.base import Status
 from gpusim.backends.numpy import _random
-from gpusim.backends.numpy._arrays import Floats, Indices, State
+from gpusim.backends.numpy._arrays import BODY_SUMS, Floats, Indices, State
 from gpusim.backends.numpy._coasting import coast, propel
 from gpusim.backends.numpy._drives import kinetic_gain
+from gpusim.backends.numpy._legs import plan_leg
 from gpusim.backends.numpy._rules import edge_impulse
 from gpusim.backends.schemes.ideal import Pace
 from gpusim.kernels.ideal.records import LOOK_AHEAD, TOP_SPEED
 from gpusim.kernels.physics.random import DRIVE_ANGLE, IDEAL_RESERVOIR, START_BODY
 from gpusim.model import Point, Setup
-
-TOTALS = ("square_velocity_integral", "drive_work", "body_collisions", "status")
 
 
 def start(setup: Setup, first_replica: int, count: int) -> State:
@@ -28,7 +27,7 @@ def start(setup: Setup, first_replica: int, count: int) -> State:
         "position": np.zeros(count),
         "velocity": setup.point.v0 * _random.normal_pair(words[0], words[1])[0],
         "angle": _random.angle(words[2]),
-        **{name: np.zeros(count) for name in TOTALS},
+        **{name: np.zeros(count) for name in (*BODY_SUMS, "status")},
     }
 
 
@@ -40,7 +39,7 @@ def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
     """Each round takes every replica to its next candidate, or to the end of its bound."""
     point, pace, velocity = setup.point, Pace.of(setup), state["velocity"]
     forces = _propulsion(pace, state, noise) if point.has_angle else None
-    now, draw = np.zeros(len(velocity)), 0
+    now, reach, draw = np.zeros(len(velocity)), np.full(len(velocity), setup.dt), 0
     while True:
         state["status"][np.abs(velocity) > TOP_SPEED * point.disk_speed] = Status.TOO_FAST
         rows = np.flatnonzero((now < setup.dt) & (state["status"] == Status.OK))
@@ -52,11 +51,24 @@ def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
         span = np.minimum(LOOK_AHEAD / _candidate_rate(point, np.abs(before)), pace.horizon)
         expiry = np.minimum(begin + span, setup.dt)
         bound = np.abs(before) + (expiry - begin) * (pace.growth * np.abs(before) + pace.push)
+        if not point.closed_form:
+            x, t = state["position"][rows], setup.time_at(noise.step) + begin
+            span = np.minimum(expiry - begin, reach[rows])
+            leg = plan_leg(point, before, x, t, span, pace.shortest_leg, moves=True)
+            bound = np.abs(leg.points).max(axis=1)
+            if not np.isfinite(bound).all():
+                state["status"][rows[~np.isfinite(bound)]] = Status.NOT_FINITE
+                continue
+            longest = np.where(leg.span < span, leg.span, reach[rows])
+            reach[rows] = np.maximum(longest, 2 * leg.span * leg.is_smooth)
+            expiry = np.where(leg.duration < expiry - begin, begin + leg.duration, expiry)
         arrival = begin - np.log(_random.uniform(words[0, :, 0])) / _candidate_rate(point, bound)
         end = np.minimum(arrival, expiry)
 
-        if forces is None:
-            after, distance, square = coast(point, before, end - begin)
+        if not point.closed_form:
+            after, distance, square = leg.flight(np.where(end < expiry, end - begin, leg.duration))
+        elif forces is None:
+            after, distance, square = coast(point.closed_form, point.mass, before, end - begin)
         else:
             after, distance, square = propel(point, before, forces[rows], setup.dt, begin, end)
         state["position"][rows] += distance

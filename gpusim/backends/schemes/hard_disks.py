@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim import control
-from gpusim.backends.base import Snapshot
+from gpusim.backends.base import Snapshot, body_totals
 from gpusim.backends.batch import new_replicas, state_of
 from gpusim.backends.schemes.base import State
 from gpusim.backends.schemes.control import control_tables, control_totals
@@ -36,9 +36,11 @@ class HardDisks:
         replicas["last_hitter"] = -1
         disks = np.zeros((count, setup.point.disks, 4), np.int32)
         disks[..., :2] = np.rint(_starting_sites(setup.point) / grid_units(setup)[0])
-        points, edges = disk_tables([setup])
         equilibrate(
-            points, edges, replicas, disks.view(records.DISK)[..., 0], *_shuffle(setup.point)
+            *disk_tables([setup]),
+            replicas,
+            disks.view(records.DISK)[..., 0],
+            *_shuffle(setup.point),
         )
         return {**state_of(replicas), "disks": disks}
 
@@ -49,12 +51,14 @@ class HardDisks:
         return grid_units(setup)
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
-        point, square_speed = setup.point, grid_units(setup)[1] ** 2
+        point, (length, speed) = setup.point, grid_units(setup)
+        square_speed, displacement = speed**2, (state["position"] - state["origin"]) * length
+        gain = state["drive_gain"] * (point.mass * square_speed / 2)
         energy = point.disk_mass * square_speed
         copied = ("body_collisions", "repeat_collisions", "disk_collisions", "status")
         return {
             "square_velocity_integral": state["square_velocity_sum"] * (square_speed * setup.dt),
-            "drive_work": state["drive_gain"] * (point.mass * square_speed / 2),
+            **body_totals(point, gain, displacement, state["origin"] * length),
             "virial": state["virial"] * (energy * setup.dt),
             "temperature_sum": state["disk_square_speed_sum"] * (energy / (2 * point.disks)),
             **{name: state[name] for name in copied},

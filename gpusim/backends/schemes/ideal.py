@@ -1,16 +1,18 @@
 """The ideal reservoir, sampled hit by hit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.backends.base import body_totals
 from gpusim.backends.batch import new_replicas, state_of
 from gpusim.backends.schemes.base import State
-from gpusim.backends.schemes.tables import as_table, clock_fields
+from gpusim.backends.schemes.programs import program_fields, program_table
+from gpusim.backends.schemes.tables import as_table, clock_fields, hit_fields
 from gpusim.errors import InputError
 from gpusim.kernels.cpu.ideal import equilibrate
 from gpusim.kernels.ideal import records
@@ -20,7 +22,9 @@ TICKS = 2**30 - 1  # in a step, at most; the turn after its last must still fit 
 MOST_PIECES = 2**20  # into which a drive may cut a step
 LARGEST_PUSH = 100  # thermal speeds of a disk, gained within one horizon
 ANGLE_ERROR = 4e-4  # relative, in the active Brownian drive's share of <v^2>
-CANDIDATE_COST, TURN_COST = 16, 3  # disk-steps
+# For a force with no closed form: of the time to pass a feature, and of its shortest time scale.
+LONGEST_LEG, SHORTEST_LEG = 0.2, 0.003
+CANDIDATE_COST, LEG_COST, TURN_COST = 16, 24, 3  # disk-steps
 
 
 class IdealReservoir:
@@ -40,7 +44,8 @@ class IdealReservoir:
         edges = np.zeros((len(setups), max(map(len, outlines))), records.EDGE)
         for row, outline in zip(edges, outlines, strict=True):
             row[: len(outline)] = outline
-        return [as_table([_point(setup) for setup in setups], records.POINT), edges]
+        programs = program_table([setup.point for setup in setups], list(map(self.units, setups)))
+        return [as_table([_point(setup) for setup in setups], records.POINT), edges, programs]
 
     def units(self, setup: Setup) -> tuple[float, float]:
         speed = setup.point.disk_speed
@@ -48,9 +53,10 @@ class IdealReservoir:
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
         length, speed = self.units(setup)
+        gain = state["drive_gain"] * (setup.point.mass * speed**2 / 2)
         return {
             "square_velocity_integral": state["square_velocity_integral"] * (length * speed),
-            "drive_work": state["drive_gain"] * (setup.point.mass * speed**2 / 2),
+            **body_totals(setup.point, gain, state["position"] * length, state["origin"] * length),
             "body_collisions": state["body_collisions"],
             "status": state["status"],
         }
@@ -62,7 +68,10 @@ class IdealReservoir:
         point, pace = setup.point, Pace.of(setup)
         speed = min(scales.cruising_speed(point) + point.v0, records.TOP_SPEED * point.disk_speed)
         rate = scales.body_collision_rate(point) + sweep_rate(point) * speed + 1 / pace.horizon
-        return CANDIDATE_COST * rate * setup.dt + TURN_COST * pace.turns
+        legs = (
+            0 if point.closed_form else rate + min(10 * scales.motion(point).smooth_rate, 30 * rate)
+        )
+        return (CANDIDATE_COST * rate + LEG_COST * legs) * setup.dt + TURN_COST * pace.turns
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,7 @@ class Pace:
 
     tick: float
     horizon: float
+    shortest_leg: float
     growth: float
     push: float
     turns: int
@@ -92,15 +102,18 @@ class Pace:
         propulsion = point.propulsion / math.sqrt(max(lapse / 2, 1))
 
         gain, push = _fastest_gain(point, propulsion)
-        horizon = 1 / max(1 / setup.dt, gain, push / (LARGEST_PUSH * point.disk_speed))
-        if max(turns, setup.dt / horizon) > MOST_PIECES:
+        legs = scales.motion(point).feature_rate / LONGEST_LEG
+        horizon = 1 / max(1 / setup.dt, gain, legs, push / (LARGEST_PUSH * point.disk_speed))
+        stiffness = scales.motion(point).smooth_rate
+        if max(turns, setup.dt / horizon, setup.dt * stiffness) > MOST_PIECES:
             raise InputError(
                 "The drive is too strong for the ideal reservoir to follow. "
-                f'Weaken "{point.drive.key_names[0]}" or shorten "sample_interval".'
+                f'Weaken "{(*point.drive.key_names, "formula")[0]}" or shorten "sample_interval".'
             )
         growth = math.expm1(gain * horizon) / horizon  # the chord above the exponential
         tick = setup.dt / (TICKS // turns * turns)
-        return cls(tick, horizon, growth, push, turns, angle_spread, propulsion)
+        shortest_leg = SHORTEST_LEG / max(scales.motion(point).drive_rate, 1 / horizon)
+        return cls(tick, horizon, shortest_leg, growth, push, turns, angle_spread, propulsion)
 
 
 def sweep_rate(point: Point) -> float:
@@ -109,7 +122,9 @@ def sweep_rate(point: Point) -> float:
 
 
 def _fastest_gain(point: Point, propulsion: float) -> tuple[float, float]:
-    """The body's speed grows no faster than gain |v| + push."""
+    """The body's speed grows no faster than gain |v| + push. A program's legs bound it instead."""
+    if not point.closed_form:
+        return 0.0, 0.0
     flow, rate, bend = point.closed_form
     if flow in (Flow.UNIFORM, Flow.TURNING):
         return 0.0, (abs(propulsion if flow == Flow.TURNING else rate) + abs(bend)) / point.mass
@@ -140,16 +155,19 @@ def _point(setup: Setup) -> dict[str, float]:
         **_drive(point, pace),
         "angle_spread": pace.angle_spread / (2 * math.pi) * 2**32,
         "horizon": pace.horizon / tick,
+        "shortest_leg": max(pace.shortest_leg / tick, 1),
         "growth": pace.growth * tick,
         "push": pace.push * tick / speed,
         "thermal_rate": scales.body_collision_rate(point) * tick,
         "sweep_rate": sweep_rate(point) * speed * tick,
-        "mass_ratio": point.epsilon**2,
+        **hit_fields(point),
     }
 
 
-def _drive(point: Point, pace: Pace) -> dict[str, float]:
+def _drive(point: Point, pace: Pace) -> Mapping[str, float]:
     """See `kernels.ideal.flows`."""
+    if not point.closed_form:
+        return program_fields(point)
     scale, speed = pace.tick / point.mass, point.disk_speed
     flow, rate, bend = point.closed_form
     if flow in (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING):

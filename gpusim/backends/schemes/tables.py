@@ -1,15 +1,16 @@
 """A point's parameters, turned into the kernels' records in grid units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.backends.schemes.programs import program_fields, program_table
 from gpusim.kernels import records
 from gpusim.kernels.records import BOX
-from gpusim.model import Flow, Polygon, Setup, scales
+from gpusim.model import Flow, Point, Polygon, Setup, scales
 
 CELLS_PER_DISK = 8
 USUAL_SPEED = 4.5  # thermal speeds
@@ -32,16 +33,20 @@ def clock_fields(setup: Setup) -> dict[str, int]:
     }
 
 
+def hit_fields(point: Point) -> dict[str, float]:
+    return {"mass_ratio": point.epsilon**2, "rebound": 1 + point.restitution}
+
+
 def as_table(rows: Sequence[dict[str, Any]], record: np.dtype) -> NDArray[Any]:
-    """Rows of named values as an array of records."""
+    """Rows of named values as an array of records. What a row leaves out is 0."""
     table = np.zeros(len(rows), record)
-    for name in rows[0]:
-        table[name] = [row[name] for row in rows]
+    for name in {name for row in rows for name in row}:
+        table[name] = [row.get(name, 0) for row in rows]
     return table
 
 
 def disk_tables(setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
-    """The points, and their edges."""
+    """The points, their edges and their programs."""
     outlines = [_edges(setup) for setup in setups]
     edges = np.zeros((len(setups), max(map(len, outlines)), 3), np.float32)
     for row, outline in zip(edges, outlines, strict=True):
@@ -52,7 +57,8 @@ def disk_tables(setups: Sequence[Setup], cells_limit: int | None = None) -> list
     ]
     points = as_table(rows, records.POINT)
     points["edges"] = [len(outline) for outline in outlines]
-    return [points, edges.view(records.EDGE)[..., 0]]
+    programs = program_table([setup.point for setup in setups], list(map(grid_units, setups)))
+    return [points, edges.view(records.EDGE)[..., 0], programs]
 
 
 def _gas(setup: Setup, cells_limit: int | None) -> dict[str, float]:
@@ -81,7 +87,7 @@ def _body(setup: Setup) -> dict[str, float]:
     length, skin = grid_units(setup)[0], _skin(setup)
     half_width, half_height = setup.point.polygon.half_extent
     return {
-        "mass_ratio": setup.point.epsilon**2,
+        **hit_fields(setup.point),
         "half_width": half_width / length + 8 * skin,
         "half_height": half_height / length + 8 * skin,
         "skin": skin,
@@ -111,9 +117,11 @@ def _capped_outline(polygon: Polygon) -> tuple[NDArray[np.float64], NDArray[np.f
     return np.vstack([after, caps]), np.vstack([polygon.corners, polygon.corners[sharp]])
 
 
-def _drive(setup: Setup) -> dict[str, float]:
+def _drive(setup: Setup) -> Mapping[str, float]:
     """See the table in `kernels.physics.drive`."""
     point, speed = setup.point, grid_units(setup)[1]
+    if not point.closed_form:
+        return program_fields(point)
     half_step = setup.dt / 2 / point.mass
     flow, rate, bend = point.closed_form
     decay = rate * half_step

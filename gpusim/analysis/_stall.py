@@ -1,0 +1,41 @@
+"""The load at which the drift stops."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.special import chdtrc
+
+from gpusim.analysis._ratio import Array, Estimate
+
+POOR_FIT = 0.01  # chance of a chi-square
+
+
+def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
+    """Where a weighted parabola through the drifts crosses zero. NaN unless within the loads.
+
+    The points farthest from the crossing are left out until the parabola fits the others.
+    """
+    is_known = np.isfinite(drift) & (error > 0)
+    load, drift, error = load[is_known], drift[is_known], error[is_known]
+    if len(load) < 2:
+        return Estimate()
+    order = np.argsort(load)
+    changes = np.flatnonzero(np.diff(drift[order] > 0))
+    if not changes.size:
+        return Estimate()
+    centre = load[order][changes[len(changes) // 2] :][:2].mean()
+    nearest, scale = np.argsort(np.abs(load - centre)), np.ptp(load)
+    for count in range(len(load), 1, -1):
+        used = nearest[:count]
+        powers = np.vander((load[used] - centre) / scale, min(count, 3), increasing=True)
+        design, scores = powers / error[used, None], drift[used] / error[used]
+        solver = np.linalg.pinv(design)
+        fit = Polynomial(solver @ scores)
+        misfit = np.sum((design @ fit.coef - scores) ** 2)
+        if count <= 3 or chdtrc(count - 3, misfit) > POOR_FIT:
+            break
+    roots = [root.real for root in fit.roots() if not root.imag]
+    root = min(roots, key=abs, default=np.nan)
+    if not load.min() <= centre + scale * root <= load.max():
+        return Estimate()
+    spread = np.linalg.norm(root ** np.arange(len(fit)) @ solver) / abs(fit.deriv()(root))
+    return Estimate(float(centre + scale * root), float(scale * spread))
