@@ -41,6 +41,11 @@ def vectorise_widely() -> None:
     """See `cpu.hints`."""
 
 
+@_on_cpu(lambda array, index: hints.prefetch(array, index))
+def prefetch(array: Array, index: uint32) -> None:
+    """A GPU has other threads to run while it waits for memory."""
+
+
 @_on_cpu(lambda: lanes.WIDTH)
 def width() -> int:
     """How many values the functions below take at a time."""

@@ -44,6 +44,8 @@ BODY_FIELDS = [
     ("instructions", np.uint32),
 ]
 
+STACK = 6  # places in a program's stack
+
 # Every kind of replica starts with these. The host fills them in anew for each call.
 TASK_FIELDS = [
     ("step", np.int64),
@@ -52,6 +54,7 @@ TASK_FIELDS = [
     ("next_sample_row", np.int64),
     ("point", np.uint32),  # row in the table of points
     ("number", np.uint32),  # among its point's replicas
+    ("stack", np.float64, (STACK,)),  # working space, kept out of a GPU's scarce registers
 ]
 
 POINT = np.dtype(

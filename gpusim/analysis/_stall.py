@@ -10,9 +10,9 @@ POOR_FIT = 0.01  # chance of a chi-square
 
 
 def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
-    """Where a weighted parabola through the drifts crosses zero. NaN unless within the loads.
+    """Where a weighted cubic through the drifts crosses zero. NaN unless within the loads.
 
-    The points farthest from the crossing are left out until the parabola fits the others.
+    The points farthest from the crossing are left out until the cubic fits the others.
     """
     is_known = np.isfinite(drift) & (error > 0)
     load, drift, error = load[is_known], drift[is_known], error[is_known]
@@ -26,12 +26,12 @@ def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
     nearest, scale = np.argsort(np.abs(load - centre)), np.ptp(load)
     for count in range(len(load), 1, -1):
         used = nearest[:count]
-        powers = np.vander((load[used] - centre) / scale, min(count, 3), increasing=True)
+        powers = np.vander((load[used] - centre) / scale, min(count, 4), increasing=True)
         design, scores = powers / error[used, None], drift[used] / error[used]
         solver = np.linalg.pinv(design)
         fit = Polynomial(solver @ scores)
         misfit = np.sum((design @ fit.coef - scores) ** 2)
-        if count <= 3 or chdtrc(count - 3, misfit) > POOR_FIT:
+        if count <= 4 or chdtrc(count - 4, misfit) > POOR_FIT:
             break
     roots = [root.real for root in fit.roots() if not root.imag]
     root = min(roots, key=abs, default=np.nan)

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.model import Point, Setup
+from gpusim.model.formula import words_in
 
 # Each replica's sums over the measured time, with their meanings.
 TOTALS = {
     "square_velocity_integral": "integral of the body's v^2 over time",
     "drive_work": "work done on the body by the drive, leaving out the load",
-    "start_position": "the body's x at time 0, where the force depends on x",
+    "start_position": "the body's x at time 0, if the formula uses x",
     "body_collisions": "hits on the body",
     "repeat_collisions": "hits on the body by the disk that also made the hit before",
     "disk_collisions": "collisions between two disks, each counted once",
@@ -43,7 +44,7 @@ def body_totals(
 ) -> dict[str, NDArray[Any]]:
     """Those that follow from the kinetic energy that the drive and the load have given."""
     work = gain - point.load * displacement if point.is_driven else np.zeros(len(gain))
-    has_place = "x" in point.total_force.variables
+    has_place = "x" in words_in(point.formula or "")
     return {"drive_work": work, **({"start_position": origin} if has_place else {})}
 
 

@@ -24,7 +24,7 @@ def new_replicas(record: np.dtype, first_replica: int, count: int) -> NDArray[An
 
 def state_of(replicas: NDArray[Any]) -> "State":
     """The fields that a checkpoint must hold."""
-    task = dict(records.TASK_FIELDS)
+    task = {name for name, *_ in records.TASK_FIELDS}
     return {name: replicas[name].copy() for name in replicas.dtype.names or () if name not in task}
 
 

@@ -12,7 +12,7 @@ _DISSIPATING = [0.03, 0.07, 0.15, 0.29]
 _PUMPING = [-0.13, -0.11, -0.09, -0.07, -0.03]
 _SIMPLE = [-0.03, -0.02, -0.01, *_DISSIPATING]
 _LIGHT = [5, 10, 20]
-_QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 512, "target_error": 0.08}
+_QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 384, "target_error": 0.1}
 _STANDARD_TARGET = {"duration": 100_000, "sample_interval": 1000, "target_error": 0.06}
 
 # Each is in the gas of points.
@@ -49,8 +49,8 @@ _STANDARD: dict[str, dict[str, Any]] = _QUICK | {
         "duration": 80_000,
         "burn_in": 20_000,
     },
-    "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 1280},
-    "simple": {**_STANDARD_TARGET, "gamma_hat": _SIMPLE, "replicas": 1024},
+    "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 512},
+    "simple": {**_STANDARD_TARGET, "gamma_hat": _SIMPLE, "replicas": 512},
     "heavy": {"replicas": 1000},
 }
 _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250}

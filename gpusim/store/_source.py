@@ -16,8 +16,10 @@ import xarray as xr
 from zarr.storage import LocalStore
 
 from gpusim.backends.base import CONTROLS, DISK_TOTALS
+from gpusim.model.formula import words_in
 from gpusim.store._chunks import is_sound
 from gpusim.store._files import STALE_PAUSES, DamageError
+from gpusim.store._labels import scan_of
 from gpusim.store._layout import CHECKPOINTS, PER_POINT, PER_REPLICA, SAMPLED, checkpoint_key
 from gpusim.store._metadata import SCALAR_KEYS
 
@@ -92,6 +94,10 @@ class Source:
             return bool(self._unchecked("displacement", region).notnull().any())
         if name not in (*SAMPLED, *PER_REPLICA):
             return False
+        if name == "start_position":
+            keys = scan_of(self.data).to_dict()
+            if keys["kind"] != "formula" or "x" not in words_in(keys["formula"]):
+                return False
         is_due = self._unchecked("measured_time", region).notnull()
         if name in SAMPLED:
             is_due = self._unchecked("time", region) <= self._unchecked("measured_time", region)

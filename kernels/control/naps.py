@@ -1,7 +1,7 @@
 """The surprises in sleepers' jumps.
 
-Their entries in the table are seldom in a processor's cache. So they are noted in a backlog, and
-read many at once. The sums are integers, which makes the delay change no bit.
+Their entries in the table are seldom in a processor's cache. So they are asked for, noted in a
+backlog, and read later. The sums are integers, which makes the delay change no bit.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from gpusim.kernels.control.surprise import nap_entries, nap_surprise, place_of
 from gpusim.kernels.control.table import Control, Pair, in_reach
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import DiskState
+from gpusim.kernels.portable import prefetch
 from gpusim.kernels.records import Array, Record
 
 
@@ -42,6 +43,9 @@ def note_nap(
     centre = retention * vx - float32(body.velocity), retention * vy
     shift = nap.drag * a[0] + nap.spread * b[0], nap.drag * a[1] + nap.spread * b[1]
     entries = nap_entries(control, place, centre, shift, (kick * a[0], kick * a[1]))
+    prefetch(control.values, entries[0])
+    prefetch(control.values, entries[1])
+    prefetch(control.values, entries[2])
     rows, row = backlog.rows, uint32(backlog.length[0])
     rows[row, 0], rows[row, 1], rows[row, 2] = entries
     rows[row, 3], backlog.length[0] = weight_cell(control, float32(body.velocity)), row + 1

@@ -1,4 +1,4 @@
-"""Advice to LLVM's vectoriser that numba has no option for. It changes speed, never results."""
+"""Advice to LLVM that numba has no option for. It changes speed, never results."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from gpusim.kernels.cpu.shuffles import INT, has_feature
+from gpusim.kernels.cpu.shuffles import INT, call, has_feature
 
 
 @intrinsic
@@ -47,6 +47,19 @@ def vectorise_widely(_: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the second-level cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(2), INT(1))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
 
 
 def _prefer_wide_vectors(builder: Any) -> None:

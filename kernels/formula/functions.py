@@ -47,3 +47,8 @@ def power(base: float64, exponent: float64) -> float64:
         result = result * base if left & 1 else result
         base, left = base * base, int32(left >> 1)
     return result if exponent >= 0 else 1 / result
+
+
+@strict_device
+def sign(value: float64) -> float64:
+    return float64(1) if value > 0 else float64(-1) if value < 0 else value

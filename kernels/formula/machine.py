@@ -1,4 +1,4 @@
-"""The machine that runs a program: an accumulator above a short stack, all in registers.
+"""The machine that runs a program: an accumulator above a short stack.
 
 Each instruction has an operand that is linear in v, x and t, and scales its own result. So sums
 and products with numbers cost no instruction, and b sin(w t) is a single one.
@@ -10,11 +10,10 @@ import numpy as np
 from numpy import float32, float64, uint32
 
 from gpusim.kernels import records
-from gpusim.kernels.formula.functions import power, sine, tanh
+from gpusim.kernels.formula.functions import power, sign, sine, tanh
 from gpusim.kernels.jit import strict_device
 from gpusim.kernels.records import TINY, Array, Record
 
-STACK = 5
 LARGEST = 1e30  # change in the velocity. Anything beyond it counts as infinite.
 
 ADD, MULTIPLY, DIVIDE, POWER, MIN, MAX, SAME, ABS, SIGN, SQRT, EXP, LOG, SIN, COS, TANH = range(15)
@@ -31,7 +30,8 @@ INSTRUCTION = np.dtype(
         ("scale", np.float64),
         ("operation", np.int16),
         ("move", np.int16),
-        ("is_reversed", np.int32),  # the operand comes first, and the accumulator second
+        ("place", np.uint16),  # in the stack
+        ("is_reversed", np.int16),  # the operand comes first, and the accumulator second
     ],
     align=True,
 )
@@ -41,30 +41,35 @@ Moment = tuple[float64, float64, float64]
 
 
 @strict_device
-def moment_at(point: Record, program: Array, position: float64, time: float64) -> Moment:
-    free = _run(program, uint32(0), point.first_of_velocity, float64(0), position, time)
+def moment_at(
+    point: Record, program: Array, body: Record, position: float64, time: float64
+) -> Moment:
+    free = _run(program, body, uint32(0), point.first_of_velocity, float64(0), position, time)
     return position, time, free
 
 
 @strict_device
 def acceleration(
-    point: Record, program: Array, moment: Moment, velocity: float64, side: float64
+    point: Record, program: Array, body: Record, moment: Moment, velocity: float64, side: float64
 ) -> float64:
-    """With a `side` of 1 or -1, a velocity past 0 counts as just short of it."""
-    velocity = side * TINY if side != 0 and side * velocity <= 0 else velocity
+    """`side` is the sign of the velocity that the body set out with.
+
+    A sticky force keeps to that side of its jump. From rest it takes whichever side it pushes
+    the body to, and is 0 if it holds the body.
+    """
     position, time, free = moment
-    first, end = point.first_of_velocity, point.instructions
-    return free + _run(program, first, end, velocity, position, time)
-
-
-@strict_device
-def from_rest(point: Record, program: Array, moment: Moment) -> float64:
-    """The acceleration of a body at rest, which is 0 while the force holds it."""
-    upward = acceleration(point, program, moment, float64(0), float64(1))
-    if not upward <= 0:
-        return upward
-    downward = acceleration(point, program, moment, float64(0), float64(-1))
-    return float64(0) if downward >= 0 else downward
+    is_sticky, tried = point.drive == records.STICKY_PROGRAM, float64(-1 if side < 0 else 1)
+    while True:
+        speed = tried * TINY if is_sticky and tried * velocity <= 0 else velocity
+        result = _run(
+            program, body, point.first_of_velocity, point.instructions, speed, position, time
+        )
+        result += free
+        if not (is_sticky and side == 0 and tried * result <= 0):
+            return result
+        if tried < 0:
+            return float64(0)
+        tried = float64(-1)
 
 
 @strict_device
@@ -78,17 +83,23 @@ def halt_unless_finite(body: Record, size: float64) -> bool:
 
 @strict_device
 def _run(
-    program: Array, first: uint32, end: uint32, velocity: float64, position: float64, time: float64
+    program: Array,
+    body: Record,
+    first: uint32,
+    end: uint32,
+    velocity: float64,
+    position: float64,
+    time: float64,
 ) -> float64:
-    value = one = two = three = four = five = float64(0)
+    value = float64(0)
     while first < end:
         now = program[first]
         operand = now.constant + now.per_position * position + now.per_time * time
         operand += now.per_velocity * velocity
         if now.move == PUSH:
-            value, one, two, three, four, five = operand, value, one, two, three, four
+            body.stack[now.place], value = value, operand
         elif now.move == POP:
-            operand, one, two, three, four = one, two, three, four, five
+            operand = body.stack[now.place]
         if now.is_reversed:
             value, operand = operand, value
         value = now.scale * _applied(now.operation, value, operand)
@@ -115,7 +126,7 @@ def _applied(operation: int, first: float64, second: float64) -> float64:
     elif operation == ABS:
         result = abs(first)
     elif operation == SIGN:
-        result = float64(1) if first > 0 else float64(-1) if first < 0 else first
+        result = sign(first)
     elif operation == SQRT:
         result = float64(math.sqrt(first))
     elif operation == EXP:

@@ -6,7 +6,8 @@ The body stands still meanwhile, as in velocity Verlet, so x and t are those of 
 from numpy import float64
 
 from gpusim.kernels import records
-from gpusim.kernels.formula.machine import acceleration, from_rest, halt_unless_finite, moment_at
+from gpusim.kernels.formula.functions import sign
+from gpusim.kernels.formula.machine import acceleration, halt_unless_finite, moment_at
 from gpusim.kernels.jit import strict_device
 from gpusim.kernels.records import Array, Record
 
@@ -15,17 +16,15 @@ from gpusim.kernels.records import Array, Record
 def between_flights(point: Record, program: Array, body: Record) -> tuple[float64, float64]:
     """The velocity after half a step, and after a whole one."""
     time, start = float64(body.step - point.burn_in_steps), body.velocity
-    moment, side = moment_at(point, program, float64(body.position), time), float64(0)
-    half = whole = start
-    if point.drive == records.STICKY_PROGRAM:
-        side = float64(1) if start > 0 else float64(-1)
-    if side == 0 or start != 0:
-        first = acceleration(point, program, moment, start, side)
-        second = acceleration(point, program, moment, start + 0.5 * first, side)
-        half, whole = start + 0.25 * (first + second), start + second
-    if side != 0 and side * whole <= 0:
-        stop = start / (start - whole) if start != 0 else float64(0)
-        onward = from_rest(point, program, moment)
+    moment, side = moment_at(point, program, body, float64(body.position), time), sign(start)
+    first = acceleration(point, program, body, moment, start, side)
+    second = acceleration(point, program, body, moment, start + 0.5 * first, side)
+    half, whole = start + 0.25 * (first + second), start + second
+    if point.drive == records.STICKY_PROGRAM and side * whole < 0:
+        stop, onward = (
+            -start / second,
+            acceleration(point, program, body, moment, float64(0), float64(0)),
+        )
         half, whole = half if stop > 0.5 else onward * (0.5 - stop), onward * (1 - stop)
     if halt_unless_finite(body, abs(half) + abs(whole)):
         return start, start

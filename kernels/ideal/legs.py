@@ -9,7 +9,8 @@ import math
 from numpy import float32, float64, int32
 
 from gpusim.kernels import records
-from gpusim.kernels.formula.machine import acceleration, from_rest, halt_unless_finite, moment_at
+from gpusim.kernels.formula.functions import sign
+from gpusim.kernels.formula.machine import acceleration, halt_unless_finite, moment_at
 from gpusim.kernels.ideal.flows import HALF, ONE, THIRD, TWO, ZERO, Flight
 from gpusim.kernels.jit import device, strict_device
 from gpusim.kernels.records import Array, Record
@@ -43,25 +44,19 @@ def plan_leg(
     """
     velocity, place = start[0], body.origin + body.position + start[1]
     time = float64(body.step - point.burn_in_steps) * point.ticks_per_step + start[2]
-    side = float64(0)
-    if point.drive == records.STICKY_PROGRAM:
-        heading = velocity
-        if velocity == 0:
-            heading = from_rest(point, program, moment_at(point, program, place, time))
-        if heading == 0 or halt_unless_finite(body, abs(heading)):
-            return still_leg(ticks), reach
-        side = float64(1) if heading > 0 else float64(-1)
-
+    side = sign(velocity)
     least = abs(velocity) + AT_REST * float32(math.sqrt(point.mass_ratio))
     ticks = int32(min(ticks, reach))
     while True:
         first = second = third = last = speed = float64(0)
         for stage in range(4):
             share = 0.5 * ((stage + 1) >> 1)
-            moment = moment_at(point, program, place + share * ticks * speed, time + share * ticks)
+            moment = moment_at(
+                point, program, body, place + share * ticks * speed, time + share * ticks
+            )
             speed = velocity + share * last
             first, second, third = second, third, last
-            last = ticks * acceleration(point, program, moment, speed, side)
+            last = ticks * acceleration(point, program, body, moment, speed, side)
         bend = first - second - third + last
         scatter = abs(bend) + abs(second - third)
         scale = least + abs(first)
@@ -74,7 +69,9 @@ def plan_leg(
         return still_leg(ticks), reach
     curve = second + third - 1.5 * first - 0.5 * last
     leg = float32(first), float32(curve), float32(bend * (2 / 3)), ticks, NEVER
-    return _until_stop(leg, float32(velocity), float32(side)), reach
+    if point.drive == records.STICKY_PROGRAM:
+        return _until_stop(leg, float32(velocity), float32(side)), reach
+    return leg, reach
 
 
 @device

@@ -71,6 +71,29 @@ def test_its_mean_is_zero_even_with_a_wrong_table(cpu, wrong_table, gas):
         assert_agrees(mean_and_error(totals[name]), (0, 0), resolving=totals[name].std() / 2)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"formula": "-0.3*v - v*abs(v)"},
+        {"formula": "-0.6*v + 0.2*sin(t/80) + 0.1*sin(x)"},
+        {"load": -0.05},
+        {"restitution": 0.3},
+    ],
+    ids=["formula of v", "formula of x and t", "load", "inelastic"],
+)
+@pytest.mark.more
+def test_it_gains_without_bias_under_any_force_and_hit(cpu, keys):
+    displacement, totals = sums_of(cpu, replace(GASES["awake points"], **keys), 2000, 500)
+    assert 1 - np.corrcoef(displacement, totals["drift_control"])[0, 1] ** 2 < 0.2
+    for name in CONTROLS:
+        assert_agrees(mean_and_error(totals[name]), (0, 0), resolving=totals[name].std() / 5)
+
+
+def test_it_is_off_where_walls_leave_no_drift():
+    trapped = replace(GASES["awake points"], formula="-0.6*v - 0.1*x")
+    assert not HARD_DISKS.is_controlled(Setup.create(trapped))
+
+
 @pytest.mark.parametrize("gas", GASES)
 def test_it_changes_no_trajectory(compiled, gas):
     on = Setup.create(GASES[gas], sample_interval=20.0, burn_in=2.0)

@@ -20,6 +20,10 @@ STRONG_DRIVES = {
 }
 DISKS = {
     **{kind: {"kind": kind, **keys} for kind, keys in STRONG_DRIVES.items()},
+    "formula": {"formula": "-0.2*v*abs(v) + 2*sin(t) - x", "load": 0.5},
+    "sticky formula": {"formula": "-3*sign(v) + 4*cos(2*t)"},
+    "loaded turning": {"kind": "active-brownian", "v_self": 3.0, "load": -2.0},
+    "inelastic": {"restitution": 0.3},
     "rod": {"theta": math.pi / 2},
     "irregular": {"vertices": IRREGULAR},
     "points": {"radius": 0.0, "disks": 60},
@@ -77,6 +81,10 @@ def test_short_trajectories_in_a_dense_box_agree_with_cpu(cpu, numpy):
 
 IDEAL = {
     **DRIVES,
+    "formula": {"mass": 5.0, "formula": "-0.05*v + 0.02*sin(t/40) - 1e-4*x", "load": 0.01},
+    "sticky formula": {"mass": 5.0, "formula": "-0.05*sign(v)", "load": 0.02},
+    "loaded turning": {**DRIVES["active-brownian"], "load": -0.1},
+    "inelastic": {"mass": 5.0, "restitution": 0.3},
     "rod": {"theta": math.pi / 2},
     "256 edges": {"vertices": egg(256), "mass": 5.0},
     "other units": SCALED,

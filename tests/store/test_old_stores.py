@@ -31,6 +31,7 @@ def test_it_opens_whole(name):
     xr.testing.assert_equal(data, open_plainly(FIXTURES / name))
     assert data.position.sizes == {"kind": 2, "replica": 3, "time": 3}
     unknown = {key for key, variable in data.items() if variable.isnull().any()} - {*CONTROLS}
+    unknown -= {"start_position"}
     assert unknown == ({*DISK_TOTALS} if "ideal" in name else set())
     assert completeness(data) == 1
     summary = gpusim.summarize(data, predictions=False)

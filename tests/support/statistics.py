@@ -25,4 +25,7 @@ def reference_rows(name):
     """A table in tests/reference, with numbers as floats and empty cells left out."""
     with (Path(__file__).parents[1] / "reference" / name).open() as file:
         rows = list(csv.DictReader(file))
-    return [{k: v if k == "kind" else float(v) for k, v in row.items() if v} for row in rows]
+    return [
+        {k: v if k in ("kind", "formula") else float(v) for k, v in row.items() if v}
+        for row in rows
+    ]

@@ -42,19 +42,17 @@ def plan_leg(
     point: Point, velocity: Floats, x: Floats, t: Floats, span: Floats, shortest: float, moves: bool
 ) -> Leg:
     """For `span`, halved while the force is rough. Unless it `moves`, x and t stand still."""
-    force, is_sticky = point.total_force, terrain_of(point).jumps
-    side = np.zeros(len(velocity))
-    if is_sticky:
-        below, above = force.at_rest(x, t)
-        side = np.sign(
-            np.where(velocity != 0, velocity, np.where(above > 0, 1, np.minimum(below, 0)))
-        )
+    force, is_sticky, side = point.total_force, terrain_of(point).jumps, np.sign(velocity)
 
     def change(speed: Floats, earlier_speed: Floats, lapse: Floats) -> Floats:
-        if is_sticky:  # the force on this side of the jump holds for the whole leg
-            speed = side * np.maximum(side * speed, TINY * point.v0)
-        push = force(speed, x + moves * lapse * earlier_speed, t + moves * lapse)
-        return np.where(is_sticky & (side == 0), 0, push * span / point.mass)
+        moment = x + moves * lapse * earlier_speed, t + moves * lapse
+        if not is_sticky:
+            return force(speed, *moment) * span / point.mass
+        # The force keeps to one side of its jump. From rest, that is the side it pushes to.
+        above = force(np.maximum(speed, TINY * point.v0), *moment)
+        below = force(np.minimum(speed, -TINY * point.v0), *moment)
+        from_rest = np.where(above <= 0, np.minimum(below, 0), above)
+        return np.select([side > 0, side < 0], [above, below], from_rest) * span / point.mass
 
     while True:
         first = change(velocity, velocity, 0 * span)
@@ -70,7 +68,7 @@ def plan_leg(
     end = velocity + (first + 2 * second + 2 * third + last) / 6
     points = np.column_stack([velocity, velocity + first / 3, end - last / 3, end])
     leg = Leg(points, span, np.full(len(span), np.inf), scatter < SMOOTH * scale)
-    stops = (side != 0) & (side * end <= 0)
+    stops = is_sticky & (side != 0) & (side * end <= 0)
     return leg._replace(stop=np.where(stops, _stop(leg, side), np.inf)) if stops.any() else leg
 
 

@@ -60,8 +60,10 @@ def program_table(points: Sequence[Point], units: Sequence[tuple[float, float]])
 def _in_units(point: Point, length: float, speed: float) -> Iterator[tuple[Any, ...]]:
     time = length / speed
     for part in _parts(point, time / (speed * point.mass)):
+        height = 0
         for operand, operation, move, is_reversed, scale in part:
-            yield *operand * [1, speed, length, time], scale, operation, move, is_reversed
+            place, height = height - (move == POP), height + (move == PUSH) - (move == POP)
+            yield *operand * [1, speed, length, time], scale, operation, move, place, is_reversed
 
 
 def _parts(point: Point, scale: float = 1.0) -> list[tuple[Instruction, ...]]:
@@ -130,7 +132,7 @@ def _joined(operation: int, first: Linear | Code, second: Linear | Code) -> Line
     is_in_order = first.depth >= second.depth
     deeper, other = (first, second) if is_in_order else (second, first)
     both = Code(deeper.instructions + other.instructions, max(deeper.depth, other.depth + 1))
-    if both.depth > machine.STACK:
+    if both.depth >= records.STACK:  # the first push takes a place too
         raise OverflowError("the formula needs more stack than its size should allow")
     return _then(both, Instruction(np.zeros(4), operation, POP, is_reversed=is_in_order))
 
