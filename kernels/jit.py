@@ -21,7 +21,7 @@ def device(function: Function) -> Function:
 
 def strict_device(function: Function) -> Function:
     """The same for a function that may meet infinity or NaN, and must not lose them."""
-    return cast(Function, register_jitable(fastmath={"contract"}, forceinline=False)(function))
+    return cast(Function, register_jitable(fastmath={"contract"}, forceinline=True)(function))
 
 
 def cpu_kernel(function: Function) -> Function:

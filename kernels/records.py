@@ -88,7 +88,9 @@ REPLICA = np.dtype(
         ("position", np.int64),  # unwrapped; the low 32 bits are the place in the box
         ("origin", np.int64),  # position at the end of burn-in
         ("velocity", np.float64),
-        ("pending_change", np.float64),  # a program's, for the first half of the next step
+        ("next_velocity", np.float64),  # see formula.step
+        ("planned_half", np.float64),
+        ("planned_whole", np.float64),
         ("square_velocity_sum", np.float64),
         ("drive_gain", np.float64),  # the drive's share of the change in v^2
         ("virial", np.float64),

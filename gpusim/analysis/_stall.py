@@ -33,7 +33,7 @@ def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
         misfit = np.sum((design @ fit.coef - scores) ** 2)
         if count <= 4 or chdtrc(count - 4, misfit) > POOR_FIT:
             break
-    roots = [root.real for root in fit.roots() if not root.imag]
+    roots = [root.real for root in map(complex, fit.roots()) if not root.imag]
     root = min(roots, key=abs, default=np.nan)
     if not load.min() <= centre + scale * root <= load.max():
         return Estimate()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from gpusim.drawing import labels, theories
 from gpusim.drawing.selection import points_along
@@ -75,6 +76,10 @@ class Units:
         is_log = 0 < LOG_RATIO * min(values) < max(values) and not is_even
         if is_log:
             ax.set_xscale("log")
+            if max(values) < 100 * min(values):  # or every minor tick gets a long label
+                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                ax.xaxis.set_major_formatter("{x:g}")
+                ax.xaxis.set_minor_formatter(NullFormatter())
         return is_log
 
     @property

@@ -203,4 +203,5 @@ def _move_legend_below(figure: Figure, axes: list[Axes]) -> None:
     entries = look.legend_entries(axes)
     for legend in filter(None, (ax.get_legend() for ax in axes)):
         legend.remove()
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=2 * len(axes))
+    columns = len(axes) * (2 if max(map(len, entries)) < 28 else 1)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

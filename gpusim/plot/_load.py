@@ -20,6 +20,8 @@ from gpusim.drawing.selection import (
 from gpusim.plot._sweeps import as_summary, measurement
 from gpusim.quantities import format_estimate
 
+STAR: dict[str, Any] = {"marker": "*", "markersize": 9}
+
 
 def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes:
     """The mean velocity against the scanned load, with the stall force and its error marked.
@@ -40,7 +42,7 @@ def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes
                 values_at(row, [k for k in varying_keys(data) if k in others])
             )
             text = f"stall force {format_estimate(value, error)}".replace("-", "−")
-            style = look.POINTS | look.series_style(number) | {"marker": "*", "markersize": 9}
+            style = look.POINTS | look.series_style(number) | STAR
             ax.errorbar(
                 value, 0, xerr=error, label=", ".join(filter(None, [text, series])), **style
             )

@@ -22,7 +22,8 @@ def axes_of(values: dict[str, Any]) -> Axes:
 
 def point_of(values: dict[str, Any]) -> Point:
     formula = values["formula"] if values["kind"] == "formula" else None
-    keys = {name: values[name] for name in FIELDS if name in values} | {"formula": formula}
+    keys = {name: values[name] for name in FIELDS if name in values}
+    keys["formula"] = formula
     if "density" in values:
         if "box" in values and values["model"] == "disks":
             keys.setdefault("disks", round(values["density"] * values["box"] ** 2))

@@ -1,31 +1,56 @@
 """A program's drive among disks: the midpoint rule, from one flight to the next.
 
 The body stands still meanwhile, as in velocity Verlet, so x and t are those of the step's end.
+Most flights have no hit, so each kick is planned a step ahead. A processor then works on it beside
+the flight, instead of waiting for it.
 """
 
-from numpy import float64
+from numpy import float64, int64
 
 from gpusim.kernels import records
 from gpusim.kernels.formula.functions import sign
 from gpusim.kernels.formula.machine import acceleration, halt_unless_finite, moment_at
 from gpusim.kernels.jit import strict_device
+from gpusim.kernels.physics.motion import body_moved
 from gpusim.kernels.records import Array, Record
 
 
 @strict_device
-def between_flights(point: Record, program: Array, body: Record) -> tuple[float64, float64]:
+def between_flights(point: Record, program: Array, body: Record) -> float64:
+    """The velocity after half a step. That after the whole is left in `next_velocity`."""
+    start, position, step = body.velocity, body.position, body.step
+    half, whole, tries = body.planned_half, body.planned_whole, 0
+    if start != body.next_velocity or step <= 1:
+        whole, tries = start, 2  # the first finds the midpoint for the second
+    while True:
+        midpoint, result = 0.5 * (start + whole), half
+        if tries == 0:
+            if halt_unless_finite(body, abs(half) + abs(whole)):
+                return start
+            body.next_velocity, midpoint = whole, whole + 0.5 * (whole - start)
+            start, position, step = whole, body_moved(position, whole), step + 1
+        half, whole = _kicked(point, program, body, (start, position, step), midpoint)
+        if tries == 0:
+            body.planned_half, body.planned_whole = half, whole
+            return result
+        tries -= 1
+
+
+@strict_device
+def _kicked(
+    point: Record,
+    program: Array,
+    body: Record,
+    state: tuple[float64, int64, int64],
+    midpoint: float64,
+) -> tuple[float64, float64]:
     """The velocity after half a step, and after a whole one."""
-    time, start = float64(body.step - point.burn_in_steps), body.velocity
-    moment, side = moment_at(point, program, body, float64(body.position), time), sign(start)
-    first = acceleration(point, program, body, moment, start, side)
-    second = acceleration(point, program, body, moment, start + 0.5 * first, side)
-    half, whole = start + 0.25 * (first + second), start + second
-    if point.drive == records.STICKY_PROGRAM and side * whole < 0:
-        stop, onward = (
-            -start / second,
-            acceleration(point, program, body, moment, float64(0), float64(0)),
-        )
-        half, whole = half if stop > 0.5 else onward * (0.5 - stop), onward * (1 - stop)
-    if halt_unless_finite(body, abs(half) + abs(whole)):
-        return start, start
+    start, position, step = state
+    moment = moment_at(point, program, body, float64(position), float64(step - point.burn_in_steps))
+    change = acceleration(point, program, body, moment, midpoint, sign(start))
+    half, whole = start + 0.5 * change, start + change
+    if point.drive == records.STICKY_PROGRAM and start * whole < 0:
+        stop = -start / change
+        onward = acceleration(point, program, body, moment, float64(0), float64(0))
+        return half if stop > 0.5 else onward * (0.5 - stop), onward * (1 - stop)
     return half, whole

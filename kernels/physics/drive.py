@@ -25,7 +25,7 @@ from gpusim.kernels.records import Array, Record
 @device
 def drive_before_flight(point: Record, body: Record) -> None:
     if point.drive >= records.PROGRAM:
-        _accelerate(body, body.velocity + body.pending_change)
+        _accelerate(body, body.next_velocity)
     else:
         _accelerate(body, _driven(point, body.velocity, body.angle))
 
@@ -34,9 +34,7 @@ def drive_before_flight(point: Record, body: Record) -> None:
 def drive_after_flight(point: Record, program: Array, body: Record) -> None:
     """A program is run once for this half step and the next."""
     if point.drive >= records.PROGRAM:
-        half, whole = between_flights(point, program, body)
-        _accelerate(body, half)
-        body.pending_change = whole - half
+        _accelerate(body, between_flights(point, program, body))
     else:
         _accelerate(body, _driven(point, body.velocity, body.angle))
 
@@ -44,7 +42,7 @@ def drive_after_flight(point: Record, program: Array, body: Record) -> None:
 @device
 def start_drive(point: Record, program: Array, body: Record) -> None:
     if point.drive >= records.PROGRAM:
-        body.pending_change = between_flights(point, program, body)[0] - body.velocity
+        body.next_velocity = between_flights(point, program, body)
 
 
 @device

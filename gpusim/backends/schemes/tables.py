@@ -45,7 +45,9 @@ def as_table(rows: Sequence[dict[str, Any]], record: np.dtype) -> NDArray[Any]:
     return table
 
 
-def disk_tables(setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
+def disk_tables(
+    setups: Sequence[Setup], cells_limit: int | None = None
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """The points, their edges and their programs."""
     outlines = [_edges(setup) for setup in setups]
     edges = np.zeros((len(setups), max(map(len, outlines)), 3), np.float32)
@@ -58,7 +60,7 @@ def disk_tables(setups: Sequence[Setup], cells_limit: int | None = None) -> list
     points = as_table(rows, records.POINT)
     points["edges"] = [len(outline) for outline in outlines]
     programs = program_table([setup.point for setup in setups], list(map(grid_units, setups)))
-    return [points, edges.view(records.EDGE)[..., 0], programs]
+    return points, edges.view(records.EDGE)[..., 0], programs
 
 
 def _gas(setup: Setup, cells_limit: int | None) -> dict[str, float]:
