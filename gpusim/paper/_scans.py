@@ -10,7 +10,6 @@ IDEAL = "ideal"  # a name with this ending is the same file in the ideal reservo
 
 _DISSIPATING = [0.03, 0.07, 0.15, 0.29]
 _PUMPING = [-0.13, -0.11, -0.09, -0.07, -0.03]
-_SIMPLE = [-0.03, -0.02, -0.01, *_DISSIPATING]
 _LIGHT = [5, 10, 20]
 _QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 384, "target_error": 0.1}
 _STANDARD_TARGET = {"duration": 100_000, "sample_interval": 1000, "target_error": 0.06}
@@ -26,12 +25,12 @@ _QUICK: dict[str, dict[str, Any]] = {
     "negative": {
         "mass": _LIGHT,
         "gamma_hat": _PUMPING,
-        "replicas": 16,
-        "duration": 40_000,
+        "replicas": 10,
+        "duration": 30_000,
         "burn_in": 15_000,
     },
     "positive": {**_QUICK_TARGET, "gamma_hat": _DISSIPATING},
-    "simple": {**_QUICK_TARGET, "gamma_hat": _SIMPLE},
+    "simple": {**_QUICK_TARGET, "gamma_hat": [-0.03, -0.02, *_DISSIPATING]},
     "paths": {"replicas": 100},
     "heavy": {"mass": 20, "replicas": 64},
     "fluctuations": {"replicas": 12, "burn_in": 15_000},
@@ -50,7 +49,11 @@ _STANDARD: dict[str, dict[str, Any]] = _QUICK | {
         "burn_in": 20_000,
     },
     "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 512},
-    "simple": {**_STANDARD_TARGET, "gamma_hat": _SIMPLE, "replicas": 512},
+    "simple": {
+        **_STANDARD_TARGET,
+        "gamma_hat": [-0.03, -0.02, -0.01, *_DISSIPATING],
+        "replicas": 512,
+    },
     "heavy": {"replicas": 1000},
 }
 _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250}
