@@ -1,3 +1,4 @@
+import os
 from contextlib import closing
 
 import pytest
@@ -27,6 +28,12 @@ def pytest_collection_modifyitems(items):
         return name.startswith(QUICKEST), [name.startswith(each) for each in ORDER].index(True)
 
     items.sort(key=rank)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power. Those that start the command in a new process still sync."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
 
 
 @pytest.fixture(scope="session")

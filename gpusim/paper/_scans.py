@@ -48,11 +48,11 @@ _STANDARD: dict[str, dict[str, Any]] = _QUICK | {
         "duration": 80_000,
         "burn_in": 20_000,
     },
-    "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 512},
+    "positive": {**_STANDARD_TARGET, "gamma_hat": _DISSIPATING, "replicas": 384},
     "simple": {
         **_STANDARD_TARGET,
         "gamma_hat": [-0.03, -0.02, -0.01, *_DISSIPATING],
-        "replicas": 512,
+        "replicas": 384,
     },
     "heavy": {"replicas": 1000},
 }

@@ -86,13 +86,15 @@ def _run(
     body_velocity = cuda.shared.array(1, float32)  # converted once, since float64 is slow
     # Each thread keeps its own clock, because the leader changes the body between barriers.
     step, base = body.step, int32(1)
-    stop, next_sample_step = min(body.stop, step + steps), body.next_sample_step
+    # Counting down from 32 bits saves registers.
+    left = int32(min(body.stop - step, steps))
+    left_at_sample = int32(max(left - (body.next_sample_step - step), -1))
     cuda.syncthreads()
     while True:
-        if step == next_sample_step:
+        if left == left_at_sample:
             _sample(point, body, sums, samples, gas)
-            next_sample_step += point.steps_per_sample
-        if step == stop:
+            left_at_sample = int32(max(left - point.steps_per_sample, -1))
+        if left == int32(0):
             return
         halted = False
         if is_leader:
@@ -119,7 +121,7 @@ def _run(
         drift_own_disks(point, gas)
         if is_leader:
             end_step(point, programs[body.point], body)
-        step, base = step + 1, int32(base + point.disks)
+        step, left, base = step + 1, int32(left - int32(1)), int32(base + point.disks)
 
 
 @device

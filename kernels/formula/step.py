@@ -18,17 +18,17 @@ from gpusim.kernels.records import Array, Record
 @strict_device
 def between_flights(point: Record, program: Array, body: Record) -> float64:
     """The velocity after half a step. That after the whole is left in `next_velocity`."""
-    start, position, step = body.velocity, body.position, body.step
-    half, whole, tries = body.planned_half, body.planned_whole, 0
-    if start != body.next_velocity or step <= 1:
+    start, half, whole, tries = body.velocity, body.planned_half, body.planned_whole, 0
+    if start != body.next_velocity or body.step <= 1:
         whole, tries = start, 2  # the first finds the midpoint for the second
     while True:
-        midpoint, result = 0.5 * (start + whole), half
+        midpoint, result, position = 0.5 * (start + whole), half, body.position
         if tries == 0:
             if halt_unless_finite(body, abs(half) + abs(whole)):
                 return start
             body.next_velocity, midpoint = whole, whole + 0.5 * (whole - start)
-            start, position, step = whole, body_moved(position, whole), step + 1
+            start, position = whole, body_moved(position, whole)
+        step = body.step + (tries == 0)
         half, whole = _kicked(point, program, body, (start, position, step), midpoint)
         if tries == 0:
             body.planned_half, body.planned_whole = half, whole

@@ -36,7 +36,7 @@ def test_the_ideal_reservoir_gives_back_eq_6_and_the_paper_s_asymmetry():
         assert gas.warnings.item() == []
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_the_paper_s_gas_of_points_has_its_own_coefficients(capsys):
     """An independent C program measured the expected values."""
     with pytest.raises(SystemExit, match="0"):

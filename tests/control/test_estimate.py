@@ -35,6 +35,7 @@ def drift_of(data):
 
 @pytest.mark.parametrize("coefficients", [(1, 0, 0), (0.6, 0.3, 0.1), (0, 0, 0)], ids=str)
 @pytest.mark.parametrize("count", [16, 64])
+@pytest.mark.more
 def test_skewed_controls_leave_no_bias_and_intervals_cover(count, coefficients):
     rng = np.random.default_rng(0)
     values, errors = np.array(

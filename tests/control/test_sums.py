@@ -58,6 +58,7 @@ def test_the_control_follows_the_displacement(cpu, gas):
 @pytest.mark.parametrize(
     "shape", [{"theta": math.pi / 2}, {"vertices": IRREGULAR}], ids=["rod", "irregular"]
 )
+@pytest.mark.more
 def test_it_does_so_for_any_convex_body(cpu, shape):
     displacement, totals = sums_of(cpu, replace(GASES["awake points"], **shape), 200, 500)
     assert 1 - np.corrcoef(displacement, totals["drift_control"])[0, 1] ** 2 < 0.2
@@ -81,7 +82,7 @@ def test_its_mean_is_zero_even_with_a_wrong_table(cpu, wrong_table, gas):
     ],
     ids=["formula of v", "formula of x and t", "load", "inelastic"],
 )
-@pytest.mark.more
+@pytest.mark.slow
 def test_it_gains_without_bias_under_any_force_and_hit(cpu, keys):
     displacement, totals = sums_of(cpu, replace(GASES["awake points"], **keys), 2000, 500)
     assert 1 - np.corrcoef(displacement, totals["drift_control"])[0, 1] ** 2 < 0.2

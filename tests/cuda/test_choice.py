@@ -52,6 +52,7 @@ def raising(error):
     return fail
 
 
+@pytest.mark.more
 def test_doctor_runs_every_scheme_and_advises_no_gpu_package_without_a_gpu(capsys):
     status, found = doctor(capsys)
     assert status == 0

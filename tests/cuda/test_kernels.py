@@ -31,7 +31,12 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+def by_cost(case):
+    """Each size of kernel takes half a minute to compile."""
+    return pytest.param(case, marks=pytest.mark.more) if CASES[case][0].disks > 1000 else case
+
+
+@pytest.mark.parametrize("case", list(map(by_cost, CASES)))
 def test_no_order_of_threads_finds_a_race_or_changes_a_bit(cuda, launches, case):
     point, kernel = CASES[case]
     setup = Setup.create(
@@ -53,6 +58,7 @@ def test_short_trajectories_agree_with_numpy(cuda, numpy, case):
     assert totals["body_collisions"].sum() >= 4
 
 
+@pytest.mark.more
 def test_ten_thousand_disks_follow_the_cpu_from_global_memory(cuda, cpu):
     setup = Setup.create(replace(crowd(10_001), width=100.0), sample_interval=0.6, burn_in=0)
     ours, theirs = (measure(backend, setup, replicas=1, samples=1) for backend in (cuda, cpu))
@@ -91,6 +97,7 @@ def test_the_steady_state_matches_the_reference(cuda):
         assert_agrees(mean_and_error(total / 500), expected, resolving=share * row[name])
 
 
+@pytest.mark.more
 def test_doctor_finds_that_every_kernel_follows_the_cpu(launches):
     with launch_settings(checks=False):
         findings = list(diagnose())

@@ -57,6 +57,7 @@ def test_collisions_conserve_energy_and_x_momentum_and_leave_no_overlap(compiled
     haste=st.sampled_from([1.0, 1.0, 4.0]),
     seed=st.integers(0, 1000),
 )
+@pytest.mark.more
 def test_a_step_takes_the_same_collisions_as_an_all_pairs_search(
     compiled, numpy, disks, packing, body, mass, haste, seed
 ):

@@ -49,12 +49,17 @@ def check(folder, row, total_time, resolves_drift=True, **keys):
     return found
 
 
-@pytest.mark.parametrize("row", [row for row in DISKS if row["disks"] == 32], ids=label)
-@pytest.mark.more
-def test_each_drive_matches_the_reference_among_32_disks(tmp_path, row):
+def by_cost(row):
+    if 0.005 < abs(row["mean_velocity"]) < 0.1:
+        return pytest.param(row, 1.2e6, marks=pytest.mark.slow, id=label(row))
+    return pytest.param(row, 3e5, marks=pytest.mark.more, id=label(row))
+
+
+@pytest.mark.parametrize(("row", "time"), [by_cost(row) for row in DISKS if row["disks"] == 32])
+def test_each_drive_matches_the_reference_among_32_disks(tmp_path, row, time):
     """Three rows differ only in their step, which they are then run with."""
     step = {"dt": row["dt"]} if row.get("gamma_hat") == 0.6 else {}
-    check(tmp_path, row, 1.2e6 if 0.005 < abs(row["mean_velocity"]) < 0.1 else 3e5, **step)
+    check(tmp_path, row, time, **step)
 
 
 @pytest.mark.slow
@@ -70,6 +75,7 @@ def test_the_paper_s_settings_give_a_friction_of_0_066(tmp_path):
 
 
 @pytest.mark.parametrize("row", [POINTS[4], POINTS[8]], ids=label)
+@pytest.mark.more
 def test_sleeping_points_match_the_reference(tmp_path, row):
     check(tmp_path, row, 8e6, resolves_drift=row["mass"] == 5)
 

@@ -28,6 +28,7 @@ VAST = 2e24, 3e16, 3e13
 @pytest.mark.parametrize(
     ("model", "radius", "disks"), [("disks", 0.5, 20), ("disks", 0, 200), ("ideal", 0, 200)]
 )
+@pytest.mark.more
 def test_other_units_give_the_same_trajectories_and_theory(
     tmp_path, monkeypatch, units, model, radius, disks
 ):

@@ -66,7 +66,7 @@ def test_it_has_the_built_in_s_statistics(backend, cpu, kind):
     point = Point(kind=kind, **STRONG_DRIVES[kind] | strength, **gas)
     with launch_settings(checks=False):
         ours, theirs = (
-            measure(on, Setup.create(each, sample_interval=100.0, burn_in=10.0), 200, 1)
+            measure(on, Setup.create(each, sample_interval=100.0, burn_in=10.0), 250, 1)
             for on, each in ((backend, as_formula(point)), (cpu, point))
         )
     square = [mean_and_error(each.totals["square_velocity_integral"]) for each in (ours, theirs)]

@@ -39,12 +39,16 @@ def test_the_solver_matches_the_reference(row):
     assert solution.moment(2) == pytest.approx(row["exact_square_velocity"], rel=1e-6)
 
 
-@pytest.mark.parametrize("row", FORCES, ids=lambda row: row["formula"])
-@pytest.mark.more
-def test_sampling_matches_the_reference(tmp_path, row):
+def by_cost(row):
+    is_weak = abs(row["exact_velocity"]) < 0.01
+    marks = pytest.mark.slow if is_weak else pytest.mark.more
+    return pytest.param(row, 4e6 if is_weak else 4e5, marks=marks, id=row["formula"])
+
+
+@pytest.mark.parametrize(("row", "duration"), list(map(by_cost, FORCES)))
+def test_sampling_matches_the_reference(tmp_path, row, duration):
     """The heaviest body's drift would take 1e11 time units to resolve."""
     drift, square = row["exact_velocity"], row["exact_square_velocity"]
-    duration = 4e6 if abs(drift) < 0.01 else 4e5
     scan = gpusim.Scan(
         model="ideal", **keys_of(row), replicas=100, duration=duration, sample_interval=1e4
     )
@@ -55,9 +59,10 @@ def test_sampling_matches_the_reference(tmp_path, row):
 
 
 @pytest.mark.parametrize("row", reference_rows("disk_forces.csv"), ids=["inelastic", "load"])
-@pytest.mark.more
+@pytest.mark.slow
 def test_hard_disks_match_the_reference(tmp_path, row):
-    check(tmp_path, row, 1.2e6)
+    """The step is the reference's: a shorter one resolves more of an inelastic disk's rehits."""
+    check(tmp_path, row, 1.2e6, dt=row["dt"])
 
 
 def test_the_granular_ratchet_has_its_heavy_limit():
@@ -77,7 +82,7 @@ def test_a_trap_holds_half_a_kT(tmp_path, reservoir):
 
 
 @pytest.mark.parametrize("reservoir", RESERVOIRS)
-@pytest.mark.more
+@pytest.mark.slow
 def test_a_lopsided_periodic_potential_alone_gives_no_drift(tmp_path, reservoir):
     """The bound is set beside the drift that inelastic hits give in the same gas."""
     scan = gpusim.Scan(**RESERVOIRS[reservoir], mass=2, formula="0.5*cos(x/3) + 0.3*cos(2*x/3)")

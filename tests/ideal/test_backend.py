@@ -19,7 +19,7 @@ def test_totals_that_need_disks_are_nan(cpu):
     totals = measure(cpu, Setup.create(Point(model="ideal")), 2, 1).totals
     missing = {name for name in TOTALS if np.isnan(totals[name]).all()}
     of_a_gas = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
-    assert missing == {*of_a_gas, *CONTROLS}
+    assert missing == {*of_a_gas, *CONTROLS, "start_position"}
 
 
 def test_a_run_loses_nothing_after_a_long_way(cpu):

@@ -42,6 +42,7 @@ def test_every_scheme_runs_as_sse4_and_its_portable_code_compiles_for_aarch64(cp
     assert ".4s" in str(results["gpusim.kernels.cpu.hard_disks._advance"])
 
 
+@pytest.mark.skipif(binding.get_host_cpu_features().get("avx512f"), reason="the others run it")
 def test_every_kernel_compiles_for_avx512(tmp_path):
     results = as_processor("skylake-avx512", "+avx512f,+avx512vl", "compile", tmp_path)
     for scheme in ("hard_disks", "sleeping_points"):

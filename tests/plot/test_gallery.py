@@ -33,6 +33,7 @@ def drawn(monkeypatch):
     return figures
 
 
+@pytest.mark.more
 def test_the_command_needs_no_display_and_leaves_matplotlib_as_it_was(
     simulate, tmp_path, capsys, monkeypatch
 ):

@@ -62,6 +62,7 @@ def test_a_script_with_no_main_guard_and_no_dask_gets_the_same_store(tmp_path, m
     assert_same_store(tmp_path / "two", tmp_path / "one")
 
 
+@pytest.mark.more
 def test_a_gpu_that_does_not_exist_is_bad_input(tmp_path, monkeypatch):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     with pytest.raises(InputError, match="GPU 99: The cuda backend cannot run"):

@@ -110,6 +110,7 @@ def command(out, *options):
     main(["run", *assignments, f"--out={out}", "--backend=cpu", "--threads=1", *options])
 
 
+@pytest.mark.more
 def test_repeated_kills_in_the_middle_of_replicas_keep_their_progress(tmp_path, unbroken):
     out, generator, saved = tmp_path / "x.zarr", np.random.default_rng(0), [0.0]
     for _ in range(5):

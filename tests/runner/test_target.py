@@ -80,6 +80,7 @@ def test_decisions_do_not_depend_on_batches_or_interruptions(tmp_path, stand_in)
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_a_store_with_a_target_extends_exactly(first, second, tmp_path, stand_in):
     stand_in.batch = 1000
     run(SCAN.replace(**second), tmp_path / "whole")
@@ -100,7 +101,7 @@ def test_replicas_are_kept_when_fewer_would_now_do(tmp_path, stand_in):
 
 
 @pytest.mark.parametrize("signal", [0, 1, 2, 3, 4, 6, 12])
-@pytest.mark.more
+@pytest.mark.slow
 def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     """`signal` is the true mean in standard errors at the cap. The target is a careless one."""
     generator, scan, runs = np.random.default_rng(1), Scan(duration=500, target_error=0.5), 3000

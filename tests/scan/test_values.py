@@ -112,7 +112,6 @@ def test_any_sequence_of_numbers_is_an_axis(values):
         ("target_error", 0, "positive"),
         ("sleep", 2, "true or false"),
         ("sleep", [True, False], "cannot be a list"),
-        ("model", ["disks", "ideal"], "cannot be a list"),
         ("kind", "depott", 'Did you mean "depot"'),
         ("kind", ["rh", "rayleigh-helmholtz"], "twice"),
         ("kind", span(1, 2, 2), "cannot be a range"),

@@ -7,6 +7,7 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
+from gpusim.store._rebuild import is_swapping
 from tests.support.stores import assert_same_store, open_plainly, run, steps_of
 
 SCAN = Scan(mass=[5, 20], replicas=13, duration=2500, burn_in=100)
@@ -69,6 +70,7 @@ def test_damage_is_not_carried_into_an_extension(pair, tmp_path):
 
 @pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize("key", ["position/c/1/0/1", "displacement/c/1/0"])
+@pytest.mark.more
 def test_reading_a_bad_chunk_names_it_and_says_to_run_again(key, harm, pair):
     HARMS[harm](pair[0] / key)
     data = gpusim.open(pair[0])
@@ -112,6 +114,8 @@ def test_a_disk_that_fills_at_any_moment_loses_nothing(pair, tmp_path, monkeypat
         except GpusimError as error:
             assert "is full" in str(error)
             assert not isinstance(error, InputError)
+        if is_swapping(pair[0]):  # finishing that takes a write, so the user must first free space
+            writes = itertools.count(-1000)
         kept = gpusim.open(pair[0]).position.sel(held.position.coords)
         assert (kept == held.position).all()
     assert room > 100

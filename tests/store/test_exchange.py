@@ -71,11 +71,18 @@ def test_the_same_replicas_count_once_and_at_their_longest(jobs, tmp_path):
     assert completeness(again) == 1
 
 
+def test_models_become_an_axis(jobs, tmp_path):
+    paths = jobs({}, {"model": "ideal"})
+    merged = gpusim.merge(paths, tmp_path / "all.zarr")
+    for model, path in zip(("disks", "ideal"), paths, strict=True):
+        np.testing.assert_array_equal(merged.position.sel(model=model), gpusim.open(path).position)
+
+
 @pytest.mark.parametrize(
     ("change", "problem"),
     [
         ({"sample_interval": 250}, "differ in sample_interval"),
-        ({"model": "ideal"}, "differ in model"),
+        ({"vertices": [[0, 0], [4, -1], [4, 1]]}, "differ in vertices"),
     ],
 )
 def test_what_cannot_be_one_grid_is_refused(change, problem, jobs, tmp_path):

@@ -27,6 +27,7 @@ pytestmark = pytest.mark.usefixtures("stand_in", "small_blocks")
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_extending_computes_only_what_is_new_and_equals_an_unbroken_run(
     replicas, change, tmp_path, stand_in
 ):
@@ -51,6 +52,7 @@ def test_extending_computes_only_what_is_new_and_equals_an_unbroken_run(
     ],
     ids=str,
 )
+@pytest.mark.more
 def test_other_ways_of_saying_the_stored_scan_are_recognised(first, second, tmp_path, stand_in):
     run(BASE.replace(**first), tmp_path / "grown")
     second = BASE.replace(**second)

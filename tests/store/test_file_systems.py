@@ -27,6 +27,7 @@ def no_locks(monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
 
 
+@pytest.mark.more
 def test_a_run_paused_at_any_write_stops_once_another_has_taken_over(no_locks, tmp_path):
     """The second run happens within one of the first one's system calls."""
     run(SECOND, tmp_path / "whole")
@@ -97,6 +98,7 @@ def test_stale_handles_are_opened_again(tmp_path, monkeypatch, caplog):
 
 @pytest.mark.parametrize("module", [_repair, _transfer], ids=["verifying", "extending"])
 @pytest.mark.parametrize("cause", ["SIGTERM", "time limit"])
+@pytest.mark.more
 def test_a_slow_start_heeds_a_stop(cause, module, tmp_path, monkeypatch):
     run(FIRST, tmp_path / "x")
     before, read, reads = files_of(tmp_path / "x"), module.read_pieces, []

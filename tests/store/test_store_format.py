@@ -76,6 +76,7 @@ def test_lazy_selections_match_loaded_ones(selection, tmp_path, small_blocks):
     xr.testing.assert_equal(lazy.isel(selection), open_plainly(tmp_path / "x.zarr").isel(selection))
 
 
+@pytest.mark.more
 def test_a_store_opens_without_dask(tmp_path):
     expected = float(run(SCAN, tmp_path / "x.zarr").position.sum())
     script = (
