@@ -10,6 +10,7 @@ from tests.support.cuda_emulator import emulated_gpu
 # other runs what needs none. The quickest come last, so that both finish together.
 ORDER = [
     "engine/test_replay",
+    "machines",
     "store",
     "theory",
     "runner/test_kills",

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 from zarr.storage import LocalStore
 
 from gpusim.backends.base import CONTROLS, DISK_TOTALS
@@ -69,7 +70,7 @@ class Source:
         finally:
             _asked.reset(outer)
         for key in sorted(key for key, found in asked.items() if not found):
-            if self._is_due(name, key):
+            if self._is_due(name, key) and not self._may_be_zeros(name):
                 if not (self.root / key).exists():
                     raise DamageError(self.root / key)
                 return self.read(name, indexers)  # a running scan has written it this moment
@@ -107,6 +108,13 @@ class Source:
             if name in group:
                 is_due = is_due & self._unchecked(group[group.index(name) - 1], region).notnull()
         return bool(is_due.any())
+
+    def _may_be_zeros(self, name: str) -> bool:
+        """Older releases of xarray fill with 0, which all but the body's motion can hold."""
+        has_moved = name in (*SAMPLED, "displacement") and self._unchecked("time", {}).max() != 0
+        if has_moved or self.data.variables[name].dtype.kind != "f":
+            return False
+        return bool(zarr.open_array(self.root / name, mode="r").fill_value == 0)
 
     def _unchecked(self, name: str, region: dict[str, slice]) -> xr.Variable:
         if name not in self.data.variables:

@@ -86,7 +86,7 @@ def test_the_dry_run_says_where_the_control_is_on():
     assert "noise control   on at 50% of the points" in str(gpusim.runner.dry_run(scan))
 
 
-@pytest.mark.more
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"gamma_hat": 0}, {"theta": "90 deg"}], ids=["undriven", "rod"])
 def test_no_drift_shows_where_there_is_none(tmp_path, keys):
     """The driven triangle's is 0.0098."""

@@ -18,7 +18,7 @@ def compressibility(point, totals, duration):
     return 1 + totals["virial"] / (2 * point.disks * point.kT * duration)
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_an_undriven_body_has_the_gas_s_temperature_and_does_not_drift(cpu):
     point = Point(disks=32, box=40.0, mass=5.0)
     segment = measure(cpu, Setup.create(point, sample_interval=500.0), replicas=128, samples=16)

@@ -25,7 +25,7 @@ SMALL = Scan(
 )
 LARGER = SMALL.replace(mass=[20, 10, 5], replicas=4, duration=50)
 LONG = {"disks": 32, "box": 40, "replicas": 6, "duration": 20_000, "burn_in": 100}
-STRIDES = [17, pytest.param(1, marks=pytest.mark.slow)]
+STRIDES = [29, pytest.param(1, marks=pytest.mark.slow)]
 
 
 def run_and_die(scan, out, count):

@@ -119,7 +119,7 @@ def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     "keys",
     [
         {"replicas": 64},
-        {"replicas": 512, "target_error": 0.2},
+        pytest.param({"replicas": 512, "target_error": 0.2}, marks=pytest.mark.slow),
         pytest.param({"replicas": 512, "target_absolute_error": 0.047}, marks=pytest.mark.slow),
     ],
     ids=str,

@@ -12,7 +12,7 @@ from tests.support.stores import files_of, open_plainly, run, succeed
 
 SCAN = Scan(mass=[5, 20], gamma_hat=0.1, replicas=13, duration=2500, burn_in=100)
 
-pytestmark = pytest.mark.usefixtures("stand_in", "small_blocks")
+pytestmark = [pytest.mark.more, pytest.mark.usefixtures("stand_in", "small_blocks")]
 
 
 @pytest.fixture

@@ -147,6 +147,19 @@ def test_a_published_copy_reports_a_lost_chunk(name, store):
         gpusim.open(store).load()
 
 
+def test_a_copy_that_is_filled_with_zero_lacks_no_chunk_of_zeros(original, tmp_path):
+    """Older releases of xarray write these."""
+    data = gpusim.open(original).load()
+    for name in ("status", "load", "position"):
+        data[name].encoding["fill_value"] = 0.0
+    copy = saved(data, tmp_path / "c.zarr")
+    assert not (copy / "load" / "c").exists()
+    assert_same_numbers(summary(copy), summary(original))
+    shutil.rmtree(copy / "position" / "c")
+    with pytest.raises(GpusimError, match="is missing"):
+        gpusim.open(copy).load()
+
+
 def subsets(size):
     return st.lists(st.integers(0, size - 1), min_size=1, unique=True)
 
