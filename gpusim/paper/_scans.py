@@ -54,7 +54,7 @@ _STANDARD: dict[str, dict[str, Any]] = _QUICK | {
         "gamma_hat": [-0.03, -0.02, -0.01, *_DISSIPATING],
         "replicas": 384,
     },
-    "heavy": {"replicas": 1000},
+    "heavy": {"replicas": 640},
 }
 _TINY = {"replicas": 3, "duration": 1500, "sample_interval": 250, "burn_in": 250}
 _TINY_FRICTION = {"replicas": 16, "duration": 40_000}  # other scans need it to be measurable

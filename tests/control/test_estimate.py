@@ -108,7 +108,7 @@ def test_the_paper_s_body_has_the_reference_drift(tmp_path):
 @pytest.mark.slow
 def test_the_heaviest_body_has_the_drift_of_an_independent_program(tmp_path):
     """A C program with another table gives 0.000926(27). The paper's asymmetry gives 0.000567."""
-    scan = gpusim.Scan(radius=0, mass=100, gamma_hat=0.29, replicas=1000, duration=150_000)
+    scan = gpusim.Scan(radius=0, mass=100, gamma_hat=0.29, replicas=1300, duration=150_000)
     assert_agrees(drift_of(run(scan, tmp_path)), (0.000926, 0.000027), resolving=0.00036)
 
 

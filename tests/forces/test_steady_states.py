@@ -39,16 +39,12 @@ def test_the_solver_matches_the_reference(row):
     assert solution.moment(2) == pytest.approx(row["exact_square_velocity"], rel=1e-6)
 
 
-def by_cost(row):
-    is_weak = abs(row["exact_velocity"]) < 0.01
-    marks = pytest.mark.slow if is_weak else pytest.mark.more
-    return pytest.param(row, 4e6 if is_weak else 4e5, marks=marks, id=row["formula"])
-
-
-@pytest.mark.parametrize(("row", "duration"), list(map(by_cost, FORCES)))
-def test_sampling_matches_the_reference(tmp_path, row, duration):
+@pytest.mark.parametrize("row", FORCES, ids=lambda row: row["formula"])
+@pytest.mark.more
+def test_sampling_matches_the_reference(tmp_path, row):
     """The heaviest body's drift would take 1e11 time units to resolve."""
     drift, square = row["exact_velocity"], row["exact_square_velocity"]
+    duration = max(4e6, 2e5 * row["mass"]) if abs(drift) < 0.01 else 4e5
     scan = gpusim.Scan(
         model="ideal", **keys_of(row), replicas=100, duration=duration, sample_interval=1e4
     )
