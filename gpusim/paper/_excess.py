@@ -102,7 +102,7 @@ def _against_mass(study: Study, ax: Axes) -> None:
     ax.axhline(1, color=look.GREY, linestyle=":", linewidth=0.9)
     ax.set(ylabel="drift / the paper's first order", title="(a) the approach to a heavy body")
     _logarithmic(ax, "$M$", list(by_mass))
-    ax.legend(loc="lower right")
+    ax.legend(loc=(0.01, 0.15))
 
 
 def _joined(number: int) -> dict[str, Any]:
