@@ -30,6 +30,8 @@ class StepCost:
     lane_instructions: float
     float64_instructions: float
     barriers: float
+    chain: float
+    sectors: float  # of global and local memory
     disk_bytes: float  # of global memory
     argument_types: tuple
 
@@ -64,6 +66,8 @@ def cost_of_step(setup, steps=1024, kernel=None):
         per_step(lambda counts: counts.lane_instructions),
         per_step(lambda counts: counts.float64_instructions),
         per_step(lambda counts: counts.barriers),
+        per_step(lambda counts: counts.chain),
+        per_step(lambda counts: counts.global_sectors + counts.local_sectors),
         per_step(lambda counts: getattr(counts.traffic.get("disks"), "bytes", 0)),
         launches[-1].argument_types,
     )

@@ -1,7 +1,7 @@
 """What a launch executed."""
 
 from collections import Counter
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, fields
 
 # These only carry a float64's bits, and do not use the slow float64 units.
 _MOVES = {"mov", "ld", "ldu", "st", "selp"}
@@ -15,6 +15,7 @@ class Traffic:
     stores: int = 0
     atomics: int = 0
     bytes: int = 0
+    sectors: int = 0  # of 32 bytes, each once for a warp's instruction
 
     def __add__(self, other):
         return Traffic(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -26,6 +27,9 @@ class Counts:
     thread_instructions: int = 0  # summed over the lanes that were active
     float64_instructions: int = 0  # the float64 arithmetic among thread_instructions
     barriers: int = 0  # once for a block
+    chain: int = 0  # the slowest warp's instructions from barrier to barrier, summed over blocks
+    global_sectors: int = 0
+    local_sectors: int = 0
     by_opcode: Counter = field(default_factory=Counter)  # warp_instructions, split up
     by_line: Counter = field(default_factory=Counter)  # the same, by line of the PTX
     traffic: dict = field(default_factory=dict)
@@ -38,12 +42,7 @@ class Counts:
     def __add__(self, other):
         names = self.traffic | other.traffic
         return Counts(
-            self.warp_instructions + other.warp_instructions,
-            self.thread_instructions + other.thread_instructions,
-            self.float64_instructions + other.float64_instructions,
-            self.barriers + other.barriers,
-            self.by_opcode + other.by_opcode,
-            self.by_line + other.by_line,
+            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)[:-1]),
             {n: self.traffic.get(n, Traffic()) + other.traffic.get(n, Traffic()) for n in names},
         )
 

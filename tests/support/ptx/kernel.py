@@ -15,7 +15,8 @@ from .translator import Translation
 
 ORDERS = ("ascending", "descending", "shuffled")
 
-_TRAFFIC = ["loads", "stores", "atomics", "bytes"]
+_TRAFFIC = ["loads", "stores", "atomics", "bytes", "sectors"]
+_SUMS = ["barriers", "chain", "local_sectors"]
 _REGION = np.dtype([(name, "u8") for name in ["start", "size", *_TRAFFIC, "history", "shift"]])
 # A library keeps its launch in global variables, and equal kernels share a library.
 _ONE_LAUNCH_AT_A_TIME = threading.Lock()
@@ -40,7 +41,8 @@ class _Launch(ctypes.Structure):
         ("block", c_uint32 * 3),
         *((name, c_void_p) for name in ["arguments", "variables", "shared", "global_", "visits"]),
         *((name, c_uint64) for name in ["shared_count", "global_count", "order", "seed"]),
-        *((name, c_uint64) for name in ["checks", "counting", "branch_budget", "barriers"]),
+        *((name, c_uint64) for name in ["checks", "counting", "branch_budget"]),
+        *((name, c_uint64) for name in _SUMS),
         ("fault_line", c_uint64),
         ("fault", c_char * 256),
     )
@@ -121,7 +123,9 @@ class Kernel:
 
     def _counts(self, launch, tables):
         counts = count_instructions(self._translation.blocks, tables["visits"].tolist())
-        counts.barriers = launch.barriers
+        for name in _SUMS:
+            setattr(counts, name, getattr(launch, name))
         for start, *traffic in tables["global_"][["start", *_TRAFFIC]].tolist():
             counts.traffic[start] = Traffic(*traffic)
+            counts.global_sectors += counts.traffic[start].sectors
         return counts

@@ -108,7 +108,7 @@ class Translation:
     def _program(self):
         rows = "".join(
             f"    {{block_{b.index}, {b.rank}, {b.repeat_rank}, "
-            f"{b.instructions[0].line if b.instructions else 0}}},\n"
+            f"{b.instructions[0].line if b.instructions else 0}, {len(b.instructions)}}},\n"
             for b in self.blocks
         )
         entry = self._entries[self.module.kernel.name].index

@@ -30,6 +30,7 @@ void *global_memory(Thread *t, u64 address, u32 size, AccessKind kind, u32 line)
     check_alignment(t, address, size, line);
     region->accesses[kind]++;
     region->bytes += size;
+    if (launch.counting) region->sectors += new_global_sectors(address, line);
     if (launch.checks) check_access(t, region, address - region->start, size, kind, line);
     return (void *)address;
 }
@@ -38,6 +39,7 @@ void *local_memory(Thread *t, u64 address, u32 size, AccessKind kind, u32 line) 
     if (address >= program.local_bytes || address + size > program.local_bytes)
         fault(t, line, "out-of-bounds local %s", ACCESS_NAMES[kind]);
     check_alignment(t, address, size, line);
+    if (launch.counting) launch.local_sectors += new_local_sectors(t, address, size, line);
     return t->frame + address;
 }
 

@@ -60,7 +60,7 @@ typedef struct {
 
 typedef struct {
     u32 (*run)(Thread *); /* returns the next block */
-    u32 rank, repeat_rank, line;
+    u32 rank, repeat_rank, line, instructions;
 } BasicBlock;
 
 typedef struct {
@@ -72,7 +72,7 @@ typedef struct {
 typedef struct {
     u64 start, size;
     u64 accesses[3]; /* by AccessKind */
-    u64 bytes;
+    u64 bytes, sectors;
     struct History *history; /* one for each 2^shift bytes */
     u64 shift;
 } Region;
@@ -88,7 +88,8 @@ typedef struct {
     Region *shared, *global; /* the global ones sorted by start */
     Visits *visits;
     u64 shared_count, global_count, order, seed;
-    u64 checks, counting, branch_budget, barriers;
+    u64 checks, counting, branch_budget;
+    u64 barriers, chain, local_sectors;
     u64 fault_line;
     char fault[256];
 } Launch;
@@ -107,6 +108,11 @@ void *shared_memory(Thread *t, u32 address, u32 size, AccessKind kind, u32 line)
 void *global_memory(Thread *t, u64 address, u32 size, AccessKind kind, u32 line);
 void *local_memory(Thread *t, u64 address, u32 size, AccessKind kind, u32 line);
 void *generic_memory(Thread *t, u64 address, u32 size, AccessKind kind, u32 line);
+
+/* sectors.c: each counts the sectors that no lane has touched at this instruction yet. */
+void forget_sectors(void);
+u32 new_global_sectors(u64 address, u32 line);
+u32 new_local_sectors(const Thread *t, u64 address, u32 size, u32 line);
 
 /* races.c */
 void check_access(Thread *t, Region *region, u64 offset, u32 size, AccessKind kind, u32 line);

@@ -76,7 +76,7 @@ static void run_threads(void) {
 
 /* Runs the lowest-ranked basic block (see flow.py) on all the lanes that have reached it.
    Returns 0 if no lane can run. */
-static int step_warp(Thread **warp, const u32 *lanes, u32 width) {
+static int step_warp(Thread **warp, const u32 *lanes, u32 width, u64 *issued) {
     Thread *leader = NULL;
     for (u32 lane = 0; lane < width; lane++)
         if (warp[lane]->state == RUNNING && (!leader || warp[lane]->rank < leader->rank))
@@ -86,6 +86,8 @@ static int step_warp(Thread **warp, const u32 *lanes, u32 width) {
     u32 current = leader->next, rank = leader->rank, stopped = 0;
     const BasicBlock *block = &program.blocks[current];
     launch.visits[current].warps++;
+    *issued += block->instructions;
+    forget_sectors();
     for (u32 i = 0; i < width; i++) {
         Thread *t = warp[lanes[i]];
         if (t->state != RUNNING || t->rank != rank) continue;
@@ -100,17 +102,22 @@ static int step_warp(Thread **warp, const u32 *lanes, u32 width) {
     return 1;
 }
 
+/* Up to the next barrier, which the block passes when its slowest warp gets there. */
 static void run_warps_in_lockstep(void) {
     if (launch.order == SHUFFLED) shuffle_turns();
     u32 finished_warps = 0;
+    u64 longest = 0;
     for (u32 i = 0; i < block_size; i++) {
         u32 warp = turns[i] / WARP_SIZE, lanes[WARP_SIZE], width = 0;
         if (finished_warps >> warp & 1) continue;
         finished_warps |= 1u << warp;
         for (u32 j = i; j < block_size; j++)
             if (turns[j] / WARP_SIZE == warp) lanes[width++] = turns[j] % WARP_SIZE;
-        while (step_warp(threads + warp * WARP_SIZE, lanes, width)) continue;
+        u64 issued = 0;
+        while (step_warp(threads + warp * WARP_SIZE, lanes, width, &issued)) continue;
+        if (issued > longest) longest = issued;
     }
+    launch.chain += longest;
 }
 
 static void run_block(void) {
