@@ -52,6 +52,9 @@ TASK_FIELDS = [
     ("stop", np.int64),
     ("next_sample_step", np.int64),
     ("next_sample_row", np.int64),
+    ("allowance", np.int64),  # predictions that this launch may still make; see flight.effort
+    ("effort", np.int64),  # those made in the step that is under way, or 0 between steps
+    ("reached", np.float32),  # the time within that step
     ("point", np.uint32),  # row in the table of points
     ("number", np.uint32),  # among its point's replicas
     ("stack", np.float64, (STACK,)),  # working space, kept out of a GPU's scarce registers

@@ -1,6 +1,6 @@
 """What the runner hands to a backend, and what it gets back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
@@ -83,6 +83,28 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Leg:
+    """A segment without its state. Totals are worked out on request, since few are wanted."""
+
+    first_sample: int
+    position: NDArray[np.float64]
+    velocity: NDArray[np.float64]
+    totals: Callable[[], dict[str, NDArray[np.float64]]]
+
+
+class Course(Protocol):
+    """Ensembles that stay where they are computed, from one call to the next."""
+
+    computing_seconds: float  # the part of the last call that grows with its steps
+
+    def advance(self, stops: Sequence[int]) -> list[Leg]:
+        """Bring each ensemble to a step. One that is there already stays as it is."""
+
+    def finish(self) -> list[Ensemble]:
+        """The ensembles as they are now, which ends the course."""
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """An ensemble in physical units. The box spans -box/2 to box/2; the body is at y = 0."""
 
@@ -98,6 +120,7 @@ class Backend(Protocol):
     name: str
     hardware: str
     state_format: str  # backends that agree on this can continue each other's checkpoints
+    has_own_memory: bool  # so that states take long to bring back from a course
 
     def batch_replicas(self, setup: Setup) -> int:
         """How many such replicas keep the device busy in one call, within its memory."""
@@ -105,12 +128,15 @@ class Backend(Protocol):
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         """Replicas at step 0, drawn from equilibrium."""
 
-    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
-        """Advance each ensemble to the given later step, leaving the inputs unchanged.
+    def hold(self, ensembles: Sequence[Ensemble]) -> Course:
+        """Take in copies of ensembles, which may be of different points.
 
-        Ensembles may be of different points. The call blocks without holding the GIL. With two
-        threads calling, one's copying and writing overlap the other's computing.
+        Its calls block without holding the GIL. With a course in each of two threads, one's
+        copying and writing overlap the other's computing.
         """
+
+    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
+        """Advance each ensemble to the given later step, leaving the inputs unchanged."""
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         """Where everything is. Needs disks, and none asleep."""

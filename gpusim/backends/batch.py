@@ -1,19 +1,21 @@
 """Ensembles of one scheme, laid out as a kernel's arguments."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import TOTALS, Ensemble, Segment
+from gpusim.backends.base import TOTALS, Ensemble, Leg
 from gpusim.kernels import records
+from gpusim.model import Setup
 
 if TYPE_CHECKING:
     from gpusim.backends.schemes.base import Scheme, State
 
-Request = tuple[Ensemble, int]
+ENDLESS = 2**62  # an allowance that only a GPU's launch needs to lower
 
 
 def new_replicas(record: np.dtype, first_replica: int, count: int) -> NDArray[Any]:
@@ -29,80 +31,105 @@ def state_of(replicas: NDArray[Any]) -> "State":
 
 
 class Batch:
-    """A kernel changes `per_replica` and `samples` in place; `segments` then reads them back.
+    """A kernel changes `replicas` and `arrays` in place, and writes samples.
 
-    Ensemble i is row i of the tables, and `rows[i]` of each array in `per_replica`.
+    Ensemble i is row i of the tables, and `rows[i]` of those two. Legs read `replicas` late, so
+    each call must leave a new array there.
     """
 
     def __init__(
-        self, scheme: "Scheme", requests: Sequence[Request], cells_limit: int | None = None
+        self, scheme: "Scheme", ensembles: Sequence[Ensemble], cells_limit: int | None = None
     ) -> None:
-        self.scheme, self.requests = scheme, requests
-        ensembles = [ensemble for ensemble, _ in requests]
-        self.rows = _slices([len(ensemble) for ensemble in ensembles])
-        self._sample_rows = _slices(
-            [len(request[0]) * _new_samples(*request) for request in requests]
-        )
-        self.tables = scheme.tables([ensemble.setup for ensemble in ensembles], cells_limit)
-        self.per_replica = [self._replicas(), *map(self._joined, scheme.array_records)]
-        # Never empty, because a GPU cannot allocate nothing.
-        self.samples = np.full(2 * self._sample_rows[-1].stop + 2, np.nan).view(records.SAMPLE)
+        self.scheme, self._ensembles = scheme, ensembles
+        self.setups = [ensemble.setup for ensemble in ensembles]
+        self.steps = [ensemble.step for ensemble in ensembles]
+        self._counts = [len(ensemble) for ensemble in ensembles]
+        self.rows = _slices(self._counts)
+        self.tables = scheme.tables(self.setups, cells_limit)
+        self.replicas = self._replicas()
+        self.arrays = list(map(self._joined, scheme.array_records))
 
-    def segments(self) -> list[Segment]:
-        return [self._segment(index) for index in range(len(self.requests))]
+    def aim(self, stops: Sequence[int]) -> int:
+        """Set the replicas' tasks, and say how many samples to make room for, filled with NaN."""
+        new = np.repeat(self._new_samples(stops), self._counts)
+        ends = np.cumsum(new)
+        self.replicas["stop"] = np.repeat(stops, self._counts)
+        self.replicas["next_sample_row"] = ends - new
+        return int(ends[-1]) + 1  # never none, because a GPU cannot allocate nothing
+
+    def arrive(self, stops: Sequence[int], samples: NDArray[Any]) -> list[Leg]:
+        """Read back what the kernels have made of that."""
+        new, replicas = self._new_samples(stops), self.replicas
+        parts = _slices([count * each for count, each in zip(self._counts, new, strict=True)])
+        legs = []
+        for setup, rows, step, stop, part in zip(
+            self.setups, self.rows, self.steps, stops, parts, strict=True
+        ):
+            own, (length, speed) = samples[part], self.scheme.units(setup)
+            position, velocity = own["position"] * length, own["velocity"] * speed
+            totals = partial(self._totals, setup, replicas[rows], stop)
+            shape = rows.stop - rows.start, -1
+            legs.append(
+                Leg(
+                    setup.samples_taken(step),
+                    position.reshape(shape),
+                    velocity.reshape(shape),
+                    totals,
+                )
+            )
+        self.steps = list(stops)
+        return legs
+
+    def ensembles(self) -> list[Ensemble]:
+        advanced = []
+        for before, rows, step in zip(self._ensembles, self.rows, self.steps, strict=True):
+            state = state_of(self.replicas[rows])
+            for name, array in zip(self.scheme.array_records, self.arrays, strict=True):
+                old = before.state[name]
+                state[name] = array[rows, : old.shape[1], None].view(old.dtype).copy()
+            advanced.append(Ensemble(before.setup, before.first_replica, step, state))
+        return advanced
+
+    def _new_samples(self, stops: Sequence[int]) -> list[int]:
+        return [
+            setup.samples_taken(stop) - setup.samples_taken(step)
+            for setup, step, stop in zip(self.setups, self.steps, stops, strict=True)
+        ]
 
     def _replicas(self) -> NDArray[Any]:
-        parts = []
-        for index, (ensemble, stop) in enumerate(self.requests):
-            setup, count = ensemble.setup, len(ensemble)
-            part = new_replicas(self.scheme.replica_record, ensemble.first_replica, count)
+        replicas = np.zeros(self.rows[-1].stop, self.scheme.replica_record)
+        replicas["allowance"] = ENDLESS
+        for index, ensemble in enumerate(self._ensembles):
+            setup, part = ensemble.setup, replicas[self.rows[index]]
             for name in ensemble.state.keys() - self.scheme.array_records.keys():
                 part[name] = ensemble.state[name]
             # A checkpoint of store format 1 has no control, which then starts here.
             if "start_velocity" in set(part.dtype.names or ()) - ensemble.state.keys():
                 part["start_velocity"] = part["velocity"]
-            part["point"], part["step"], part["stop"] = index, ensemble.step, stop
+            part["number"] = ensemble.first_replica + np.arange(len(part))
+            part["point"], part["step"] = index, ensemble.step
             part["next_sample_step"] = setup.step_of_sample(setup.samples_taken(ensemble.step))
-            offsets = np.arange(count) * _new_samples(ensemble, stop)
-            part["next_sample_row"] = self._sample_rows[index].start + offsets
-            parts.append(part)
-        return np.concatenate(parts, dtype=self.scheme.replica_record)
+        return replicas
 
     def _joined(self, name: str) -> NDArray[Any]:
         """One of the state's arrays for all replicas, padded to the longest."""
-        parts = [ensemble.state[name] for ensemble, _ in self.requests]
+        parts = [ensemble.state[name] for ensemble in self._ensembles]
         longest = max(part.shape[1] for part in parts)
         joined = np.zeros((self.rows[-1].stop, longest, parts[0].shape[2]), parts[0].dtype)
         for rows, part in zip(self.rows, parts, strict=True):
             joined[rows, : part.shape[1]] = part
         return joined.view(self.scheme.array_records[name])[..., 0]
 
-    def _segment(self, index: int) -> Segment:
-        (before, stop), rows = self.requests[index], self.rows[index]
-        setup, count = before.setup, len(before)
-        state = state_of(self.per_replica[0][rows])
-        for name, array in zip(self.scheme.array_records, self.per_replica[1:], strict=True):
-            old = before.state[name]
-            state[name] = array[rows, : old.shape[1], None].view(old.dtype).copy()
-        totals = {name: np.full(count, np.nan) for name in TOTALS}
-        for name, values in self.scheme.totals(setup, state).items():
-            measured = name == "status" or stop >= setup.burn_in_steps
-            totals[name][:] = values if measured else 0
-        samples = self.samples[self._sample_rows[index]].reshape(count, -1)
-        length, speed = self.scheme.units(setup)
-        return Segment(
-            Ensemble(setup, before.first_replica, stop, state),
-            setup.samples_taken(before.step),
-            samples["position"] * length,
-            samples["velocity"] * speed,
-            totals,
-        )
+    def _totals(self, setup: Setup, replicas: NDArray[Any], step: int) -> dict[str, NDArray[Any]]:
+        totals = {name: np.full(len(replicas), np.nan) for name in TOTALS}
+        for name, values in self.scheme.totals(setup, state_of(replicas)).items():
+            totals[name][:] = values if name == "status" or step >= setup.burn_in_steps else 0
+        return totals
 
 
-def _new_samples(ensemble: Ensemble, stop: int) -> int:
-    if stop <= ensemble.step:
-        raise ValueError(f"cannot advance from step {ensemble.step} to step {stop}")
-    return ensemble.setup.samples_taken(stop) - ensemble.setup.samples_taken(ensemble.step)
+def as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """A view of a C-ordered array. NumPy copies records field by field, several times slower."""
+    return array.reshape(-1).view(np.uint8)
 
 
 def _slices(lengths: list[int]) -> list[slice]:

@@ -1,15 +1,16 @@
 """What the cpu and cuda backends have in common."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from gpusim import control
-from gpusim.backends.base import Ensemble, Segment, Snapshot
-from gpusim.backends.batch import Batch, Request
+from gpusim.backends.base import Course, Ensemble, Leg, Segment, Snapshot
 from gpusim.backends.hardware import default_threads
 from gpusim.backends.schemes import HardDisks, choose_scheme, scheme_of, table_needed
 from gpusim.errors import GpusimError
@@ -17,9 +18,11 @@ from gpusim.model import Setup
 
 DISKS_WORTH_A_THREAD = 20_000
 
+Item = TypeVar("Item")
 
-class CompiledBackend:
-    """Starts replicas on the host's threads, and sorts requests into batches."""
+
+class CompiledBackend(ABC):
+    """Starts replicas on the host's threads, and sorts ensembles into groups of one kernel."""
 
     state_format = "grid-1"
 
@@ -40,9 +43,27 @@ class CompiledBackend:
         state = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Ensemble(setup, first_replica, 0, state)
 
-    def prepare_tables(self, requests: Sequence[Request]) -> None:
-        setups = (ensemble.setup for ensemble, _ in requests)
-        control.prepare(filter(table_needed, setups), self.threads)
+    def hold(self, ensembles: Sequence[Ensemble]) -> Course:
+        control.prepare(filter(table_needed, (each.setup for each in ensembles)), self.threads)
+        groups: dict[Hashable, list[int]] = defaultdict(list)
+        for index, ensemble in enumerate(ensembles):
+            groups[self._group(ensemble)].append(index)
+        courses = [
+            self._hold([ensembles[index] for index in group], len(ensembles))
+            for group in groups.values()
+        ]
+        return SideBySide(courses, list(groups.values()))
+
+    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
+        for ensemble, stop in requests:
+            if stop <= ensemble.step:
+                raise ValueError(f"cannot advance from step {ensemble.step} to step {stop}")
+        course = self.hold([ensemble for ensemble, _ in requests])
+        legs = course.advance([stop for _, stop in requests])
+        return [
+            Segment(ensemble, leg.first_sample, leg.position, leg.velocity, leg.totals())
+            for ensemble, leg in zip(course.finish(), legs, strict=True)
+        ]
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         scheme = scheme_of(ensemble)
@@ -53,23 +74,38 @@ class CompiledBackend:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
+    @abstractmethod
+    def _group(self, ensemble: Ensemble) -> Hashable: ...
 
-def advance_in_groups(
-    requests: Sequence[Request],
-    group_of: Callable[[Ensemble], Hashable],
-    compute: Callable[[list[list[Request]]], list[Batch]],
-) -> list[Segment]:
-    """Compute a batch for each group of requests, and return segments in the requests' order."""
-    groups: dict[Hashable, list[int]] = defaultdict(list)
-    for index, (ensemble, _) in enumerate(requests):
-        groups[group_of(ensemble)].append(index)
-    batches = compute([[requests[index] for index in group] for group in groups.values()])
-    segments = {
-        index: segment
-        for group, batch in zip(groups.values(), batches, strict=True)
-        for index, segment in zip(group, batch.segments(), strict=True)
-    }
-    return [segments[index] for index in range(len(requests))]
+    @abstractmethod
+    def _hold(self, group: list[Ensemble], ensembles_in_all: int) -> Course: ...
+
+
+class SideBySide:
+    """Courses that advance at the same time. Each has the ensembles of one list of indices."""
+
+    def __init__(self, courses: list[Course], groups: list[list[int]]) -> None:
+        self._courses, self._groups = courses, groups
+        self.computing_seconds = 0.0
+
+    def advance(self, stops: Sequence[int]) -> list[Leg]:
+        def advance_one(course: Course, group: list[int]) -> list[Leg]:
+            return course.advance([stops[index] for index in group])
+
+        with ThreadPoolExecutor(max(len(self._courses), 1), "gpusim-group") as threads:
+            mapper = threads.map if len(self._courses) > 1 else map
+            legs = self._in_order(mapper(advance_one, self._courses, self._groups))
+        self.computing_seconds = max((each.computing_seconds for each in self._courses), default=0)
+        return legs
+
+    def finish(self) -> list[Ensemble]:
+        return self._in_order(course.finish() for course in self._courses)
+
+    def _in_order(self, results: Iterable[list[Item]]) -> list[Item]:
+        items: dict[int, Item] = {}
+        for group, result in zip(self._groups, results, strict=True):
+            items.update(zip(group, result, strict=True))
+        return [items[index] for index in range(len(items))]
 
 
 def split(rows: slice, shares: int) -> list[slice]:

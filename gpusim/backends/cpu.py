@@ -1,15 +1,22 @@
 """The cpu backend: compiled kernels on a pool of threads."""
 
 import math
+import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import Executor
 from importlib import import_module
+from typing import Any
 
-from gpusim.backends.base import Ensemble, Segment
-from gpusim.backends.batch import Batch, Request
-from gpusim.backends.compiled import CompiledBackend, advance_in_groups, split
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.backends.base import Ensemble, Leg
+from gpusim.backends.batch import Batch, as_bytes
+from gpusim.backends.compiled import CompiledBackend, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of, table_needed
 from gpusim.kernels.cpu.memory import aligned_zeros
+from gpusim.kernels.records import SAMPLE
 from gpusim.model import Setup
 
 REPLICAS_PER_THREAD = 256
@@ -21,6 +28,7 @@ SMALLEST_SHARE = 5e5  # disk-steps
 
 class CpuBackend(CompiledBackend):
     name = "cpu"
+    has_own_memory = False
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(threads)
@@ -30,43 +38,54 @@ class CpuBackend(CompiledBackend):
         disks = max(setup.point.disks_held, 1)
         return self.threads * min(REPLICAS_PER_THREAD, math.ceil(DISKS_PER_THREAD / disks))
 
-    def advance(self, requests: Sequence[Request]) -> list[Segment]:
-        self.prepare_tables(requests)
-        return advance_in_groups(requests, _group, self._compute)
+    def _group(self, ensemble: Ensemble) -> Hashable:
+        """Reservoirs of very different sizes stay apart, since a batch is padded to its largest.
 
-    def _compute(self, groups: list[list[Request]]) -> list[Batch]:
-        batches = [Batch(scheme_of(group[0][0]), group) for group in groups]
-        ensembles = max(sum(map(len, groups)), 1)
-        most_shares = max(SHARES_PER_THREAD * self.threads, FEWEST_SHARES) / ensembles
-        tasks = []
-        for batch in batches:
-            kernel = import_module(f"gpusim.kernels.cpu.{batch.scheme.name}").advance
-            for rows in _shares(batch, most_shares):
-                tasks.append(self._pool.submit(_advance_share, kernel, batch, rows))
+        So do different tables, which a batch would copy to join them.
+        """
+        setup = ensemble.setup
+        return scheme_of(ensemble).name, setup.point.disks_held.bit_length(), table_needed(setup)
+
+    def _hold(self, group: list[Ensemble], ensembles_in_all: int) -> "CpuCourse":
+        most_shares = max(SHARES_PER_THREAD * self.threads, FEWEST_SHARES) / ensembles_in_all
+        return CpuCourse(Batch(scheme_of(group[0]), group), self._pool, most_shares)
+
+
+class CpuCourse:
+    def __init__(self, batch: Batch, pool: Executor, most_shares: float) -> None:
+        self._batch, self._pool, self._most_shares = batch, pool, most_shares
+        self._kernel: Callable[..., None] = import_module(
+            f"gpusim.kernels.cpu.{batch.scheme.name}"
+        ).advance
+        self.computing_seconds = 0.0
+
+    def advance(self, stops: Sequence[int]) -> list[Leg]:
+        batch = self._batch
+        batch.replicas = as_bytes(batch.replicas).copy().view(batch.replicas.dtype)
+        samples = np.full(2 * batch.aim(stops), np.nan).view(SAMPLE)
+        began = time.perf_counter()
+        tasks = [self._pool.submit(self._advance, rows, samples) for rows in self._shares(stops)]
         for task in tasks:
             task.result()
-        return batches
+        self.computing_seconds = time.perf_counter() - began
+        return batch.arrive(stops, samples)
 
+    def finish(self) -> list[Ensemble]:
+        return self._batch.ensembles()
 
-def _advance_share(kernel: Callable[..., None], batch: Batch, rows: slice) -> None:
-    shared, *arrays = (part[rows] for part in batch.per_replica)
-    # Records change in every step, and must not share a cache line with another thread's.
-    replicas = aligned_zeros(len(shared), shared.dtype)
-    replicas[:] = shared
-    kernel(*batch.tables, replicas, *arrays, batch.samples)
-    shared[:] = replicas
+    def _advance(self, rows: slice, samples: NDArray[Any]) -> None:
+        batch, shared = self._batch, self._batch.replicas[rows]
+        # Records change in every step, and must not share a cache line with another thread's.
+        replicas = aligned_zeros(len(shared), shared.dtype)
+        as_bytes(replicas)[:] = as_bytes(shared)
+        self._kernel(*batch.tables, replicas, *(array[rows] for array in batch.arrays), samples)
+        as_bytes(shared)[:] = as_bytes(replicas)
 
-
-def _shares(batch: Batch, most: float) -> Iterator[slice]:
-    for rows, (ensemble, stop) in zip(batch.rows, batch.requests, strict=True):
-        work = len(ensemble) * (stop - ensemble.step) * batch.scheme.step_cost(ensemble.setup)
-        yield from split(rows, math.ceil(min(most, work / SMALLEST_SHARE)))
-
-
-def _group(ensemble: Ensemble) -> tuple[str, int, Hashable]:
-    """Reservoirs of very different sizes stay apart, since a batch is padded to its largest.
-
-    So do different tables, which a batch would copy to join them.
-    """
-    setup = ensemble.setup
-    return scheme_of(ensemble).name, setup.point.disks_held.bit_length(), table_needed(setup)
+    def _shares(self, stops: Sequence[int]) -> Iterator[slice]:
+        batch = self._batch
+        for rows, setup, step, stop in zip(
+            batch.rows, batch.setups, batch.steps, stops, strict=True
+        ):
+            work = (rows.stop - rows.start) * (stop - step) * batch.scheme.step_cost(setup)
+            if work:
+                yield from split(rows, math.ceil(min(self._most_shares, work / SMALLEST_SHARE)))

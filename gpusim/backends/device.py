@@ -6,11 +6,16 @@ CuPy and numba.cuda are imported inside functions: they are optional, and slow t
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+from gpusim.backends.batch import as_bytes
+
+STAGE_BYTES = 2**24  # of pinned memory, which is scarce, for each stream
 
 # numba's DeviceNDArray, which kernels take without synchronising. It keeps its memory alive.
 DeviceArray: TypeAlias = Any
@@ -44,6 +49,14 @@ def describe_device() -> DeviceInfo:
     )
 
 
+def free_unused_memory() -> None:
+    """CuPy keeps what was freed, where no other library or process can have it."""
+    import cupy
+
+    cupy.get_default_memory_pool().free_all_blocks()
+    cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+
 def _version(number: int) -> tuple[int, int]:
     return number // 1000, number % 1000 // 10
 
@@ -61,7 +74,9 @@ class Stream:
 
         self._cupy = cupy
         self._stream = cupy.cuda.Stream(non_blocking=True)
-        self._uploads_in_flight: list[np.ndarray] = []
+        # Waiting for the stream itself would spin a core.
+        self._drained = cupy.cuda.Event(block=True, disable_timing=True)
+        self._stage = np.frombuffer(cupy.cuda.alloc_pinned_memory(STAGE_BYTES), np.uint8)
         self.handle = cuda.external_stream(self._stream.ptr)
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
@@ -80,35 +95,42 @@ class Stream:
         array.gpu_data = memory  # numba gives an empty array a null pointer, which it cannot pass
         return array
 
+    def not_numbers(self, length: int, dtype: DTypeLike) -> DeviceArray:
+        """With every bit set, which is NaN in floats of any width."""
+        array = self.empty(length, dtype)
+        _pointer(array).memset_async(0xFF, array.nbytes, self._stream)
+        return array
+
     def upload(self, host_array: np.ndarray) -> DeviceArray:
-        """Queue a copy to the device. The caller may change `host_array` straight away."""
         array = self.empty(host_array.shape, host_array.dtype)
-        if host_array.size:
-            pinned = self._pinned_like(host_array)
-            pinned[...] = host_array
-            self._uploads_in_flight.append(pinned)
-            _pointer(array).copy_from_host_async(pinned.ctypes.data, pinned.nbytes, self._stream)
+        for part, stage, pointer in self._parts(np.ascontiguousarray(host_array), array):
+            stage[:] = part
+            pointer.copy_from_host_async(stage.ctypes.data, len(stage), self._stream)
+            self.synchronize()
         return array
 
     def download(self, array: DeviceArray) -> np.ndarray:
-        """Wait for the queued work, and copy an array, or its leading rows, to the host."""
-        if not array.size:
+        """Copy an array, or its leading rows, to the host, after the work that is queued."""
+        host_array = np.empty(array.shape, array.dtype)
+        for part, stage, pointer in self._parts(host_array, array):
+            pointer.copy_to_host_async(stage.ctypes.data, len(stage), self._stream)
             self.synchronize()
-            return np.empty(array.shape, array.dtype)
-        pinned = self._pinned_like(array)
-        _pointer(array).copy_to_host_async(pinned.ctypes.data, pinned.nbytes, self._stream)
-        self.synchronize()
-        # Pinned memory is scarce: hand it back to CuPy's pool.
-        return pinned.copy()
+            part[:] = stage
+        return host_array
 
     def synchronize(self) -> None:
-        """Wait for everything queued so far."""
-        self._stream.synchronize()
-        self._uploads_in_flight.clear()
+        """Sleep until everything queued so far is done."""
+        self._drained.record(self._stream)
+        self._drained.synchronize()
 
-    def _pinned_like(self, array: np.ndarray | DeviceArray) -> np.ndarray:
-        memory = self._cupy.cuda.alloc_pinned_memory(array.size * array.dtype.itemsize)
-        return np.frombuffer(memory, array.dtype, array.size).reshape(array.shape)
+    def _parts(
+        self, host_array: np.ndarray, array: DeviceArray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Any]]:
+        """Matching bytes on the host, in the stage, and on the device."""
+        content = as_bytes(host_array)
+        for start in range(0, len(content), len(self._stage)):
+            part = content[start : start + len(self._stage)]
+            yield part, self._stage[: len(part)], _pointer(array) + start
 
 
 def _pointer(array: DeviceArray) -> Any:

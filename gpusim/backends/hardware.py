@@ -11,6 +11,7 @@ from pathlib import Path
 # The most specific first.
 THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 OWN_CGROUPS, CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+COPIES_OF_A_BATCH = 16  # two batches, each in several layouts on its way, and room to spare
 
 
 def default_threads() -> int:
@@ -22,20 +23,36 @@ def default_threads() -> int:
     return min([cores or 1, *asked[:1], *_cgroup_quotas()])
 
 
+def usable_memory() -> int:
+    """The machine's bytes, or fewer if a batch system has set a limit."""
+    texts = _cgroup_settings("memory", ["memory.limit_in_bytes"], ["memory.max"])
+    limits = [int(text) for text in texts if text.strip().isdecimal()]
+    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *limits])
+
+
+def replicas_in_memory(state_bytes: int) -> int:
+    """How many such replicas a batch can have, for this process to keep two in flight."""
+    return usable_memory() // (COPIES_OF_A_BATCH * state_bytes)
+
+
 def _cgroup_quotas() -> Iterator[int]:
-    """In cores, rounded up. A quota on any group above ours binds too."""
+    """In cores, rounded up."""
+    for text in _cgroup_settings("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"], ["cpu.max"]):
+        with suppress(ValueError):  # no such file, or "max"
+            quota, period = map(int, text.split())
+            if quota > 0:
+                yield math.ceil(quota / period)
+
+
+def _cgroup_settings(controller: str, version_1: list[str], version_2: list[str]) -> Iterator[str]:
+    """Those files' text in our own group, and in each above it, which binds too."""
     for line in _read(OWN_CGROUPS).splitlines():
         _, controllers, path = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
+        if controllers and controller not in controllers.split(","):
             continue
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-        own = Path(path.lstrip("/"))
+        own, names = Path(path.lstrip("/")), version_1 if controllers else version_2
         for group in (own, *own.parents):
-            text = " ".join(_read(CGROUP_ROOT / controllers / group / name) for name in names)
-            with suppress(ValueError):  # no such file, or "max"
-                quota, period = map(int, text.split())
-                if quota > 0:
-                    yield math.ceil(quota / period)
+            yield " ".join(_read(CGROUP_ROOT / controllers / group / name) for name in names)
 
 
 def processor_name() -> str:

@@ -68,6 +68,11 @@ class Setup:
     def burn_in(self) -> float:
         return self.burn_in_steps * self.dt
 
+    @property
+    def state_bytes(self) -> int:
+        """About the most that one replica's checkpoint takes."""
+        return 1024 + 20 * self.point.disks_held
+
     @cached_property
     def key(self) -> tuple[int, int]:
         """The Philox key: a hash of the seed, the physical parameters and the step."""

@@ -1,17 +1,20 @@
 """What a run tells its user beside the results."""
 
 import logging
+import time
 from collections import Counter
 
 import numpy as np
 
 from gpusim.backends.base import Status
-from gpusim.store import Survey, Writer
+from gpusim.store import Piece, Survey, Writer
 
 log = logging.getLogger("gpusim")
 
 LONG_SCAN = 1e11  # disk-steps: about ten minutes on one CPU thread
 DILUTE = 0.01  # packing fraction
+LONG_SAVING = 10.0  # seconds
+MOSTLY = 0.5
 
 _HALTS = {
     Status.TOO_FAST: "the body ran away, or something could cross half the box in one step. "
@@ -39,6 +42,36 @@ def suggest_points(survey: Survey) -> None:
             "This gas is dilute. With radius = 0, where disks far from the body sleep, the scan "
             "would be about ten times faster."
         )
+
+
+class SavingWatch:
+    """Times the saving done within it, and says once if samples are what holds a run back."""
+
+    def __init__(self) -> None:
+        self._began = self._entered = time.monotonic()
+        self._seconds, self._has_spoken = 0.0, False
+        self._sample_bytes = self._state_bytes = 0
+
+    def note(self, pieces: list[Piece]) -> None:
+        self._sample_bytes += sum(
+            rows.nbytes for piece in pieces for rows in piece.samples.values()
+        )
+        self._state_bytes += sum(rows.nbytes for piece in pieces for rows in piece.state.values())
+
+    def __enter__(self) -> None:
+        self._entered = time.monotonic()
+
+    def __exit__(self, *_: object) -> None:
+        now = time.monotonic()
+        self._seconds += now - self._entered
+        is_limit = self._seconds > max(LONG_SAVING, MOSTLY * (now - self._began))
+        if is_limit and self._sample_bytes > self._state_bytes and not self._has_spoken:
+            self._has_spoken = True
+            log.info(
+                "Saving samples takes %.0f%% of the time. A scan with a longer sample_interval "
+                "would be faster, and its drift just as accurate.",
+                100 * self._seconds / (now - self._began),
+            )
 
 
 def warn_of_halts(writer: Writer) -> None:

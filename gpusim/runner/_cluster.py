@@ -17,7 +17,7 @@ from typing import Any
 import gpusim
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Engine, Job, Outcome
+from gpusim.runner._engine import Capability, Engine, Job, Outcome, Report
 from gpusim.runner._pool import WorkerLostError
 from gpusim.store import Piece, explained, pack_pieces, read_pieces
 
@@ -64,7 +64,7 @@ class ClusterPool:
         self.workers()
         return self._call(lambda capability: capability, _describe, _Opaque(families))
 
-    def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
+    def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
         self._folder = scratch
         order = self._folder / uuid.uuid4().hex
         with explained(scratch):

@@ -2,46 +2,44 @@
 
 import math
 import time
-from collections.abc import Hashable
+from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.errors import GpusimError
-from gpusim.runner._engine import Job, Outcome, Task
+from gpusim.runner._advice import SavingWatch
+from gpusim.runner._engine import Done, Job, Outcome, Task, total_done
 from gpusim.runner._pace import step_work
 from gpusim.runner._pool import LANES, Pool, WorkerLostError
 from gpusim.runner._progress import Progress
 from gpusim.runner._queue import OpenBlock, Queue
+from gpusim.runner._sizes import Sizes
 from gpusim.runner._stop import Stop
 from gpusim.store import Writer
 
 POLL_SECONDS = 0.1
-SHORTEST_JOB_SECONDS = 0.02
 JOB_REPLICAS = 1024  # a job takes no further batch once it has this many
+
+
+@dataclass
+class Flight:
+    entries: list[tuple[OpenBlock, Task]]
+    reports: deque[Done] = field(default_factory=deque)  # filled by another thread
+    shown: Done = (0.0, 0.0)
 
 
 class Coordinator:
     def __init__(
-        self,
-        writer: Writer,
-        pool: Pool,
-        batch_replicas: dict[Hashable, int],
-        stop: Stop,
-        progress: Progress,
-        checkpoint_interval: float,
+        self, writer: Writer, pool: Pool, sizes: Sizes, stop: Stop, progress: Progress
     ) -> None:
-        self._writer, self._pool, self._batch_replicas = writer, pool, batch_replicas
-        self._stop, self._progress = stop, progress
-        # A kill loses the jobs in flight as well as what has come back since the last commit.
-        self._job_seconds = min(
-            pool.job_seconds, max(checkpoint_interval / 4, SHORTEST_JOB_SECONDS)
-        )
-        self._commit_seconds = checkpoint_interval - self._job_seconds
+        self._writer, self._pool, self._sizes = writer, pool, sizes
+        self._stop, self._progress, self._saving = stop, progress, SavingWatch()
         self._batches_per_job = 1
-        self._flying: dict[Future[Outcome], list[tuple[OpenBlock, Task]]] = {}
+        self._flying: dict[Future[Outcome], Flight] = {}
         self._work = np.zeros(writer.layout.grid)
         for point, setup in writer.survey.scan.setups():
             self._work[point] = step_work(setup)
@@ -49,7 +47,7 @@ class Coordinator:
 
     def complete(self, wanted: NDArray[np.int64], note: str = "") -> bool:
         """Finish and save the first `wanted` replicas of each point. False if stopped first."""
-        queue, survey = Queue(self._writer, wanted, self._batch_replicas), self._writer.survey
+        queue, survey = Queue(self._writer, wanted), self._writer.survey
         if not queue.unfinished:
             return True
         steps = wanted * survey.last_step.astype(float)
@@ -74,8 +72,9 @@ class Coordinator:
             if not self._stop:
                 self._hand_out(queue)
             now = time.monotonic()
-            is_due = now - committed >= self._commit_seconds
-            queue.commit(finished_only=not is_due)
+            is_due = now - committed >= self._sizes.commit_seconds
+            with self._saving:
+                queue.commit(finished_only=not is_due)
             committed = now if is_due else committed
         if self._flying:
             self._wind_down(queue)
@@ -91,41 +90,52 @@ class Coordinator:
                 self._collect(queue)
 
     def _hand_out(self, queue: Queue) -> None:
-        workers = self._pool.workers()
+        workers, sizes = self._pool.workers(), self._sizes
+        limits = sizes.batch_replicas(workers), sizes.open_values(workers)
         self._pool.show_waiting(queue.unfinished)
         while len(self._flying) < LANES * workers:
-            share = math.ceil(queue.unfinished / workers)
+            share = sizes.share(queue.unfinished, workers)
             batches: list[list[tuple[OpenBlock, Task]]] = []
             taken = 0
             while len(batches) < self._batches_per_job and taken < min(share, JOB_REPLICAS):
-                if not (batch := queue.take_batch(share - taken, workers)):
+                if not (batch := queue.take_batch(share - taken, *limits)):
                     break
                 batches.append(batch)
                 taken += sum(task.piece.count for _, task in batch)
             if not batches:
                 return
-            job = Job([[task for _, task in batch] for batch in batches], self._job_seconds)
-            future = self._pool.submit(job, self._writer.scratch)
-            self._flying[future] = [entry for batch in batches for entry in batch]
+            job = Job([[task for _, task in batch] for batch in batches], sizes.job_seconds)
+            flight = Flight([entry for batch in batches for entry in batch])
+            self._flying[self._pool.submit(job, self._writer.scratch, flight.reports.append)] = (
+                flight
+            )
 
     def _collect(self, queue: Queue) -> None:
-        for future in wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done:
-            entries = self._flying.pop(future)
-            outcome = future.result()
-            self._stop.note_result()
-            self._writer.credit(outcome.backend, outcome.hardware)
-            work = simulated = 0.0
-            for (source, task), piece in zip(entries, outcome.pieces, strict=False):
-                queue.give_back(source, source.block.accept(piece))
-                steps = piece.count * (piece.step - task.piece.step)
-                work += steps * step_work(task.setup)
-                simulated += steps * task.setup.dt
-            unreached = entries[len(outcome.pieces) :]
-            for source, task in unreached:
-                queue.give_back(source, task.piece)
-            if unreached:
-                self._batches_per_job = max(1, self._batches_per_job // 2)
-            elif outcome.seconds < self._job_seconds / 4:
-                self._batches_per_job = min(JOB_REPLICAS, 2 * self._batches_per_job)
-            self._progress.advance(work, simulated)
+        landed = wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done
+        for flight in self._flying.values():
+            while flight.reports:
+                self._show(flight, total_done([flight.shown, flight.reports.popleft()]))
+        for future in landed:
+            self._take_back(queue, self._flying.pop(future), future.result())
         self._progress.show()
+
+    def _take_back(self, queue: Queue, flight: Flight, outcome: Outcome) -> None:
+        self._writer.credit(outcome.backend, outcome.hardware)
+        reached = list(zip(flight.entries, outcome.pieces, strict=False))
+        with self._saving:
+            for (source, _), piece in reached:
+                queue.give_back(source, source.block.accept(piece))
+        self._saving.note(outcome.pieces)
+        done = (task.done_in(piece.step - task.piece.step) for (_, task), piece in reached)
+        self._show(flight, total_done(done))
+        for source, task in flight.entries[len(reached) :]:
+            queue.give_back(source, task.piece)
+        if len(reached) < len(flight.entries):
+            self._batches_per_job = max(1, self._batches_per_job // 2)
+        elif outcome.seconds < self._sizes.job_seconds / 4:
+            self._batches_per_job = min(JOB_REPLICAS, 2 * self._batches_per_job)
+
+    def _show(self, flight: Flight, done: Done) -> None:
+        self._stop.note_result()
+        self._progress.advance(done[0] - flight.shown[0], done[1] - flight.shown[1])
+        flight.shown = done

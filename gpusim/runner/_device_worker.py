@@ -8,11 +8,15 @@ from multiprocessing.connection import Connection
 
 from gpusim.errors import GpusimError
 from gpusim.runner._engine import Engine
+from gpusim.runner._pool import STOP_SIGNAL
+
+_stopping = threading.Event()
 
 
 def main(backend: str, threads: str, *descriptors: str) -> None:
     # A batch system signals every process of a job. The coordinator still wants our results.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    signal.signal(STOP_SIGNAL, lambda *_: _stopping.set())
     engine: Engine | GpusimError
     try:
         engine = Engine(backend, int(threads))
@@ -30,7 +34,8 @@ def _serve(engine: Engine | GpusimError, lane: Connection) -> None:
             method, argument = lane.recv()
             try:
                 is_broken = isinstance(engine, GpusimError)
-                answer = engine if is_broken else getattr(engine, method)(argument)
+                hooks = (_stopping.is_set, lane.send) if method == "perform" else ()
+                answer = engine if is_broken else getattr(engine, method)(argument, *hooks)
             except GpusimError as error:
                 answer = error
             lane.send(answer)

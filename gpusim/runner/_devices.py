@@ -14,8 +14,8 @@ from typing import Any
 from gpusim.backends.hardware import count_gpus, default_threads
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Job, Outcome
-from gpusim.runner._pool import LANES, WorkerLostError
+from gpusim.runner._engine import Capability, Job, Outcome, Report
+from gpusim.runner._pool import LANES, STOP_SIGNAL, WorkerLostError
 
 Devices = str | int | Sequence[int]
 
@@ -71,14 +71,14 @@ class DevicePool:
 
         return self._lanes.submit(smallest)
 
-    def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
+    def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
         with self._lock:
             worker = max(self._workers, key=lambda worker: len(worker.idle))
             lane = worker.idle.pop()
 
         def perform() -> Outcome:
             try:
-                return worker.ask(lane, "perform", job)
+                return worker.ask(lane, "perform", job, report)
             finally:
                 with self._lock:
                     worker.idle.append(lane)
@@ -89,7 +89,8 @@ class DevicePool:
         """It cannot grow."""
 
     def stop(self) -> None:
-        """Jobs are short enough to wait for."""
+        for worker in self._workers:
+            worker.process.send_signal(STOP_SIGNAL)
 
     def close(self) -> None:
         for worker in self._workers:
@@ -117,10 +118,13 @@ class _Worker:
             end.close()
         self.idle = [Connection(end.detach()) for end in ours]
 
-    def ask(self, lane: Connection, method: str, argument: Any) -> Any:
+    def ask(
+        self, lane: Connection, method: str, argument: Any, report: Report | None = None
+    ) -> Any:
         try:
             lane.send((method, argument))
-            answer = lane.recv()
+            while isinstance(answer := lane.recv(), tuple) and report:
+                report(answer)
         except (EOFError, OSError):
             raise WorkerLostError(
                 f"The process for GPU {self.device} ended with status {self.process.wait()}. "

@@ -1,19 +1,23 @@
 """The work that a process with a backend does for the coordinator."""
 
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusim import backends
-from gpusim.backends.base import Ensemble, Segment
+from gpusim.backends.base import Course, Ensemble, Leg
 from gpusim.errors import InputError
 from gpusim.model import Setup
-from gpusim.runner._pace import Pace
-from gpusim.store import Piece
+from gpusim.runner._pace import Pace, step_work
+from gpusim.store import SAMPLED, Piece
 
 CALL_SECONDS = 1.0
+
+Done = tuple[float, float]  # work, and simulated time
+Report = Callable[[Done], None]
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,10 @@ class Task:
     family: Hashable
     piece: Piece
     until: int  # a sample's step
+
+    def done_in(self, steps: int) -> Done:
+        steps *= self.piece.count
+        return steps * step_work(self.setup), steps * self.setup.dt
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Capability:
     backend: str
     hardware: str
     state_format: str
+    has_own_memory: bool
     batch_replicas: dict[Hashable, int]
 
 
@@ -67,9 +76,14 @@ class Engine:
     def describe(self, families: dict[Hashable, Setup]) -> Capability:
         backend = self.backend
         batches = {kind: backend.batch_replicas(setup) for kind, setup in families.items()}
-        return Capability(backend.name, backend.hardware, backend.state_format, batches)
+        return Capability(
+            backend.name, backend.hardware, backend.state_format, backend.has_own_memory, batches
+        )
 
-    def perform(self, job: Job, should_stop: Callable[[], bool] = bool) -> Outcome:
+    def perform(
+        self, job: Job, should_stop: Callable[[], bool] = bool, report: Report | None = None
+    ) -> Outcome:
+        """`report` hears what each call has done."""
         began = time.monotonic()
         call_seconds = min(CALL_SECONDS, job.seconds)
 
@@ -80,14 +94,16 @@ class Engine:
         for batch in job.batches:
             if pieces and is_over():
                 break
-            trails = [_Trail(task, self._ensemble(task)) for task in batch]
-            active = trails
-            while active:
-                self._call(active, call_seconds)
-                active = [trail for trail in active if trail.ensemble.step < trail.task.until]
+            trails = list(map(_Trail, batch))
+            course = self.backend.hold(list(map(self._ensemble, batch)))
+            while any(trail.step < trail.task.until for trail in trails):
+                done = self._call(course, trails, call_seconds)
+                if report:
+                    report(done)
                 if is_over():
                     break
-            pieces += [trail.piece(self.backend.state_format) for trail in trails]
+            for trail, ensemble in zip(trails, course.finish(), strict=True):
+                pieces.append(trail.piece(ensemble, self.backend.state_format))
         return Outcome(pieces, time.monotonic() - began, self.backend.name, self.backend.hardware)
 
     def _ensemble(self, task: Task) -> Ensemble:
@@ -101,57 +117,65 @@ class Engine:
             )
         return Ensemble(task.setup, piece.first, piece.step, piece.state)
 
-    def _call(self, trails: list["_Trail"], seconds: float) -> None:
-        replicas = sum(trail.task.piece.count for trail in trails)
-        requests, parts = [], []
-        for trail in trails:
-            task, step = trail.task, trail.ensemble.step
-            reach = min(task.until, step + self._pace.steps(task.family, replicas))
-            # Totals are kept only at samples, so a call that passes any ends on one.
-            taken = task.setup.samples_taken(reach)
-            if taken and task.setup.step_of_sample(taken - 1) > step:
-                reach = task.setup.step_of_sample(taken - 1)
-            requests.append((trail.ensemble, reach))
-            parts.append((task.family, task.piece.count, reach - step))
-        began = time.monotonic()
-        segments = self.backend.advance(requests)
-        self._pace.learn(parts, time.monotonic() - began, seconds)
-        for trail, segment in zip(trails, segments, strict=True):
-            trail.extend(segment)
+    def _call(self, course: Course, trails: list["_Trail"], seconds: float) -> Done:
+        replicas = sum(each.task.piece.count for each in trails if each.step < each.task.until)
+        stops = [each.next_stop(self._pace.steps(each.task.family, replicas)) for each in trails]
+        moves = [
+            (trail.task, stop - trail.step)
+            for trail, stop in zip(trails, stops, strict=True)
+            if stop > trail.step
+        ]
+        began = time.perf_counter()
+        for trail, stop, leg in zip(trails, stops, course.advance(stops), strict=True):
+            trail.extend(stop, leg)
+        overhead = time.perf_counter() - began - course.computing_seconds
+        parts = [(task.family, task.piece.count, steps) for task, steps in moves]
+        self._pace.learn(parts, course.computing_seconds, overhead, seconds)
+        return total_done(task.done_in(steps) for task, steps in moves)
+
+
+def total_done(parts: Iterable[Done]) -> Done:
+    work, simulated = np.reshape(list(parts), (-1, 2)).sum(axis=0).tolist()
+    return work, simulated
 
 
 class _Trail:
     """What a task has given so far."""
 
-    def __init__(self, task: Task, ensemble: Ensemble) -> None:
-        self.task, self.ensemble = task, ensemble
-        self._totals = task.piece.totals
-        self._samples: dict[str, list[np.ndarray]] = {}
+    def __init__(self, task: Task) -> None:
+        self.task, self.step = task, task.piece.step
+        self._legs: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = []
+        self._totals: Callable[[], dict[str, NDArray[np.float64]]] = dict
 
-    def extend(self, segment: Segment) -> None:
-        self.ensemble = segment.ensemble
-        count = segment.position.shape[1]
-        if count == 0:
-            return
-        self._samples.setdefault("position", []).append(segment.position)
-        self._samples.setdefault("velocity", []).append(segment.velocity)
-        setup, last = self.task.setup, segment.first_sample + count - 1
-        if setup.step_of_sample(last) == self.ensemble.step:
-            self._totals = {
-                **segment.totals,
-                "displacement": segment.position[:, -1].copy(),
-                "measured_time": np.full(len(self.ensemble), last * setup.sample_interval),
-            }
+    def next_stop(self, steps: int) -> int:
+        """Totals are kept only at samples, so a call that passes any ends on one."""
+        setup, reach = self.task.setup, min(self.task.until, self.step + steps)
+        last = setup.step_of_sample(setup.samples_taken(reach) - 1)
+        return last if setup.samples_taken(reach) and last > self.step else reach
 
-    def piece(self, state_format: str) -> Piece:
-        setup, step = self.task.setup, self.ensemble.step
+    def extend(self, step: int, leg: Leg) -> None:
+        self.step = step
+        if count := leg.position.shape[1]:
+            self._legs.append((leg.position, leg.velocity))
+            if self.task.setup.step_of_sample(leg.first_sample + count - 1) == step:
+                self._totals = leg.totals
+
+    def piece(self, ensemble: Ensemble, state_format: str) -> Piece:
+        setup, taken = self.task.setup, self.task.setup.samples_taken(self.step)
+        samples = {
+            name: parts[0] if len(parts) == 1 else np.hstack(parts)
+            for name, parts in zip(SAMPLED, zip(*self._legs, strict=True), strict=False)
+        }
+        if totals := self._totals():
+            totals["displacement"] = samples["position"][:, -1].copy()
+            totals["measured_time"] = np.full(len(ensemble), (taken - 1) * setup.sample_interval)
         return replace(
             self.task.piece,
-            step=step,
-            samples_taken=setup.samples_taken(step),
+            step=self.step,
+            samples_taken=taken,
             clock=Piece.clock_of(setup),
             state_format=state_format,
-            state=self.ensemble.state,
-            totals=self._totals,
-            samples={name: np.hstack(parts) for name, parts in self._samples.items()},
+            state=ensemble.state,
+            totals=totals or self.task.piece.totals,
+            samples=samples,
         )

@@ -8,7 +8,8 @@ from gpusim.model import Setup, scales
 
 FIRST_CALL_STEPS = 8
 GROWTH = 8
-OVERHEADS_PER_CALL = 4  # at least, or calls would shrink to a step when the overhead is large
+LONGEST_CALL = 5  # times the usual, since a run can stop only between two
+OVERHEADS_PER_CALL = 4  # at least, so that a slow host still leaves the device most of the time
 
 
 def step_work(setup: Setup) -> float:
@@ -29,7 +30,7 @@ def family(setup: Setup) -> Hashable:
 
 
 class Pace:
-    """How many steps one call can take, for each family, to last about `seconds`.
+    """How many steps one call can take, for each family, to compute for about `seconds`.
 
     A CPU's time goes with steps times replicas, and a half-empty GPU's with steps alone, so
     both are bounded.
@@ -37,18 +38,24 @@ class Pace:
 
     def __init__(self) -> None:
         self._limits: dict[Hashable, tuple[float, float]] = {}
-        self._overhead = math.inf  # the quickest call so far
 
     def steps(self, kind: Hashable, replicas: int) -> int:
         steps, replica_steps = self._limits.get(kind, (FIRST_CALL_STEPS, math.inf))
         return max(1, int(min(steps, replica_steps / replicas)))
 
     def learn(
-        self, calls: Iterable[tuple[Hashable, int, int]], took: float, seconds: float
+        self,
+        calls: Iterable[tuple[Hashable, int, int]],
+        computing: float,
+        overhead: float,
+        seconds: float,
     ) -> None:
-        """`calls` has the family, replicas and steps of each part of one call."""
-        self._overhead = min(self._overhead, took)
-        factor = min(GROWTH, max(seconds, OVERHEADS_PER_CALL * self._overhead) / max(took, 1e-9))
+        """`calls` has the family, replicas and steps of each part of one call.
+
+        Only the time spent computing is set against the steps, so no overhead can shorten a call.
+        """
+        wanted = max(seconds, min(OVERHEADS_PER_CALL * overhead, LONGEST_CALL * seconds))
+        factor = min(GROWTH, wanted / max(computing, 1e-9))
         parts = list(calls)
         replica_steps = factor * sum(replicas * steps for _, replicas, steps in parts)
         steps = factor * max(steps for _, _, steps in parts)

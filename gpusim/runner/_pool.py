@@ -1,5 +1,6 @@
 """Where jobs are performed, and the simplest such place: this process."""
 
+import signal
 import threading
 from collections.abc import Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,10 +9,11 @@ from typing import Protocol
 
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Engine, Job, Outcome
+from gpusim.runner._engine import Capability, Engine, Job, Outcome, Report
 
 # Jobs in flight for each worker, so that one's copying overlaps the other's computing.
 LANES = 2
+STOP_SIGNAL = signal.SIGINT  # to a process of ours, which no terminal's Ctrl-C reaches
 
 
 class WorkerLostError(GpusimError):
@@ -29,7 +31,8 @@ class Pool(Protocol):
 
     def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]: ...
 
-    def submit(self, job: Job, scratch: Path) -> Future[Outcome]: ...
+    def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
+        """`report` may be told, from any thread, of work that the job has done so far."""
 
     def show_waiting(self, replicas: int) -> None:
         """Tell a pool that can grow how many replicas are unfinished."""
@@ -55,8 +58,8 @@ class LocalPool:
     def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]:
         return self._lanes.submit(self._engine.describe, families)
 
-    def submit(self, job: Job, scratch: Path) -> Future[Outcome]:
-        return self._lanes.submit(self._engine.perform, job, self._stopping.is_set)
+    def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
+        return self._lanes.submit(self._engine.perform, job, self._stopping.is_set, report)
 
     def show_waiting(self, replicas: int) -> None:
         """It cannot grow."""

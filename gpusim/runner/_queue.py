@@ -16,14 +16,12 @@ from gpusim.runner._engine import Task
 from gpusim.runner._pace import family
 from gpusim.store import Block, BlockIndex, Piece, Writer
 
-# Sample values, for each worker, beyond which no block is opened just to fill a batch.
-OPEN_VALUES = 2**24
-
 
 @dataclass
 class OpenBlock:
     block: Block
     setups: dict[int, tuple[Setup, Hashable]]  # by slot, with their families
+    values: int  # of each sampled array, in a window
     unfinished: int = 0  # replicas
     waiting: list[tuple[tuple[int, ...], Piece]] = field(default_factory=list)  # a heap
 
@@ -35,10 +33,8 @@ class Queue:
     few windows of a few blocks are in memory, and each chunk is written about once.
     """
 
-    def __init__(
-        self, writer: Writer, wanted: NDArray[np.int64], batch_replicas: dict[Hashable, int]
-    ) -> None:
-        self._writer, self._wanted, self._batch_replicas = writer, wanted, batch_replicas
+    def __init__(self, writer: Writer, wanted: NDArray[np.int64]) -> None:
+        self._writer, self._wanted = writer, wanted
         self._layout = writer.layout
         self._samples = writer.survey.scan.samples
         self._unopened: deque[BlockIndex] = deque()
@@ -51,15 +47,20 @@ class Queue:
                     self._unopened.append(index)
                     self.unfinished += count
 
-    def take_batch(self, most: int, workers: int) -> list[tuple[OpenBlock, Task]]:
-        """Up to `most` replicas, and no more than fill one backend call."""
+    def take_batch(
+        self, most: int, batch_replicas: dict[Hashable, int], open_values: int
+    ) -> list[tuple[OpenBlock, Task]]:
+        """Up to `most` replicas, and no more than fill one backend call.
+
+        Beyond `open_values` samples in memory, no block is opened just to fill a batch.
+        """
         batch: list[tuple[OpenBlock, Task]] = []
         room, tables = 1.0, set()
-        for source in self._sources(OPEN_VALUES * workers, batch):
+        for source in self._sources(open_values, batch):
             while source.waiting:
                 piece = source.waiting[0][1]
                 setup, kind = source.setups[piece.slot]
-                count = min(most, math.floor(room * self._batch_replicas[kind] + 1e-6))
+                count = min(most, math.floor(room * batch_replicas[kind] + 1e-6))
                 tables.add(table_needed(setup))
                 if count < 1 or len(tables - {None}) > TABLES_AT_ONCE:
                     return batch
@@ -70,7 +71,7 @@ class Queue:
                 window_end = (piece.samples_taken // self._layout.window + 1) * self._layout.window
                 until = setup.step_of_sample(min(window_end, self._samples) - 1)
                 batch.append((source, Task(setup, kind, piece, until)))
-                room -= piece.count / self._batch_replicas[kind]
+                room -= piece.count / batch_replicas[kind]
                 most -= piece.count
             if most < 1 or room < 1e-9:
                 break
@@ -93,13 +94,14 @@ class Queue:
     def _sources(self, limit: int, batch: list[tuple[OpenBlock, Task]]) -> Iterator[OpenBlock]:
         yield from list(self.open.values())
         while self._unopened:
-            if batch and len(self.open) * math.prod(self._layout.chunks) >= limit:
+            if batch and sum(source.values for source in self.open.values()) >= limit:
                 return
             yield self._open(self._unopened.popleft())
 
     def _open(self, index: BlockIndex) -> OpenBlock:
         layout, survey = self._layout, self._writer.survey
-        source = self.open[index] = OpenBlock(self._writer.load(index), {})
+        values = len(layout.points(index)) * len(layout.replicas(index)) * layout.window
+        source = self.open[index] = OpenBlock(self._writer.load(index), {}, values)
         for point in layout.points(index):
             setup = survey.setup_at(point)
             source.setups[layout.slot_of(point)] = setup, family(setup)

@@ -21,6 +21,7 @@ from gpusim.runner._options import as_root, check_backend, families_of
 from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
+from gpusim.runner._sizes import Sizes
 from gpusim.runner._stop import Stop
 from gpusim.scan import Scan, as_scan
 
@@ -95,7 +96,8 @@ def _create_pool(
 def _run_on(
     pool: Pool, scan: Scan, root: Path, stop: Stop, is_shown: bool, interval: float
 ) -> bool:
-    described = pool.describe(families_of(scan))
+    families = families_of(scan)
+    described = pool.describe(families)
     while not wait([described], POLL_SECONDS).done:
         if stop.signal:
             return False
@@ -111,8 +113,8 @@ def _run_on(
         if writer.survey.steps_done.any():
             log.info("Carrying on from what %s holds.", root)
         with closing(Progress(is_shown)) as progress:
-            batches = capability.batch_replicas
-            coordinator = Coordinator(writer, pool, batches, stop, progress, interval)
+            sizes = Sizes(capability, families, pool.job_seconds, interval)
+            coordinator = Coordinator(writer, pool, sizes, stop, progress)
             is_finished = run_rounds(writer, coordinator)
         warn_of_halts(writer)
         return is_finished

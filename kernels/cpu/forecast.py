@@ -4,12 +4,22 @@ The thermostat's noise is known ahead, so one neighbour search can serve all tho
 Rectangles are kept in coarse units, 2^-16 of the box, with x and y packed into one integer.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32
+from numpy import float32, uint32
 
-from gpusim.kernels.cpu.lanes import Lanes, converted, copies, load, store, where
+from gpusim.kernels.cpu.lanes import (
+    Lanes,
+    clipped_differences,
+    clipped_sums,
+    converted,
+    copies,
+    load,
+    wrapped_differences,
+    wrapped_sums,
+)
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.cpu.streaming import Noise, padded
 from gpusim.kernels.flight.gas import Gas
@@ -19,6 +29,8 @@ from gpusim.kernels.records import Array, Record
 
 COARSE = 2**16  # grid units in a coarse unit, and coarse units in the box
 LOW_HALF = COARSE - 1
+
+Rectangle = tuple[Lanes, Lanes]  # corner and extent
 
 
 class Rectangles(NamedTuple):
@@ -31,47 +43,67 @@ def new_rectangles(disks: int) -> Rectangles:
 
 
 @device
-def forecast(
-    point: Record, gas: Gas, noise: Noise, row: int, rows: int, start: int, into: Rectangles
-) -> None:
-    """For the WIDTH disks from `start`, over the noise's rows from `row` up to `rows`."""
+def forecast(point: Record, gas: Gas, noise: Noise, rows: int, start: int) -> Rectangle:
+    """For the WIDTH disks from `start`, over so many steps."""
+    zero = copies(float32(0))
+    return _swept(point, gas, noise, (0, rows), start, (zero, zero, zero), load)
+
+
+@device
+def forecast_one(
+    point: Record, gas: Gas, noise: Noise, row: int, rows: int, disk: int
+) -> Rectangle:
+    """Over the flight of the step that is under way, and the noise's later rows up to `rows`."""
+    flight = gas.vx[uint32(disk)], gas.vy[uint32(disk)], float32(0)
+    return _swept(point, gas, noise, (row + 1, rows), disk, flight, _item)
+
+
+@device
+def _swept(
+    point: Record,
+    gas: Gas,
+    noise: Noise,
+    rows: tuple[int, int],
+    disk: int,
+    flight: tuple[Lanes, Lanes, Lanes],  # x and y so far, and a zero of their kind
+    read: Callable[[Array, int], Lanes],
+) -> Rectangle:
     retention, kick, length = point.retention, point.kick, noise.x.shape[1]
-    vx, vy = load(gas.vx, start), load(gas.vy, start)
-    x = y = left = right = bottom = top = copies(float32(0))
-    place, end = row * length + start, rows * length
+    (x, y, zero), vx, vy = flight, read(gas.vx, disk), read(gas.vy, disk)
+    left, right, bottom, top = min(x, zero), max(x, zero), min(y, zero), max(y, zero)
+    place, end = rows[0] * length + disk, rows[1] * length
     while place < end:
-        vx = thermostat(vx, load(noise.x, place), retention, kick)
-        vy = thermostat(vy, load(noise.y, place), retention, kick)
+        vx = thermostat(vx, read(noise.x, place), retention, kick)
+        vy = thermostat(vy, read(noise.y, place), retention, kick)
         x, y, place = x + vx, y + vy, place + length
         left, right = min(left, x), max(right, x)
         bottom, top = min(bottom, y), max(top, y)
-    low_x, width = _coarse_span(load(gas.x, start), left, right, point.diameter)
-    low_y, height = _coarse_span(load(gas.y, start), bottom, top, point.diameter)
-    store(into.corner, start, low_x * COARSE | low_y)
-    store(into.extent, start, width * COARSE | height)
+    low_x, width = _coarse_span(read(gas.x, disk), left, right, point.diameter)
+    low_y, height = _coarse_span(read(gas.y, disk), bottom, top, point.diameter)
+    return low_x * COARSE | low_y, width * COARSE | height
+
+
+@device
+def _item(array: Array, index: int) -> Lanes:
+    return array.flat[uint32(index)]
 
 
 @device
 def _coarse_span(
     position: Lanes, low: Lanes, high: Lanes, diameter: float32
 ) -> tuple[Lanes, Lanes]:
-    """Rounded outwards with room to spare. One over a quarter of the box becomes the whole."""
-    length = (high - low + diameter) * float32(1 / COARSE)
-    is_short = length <= float32(COARSE / 4)
-    offset = converted(where(is_short, low - float32(0.5) * diameter, float32(0)))
-    return (position + offset - COARSE) >> 16, where(is_short, converted(length) + 4, LOW_HALF)
+    """Rounded outwards with room to spare, and at most the whole box."""
+    offset = max((low - float32(0.5) * diameter) * float32(1 / COARSE), float32(-COARSE))
+    length = min((high - low + diameter) * float32(1 / COARSE), float32(LOW_HALF - 5))
+    return ((position >> 16) + converted(offset) - 2) & LOW_HALF, converted(length) + 5
 
 
 @device
 def overlap(corner: Lanes, extent: Lanes, other_corner: Lanes, other_extent: Lanes) -> Lanes:
-    """Whether rectangles meet in the periodic box. Takes lanes or single unsigned values."""
-    in_x = spans_meet(corner >> 16, extent >> 16, other_corner >> 16, other_extent >> 16)
-    return in_x & spans_meet(corner, extent & LOW_HALF, other_corner, other_extent & LOW_HALF)
-
-
-@device
-def spans_meet(low: Lanes, length: Lanes, other_low: Lanes, other_length: Lanes) -> Lanes:
-    return ((other_low + other_length - low) & LOW_HALF) <= length + other_length
+    """Whether rectangles meet in the periodic box."""
+    far_corner = wrapped_sums(other_corner, other_extent)
+    span, room = wrapped_differences(far_corner, corner), clipped_sums(extent, other_extent)
+    return clipped_differences(span, room) == 0
 
 
 @device

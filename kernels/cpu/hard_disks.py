@@ -2,23 +2,21 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy import float32, uint32
+from numpy import uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.control.table import Control
-from gpusim.kernels.cpu import search, streaming
+from gpusim.kernels.cpu import streaming
 from gpusim.kernels.cpu.control import add_surprises
-from gpusim.kernels.cpu.forecast import COARSE
+from gpusim.kernels.cpu.events import take_collisions
 from gpusim.kernels.cpu.hints import use_wide_vectors
-from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.cpu.sieve import NO_ROOM
-from gpusim.kernels.cpu.streaming import Noise, padded
+from gpusim.kernels.cpu.queue import clear, new_queue
+from gpusim.kernels.cpu.streaming import Noise
+from gpusim.kernels.cpu.sweep import NO_ROOM
 from gpusim.kernels.cpu.tuning import forecast_size
-from gpusim.kernels.cpu.watch import Watch, begin_watch, follow_body, follow_deflected, new_watch
-from gpusim.kernels.flight.events import take_collisions
+from gpusim.kernels.cpu.watch import Watch, begin_watch, new_watch
 from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
-from gpusim.kernels.flight.queue import ABSENT, Queue
+from gpusim.kernels.flight.queue import Queue
 from gpusim.kernels.jit import cpu_kernel, device
 from gpusim.kernels.physics.body import begin_step, end_step, take_sample
 from gpusim.kernels.records import Array, Record
@@ -30,7 +28,6 @@ class Workspace(NamedTuple):
     gas: Gas
     noise: Noise
     queue: Queue
-    velocities_before: Array  # the step's collisions, (axis, disk)
 
 
 def advance(
@@ -46,18 +43,11 @@ def advance(
 ) -> None:
     """Advance replicas, all of one point, each to its `stop`."""
     row = int(replicas[0]["point"])
-    point, count = points[row : row + 1].copy(), int(points[row]["disks"])
-    steps, side = forecast_size(point[0])
-    point["cells_per_side"] = side
-    work = Workspace(
-        streaming.new_gas(count),
-        streaming.new_noise(count, steps),
-        Queue(*(aligned_zeros(count, kind) for kind in ("i4", "i4", "f4"))),
-        aligned_zeros(2 * padded(count), np.float32).reshape(2, -1),
-    )
+    count, (steps, bits) = int(points[row]["disks"]), forecast_size(points[row])
+    work = Workspace(streaming.new_gas(count), streaming.new_noise(count, steps), new_queue(count))
     room = PAIRS_PER_DISK * count
-    tables = point, edges[row], programs[row], layouts[row:], values, weights[row]
-    while not _advance(*tables, replicas, disks, samples, work, new_watch(count, side, room)):
+    tables = points[row:], edges[row], programs[row], layouts[row:], values, weights[row]
+    while not _advance(*tables, replicas, disks, samples, work, new_watch(count, bits, room)):
         room *= 2
 
 
@@ -82,7 +72,7 @@ def _advance(
         body, has_room = replicas[row], True
         for disk in range(point.disks):
             set_disk(gas, uint32(disk), read_record(disks[row, disk]))
-            work.queue.place[disk] = ABSENT
+        clear(work.queue)
         while has_room and body.status == records.OK:
             if body.step == body.next_sample_step:
                 take_sample(point, body, samples, streaming.square_speed(point, gas))
@@ -115,18 +105,11 @@ def _run_forecast(
         if ledger.pairs == NO_ROOM or body.status != records.OK:
             break
         begin_step(point, body)
-        follow_body(point, body, rows - row, watch)
+        ledger.row = row
         if control.layout.reach_x > 0:
             add_surprises(point, edges, control, body, gas, noise, row, watch.chosen)
         streaming.apply_thermostat(point, gas, noise, row)
-        suspects, deflected = search.find_suspects(point, edges, body, gas, watch, work.queue), 0
-        if suspects:
-            search.remember_velocities(gas, work.velocities_before)
-            listing = ledger.base, float32(ledger.over * COARSE), float32(ledger.under * COARSE)
-            take_collisions(point, edges, body, gas, watch.cells, listing, work.queue, suspects)
-            deflected = search.find_deflected(gas, work.velocities_before, watch)
+        take_collisions(point, edges, body, gas, noise, watch, work.queue)
         streaming.drift(gas)
         end_step(point, program, body)
-        if deflected and row + 1 < rows:
-            follow_deflected(point, gas, noise, row + 1, rows, watch, deflected)
     return bool(ledger.pairs != NO_ROOM)

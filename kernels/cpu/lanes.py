@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from gpusim.kernels.cpu.shuffles import INT, call, gathered, store_kept
+from gpusim.kernels.cpu.shuffles import INT, call, store_kept
 
 Lanes: TypeAlias = Any
 
@@ -98,7 +98,31 @@ _define(operator.lt, "<")
 _define(operator.gt, ">")
 _define(operator.le, "<=")
 _define(operator.ge, ">=")
+_define(operator.eq, "==")
 _define(operator.ne, "!=")
+
+
+def _in_halves(name: str) -> Any:
+    """An operation on each lane's two unsigned 16-bit halves."""
+    halves = ir.VectorType(ir.IntType(16), 2 * WIDTH)
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            operands = [builder.bitcast(_as_vector(builder, each), halves) for each in arguments]
+            if name.startswith("llvm."):
+                result = call(builder, f"{name}.v{halves.count}i16", halves, *operands)
+            else:
+                result = getattr(builder, name)(*operands)
+            return builder.bitcast(result, _ints.vector)
+
+        return _ints(left, right), generate
+
+    return apply
+
+
+wrapped_sums, wrapped_differences = _in_halves("add"), _in_halves("sub")
+clipped_sums, clipped_differences = _in_halves("llvm.uadd.sat"), _in_halves("llvm.usub.sat")
 
 
 @intrinsic
@@ -134,12 +158,12 @@ def counting_from(_: Any, first: Any) -> Any:
 
 @intrinsic
 def converted(_: Any, values: Any) -> Any:
-    """Integers as floats, or floats as integers by truncation."""
-    result = _ints if values == _floats else _floats
+    """Integers as floats, or floats as integers by truncation. It takes a single float too."""
+    result = {_floats: _ints, _ints: _floats, types.float32: types.int32}[values]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        convert = builder.fptosi if values == _floats else builder.sitofp
-        return convert(arguments[0], result.vector)
+        convert = builder.sitofp if values == _ints else builder.fptosi
+        return convert(arguments[0], context.get_value_type(result))
 
     return result(values), generate
 
@@ -158,6 +182,27 @@ def largest(_: Any, integers: Any) -> Any:
         return call(builder, "llvm.vector.reduce.smax.v16i32", INT, arguments[0])
 
     return types.int32(integers), generate
+
+
+@intrinsic
+def smallest(_: Any, floats: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = call(builder, "llvm.vector.reduce.fmin.v16f32", ir.FloatType(), arguments[0])
+        result.fastmath.add("nnan")
+        return result
+
+    return types.float32(floats), generate
+
+
+@intrinsic
+def first_true(_: Any, mask: Any) -> Any:
+    """The lane's number, or WIDTH if there is none."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], ir.IntType(WIDTH))
+        return builder.zext(builder.cttz(bits, ir.IntType(1)(0)), INT)
+
+    return types.uint32(mask), generate
 
 
 @intrinsic
@@ -180,18 +225,6 @@ def store(_: Any, array: Any, first: Any, values: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, values), generate
-
-
-@intrinsic
-def gather(_: Any, array: Any, indices: Any) -> Any:
-    """array[indices]"""
-    kind = _lanes_of(array)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = _address(context, builder, array, arguments[0], INT(0))
-        return gathered(context, builder, data, arguments[1], kind.vector, kind.name)
-
-    return kind(array, indices), generate
 
 
 @intrinsic

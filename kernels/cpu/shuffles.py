@@ -56,20 +56,3 @@ def _store_by_table(context: Any, builder: Any, address: Any, vector: Any, bits:
 
 def _store(builder: Any, address: Any, vector: Any) -> None:
     builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
-
-
-def gathered(context: Any, builder: Any, data: Any, indices: Any, kind: Any, name: str) -> Any:
-    """data[indices] as a vector of this kind, whose name to LLVM is given."""
-    if has_feature(context, "avx512f"):
-        # llvmlite refuses a vector of indices, so a single address is widened afterwards.
-        addresses = builder.gep(data, [INT(0)])
-        addresses.indices, addresses.type = [indices], ir.VectorType(addresses.type, kind.count)
-        everywhere = ir.VectorType(ir.IntType(1), kind.count)([1] * kind.count)
-        name = f"llvm.masked.gather.{name}.v{kind.count}p0"
-        return call(builder, name, kind, addresses, INT(4), everywhere, kind(None))
-    # Elsewhere LLVM would build a vector of 64-bit addresses, only to take it apart.
-    result = kind(None)
-    for lane in map(INT, range(kind.count)):
-        index = builder.zext(builder.extract_element(indices, lane), ir.IntType(64))
-        result = builder.insert_element(result, builder.load(builder.gep(data, [index])), lane)
-    return result

@@ -6,12 +6,11 @@ from gpusim.kernels.records import BOX, Record
 
 MOST_STEPS = 10
 MOST_PAIRS = 0.25  # to watch, for each disk
-MOST_COLLISIONS = 0.07  # for each disk in a step; beyond it, repairing forecasts costs too much
-CELL_SPREADS = 3.4  # standard deviations of a disk's travel that fit in a cell
+MOST_COLLISIONS = 0.1  # for each disk in a step; beyond it, repairing forecasts costs too much
 
 
 def forecast_size(point: Record) -> tuple[int, int]:
-    """The steps in a forecast, and the cells along a side of the box."""
+    """The steps in a forecast, and the power of two of the strips that sort it."""
     density, diameter = int(point["disks"]) / BOX**2, float(point["diameter"])
     speed, retention = float(point["thermal_speed"]), float(point["retention"])
 
@@ -25,5 +24,4 @@ def forecast_size(point: Record) -> tuple[int, int]:
             not diameter or 2 * density * (diameter + spread(steps + 1)) ** 2 < MOST_PAIRS
         ):
             steps += 1
-    side = BOX / (diameter + CELL_SPREADS * spread(steps) + 2**19)
-    return steps, max(min(int(side), int(point["cells_per_side"])), 1)
+    return steps, min(int(point["disks"]).bit_length() - 1, 16)

@@ -1,7 +1,7 @@
 """One replica's time loop, run by a block of threads.
 
 Each thread owns every so-many-th pair of disks, since one Philox call serves two. Thread 0 also
-owns the body and takes the step's few collisions. A step has two barriers, and a third if a
+owns the body, and its warp takes the collisions. A step has two barriers, and a third if a
 collision is possible.
 """
 
@@ -9,13 +9,16 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.control.table import LAYOUT, Control
+from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.control import add_surprises, hand_over
-from gpusim.kernels.cuda.search import VOID, enlist, examine
+from gpusim.kernels.cuda.events import take_collisions
+from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
+from gpusim.kernels.cuda.queue import EMPTY
+from gpusim.kernels.cuda.search import COUNT, FASTEST, VOID, Suspects, enlist, examine
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight.cells import Cells
-from gpusim.kernels.flight.events import take_collisions
 from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
-from gpusim.kernels.flight.queue import ABSENT, Queue
+from gpusim.kernels.flight.queue import UNKNOWN, Queue, first_child, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.body import begin_step, end_step, take_sample
@@ -23,7 +26,7 @@ from gpusim.kernels.physics.collisions import DiskState
 from gpusim.kernels.physics.motion import moved, thermostat
 from gpusim.kernels.records import Array, Record
 
-MOST_THREADS = 256
+MOST_WARPS = 32
 ONE = uint32(1)
 
 
@@ -36,11 +39,12 @@ def advance_block(
     gas: Gas,
     cells: Cells,
     queue: Queue,
-    steps: int64,
+    suspected: Array,
+    launch: Launch,
 ) -> None:
-    """Advance this block's replica by at most `steps`, with the given working arrays."""
+    """Advance this block's replica as far as the launch allows, with the given working arrays."""
     row, is_leader = cuda.blockIdx.x, cuda.threadIdx.x == 0
-    if replicas[row].status != records.OK or replicas[row].step == replicas[row].stop:
+    if is_finished(replicas[row]):
         return
     point_slot = cuda.shared.array(1, records.POINT)
     body_slot = cuda.shared.array(1, records.REPLICA)
@@ -50,22 +54,27 @@ def advance_block(
         sums[0] = sums[1] = sums[2] = 0
         layout_slot[0] = layouts[replicas[row].point]
         body_slot[0] = replicas[row]
+        body_slot[0].allowance = launch.allowance
         point_slot[0] = points[replicas[row].point]
     cuda.syncthreads()
     point, body = point_slot[0], body_slot[0]
     for disk in _shared_out(point.disks):
         set_disk(gas, disk, read_record(disks[row, disk]))
-        queue.place[disk] = ABSENT
+        queue.partner[disk] = UNKNOWN
+    for node in _shared_out(first_child(first_leaf(point.disks))):
+        queue.time[node] = EMPTY
     for cell in _shared_out(uint32(point.cells_per_side * point.cells_per_side)):
         cells.head[cell] = VOID
     control = Control(layout_slot[0], values, weights[body.point])
-    _run(point, edges[body.point], programs, control, body, sums, samples, gas, cells, queue, steps)
+    work = gas, cells, queue, Suspects(suspected, cuda.shared.array(2, int32))
+    _run(point, edges[body.point], programs, control, body, sums, samples, work, launch)
     cuda.syncthreads()
     for disk in _shared_out(point.disks):
         write_record(disks[row, disk], get_disk(gas, disk))
     if is_leader:
         hand_over(sums, body)
         replicas[row] = body
+        report_if_unfinished(launch, body)
 
 
 @device
@@ -77,17 +86,15 @@ def _run(
     body: Record,
     sums: Array,
     samples: Array,
-    gas: Gas,
-    cells: Cells,
-    queue: Queue,
-    steps: int64,
+    work: tuple[Gas, Cells, Queue, Suspects],
+    launch: Launch,
 ) -> None:
-    suspects, is_leader = cuda.shared.array(1, int32), cuda.threadIdx.x == 0
+    (gas, cells, queue, suspects), is_leader = work, cuda.threadIdx.x == 0
     body_velocity = cuda.shared.array(1, float32)  # converted once, since float64 is slow
     # Each thread keeps its own clock, because the leader changes the body between barriers.
-    step, base = body.step, int32(1)
+    step, base, is_under_way = body.step, int32(1), body.effort > 0
     # Counting down from 32 bits saves registers.
-    left = int32(min(body.stop - step, steps))
+    left = int32(min(body.stop - step, launch.steps))
     left_at_sample = int32(max(left - (body.next_sample_step - step), -1))
     cuda.syncthreads()
     while True:
@@ -98,26 +105,34 @@ def _run(
             return
         halted = False
         if is_leader:
-            begin_step(point, body)
-            halted, suspects[0], body_velocity[0] = body.status != records.OK, 0, body.velocity
-        # Read anew in each step, or the compiler keeps all twenty round keys in registers.
-        _heat_and_enlist(point, random.stream_of(point, body), step, gas, cells, base)
+            if not is_under_way:
+                begin_step(point, body)
+            halted, body_velocity[0] = body.status != records.OK, body.velocity
+            suspects.tally[COUNT] = suspects.tally[FASTEST] = 0
+        if is_under_way:
+            for disk in _shared_out(point.disks):
+                enlist(point, cells, base, disk, get_disk(gas, disk))
+        else:
+            # Read anew in each step, or the compiler keeps all twenty round keys in registers.
+            _heat_and_enlist(point, random.stream_of(point, body), step, gas, cells, base)
         if cuda.syncthreads_or(int32(halted)):
             return
-        found, disk = False, uint32(cuda.threadIdx.x)
-        body_state = int32(body.position), body_velocity[0]
-        if control.layout.reach_x > float32(0):
+        body_state, now = (int32(body.position), body_velocity[0]), body.reached
+        if control.layout.reach_x > float32(0) and not is_under_way:
             add_surprises(
                 point, edges, control, body_state, gas, random.stream_of(point, body), step, sums
             )
+        found, disk = is_under_way, uint32(cuda.threadIdx.x) if now < float32(1) else point.disks
         while disk < point.disks:
-            found |= examine(point, body_state, gas, cells, base, queue, suspects, disk)
+            found |= examine(point, body_state, gas, cells, base, queue, suspects, disk, now)
             disk = uint32(disk + uint32(cuda.blockDim.x))
         if cuda.syncthreads_or(int32(found)):
-            if is_leader:
-                listing = base, float32(1.01) * (point.diameter + point.usual_speed), float32(0)
-                take_collisions(point, edges, body, gas, cells, listing, queue, uint32(suspects[0]))
-            cuda.syncthreads()
+            must_end = cuda.threadIdx.x < warp.WARP and take_collisions(
+                point, edges, body, gas, cells, base, queue, suspects, launch.allowance
+            )
+            if cuda.syncthreads_or(int32(must_end)):
+                return
+            is_under_way = False
         drift_own_disks(point, gas)
         if is_leader:
             end_step(point, programs[body.point], body)
@@ -163,16 +178,18 @@ def _drift(gas: Gas, disk: uint32) -> None:
 
 @device
 def _sample(point: Record, body: Record, sums: Array, samples: Array, gas: Gas) -> None:
-    shares, share = cuda.shared.array(MOST_THREADS, float32), float32(0)
+    shares, share = cuda.shared.array(MOST_WARPS, float32), float32(0)
     for first in range(first_own_disk(), point.disks, uint32(2 * cuda.blockDim.x)):
         for disk in range(first, min(uint32(first + 2), point.disks)):
             share += gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk]
-    shares[cuda.threadIdx.x] = share
+    share = warp.total(share)
+    if warp.own_lane() == 0:
+        shares[cuda.threadIdx.x // warp.WARP] = share
     cuda.syncthreads()
     if cuda.threadIdx.x == 0 and body.status == records.OK:
         total = float32(0)
-        for thread in range(cuda.blockDim.x):
-            total += shares[thread]
+        for index in range(cuda.blockDim.x // warp.WARP):
+            total += shares[index]
         hand_over(sums, body)
         take_sample(point, body, samples, float64(total))
 

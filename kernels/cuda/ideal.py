@@ -1,8 +1,8 @@
 """The CUDA kernel for the ideal reservoir: a thread for each replica."""
 
-from numpy import int64
-
+from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
 from gpusim.kernels.cuda.toolkit import Capability, Plan, cuda, gpu_kernel
+from gpusim.kernels.ideal.records import POINT, REPLICA
 from gpusim.kernels.ideal.replica import advance_replica
 from gpusim.kernels.records import Array
 
@@ -13,11 +13,16 @@ def plan(disks: int, capability: Capability) -> Plan:
 
 @gpu_kernel
 def advance_ideal(
-    points: Array, edges: Array, programs: Array, replicas: Array, samples: Array, steps: int64
+    points: Array, edges: Array, programs: Array, replicas: Array, samples: Array, launch: Launch
 ) -> None:
     row = cuda.grid(1)
-    if row < len(replicas):
-        body = replicas[row]
-        stop = min(body.stop, body.step + steps)
-        point, outline, program = points[body.point], edges[body.point], programs[body.point]
-        advance_replica(point, outline, program, body, samples, stop)
+    if row >= len(replicas):
+        return
+    # A thread's own copies lie in registers, or side by side with its neighbours'.
+    point_slot, body_slot = cuda.local.array(1, POINT), cuda.local.array(1, REPLICA)
+    body_slot[0], point_slot[0] = replicas[row], points[replicas[row].point]
+    point, body = point_slot[0], body_slot[0]
+    body.allowance, stop = launch.allowance, min(body.stop, body.step + launch.steps)
+    advance_replica(point, edges[body.point], programs[body.point], body, samples, stop)
+    replicas[row] = body
+    report_if_unfinished(launch, body)

@@ -1,16 +1,21 @@
 """A block's search for the disks that may collide in a step."""
 
+from typing import NamedTuple
+
 from numpy import float32, int32, uint32
 
+from gpusim.kernels.cuda.queue import EMPTY, bits_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas, get_disk
-from gpusim.kernels.flight.queue import ABSENT, Queue
+from gpusim.kernels.flight.queue import Queue, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import (
+    NEVER,
     BodyState,
     DiskState,
+    are_far,
     near_body,
     pair_contact,
     top_component,
@@ -18,6 +23,14 @@ from gpusim.kernels.physics.collisions import (
 from gpusim.kernels.records import Array, Record
 
 VOID = int32(0)  # below every base
+COUNT, FASTEST = 0, 1
+
+
+class Suspects(NamedTuple):
+    """The disks whose leaves the search has set. The rest of the queue is still empty."""
+
+    disks: Array
+    tally: Array  # their COUNT, and the bits of the FASTEST speed above the usual
 
 
 @device
@@ -37,15 +50,17 @@ def examine(
     cells: Cells,
     base: int32,
     queue: Queue,
-    suspects: Array,
+    suspects: Suspects,
     disk: uint32,
+    now: float32,
 ) -> bool:
     """Report the suspects that one disk can see, given the body's x and v. Says if any were."""
     state = get_disk(gas, disk)
     found = near_body(point, state, body[0], body[1])
     found |= top_component(state) > point.usual_speed
     if found:
-        _report(queue, suspects, disk)
+        cuda.atomic.max(suspects.tally, FASTEST, bits_of(top_component(state)))
+        _report(point, queue, suspects, disk, now)
     if point.diameter == float32(0):
         return found
     # Five lists are walked as one, so that a warp waits only for its busiest lane's total.
@@ -55,9 +70,16 @@ def examine(
         if entry < base:
             return found
         other = uint32(entry - base)
-        if pair_contact(state, get_disk(gas, other), point.diameter, float32(0)) < float32(1):
+        near, diameter = get_disk(gas, other), point.diameter
+        time = (
+            NEVER
+            if are_far(state, near, diameter, now)
+            else pair_contact(state, near, diameter, now)
+        )
+        if time < float32(1):
             # The lower number, because which of the two does the looking is a matter of chance.
-            _report(queue, suspects, min(disk, other))
+            _report(point, queue, suspects, min(disk, other), time)
+            cuda.atomic.max(queue.partner, min(disk, other), int32(max(disk, other)))
             found = True
         following = cells.link[other]
         own = following if own == entry else own
@@ -86,6 +108,6 @@ def _lists_to_walk(
 
 
 @device
-def _report(queue: Queue, suspects: Array, disk: uint32) -> None:
-    if cuda.atomic.exch(queue.place, disk, int32(0)) == ABSENT:
-        queue.heap[uint32(cuda.atomic.add(suspects, 0, int32(1)))] = disk
+def _report(point: Record, queue: Queue, suspects: Suspects, disk: uint32, time: float32) -> None:
+    if cuda.atomic.min(queue.time, uint32(first_leaf(point.disks) + disk), bits_of(time)) == EMPTY:
+        suspects.disks[uint32(cuda.atomic.add(suspects.tally, COUNT, int32(1)))] = disk

@@ -28,10 +28,12 @@ def registers_for_half_occupancy(capability: Capability) -> int:
 
 @dataclass(frozen=True)
 class Plan:
-    """A kernel, which takes (*tables, replicas, *arrays, samples, *scratch, steps)."""
+    """A kernel, which takes (*tables, replicas, *arrays, samples, *scratch, launch)."""
 
     kernel: Any
     threads_per_replica: int  # a whole block, or 1
     cells_limit: int | None = None
-    # The shape and type of each working array for one replica, given the disks and cells.
-    scratch: Callable[[int, int], Scratch] | None = None
+    # The shape and type of each working array, given the replicas, the disks and the cells.
+    scratch: Callable[[int, int, int], Scratch] | None = None
+    # Whether it takes the disks as 32-bit words, over (warp, disk, word, lane).
+    interleaves: bool = False

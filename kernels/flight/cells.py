@@ -1,7 +1,7 @@
-"""The cell list, rebuilt for every step, or on the CPU for every few.
+"""The cell list, which a GPU rebuilds for every step.
 
 A disk is listed under its home: the cell that holds the lower left corner of the rectangle that
-it sweeps in that time. Each cell is a linked list, so none can overflow. An entry is the disk's
+it sweeps in the step. Each cell is a linked list, so none can overflow. An entry is the disk's
 number plus a base that grows with every rebuild, which makes older entries void without clearing.
 
 A usual disk's rectangle is no larger than a cell. Of two disks with different homes, the one

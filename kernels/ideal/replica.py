@@ -18,7 +18,7 @@ from gpusim.kernels.records import Array, Record
 def advance_replica(
     point: Record, edges: Array, program: Array, body: Record, samples: Array, stop: int64
 ) -> None:
-    """Advance to step `stop`."""
+    """Advance to step `stop`, within the allowance of `flight.effort`."""
     while body.status == records.OK:
         if body.step == body.next_sample_step:
             if body.step == point.burn_in_steps:
@@ -26,7 +26,7 @@ def advance_replica(
                 body.position = body.square_velocity_integral = body.drive_gain = 0.0
                 body.body_collisions = 0
             write_sample(point, body, samples, body.position)
-        if body.step == stop:
+        if body.step == stop or body.allowance <= 0:
             break
         _take_step(point, edges, program, body)
 
@@ -38,7 +38,13 @@ def _take_step(point: Record, edges: Array, program: Array, body: Record) -> Non
     now, draw, collisions, reach = int32(0), uint32(0), int32(0), point.ticks_per_step
     # The step is summed apart, so that a large total is rounded only once for it.
     velocity, distance, square, gain = body.velocity, float64(0), float64(0), float64(0)
-    while now < point.ticks_per_step:
+    kept = body.stack  # which no program needs between two legs
+    if body.effort:
+        distance, square, gain, body.effort = kept[0], kept[1], kept[2], 0
+        now, draw, reach = int32(kept[3]), uint32(kept[4]), int32(kept[5])
+    last_draw = uint32(draw + 2 * min(body.allowance, 2**29))
+    body.allowance += draw >> 1
+    while now < point.ticks_per_step and draw != last_draw:
         before = float32(velocity)
         if abs(before) > float32(TOP_SPEED):
             body.status = records.TOO_FAST
@@ -71,10 +77,15 @@ def _take_step(point: Record, edges: Array, program: Array, body: Record) -> Non
             collisions = int32(collisions + int32(closing > ZERO))
         now, draw = end, uint32(draw + uint32(2))
     body.velocity = velocity
+    body.body_collisions += collisions
+    body.allowance -= draw >> 1
+    if now < point.ticks_per_step and body.status == records.OK:
+        kept[0], kept[1], kept[2], body.effort = distance, square, gain, draw
+        kept[3], kept[4], kept[5] = now, draw, reach
+        return
     body.position += distance
     body.square_velocity_integral += square
     body.drive_gain += gain
-    body.body_collisions += collisions
     body.step += 1
 
 

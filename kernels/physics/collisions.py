@@ -15,6 +15,7 @@ NEVER = float32(2)  # later than the end of any step
 
 # An approach slower than this share of the speeds involved is rounding left by the last collision.
 GRAZING = float32(2.0**-20)
+SLOWEST_CLOSING = float32(2.0**-40)  # keeps a quotient finite
 
 DiskState = tuple[int32, int32, float32, float32]
 BodyState = tuple[int32, float32]  # x and v
@@ -22,32 +23,47 @@ BodyState = tuple[int32, float32]  # x and v
 
 @device
 def pair_contact(first: DiskState, second: DiskState, diameter: float32, now: float32) -> float32:
-    """When two disks touch. A pair that overlaps and approaches touches now."""
+    """When two disks touch, or NEVER. A pair that overlaps and approaches touches now.
+
+    It has no branch, since in a dense gas a processor would often mispredict it.
+    """
     x, y, vx, vy = _relative(first, second, now)
-    approach = -(x * vx + y * vy)
-    gap = x * x + y * y - diameter * diameter
-    if gap > float32(2) * approach:  # too far for one step, as nearly every pair is
-        return NEVER
+    approach, gap = -(x * vx + y * vy), x * x + y * y - diameter * diameter
     discriminant = approach * approach - (vx * vx + vy * vy) * gap
-    speeds = (abs(first[2]) + abs(first[3])) + (abs(second[2]) + abs(second[3]))
-    if (discriminant <= float32(0)) | (approach <= GRAZING * diameter * speeds):
-        return NEVER
-    return now + max(gap, float32(0)) / (approach + float32(math.sqrt(discriminant)))
+    is_grazing = approach <= GRAZING * diameter * _speeds(first, second)
+    closing = max(approach + float32(math.sqrt(abs(discriminant))), SLOWEST_CLOSING)
+    miss = NEVER * float32((discriminant <= float32(0)) | is_grazing)
+    return min(now + miss + max(gap, float32(0)) / closing, NEVER)
+
+
+@device
+def are_far(first: DiskState, second: DiskState, diameter: float32, now: float32) -> bool:
+    """Too far apart to touch within a step, which is quicker to tell."""
+    x, y, vx, vy = _relative(first, second, now)
+    return bool(x * x + y * y - diameter * diameter > float32(-2) * (x * vx + y * vy))
+
+
+@device
+def are_meeting(first: DiskState, second: DiskState, diameter: float32, time: float32) -> bool:
+    """Whether two disks approach and, but for rounding, touch at this time."""
+    x, y, vx, vy = _relative(first, second, time)
+    gap, speeds = x * x + y * y - diameter * diameter, _speeds(first, second)
+    rounding = GRAZING * diameter
+    return bool((gap <= rounding * (diameter + speeds)) & (-(x * vx + y * vy) > rounding * speeds))
 
 
 @device
 def collide_pair(
-    replica: Record, first: DiskState, second: DiskState, time: float32
-) -> tuple[DiskState, DiskState]:
-    """Two equal disks swap their velocities along the line of centres."""
+    first: DiskState, second: DiskState, time: float32
+) -> tuple[DiskState, DiskState, float32]:
+    """Two equal disks swap their velocities along the line of centres. Also gives the virial."""
     x, y, vx, vy = _relative(first, second, time)
     approach = -(x * vx + y * vy)
     strength = approach / (x * x + y * y)
-    replica.disk_collisions += 1
-    replica.virial += float64(approach)
     return (
         _deflected(first, strength * x, strength * y, time),
         _deflected(second, -strength * x, -strength * y, time),
+        approach,
     )
 
 
@@ -125,6 +141,11 @@ def collide_with_body(
 def top_component(disk: DiskState) -> float32:
     """The larger of a disk's speeds along x and y."""
     return max(abs(disk[2]), abs(disk[3]))
+
+
+@device
+def _speeds(first: DiskState, second: DiskState) -> float32:
+    return (abs(first[2]) + abs(first[3])) + (abs(second[2]) + abs(second[3]))
 
 
 @device

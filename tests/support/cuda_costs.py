@@ -6,8 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from gpusim.backends import construct
-from gpusim.backends import cuda as backend
+from gpusim.backends import construct, cuda_course
 from gpusim.backends.schemes import choose_scheme
 from gpusim.kernels.cuda import block, hard_disks, ideal, sleeping_points
 from gpusim.kernels.cuda.toolkit import cuda
@@ -53,7 +52,7 @@ def cost_of_step(setup, steps=1024, kernel=None):
         emulated_gpu(counting=True, checks=False) as launches,
         closing(construct("cuda")) as gpu,
         mock.patch.multiple(gpu, _plan=lambda *_: plan, _grid=lambda *_: grid),
-        mock.patch.multiple(backend, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
+        mock.patch.multiple(cuda_course, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
     ):
         start = gpu.start(setup, 0, replicas)
         for stop in (1, 1 + steps):
@@ -86,7 +85,7 @@ def compiled_for_each_architecture(setup, argument_types):
 
 @cuda.jit(fastmath=True)
 def thermostat_only(
-    points, edges, programs, layouts, values, weights, replicas, disks, samples, steps
+    points, edges, programs, layouts, values, weights, replicas, disks, samples, launch
 ):
     """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
     gas = Gas(

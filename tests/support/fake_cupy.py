@@ -1,6 +1,6 @@
 """Stands in for exactly the CuPy calls that gpusim/backends/device.py makes.
 
-New memory is poisoned, and a copy to the host arrives only when its stream is synchronised.
+New memory is poisoned, and a copy to the host arrives only when an event after it is waited for.
 """
 
 import contextlib
@@ -27,29 +27,57 @@ class Stream:
     def __exit__(self, *args):
         pass
 
+
+class Event:
+    def __init__(self, *, block, disable_timing):
+        self._waits_asleep = block
+
+    def record(self, stream):
+        self._downloads, stream._downloads = stream._downloads, []
+
     def synchronize(self):
+        assert self._waits_asleep, "waiting would spin a core"
         for target, data in self._downloads:
-            ctypes.memmove(target, data, len(data))
-        self._downloads.clear()
+            ctypes.memmove(target, data.ctypes.data, data.size)
 
 
 class MemoryPointer:
-    def __init__(self, size):
-        self._memory = cuda_driver.allocate(size)
-        self.ptr = self._memory.ctypes.data
+    def __init__(self, memory):
+        self._memory, self.ptr = memory, memory.ctypes.data
+
+    def __add__(self, offset):
+        return MemoryPointer(self._memory[offset:])
+
+    def memset_async(self, value, size, stream):
+        self._first(size)[:] = value
 
     def copy_from_host_async(self, mem, size, stream):
-        assert size <= self._memory.size, "copy beyond the end of an allocation"
-        ctypes.memmove(self._memory.ctypes.data, mem, size)
+        ctypes.memmove(self._first(size).ctypes.data, mem, size)
 
     def copy_to_host_async(self, mem, size, stream):
-        assert size <= self._memory.size, "copy beyond the end of an allocation"
-        stream._downloads.append((mem, self._memory[:size].tobytes()))
+        stream._downloads.append((mem, self._first(size)))
+
+    def _first(self, size):
+        assert size <= self._memory.size, "beyond the end of an allocation"
+        return self._memory[:size]
+
+
+class MemoryPool:
+    times_freed = 0
+
+    def free_all_blocks(self):
+        self.times_freed += 1
+
+
+class PinnedMemoryPool(MemoryPool):
+    free_all_blocks = MemoryPool.free_all_blocks
 
 
 class ndarray:
     def __init__(self, shape, dtype):
-        self.data = MemoryPointer(int(np.prod(shape)) * np.dtype(dtype).itemsize)
+        self.data = MemoryPointer(
+            cuda_driver.allocate(int(np.prod(shape)) * np.dtype(dtype).itemsize)
+        )
         self._values = self.data._memory.view(dtype).reshape(shape)
 
     @property
@@ -92,7 +120,13 @@ def _free_and_total_memory():
 
 cupy = ModuleType("cupy")
 cupy.ndarray, cupy.empty, cupy.zeros = ndarray, empty, zeros
+_pool, _pinned_pool = MemoryPool(), PinnedMemoryPool()
+cupy.get_default_memory_pool = lambda: _pool
+cupy.get_default_pinned_memory_pool = lambda: _pinned_pool
 cupy.cuda = SimpleNamespace(
+    Event=Event,
+    MemoryPool=MemoryPool,
+    PinnedMemoryPool=PinnedMemoryPool,
     Stream=Stream,
     MemoryPointer=MemoryPointer,
     alloc_pinned_memory=alloc_pinned_memory,

@@ -10,6 +10,7 @@ import xarray as xr
 
 import gpusim
 from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment
+from gpusim.backends.relay import Relay
 from gpusim.cli import main
 
 
@@ -23,6 +24,7 @@ class StandIn:
     name: str = "cpu"
     hardware: str = "stand-in"
     state_format: str = "walk"
+    has_own_memory: bool = False
     batch: int = 7
     seconds_per_step: float = 0.0
     drift: float = 0.0
@@ -41,6 +43,9 @@ class StandIn:
         word = _mix(_mix(replicas) + np.uint64(setup.key[0]))
         state = {"word": word, "x": np.zeros(count), "step": np.zeros((count, 2), np.int64)}
         return Ensemble(setup, first_replica, 0, state)
+
+    def hold(self, ensembles):
+        return Relay(self, ensembles)
 
     def advance(self, requests):
         self.calls.append([(e.setup, len(e), until - e.step) for e, until in requests])

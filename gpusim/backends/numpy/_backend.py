@@ -10,6 +10,7 @@ from gpusim.backends.hardware import processor_name
 from gpusim.backends.numpy import _control, _disks, _ideal
 from gpusim.backends.numpy._arrays import Floats, State, dot
 from gpusim.backends.numpy._random import Noise
+from gpusim.backends.relay import Relay
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
@@ -20,6 +21,7 @@ class NumpyBackend:
 
     name = "numpy"
     state_format = "numpy-1"
+    has_own_memory = False
 
     def __init__(self, threads: int | None = None) -> None:
         self.hardware = processor_name()
@@ -30,6 +32,9 @@ class NumpyBackend:
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         state = _model(setup).start(setup, first_replica, count)
         return Ensemble(setup, first_replica, 0, {**state, "origin": np.zeros(count)})
+
+    def hold(self, ensembles: Sequence[Ensemble]) -> Relay:
+        return Relay(self, ensembles)
 
     def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
         return [_advance(ensemble, stop) for ensemble, stop in requests]

@@ -1,0 +1,27 @@
+"""How far one launch goes, and how the host learns that it needs another."""
+
+from typing import NamedTuple
+
+from numpy import int32, int64
+
+from gpusim.kernels import records
+from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.jit import device
+from gpusim.kernels.records import Array, Record
+
+
+class Launch(NamedTuple):
+    steps: int64  # at most
+    allowance: int32  # see flight.effort
+    unfinished: Array  # just one: a count of replicas, which runs on from launch to launch
+
+
+@device
+def is_finished(body: Record) -> bool:
+    return bool(body.status != records.OK or body.step == body.stop)
+
+
+@device
+def report_if_unfinished(launch: Launch, body: Record) -> None:
+    if not is_finished(body):
+        cuda.atomic.add(launch.unfinished, 0, int64(1))
