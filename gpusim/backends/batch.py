@@ -58,7 +58,7 @@ class Batch:
         return int(ends[-1]) + 1  # never none, because a GPU cannot allocate nothing
 
     def arrive(self, stops: Sequence[int], samples: NDArray[Any]) -> list[Leg]:
-        """Read back what the kernels have made of that."""
+        """Read back what the kernels have made of that. The legs are views of `samples`."""
         new, replicas = self._new_samples(stops), self.replicas
         parts = _slices([count * each for count, each in zip(self._counts, new, strict=True)])
         legs = []
@@ -66,17 +66,11 @@ class Batch:
             self.setups, self.rows, self.steps, stops, parts, strict=True
         ):
             own, (length, speed) = samples[part], self.scheme.units(setup)
-            position, velocity = own["position"] * length, own["velocity"] * speed
+            own = own.reshape(rows.stop - rows.start, -1)
+            own["position"] *= length
+            own["velocity"] *= speed
             totals = partial(self._totals, setup, replicas[rows], stop)
-            shape = rows.stop - rows.start, -1
-            legs.append(
-                Leg(
-                    setup.samples_taken(step),
-                    position.reshape(shape),
-                    velocity.reshape(shape),
-                    totals,
-                )
-            )
+            legs.append(Leg(setup.samples_taken(step), own["position"], own["velocity"], totals))
         self.steps = list(stops)
         return legs
 

@@ -123,13 +123,12 @@ class Coordinator:
         self._writer.credit(outcome.backend, outcome.hardware)
         reached = list(zip(flight.entries, outcome.pieces, strict=False))
         with self._saving:
-            for (source, _), piece in reached:
-                queue.give_back(source, source.block.accept(piece))
+            queue.take_back([(source, piece) for (source, _), piece in reached])
         self._saving.note(outcome.pieces)
         done = (task.done_in(piece.step - task.piece.step) for (_, task), piece in reached)
         self._show(flight, total_done(done))
         for source, task in flight.entries[len(reached) :]:
-            queue.give_back(source, task.piece)
+            queue.put_back(source, task.piece)
         if len(reached) < len(flight.entries):
             self._batches_per_job = max(1, self._batches_per_job // 2)
         elif outcome.seconds < self._sizes.job_seconds / 4:

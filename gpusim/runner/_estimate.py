@@ -25,6 +25,8 @@ from gpusim.scan import Scan, as_scan
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family
 POINTS_ASKED = 1000  # whether the control variate pays there
+CALIBRATION_SAMPLES = 2**22  # at most, in that call
+SAVING_RATE = 2e8  # bytes a second. A dry run writes nothing, so it cannot time the disk.
 CALIBRATED_FAMILIES = 6  # the costliest; the others are scaled from these
 
 
@@ -83,21 +85,26 @@ def dry_run(
     with closing(Engine(name, threads).backend) as calibrated:
         survey = store.preview(scan, None if out is None else as_root(out), calibrated.state_format)
         suggest_points(survey)
-        seconds, state_bytes = _calibrate(calibrated, survey)
+        seconds, state_bytes, batch_share = _calibrate(calibrated, survey)
         machine = f"{calibrated.name} ({calibrated.hardware})"
     clocks, manifest = survey.clocks(), store.Manifest.create(scan)
     files, folders = manifest.inodes()
     steps = float((scan.replicas * survey.last_step.astype(float)).sum())
+    steps_left = steps - float(survey.steps_done.sum())
+    store_bytes = manifest.layout.bytes_without_state + state_bytes
+    # Saving goes on beside the computing, except for what the last batches bring back.
+    saving = store_bytes * steps_left / steps / SAVING_RATE
+    last_saving = min(saving, state_bytes * batch_share / SAVING_RATE)
     return Estimate(
         scan=scan,
         dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
         burn_in=(float(clocks["burn_in"].min()), float(clocks["burn_in"].max())),
         steps=steps,
-        steps_left=steps - float(survey.steps_done.sum()),
-        store_bytes=manifest.layout.bytes_without_state + state_bytes,
+        steps_left=steps_left,
+        store_bytes=store_bytes,
         files=files,
         folders=folders,
-        seconds=seconds / workers,
+        seconds=max(seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
         controlled=_controlled_share(survey),
     )
@@ -115,8 +122,8 @@ def _share_of_points(share: float) -> str:
     return {0.0: "off", 1.0: "on"}.get(share, f"on at {share:.0%} of the points")
 
 
-def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int]:
-    """Seconds for what is left, and bytes of state in the finished store."""
+def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int, float]:
+    """Seconds for what is left, bytes of state in the finished store, and a batch's share of it."""
     scan, last_step = survey.scan, survey.last_step
     members: dict[Hashable, list[store.PointIndex]] = defaultdict(list)
     for point, setup in scan.setups():
@@ -131,31 +138,42 @@ def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int]:
         if steps > 0:
             groups.append((steps * step_work(setup), setup, steps, unbegun, len(points)))
     groups.sort(key=lambda group: -group[0])
-    seconds = 0.0
+    seconds = batch_share = 0.0
     for _, setup, steps, unbegun, count in groups[:CALIBRATED_FAMILIES]:
         replicas = min(backend.batch_replicas(setup), count * scan.replicas)
         per_start, per_step = _time(
             backend, setup, replicas, setup.step_of_sample(scan.samples - 1)
         )
+        batch_share = max(batch_share, replicas / (scan.replicas * last_step.size))
         seconds += unbegun * per_start + steps * per_step
     work = [group[0] for group in groups]
-    return float(seconds * sum(work) / (sum(work[:CALIBRATED_FAMILIES]) or 1)), state_bytes
+    return (
+        float(seconds * sum(work) / (sum(work[:CALIBRATED_FAMILIES]) or 1)),
+        state_bytes,
+        batch_share,
+    )
 
 
 def _time(backend: Backend, setup: Setup, replicas: int, last_step: int) -> tuple[float, float]:
-    """Seconds to start one replica, and to take one of its steps."""
+    """Seconds to start one replica and bring it back, and to take one of its steps."""
     backend.advance([(backend.start(setup, 0, 1), 1)])  # compiles
     began = time.perf_counter()
-    ensemble = backend.start(setup, 0, replicas)
-    per_start = (time.perf_counter() - began) / replicas
-    steps = 1
+    course = backend.hold([backend.start(setup, 0, replicas)])
+    starting = time.perf_counter() - began
+    most = min(last_step, max(CALIBRATION_SAMPLES // replicas, 1) * setup.steps_per_sample)
+    step, steps = 0, 1
     while True:
-        began = time.perf_counter()
-        backend.advance([(ensemble, steps)])
-        took = time.perf_counter() - began
-        if took > CALIBRATION_SECONDS / 2 or steps == last_step:
-            return per_start, took / (steps * replicas)
-        steps = min(last_step, round(steps * min(GROWTH, CALIBRATION_SECONDS / took)))
+        step, began = step + steps, time.perf_counter()
+        course.advance([step])
+        whole, computing = time.perf_counter() - began, course.computing_seconds
+        if computing > CALIBRATION_SECONDS / 2 or steps == most:
+            break
+        steps = min(most, round(steps * min(GROWTH, CALIBRATION_SECONDS / max(computing, 1e-9))))
+    began = time.perf_counter()
+    course.finish()
+    starting += time.perf_counter() - began
+    # A run's calls are long enough to hide their overhead, unless their samples cut them short.
+    return starting / replicas, (whole if steps == most else computing) / (steps * replicas)
 
 
 def _listed(values: tuple[float | str, ...]) -> str:

@@ -2,9 +2,12 @@
 
 import heapq
 import math
-from collections import deque
-from collections.abc import Hashable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +18,11 @@ from gpusim.model import Setup
 from gpusim.runner._engine import Task
 from gpusim.runner._pace import family
 from gpusim.store import Block, BlockIndex, Piece, Writer
+
+Result = TypeVar("Result")
+
+SAVING_THREADS = 8  # which compress without the GIL, and wait for the disk together
+VALUES_WORTH_THREADS = 2**20
 
 
 @dataclass
@@ -77,7 +85,14 @@ class Queue:
                 break
         return batch
 
-    def give_back(self, source: OpenBlock, piece: Piece) -> None:
+    def take_back(self, advanced: list[tuple[OpenBlock, Piece]]) -> None:
+        kept = _chunk_by_chunk(
+            [(source, partial(source.block.accept, piece)) for source, piece in advanced]
+        )
+        for (source, _), piece in zip(advanced, kept, strict=True):
+            self.put_back(source, piece)
+
+    def put_back(self, source: OpenBlock, piece: Piece) -> None:
         if piece.samples_taken < self._samples:
             self._wait(source, piece)
         else:
@@ -85,11 +100,9 @@ class Queue:
             self.unfinished -= piece.count
 
     def commit(self, *, finished_only: bool) -> None:
-        for index, source in list(self.open.items()):
-            if source.unfinished == 0 or not finished_only:
-                source.block.commit()
-            if source.unfinished == 0:
-                del self.open[index]
+        due = [each for each in self.open.values() if each.unfinished == 0 or not finished_only]
+        _chunk_by_chunk([(source, source.block.commit) for source in due])
+        self.open = {index: source for index, source in self.open.items() if source.unfinished}
 
     def _sources(self, limit: int, batch: list[tuple[OpenBlock, Task]]) -> Iterator[OpenBlock]:
         yield from list(self.open.values())
@@ -133,3 +146,19 @@ class Queue:
             pieces += [Piece(piece.slot, covered[piece.slot], gap), piece]
             covered[piece.slot] = piece.end
         return [piece for piece in pieces if piece.count and piece.samples_taken < self._samples]
+
+
+def _chunk_by_chunk(actions: list[tuple[OpenBlock, Callable[[], Result]]]) -> list[Result]:
+    """Their results. Those on the blocks of one chunk share files, and so are taken in turn."""
+    by_chunk: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for index, (source, _) in enumerate(actions):
+        by_chunk[source.block.index[:-1]].append(index)
+    results: dict[int, Result] = {}
+
+    def take(indices: list[int]) -> None:
+        results.update({index: actions[index][1]() for index in indices})
+
+    is_large = sum(source.values for source, _ in actions) >= VALUES_WORTH_THREADS
+    with ThreadPoolExecutor(SAVING_THREADS, "gpusim-save") as threads:
+        list((threads.map if is_large else map)(take, by_chunk.values()))
+    return [results[index] for index in range(len(actions))]

@@ -79,7 +79,7 @@ class Block:
         files = {}
         for window, name in itertools.product(windows, SAMPLED):
             key = chunk_key(name, (*self._chunk, window))
-            chunk = self._read(key, self._layout.chunks).copy()
+            chunk = self._read(key, self._layout.chunks)
             for piece in self._unwritten[window]:
                 samples, end = (
                     piece.samples[name],
@@ -93,7 +93,7 @@ class Block:
         """Afresh for each commit, since other blocks share the chunk."""
         with self._owner.guarded():
             saved = read_chunk(self._owner.root / key, shape)
-        return np.full(shape, np.nan) if saved is None else saved
+        return np.full(shape, np.nan) if saved is None else saved.copy()
 
 
 def blank_totals(layout: Layout) -> dict[str, Values]:

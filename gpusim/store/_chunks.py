@@ -17,7 +17,7 @@ from gpusim.store._files import DamageError, read_bytes
 Values = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-ZSTD_LEVEL = 1  # noise does not compress: this is for the NaN of unfilled chunks
+ZSTD_LEVEL = -1  # for the NaN of unfilled chunks. Level 1 saves 3% of noise, at thrice the time.
 
 
 def encode(values: NDArray[Any]) -> bytes:
@@ -25,7 +25,8 @@ def encode(values: NDArray[Any]) -> bytes:
         raw = VLenUTF8().encode(values.astype(object))
     else:
         raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    return bytes(CRC32C().encode(Zstd(ZSTD_LEVEL).encode(raw)))
+    compressed = Zstd(ZSTD_LEVEL).encode(raw)
+    return compressed + CRC32C.checksum(compressed).to_bytes(4, "little")
 
 
 def read_verified(path: Path) -> Any:

@@ -6,6 +6,7 @@ paused before it, so no check can come too early.
 """
 
 import shutil
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -25,6 +26,7 @@ class LostStoreError(GpusimError):
 class Owner:
     def __init__(self, root: Path) -> None:
         self.root, self.scratch = root, root / SCRATCH / uuid.uuid4().hex
+        self._making_folders = threading.Lock()
         self.scratch.mkdir(parents=True)
         with self.guarded():
             for other in self.scratch.parent.iterdir():
@@ -64,8 +66,9 @@ class Owner:
                     for key, content in stage.items():
                         paths[key].write_bytes(content)
                 folders = {(root / key).parent for stage in stages for key in stage}
-                grown = {parent for folder in folders for parent in make_folder(folder)}
-                sync([*grown, *(draft for paths in drafts for draft in paths.values())])
+                with self._making_folders:  # or another thread could use one before it is synced
+                    sync({parent for folder in folders for parent in make_folder(folder)})
+                sync([draft for paths in drafts for draft in paths.values()])
                 for paths in drafts:
                     for key, draft in paths.items():
                         draft.replace(root / key)

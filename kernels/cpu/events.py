@@ -17,6 +17,7 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.physics.body import halt_if_too_fast
 from gpusim.kernels.physics.collisions import (
     NEVER,
+    are_far,
     body_contact,
     body_state,
     pair_contact,
@@ -43,7 +44,7 @@ def take_collisions(
         (now, partner), has_recoiled, other = event, False, disk
         if (disk == latest) | (disk == also_latest) or is_due(point, gas, disk, event):
             collide(point, edges, body, gas, disk, event)
-            has_recoiled = partner < 0
+            has_recoiled = bool(partner < 0)
             other = disk if has_recoiled else uint32(partner)
         latest, also_latest = disk, other
         while True:
@@ -54,7 +55,7 @@ def take_collisions(
             if disk == other:
                 break
             disk = other
-        spend(point, body, 1, now)
+        spend(point, body, int64(1), now)
     finish_flight(body)
 
 
@@ -63,7 +64,10 @@ def _queue_pairs(point: Record, gas: Gas, watch: Watch, queue: Queue, leaves: ui
     diameter = point.diameter
     for index in range(watch.ledgers[0].pairs):
         first, second = uint32(watch.pairs.first[index]), uint32(watch.pairs.second[index])
-        time = pair_contact(get_disk(gas, first), get_disk(gas, second), diameter, float32(0))
+        one, other = get_disk(gas, first), get_disk(gas, second)
+        if are_far(one, other, diameter, float32(0)):
+            continue
+        time = pair_contact(one, other, diameter, float32(0))
         if time < float32(1):
             hasten(queue, leaves, min(first, second), time, int32(max(first, second)))
 

@@ -5,10 +5,10 @@ Rectangles are kept in coarse units, 2^-16 of the box, with x and y packed into 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, uint32
+from numpy import float32, int64, uint32
 
 from gpusim.kernels.cpu.lanes import (
     Lanes,
@@ -51,11 +51,11 @@ def forecast(point: Record, gas: Gas, noise: Noise, rows: int, start: int) -> Re
 
 @device
 def forecast_one(
-    point: Record, gas: Gas, noise: Noise, row: int, rows: int, disk: int
+    point: Record, gas: Gas, noise: Noise, row: int, rows: int, disk: uint32
 ) -> Rectangle:
     """Over the flight of the step that is under way, and the noise's later rows up to `rows`."""
-    flight = gas.vx[uint32(disk)], gas.vy[uint32(disk)], float32(0)
-    return _swept(point, gas, noise, (row + 1, rows), disk, flight, _item)
+    flight = gas.vx[disk], gas.vy[disk], float32(0)
+    return _swept(point, gas, noise, (row + 1, rows), int64(disk), flight, _item)
 
 
 @device
@@ -64,9 +64,9 @@ def _swept(
     gas: Gas,
     noise: Noise,
     rows: tuple[int, int],
-    disk: int,
+    disk: int | int64,
     flight: tuple[Lanes, Lanes, Lanes],  # x and y so far, and a zero of their kind
-    read: Callable[[Array, int], Lanes],
+    read: Callable[[Array, Any], Lanes],
 ) -> Rectangle:
     retention, kick, length = point.retention, point.kick, noise.x.shape[1]
     (x, y, zero), vx, vy = flight, read(gas.vx, disk), read(gas.vy, disk)

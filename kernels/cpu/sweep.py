@@ -16,6 +16,7 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
 
 NO_ROOM = -1
+FEW_DISKS = 1024  # among more, a comparison seldom finds a pair, so that a branch pays
 
 
 class Order(NamedTuple):
@@ -24,8 +25,8 @@ class Order(NamedTuple):
     disk: Array
     corner: Array
     extent: Array
-    rank: Array  # for each disk
     strip: Array  # for each disk
+    place: Array  # for each disk, its rank within its strip
     first_rank: Array  # for each strip
     disks: int
     shift: int  # from x to its strip
@@ -37,7 +38,7 @@ class Pairs(NamedTuple):
 
 
 def new_order(disks: int, strip_bits: int) -> Order:
-    lengths = [2 * (disks + WIDTH)] * 3 + [disks, disks + WIDTH, 2**strip_bits]
+    lengths = [2 * (disks + WIDTH)] * 3 + [disks + WIDTH, disks, 2**strip_bits]
     arrays = [aligned_zeros(length, np.int32) for length in lengths]
     return Order._make([*arrays, disks, 16 - strip_bits])
 
@@ -54,16 +55,15 @@ def sort(rectangles: Rectangles, order: Order) -> None:
     for start in range(0, disks, WIDTH):
         store(order.strip, start, load(rectangles.corner, start) >> 16 + shift)
     for disk in range(disks):
-        strip = uint32(order.strip[disk])
-        order.rank[disk] = before = firsts[strip]
-        firsts[strip] = before + 1
+        own = uint32(order.strip[disk])
+        order.place[disk] = before = firsts[own]
+        firsts[own] = before + 1
     for strip in range(len(firsts)):
         firsts[strip], total = total, total + firsts[strip]
     for disk in range(disks):
-        rank = uint32(order.rank[disk] + firsts[uint32(order.strip[disk])])
+        rank = _rank(order, uint32(disk))
         corner, extent = rectangles.corner[disk], rectangles.extent[disk]
-        order.rank[disk], order.disk[rank] = rank, disk
-        order.corner[rank], order.extent[rank] = corner, extent
+        order.disk[rank], order.corner[rank], order.extent[rank] = disk, corner, extent
     for start in range(0, disks, WIDTH):
         store(order.disk, disks + start, load(order.disk, start))
         store(order.corner, disks + start, load(order.corner, start))
@@ -85,7 +85,7 @@ def find_pairs(order: Order, pairs: Pairs) -> int:
             if first_true(in_reach) == WIDTH:
                 break
             meet = in_reach & overlap(corner, extent, other_corner, load(order.extent, other))
-            if first_true(meet) == WIDTH:
+            if order.disks > FEW_DISKS and first_true(meet) == WIDTH:
                 continue
             if count + WIDTH > len(pairs.first):
                 return NO_ROOM
@@ -97,7 +97,7 @@ def find_pairs(order: Order, pairs: Pairs) -> int:
 @device
 def replace_rectangle(order: Order, disk: uint32, corner: int64, extent: int64) -> None:
     """It keeps its rank."""
-    rank = uint32(order.rank[disk])
+    rank = _rank(order, disk)
     again = uint32(rank + order.disks)
     order.corner[rank] = order.corner[again] = corner
     order.extent[rank] = order.extent[again] = extent
@@ -115,7 +115,7 @@ def find_neighbours(
     """List the other disks that meet a rectangle, of those whose strips start within `lefts`."""
     strips, low, high = len(order.first_rank), -(-lefts[0] >> order.shift), lefts[1] >> order.shift
     first = low & (strips - 1)
-    beyond = first + min(high - low + 1, strips)
+    beyond = first + min(high - low + 1, int64(strips))
     end = order.first_rank[uint32(beyond & (strips - 1))] + (order.disks if beyond >= strips else 0)
     start, count = int64(order.first_rank[uint32(first)]), 0
     while start < end:
@@ -124,3 +124,8 @@ def find_neighbours(
         count = append(into, count, other, meet & (counting_from(start) < end) & (other != disk))
         start += WIDTH
     return count
+
+
+@device
+def _rank(order: Order, disk: uint32) -> uint32:
+    return uint32(order.first_rank[uint32(order.strip[disk])] + order.place[disk])

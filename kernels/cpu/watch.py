@@ -9,6 +9,7 @@ from gpusim.kernels.cpu import sweep
 from gpusim.kernels.cpu.forecast import (
     COARSE,
     LOW_HALF,
+    Rectangle,
     Rectangles,
     forecast,
     forecast_one,
@@ -108,7 +109,8 @@ def follow_disk(point: Record, gas: Gas, noise: Noise, watch: Watch, disk: uint3
     Leaves those that it can meet at the start of `watch.chosen`, and counts them.
     """
     ledger = watch.ledgers[0]
-    corner, extent = forecast_one(point, gas, noise, ledger.row, ledger.rows, int64(disk))
+    corner, extent = forecast_one(point, gas, noise, ledger.row, ledger.rows, disk)
+    before = watch.rectangles.corner[disk], watch.rectangles.extent[disk]
     watch.rectangles.corner[disk], watch.rectangles.extent[disk] = corner, extent
     if first_true(_are_single(point, ledger, copies(corner), copies(extent))) < WIDTH:
         ledger.leash = -1
@@ -121,20 +123,22 @@ def follow_disk(point: Record, gas: Gas, noise: Noise, watch: Watch, disk: uint3
     count = sweep.find_neighbours(watch.order, disk, corner, extent, lefts, watch.chosen)
     sweep.replace_rectangle(watch.order, disk, corner, extent)
     if ledger.row + 1 < ledger.rows and ledger.pairs != NO_ROOM:
-        _add_pairs(watch, disk, count)
+        _add_pairs(watch, disk, before, count)
     return count
 
 
 @device
-def _add_pairs(watch: Watch, disk: uint32, count: int) -> None:
+def _add_pairs(watch: Watch, disk: uint32, before: Rectangle, count: int) -> None:
+    """Those that met its old rectangle are listed already."""
     ledger, (first, second) = watch.ledgers[0], watch.pairs
-    if ledger.pairs + count + WIDTH > len(first):
+    if ledger.pairs + count > len(first):
         ledger.pairs = NO_ROOM
         return
-    for start in range(0, count, WIDTH):
-        store(first, ledger.pairs + start, copies(disk))
-        store(second, ledger.pairs + start, load(watch.chosen, start))
-    ledger.pairs += count
+    for index in range(count):
+        other, end = uint32(watch.chosen[index]), uint32(ledger.pairs)
+        first[end], second[end] = disk, other
+        corner, extent = watch.rectangles.corner[other], watch.rectangles.extent[other]
+        ledger.pairs += first_true(overlap(before[0], before[1], corner, extent)) == WIDTH
 
 
 @device
@@ -146,4 +150,4 @@ def _are_single(point: Record, ledger: Record, corner: Lanes, extent: Lanes) -> 
 @device
 def _coarse(half_length: float32) -> int64:
     """Rounded up with room to spare, and at most half the box."""
-    return min(int64(half_length * float32(1 / COARSE)) + 2, LOW_HALF // 2)
+    return min(int64(half_length * float32(1 / COARSE)) + 2, int64(LOW_HALF // 2))

@@ -110,8 +110,7 @@ def _run(
             halted, body_velocity[0] = body.status != records.OK, body.velocity
             suspects.tally[COUNT] = suspects.tally[FASTEST] = 0
         if is_under_way:
-            for disk in _shared_out(point.disks):
-                enlist(point, cells, base, disk, get_disk(gas, disk))
+            _enlist_all(point, gas, cells, base)
         else:
             # Read anew in each step, or the compiler keeps all twenty round keys in registers.
             _heat_and_enlist(point, random.stream_of(point, body), step, gas, cells, base)
@@ -154,6 +153,14 @@ def _heat_and_enlist(
 
 
 @device
+def _enlist_all(point: Record, gas: Gas, cells: Cells, base: int32) -> None:
+    disk = uint32(cuda.threadIdx.x)
+    while disk < point.disks:
+        enlist(point, cells, base, disk, get_disk(gas, disk))
+        disk = uint32(disk + uint32(cuda.blockDim.x))
+
+
+@device
 def heat(point: Record, gas: Gas, disk: uint32, radial: uint32, angular: uint32) -> DiskState:
     normal_x, normal_y = random.normal_pair(radial, angular)
     gas.vx[disk] = vx = thermostat(gas.vx[disk], normal_x, point.retention, point.kick)
@@ -178,20 +185,27 @@ def _drift(gas: Gas, disk: uint32) -> None:
 
 @device
 def _sample(point: Record, body: Record, sums: Array, samples: Array, gas: Gas) -> None:
-    shares, share = cuda.shared.array(MOST_WARPS, float32), float32(0)
-    for first in range(first_own_disk(), point.disks, uint32(2 * cuda.blockDim.x)):
-        for disk in range(first, min(uint32(first + 2), point.disks)):
-            share += gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk]
-    share = warp.total(share)
+    shares, share, first = cuda.shared.array(MOST_WARPS, float32), float32(0), first_own_disk()
+    while first < point.disks:
+        share += _square_speed(gas, first)
+        if uint32(first + ONE) < point.disks:
+            share += _square_speed(gas, uint32(first + ONE))
+        first = next_own_pair(first)
+    share, thread = warp.total(share), uint32(cuda.threadIdx.x)
     if warp.own_lane() == 0:
-        shares[cuda.threadIdx.x // warp.WARP] = share
+        shares[uint32(thread // uint32(warp.WARP))] = share
     cuda.syncthreads()
-    if cuda.threadIdx.x == 0 and body.status == records.OK:
-        total = float32(0)
-        for index in range(cuda.blockDim.x // warp.WARP):
-            total += shares[index]
-        hand_over(sums, body)
-        take_sample(point, body, samples, float64(total))
+    if thread < uint32(warp.WARP):
+        has_warp = uint32(thread * uint32(warp.WARP)) < uint32(cuda.blockDim.x)
+        total = warp.total(shares[thread] if has_warp else float32(0))
+        if thread == 0 and body.status == records.OK:
+            hand_over(sums, body)
+            take_sample(point, body, samples, float64(total))
+
+
+@device
+def _square_speed(gas: Gas, disk: uint32) -> float32:
+    return gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk]
 
 
 @device
@@ -201,7 +215,7 @@ def first_own_disk() -> uint32:
 
 @device
 def next_own_pair(first: uint32) -> uint32:
-    """Hot loops step with this, since `range` with a stride costs a division."""
+    """The time loop steps with this. A `range` with a stride costs a division, and registers."""
     return uint32(first + uint32(2 * cuda.blockDim.x))
 
 

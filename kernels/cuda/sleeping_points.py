@@ -13,7 +13,7 @@ from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
 from gpusim.kernels.cuda.toolkit import Capability, Plan, Scratch, cuda, gpu_kernel
 from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
-from gpusim.kernels.records import POINT, REPLICA, Array
+from gpusim.kernels.records import REPLICA, Array
 from gpusim.kernels.sleep.crowd import Crowd
 from gpusim.kernels.sleep.levels import LEVEL, LEVELS
 from gpusim.kernels.sleep.noise import Noise
@@ -49,9 +49,9 @@ def advance_sleeping_points(
     row = cuda.grid(1)
     if row >= len(replicas):
         return
-    point_slot, body_slot = cuda.local.array(1, POINT), cuda.local.array(1, REPLICA)
-    body_slot[0], point_slot[0] = replicas[row], points[replicas[row].point]
-    point, body, own_levels = point_slot[0], body_slot[0], cuda.local.array(MOST_LEVELS, LEVEL)
+    body_slot, own_levels = cuda.local.array(1, REPLICA), cuda.local.array(MOST_LEVELS, LEVEL)
+    body_slot[0] = replicas[row]
+    point, body = points[replicas[row].point], body_slot[0]
     for depth in range(levels.shape[1]):
         own_levels[depth] = levels[row, depth]
     stack, woken = _own_crowd(disks, row), _own_crowd(spare, row)

@@ -24,6 +24,13 @@ def arranged(backend, setup, positions, velocities, body_velocity=0.0):
     return ensemble
 
 
+def jammed_ring(backend):
+    """Disks that touch all the way round the box, so that one's momentum circles it in no time."""
+    setup = unthermostatted(0.1, disks=16, box=16.0, kT=0.25)
+    positions = [[x, 6.0] for x in range(16)]
+    return arranged(backend, setup, [positions], [[[1.0, 0.0]] + 15 * [[0.0, 0.0]]])
+
+
 def copied_to_numpy(numpy, backend, ensemble):
     """The same state, for the all-pairs search to advance."""
     now, state = backend.snapshot(ensemble), numpy.start(ensemble.setup, 0, len(ensemble)).state

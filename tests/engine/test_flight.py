@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gpusim.backends.base import Status
+from gpusim.backends.schemes.tables import USUAL_SPEED
 from gpusim.kernels.cpu import hard_disks
 from gpusim.model import Point, Setup, scales
 from tests.engine import states
@@ -174,3 +175,23 @@ def test_a_cluster_that_overflows_the_list_of_pairs_loses_no_collision(cpu, nump
     (plain,) = numpy.advance([(states.copied_to_numpy(numpy, cpu, start), 10)])
     assert fast.totals["disk_collisions"] == plain.totals["disk_collisions"] > 20
     assert spy.call_count > 1
+
+
+def test_a_disk_that_a_collision_makes_fast_reaches_a_pair_that_seemed_alone(compiled, numpy):
+    """The first two meet late, out of reach of any disk as fast as the fastest at the start."""
+    setup = unthermostatted(1.0, disks=4, box=100.0, kT=0.25)
+    usual, slant = USUAL_SPEED * setup.point.disk_speed, 1.001 / math.sqrt(2)
+    far = -1 - 2.15 * usual
+    positions = np.add([[0, 0], [0, 1.05], [far, -0.2], [far - slant, slant - 0.2]], 25)
+    velocities = usual * np.array([[-0.6, 0], [-0.6, -0.0234], [0.99, 0.99], [0.99, -0.99]])
+    start = arranged(compiled, setup, [positions], [velocities])
+    (fast,) = compiled.advance([(start, 1)])
+    (plain,) = numpy.advance([(states.copied_to_numpy(numpy, compiled, start), 1)])
+    expected = numpy.snapshot(plain.ensemble).disk_velocity
+    assert expected[0, 0, 0] > 0
+    np.testing.assert_allclose(compiled.snapshot(fast.ensemble).disk_velocity, expected, atol=1e-3)
+
+
+def test_a_ring_of_touching_disks_halts_as_jammed(cpu):
+    (segment,) = cpu.advance([(states.jammed_ring(cpu), 1)])
+    assert segment.totals["status"].tolist() == [Status.JAMMED]

@@ -51,7 +51,7 @@ def test_a_step_count_beyond_32_bits_draws_new_noise(cpu):
 def test_how_far_the_cpu_looks_ahead_changes_no_bit(cpu, monkeypatch, point):
     """Any pair that a long forecast missed would be found by the search in every step."""
     states = []
-    for size in (1, 12), (3, 9), (7, 5), (40, 30):
+    for size in (1, 7), (3, 0), (7, 4), (40, 12):
         monkeypatch.setattr(hard_disks, "forecast_size", lambda _, size=size: size)
         segment = measure(cpu, Setup.create(point, burn_in=0), replicas=6, samples=2)
         states.append(segment.ensemble.state)

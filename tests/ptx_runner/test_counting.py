@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.ptx import Kernel, Settings, Traffic, UnsupportedPtx
+from tests.support.ptx.kernel import aligned_bytes
 
 
 def module(body, functions=""):
@@ -113,7 +114,8 @@ def test_float64_arithmetic_and_global_traffic_are_counted_for_active_lanes():
     counts = count(body, data=data)
     assert data.tolist() == [1, 2, 3]
     assert counts.float64_instructions == 3 * 2
-    assert counts.traffic == {data.ctypes.data: Traffic(loads=3, stores=3, atomics=3, bytes=60)}
+    expected = Traffic(loads=3, stores=3, atomics=3, bytes=60, sectors=counts.global_sectors)
+    assert counts.traffic == {data.ctypes.data: expected}
 
 
 @pytest.mark.parametrize(
@@ -125,3 +127,33 @@ def test_unknown_instruction_is_refused_by_name(instruction):
     with pytest.raises(UnsupportedPtx, match="PTX line 6") as refusal:
         Kernel(module(f"{instruction}; ret;"))
     assert instruction in str(refusal.value)
+
+
+def test_the_chain_waits_for_the_slowest_warp_at_each_barrier():
+    body = f"""
+        setp.lt.u32 %p0, %r0, 32; @%p0 bra FIRST;
+        {work(10)}
+        FIRST: bar.sync 0; @!%p0 bra SECOND;
+        {work(100)}
+        SECOND: ret;"""
+    assert count(body, threads=96, blocks=2).chain == 2 * ((3 + 10 + 1) + (1 + 100 + 1))
+
+
+@pytest.mark.parametrize(("stride", "sectors"), [(0, 1), (4, 4), (8, 8), (20, 20), (64, 32)])
+def test_a_warp_s_access_costs_each_sector_that_it_touches(stride, sectors):
+    body = f"""
+        ld.param.u64 %rd0, [data]; mul.wide.u32 %rd1, %r0, {stride}; add.s64 %rd2, %rd0, %rd1;
+        ld.global.u32 %r1, [%rd2];
+        ld.global.u32 %r1, [%rd2];
+        ret;"""
+    counts = count(body, threads=64, data=aligned_bytes(4096, 0))
+    assert counts.global_sectors == 2 * 2 * sectors
+
+
+def test_local_memory_is_interleaved_by_words():
+    body = """
+        .local .align 8 .b8 own[8]; mov.u64 %rd0, own;
+        st.local.u32 [%rd0], %r0;
+        st.local.u64 [%rd0], %rd0;
+        ret;"""
+    assert count(body).local_sectors == 4 + 8

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from numba import cuda
 
-from gpusim.backends.device import Stream, describe_device
+from gpusim.backends.device import STAGE_BYTES, Stream, describe_device
 from tests.support import cuda_driver, cuda_emulator, fake_cupy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Grid size")
@@ -35,6 +35,11 @@ def increment(values):
 )
 def test_download_returns_what_was_uploaded(stream, array):
     np.testing.assert_array_equal(stream.download(stream.upload(array)), array, strict=True)
+
+
+def test_an_array_larger_than_the_pinned_stage_crosses_in_parts(stream):
+    array = np.arange(2 * STAGE_BYTES // 8 + 3)
+    np.testing.assert_array_equal(stream.download(stream.upload(array)), array)
 
 
 def test_only_leading_rows_of_an_array_can_be_downloaded(stream):
@@ -135,8 +140,8 @@ def stood_in(fake, real):
     for name, member in vars(fake).items():
         if name.startswith("_") and name not in PROTOCOLS:
             continue
-        # device.py never builds these two itself.
-        if name == "__init__" and fake in (fake_cupy.ndarray, fake_cupy.MemoryPointer):
+        # device.py builds only these two itself.
+        if name == "__init__" and fake not in (fake_cupy.Stream, fake_cupy.Event):
             continue
         counterpart = getattr(real, name)
         if isinstance(member, SimpleNamespace | type):
@@ -157,7 +162,7 @@ def test_every_stood_in_name_and_parameter_exists_in_cupy():
     assert hasattr(cupy.ndarray, "data") and hasattr(cupy.cuda.MemoryPointer, "ptr")
     assert cupy.cuda.Stream.null.ptr == 0
     pairs = list(stood_in(fake_cupy.cupy, cupy))
-    assert len(pairs) == 14
+    assert len(pairs) == 21
     for fake, real in pairs:
         parameters = inspect.signature(fake).parameters.values()
         positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]

@@ -1,15 +1,20 @@
 import logging
+import math
 import threading
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
+from gpusim.backends.relay import Relay
 from gpusim.quantities import parse_seconds
-from gpusim.runner import _advice, dry_run
+from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
 from gpusim.runner._pace import Pace
+from gpusim.runner._pool import LocalPool
+from gpusim.runner._progress import Progress
 from gpusim.store import Block, completeness
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 
@@ -25,9 +30,12 @@ def test_points_share_calls_up_to_the_batch_size(tmp_path, stand_in, small_block
     assert max(len({setup for setup, _, _ in call}) for call in stand_in.calls) == 3
 
 
-def test_batches_and_checkpoints_do_not_change_the_store(tmp_path, stand_in, small_blocks):
+def test_batches_checkpoints_and_saving_threads_do_not_change_the_store(
+    tmp_path, stand_in, small_blocks, monkeypatch
+):
     run(SCAN, tmp_path / "one")
     stand_in.batch = 25
+    monkeypatch.setattr(_queue, "VALUES_WORTH_THREADS", 0)
     run(SCAN, tmp_path / "other", checkpoint_interval=1e-3)
     assert_same_store(tmp_path / "one", tmp_path / "other")
 
@@ -54,17 +62,45 @@ def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost
     for replicas in [100] * 8 + [1] * 8 + [4000] * 8:
         steps = pace.steps("family", replicas)
         lengths.append(cost(replicas, steps))
-        pace.learn([("family", replicas, steps)], lengths[-1], seconds=1.0)
+        pace.learn([("family", replicas, steps)], lengths[-1], overhead=0.01, seconds=1.0)
     assert max(lengths) <= 1.001
     assert lengths[7::8] == pytest.approx([1, 1, 1], rel=0.01)
 
 
-def test_calls_do_not_shrink_to_nothing_when_their_overhead_is_large():
+@pytest.mark.parametrize("overhead", [1.2, 30])
+def test_calls_grow_with_their_overhead_even_after_a_quick_one(overhead):
     pace = Pace()
+    pace.learn([("family", 1, 8)], 1e-3, overhead=1e-3, seconds=1.0)
     for _ in range(20):
         steps = pace.steps("family", 100)
-        pace.learn([("family", 100, steps)], 2 + 1e-4 * steps, seconds=1.0)
-    assert 1e-4 * steps > 2
+        pace.learn([("family", 100, steps)], 1e-4 * steps, overhead, seconds=1.0)
+    assert 4 < 1e-4 * steps <= 5
+
+
+def test_a_gpu_keeps_its_states_until_a_checkpoint_and_still_shows_progress(
+    tmp_path, stand_in, monkeypatch
+):
+    monkeypatch.setattr(_engine, "CALL_SECONDS", 1e-3)
+    monkeypatch.setattr(LocalPool, "job_seconds", 0.02)
+    monkeypatch.setattr(stand_in, "hold", hold := Mock(wraps=stand_in.hold))
+    monkeypatch.setattr(Progress, "advance", advance := Mock())
+    stand_in.has_own_memory, stand_in.batch, stand_in.seconds_per_step = True, 100, 1e-5
+    run(SCAN, tmp_path)
+    assert [sum(map(len, call.args[0])) for call in hold.call_args_list] == [18, 18]
+    assert advance.call_count > 20
+    simulated = sum(call.args[1] for call in advance.call_args_list)
+    assert simulated == pytest.approx(36 * (SCAN.duration + 100))
+
+
+@pytest.mark.parametrize(("interval", "mentions"), [(5, 1), (2500, 0)])
+def test_a_longer_sample_interval_is_advised_once_if_saving_is_slow(
+    interval, mentions, tmp_path, caplog, monkeypatch
+):
+    caplog.set_level(logging.INFO)
+    monkeypatch.setattr(_advice, "LONG_SAVING", 0)
+    monkeypatch.setattr(_advice, "MOSTLY", 0)
+    run(SCAN.replace(sample_interval=interval, duration=2500, burn_in=0), tmp_path)
+    assert caplog.text.count("longer sample_interval") == mentions
 
 
 @pytest.mark.parametrize(
@@ -165,6 +201,7 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, stand_in, mo
     monkeypatch.setattr(
         time, "perf_counter", lambda: 1e-5 * stand_in.steps_taken + 99 * bool(stand_in.calls)
     )
+    monkeypatch.setattr(_estimate, "SAVING_RATE", math.inf)
     larger = SCAN.replace(replicas=48)
     fresh = dry_run(larger, tmp_path / "x.zarr")
     assert not any(tmp_path.iterdir())
@@ -178,6 +215,19 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, stand_in, mo
     with pytest.raises(InputError, match="seed"):
         dry_run(SCAN.replace(seed=1), tmp_path)
     assert files_of(tmp_path) == before
+
+
+def test_a_dry_run_does_not_take_a_call_s_overhead_for_the_cost_of_its_steps(stand_in, monkeypatch):
+    calls, advance = [], Relay.advance
+    monkeypatch.setattr(Relay, "advance", lambda *args: calls.append(1) or advance(*args))
+    monkeypatch.setattr(time, "perf_counter", lambda: 1e-5 * stand_in.steps_taken + len(calls))
+    assert dry_run(SCAN).seconds == pytest.approx(1e-5 * steps_of(SCAN), rel=1e-3)
+
+
+def test_a_dry_run_counts_saving_when_nothing_else_takes_time(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
+    estimate = dry_run(SCAN)
+    assert estimate.seconds == pytest.approx(estimate.store_bytes / _estimate.SAVING_RATE)
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,8 @@ class MemoryPointer:
 
 
 class MemoryPool:
-    times_freed = 0
+    def __init__(self):
+        self.times_freed = 0
 
     def free_all_blocks(self):
         self.times_freed += 1

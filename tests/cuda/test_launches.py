@@ -1,0 +1,131 @@
+"""How the host feeds a GPU: bounded launches, and state that stays on the device."""
+
+import threading
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gpusim.backends import construct, cuda_course, device, hardware
+from gpusim.backends.base import Status
+from gpusim.backends.batch import Batch
+from gpusim.backends.diagnosis import TRIALS
+from gpusim.kernels.flight.effort import PATIENCE
+from gpusim.model import Point, Setup
+from tests.engine import states
+from tests.ideal.runs import assert_splitting_changes_nothing, measure
+from tests.support import fake_cupy
+from tests.support.cuda_emulator import has_real_gpu, launch_settings
+
+pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in driver")
+
+DENSE = Point(disks=45, box=14.0, mass=3.0, gamma_hat=0.1)
+ONE_THREAD = {
+    "sleeping points": Point(radius=0.0, width=40.0, mass=2.0, gamma_hat=0.1),
+    "ideal": TRIALS["ideal reservoir"][0],
+    "ideal with a load": replace(TRIALS["ideal reservoir"][0], load=0.1),
+}
+
+
+@pytest.mark.parametrize("case", ONE_THREAD)
+def test_pausing_within_a_step_changes_no_bit(cuda, launches, monkeypatch, case):
+    setup = Setup.create(ONE_THREAD[case], sample_interval=40.0, burn_in=1.0)
+    whole = measure(cuda, setup, replicas=3, samples=2)
+    usual = len(launches)
+    monkeypatch.setattr(cuda_course, "ALLOWANCE", 1)
+    paused = measure(cuda, setup, replicas=3, samples=2)
+    assert len(launches) - usual > usual + 3
+    np.testing.assert_equal(paused.ensemble.state, whole.ensemble.state)
+    np.testing.assert_array_equal(paused.position, whole.position)
+
+
+def test_disks_that_pause_within_a_step_take_the_same_collisions(cuda, launches, monkeypatch):
+    setup = Setup.create(DENSE, sample_interval=0.2, burn_in=0)
+    whole = measure(cuda, setup, replicas=3, samples=3)
+    monkeypatch.setattr(cuda_course, "ALLOWANCE", 3)
+    paused = measure(cuda, setup, replicas=3, samples=3)
+    assert len(launches) > whole.totals["disk_collisions"].max() / 6 > 3
+    for name in "disk_collisions", "body_collisions", "virial", "drift_control", "temperature_sum":
+        np.testing.assert_allclose(paused.totals[name], whole.totals[name], rtol=1e-3)
+    ends = [cuda.snapshot(segment.ensemble).disk_velocity for segment in (paused, whole)]
+    np.testing.assert_allclose(*ends, atol=1e-2)
+
+
+def test_where_disks_pause_does_not_depend_on_the_calls(cuda, monkeypatch):
+    monkeypatch.setattr(cuda_course, "ALLOWANCE", 12)
+    setup = Setup(DENSE, 0, 0.2, 4, 0)
+    assert_splitting_changes_nothing(cuda, setup, replace(setup, seed=1), [1, 3, 8])
+
+
+def test_a_jam_is_found_over_many_short_launches(cuda, monkeypatch):
+    allowance, aim = 50, Batch.aim
+
+    def nearly_out_of_patience(batch, stops):
+        batch.replicas["effort"] = 16 * PATIENCE - 5 * allowance
+        return aim(batch, stops)
+
+    monkeypatch.setattr(Batch, "aim", nearly_out_of_patience)
+    monkeypatch.setattr(cuda_course, "ALLOWANCE", allowance)
+    with launch_settings(counting=True) as launches:
+        (segment,) = cuda.advance([(states.jammed_ring(cuda), 1)])
+    assert segment.totals["status"].tolist() == [Status.JAMMED]
+    assert len(launches) == 6
+    assert max(launch.counts.chain for launch in launches) < 2000 * allowance
+
+
+@pytest.mark.parametrize("radius", [0.5, 0.0])
+def test_disks_cross_to_the_device_and_back_once_in_a_course(cuda, monkeypatch, radius):
+    start = cuda.start(Setup(Point(radius=radius), 0, 0.4, 2, 0), 0, 33)
+    (expected,) = cuda.advance([(start, 4)])
+    parts, sizes = device.Stream._parts, []
+    monkeypatch.setattr(
+        device.Stream, "_parts", lambda *args: sizes.append(args[1].nbytes) or parts(*args)
+    )
+    course = cuda.hold([start])
+    sizes.clear()
+    legs = [course.advance([stop])[0] for stop in (1, 2, 2, 4)]
+    assert max(sizes) < start.state["disks"].nbytes / 10
+    np.testing.assert_array_equal(np.hstack([leg.position for leg in legs]), expected.position)
+    np.testing.assert_equal(course.finish()[0].state, expected.ensemble.state)
+
+
+def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
+    launch, both, streams = cuda_course.CudaCourse._launch, threading.Barrier(2, timeout=60), set()
+
+    def launch_together(course, *arguments):
+        streams.add(course._stream)
+        both.wait()
+        launch(course, *arguments)
+
+    monkeypatch.setattr(cuda_course.CudaCourse, "_launch", launch_together)
+    cuda.advance([(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
+    assert len(streams) == 2
+
+
+def test_closing_frees_cupy_s_pools(launches):
+    pools = (
+        fake_cupy.cupy.get_default_memory_pool(),
+        fake_cupy.cupy.get_default_pinned_memory_pool(),
+    )
+    before = [pool.times_freed for pool in pools]
+    construct("cuda").close()
+    assert [pool.times_freed - 1 for pool in pools] == before
+
+
+def test_a_batch_grows_with_the_device_and_fits_both_memories(launches, monkeypatch):
+    few, many = (Setup.create(Point(radius=0.0, disks=n, box=21 * n**0.5)) for n in (200, 20_000))
+    with closing(construct("cuda")) as gpu:
+
+        def batches(device_gigabytes, host_gigabytes):
+            memory = device_gigabytes * 2**30
+            gpu._device = replace(gpu._device, multiprocessors=128, free_memory=memory)
+            monkeypatch.setattr(hardware, "usable_memory", lambda: host_gigabytes * 2**30)
+            return gpu.batch_replicas(few), gpu.batch_replicas(many)
+
+        filling, large = batches(24, 128)
+        assert filling == 128 * 1024
+        # Two are in flight, and each point is held twice.
+        assert 12 * 2**30 < 2 * large * 2 * 20 * 20_000 < 24 * 2**30
+        assert batches(6, 128)[1] == large // 4
+        assert 8 * batches(24, 4)[1] * many.state_bytes < 4 * 2**30
