@@ -26,6 +26,7 @@ from gpusim.kernels.physics.collisions import (
 from gpusim.kernels.records import Array, Record
 
 NO_CONTACT = int64(NEVER.view(int32)) << 32
+END_OF_LIST = -1
 
 
 @device
@@ -99,10 +100,15 @@ def _queue_singles(
 def _next_pair(
     point: Record, gas: Gas, noise: Noise, watch: Watch, disk: uint32, now: float32
 ) -> Event:
-    """The time's bits lead the partner's in one integer, whose minimum needs no branch."""
-    earliest, state = NO_CONTACT, get_disk(gas, disk)
-    for index in range(follow_disk(point, gas, noise, watch, disk)):
-        other = uint32(watch.chosen[index])
+    """The time's bits lead the partner's in one integer, whose minimum needs no branch.
+
+    A loop with a count would be vectorised in part, so that a contact's rounding would depend on
+    its place in the list.
+    """
+    earliest, state, index = NO_CONTACT, get_disk(gas, disk), uint32(0)
+    watch.chosen[uint32(follow_disk(point, gas, noise, watch, disk))] = END_OF_LIST
+    while watch.chosen[index] != END_OF_LIST:
+        other, index = uint32(watch.chosen[index]), uint32(index + 1)
         time = pair_contact(state, get_disk(gas, other), point.diameter, now)
         earliest = min(earliest, int64(float32(time).view(int32)) << 32 | int64(other))
     return int32(earliest >> 32).view(float32), int32(earliest)
