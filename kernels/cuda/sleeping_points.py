@@ -9,6 +9,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.control.naps import Backlog
 from gpusim.kernels.control.table import Control
+from gpusim.kernels.cuda.copies import copy_record
 from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
 from gpusim.kernels.cuda.toolkit import Capability, Plan, Scratch, cuda, gpu_kernel
 from gpusim.kernels.cuda.warp import WARP
@@ -50,7 +51,7 @@ def advance_sleeping_points(
     if row >= len(replicas):
         return
     body_slot, own_levels = cuda.local.array(1, REPLICA), cuda.local.array(MOST_LEVELS, LEVEL)
-    body_slot[0] = replicas[row]
+    copy_record(body_slot, 0, replicas, row)
     point, body = points[replicas[row].point], body_slot[0]
     for depth in range(levels.shape[1]):
         own_levels[depth] = levels[row, depth]
@@ -78,7 +79,7 @@ def advance_sleeping_points(
     )
     for depth in range(levels.shape[1]):
         levels[row, depth] = own_levels[depth]
-    replicas[row] = body
+    copy_record(replicas, row, body_slot, 0)
     report_if_unfinished(launch, body)
 
 

@@ -49,8 +49,34 @@ def test_float64_work_does_not_grow_with_the_number_of_disks():
     assert 0 < few.float64_instructions == many.float64_instructions < 30
 
 
-@pytest.mark.parametrize("keys", [{"disks": 1100}, {"radius": 0.0}, {"model": "ideal"}], ids=str)
-def test_the_other_kernels_compile_for_every_architecture(keys):
+@pytest.mark.parametrize(
+    ("keys", "steps", "limit"), [(cuda_costs.DENSE, 32, 60_000), (cuda_costs.LARGE, 4, 24_000)]
+)
+def test_a_block_shares_its_collisions_among_its_threads(keys, steps, limit):
+    """One thread that took them all would make a chain of over 90,000 in either gas."""
+    assert cost_of_step(setup_of(**keys), steps).chain < limit
+
+
+def test_the_paper_s_chain_is_under_six_times_its_thermostat_s(paper):
+    limit = cost_of_step(setup_of(), steps=16, kernel=cuda_costs.thermostat_only)
+    assert limit.chain < paper.chain < 6 * limit.chain
+
+
+@pytest.mark.parametrize(
+    ("keys", "steps", "limit"), [({"radius": 0.0}, 2048, 95), ({"model": "ideal"}, 256, 10)]
+)
+def test_replicas_with_a_thread_each_share_their_warp_s_sectors(keys, steps, limit):
+    """With a row apiece in global memory, they would touch 143 and 33."""
+    assert 1 < cost_of_step(setup_of(**keys), steps).sectors < limit
+
+
+@pytest.mark.parametrize(
+    "keys", [{"disks": 1100}, cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}], ids=str
+)
+def test_the_other_kernels_never_spill_on_any_architecture(keys):
     types = cost_of_step(setup_of(**keys), steps=1).argument_types
     compiled = compiled_for_each_architecture(setup_of(**keys), types)
-    assert [kernel.cubin[:4] for kernel in compiled.values()] == [b"\x7fELF"] * len(ARCHITECTURES)
+    assert tuple(compiled) == ARCHITECTURES
+    for kernel in compiled.values():
+        assert kernel.cubin.startswith(b"\x7fELF")
+        assert kernel.spill_bytes == 0

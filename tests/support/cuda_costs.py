@@ -20,6 +20,8 @@ from .cuda_emulator import emulated_gpu
 
 MODULES = {"hard_disks": hard_disks, "sleeping_points": sleeping_points, "ideal": ideal}
 CAPACITY = 256
+DENSE = {"box": 22.9}  # packing 0.3
+LARGE = {"disks": 20_000, "box": 3000.0}
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def plan_of(setup, architecture=89):
 
 
 def cost_of_step(setup, steps=1024, kernel=None):
-    """The difference between two single launches of whole warps. `kernel` replaces the usual."""
+    """The difference between a long run and a short one, of whole warps. `kernel` replaces the usual."""
     plan = replace(plan_of(setup), kernel=kernel) if kernel else plan_of(setup)
     replicas = 2 if plan.threads_per_replica > 1 else 32
     grid = (replicas, plan.threads_per_replica) if plan.threads_per_replica > 1 else (1, 32)
@@ -55,11 +57,13 @@ def cost_of_step(setup, steps=1024, kernel=None):
         mock.patch.multiple(cuda_course, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
     ):
         start = gpu.start(setup, 0, replicas)
-        for stop in (1, 1 + steps):
-            gpu.advance([(start, stop)])
+        gpu.advance([(start, 1)])
+        short = len(launches)
+        gpu.advance([(start, 1 + steps)])
 
     def per_step(measure):
-        return (measure(launches[-1].counts) - measure(launches[-2].counts)) / (replicas * steps)
+        counts = [measure(launch.counts) for launch in launches]
+        return (sum(counts[short:]) - sum(counts[:short])) / (replicas * steps)
 
     return StepCost(
         per_step(lambda counts: counts.lane_instructions),
