@@ -46,7 +46,7 @@ def plan_of(setup, architecture=89):
 
 
 def cost_of_step(setup, steps=1024, kernel=None):
-    """The difference between a long run and a short one, of whole warps. `kernel` replaces the usual."""
+    """A long run less a short one, of whole warps. `kernel` replaces the usual."""
     plan = replace(plan_of(setup), kernel=kernel) if kernel else plan_of(setup)
     replicas = 2 if plan.threads_per_replica > 1 else 32
     grid = (replicas, plan.threads_per_replica) if plan.threads_per_replica > 1 else (1, 32)
