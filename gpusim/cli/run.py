@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from gpusim.cli import _options
+from gpusim.cli._startup import loading_libraries
 from gpusim.errors import GpusimError, InputError
 
 
@@ -28,14 +29,16 @@ def command(
 ) -> None:
     """Run a scan, or carry it on, and print its summary."""
     try:
-        from gpusim.scan import load_scan
+        with loading_libraries():
+            from gpusim.scan import load_scan
 
         scan = load_scan(scan_file, assignments)
         if out is None and not dry_run:
             raise InputError("Name the store with --out X.zarr, or ask for a --dry-run.")
 
-        from gpusim import runner, store
-        from gpusim.cli.output import print_summary
+        with loading_libraries():
+            from gpusim import runner, store
+            from gpusim.cli.output import print_summary
 
         if dry_run or out is None:
             print(runner.dry_run(scan, out, backend=backend, threads=threads, devices=devices))
