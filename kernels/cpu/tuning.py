@@ -4,8 +4,8 @@ import math
 
 from gpusim.kernels.records import BOX, Record
 
-MOST_STEPS = 10
-MOST_PAIRS = 0.25  # to watch, for each disk
+MOST_STEPS = 16
+MOST_CHECKS = 2.2  # of watched pairs, for each disk over a forecast: about what a new one costs
 MOST_COLLISIONS = 0.1  # for each disk in a step; beyond it, repairing forecasts costs too much
 
 
@@ -18,10 +18,11 @@ def forecast_size(point: Record) -> tuple[int, int]:
         lags = sum((steps - lag) * retention**lag for lag in range(1, steps))
         return speed * math.sqrt(steps + 2 * lags)
 
+    def checks(steps: int) -> float:
+        return steps * 2 * density * (diameter + spread(steps)) ** 2 if diameter else 0
+
     steps = 1
     if 2 * math.sqrt(math.pi) * density * diameter * speed < MOST_COLLISIONS:
-        while steps < MOST_STEPS and (
-            not diameter or 2 * density * (diameter + spread(steps + 1)) ** 2 < MOST_PAIRS
-        ):
+        while steps < MOST_STEPS and checks(steps + 1) < MOST_CHECKS:
             steps += 1
     return steps, min(int(point["disks"]).bit_length() - 1, 16)
