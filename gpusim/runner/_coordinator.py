@@ -106,9 +106,8 @@ class Coordinator:
                 return
             job = Job([[task for _, task in batch] for batch in batches], sizes.job_seconds)
             flight = Flight([entry for batch in batches for entry in batch])
-            self._flying[self._pool.submit(job, self._writer.scratch, flight.reports.append)] = (
-                flight
-            )
+            future = self._pool.submit(job, self._writer.scratch, flight.reports.append)
+            self._flying[future] = flight
 
     def _collect(self, queue: Queue) -> None:
         landed = wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done

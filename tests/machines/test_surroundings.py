@@ -54,10 +54,27 @@ def test_the_environment_sets_the_default_threads(node, monkeypatch, variables, 
     ],
 )
 def test_a_cgroup_quota_sets_the_default_threads(node, own, files, threads):
-    for name, text in {"own": f"5:memory:/other\n{own}", **files}.items():
+    write_settings(node, {"own": f"5:memory:/other\n{own}", **files})
+    assert construct("cpu").threads == threads
+
+
+@pytest.mark.parametrize(
+    ("own", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": "5000000", "job/step/memory.max": "max"}),
+        ("5:memory:/job", {"memory/job/memory.limit_in_bytes": "5000000"}),
+    ],
+)
+def test_a_cgroup_limit_bounds_the_memory_for_batches(node, own, files):
+    assert hardware.usable_memory() > 10**8
+    write_settings(node, {"own": own, **files})
+    assert hardware.usable_memory() == 5_000_000
+
+
+def write_settings(node, files):
+    for name, text in files.items():
         (node / name).parent.mkdir(parents=True, exist_ok=True)
         (node / name).write_text(text + "\n")
-    assert construct("cpu").threads == threads
 
 
 def test_a_notebook_shows_progress_with_no_widgets(monkeypatch, tmp_path, capsys):

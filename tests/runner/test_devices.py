@@ -1,5 +1,7 @@
 """The processes for several GPUs, run with the cpu backend so that no GPU is needed."""
 
+import math
+import queue
 import subprocess
 import sys
 from contextlib import closing
@@ -9,6 +11,8 @@ import pytest
 
 from gpusim import GpusimError, InputError, Scan
 from gpusim.runner._devices import DevicePool, resolve_devices
+from gpusim.runner._engine import Job, Task
+from gpusim.store import Piece
 from tests.support.stores import assert_same_store, run
 
 SCAN = Scan(disks=32, box=40, replicas=9, duration=2000)
@@ -47,6 +51,22 @@ def test_each_process_starts_with_its_own_gpu_and_its_death_is_reported():
         with pytest.raises(GpusimError, match="GPU 4 ended with status -9"):
             pool.describe({}).result()
     assert not any(process.is_running() for process in processes)
+
+
+@pytest.mark.more
+def test_a_long_job_reports_its_calls_and_returns_its_state_when_told_to_stop(tmp_path):
+    _, setup = next(iter(SCAN.setups()))
+    job = Job([[Task(setup, "any", Piece(0, 0, 2), until=10**12)]], seconds=math.inf)
+    reports = queue.SimpleQueue()
+    with closing(DevicePool(["4"], "cpu", 1)) as pool:
+        outcome = pool.submit(job, tmp_path, reports.put)
+        simulated = reports.get(timeout=300)[1]
+        pool.stop()
+        (piece,) = outcome.result(timeout=300).pieces
+    while not reports.empty():
+        simulated += reports.get()[1]
+    assert simulated == pytest.approx(2 * piece.step * setup.dt)
+    assert len(piece.state["disks"]) == 2
 
 
 @pytest.mark.more
