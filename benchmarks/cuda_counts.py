@@ -41,10 +41,10 @@ def main() -> None:
         if "control" in name or "packing" in name:
             continue  # the same kernel as the row before
         print(f"\n{name:<32}{'registers':>10}{'spills':>8}{'shared bytes':>14}{'occupancy':>11}")
-        threads = max(cuda_costs.plan_of(setup).threads_per_replica, 32)
         for number, kernel in compiled_for_each_architecture(
             setup, costs[name].argument_types
         ).items():
+            threads = max(cuda_costs.plan_of(setup, number).threads_per_replica, 32)
             print(f"{f'sm_{number}':<32}{kernel.registers:>10}{kernel.spill_bytes:>8}", end="")
             print(f"{kernel.shared_bytes:>14}{kernel.occupancy(threads):>11.0%}")
 

@@ -57,6 +57,7 @@ def cost_of_step(setup, steps=1024, kernel=None):
         mock.patch.multiple(cuda_course, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
     ):
         start = gpu.start(setup, 0, replicas)
+        launches.clear()  # the backend's probe
         gpu.advance([(start, 1)])
         short = len(launches)
         gpu.advance([(start, 1 + steps)])
