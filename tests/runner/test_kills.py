@@ -16,7 +16,8 @@ import gpusim
 from gpusim import InputError, Scan
 from gpusim.backends.cpu import CpuBackend
 from gpusim.cli import main
-from gpusim.store._layout import PER_REPLICA
+from gpusim.store._checkpoint import read_pieces
+from gpusim.store._layout import PER_REPLICA, checkpoint_key
 from tests.runner.processes import PATIENCE, die_at_change, forked, share_done, wait_until
 from tests.support.stores import assert_same_store, open_plainly, run
 
@@ -110,16 +111,24 @@ def command(out, *options):
     main(["run", *assignments, f"--out={out}", "--backend=cpu", "--threads=1", *options])
 
 
+def share_checkpointed(out):
+    """Not `share_done`: a kill within a commit withdraws the totals until the next run."""
+    pieces = read_pieces(out / checkpoint_key((0, 0)))
+    taken = sum(piece.count * piece.samples_taken for piece in pieces)
+    return taken / (LONG["replicas"] * Scan(**LONG).samples)
+
+
 @pytest.mark.more
 def test_repeated_kills_in_the_middle_of_replicas_keep_their_progress(tmp_path, unbroken):
     out, generator, saved = tmp_path / "x.zarr", np.random.default_rng(0), [0.0]
     for _ in range(5):
         with forked(command, out, "--checkpoint-interval=0.1"):
-            wait_until(lambda: share_done(out) >= min(1, saved[-1] + 0.05))
+            wait_until(lambda: share_checkpointed(out) >= min(1, saved[-1] + 0.05))
             time.sleep(generator.uniform(0, 0.1))
         assert_readable(out, gpusim.open(unbroken))
-        saved.append(share_done(out))
+        saved.append(share_checkpointed(out))
     assert 0 < saved[1] < saved[2] < 1
+    assert saved == sorted(saved)
     run(Scan(**LONG), out)
     assert_same_store(out, unbroken)
 
