@@ -14,7 +14,7 @@ import xarray as xr
 
 import gpusim
 from gpusim import InputError, Scan
-from gpusim.backends.cpu import CpuBackend
+from gpusim.backends.cpu import CpuCourse
 from gpusim.cli import main
 from gpusim.store._checkpoint import read_pieces
 from gpusim.store._layout import PER_REPLICA, checkpoint_key
@@ -99,13 +99,13 @@ def unbroken(tmp_path_factory):
 
 def command(out, *options):
     """The command line's run of LONG, with its messages in a file, and slow enough to catch."""
-    advance = CpuBackend.advance
+    advance = CpuCourse.advance
 
-    def advance_slowly(backend, requests):
-        time.sleep(4e-5 * max(until - ensemble.step for ensemble, until in requests))
-        return advance(backend, requests)
+    def advance_slowly(course, stops):
+        time.sleep(4e-5 * max(np.subtract(stops, course._batch.steps)))
+        return advance(course, stops)
 
-    CpuBackend.advance = advance_slowly
+    CpuCourse.advance = advance_slowly
     assignments = [f"--set={key}={value}" for key, value in LONG.items()]
     sys.stderr = out.with_suffix(".log").open("w", buffering=1)
     main(["run", *assignments, f"--out={out}", "--backend=cpu", "--threads=1", *options])
