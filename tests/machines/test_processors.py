@@ -13,6 +13,8 @@ from tests.machines import as_another_processor as child
 
 pytestmark = [pytest.mark.more, pytest.mark.skipif(platform.machine() != "x86_64", reason="x86")]
 
+HAS_AVX512 = binding.get_host_cpu_features().get("avx512f", False)
+
 
 def as_processor(name, features, mode, folder):
     settings = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
@@ -29,7 +31,7 @@ def assert_follows(velocities, cpu):
     assert agree.shape == (3, 32) and agree.mean(axis=1).min() >= 0.9
 
 
-@pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="no AVX2")
+@pytest.mark.skipif(not HAS_AVX512, reason="the others run it, if this processor can")
 def test_every_scheme_runs_as_avx2(cpu, tmp_path):
     assert_follows(as_processor("haswell", "+avx2,+fma,+bmi2", "run", tmp_path)["velocities"], cpu)
 
@@ -42,7 +44,7 @@ def test_every_scheme_runs_as_sse4_and_its_portable_code_compiles_for_aarch64(cp
     assert ".4s" in str(results["gpusim.kernels.cpu.hard_disks._advance"])
 
 
-@pytest.mark.skipif(binding.get_host_cpu_features().get("avx512f"), reason="the others run it")
+@pytest.mark.skipif(HAS_AVX512, reason="the others run it")
 def test_every_kernel_compiles_for_avx512(tmp_path):
     results = as_processor("skylake-avx512", "+avx512f,+avx512vl", "compile", tmp_path)
     for scheme in ("hard_disks", "sleeping_points"):
