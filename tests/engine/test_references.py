@@ -1,6 +1,8 @@
 """Steady states, against those of float64 C programs that share no code with gpusim.
 
-The tables hold their means, with standard errors from 100 batches.
+The tables hold their means, with standard errors from 100 batches. Their diffusion keeps the
+drift, and so is a little high. At gamma_hat = 0.6 that would be 4%, so those rows take it from an
+all-pairs program: the slope of the displacement's variance between lags of 50 and 100.
 """
 
 import pytest
