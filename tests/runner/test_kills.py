@@ -16,7 +16,7 @@ import gpusim
 from gpusim import InputError, Scan
 from gpusim.backends.cpu import CpuCourse
 from gpusim.cli import main
-from gpusim.store._checkpoint import read_pieces
+from gpusim.store import read_pieces
 from gpusim.store._layout import PER_REPLICA, checkpoint_key
 from tests.runner.processes import PATIENCE, die_at_change, forked, share_done, wait_until
 from tests.support.stores import assert_same_store, open_plainly, run
@@ -113,7 +113,7 @@ def command(out, *options):
 
 def share_checkpointed(out):
     """Not `share_done`: a kill within a commit withdraws the totals until the next run."""
-    pieces = read_pieces(out / checkpoint_key((0, 0)))
+    pieces = read_pieces(out / checkpoint_key((0, 0)), arrays=False)
     taken = sum(piece.count * piece.samples_taken for piece in pieces)
     return taken / (LONG["replicas"] * Scan(**LONG).samples)
 
