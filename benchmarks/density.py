@@ -9,7 +9,7 @@ import argparse
 import math
 
 import numpy as np
-from timing import describe_machine, paper_setup, take_turns, trial_of
+from timing import advanced, describe_machine, paper_setup, take_turns, trial_of
 
 from gpusim.backends import construct
 from gpusim.backends.base import Backend
@@ -24,7 +24,7 @@ def setup_at(packing: float) -> Setup:
 
 
 def collisions_per_step(backend: Backend, setup: Setup, steps: int = 20_000) -> float:
-    totals = backend.advance([(backend.start(setup, 0, 1), steps)])[0].totals
+    totals = advanced(backend, backend.start(setup, 0, 1), steps)[1].totals()
     return float(totals["disk_collisions"][0] + totals["body_collisions"][0]) / steps
 
 

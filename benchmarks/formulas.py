@@ -21,10 +21,10 @@ FORMULAS = {
 RESERVOIRS = {
     "200 disks": ({}, False),
     "200 points": ({"radius": 0.0}, False),
-    "200 points, with the noise control": ({"radius": 0.0}, True),
+    "200 points, with the control variate": ({"radius": 0.0}, True),
     "ideal reservoir": ({"model": "ideal"}, False),
 }
-REPLICAS = 16  # a gas of points costs more while many happen to be near the body
+REPLICAS = 16  # a gas of point particles costs more while many happen to be near the body
 
 
 def main() -> None:

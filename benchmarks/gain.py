@@ -11,14 +11,15 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from timing import describe_machine, take_turns, trial_of
+from timing import advanced, describe_machine, take_turns, trial_of
 
 from gpusim import control
 from gpusim.analysis import Drift
 from gpusim.backends import construct
-from gpusim.backends.base import CONTROLS, Backend
+from gpusim.backends.base import Backend
 from gpusim.backends.schemes import table_needed
 from gpusim.control._solver import solve
+from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup, scales
 
 DISKS, POINTS = Point(gamma_hat=0.29), Point(gamma_hat=0.29, radius=0.0)
@@ -51,9 +52,9 @@ RELAXATIONS = 20  # in each replica
 
 
 def variance_gain(backend: Backend, setup: Setup, replicas: int) -> float:
-    (segment,) = backend.advance([(backend.start(setup, 0, replicas), setup.step_of_sample(1))])
-    displacement, drift = segment.position[:, -1], Drift(len(CONTROLS))
-    controls = np.column_stack([segment.totals[name] for name in CONTROLS])
+    _, samples = advanced(backend, backend.start(setup, 0, replicas), setup.step_of_sample(1))
+    displacement, drift = samples.position[:, -1], Drift(len(CONTROLS))
+    controls = np.column_stack([samples.totals()[name] for name in CONTROLS])
     drift.add(np.arange(replicas), displacement, np.ones(replicas), controls)
     return displacement.var(ddof=1) / replicas / drift.estimate.error**2
 

@@ -28,7 +28,7 @@ from timing import describe_machine, trial_of
 import gpusim
 from gpusim.backends import construct
 from gpusim.backends.cuda import CudaBackend
-from gpusim.kernels.records import SAMPLE
+from gpusim.backends.kernel_check import KernelCheck
 from gpusim.runner import dry_run
 from tests.support import cuda_driver
 from tests.support.cuda_emulator import emulated_gpu, has_real_gpu
@@ -59,9 +59,8 @@ class Device:
     def __getitem__(self, configuration: object) -> "Device":
         return self
 
-    def __call__(self, *arguments: Any) -> None:
-        *arrays, launch = arguments
-        replicas = _on_host(next(each for each in arrays if "stop" in (each.dtype.names or ())))
+    def __call__(self, tables: Any, state: Any, samples: Any, scratch: Any, launch: Any) -> None:
+        replicas = _on_host(state.replicas)
         left = replicas["stop"] - replicas["step"]
         steps = np.minimum(left, launch.steps)
         seconds = float(steps.sum()) / self.steps_per_second
@@ -73,7 +72,7 @@ class Device:
         if unfinished := np.count_nonzero(left > steps):
             _on_host(launch.unfinished)[0] += unfinished
         else:
-            samples = _on_host(next(each for each in arrays if each.dtype == SAMPLE)).view(np.uint8)
+            samples = _on_host(samples).view(np.uint8)
             for start in range(0, len(samples), len(NOISE)):
                 samples[start : start + len(NOISE)] = NOISE[: len(samples) - start]
         time.sleep(max(done - time.monotonic(), 0))
@@ -85,11 +84,12 @@ def _on_host(array: Any) -> np.ndarray:
 
 @contextmanager
 def modelled(device: Device) -> Iterator[None]:
-    plan = CudaBackend._plan
+    plan = CudaBackend.plan
     with (
         emulated_gpu(),
+        mock.patch.object(KernelCheck, "require"),  # the model computes nothing to compare
         mock.patch.multiple(cuda_driver, MULTIPROCESSORS=128, MEMORY_BYTES=24 * 2**30),
-        mock.patch.object(CudaBackend, "_plan", lambda *args: replace(plan(*args), kernel=device)),
+        mock.patch.object(CudaBackend, "plan", lambda *args: replace(plan(*args), kernel=device)),
     ):
         yield
 

@@ -19,7 +19,11 @@ from gpusim.model import Setup
 
 @numba.njit(fastmath=FAST_MATH, error_model="numpy", _nrt=False)
 def _stream(
-    points: np.ndarray, replicas: np.ndarray, gas: Gas, noise: streaming.Noise, blocks: int
+    points: np.ndarray,
+    replicas: np.ndarray,
+    gas: Gas,
+    noise: streaming.ThermostatNoise,
+    blocks: int,
 ) -> None:
     use_wide_vectors()
     point, body = points[0], replicas[0]
@@ -34,7 +38,7 @@ def _stream(
 def thermostat_trial(setup: Setup, blocks: int = 15_000) -> Trial:
     disks = setup.point.disks
     arguments = (
-        disk_tables([setup])[0],
+        disk_tables([setup]).points,
         new_replicas(records.REPLICA, 0, 1),
         streaming.new_gas(disks),
         streaming.new_noise(disks, MOST_STEPS),

@@ -112,7 +112,7 @@ def report(rows: list[Row], rates: dict[str, np.ndarray]) -> None:
     print(f"{'':<52}{'time/s':>10}{'disk-steps/s':>14}{'ns each':>9}{'x LAMMPS':>10}")
     for name, setup, _ in rows:
         rate, cost, ratio = np.median(rates[name]), " " * 23, ""
-        if setup.point.model == "disks":
+        if setup.point.reservoir.has_disks:
             disk_steps = rate / setup.dt * setup.point.disks
             cost = f"{disk_steps:>14.3g}{1e9 / disk_steps:>9.3g}"
         if "LAMMPS" in rates and setup.point.disks == 200:

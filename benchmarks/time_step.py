@@ -2,7 +2,7 @@
 
     python benchmarks/time_step.py --out results
 
-Writes time_step.json and time_step.png. It uses a light, driven body in the paper's gas of points:
+Writes time_step.json and time_step.png. It uses a light, driven body among point particles:
 static averages in equilibrium have no step error. Run again, it reuses or extends its stores.
 """
 

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import binding
 
 from gpusim.backends import BackendUnavailable, construct
-from gpusim.backends.base import Backend
+from gpusim.backends.base import Backend, Ensemble, Samples
 from gpusim.backends.hardware import default_threads, processor_name
 from gpusim.model import Point, Setup
 
@@ -31,13 +31,19 @@ def paper_setup(disks: int = 200, sleep: bool = True, **keys: object) -> Setup:
     return Setup.create(point, burn_in=0, sleep=sleep, variance_reduction=False)
 
 
+def advanced(backend: Backend, ensemble: Ensemble, stop: int) -> tuple[Ensemble, Samples]:
+    simulation = backend.hold([ensemble])
+    (samples,) = simulation.advance([stop])
+    return simulation.finish()[0], samples
+
+
 def trial_of(backend: Backend, setup: Setup, replicas: int = 1, seconds: float = 0.12) -> Trial:
     """Compiles, and finds a number of steps that takes about so many seconds."""
-    start = backend.advance([(backend.start(setup, 0, replicas), 1)])[0].ensemble
+    start, _ = advanced(backend, backend.start(setup, 0, replicas), 1)
 
     def timed(steps: int) -> float:
         began = time.perf_counter()
-        backend.advance([(start, 1 + steps)])
+        advanced(backend, start, 1 + steps)
         return time.perf_counter() - began
 
     steps = 1

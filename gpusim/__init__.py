@@ -2,8 +2,10 @@
 
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from gpusim._cupy_cache import let_cupy_import
 from gpusim.errors import GpusimError, InputError
 
 if TYPE_CHECKING:
@@ -11,9 +13,13 @@ if TYPE_CHECKING:
     from gpusim.analysis import summarize
     from gpusim.calibration import calibrate
     from gpusim.exchange import export, merge
+    from gpusim.replay import trajectory
     from gpusim.runner import run
     from gpusim.scan import Scan
+    from gpusim.splitting import reversals
     from gpusim.store import open
+
+let_cupy_import()
 
 __version__ = version("gpusim")
 __all__ = [
@@ -26,9 +32,11 @@ __all__ = [
     "open",
     "paper",
     "plot",
+    "reversals",
     "run",
     "summarize",
     "theory",
+    "trajectory",
 ]
 
 # Imported on first use: numba, xarray and matplotlib each take about a second.
@@ -38,16 +46,18 @@ _HOMES = {
     "export": "exchange",
     "merge": "exchange",
     "open": "store",
+    "reversals": "splitting",
     "run": "runner",
     "summarize": "analysis",
+    "trajectory": "replay",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("paper", "plot", "theory"):
-        return import_module(f"gpusim.{name}")
     if name in _HOMES:
         return getattr(import_module(f"gpusim.{_HOMES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"gpusim.{name}"):
+        return import_module(f"gpusim.{name}")
     raise AttributeError(f"module 'gpusim' has no attribute {name!r}")
 
 

@@ -12,16 +12,17 @@ import xarray as xr
 
 from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
+from gpusim.errors import InputError
 from gpusim.messages import saying_nothing_twice
-from gpusim.model import Point, Setup, scales
+from gpusim.model import KEYS, Point, Setup, scales
 from gpusim.paths import PathLike
 from gpusim.scan import Scan, as_scan
 
 log = logging.getLogger("gpusim")
 
 # The keys that make the reservoir and the shape.
-RESERVOIR_KEYS = ("model", "disks", "box", "density", "kT", "disk_mass", "radius", "gamma_th")
-KEYS_KEPT = (*RESERVOIR_KEYS, "width", "theta", "vertices", "dt", "sleep")
+RESERVOIR_KEYS = [name for name, key in KEYS.items() if key.table == "reservoir"]
+KEYS_KEPT = (*RESERVOIR_KEYS, "width", "theta", "vertices", "motion", "centre", "dt", "sleep")
 AT_REST = 1e10  # the body's mass over a disk's
 TARGET_ERROR = 0.02
 SMALL_ASYMMETRY = 0.2  # a smaller one, such as a rod's, is measured to the same absolute error
@@ -40,6 +41,16 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
     """
     scan = Scan() if scan is None else as_scan(scan)
     kept = {key: value for key, value in scan.to_dict().items() if key in KEYS_KEPT}
+    if any(setup.point.body.moves_in_y for _, setup in scan.setups()):
+        raise InputError(
+            "A free body has a friction for each way in which it can move. Calibrate it with "
+            'motion = "slide" or "turn".'
+        )
+    if not all(setup.point.has_papers_gas for _, setup in scan.setups()):
+        raise InputError(
+            "Calibration needs one gas in equilibrium. Remove the second reservoir, swim_speed "
+            "and disk_restitution, and calibrate each gas by itself."
+        )
     clock = {"duration": scan.duration, "sample_interval": scan.sample_interval}
     gases = Scan(**kept, **clock, mass=scan.setup_at((0,) * len(scan.shape)).point.mass)
     rows = []
@@ -80,11 +91,11 @@ def _at_rest(gas: Scan, setup: Setup) -> Scan:
 def _sample_interval(point: Point) -> float:
     """A few times the gas's memory: the time to forget a velocity, and to diffuse past the body."""
     between_hits = 1 / scales.body_collision_rate(point)
-    if point.model == "ideal":
+    if not point.reservoir.has_disks:
         return between_hits / 4
     if not point.gamma_th:
         return point.box / point.disk_speed
-    size = 2 * max(point.polygon.half_extent)
+    size = 2 * max(point.body.half_extent)
     return 4 * (point.disk_mass / point.gamma_th + size**2 * point.gamma_th / point.kT)
 
 

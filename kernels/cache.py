@@ -4,8 +4,9 @@ import hashlib
 import os
 import pickle
 import sys
+import tempfile
 import uuid
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -13,24 +14,47 @@ from typing import Any
 
 from numba.core.serialize import dumps
 
-COMPILERS = ("numba", "llvmlite", "numba-cuda")
+COMPILERS = (
+    "numba",
+    "llvmlite",
+    "numba-cuda",
+    "nvidia-nvvm",
+    "nvidia-nvjitlink",
+    "nvidia-cuda-nvcc-cu12",
+    "nvidia-nvjitlink-cu12",
+)
 CHECKSUM_BYTES = 32
 
 
 def enable_caching(kernel: Any, config: Any) -> None:
-    """Keep a kernel's code on disk, unless there is nowhere to write it."""
+    """Keep a kernel's code on disk. A folder that cannot be written to is still read."""
     folder = cache_folder()
-    if folder is None:
+    if folder is None or not hasattr(kernel, "_cache"):
         return
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    # numba refuses unless it can make a folder of its own somewhere, which then stays empty.
+    no_cache = kernel._cache
+    usual, is_writable = config.CACHE_DIR, os.access(folder, os.W_OK)
     try:
-        # numba refuses if it cannot make a folder of its own there.
-        with suppress(OSError, RuntimeError):
+        with (
+            suppress(OSError, RuntimeError),
+            nullcontext(str(folder)) if is_writable else tempfile.TemporaryDirectory() as writable,
+        ):
+            config.CACHE_DIR = writable
             kernel.enable_caching()
-            kernel._cache._cache_file = Entries(folder, kernel.py_func)
-            kernel._cache._impl.locator.ensure_cache_path = lambda: None
+            if not _take_over(kernel._cache, Entries(folder, kernel.py_func)):
+                kernel._cache = no_cache
     finally:
         config.CACHE_DIR = usual
+
+
+def _take_over(numba_cache: Any, entries: "Entries") -> bool:
+    """Replace private parts of numba. False for a release that does not have them."""
+    locator = getattr(getattr(numba_cache, "_impl", None), "locator", None)
+    if not (hasattr(numba_cache, "_cache_file") and hasattr(locator, "ensure_cache_path")):
+        return False
+    numba_cache._cache_file = entries
+    setattr(locator, "ensure_cache_path", lambda: None)  # noqa: B010
+    return True
 
 
 @cache

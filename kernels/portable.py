@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.extending import overload
-from numpy import float32, int32, uint32, uint64
+from numpy import float32, int32, int64, uint32, uint64
 
-from gpusim.kernels.cpu import hints, lanes
+from gpusim.kernels.cpu import atomics, hints, lanes
 from gpusim.kernels.cpu.lanes import Lanes
 from gpusim.kernels.jit import Function, device
 from gpusim.kernels.records import Array
@@ -44,6 +44,15 @@ def vectorise_widely() -> None:
 @_on_cpu(lambda array, index: hints.prefetch(array, index))
 def prefetch(array: Array, index: uint32) -> None:
     """A GPU has other threads to run while it waits for memory."""
+
+
+def add_atomically(array: Array, index: Any, value: int64) -> None:
+    """To a row of int64, which other threads add to as well. `cuda.toolkit` has the GPU's."""
+
+
+@overload(add_atomically, target="cpu", strict=False)
+def _add_on_cpu(array: Any, index: Any, value: Any) -> Any:
+    return lambda array, index, value: atomics.add(array, index, value)
 
 
 @_on_cpu(lambda: lanes.WIDTH)

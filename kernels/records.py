@@ -1,8 +1,8 @@
 """The records that the host and the kernels exchange.
 
 Kernels with disks work in grid units. The box is 2^32 long, so that int32 overflow is the periodic
-boundary and the difference of two positions is the nearest image. A step lasts 1, and a disk's
-mass is 1.
+boundary and the difference of two positions is the nearest image. A step lasts 1, and a disk of
+the first reservoir has the mass 1.
 """
 
 from typing import Any, TypeAlias
@@ -15,16 +15,17 @@ Index: TypeAlias = int | np.integer
 
 BOX = 2.0**32
 
+# See `fields`. Both are part of the store's format.
+GROUPS = 16  # a replica's is its number modulo this
+QUANTA = 1024  # in a typical disk's speed, to within a factor of two
+
 # Why a replica was halted.
-OK, TOO_FAST, JAMMED, NOT_FINITE = range(4)
+OK, TOO_FAST, JAMMED, NOT_FINITE, TOO_STIFF = range(5)
 
-# How the drive moves the body: by a flow of physics.drive, or by a program. A sticky program's
-# force jumps at v = 0.
-LINEAR, CUBIC, SATURATING, DRY, UNIFORM, TURNING, PROGRAM, STICKY_PROGRAM = range(8)
+# How the drive moves the body: the flows of physics.drive. Any other force is a program.
+LINEAR, CUBIC, SATURATING, DRY, UNIFORM, TURNING = range(6)
 
-TINY = 1e-30  # the force at this velocity stands for its limit as v goes to 0
-
-# Every kind of point starts with these.
+# Every kind of grid point starts with these.
 CLOCK_FIELDS = [
     ("burn_in_steps", np.int64),
     ("steps_per_sample", np.int64),
@@ -35,13 +36,22 @@ CLOCK_FIELDS = [
 # And has these.
 BODY_FIELDS = [
     ("edges", np.uint32),
+    ("reservoirs", np.uint32),  # how many; see `reservoirs`
+    ("is_second", np.uint32),  # whether this record is that of the second
+    ("disk_mass", np.float32),  # over that of the first one's disks
+    ("quanta_per_speed", np.float32),  # see `fields`
     ("mass_ratio", np.float32),  # m/M
     ("rebound", np.float32),  # 1 + r
     ("drive", np.int32),
     ("drive_rate", np.float32),  # see physics.drive, or ideal.flows
-    ("drive_bend", np.float32),
-    ("first_of_velocity", np.uint32),  # the program's instructions before it do not depend on v
-    ("instructions", np.uint32),
+    ("drive_nonlinearity", np.float32),
+    ("drive_load", np.float32),
+    ("first_feature", np.uint32),  # see formula.rows
+    ("first_jump", np.uint32),
+    ("program_rows", np.uint32),
+    ("shortest_substep", np.int32),  # see formula.substeps [ticks]
+    ("swing_time", np.float32),  # the same
+    ("body_speed", np.float32),  # its thermal speed
 ]
 
 STACK = 6  # places in a program's stack
@@ -52,13 +62,35 @@ TASK_FIELDS = [
     ("stop", np.int64),
     ("next_sample_step", np.int64),
     ("next_sample_row", np.int64),
-    ("allowance", np.int64),  # predictions that this launch may still make; see flight.effort
-    ("effort", np.int64),  # those made in the step that is under way, or 0 between steps
+    ("budget", np.int64),  # predictions that this launch may still make; see flight.budget
+    ("spent", np.int64),  # those made in the step that is under way, or 0 between steps
     ("reached", np.float32),  # the time within that step
+    ("flight_velocity", np.float32),  # the body's in that step, since a GPU's float64 is slow
     ("point", np.uint32),  # row in the table of points
     ("number", np.uint32),  # among its point's replicas
     ("stack", np.float64, (STACK,)),  # working space, kept out of a GPU's scarce registers
 ]
+
+# The sums that start from 0 when burn-in ends. Every kind of replica has the first.
+BODY_SUMS = [
+    ("drive_gain", np.float64),  # the drive's share of the change in v^2
+    ("heat_sum", np.float64),  # the kinetic energy that hits have given the body
+    ("heat_2_sum", np.float64),
+    ("body_collisions", np.int64),
+]
+DISK_SUMS = [
+    ("square_velocity_sum", np.float64),  # the body's, over steps
+    ("disk_square_speed_sum", np.float64),  # over disks and samples
+    ("virial", np.float64),
+    ("repeat_collisions", np.int64),
+    ("disk_collisions", np.int64),
+    ("control_0", np.int64),  # see control.sums
+    ("control_1", np.int64),
+    ("control_2", np.int64),
+]
+IDEAL_SUMS = [("square_velocity_integral", np.float64)]
+FREE_SUMS = [("square_angular_velocity_sum", np.float64)]  # in radians, over steps
+SUM_NAMES = {name for name, _ in BODY_SUMS + DISK_SUMS + IDEAL_SUMS + FREE_SUMS}
 
 POINT = np.dtype(
     [
@@ -72,18 +104,21 @@ POINT = np.dtype(
         ("retention", np.float32),  # see physics.motion
         ("kick", np.float32),
         ("thermal_speed", np.float32),
+        ("swim_push", np.float32),  # see physics.swimming
+        ("turn_spread", np.float32),  # of a heading in one step [2^-24 turns]
+        ("tumble_chance", np.int32),  # in one step [2^-31]
+        ("disk_bounce", np.float32),  # see physics.collisions.Bounce
+        ("elastic_approach", np.float32),
         ("diameter", np.float32),
         ("half_width", np.float32),  # of the body with its skin, along x
         ("half_height", np.float32),
         ("skin", np.float32),
+        ("cells_per_length", np.float32),  # of the maps of `fields`
         ("usual_speed", np.float32),  # the search between adjacent cells covers slower disks
         ("top_speed", np.float32),  # faster things could meet a second periodic image
     ],
     align=True,
 )
-
-# An edge of the body with its skin: the points r with normal . r = offset.
-EDGE = np.dtype([("normal_x", np.float32), ("normal_y", np.float32), ("offset", np.float32)], True)
 
 REPLICA = np.dtype(
     [
@@ -94,17 +129,9 @@ REPLICA = np.dtype(
         ("next_velocity", np.float64),  # see formula.step
         ("planned_half", np.float64),
         ("planned_whole", np.float64),
-        ("square_velocity_sum", np.float64),
-        ("drive_gain", np.float64),  # the drive's share of the change in v^2
-        ("virial", np.float64),
-        ("disk_square_speed_sum", np.float64),  # over disks and samples
-        ("body_collisions", np.int64),
-        ("repeat_collisions", np.int64),
-        ("disk_collisions", np.int64),
-        ("start_velocity", np.float64),  # at the end of burn-in
-        ("control_0", np.int64),  # see control.sums
-        ("control_1", np.int64),
-        ("control_2", np.int64),
+        ("origin_velocity", np.float64),  # at the end of burn-in
+        *BODY_SUMS,
+        *DISK_SUMS,
         ("draws", np.int64),  # see sleep.noise
         ("angle", np.uint32),  # phi [2^-32 turns]
         ("last_hitter", np.int32),

@@ -1,7 +1,13 @@
 """Estimates from a store, with standard errors taken across independent replicas."""
 
-from gpusim.analysis._curves import mean_squared_displacement, mean_trajectory, velocity_histogram
+from gpusim.analysis._curves import (
+    mean_squared_displacement,
+    mean_trajectory,
+    velocity_autocorrelation,
+    velocity_histogram,
+)
 from gpusim.analysis._drift import Drift
+from gpusim.analysis._fields import edge_forces, gas_fields
 from gpusim.analysis._impulse import ImpulseGrowth
 from gpusim.analysis._reader import Grid, PointData
 from gpusim.analysis._repeats import find_repeats
@@ -14,11 +20,14 @@ __all__ = [
     "Grid",
     "ImpulseGrowth",
     "PointData",
+    "edge_forces",
     "find_repeats",
+    "gas_fields",
     "mean_squared_displacement",
     "mean_trajectory",
     "stall_force",
     "summarize",
     "summary_rows",
+    "velocity_autocorrelation",
     "velocity_histogram",
 ]

@@ -3,6 +3,7 @@
 Like the summary's estimates, they are NaN if a replica was halted.
 """
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,14 +11,25 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gpusim.analysis._diffusion import lag_ladder, square_displacements
+from gpusim.analysis._harmonics import harmonics_of
+from gpusim.analysis._paths import Paths, paths_of, period_in_samples, positions_of
+from gpusim.analysis._phases import Phases
 from gpusim.analysis._ratio import Array, Ratio, divide
 from gpusim.analysis._reader import Grid, Source
 from gpusim.analysis._totals import add_up
+from gpusim.analysis._warnings import period_warning
+from gpusim.analysis._whole_periods import DISTRIBUTION
 from gpusim.errors import InputError
+from gpusim.model import Force
+
+SAME_VELOCITY = 1e-6  # relative: the kernels round a held velocity to float32
+MOST_HOLDS = 32  # the nearest to rest, since floor(v) has no end of them
+
+log = logging.getLogger("gpusim")
 
 
 def mean_trajectory(data: Source) -> xr.Dataset:
-    """`position` and `velocity` averaged over replicas, and their `_error`, against `time`."""
+    """The mean `position` and `velocity` against `time`, each with its `_error`."""
     point = _OnePoint(data)
     variables: dict[str, tuple[str, Array]] = {}
     for name in ("position", "velocity"):
@@ -29,44 +41,96 @@ def mean_trajectory(data: Source) -> xr.Dataset:
 
 
 def mean_squared_displacement(data: Source, *, remove_drift: bool = True) -> xr.Dataset:
-    """`msd` [length^2] and `msd_error` against `lag` [time], averaged over time origins.
+    """The mean squared displacement `msd` [length^2] and `msd_error`, against `lag` [time].
 
-    Lags are spaced about evenly in their logarithm. Without its drift, the curve is the
-    displacement's variance, whose slope tends to 2 D.
+    It is averaged over time origins, and lags are spaced about evenly in their logarithm. Without
+    its drift, the curve is the displacement's variance, whose slope tends to 2 D. Under a force
+    that depends on t, the drift is the ensemble's mean path. A free body's curve is that of its
+    centre, averaged over x and y.
     """
     point = _OnePoint(data)
-    lags = lag_ladder(len(point.grid.time))
+    period = period_in_samples(point.data)
+    lags = lag_ladder(len(point.grid.time), period)
     lag_time = lags * point.grid.spacing
-    drift = point.totals["plain_mean_velocity"].value if remove_drift else 0.0
+    paths = paths_of(point.data, point.totals)
+    if not remove_drift:
+        paths = Paths(positions_of(point.data, point.replicas))
     mean = Ratio(len(lags))
-    for position in point.samples("position"):
-        mean.add(*square_displacements(position - drift * point.grid.time, lags))
-    kept = np.ones(len(lags))
-    if remove_drift and point.totals.replicas:
-        kept -= lag_time / point.totals.measured_time  # the measured drift absorbs the rest
+    for position in paths.positions:
+        mean.add(*square_displacements(position - paths.drift * point.grid.time, lags, period))
+    kept = 1 - lag_time / paths.total_time  # the measured drift absorbs the rest
+    msd, error = divide(mean.value, kept), divide(mean.error * paths.widening, kept)
+    return xr.Dataset({"msd": ("lag", msd), "msd_error": ("lag", error)}, coords={"lag": lag_time})
+
+
+def velocity_autocorrelation(point: Source) -> xr.Dataset:
+    """The velocity's `correlation` [length^2/time^2] and `correlation_error`, against `lag` [time].
+
+    It is <dv(t) dv(t + lag)>, averaged over time origins, for lags up to half the run. dv is the
+    velocity less the drift, or under a force that depends on t less the ensemble's mean at that
+    time. The integral over the lag is D, unless the body is free.
+    """
+    one = _OnePoint(point)
+    times = len(one.grid.time)
+    lags = np.arange(min(times // 2 + 1, times))
+    is_timed = "t" in one.data.setup.point.total_force.variables
+    mean = Ratio(times if is_timed else 1)
+    for velocity in one.samples("velocity"):
+        if is_timed:
+            mean.add(velocity)
+        else:
+            mean.add(np.nansum(velocity, axis=1)[:, None], np.isfinite(velocity).sum(1)[:, None])
+    # A measured mean absorbs a part of the correlation, which is put back: of n replicas' mean at
+    # each time, the share 1/n; of the drift, its own variance.
+    scale = np.sqrt(divide(mean.count, mean.count - 1)) if is_timed else 1.0
+    absorbed = 0.0 if is_timed else np.nan_to_num(mean.error[0] ** 2)
+    correlation = Ratio(len(lags))
+    for velocity in one.samples("velocity"):
+        deviation = (velocity - mean.value) * scale
+        pairs = np.rint(_lagged_sums(np.isfinite(deviation))[:, lags])
+        products = _lagged_sums(np.nan_to_num(deviation))[:, lags]
+        correlation.add(np.where(pairs > 0, products, np.nan), pairs)
+    # Deviations from the replicas' own mean are not independent, which their scatter hides.
+    widening = np.sqrt(1 + divide(np.ones(len(lags)), correlation.count - 2)) if is_timed else 1.0
     return xr.Dataset(
-        {"msd": ("lag", divide(mean.value, kept)), "msd_error": ("lag", divide(mean.error, kept))},
-        coords={"lag": lag_time},
+        {
+            "correlation": ("lag", correlation.value + absorbed),
+            "correlation_error": ("lag", correlation.error * widening),
+        },
+        coords={"lag": lags * one.grid.spacing},
     )
 
 
 def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
-    """The probability `density` of the sampled velocities, and the `atom` at exactly 0.
+    """The probability `density` of the sampled velocities, and the `atom`.
+
+    The atom is the probability of a velocity at which a force can hold the body: exactly 0, or one
+    at which the formula switches, as sign(v - 0.5) does at 0.5.
 
     Both have an `_error`. `bins` is a list of edges, or a number of bins that cover every
     sample, symmetrically about 0. The coordinates are each bin's centre, `velocity`, and `width`.
     The density leaves out the atom, so over all velocities it integrates to 1 - atom.
+
+    Under a periodic force, every phase counts alike. If the samples fall on too few phases, the
+    values are NaN, and the attribute `warnings` says what to change.
     """
     point = _OnePoint(data)
     edges = _edges(point, bins)
     widths = np.diff(edges)
+    holds, phases = _possible_holds(point.data.setup.point.total_force), point.phases()
     shares, atom = Ratio(len(widths)), Ratio(1)
     for block in point.samples("velocity"):
         # With few samples and many bins, the counts would outgrow the block.
         for velocity in np.array_split(block, 1 + len(widths) // block.shape[1]):
-            known = np.isfinite(velocity).sum(axis=1, keepdims=True).astype(float)
-            shares.add(_count_by_replica(velocity, edges), known)
-            atom.add((velocity == 0).sum(axis=1, keepdims=True), known)
+            weights = phases.weights(velocity) if phases else np.isfinite(velocity).astype(float)
+            is_held = np.isclose(velocity[..., None], holds, rtol=SAME_VELOCITY, atol=0).any(-1)
+            total = weights.sum(axis=1, keepdims=True)
+            shares.add(_count_by_replica(velocity, weights * ~is_held, edges), total)
+            atom.add((weights * is_held).sum(axis=1, keepdims=True), total)
+    warnings = []
+    if phases and not phases.are_covered:
+        warnings.append(period_warning(point.data, [DISTRIBUTION]))
+        log.warning(warnings[0])
     return xr.Dataset(
         {
             "density": ("velocity", shares.value / widths),
@@ -75,17 +139,36 @@ def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
             "atom_error": atom.error[0],
         },
         coords={"velocity": edges[:-1] + widths / 2, "width": ("velocity", widths)},
+        attrs={"warnings": warnings} if warnings else {},
     )
 
 
 class _OnePoint:
     def __init__(self, source: Source) -> None:
         self.grid = Grid(source)
-        self._data = self.grid.only_point()
-        self.totals = add_up(self._data)
+        self.data = self.grid.only_point()
+        self.totals = add_up(self.data)
+        self.replicas = 0 if self.totals.halted else self.totals.extent
 
     def samples(self, name: str) -> Iterator[Array]:
-        return self._data.samples(name, 0 if self.totals.halted else self.totals.extent)
+        return self.data.samples(name, self.replicas)
+
+    def phases(self) -> Phases | None:
+        """Weights that make a periodic force's phases count alike. None for a single time."""
+        harmonics = harmonics_of(self.data.setup.point.total_force)
+        if harmonics is None or len(self.grid.time) < 2 or not self.totals.estimates:
+            return None
+        return Phases(self.data, harmonics, self.totals.extent)
+
+
+def _lagged_sums(rows: np.ndarray) -> Array:
+    """For each row and each lag, the sum over t of row[t] row[t + lag]."""
+    padded = 1 << (2 * rows.shape[1]).bit_length()  # so that no product wraps round
+    return np.fft.irfft(np.abs(np.fft.rfft(rows, padded)) ** 2, padded)
+
+
+def _possible_holds(force: Force) -> Array:
+    return np.array(sorted({0.0, *force.kinks}, key=abs)[:MOST_HOLDS])
 
 
 def _edges(point: _OnePoint, bins: int | ArrayLike) -> Array:
@@ -100,9 +183,9 @@ def _edges(point: _OnePoint, bins: int | ArrayLike) -> Array:
     return edges
 
 
-def _count_by_replica(velocity: Array, edges: Array) -> Array:
+def _count_by_replica(velocity: Array, weights: Array, edges: Array) -> Array:
     replicas, bins = len(velocity), len(edges) - 1
-    is_counted = (velocity >= edges[0]) & (velocity <= edges[-1]) & (velocity != 0)
+    is_counted = (velocity >= edges[0]) & (velocity <= edges[-1])
     cell = np.searchsorted(edges[1:-1], velocity, side="right") + bins * np.c_[:replicas]
-    counts = np.bincount(cell[is_counted], minlength=replicas * bins)
+    counts = np.bincount(cell[is_counted], weights[is_counted], minlength=replicas * bins)
     return counts.reshape(replicas, bins).astype(float)

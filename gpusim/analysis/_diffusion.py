@@ -65,16 +65,24 @@ class _Line(NamedTuple):
         return time * decay / (self.late - self.early)
 
 
-def lag_ladder(samples: int) -> NDArray[np.int64]:
-    """Lags from one sample to the whole run, spaced about evenly in their logarithm."""
-    longest = max(samples - 1, 0)
+def lag_ladder(samples: int, period: float = 1.0) -> NDArray[np.int64]:
+    """Lags from one sample to the whole run, spaced about evenly in their logarithm.
+
+    Under a force with this `period`, in samples, they leave room for a period of time origins.
+    """
+    longest = max(samples - (math.ceil(period) if period < samples - 1 else 1), 0)
     doublings = np.arange(RUNGS_PER_DOUBLING * longest.bit_length()) / RUNGS_PER_DOUBLING
     rungs = np.rint(2**doublings).astype(np.int64)
     return np.unique(np.append(rungs[rungs < 0.9 * longest], longest)) if longest else rungs
 
 
-def square_displacements(position: Array, lags: NDArray[np.int64]) -> tuple[Array, Array]:
-    """For each (replica, lag): the sum of squares over time origins, and the number of origins."""
+def square_displacements(
+    position: Array, lags: NDArray[np.int64], period: float = 1.0
+) -> tuple[Array, Array]:
+    """For each (replica, lag): the sum of squares over time origins, and the number of origins.
+
+    The origins span a whole number of the force's `period`, in samples, if they span one at all.
+    """
     sums, origins = np.empty((2, len(position), len(lags)))
     has_gaps = bool(np.isnan(position).any())
     for column, lag in enumerate(lags):
@@ -84,18 +92,37 @@ def square_displacements(position: Array, lags: NDArray[np.int64]) -> tuple[Arra
             gaps = np.isnan(steps)
             steps[gaps] = 0
             origins[:, column] -= gaps.sum(axis=1)
-        sums[:, column] = np.einsum("rt,rt->r", steps, steps)
+        if period > 1:
+            # To the nearest sample, since a period need not be a whole number of them.
+            whole = np.rint((origins[:, column] + 0.499) // period * period)
+            origins[whole > 0, column] = whole[whole > 0]
+            steps[np.arange(steps.shape[1]) >= origins[:, [column]]] = 0
+        sums[:, column] = np.einsum("rt,rt->r", steps, steps.conj()).real
     return sums, origins
 
 
 def estimate_diffusion(
-    positions: Iterable[Array], samples: int, spacing: float, drift: float, total_time: float
+    positions: Iterable[Array],
+    samples: int,
+    spacing: float,
+    drift: float,
+    total_time: float,
+    period: float = 1.0,
 ) -> Estimate:
     """D [length^2/time] from blocks of (replica, time), or NaN if the run is too short.
 
     `drift` is the ensemble's mean velocity, and `total_time` the time that it was measured over.
+    `period` is that of a periodic force, in samples.
+
+    Pairs of lags are tried from short to long. A pair qualifies if it starts beyond 4 t_c and no
+    later pair contradicts it. A contradiction shows a slower process, whose own t_c then counts.
+
+    The slope between two finite lags falls short of D, because the velocity is still slightly
+    correlated there. That shortfall, the tail, is computed for a correlation exp(-t / t_c), and is
+    added to the slope. The search ends at the first qualifying pair whose tail is under half a
+    standard error, or else at the last one. The error is never given as less than the tail.
     """
-    lines = _fit_lines(positions, samples, spacing, drift, total_time)
+    lines = _fit_lines(positions, samples, spacing, drift, total_time, period)
     best = Estimate()
     fast = _Line(0, 0, 0, 0, 0, 0)  # the part of the motion that a slower process outlasts
     for index, line in enumerate(lines):
@@ -119,9 +146,19 @@ def estimate_diffusion(
 
 
 def _fit_lines(
-    positions: Iterable[Array], samples: int, spacing: float, drift: float, total_time: float
+    positions: Iterable[Array],
+    samples: int,
+    spacing: float,
+    drift: float,
+    total_time: float,
+    period: float,
 ) -> list[_Line]:
-    lags = lag_ladder(samples)
+    """A line for each pair of lags that is not too noisy, from short lags to long ones.
+
+    Subtracting a drift that was measured from the same data lowers the variance at each lag by the
+    factor 1 - lag / total_time. The lines are corrected for that.
+    """
+    lags = lag_ladder(samples, period)
     if len(lags) < 2:
         return []
     shorter = np.arange(len(lags) - 1)
@@ -133,7 +170,8 @@ def _fit_lines(
 
     slope, height = Ratio(len(early)), Ratio(len(early))
     for position in positions:
-        sums, origins = square_displacements(position - drift * spacing * np.arange(samples), lags)
+        about_drift = position - drift * spacing * np.arange(samples)
+        sums, origins = square_displacements(about_drift, lags, period)
         variance, weight = divide(sums, origins), origins[:, longer]
         slope.add(divide(variance[:, longer] - variance[:, shorter], lever) * weight, weight)
         height.add(variance[:, shorter] * weight, weight)

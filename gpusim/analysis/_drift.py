@@ -16,8 +16,9 @@ _DISPLACEMENT, _TIME, _FIRST_CONTROL = range(3)
 class Drift:
     """sum(displacement - coefficients . controls) / sum(time), in constant memory.
 
-    Replicas are dealt into folds, and each fold's coefficients come from all the others. They are
-    then independent of its controls, whose mean is zero: there is no bias, and no fit to the noise.
+    Each control variate has mean zero. The replicas are split into groups, the folds, and each
+    fold's coefficients are fitted to all the other folds. They are then independent of the fold's
+    own control variates, so the fit adds no bias. The error is widened for the fitted coefficients.
     """
 
     def __init__(self, controls: int) -> None:
@@ -62,8 +63,9 @@ class Drift:
 def _best_mixtures(products: Array, counts: Array) -> tuple[Array, Array]:
     """For each fold: the columns' coefficients, and how many of them came from the data.
 
-    The rivals are no control, the first at the coefficient of 1 that theory gives it, and least
-    squares on ever more of them. The winner should leave the least variance in a new replica.
+    Each fold takes whichever choice should leave the least variance in a new replica: no control
+    variate, the first with the coefficient of 1 that theory gives it, or a least-squares fit of the
+    first one, two or three.
     """
     columns = products.shape[1]
     plain = np.tile(np.eye(columns)[_DISPLACEMENT], (FOLDS, 1))

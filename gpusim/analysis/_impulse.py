@@ -1,7 +1,7 @@
 """A gas's own friction and asymmetry, from the x impulse that a body at rest receives.
 
-Beyond the gas's memory, the impulse's second and third cumulants grow at steady rates K2 and K3.
-Then gamma = K2 / 2kT, and a-bar = -K3 / (12 gamma sqrt(m) kT^(3/2)).
+Over lags longer than the gas's correlation time, the impulse's second and third cumulants grow at
+steady rates K2 and K3. Then gamma = K2 / 2kT, and a-bar = -K3 / (12 gamma sqrt(m) kT^(3/2)).
 """
 
 import math
@@ -43,16 +43,23 @@ class ImpulseGrowth:
         grid = Grid(data)
         only, self._spacing = grid.only_point(), grid.spacing
         point, lags = only.setup.point, np.stack([LAGS, STRETCH * LAGS])
-        unit = point.disk_mass * point.disk_speed
+        arm = point.body.surface.arm  # with which a rotor's angular impulse counts as an impulse
+        momentum = point.body.generalised_mass / (point.disk_mass * point.disk_speed * arm)
         for velocity in only.samples("velocity", add_up(only).extent):
-            early, late = (_moments(velocity * (point.mass / unit), each) for each in lags)
+            early, late = (_moments(velocity * momentum, each) for each in lags)
             second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
-            self._friction.add(second * point.disk_mass / 2)
+            self._friction.add(second * point.disk_mass * arm**2 / 2)
             self._asymmetry.add(-third / 6, second)
         return self
 
     def coefficients(self) -> GasCoefficients:
-        """At the first lag that no longer one contradicts, if two or more longer ones remain."""
+        """The coefficients at the shortest lag whose values agree with those at every longer lag.
+
+        There are six lags, each twice the one before. A rate is the slope of a cumulant between a
+        lag and three times that lag. Two values agree if they differ by at most three standard
+        errors plus 1% (friction) or 2% (asymmetry). At least two longer lags must confirm the
+        chosen one. Otherwise the fourth lag is used, with the warning `no-plateau`.
+        """
         is_settled = _is_settled(self._friction, FRICTION_TOLERANCE)
         is_settled &= _is_settled(self._asymmetry, ASYMMETRY_TOLERANCE)
         (candidates,) = np.nonzero(is_settled[:-2])
@@ -66,7 +73,10 @@ class ImpulseGrowth:
 
 
 def _moments(momentum: Array, lags: Array) -> Array:
-    """The second and third over (replica, lag). The mean force is zero, so they are cumulants."""
+    """The impulse's second and third moments, over (replica, lag).
+
+    The mean force is zero, so they are also its cumulants.
+    """
     moments = np.full((2, len(momentum), len(lags)), np.nan)
     for column, lag in enumerate(lags):
         if lag < momentum.shape[1]:
@@ -77,6 +87,7 @@ def _moments(momentum: Array, lags: Array) -> Array:
 
 
 def _is_settled(slopes: Ratio, tolerance: float) -> np.ndarray:
+    """For each lag, whether its slope agrees with the slope at every longer lag."""
     value, error = slopes.value, slopes.error
     allowed = tolerance * np.abs(value[:, None]) + ERRORS * np.hypot(error[:, None], error)
     return np.isfinite(error) & ~np.triu(np.abs(value[:, None] - value) > allowed).any(axis=1)

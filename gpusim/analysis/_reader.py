@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from gpusim import store
 from gpusim.analysis._ratio import Array
 from gpusim.analysis._repeats import are_surely_distinct, find_repeats
-from gpusim.backends.base import CONTROLS
 from gpusim.errors import InputError
+from gpusim.fields import FIELD_ARRAYS, sizes_of
+from gpusim.measurements import SAMPLED
 from gpusim.model import Setup
 
 Source = xr.Dataset | str | os.PathLike[str]
@@ -26,8 +27,13 @@ BLOCK_VALUES = 2**16
 EVERY = slice(None)
 # measured_time is read first, and again last.
 READ_TOGETHER = (*reversed(store.PER_REPLICA), "replica", "duration", "final_replicas", "time_step")
-NEEDED = (*READ_TOGETHER, *store.SAMPLED, "burn_in", "time")
-OPTIONAL = (*CONTROLS, "start_position", "replica_id", "duration")  # store format 1 lacks them
+NEEDED = (
+    *store.OLDEST.per_replica,
+    *store.OLDEST.per_point,
+    *store.OLDEST.sampled,
+    "replica",
+    "time",
+)
 
 
 class Grid:
@@ -36,7 +42,7 @@ class Grid:
     def __init__(self, source: Source) -> None:
         data = source if isinstance(source, xr.Dataset) else _open(source)
         store.scan_of(data)
-        if missing := [name for name in NEEDED if name not in {*data.variables, *OPTIONAL}]:
+        if missing := [name for name in NEEDED if name not in data.variables]:
             raise InputError(
                 f'The dataset has no "{missing[0]}". Pass what gpusim.open gives, or a selection '
                 "from it that keeps every variable and coordinate."
@@ -108,7 +114,7 @@ class Grid:
         if name not in self.data.variables:
             return np.full(shape, np.nan)
         # A join along time repeats the totals, and the last are whole.
-        chosen = region | {"time": times if name in store.SAMPLED else -1}
+        chosen = region | {"time": times if name in SAMPLED else -1}
         part = self.data.variables[name].to_base_variable().isel(chosen, missing_dims="ignore")
         sizes = dict(zip(region, shape, strict=True))
         if "time" in part.dims:
@@ -143,6 +149,25 @@ class PointData:
         spans = tuple(slice(at, at + 1) for at in self.index)
         return self.grid.read(name, spans, rows, times)[(0,) * len(spans)]
 
+    def fields(self) -> dict[str, Array]:
+        """The arrays of `FIELD_ARRAYS`, without their padding, or nothing if it has none."""
+        data = self.grid.data
+        if not (self.setup.field_bins and FIELD_ARRAYS.keys() <= data.variables.keys()):
+            return {}
+        found = {}
+        sizes = sizes_of([self.setup.point], self.setup.field_bins)
+        where: dict[str, Any] = dict(zip(self.grid.dims, self.index, strict=True))
+        where |= {dim: slice(size) for dim, size in sizes.items()}
+        for name, entry in FIELD_ARRAYS.items():
+            part = data.variables[name].isel(where, missing_dims="ignore")
+            if set(part.dims) != set(entry.dims):
+                raise InputError(
+                    "A join or a selection has spoilt the fields. Join stores with gpusim merge, "
+                    "and select only the scanned keys."
+                )
+            found[name] = part.transpose(*entry.dims).values
+        return found if np.nansum(found["field_time_sum"]) > 0 else {}
+
     def _block(self, rows: slice) -> dict[str, Array]:
         block = self.grid.totals(self.index, rows)
         if self._repeats is None:
@@ -165,19 +190,23 @@ class PointData:
 
     def samples(self, name: str, replicas: int) -> Iterator[Array]:
         """Blocks of (replica, time) from the first `replicas`, NaN beyond each's measured time."""
+        for first in range(0, replicas, READ_REPLICAS):
+            rows = slice(first, min(first + READ_REPLICAS, self.grid.replicas))
+            measured_time = self._block(rows)["measured_time"][: replicas - first]
+            yield from self.samples_in(name, first, measured_time)
+
+    def samples_in(self, name: str, first: int, measured_time: Array) -> Iterator[Array]:
+        """The same for the replicas from `first` on, which have these measured times."""
         time = self.grid.time
         if not time.size:
             return
         spans = tuple(slice(at, at + 1) for at in self.index)
-        for first in range(0, replicas, READ_REPLICAS):
-            rows = slice(first, min(first + READ_REPLICAS, self.grid.replicas))
-            measured_time = self._block(rows)["measured_time"][: replicas - first]
-            ends = measured_time[:, None] + self.setup.sample_interval / 2
-            for read in _slices(len(ends), READ_VALUES // time.size):
-                rows = slice(first + read.start, first + read.stop)
-                values = self.grid.read(name, spans, rows).reshape(-1, time.size)
-                for part in _slices(len(values), BLOCK_VALUES // time.size):
-                    yield np.where(time < ends[read][part], values[part], np.nan)
+        ends = measured_time[:, None] + self.setup.sample_interval / 2
+        for read in _slices(len(ends), READ_VALUES // time.size):
+            rows = slice(first + read.start, first + read.stop)
+            values = self.grid.read(name, spans, rows).reshape(-1, time.size)
+            for part in _slices(len(values), BLOCK_VALUES // time.size):
+                yield np.where(time < ends[read][part], values[part], np.nan)
 
 
 def _slices(length: int, size: int) -> Iterator[slice]:

@@ -10,9 +10,11 @@ POOR_FIT = 0.01  # chance of a chi-square
 
 
 def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
-    """Where a weighted cubic through the drifts crosses zero. NaN unless within the loads.
+    """The load at which the drift vanishes, as a pair (value, error).
 
-    The points farthest from the crossing are left out until the cubic fits the others.
+    It is the zero of a cubic that is fitted to the drifts, weighted by their errors. The loads
+    farthest from the zero are left out until the cubic fits the others. Fewer than four loads get
+    a polynomial of lower degree. The result is NaN unless it lies within the loads.
     """
     is_known = np.isfinite(drift) & (error > 0)
     load, drift, error = load[is_known], drift[is_known], error[is_known]

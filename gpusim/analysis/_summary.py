@@ -8,35 +8,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusim.analysis._diffusion import estimate_diffusion
+from gpusim.analysis._paths import measure_diffusion
 from gpusim.analysis._ratio import Estimate
 from gpusim.analysis._reader import Grid, PointData, Source
-from gpusim.analysis._totals import Totals, add_up
+from gpusim.analysis._totals import Totals
 from gpusim.analysis._warnings import find_warnings
+from gpusim.analysis._whole_periods import add_up_whole_periods
 from gpusim.errors import InputError
+from gpusim.measurements import MEASUREMENTS
 from gpusim.model import Point, checked_asymmetry
+from gpusim.scan import constants_of, parameters_in
 
-MEASUREMENTS = (
-    "mean_velocity",
-    "plain_mean_velocity",
-    "mean_square_velocity",
-    "scaled_velocity",
-    "diffusion",
-    "friction",
-    "drive_power",
-    "efficiency",
-    "body_collision_rate",
-    "disk_collision_rate",
-    "compressibility",
-    "reservoir_temperature",
-    "repeat_hit_fraction",
-)
 PREDICTIONS = (
     "first_order_velocity",
     "first_order_square_velocity",
     "exact_velocity",
     "exact_square_velocity",
     "exact_diffusion",
+    "exact_heat_flow",
+    "exact_heat_flow_2",
 )
 TEXTS = ("model", "kind", "formula", "gamma_source", "asymmetry_source", "reason")
 LISTS = ("vertices", "warnings")
@@ -107,7 +97,7 @@ def _row(
     point = data.setup.point
     gamma = friction or point.gamma
     totals = _measure(data)
-    row = point.parameters()
+    row, constants = parameters_in(data.grid.scan, point), constants_of(data.grid.scan)
     # A scanned key tells rows apart even where it has no effect, and a shape does so by its name.
     row |= {key: at for key, at in data.keys.items() if row.get(key) is None or key == "vertices"}
     scaled = data.grid.labels.value("scaled_gamma_hat", data.index)
@@ -124,27 +114,22 @@ def _row(
         "asymmetry_source": "shape" if asymmetry is None else "measured",
         "scaled_gamma_hat": scaled,
     }
-    for name in MEASUREMENTS:
+    for name in (name for name in MEASUREMENTS if name not in constants):
         row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
     if predictions:
-        row |= _predict(point, friction, asymmetry)
+        predicted = _predict(point, friction, asymmetry)
+        row |= {name: value for name, value in predicted.items() if name not in constants}
     return row | {"warnings": find_warnings(data, totals, gamma)}
 
 
 def _measure(data: PointData) -> Totals:
-    totals, point = add_up(data), data.setup.point
+    totals, point = add_up_whole_periods(data), data.setup.point
     if not totals.estimates:
         return totals
     drift = totals["mean_velocity"]
-    if unit := point.v0 * point.asymmetry * point.epsilon:
+    if point.has_papers_gas and (unit := point.v0 * point.asymmetry * point.epsilon):
         totals.estimates["scaled_velocity"] = Estimate(drift.value / unit, drift.error / abs(unit))
-    diffusion = totals.estimates["diffusion"] = estimate_diffusion(
-        data.samples("position", totals.extent),
-        len(data.grid.time),
-        data.grid.spacing,
-        totals["plain_mean_velocity"].value,
-        totals.measured_time,
-    )
+    diffusion = totals.estimates["diffusion"] = measure_diffusion(data, totals)
     if point.is_in_equilibrium:
         friction = point.kT / diffusion.value
         error = friction * diffusion.error / diffusion.value
@@ -157,12 +142,12 @@ def _predict(point: Point, friction: float | None, asymmetry: float | None) -> d
 
     prediction = predict_point(point, friction, asymmetry)
     values = {name: getattr(prediction, name) for name in PREDICTIONS}
-    reasons = [prediction.reasons.get(name, "") for name in values if values[name] is None]
+    reasons = [prediction.reasons[name] for name in values if name in prediction.reasons]
     return values | {"reason": " ".join(dict.fromkeys(reasons)) or None}
 
 
 def _as_array(name: str, values: list[Any]) -> np.ndarray:
-    if name in LISTS:
+    if name in LISTS or any(isinstance(value, list) for value in values):
         return np.fromiter(values, dtype=object)
     if name in TEXTS or any(isinstance(value, str) for value in values):
         return np.array([value or "" for value in values])

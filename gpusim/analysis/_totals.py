@@ -1,15 +1,21 @@
 """The estimates that follow from each replica's totals."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpusim.analysis._drift import Drift
-from gpusim.analysis._ratio import Array, Estimate, Ratio
+from gpusim.analysis._efficiency import Efficiency
+from gpusim.analysis._ratio import Array, Estimate, Ratio, divide
 from gpusim.analysis._reader import PointData
-from gpusim.backends.base import CONTROLS
-from gpusim.model import Setup
+from gpusim.analysis._repeats import Block
+from gpusim.measurements import CONTROLS, MEASUREMENTS, Estimator
+from gpusim.model import Point, Setup
+from gpusim.store import SINCE
+
+ENERGY_LOSS = 1e-4  # by the substeps of a swinging body, as a share of the gas's friction
 
 
 @dataclass
@@ -22,15 +28,21 @@ class Totals:
     measured_time: float = 0.0  # summed over them
     complete: float = 0.0  # share of the work that is done
     halted: Counter[int] = field(default_factory=Counter)  # replicas by status
+    withheld: list[str] = field(default_factory=list)  # what a periodic force has spoilt
 
     def __getitem__(self, name: str) -> Estimate:
         return self.estimates.get(name, Estimate())
 
+    def withhold(self, names: list[str]) -> None:
+        self.withheld += names
+        self.estimates |= dict.fromkeys(self.estimates.keys() & names, Estimate())
 
-def add_up(data: PointData) -> Totals:
+
+def add_up(data: PointData, corrected: Callable[[int, Block], Block] | None = None) -> Totals:
+    """`corrected` takes each block's offset and totals, and gives the totals to use."""
     totals = Totals()
     ratio, drift, has_controls = None, Drift(len(CONTROLS)), False
-    distance_per_work, load = Drift(len(CONTROLS)), data.setup.point.load
+    efficiency = Efficiency(data.setup.point)
     wanted, done = 0, 0.0
     for first, block in data.totals():
         is_halted = block["status"] > 0
@@ -45,6 +57,7 @@ def add_up(data: PointData) -> Totals:
         totals.replicas += int(used.sum())
         totals.extent = first + int(np.flatnonzero(used)[-1]) + 1
         totals.measured_time += float(block["measured_time"][used].sum())
+        block = corrected(first, block) if corrected else block
         fractions = _fractions({name: block[name][used] for name in block}, data.setup)
         ratio = ratio or Ratio(len(fractions))
         ratio.add(*(np.column_stack(side) for side in zip(*fractions.values(), strict=True)))
@@ -53,40 +66,46 @@ def add_up(data: PointData) -> Totals:
         numbers = np.where(np.isnan(block["replica_id"]), block["replica"], block["replica_id"])
         numbers, displacement = numbers[used].astype(np.int64), block["displacement"][used]
         drift.add(numbers, displacement, block["measured_time"][used], controls)
-        if load and block["drive_work"][used].any():
-            distance_per_work.add(numbers, displacement, block["drive_work"][used], controls)
+        efficiency.add(numbers, {name: block[name][used] for name in block}, controls)
         has_controls |= bool(np.isfinite(controls).any())
     totals.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.
     if ratio and not totals.halted:
         estimates = map(Estimate, ratio.value.tolist(), ratio.error.tolist())
         totals.estimates = dict(zip(fractions, estimates, strict=True))
+        totals.estimates["drive_power"] = _with_flight_error(totals, data.setup.point)
         plain = totals["plain_mean_velocity"]
         totals.estimates["mean_velocity"] = drift.estimate if has_controls else plain
-        if totals["drive_power"].value > 0 > load * totals["mean_velocity"].value:
-            value, error = distance_per_work.estimate
-            if load * value < 0:
-                totals.estimates["efficiency"] = Estimate(-load * value, abs(load * error))
+        if estimate := efficiency.estimate(totals["mean_velocity"].value):
+            totals.estimates["efficiency"] = estimate
     return totals
+
+
+def _with_flight_error(totals: Totals, point: Point) -> Estimate:
+    """The drive's power. A force of x gives back what it takes, so the integrator's loss shows."""
+    power = totals["drive_power"]
+    if point.reservoir.has_disks or "x" not in point.drive.force.variables:
+        return power
+    loss = ENERGY_LOSS * point.gamma * totals["mean_square_velocity"].value
+    return Estimate(power.value, float(np.hypot(power.error, loss)))
 
 
 def _fractions(totals: dict[str, Array], setup: Setup) -> dict[str, tuple[Array, Array]]:
     """Each estimate's numerator and denominator, for every replica."""
-    point, time = setup.point, totals["measured_time"]
-    fractions = {
-        "plain_mean_velocity": (totals["displacement"], time),
-        "mean_square_velocity": (totals["square_velocity_integral"], time),
-        "drive_power": (totals["drive_work"], time),
-        "body_collision_rate": (totals["body_collisions"], time),
+    return {
+        name: _fraction(entry.estimator, names, totals, setup)
+        for name, entry in MEASUREMENTS.items()
+        if entry.estimator and (names := entry.totals_at(setup.point)) is not None
     }
-    if point.model != "disks":
-        return fractions
-    heat = totals["temperature_sum"] * setup.sample_interval
-    # Without a thermostat, kT only sets the start: each replica has a temperature of its own.
-    ideal_virial = 2 * point.disks * (point.kT * time if point.gamma_th > 0 else heat)
-    return fractions | {
-        "repeat_hit_fraction": (totals["repeat_collisions"], totals["body_collisions"]),
-        "disk_collision_rate": (2 * totals["disk_collisions"], point.disks * time),
-        "compressibility": (ideal_virial + totals["virial"], ideal_virial),
-        "reservoir_temperature": (heat, time),
-    }
+
+
+def _fraction(
+    estimator: Estimator, names: list[str], totals: dict[str, Array], setup: Setup
+) -> tuple[Array, Array]:
+    """A total that began late is stretched over the whole run, and its replica counts for less."""
+    time = totals["measured_time"]
+    shares = {name: 1 - totals[SINCE[name]] / time for name in names if name in SINCE}
+    stretched = {name: divide(totals[name], share) for name, share in shares.items()}
+    numerator, denominator = estimator(totals | stretched, setup)
+    weight = np.min([np.ones(len(time)), *shares.values()], axis=0)
+    return weight * numerator, weight * denominator

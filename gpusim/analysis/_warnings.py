@@ -3,18 +3,22 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from gpusim.analysis._harmonics import harmonics_of
 from gpusim.analysis._memory import Reversals, Trend
+from gpusim.analysis._phases import advised_clock
 from gpusim.analysis._reader import PointData
 from gpusim.analysis._totals import Totals
 from gpusim.backends.base import Status
-from gpusim.model import Setup, scales, terrain_of
+from gpusim.model import Point, Setup, landscape_of, scales
 
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times
 LARGEST_STEP = 2  # accurate steps
 FORGETTING = 5  # memory times that a run must span
 
-# The texts hold no figures, so that a table of many points lists each only once.
+# These texts hold no figures, so that a table of many points lists each only once.
 UNFINISHED = "unfinished: Work remains at this point. Repeat the run command to carry on."
 RUNAWAY = (
     "runaway: The drive outweighs gamma and nothing in it limits the speed, so there is no steady "
@@ -25,13 +29,14 @@ TOO_FAST = (
     "runaway: Replicas ran away and were halted. The rest would give biased estimates, so there "
     "are none. Weaken the drive, lower dt or enlarge the box."
 )
-JAMMED = (
-    "jammed: Replicas were halted in an endless chain of collisions. The rest would give biased "
-    "estimates, so there are none. Lower the density or dt, or weaken the drive."
-)
 NOT_FINITE = (
     "not-finite: Replicas were halted where the formula gave infinity or NaN. The rest would give "
     "biased estimates, so there are none. Change the formula so that it holds for every v, x and t."
+)
+TOO_STIFF = (
+    "too-stiff: Replicas were halted where the formula changed too fast to be followed. The rest "
+    "would give biased estimates, so there are none. Soften its walls, poles and pulses, or lower "
+    "dt among disks and sample_interval in the ideal reservoir."
 )
 LARGE_STEP = (
     "large-dt: The step is over twice the largest accurate one, which may bias every estimate. "
@@ -46,8 +51,9 @@ SHORT_BURN_IN = (
 )
 RARE_REVERSALS = (
     "rare-reversals: The active body reversed too rarely to forget the direction it started in, "
-    "so the mean velocity may be off by more than its error. Raise burn_in and duration, or "
-    "lower the mass."
+    "so the mean velocity may be off by more than its error. If the force depends on v alone, "
+    "gpusim reversals finds the true drift. Otherwise raise burn_in and duration, or lower the "
+    "mass."
 )
 SHORT_RUN = (
     "short-run: The run is too short to give the diffusion coefficient. Raise duration to ten or "
@@ -63,59 +69,104 @@ def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
     point = data.setup.point
     checks = {
         UNFINISHED: totals.complete < 1,
-        RUNAWAY: point.drive_force.outweighs(point.bounce * gamma),
+        RUNAWAY: point.drive.force.outweighs(point.bounce * gamma),
         TOO_FAST: Status.TOO_FAST in totals.halted,
-        JAMMED: Status.JAMMED in totals.halted,
+        _jammed_warning(point): Status.JAMMED in totals.halted,
         NOT_FINITE: Status.NOT_FINITE in totals.halted,
+        TOO_STIFF: Status.TOO_STIFF in totals.halted,
         LARGE_STEP: _is_step_too_large(data.setup),
     }
     warnings = [text for text, applies in checks.items() if applies]
+    if problem := scales.unresolved_feature(point, data.setup.dt):
+        warnings.append(f"sharp-force: {problem}")
     if totals.replicas and not totals.halted:
         warnings.extend(_statistical_warnings(data, totals))
     return warnings
 
 
+def period_warning(data: PointData, withheld: list[str]) -> str:
+    harmonics = harmonics_of(data.setup.point.total_force)
+    assert harmonics, "only a periodic force has anything withheld"
+    sample_interval, duration = advised_clock(data, harmonics)
+    return (
+        "period: The run or its samples do not cover the force's period evenly, so these are "
+        f"withheld: {', '.join(withheld)}. Run with sample_interval = {sample_interval:.13g} and "
+        f"duration = {duration:.13g} into a new store."
+    )
+
+
+def _jammed_warning(point: Point) -> str:
+    if point.restitution < 1 and point.has_simple_hits:
+        # A light body then meets the same disks without end, whatever dt.
+        remedies = ["raise restitution or mass", "lower the density"]
+    else:
+        remedies = ["lower the density or dt"]
+    if point.drive.is_on:
+        remedies.append("weaken the drive")
+    if point.load:
+        remedies.append("weaken the load")
+    return (
+        "jammed: Replicas were halted in an endless chain of collisions. The rest would give "
+        f"biased estimates, so there are none. {', or '.join(remedies).capitalize()}."
+    )
+
+
 def _is_step_too_large(setup: Setup) -> bool:
-    if setup.point.model != "disks":
+    if not setup.point.reservoir.has_disks:
         return False
     return setup.dt > LARGEST_STEP * scales.accurate_step(setup.point) * (1 + 1e-9)
 
 
 def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
     point = data.setup.point
-    lacks_diffusion = math.isnan(totals["diffusion"].value)
+    lacks_diffusion = math.isnan(totals["diffusion"].value) and "diffusion" not in totals.withheld
+    if totals.withheld:
+        yield period_warning(data, totals.withheld)
     if totals.replicas < FEWEST_REPLICAS:
         yield FEW_REPLICAS
-    is_isolated = point.model == "disks" and point.gamma_th == 0
+    is_isolated = any(each.reservoir.is_isolated for each in point.per_reservoir)
     if is_isolated and (lacks_diffusion or not point.is_in_equilibrium):
         yield NO_THERMOSTAT
         return  # a longer run or burn-in would not help
-    if lacks_diffusion and not terrain_of(point).is_confined:
+    if lacks_diffusion and not landscape_of(point).is_confined:
         yield SHORT_RUN
-    # Replicas start in equilibrium, so only a body that leaves it has a start to forget.
-    if not point.is_in_equilibrium:
+    # A body that starts in equilibrium, and stays there, has no start to forget.
+    if not point.is_in_equilibrium or point.start_velocity is not None:
         yield from _memory_warnings(data, totals)
 
 
 def _memory_warnings(data: PointData, totals: Totals) -> Iterator[str]:
     point = data.setup.point
-    has_two_directions = point.drive_force.is_odd and scales.cruising_speed(point) > point.v0
-    trend, reversals = Trend(), Reversals(point.v0, data.grid.spacing)
+    has_two_directions = _has_two_directions(point)
+    trend, reversals = Trend(), Reversals(point.thermal_speed, data.grid.spacing)
     for velocity in data.samples("velocity", totals.extent):
-        if "t" not in point.drive_force.variables:  # or the velocity has a trend by right
+        if "t" not in point.drive.force.variables:  # or the velocity has a trend by right
             trend.add(velocity)
         if has_two_directions:
             reversals.add(velocity)
-    is_brief = data.setup.burn_in < SHORTEST_BURN_IN * scales.relaxation_time(point)
+    is_brief = data.setup.burn_in < SHORTEST_BURN_IN * scales.settling_time(point)
     if is_brief or trend.is_significant:
         yield SHORT_BURN_IN
     if reversals.stays.any() and _remembers_direction(reversals, data.setup, totals):
         yield RARE_REVERSALS
 
 
+def _has_two_directions(point: Point) -> bool:
+    """Whether the force propels the body along its way, whichever that is."""
+    cruising_speed = scales.cruising_speed(point)
+    if cruising_speed <= point.thermal_speed or point.body.moves_in_y:  # which turns by degrees
+        return False
+    # Only the part of the force that reverses with the body counts, averaged over x and t.
+    speeds = np.geomspace(point.thermal_speed, cruising_speed, 32)
+    push = (scales.steady_force(point, speeds) - scales.steady_force(point, -speeds)) / 2
+    return point.drive.force.is_odd or bool((push > point.bounce * point.gamma * speeds).any())
+
+
 def _remembers_direction(reversals: Reversals, setup: Setup, totals: Totals) -> bool:
     if not reversals.stays.all():
-        # All travel one way. Many replicas cannot have started so; a few may have, by chance.
+        # All travel one way. They may have started so: by the user's wish, or a few by chance.
+        if setup.point.start_velocity is not None:
+            return True
         goes_apex_first = (reversals.stays[0] - reversals.stays[1]) * setup.point.asymmetry > 0
         return totals.replicas < FEWEST_REPLICAS and not goes_apex_first
     memory, duration = reversals.memory_time, totals.measured_time / totals.replicas

@@ -20,6 +20,10 @@ class BackendBroken(BackendUnavailable):
     """The machine has what the backend needs, and yet it fails."""
 
 
+class GpuMemoryError(GpusimError):
+    """The GPU has no room for a batch. It may have for a smaller one."""
+
+
 def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
     """The named backend. `auto` is cuda if that works, and otherwise cpu."""
     if name not in BACKEND_NAMES:

@@ -1,33 +1,16 @@
 """What the runner hands to a backend, and what it gets back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.fields import Sums
+from gpusim.measurements import TOTALS
 from gpusim.model import Point, Setup
-from gpusim.model.formula import words_in
-
-# Each replica's sums over the measured time, with their meanings.
-TOTALS = {
-    "square_velocity_integral": "integral of the body's v^2 over time",
-    "drive_work": "work done on the body by the drive, leaving out the load",
-    "start_position": "the body's x at time 0, if the formula uses x",
-    "body_collisions": "hits on the body",
-    "repeat_collisions": "hits on the body by the disk that also made the hit before",
-    "disk_collisions": "collisions between two disks, each counted once",
-    "virial": "sum over disk-disk collisions of separation times impulse",
-    "temperature_sum": "sum of the disks' kinetic kT over every sample after time 0",
-    "drift_control": "a sum over the thermostat's kicks with mean zero, which follows displacement",
-    "flat_control": "a like sum, with a weight that does not depend on the body's velocity",
-    "odd_control": "a like sum, with a weight that is odd in the body's velocity",
-    "status": "0, or the reason why the replica was halted",
-}
-DISK_TOTALS = ("repeat_collisions", "disk_collisions", "virial", "temperature_sum")
-CONTROLS = tuple(name for name in TOTALS if name.endswith("_control"))
 
 
 class Status(IntEnum):
@@ -37,15 +20,26 @@ class Status(IntEnum):
     TOO_FAST = 1  # something could cross half the box in one step, or the body ran away
     JAMMED = 2  # a step held an endless chain of collisions
     NOT_FINITE = 3  # the formula gave infinity or NaN
+    TOO_STIFF = 4  # the formula changed too fast to be followed
 
 
 def body_totals(
     point: Point, gain: NDArray[Any], displacement: NDArray[Any], origin: NDArray[Any]
 ) -> dict[str, NDArray[Any]]:
-    """Those that follow from the kinetic energy that the drive and the load have given."""
-    work = gain - point.load * displacement if point.is_driven else np.zeros(len(gain))
-    has_place = "x" in words_in(point.formula or "")
-    return {"drive_work": work, **({"start_position": origin} if has_place else {})}
+    """Given the kinetic energy that the drive and the load have added, and where the body began."""
+    work = gain - point.drive.load * displacement if point.drive.is_on else np.zeros(len(gain))
+    return {"drive_work": work, "start_position": origin}
+
+
+def all_totals(
+    setup: Setup, step: int, found: dict[str, NDArray[Any]]
+) -> dict[str, NDArray[np.float64]]:
+    """Every total: 0 during burn-in, and NaN where it was not found or does not apply."""
+    totals = {name: np.full(len(found["status"]), np.nan) for name in TOTALS}
+    for name, values in found.items():
+        if TOTALS[name].applies_to(setup.point):
+            totals[name][:] = values if name == "status" or step >= setup.burn_in_steps else 0
+    return totals
 
 
 @dataclass(frozen=True)
@@ -53,65 +47,73 @@ class Ensemble:
     """Consecutive replicas of one grid point, all at the same step.
 
     `state` is the whole checkpoint: arrays of plain numeric types, with the replica as first
-    axis. Slicing or joining along that axis gives a valid state.
+    axis. Slicing or joining along that axis gives a valid state. `fields` are the sums that the
+    simulation which returned it has gathered, if the setup has `field_bins`.
     """
 
     setup: Setup
     first_replica: int
     step: int
     state: dict[str, NDArray[Any]]
+    fields: Sums = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.state.values())))
 
 
 @dataclass(frozen=True)
-class Segment:
-    """An advanced ensemble, with the samples that it gave on the way.
+class Samples:
+    """What an ensemble gave in one call.
 
-    `position` and `velocity` have the shape (replica, sample), from `first_sample` on. Position
-    is unwrapped, and 0 at sample 0. `totals` run from sample 0 to the ensemble's step, so they
-    match the samples only when that is a sample's step. Those that need disks are NaN in the
-    ideal reservoir, as are the controls wherever they are off.
+    `position` and `velocity` have the shape (replica, sample), from `first_sample` on. Position is
+    unwrapped, and 0 at sample 0. `totals` gives those of `measurements`, from sample 0 to the
+    call's last step. They are worked out on request, since few are wanted.
     """
-
-    ensemble: Ensemble
-    first_sample: int
-    position: NDArray[np.float64]
-    velocity: NDArray[np.float64]
-    totals: dict[str, NDArray[np.float64]]
-
-
-@dataclass(frozen=True)
-class Leg:
-    """A segment without its state. Totals are worked out on request, since few are wanted."""
 
     first_sample: int
     position: NDArray[np.float64]
     velocity: NDArray[np.float64]
     totals: Callable[[], dict[str, NDArray[np.float64]]]
+    others: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # of `SAMPLED` there
+
+    @property
+    def by_name(self) -> dict[str, NDArray[np.float64]]:
+        return {"position": self.position, "velocity": self.velocity} | self.others
 
 
-class Course(Protocol):
+# Called every fraction of a second during a call whose length a formula makes unforeseeable. By
+# raising, it ends the call and the simulation.
+CheckIn = Callable[[], object]
+
+
+class Simulation(Protocol):
     """Ensembles that stay where they are computed, from one call to the next."""
 
     computing_seconds: float  # the part of the last call that grows with its steps
 
-    def advance(self, stops: Sequence[int]) -> list[Leg]:
+    def advance(self, stops: Sequence[int]) -> list[Samples]:
         """Bring each ensemble to a step. One that is there already stays as it is."""
 
     def finish(self) -> list[Ensemble]:
-        """The ensembles as they are now, which ends the course."""
+        """The ensembles as they are now, which ends the simulation."""
+
+
+class Placement(NamedTuple):
+    """Of the body of each replica. A slider's centre is that of its bounding box."""
+
+    centre: NDArray[np.float64]  # (replica, axis), unwrapped
+    velocity: NDArray[np.float64]
+    angle: NDArray[np.float64]  # (replica,), unwrapped
+    angular_velocity: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """An ensemble in physical units. The box spans -box/2 to box/2; the body is at y = 0."""
+    """An ensemble in physical units. The box spans -box/2 to box/2."""
 
     disk_position: NDArray[np.float64]  # (replica, disk, axis)
     disk_velocity: NDArray[np.float64]
-    body_position: NDArray[np.float64]  # (replica,), unwrapped centre of its bounding box
-    body_velocity: NDArray[np.float64]
+    body: Placement
 
 
 class Backend(Protocol):
@@ -120,7 +122,7 @@ class Backend(Protocol):
     name: str
     hardware: str
     state_format: str  # backends that agree on this can continue each other's checkpoints
-    has_own_memory: bool  # so that states take long to bring back from a course
+    has_own_memory: bool  # so that states take long to bring back from a simulation
 
     def batch_replicas(self, setup: Setup) -> int:
         """How many such replicas keep the device busy in one call, within its memory."""
@@ -128,15 +130,12 @@ class Backend(Protocol):
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         """Replicas at step 0, drawn from equilibrium."""
 
-    def hold(self, ensembles: Sequence[Ensemble]) -> Course:
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
         """Take in copies of ensembles, which may be of different points.
 
-        Its calls block without holding the GIL. With a course in each of two threads, one's
+        Its calls block without holding the GIL. With a simulation in each of two threads, one's
         copying and writing overlap the other's computing.
         """
-
-    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
-        """Advance each ensemble to the given later step, leaving the inputs unchanged."""
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         """Where everything is. Needs disks, and none asleep."""

@@ -1,4 +1,4 @@
-"""Ensembles of one scheme, laid out as a kernel's arguments."""
+"""Ensembles of one scheme and one set of options, laid out as a kernel's arguments."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,14 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import TOTALS, Ensemble, Leg
-from gpusim.kernels import records
+from gpusim.backends.base import Ensemble, Samples, all_totals
+from gpusim.backends.field_sums import blank_fields, gathered
+from gpusim.kernels.arguments import ABSENT
+from gpusim.kernels.bodies.rigid.records import FLIGHT_FIELDS
+from gpusim.kernels.fields import Fields
+from gpusim.kernels.ideal.records import PAUSE_FIELDS
+from gpusim.kernels.records import TASK_FIELDS
+from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import Setup
 
 if TYPE_CHECKING:
     from gpusim.backends.schemes.base import Scheme, State
 
-ENDLESS = 2**62  # an allowance that only a GPU's launch needs to lower
+ENDLESS = 2**62  # a budget that never runs out
 
 
 def new_replicas(record: np.dtype, first_replica: int, count: int) -> NDArray[Any]:
@@ -26,14 +32,14 @@ def new_replicas(record: np.dtype, first_replica: int, count: int) -> NDArray[An
 
 def state_of(replicas: NDArray[Any]) -> "State":
     """The fields that a checkpoint must hold."""
-    task = {name for name, *_ in records.TASK_FIELDS}
+    task = {name for name, *_ in TASK_FIELDS + PAUSE_FIELDS + FLIGHT_FIELDS}
     return {name: replicas[name].copy() for name in replicas.dtype.names or () if name not in task}
 
 
 class Batch:
     """A kernel changes `replicas` and `arrays` in place, and writes samples.
 
-    Ensemble i is row i of the tables, and `rows[i]` of those two. Legs read `replicas` late, so
+    Ensemble i is row i of the tables, and `rows[i]` of those two. Totals read `replicas` late, so
     each call must leave a new array there.
     """
 
@@ -45,9 +51,16 @@ class Batch:
         self.steps = [ensemble.step for ensemble in ensembles]
         self._counts = [len(ensemble) for ensemble in ensembles]
         self.rows = _slices(self._counts)
+        self.records = scheme.records(self.setups[0].point)
         self.tables = scheme.tables(self.setups, cells_limit)
+        if self.setups[0].field_bins:
+            self.tables = self.tables._replace(fields=blank_fields(self.setups, self.tables))
         self.replicas = self._replicas()
-        self.arrays = list(map(self._joined, scheme.array_records))
+        self.arrays = {name: self._joined(name) for name in self.records.arrays}
+
+    @property
+    def has_programs(self) -> bool:
+        return self.tables.programs is not ABSENT
 
     def aim(self, stops: Sequence[int]) -> int:
         """Set the replicas' tasks, and say how many samples to make room for, filled with NaN."""
@@ -57,31 +70,41 @@ class Batch:
         self.replicas["next_sample_row"] = ends - new
         return int(ends[-1]) + 1  # never none, because a GPU cannot allocate nothing
 
-    def arrive(self, stops: Sequence[int], samples: NDArray[Any]) -> list[Leg]:
-        """Read back what the kernels have made of that. The legs are views of `samples`."""
+    def arrive(self, stops: Sequence[int], samples: NDArray[Any]) -> list[Samples]:
+        """Read back what the kernels have made of that. The results are views of `samples`."""
         new, replicas = self._new_samples(stops), self.replicas
         parts = _slices([count * each for count, each in zip(self._counts, new, strict=True)])
-        legs = []
+        results = []
         for setup, rows, step, stop, part in zip(
             self.setups, self.rows, self.steps, stops, parts, strict=True
         ):
-            own, (length, speed) = samples[part], self.scheme.units(setup)
+            own, units = samples[part], self.scheme.units(setup)
             own = own.reshape(rows.stop - rows.start, -1)
-            own["position"] *= length
-            own["velocity"] *= speed
+            own["position"] *= units.position
+            own["velocity"] *= units.velocity
+            others = {
+                name: own[name] * units.of(entry.dimension)
+                for name, entry in SAMPLED.items()
+                if name not in ("position", "velocity") and entry.applies_to(setup.point)
+            }
             totals = partial(self._totals, setup, replicas[rows], stop)
-            legs.append(Leg(setup.samples_taken(step), own["position"], own["velocity"], totals))
+            first = setup.samples_taken(step)
+            results.append(Samples(first, own["position"], own["velocity"], totals, others))
         self.steps = list(stops)
-        return legs
+        return results
 
     def ensembles(self) -> list[Ensemble]:
         advanced = []
-        for before, rows, step in zip(self._ensembles, self.rows, self.steps, strict=True):
+        for index, (before, rows) in enumerate(zip(self._ensembles, self.rows, strict=True)):
+            setup, sums = before.setup, {}
+            if setup.field_bins:
+                found = Fields(*(each[index] for each in self.tables.fields))
+                sums = gathered(setup, found, self.scheme.edge_numbers(setup))
             state = state_of(self.replicas[rows])
-            for name, array in zip(self.scheme.array_records, self.arrays, strict=True):
+            for name, array in self.arrays.items():
                 old = before.state[name]
                 state[name] = array[rows, : old.shape[1], None].view(old.dtype).copy()
-            advanced.append(Ensemble(before.setup, before.first_replica, step, state))
+            advanced.append(Ensemble(setup, before.first_replica, self.steps[index], state, sums))
         return advanced
 
     def _new_samples(self, stops: Sequence[int]) -> list[int]:
@@ -91,15 +114,12 @@ class Batch:
         ]
 
     def _replicas(self) -> NDArray[Any]:
-        replicas = np.zeros(self.rows[-1].stop, self.scheme.replica_record)
-        replicas["allowance"] = ENDLESS
+        replicas = np.zeros(self.rows[-1].stop, self.records.replica)
+        replicas["budget"] = ENDLESS
         for index, ensemble in enumerate(self._ensembles):
             setup, part = ensemble.setup, replicas[self.rows[index]]
-            for name in ensemble.state.keys() - self.scheme.array_records.keys():
+            for name in ensemble.state.keys() - self.records.arrays.keys():
                 part[name] = ensemble.state[name]
-            # A checkpoint of store format 1 has no control, which then starts here.
-            if "start_velocity" in set(part.dtype.names or ()) - ensemble.state.keys():
-                part["start_velocity"] = part["velocity"]
             part["number"] = ensemble.first_replica + np.arange(len(part))
             part["point"], part["step"] = index, ensemble.step
             part["next_sample_step"] = setup.step_of_sample(setup.samples_taken(ensemble.step))
@@ -112,13 +132,16 @@ class Batch:
         joined = np.zeros((self.rows[-1].stop, longest, parts[0].shape[2]), parts[0].dtype)
         for rows, part in zip(self.rows, parts, strict=True):
             joined[rows, : part.shape[1]] = part
-        return joined.view(self.scheme.array_records[name])[..., 0]
+        return joined.view(self.records.arrays[name])[..., 0]
 
     def _totals(self, setup: Setup, replicas: NDArray[Any], step: int) -> dict[str, NDArray[Any]]:
-        totals = {name: np.full(len(replicas), np.nan) for name in TOTALS}
-        for name, values in self.scheme.totals(setup, state_of(replicas)).items():
-            totals[name][:] = values if name == "status" or step >= setup.burn_in_steps else 0
-        return totals
+        units, state = self.scheme.units(setup), state_of(replicas)
+        accumulated = {
+            name: state[total.accumulator] * units.of(total.dimension)
+            for name, total in TOTALS.items()
+            if total.accumulator in state
+        }
+        return all_totals(setup, step, accumulated | self.scheme.totals(setup, state))
 
 
 def as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:

@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from gpusim import control
-from gpusim.backends.base import Course, Ensemble, Leg, Segment, Snapshot
+from gpusim.backends.base import CheckIn, Ensemble, Samples, Simulation, Snapshot
 from gpusim.backends.hardware import default_threads
-from gpusim.backends.schemes import HardDisks, choose_scheme, scheme_of, table_needed
+from gpusim.backends.schemes import HardDisks, choose_scheme, options_of, scheme_of, table_needed
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
 
@@ -43,27 +43,16 @@ class CompiledBackend(ABC):
         state = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Ensemble(setup, first_replica, 0, state)
 
-    def hold(self, ensembles: Sequence[Ensemble]) -> Course:
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
         control.prepare(filter(table_needed, (each.setup for each in ensembles)), self.threads)
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for index, ensemble in enumerate(ensembles):
-            groups[self._group(ensemble)].append(index)
-        courses = [
-            self._hold([ensembles[index] for index in group], len(ensembles))
+            groups[options_of(ensemble), self._group(ensemble)].append(index)
+        simulations = [
+            self._hold([ensembles[index] for index in group], len(ensembles), check_in)
             for group in groups.values()
         ]
-        return SideBySide(courses, list(groups.values()))
-
-    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
-        for ensemble, stop in requests:
-            if stop <= ensemble.step:
-                raise ValueError(f"cannot advance from step {ensemble.step} to step {stop}")
-        course = self.hold([ensemble for ensemble, _ in requests])
-        legs = course.advance([stop for _, stop in requests])
-        return [
-            Segment(ensemble, leg.first_sample, leg.position, leg.velocity, leg.totals())
-            for ensemble, leg in zip(course.finish(), legs, strict=True)
-        ]
+        return SideBySide(simulations, list(groups.values()))
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         scheme = scheme_of(ensemble)
@@ -78,28 +67,32 @@ class CompiledBackend(ABC):
     def _group(self, ensemble: Ensemble) -> Hashable: ...
 
     @abstractmethod
-    def _hold(self, group: list[Ensemble], ensembles_in_all: int) -> Course: ...
+    def _hold(
+        self, group: list[Ensemble], ensembles_in_all: int, check_in: CheckIn
+    ) -> Simulation: ...
 
 
 class SideBySide:
-    """Courses that advance at the same time. Each has the ensembles of one list of indices."""
+    """Simulations that advance at the same time. Each has the ensembles of one list of indices."""
 
-    def __init__(self, courses: list[Course], groups: list[list[int]]) -> None:
-        self._courses, self._groups = courses, groups
+    def __init__(self, simulations: list[Simulation], groups: list[list[int]]) -> None:
+        self._simulations, self._groups = simulations, groups
         self.computing_seconds = 0.0
 
-    def advance(self, stops: Sequence[int]) -> list[Leg]:
-        def advance_one(course: Course, group: list[int]) -> list[Leg]:
-            return course.advance([stops[index] for index in group])
+    def advance(self, stops: Sequence[int]) -> list[Samples]:
+        def advance_one(simulation: Simulation, group: list[int]) -> list[Samples]:
+            return simulation.advance([stops[index] for index in group])
 
-        with ThreadPoolExecutor(max(len(self._courses), 1), "gpusim-group") as threads:
-            mapper = threads.map if len(self._courses) > 1 else map
-            legs = self._in_order(mapper(advance_one, self._courses, self._groups))
-        self.computing_seconds = max((each.computing_seconds for each in self._courses), default=0)
-        return legs
+        with ThreadPoolExecutor(max(len(self._simulations), 1), "gpusim-group") as threads:
+            mapper = threads.map if len(self._simulations) > 1 else map
+            samples = self._in_order(mapper(advance_one, self._simulations, self._groups))
+        self.computing_seconds = max(
+            (each.computing_seconds for each in self._simulations), default=0
+        )
+        return samples
 
     def finish(self) -> list[Ensemble]:
-        return self._in_order(course.finish() for course in self._courses)
+        return self._in_order(simulation.finish() for simulation in self._simulations)
 
     def _in_order(self, results: Iterable[list[Item]]) -> list[Item]:
         items: dict[int, Item] = {}

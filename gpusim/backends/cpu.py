@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import Ensemble, Leg
+from gpusim.backends.base import CheckIn, Ensemble, Samples
 from gpusim.backends.batch import Batch, as_bytes
 from gpusim.backends.compiled import CompiledBackend, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of, table_needed
+from gpusim.kernels.arguments import State
 from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.records import SAMPLE
+from gpusim.kernels.records import OK
 from gpusim.model import Setup
 
 REPLICAS_PER_THREAD = 256
@@ -24,6 +25,7 @@ DISKS_PER_THREAD = 200_000
 # A call is cut into many shares, so that no thread waits long for the last. Each costs some Python.
 SHARES_PER_THREAD, FEWEST_SHARES = 4, 32
 SMALLEST_SHARE = 5e5  # disk-steps
+SUBSTEPS_PER_CHECK_IN = 2**20  # for a share
 
 
 class CpuBackend(CompiledBackend):
@@ -44,25 +46,33 @@ class CpuBackend(CompiledBackend):
         So do different tables, which a batch would copy to join them.
         """
         setup = ensemble.setup
-        return scheme_of(ensemble).name, setup.point.disks_held.bit_length(), table_needed(setup)
+        return (
+            scheme_of(ensemble).name,
+            setup.point.disks_held.bit_length(),
+            table_needed(setup),
+        )
 
-    def _hold(self, group: list[Ensemble], ensembles_in_all: int) -> "CpuCourse":
+    def _hold(
+        self, group: list[Ensemble], ensembles_in_all: int, check_in: CheckIn
+    ) -> "CpuSimulation":
         most_shares = max(SHARES_PER_THREAD * self.threads, FEWEST_SHARES) / ensembles_in_all
-        return CpuCourse(Batch(scheme_of(group[0]), group), self._pool, most_shares)
+        return CpuSimulation(Batch(scheme_of(group[0]), group), self._pool, most_shares, check_in)
 
 
-class CpuCourse:
-    def __init__(self, batch: Batch, pool: Executor, most_shares: float) -> None:
+class CpuSimulation:
+    def __init__(self, batch: Batch, pool: Executor, most_shares: float, check_in: CheckIn) -> None:
+        self._check_in = check_in
         self._batch, self._pool, self._most_shares = batch, pool, most_shares
         self._kernel: Callable[..., None] = import_module(
             f"gpusim.kernels.cpu.{batch.scheme.name}"
         ).advance
         self.computing_seconds = 0.0
 
-    def advance(self, stops: Sequence[int]) -> list[Leg]:
+    def advance(self, stops: Sequence[int]) -> list[Samples]:
         batch = self._batch
         batch.replicas = as_bytes(batch.replicas).copy().view(batch.replicas.dtype)
-        samples = np.full(2 * batch.aim(stops), np.nan).view(SAMPLE)
+        sample = batch.records.sample
+        samples = np.full(sample.itemsize // 8 * batch.aim(stops), np.nan).view(sample)
         began = time.perf_counter()
         tasks = [self._pool.submit(self._advance, rows, samples) for rows in self._shares(stops)]
         for task in tasks:
@@ -78,7 +88,12 @@ class CpuCourse:
         # Records change in every step, and must not share a cache line with another thread's.
         replicas = aligned_zeros(len(shared), shared.dtype)
         as_bytes(replicas)[:] = as_bytes(shared)
-        self._kernel(*batch.tables, replicas, *(array[rows] for array in batch.arrays), samples)
+        state = State(replicas, **{name: array[rows] for name, array in batch.arrays.items()})
+        while (is_left := (replicas["status"] == OK) & (replicas["step"] < replicas["stop"])).any():
+            if batch.has_programs:
+                self._check_in()
+                replicas["budget"] = SUBSTEPS_PER_CHECK_IN // is_left.sum() + 1
+            self._kernel(batch.tables, state, samples)
         as_bytes(shared)[:] = as_bytes(replicas)
 
     def _shares(self, stops: Sequence[int]) -> Iterator[slice]:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpusim.backends.base import Ensemble
+from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.backends.batch import Batch
 from gpusim.backends.compiled import CompiledBackend
-from gpusim.backends.cuda_course import WARP, CudaCourse
-from gpusim.backends.device import Stream, free_unused_memory
+from gpusim.backends.cuda_simulation import WARP, CudaSimulation
+from gpusim.backends.device import Stream, free_unused_memory, on_gpu
 from gpusim.backends.gpu_probe import working_gpu
 from gpusim.backends.hardware import replicas_in_memory
-from gpusim.backends.schemes import Scheme, choose_scheme, scheme_of
+from gpusim.backends.schemes import Scheme, choose_scheme, extras_of, scheme_of
 from gpusim.backends.schemes.tables import CELLS_PER_DISK
 from gpusim.model import Setup
 
@@ -27,25 +27,32 @@ MEMORY_SHARE = 0.3  # for a batch: two are in flight, with their tables, samples
 
 
 class CudaBackend(CompiledBackend):
+    """Computes on the GPU that is current in the thread that makes it, whichever calls it later."""
+
     name = "cuda"
     has_own_memory = True
 
     def __init__(self, threads: int | None = None) -> None:
-        self._device = working_gpu()
+        self.device = working_gpu()
         super().__init__(threads)
-        self.hardware = self._device.name
+        self.hardware = self.device.name
         # CuPy gives freed memory only to the stream that had it, so streams are used again.
         self._idle_streams: list[Stream] = []
 
     def batch_replicas(self, setup: Setup) -> int:
-        plan, disks = self._plan(choose_scheme(setup), setup), setup.point.disks_held
+        plan, disks = self.plan(choose_scheme(setup), setup), setup.point.disks_held
         threads = plan.threads_per_replica
-        filling = self._device.multiprocessors * (RESIDENT_THREADS // threads)
+        filling = self.device.multiprocessors * (RESIDENT_THREADS // threads)
         scratch = plan.scratch(WARP, disks, CELLS_PER_DISK * disks) if plan.scratch else []
         working = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in scratch) / WARP
-        fitting = int(MEMORY_SHARE * self._device.free_memory / (setup.state_bytes + working))
+        fitting = int(MEMORY_SHARE * self.device.free_memory / (setup.state_bytes + working))
         most = min(filling * (WAVES if threads > 1 else 1), fitting)
         return max(min(most, replicas_in_memory(setup.state_bytes)), 1)
+
+    def plan(self, scheme: Scheme, setup: Setup) -> "Plan":
+        kernels = import_module(f"gpusim.kernels.cuda.{scheme.name}")
+        point, capability = setup.point, self.device.compute_capability
+        return kernels.plan(point.disks_held, capability, extras_of(setup))
 
     def close(self) -> None:
         super().close()
@@ -54,23 +61,25 @@ class CudaBackend(CompiledBackend):
 
     def _group(self, ensemble: Ensemble) -> Hashable:
         """Large reservoirs of unlike sizes stay apart, since a batch is padded to its largest."""
-        setup = ensemble.setup
-        return self._plan(scheme_of(ensemble), setup), (setup.point.disks_held // 257).bit_length()
+        size = (ensemble.setup.point.disks_held // 257).bit_length()
+        return self.plan(scheme_of(ensemble), ensemble.setup), size
 
-    def _hold(self, group: list[Ensemble], ensembles_in_all: int) -> CudaCourse:
+    def _hold(
+        self, group: list[Ensemble], ensembles_in_all: int, check_in: CheckIn
+    ) -> CudaSimulation:
         scheme = scheme_of(group[0])
-        plan = self._plan(scheme, group[0].setup)
+        plan = self.plan(scheme, group[0].setup)
         batch = Batch(scheme, group, plan.cells_limit)
-        return CudaCourse(batch, plan, self._grid(plan, len(batch.replicas)), self._idle_streams)
+        grid = self._grid(plan, len(batch.replicas))
+        with on_gpu(self.device.number):
+            return CudaSimulation(
+                batch, plan, grid, self.device.number, self._idle_streams, check_in
+            )
 
     def _grid(self, plan: "Plan", replicas: int) -> tuple[int, int]:
         """Blocks, and threads in each."""
         if plan.threads_per_replica > 1:
             return replicas, plan.threads_per_replica
         # Few replicas are spread thinly: they reach every multiprocessor, and diverge less.
-        threads = min(math.ceil(replicas / (16 * self._device.multiprocessors)), WARP)
+        threads = min(math.ceil(replicas / (16 * self.device.multiprocessors)), WARP)
         return math.ceil(replicas / threads), threads
-
-    def _plan(self, scheme: Scheme, setup: Setup) -> "Plan":
-        kernels = import_module(f"gpusim.kernels.cuda.{scheme.name}")
-        return kernels.plan(setup.point.disks, self._device.compute_capability)

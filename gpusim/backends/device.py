@@ -6,13 +6,16 @@ CuPy and numba.cuda are imported inside functions: they are optional, and slow t
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpusim.backends import GpuMemoryError
 from gpusim.backends.batch import as_bytes
 
 STAGE_BYTES = 2**24  # of pinned memory, which is scarce, for each stream
@@ -23,6 +26,7 @@ DeviceArray: TypeAlias = Any
 
 @dataclass(frozen=True)
 class DeviceInfo:
+    number: int  # among the visible GPUs
     name: str
     compute_capability: tuple[int, int]
     multiprocessors: int
@@ -32,14 +36,16 @@ class DeviceInfo:
 
 
 def describe_device() -> DeviceInfo:
-    """The current GPU. Raises whatever CuPy raises when there is none that works."""
+    """This thread's current GPU. Raises whatever CuPy raises when there is none that works."""
     import cupy
 
     cupy.zeros(1).get()
     runtime = cupy.cuda.runtime
-    properties = runtime.getDeviceProperties(runtime.getDevice())
+    number = runtime.getDevice()
+    properties = runtime.getDeviceProperties(number)
     free_memory, total_memory = runtime.memGetInfo()
     return DeviceInfo(
+        number=number,
         name=properties["name"].decode(),
         compute_capability=(properties["major"], properties["minor"]),
         multiprocessors=properties["multiProcessorCount"],
@@ -49,12 +55,41 @@ def describe_device() -> DeviceInfo:
     )
 
 
+@contextmanager
+def on_gpu(number: int) -> Iterator[None]:
+    """Make a GPU this thread's current one, and raise GpuMemoryError if its memory runs out.
+
+    It stays current. Going back to GPU 0, where each thread starts, would make a context there.
+    """
+    import cupy
+
+    try:
+        cupy.cuda.Device(number).use()
+        yield
+    except Exception as error:
+        # CuPy's pool, CUDA's runtime and the driver each have a type of their own for this.
+        if not re.search("out.of.memory", str(error), re.IGNORECASE):
+            raise
+        raise GpuMemoryError(
+            f"The GPU's memory is full ({str(error).rstrip('.')}). End the other programs that "
+            'nvidia-smi lists, or choose another GPU or the backend "cpu".'
+        ) from None
+
+
+def gpu_uuid(number: int) -> str:
+    from numba import cuda
+
+    return str(cuda.gpus[number].uuid)
+
+
 def free_unused_memory() -> None:
     """CuPy keeps what was freed, where no other library or process can have it."""
     import cupy
 
-    cupy.get_default_memory_pool().free_all_blocks()
-    cupy.get_default_pinned_memory_pool().free_all_blocks()
+    # After a kernel's fault every call fails, and that must not hide the report of the fault.
+    with suppress(RuntimeError):
+        cupy.get_default_memory_pool().free_all_blocks()
+        cupy.get_default_pinned_memory_pool().free_all_blocks()
 
 
 def _version(number: int) -> tuple[int, int]:
@@ -62,7 +97,7 @@ def _version(number: int) -> tuple[int, int]:
 
 
 class Stream:
-    """A queue of copies and launches, which runs alongside other streams.
+    """A queue of copies and launches, which runs alongside other streams on the current GPU.
 
     Launch with `kernel[grid, block, stream.handle](...)`. Use a stream from one thread at a time,
     and an array only on the stream that made it: CuPy reuses freed memory in stream order.

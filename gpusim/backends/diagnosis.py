@@ -9,11 +9,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
-from gpusim.backends import BackendBroken, BackendUnavailable, construct, cuda_packages
-from gpusim.backends.base import Backend, Segment
+from gpusim.backends import (
+    BackendBroken,
+    BackendUnavailable,
+    GpuMemoryError,
+    construct,
+    cuda_packages,
+)
+from gpusim.backends.base import Backend, Samples
 from gpusim.backends.hardware import default_threads, processor_name
 from gpusim.errors import NEEDS_WSL
 from gpusim.model import Point, Setup
@@ -23,17 +30,17 @@ REPLICAS = 32
 LEAST_AGREEMENT = 0.9
 
 _BODY = Point(mass=5, width=30, kind="rayleigh-helmholtz", gamma_hat=-0.2)
-# One for each CUDA kernel, with the time that it runs for: many hits, yet too short for chaos.
+# One for each kind of CUDA kernel, with the time that it runs: many hits, yet too short for chaos.
 TRIALS = {
     "disks in shared memory": (replace(_BODY, box=100), 2.0),
     "disks in global memory": (replace(_BODY, disks=1100, box=250), 2.0),
-    "sleeping points": (replace(_BODY, radius=0, width=8), 50.0),
+    "sleeping particles": (replace(_BODY, radius=0, width=8), 50.0),
     "ideal reservoir": (replace(_BODY, model="ideal"), 50.0),
 }
 # The trial that stands for each scheme on the host.
 _DISKS = {"hard disks": "disks in shared memory"}
 HOST_TRIALS = {
-    "cpu": _DISKS | {name: name for name in ("sleeping points", "ideal reservoir")},
+    "cpu": _DISKS | {name: name for name in ("sleeping particles", "ideal reservoir")},
     "numpy": _DISKS,
 }
 # A fault in compiled code kills its process, so each runs in one of its own.
@@ -91,28 +98,45 @@ def _fault_in_child(backend: str, trial: str) -> str | None:
     return f"{ending} ({last_words or 'no message'})"
 
 
-def run_trial(backend: Backend, point: Point, duration: float) -> Segment:
-    setup = Setup.create(point, sample_interval=duration, burn_in=0.0)
-    return backend.advance([(backend.start(setup, 0, REPLICAS), setup.steps_per_sample)])[0]
+def run_trial(backend: Backend, point: Point, duration: float, **options: Any) -> Samples:
+    """`options` are those of `Setup.create`."""
+    setup = Setup.create(point, sample_interval=duration, burn_in=0.0, **options)
+    simulation = backend.hold([backend.start(setup, 0, REPLICAS)])
+    (samples,) = simulation.advance([setup.steps_per_sample])
+    simulation.finish()
+    return samples
 
 
-def compare(subject: str, other: Backend, cpu: Backend, point: Point, duration: float) -> Finding:
+def compare(
+    subject: str,
+    other: Backend,
+    cpu: Backend,
+    point: Point,
+    duration: float,
+    **options: Any,
+) -> Finding:
     """Whether another backend follows the CPU's trajectories for a short time."""
-    subject, theirs = f"{other.name}, {subject}", run_trial(cpu, point, duration)
+    subject, theirs = f"{other.name}, {subject}", run_trial(cpu, point, duration, **options)
     try:
-        ours = run_trial(other, point, duration)
+        ours = run_trial(other, point, duration, **options)
+    except GpuMemoryError:
+        raise  # which says nothing about the kernel
     except Exception as error:
         return Finding(subject, False, f"{type(error).__name__}: {error}")
     agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=1e-2 * point.v0).all(axis=1)
+    our_totals, their_totals = ours.totals(), theirs.totals()
     for name in ("body_collisions", "disk_collisions"):
-        agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)
-    hits = int(theirs.totals["body_collisions"].sum())
+        agree &= np.isclose(our_totals[name], their_totals[name], equal_nan=True)
+    control = their_totals["drift_control"]
+    if np.isfinite(control).all():
+        agree &= abs(our_totals["drift_control"] - control) <= 1e-2 * control.std()
+    hits = int(their_totals["body_collisions"].sum())
     passed = hits > 0 and agree.sum() >= math.ceil(LEAST_AGREEMENT * REPLICAS)
     detail = f"{agree.sum()} of {REPLICAS} replicas follow the CPU through {hits} hits"
     return Finding(subject, bool(passed), detail)
 
 
 if __name__ == "__main__":
-    segment = run_trial(construct(sys.argv[1], 1), *TRIALS[sys.argv[2]])
-    is_sound = np.isfinite(segment.velocity).all() and segment.totals["body_collisions"].any()
+    samples = run_trial(construct(sys.argv[1], 1), *TRIALS[sys.argv[2]])
+    is_sound = np.isfinite(samples.velocity).all() and samples.totals()["body_collisions"].any()
     sys.exit(None if is_sound else "the body was never hit, or its velocity is not a number")

@@ -71,6 +71,11 @@ def count_gpus() -> int:
     return 0 if failed else count.value
 
 
+def gpu_driver_release() -> str:
+    """Finer than the CUDA version that the driver reports. Empty where Linux does not say."""
+    return _read(Path("/proc/driver/nvidia/version"))
+
+
 def _read(path: Path) -> str:
     try:
         return path.read_text()

@@ -22,8 +22,11 @@ _COMMANDS = (
     "export",
     "theory",
     "calibrate",
+    "reversals",
     "plot",
     "movie",
+    "trajectory",
+    "methods",
     "paper",
     "doctor",
 )

@@ -33,3 +33,9 @@ Asymmetry = Annotated[
     float | None,
     typer.Option(metavar="A", help="A measured a-bar, from gpusim calibrate, for first order."),
 ]
+Replica = Annotated[int, typer.Option(metavar="N", help="The replica's number.")]
+Start = Annotated[float, typer.Option(metavar="T", help="The time of the first frame.")]
+ReplayBackend = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy; by default the store's own."),
+]

@@ -20,10 +20,8 @@ def command(
     progress: _options.Progress = True,
 ) -> None:
     """Measure a gas's own friction and asymmetry, for --friction and --asymmetry."""
-    import numpy as np
-
     from gpusim.calibration import calibrate
-    from gpusim.cli.output import check_format, print_rows
+    from gpusim.cli.output import check_format, print_rows, rows_of
     from gpusim.scan import load_scan
 
     check_format(as_json=as_json, as_csv=as_csv)
@@ -33,13 +31,7 @@ def command(
     except KeyboardInterrupt:
         raise GpusimError("Interrupted. A larger target_error takes less time.") from None
     keys = [str(key) for key in found["friction"].dims]
-    rows = [
-        {
-            name: found[name].isel(at, missing_dims="ignore").item()
-            for name in (*keys, *map(str, found))
-        }
-        for at in (dict(zip(keys, index, strict=True)) for index in np.ndindex(found["lag"].shape))
-    ]
+    rows = rows_of(found)
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*keys, *COLUMNS])
     if not (as_json or as_csv):
         for row in rows:

@@ -15,8 +15,8 @@ def command(
 ) -> None:
     """Write a store or its summary as netCDF."""
     import gpusim
-    from gpusim.paths import local_path
+    from gpusim.exchange import netcdf_path
 
-    local_path(out)  # refused before the summary is made
+    netcdf_path(out)  # refused before the summary is made
     gpusim.export(gpusim.summarize(store) if summary else store, out)
     print(out)

@@ -8,9 +8,12 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import count, product
+from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpusim.errors import InputError
+from gpusim.messages import digits_to_tell_apart
 from gpusim.quantities import format_estimate
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ Row = dict[str, Any]
 WIDEST = 120
 GAP = "  "
 MOST_POINTS_PREDICTED_UNASKED = 64
+ERRORS_LEGEND = "1.23(4) is 1.23 with a standard error of 0.04. --json and --csv give every column."
 # Each measurement in the summary's table, with the headings of the predictions beside it.
 MEASUREMENTS = {
     "mean_velocity": {"first_order_velocity": "1st order", "exact_velocity": "exact"},
@@ -28,9 +32,15 @@ MEASUREMENTS = {
         "first_order_square_velocity": "1st order",
         "exact_square_velocity": "exact",
     },
+    "mean_square_angular_velocity": {},
     "diffusion": {"exact_diffusion": "exact"},
     "friction": {},
     "efficiency": {},
+}
+HEAT_FLOWS = {name: {f"exact_{name}": "exact"} for name in ("heat_flow", "heat_flow_2")}
+MOTION_NOTES = {
+    "turn": "A rotor's position is its angle, anticlockwise, and its drive and load are torques.",
+    "free": "A free body's velocity is along its own x axis, and its diffusion is its centre's.",
 }
 
 log = logging.getLogger("gpusim")
@@ -67,6 +77,22 @@ def print_rows(
         print(_layout([_column(rows, name) for name in columns or names]))
 
 
+def rows_of(data: "xr.Dataset") -> list[Row]:
+    """One for each grid point, with the scanned keys first."""
+    sizes = {str(key): size for key, size in next(iter(data.values())).sizes.items()}
+    indices = product(*map(range, sizes.values()))
+    points = (data.isel(dict(zip(sizes, index, strict=True))) for index in indices)
+    return [{name: point[name].item() for name in (*sizes, *map(str, data))} for point in points]
+
+
+def print_table_with_warnings(rows: list[Row], keys: list[str], columns: list[str]) -> None:
+    rows = [{name: _finite(value) for name, value in row.items()} for row in rows]
+    marked, notes = _marked_warnings(rows)
+    table = [*_labels(rows, keys), *(_column(rows, name) for name in columns), *marked]
+    print(_layout(table, _width()), end="\n\n")
+    _print_notes([ERRORS_LEGEND, *notes])
+
+
 def print_summary(
     data: "xr.Dataset",
     friction: float | None = None,
@@ -101,20 +127,16 @@ def print_summary(
 
 
 def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
-    texts = dict.fromkeys(text for row in rows for text in row["warnings"])
-    marks = {text: chr(ord("a") + number) for number, text in enumerate(texts)}
-    labels = [_column(rows, key, digits=6) for key in keys]
-    groups = [[_column(rows, "replicas")]]
-    for name, beside in MEASUREMENTS.items():
+    marked, notes = _marked_warnings(rows)
+    labels, width = _labels(rows, keys), _width()
+    groups = [[_column(rows, "replicas"), *marked]]
+    has_two_reservoirs = any(row.get("heat_flow_2_error") is not None for row in rows)
+    for name, beside in (MEASUREMENTS | (HEAT_FLOWS if has_two_reservoirs else {})).items():
         known = [other for other in beside if any(row.get(other) is not None for row in rows)]
         if beside or any(row[name] is not None for row in rows):
             predicted = [Column(beside[other], _column(rows, other).cells) for other in known]
             groups.append([_column(rows, name), *predicted])
-    if marks:
-        cells = ["".join(sorted(marks[text] for text in row["warnings"])) for row in rows]
-        groups[0].append(Column("warnings", cells))
 
-    width = min(shutil.get_terminal_size().columns, WIDEST) if sys.stdout.isatty() else WIDEST
     # What does not fit goes in a second table below, which repeats the scanned keys.
     tables = [labels + groups[0] + groups[1]]
     for group in groups[2:]:
@@ -123,9 +145,31 @@ def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
         else:
             tables.append(labels + group)
     print(*(_layout(table, width) for table in tables), sep="\n\n", end="\n\n")
-    notes = [*_legend(rows), *(f"[{mark}] {text}" for text, mark in marks.items())]
+    _print_notes([*_legend(rows), *notes])
+
+
+def _labels(rows: list[Row], keys: list[str]) -> list[Column]:
+    return [_column(rows, key, digits_to_tell_apart((row[key] for row in rows), 6)) for key in keys]
+
+
+def _marked_warnings(rows: list[Row]) -> tuple[list[Column], list[str]]:
+    """A column of letters, if there are any warnings, and a note that explains each letter."""
+    texts = dict.fromkeys(text for row in rows for text in row["warnings"])
+    letters = ("".join(each) for size in count(1) for each in product(ascii_lowercase, repeat=size))
+    marks = dict(zip(texts, letters, strict=False))
+    if not marks:
+        return [], []
+    cells = ["".join(sorted(marks[text] for text in row["warnings"])) for row in rows]
+    return [Column("warnings", cells)], [f"[{mark}] {text}" for text, mark in marks.items()]
+
+
+def _width() -> int:
+    return min(shutil.get_terminal_size().columns, WIDEST) if sys.stdout.isatty() else WIDEST
+
+
+def _print_notes(notes: list[str]) -> None:
     for note in notes:
-        print(textwrap.fill(note, width, subsequent_indent="    ", break_on_hyphens=False))
+        print(textwrap.fill(note, _width(), subsequent_indent="    ", break_on_hyphens=False))
 
 
 def _legend(rows: list[Row]) -> Iterable[str]:
@@ -137,7 +181,9 @@ def _legend(rows: list[Row]) -> Iterable[str]:
         yield f"gamma = {span}, the ideal reservoir's (Eq. 6). --friction sets a measured one."
     if rows and rows[0]["asymmetry_source"] == "measured":
         yield f"1st order uses the measured asymmetry, {rows[0]['asymmetry']:g}."
-    yield "1.23(4) is 1.23 with a standard error of 0.04. --json and --csv give every column."
+    motions = {row.get("motion") for row in rows}
+    yield from (note for motion, note in MOTION_NOTES.items() if motion in motions)
+    yield ERRORS_LEGEND
     if any("exact_velocity" in row for row in rows):
         yield "Both predictions, 1st order and exact, are for the ideal reservoir."
 
@@ -151,7 +197,7 @@ def _cell(value: Any, error: float | None, digits: int) -> str:
         return "-"
     if error is not None:
         return format_estimate(value, error)
-    return f"{value:z.{digits}g}" if isinstance(value, float) else str(_csv_cell(value))
+    return f"{value:z.{digits}g}" if isinstance(value, float) else str(_flat(value))
 
 
 def _layout(columns: list[Column], width: int = WIDEST) -> str:
@@ -183,6 +229,12 @@ def _finite(value: Any) -> Any:
 
 
 def _csv_cell(value: Any) -> Any:
+    """A spreadsheet would take -a*v for a formula of its own. In brackets it is the same force."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"({value})" if is_formula else _flat(value)
+
+
+def _flat(value: Any) -> Any:
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return " | ".join(value)
     return json.dumps(value) if isinstance(value, list | dict) else value

@@ -26,7 +26,8 @@ def command(
         typer.Option(
             "--figure",
             metavar="NAME",
-            help="1c, 2, 3, S1 to S7, excess or all; repeatable. By default the paper's ten.",
+            help="1c, 2, 3, S1 to S7, excess, reversals or all; repeatable. By default the "
+            "paper's ten.",
         ),
     ] = None,
     dry_run: _options.DryRun = False,

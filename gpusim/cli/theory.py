@@ -20,6 +20,8 @@ COLUMNS = (
     "exact_square_velocity",
     "exact_diffusion",
 )
+HEAT_FLOWS = ("exact_heat_flow", "exact_heat_flow_2")
+RUN_TIMES = ("exact_forward_run_time", "exact_backward_run_time")
 
 
 def command(
@@ -32,13 +34,20 @@ def command(
         typer.Option(help="A measured gamma, to use in place of Eq. 6 in the first-order theory."),
     ] = None,
     asymmetry: _options.Asymmetry = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(
+            help="Add the mean run times. A forward run lasts from when v reaches this speed "
+            "until it reaches minus this speed."
+        ),
+    ] = None,
 ) -> None:
     """Print the first-order and exact predictions for each grid point, with no simulation."""
     from rich.console import Console
     from rich.progress import track
 
     from gpusim.cli.output import check_format, print_rows
-    from gpusim.scan import load_scan
+    from gpusim.scan import constants_of, load_scan, parameters_in
     from gpusim.theory import predict_point
 
     check_format(as_json=as_json, as_csv=as_csv)
@@ -49,16 +58,26 @@ def command(
         setups = iter(
             track(setups, "Solving", math.prod(scan.shape), console=console, transient=True)
         )
+    run_times = () if threshold is None else RUN_TIMES
+    has_two = any(setup.point.has_two_reservoirs for _, setup in scan.setups())
+    taken = [name for name in (*HEAT_FLOWS, *run_times) if name in constants_of(scan)]
     rows = []
     for index, setup in setups:
-        row = setup.point.parameters()
+        own, row = setup.point.parameters(), parameters_in(scan, setup.point)
         # A scanned key that is not physical, such as dt, still has to tell the rows apart.
         # A shape does so by its name.
         for (key, values), position in zip(scan.axes.items(), index, strict=True):
-            if key not in row or key == "vertices":
+            if key not in own or key == "vertices":
                 row[key] = values[position]
-        rows.append(row | asdict(predict_point(setup.point, friction, asymmetry)))
-    print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*scan.axes, *COLUMNS])
+        found = asdict(predict_point(setup.point, friction, asymmetry, threshold=threshold))
+        for name in taken:
+            del found[name]
+            found["reasons"][name] = f"A constant is named {name}. Rename it to see that column."
+        found["reasons"] = found.pop("reasons")  # last, after any run times
+        rows.append(row | found)
+    extras = [name for name in HEAT_FLOWS * has_two + run_times if name not in taken]
+    columns = [*scan.axes, *COLUMNS, *extras]
+    print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):
         _print_notes(rows, friction)
 

@@ -1,4 +1,4 @@
-"""What the control is likely to gain, from a point's parameters alone.
+"""What the control variate is likely to gain, from a grid point's parameters alone.
 
 The shares are fits, on the high side, to the variance that is left in `benchmarks/gain.py`.
 """
@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from gpusim.control._mesh import memory_length, mesh_of
 from gpusim.control._weights import weights_of
-from gpusim.model import Point, scales, terrain_of
+from gpusim.model import Point, landscape_of, scales
 
 SIZES = (0.04, 8.0)  # half the body's height or length, in memory lengths, that a mesh resolves
 LONGEST_MEMORY = 15  # relaxation times; a body that reverses more rarely has too wild a phi
@@ -17,7 +17,7 @@ LEAST_GAIN = 1.4  # for each CPU second, as a margin for these fits
 
 
 def pays(point: Point, cost: float) -> bool:
-    """Whether the control is worth making a step `cost` times dearer."""
+    """Whether the control variate is worth making a step `cost` times dearer."""
     return _share_left(point) * cost * LEAST_GAIN < 1
 
 
@@ -31,15 +31,15 @@ def disks_near(point: Point) -> tuple[float, float]:
 
 @lru_cache(maxsize=4096)
 def _share_left(point: Point) -> float:
-    """Of the displacement's variance."""
+    """The share of the displacement's variance that the control variate would leave."""
     half_length, half_height = (half / memory_length(point) for half in point.polygon.half_extent)
     size, speed = max(half_length, half_height), scales.cruising_speed(point) / point.disk_speed
     if half_height < SIZES[0] or size > SIZES[1] or speed > 10 or point.epsilon > 2:
         return 1.0
     # Hills along x change how far an impulse carries the body, and walls leave it no drift.
-    terrain = terrain_of(point)
-    hills = float(terrain.potential.max())
-    if terrain.is_confined or hills > HIGHEST_HILLS:
+    landscape = landscape_of(point)
+    hills = float(landscape.potential.max())
+    if landscape.is_confined or hills > HIGHEST_HILLS:
         return 1.0
     weights, damping = weights_of(point), point.gamma_th / point.disk_mass
     relaxation = point.mass / weights.friction
@@ -52,8 +52,8 @@ def _share_left(point: Point) -> float:
         0.05 + 0.03 * size + (0.022 / half_height) ** 2 + 0.1 * point.epsilon**4 + 0.1 * hills**2
     )
     share += 0.5 * motion + 0.2 * scales.disk_collision_rate(point) / damping
-    if point.propulsion:
+    if point.drive.propulsion:
         # The turning of the force is noise that no kick accounts for.
-        own = point.propulsion**2 / (2 * point.kT * weights.friction)
+        own = point.drive.propulsion**2 / (2 * point.kT * weights.friction)
         share += (1 - share) * own / (own + point.d_phi)
     return share

@@ -2,7 +2,7 @@
 
 Speeds are in a disk's thermal speed, and lengths in the distance over which it forgets its
 velocity, sqrt(m kT) / gamma_th. In those units a table depends on the outline and the
-restitution alone.
+restitution alone. The paper's triangle has about 70 x 84 nodes in position and 19 x 19 in velocity.
 """
 
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Mesh:
-    """Equal for points that share a table."""
+    """Equal for grid points that share a table."""
 
     polygon: Polygon
     rebound: float = 2.0  # 1 + r
@@ -74,7 +74,11 @@ def memory_length(point: Point) -> float:
 
 @lru_cache(maxsize=4096)
 def mesh_of(point: Point) -> Mesh:
-    """For the outline, with its width and height rounded: any table leaves the drift unbiased."""
+    """The mesh for the body's outline, stretched a little so that similar shapes share a table.
+
+    Half the width and half the height are rounded to SHAPE_STEP memory lengths, or more coarsely
+    for a large body. That is safe because any table leaves the drift unbiased.
+    """
     corners = point.polygon.corners / memory_length(point)
     half = corners.max(axis=0)
     step = SHAPE_STEP * np.maximum(2 ** np.floor(np.log2(np.maximum(half, 1))), 1)

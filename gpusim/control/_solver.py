@@ -14,7 +14,7 @@ from scipy import sparse
 from gpusim.control._mesh import Floats, Mesh
 from gpusim.model import Polygon, scales
 
-Singles = NDArray[np.float32]
+Floats32 = NDArray[np.float32]
 
 STEP = scales.THERMOSTAT_STEP  # Q hardly depends on it, so the default step's serves for any
 SOLVED_SPEEDS = np.linspace(-3.3, 3.3, 13)  # one more step then gives Q on a finer mesh
@@ -22,7 +22,7 @@ OUTSKIRTS = (1.3, 1.7, 2.3, 3.2, 4.5)  # of the last node: Q is taken to vanish 
 TOLERANCE, MOST_ITERATIONS = 4e-4, 45
 
 
-def solve(mesh: Mesh, speeds: Floats) -> Singles:
+def solve(mesh: Mesh, speeds: Floats) -> Floats32:
     """Q over (x, y, vx, vy), at the mesh's nodes and these speeds."""
     inner = [axis.nodes for axis in mesh.axes]
     wide = [
@@ -35,7 +35,7 @@ def solve(mesh: Mesh, speeds: Floats) -> Singles:
     return last_flight.impulse + last_flight(kick @ solution @ kick.T)
 
 
-def _kick(before: Floats, after: Floats) -> Singles:
+def _kick(before: Floats, after: Floats) -> Floats32:
     """The chance of each speed after a kick, for each one before it."""
     retention = math.exp(-STEP)
     chances = np.exp(-((after - retention * before[:, None]) ** 2) / (2 - 2 * retention**2))
@@ -69,7 +69,7 @@ class _Flight:
         finishes = [*end[is_changed].T, *velocity[is_changed].T]
         self._changed = _interpolation(finishes, [*ends, speeds, speeds])
 
-    def __call__(self, values: Singles) -> Singles:
+    def __call__(self, values: Floats32) -> Floats32:
         along_x, along_y = self._free
         by_speed = np.ascontiguousarray(values.transpose(2, 3, 0, 1))
         moved = along_x[:, None] @ by_speed @ along_y.transpose(0, 2, 1)[None]
@@ -117,7 +117,7 @@ def _bracket(values: Floats, nodes: Floats) -> tuple[NDArray[np.intp], Floats]:
     return below, place - below
 
 
-def _hats(values: Floats, nodes: Floats) -> Singles:
+def _hats(values: Floats, nodes: Floats) -> Floats32:
     """Each node's weight in interpolating at each value."""
     place = np.interp(values, nodes, np.arange(len(nodes)))
     return np.maximum(1 - np.abs(place[..., None] - np.arange(len(nodes))), 0).astype(np.float32)
@@ -136,10 +136,10 @@ def _interpolation(coordinates: list[Floats], axes: list[Floats]) -> sparse.csr_
     return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape)
 
 
-def _bicgstab(operator: Callable[[Singles], Singles], source: Singles) -> Singles:
+def _bicgstab(operator: Callable[[Floats32], Floats32], source: Floats32) -> Floats32:
     """Van der Vorst's method, written out because SciPy's last bits depend on BLAS's threads."""
 
-    def dot(first: Singles, second: Singles) -> float:
+    def dot(first: Floats32, second: Floats32) -> float:
         return float(np.sum(first * second)) or 1e-30  # each is divided by
 
     solution, residual, direction = np.zeros_like(source), source, source

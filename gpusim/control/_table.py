@@ -1,4 +1,8 @@
-"""A point's table, solved once and kept in memory and on disk."""
+"""A grid point's table of the expected impulse Q, solved once and kept in memory and on disk.
+
+A kick's innovation is Q after the kick, less the mean of Q over all possible kicks. So a table has
+two parts: `after_kick` is Q, and `before_kick` is the exact Gaussian mean of Q's interpolation.
+"""
 
 import hashlib
 import math
@@ -41,7 +45,7 @@ class Table:
 
 
 def table_key(setup: Setup) -> tuple[Mesh, float]:
-    """Equal for points that share a table."""
+    """Equal for grid points that share a table."""
     point = setup.point
     kick = math.sqrt(-math.expm1(-2 * point.gamma_th * setup.dt / point.disk_mass))
     return mesh_of(point), float(np.float32(f"{kick / SPEED_CELL:.2g}"))
@@ -54,7 +58,7 @@ def table_of(setup: Setup) -> Table:
 
 
 def prepare(setups: Iterable[Setup], threads: int) -> None:
-    """Solve for several points' tables side by side."""
+    """Solve for several grid points' tables side by side."""
     distinct = {table_key(setup): setup for setup in setups}
     if len(distinct) > 1:
         with ThreadPoolExecutor(threads) as pool:

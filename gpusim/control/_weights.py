@@ -1,8 +1,10 @@
 """How far an impulse will carry the body, as a function of the body's velocity.
 
 To a heavy body the gas is friction and white noise. Its future displacement is then phi(v), which
-solves that process's Poisson equation, and an impulse p adds phi'(v) p / M to it. The first weight
-is that phi'. A flat and an odd one let the estimate correct it, and cancel a little more.
+solves that process's Poisson equation, and an impulse p adds phi'(v) p / M to it. Each control
+variate sums the kicks' innovations with a weight of its own. The first weight is phi'. Since phi is
+only approximate, there are two more: a constant (flat), and (v - <v>) phi' (odd). Fitting the three
+coefficients then corrects the size and the shape of phi'.
 """
 
 import math
@@ -40,7 +42,7 @@ class Weights:
         return np.clip(place, 0, WEIGHT_CELLS - 1).astype(int)
 
     def controls(self, sums: Floats, first: Floats, last: Floats) -> Floats:
-        """Each (replica, control) as a length, given the sums of weight times surprise over M.
+        """The control variates as lengths, from the sums of weight times innovation over M.
 
         Those sums also count the displacement that is still to come, and miss what was under way
         at the start. The change in phi from the first velocity to the last makes up for both.
@@ -60,8 +62,8 @@ class Weights:
 @lru_cache(maxsize=4096)
 def weights_of(point: Point) -> Weights:
     size = point.polygon.half_extent[1] / memory_length(point)
-    friction = point.bounce * point.gamma * (1 + EXTRA_FRICTION * size)
-    spread = point.v0 * math.sqrt(point.bounce)  # inelastic hits cool the body
+    friction = point.body.bounce * point.gamma * (1 + EXTRA_FRICTION * size)
+    spread = point.v0 * math.sqrt(point.body.bounce)  # inelastic hits cool the body
 
     def exponent(velocity: Floats) -> Floats:
         """Minus the logarithm of the density."""
@@ -83,7 +85,7 @@ def weights_of(point: Point) -> Weights:
     typical = math.sqrt(density @ slope**2) / time
     odd = (velocity - density @ velocity) / (2 * top_speed)
     values = np.column_stack([slope / time, np.full(WEIGHT_CELLS, typical), odd * slope / time])
-    diffusion = point.bounce * point.kT * friction * (typical * time / point.mass) ** 2
+    diffusion = point.body.bounce * point.kT * friction * (typical * time / point.mass) ** 2
     memory = diffusion / float(density @ (velocity - density @ velocity) ** 2)
     square_speed, is_steady = float(density @ velocity**2), "t" not in point.total_force.variables
     return Weights(top_speed, values, time, friction, square_speed, memory, is_steady)

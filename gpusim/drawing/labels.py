@@ -1,58 +1,73 @@
 """The paper's symbols for keys and measurements."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpusim.model import DRIVE_KEYS, DRIVES, Point
+import xarray as xr
 
-SYMBOLS = {
-    "disks": "N",
-    "box": "l",
-    "density": r"\rho",
-    "kT": r"k_\mathrm{B}T",
-    "disk_mass": "m",
-    "radius": "R",
-    "gamma_th": r"\gamma_\mathrm{th}",
-    "mass": "M",
-    "width": "L",
-    "theta": r"\theta",
-    "restitution": "r",
-    "scaled_gamma_hat": r"\hat\gamma/\gamma",
-    "dt": r"\Delta t",
-    **{name: key.symbol for name, key in DRIVE_KEYS.items()},
-}
-NAMED = {"kind": "drive", "model": "reservoir", "vertices": "shape"}
+from gpusim import measurements
+from gpusim.messages import digits_to_tell_apart
+from gpusim.model import DRIVES, KEYS, Point
+from gpusim.model.dimensions import FORCE
+
+DIGITS = 4
+SYMBOLS = {name: key.symbol for name, key in KEYS.items() if key.symbol}
+NAMED = {"kind": "drive", "model": "reservoir", "vertices": "shape", "motion": "motion"}
 KINDS = {name: drive.title for name, drive in DRIVES.items()}
-MEASUREMENTS = {
-    "mean_velocity": r"$\langle v\rangle_\mathrm{s}$",
-    "mean_square_velocity": r"$\langle v^2\rangle_\mathrm{s}$",
-    "diffusion": "$D$",
-    "friction": r"$\gamma = k_\mathrm{B}T/D$",
-    "drive_power": r"$\langle F_\mathrm{drv}\,v\rangle_\mathrm{s}$",
-    "efficiency": "efficiency",
-    "body_collision_rate": "hits on the body per unit time",
-    "disk_collision_rate": "collisions per disk per unit time",
-    "compressibility": r"$P/\rho k_\mathrm{B}T$",
-    "reservoir_temperature": r"kinetic $k_\mathrm{B}T$ of the disks",
-    "repeat_hit_fraction": "share of repeat hits",
-}
+MEASUREMENTS = {name: each.label for name, each in measurements.MEASUREMENTS.items() if each.label}
 SCALED_DRIFT = r"$\langle\nu\rangle_\mathrm{s}/(\bar{a}\epsilon)$"
 SCALED_DRIVE = r"$\hat\gamma/\gamma$"
 NU = r"$\langle\nu\rangle_\mathrm{s}$"
 NU_SQUARED = r"$\langle\nu^2\rangle_\mathrm{s}$"
 
 
-def axis_label(key: str) -> str:
+class Words(NamedTuple):
+    """For a body's position, its velocity and the forces on it."""
+
+    position: str  # symbols, in TeX
+    velocity: str
+    position_name: str  # that go before a symbol on an axis, with their space
+    velocity_name: str
+    force: str
+
+    def of_measurement(self, name: str) -> str:
+        if name not in MEASUREMENTS:
+            return name
+        label = re.sub(r"\bv\b", lambda _: self.velocity, MEASUREMENTS[name])
+        return self.velocity_name * (name == "mean_velocity") + label
+
+
+ALONG_X = Words("x", "v", "", "", "force")
+TURNING = Words(r"\varphi", r"\Omega", "angle ", "angular velocity ", "torque")
+ALONG_OWN_AXIS = Words("x", "v", "own-axis distance ", "own-axis velocity ", "force")
+
+
+def words_for(*points: Point) -> Words:
+    """The plainest, if the bodies move in different ways."""
+    by_motion = {"turn": TURNING, "free": ALONG_OWN_AXIS}
+    words = {by_motion.get(point.motion, ALONG_X) for point in points}
+    return words.pop() if len(words) == 1 else ALONG_X
+
+
+def axis_label(key: str, words: Words = ALONG_X) -> str:
     if key in NAMED:
         return NAMED[key]
+    if words is TURNING and key in KEYS and KEYS[key].dimension == FORCE:
+        return f"{_symbol(key)} (torque)"
     return _symbol(key) + (" (degrees)" if key == "theta" else "")
 
 
-def values_label(values: Mapping[str, Any]) -> str:
-    """Such as "depot, M = 20"."""
-    kind = [KINDS[values["kind"]]] if "kind" in values else []
-    return ", ".join(kind + [_equation(key, values[key]) for key in values if key != "kind"])
+def values_label(values: Mapping[str, Any], grid: xr.Dataset | None = None) -> str:
+    """Such as "depot, M = 20", with enough digits to tell it from the other points of `grid`."""
+    parts = [KINDS[values["kind"]]] if "kind" in values else []
+    for key, value in values.items():
+        if key != "kind":
+            parts.append(_equation(key, value, [] if grid is None else grid[key].values.tolist()))
+    label = ", ".join(parts)
+    # Matplotlib leaves a label that starts with an underscore out of the legend.
+    return f" {label}" if label.startswith("_") else label
 
 
 def gamma_label(gammas: Iterable[float], is_measured: bool) -> str:
@@ -66,15 +81,9 @@ def first_order_name(asymmetry: float | None) -> str:
     return "first order" + ("" if asymmetry is None else rf" with $\bar{{a}} = {asymmetry:.3g}$")
 
 
-def reservoir_name(point: Point) -> str:
-    if point.model == "ideal":
-        return "ideal reservoir"
-    return "hard disks" if point.radius else "gas of points"
-
-
 def data_name(points: Iterable[Point]) -> str:
     """What to call simulated data in a legend that also names theories."""
-    names = {reservoir_name(point) for point in points}
+    names = {point.reservoir.title for point in points}
     return names.pop() if len(names) == 1 and "ideal reservoir" not in names else "simulation"
 
 
@@ -82,9 +91,11 @@ def _symbol(key: str) -> str:
     return f"${SYMBOLS[key]}$" if key in SYMBOLS else key
 
 
-def _equation(key: str, value: float | str) -> str:
+def _equation(key: str, value: float | str, axis: list[Any]) -> str:
     if isinstance(value, str):
         return value
     if key == "theta":
-        return rf"$\theta = {math.degrees(value):.4g}^\circ$"
-    return f"{_symbol(key)} = " + f"{value:.4g}".replace("-", "−")
+        digits = digits_to_tell_apart(map(math.degrees, axis), DIGITS)
+        return rf"$\theta = {math.degrees(value):.{digits}g}^\circ$"
+    digits = digits_to_tell_apart(axis, DIGITS)
+    return f"{_symbol(key)} = " + f"{value:.{digits}g}".replace("-", "−")

@@ -13,7 +13,7 @@ from gpusim.model import DRIVES, Point
 
 Source = xr.Dataset | str | os.PathLike[str]
 
-DRIVE_STRENGTHS = {name for drive in DRIVES.values() for name in drive.key_names[:1]}
+DRIVE_STRENGTHS = {name for drive in DRIVES.values() for name in drive.keys[:1]}
 DRIVE_STRENGTHS |= {"scaled_gamma_hat"}
 
 

@@ -1,5 +1,6 @@
 """The look of every figure, and saving one. Nothing here outlasts a call."""
 
+import json
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.container import Container
 from matplotlib.figure import Figure
 
+import gpusim
 from gpusim.errors import InputError
 from gpusim.paths import local_path
 
@@ -91,6 +93,23 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
     return {label: handle for handle, label in pairs}
 
 
+def add_legend(ax: Axes, marks: dict[str, dict[str, Any]]) -> None:
+    """Of the labelled data, and then of these lines and markers, in black."""
+    for text, how in marks.items():
+        if text not in legend_entries([ax]):
+            ax.plot([], [], color="black", label=text, **how)
+    entries = legend_entries([ax])
+    ax.legend(entries.values(), entries)
+
+
+def move_legend_below(figure: Figure, axes: list[Axes]) -> None:
+    entries = legend_entries(axes)
+    for legend in filter(None, (ax.get_legend() for ax in axes)):
+        legend.remove()
+    columns = len(axes) * (2 if max(map(len, entries)) < 28 else 1)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
 def make_folder(out: str | os.PathLike[str]) -> Path:
     folder = local_path(out)
     try:
@@ -100,9 +119,14 @@ def make_folder(out: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def save(figure: Figure, folder: Path, name: str) -> list[Path]:
-    paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
-    for path in paths:
-        figure.savefig(path, dpi=min(DPI, MOST_PIXELS / figure.get_figwidth()))
+def save(figure: Figure, folder: Path, name: str, scan: dict[str, Any]) -> list[Path]:
+    """Both files carry `scan` as JSON, so that a stray figure still says what was simulated."""
+    text, program = json.dumps(scan), f"gpusim {gpusim.__version__}"
+    files = {
+        folder / f"{name}.png": {"Description": text, "Software": program},
+        folder / f"{name}.pdf": {"Subject": text, "Creator": program},
+    }
+    for path, metadata in files.items():
+        figure.savefig(path, dpi=min(DPI, MOST_PIXELS / figure.get_figwidth()), metadata=metadata)
         figure.set_layout_engine("none")  # laying out again would double the cost
-    return paths
+    return list(files)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,26 +10,32 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import Akima1DInterpolator
 
 from gpusim import theory
-from gpusim.model import Point
-from gpusim.scan import KEYS
+from gpusim.model import KEYS, Point
+from gpusim.model.keys import NUMERIC
 
 Array = NDArray[np.float64]
 
 ORDERS = {"mean_velocity": 1, "mean_square_velocity": 2}
+FIRST_ORDER_COLUMNS = {
+    "mean_velocity": "first_order_velocity",
+    "mean_square_velocity": "first_order_square_velocity",
+}
 EXACT_COLUMNS = {
     "mean_velocity": "exact_velocity",
     "mean_square_velocity": "exact_square_velocity",
     "diffusion": "exact_diffusion",
     "friction": "exact_diffusion",
+    "heat_flow": "exact_heat_flow",
+    "heat_flow_2": "exact_heat_flow_2",
 }
 HEADROOM = 0.6  # of the data's range
 
 
 def is_smooth(key: str, point: Point) -> bool:
     """Whether theory depends on a key, which can take any value between two scanned ones."""
-    if key in ("kT", "disk_mass", *point.drive_values):
+    if key in ("kT", "disk_mass", "kT_2", "disk_mass_2", *point.drive.values):
         return True
-    return key in KEYS and KEYS[key].table in ("body", "drive") and key not in ("kind", "vertices")
+    return key in KEYS and KEYS[key].table in ("body", "drive") and KEYS[key].values in NUMERIC
 
 
 def first_order_value(
@@ -40,18 +45,8 @@ def first_order_value(
         return point.gamma if point.is_in_equilibrium else math.nan
     if name not in ORDERS:
         return math.nan
-    return _first_order_moments(point, friction, asymmetry)[ORDERS[name] - 1]
-
-
-@lru_cache(maxsize=4096)
-def _first_order_moments(
-    point: Point, friction: float | None, asymmetry: float | None
-) -> tuple[float, float]:
-    try:
-        solution = theory.first_order(point, friction, asymmetry)
-        return solution.moment(1) * point.v0, solution.moment(2) * point.v0**2
-    except theory.NoPredictionError:
-        return math.nan, math.nan
+    value = theory.first_order_columns(point, friction, asymmetry)[FIRST_ORDER_COLUMNS[name]]
+    return math.nan if isinstance(value, str) else value
 
 
 def exact_value(point: Point, name: str) -> float:

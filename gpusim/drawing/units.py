@@ -63,10 +63,13 @@ class Units:
 
     def prepare(self, ax: Axes, values: list[Any]) -> bool:
         """Label the axes. Returns whether x is logarithmic."""
-        is_scaled = self._is_scaled_drive
-        plain = labels.axis_label(self.key)
-        ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
         ax.set_ylabel(self._y_label)
+        return self.prepare_x(ax, values)
+
+    def prepare_x(self, ax: Axes, values: list[Any]) -> bool:
+        is_scaled = self._is_scaled_drive
+        plain = labels.axis_label(self.key, labels.words_for(*self.points))
+        ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
         if isinstance(values[0], str):
             names = [labels.values_label({self.key: value}) for value in values]
             ax.set_xticks(range(len(values)), names, rotation=20, horizontalalignment="right")
@@ -102,12 +105,15 @@ class Units:
     def _is_rectified(self) -> bool:
         """Whether the drift is owed to the shape, so that it scales with a-bar epsilon."""
         is_drift = self.name == "mean_velocity"
-        return is_drift and all(p.asymmetry and p.total_force.is_odd for p in self.points)
+        return is_drift and all(
+            p.has_papers_gas and p.asymmetry and p.total_force.is_odd for p in self.points
+        )
 
     @property
     def _y_label(self) -> str:
+        words = labels.words_for(*self.points)
         if not self.scaled or self.name not in theories.ORDERS:
-            return labels.MEASUREMENTS[self.name]
+            return words.of_measurement(self.name)
         if self.name == "mean_square_velocity":
             return labels.NU_SQUARED
-        return labels.SCALED_DRIFT if self._is_rectified else labels.NU
+        return words.velocity_name + (labels.SCALED_DRIFT if self._is_rectified else labels.NU)

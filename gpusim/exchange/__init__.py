@@ -2,5 +2,7 @@
 
 from gpusim.exchange._merge import merge
 from gpusim.exchange._netcdf import export
+from gpusim.exchange._target import netcdf_path
 
-__all__ = ["export", "merge"]
+# netcdf_path is for the command line, and may change.
+__all__ = ["export", "merge", "netcdf_path"]

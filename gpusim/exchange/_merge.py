@@ -2,8 +2,6 @@
 
 import logging
 import os
-import shutil
-import uuid
 from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
@@ -16,21 +14,25 @@ import zarr
 from gpusim import store
 from gpusim.analysis import Grid
 from gpusim.errors import InputError
-from gpusim.exchange._union import Share, Union, unite
+from gpusim.exchange._fields import pooled_fields
+from gpusim.exchange._pool import Share
+from gpusim.exchange._union import Union, unite
+from gpusim.measurements import SAMPLED
 from gpusim.model import point_id
 from gpusim.paths import PathLike, local_path
+from gpusim.provenance import seeds_of
 
 log = logging.getLogger("gpusim")
 
-PER_REPLICA = (*store.PER_REPLICA, "duration")
 Part = tuple[tuple[int, ...], slice, Share]  # where in a chunk, and what
 
 
 def merge(sources: Iterable[PathLike | xr.Dataset], out: PathLike) -> xr.Dataset:
     """Join stores or datasets into the new store `out`, and open it.
 
-    Equal points pool their replicas, each counted once, and the others make one grid. The inputs
-    are left as they are. The result has no checkpoints, so a run cannot extend it.
+    Points with the same physics pool their replicas, each counted once, however their scans spell
+    it. The others make one grid. The inputs are left as they are. The result has no checkpoints,
+    so a run cannot extend it.
     """
     root = local_path(out).resolve()
     listed = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources)
@@ -38,23 +40,28 @@ def merge(sources: Iterable[PathLike | xr.Dataset], out: PathLike) -> xr.Dataset
         raise InputError("There is nothing to merge. Name one or more stores.")
     if root.exists() and not (root.is_dir() and not any(root.iterdir())):
         raise InputError(f"{root} exists, and a merge replaces nothing. Choose another name.")
-    grids = [_grid_of(source, root) for source in listed]
+    grids = [Grid(source) for source in listed]
+    names = {
+        grid: grid.data.encoding.get("source", f"Dataset {number}")
+        for number, grid in enumerate(grids, start=1)
+    }
+    for grid, name in names.items():
+        _check_input(grid, name, root)
     union = unite(grids)
-    draft = root.with_name(f".{root.name}.{uuid.uuid4().hex}")
-    with store.explained(root):
-        try:
-            _write(union, grids, draft)
-            store.sync([draft, *draft.rglob("*")])
-            draft.replace(root)
-            store.sync([root.parent])
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    with store.drafted(root) as draft:
+        _write(union, grids, draft)
+        _read_back(draft)
+    for grid, count in union.dropped.items():
+        log.warning(
+            "%s: dropped %s replica(s) that repeat those of another input. Jobs with the same "
+            "seed have the same random numbers, whatever their burn_in or duration. For more "
+            "replicas, give each job a seed of its own.",
+            *(names[grid], f"{count:,}"),
+        )
     return store.open(root)
 
 
-def _grid_of(source: PathLike | xr.Dataset, out: Path) -> Grid:
-    grid = Grid(source)
-    name = grid.data.encoding.get("source", "A dataset")
+def _check_input(grid: Grid, name: str, out: Path) -> None:
     if Path(name).resolve() in out.parents:
         raise InputError(
             f"{out} lies inside {name}, which is to be left alone. Choose another name."
@@ -64,7 +71,13 @@ def _grid_of(source: PathLike | xr.Dataset, out: Path) -> Grid:
         raise InputError(f"{name} holds only some of its times. Merge the whole stores.")
     if store.completeness(grid.data) < 1:
         log.warning("%s is unfinished. What it has measured so far is merged.", name)
-    return grid
+
+
+def _read_back(root: Path) -> None:
+    """Raises what a summary would, if a label or a total cannot be read."""
+    for point in Grid(root).points():
+        for _ in point.totals():
+            pass
 
 
 def _write(union: Union, grids: list[Grid], root: Path) -> None:
@@ -72,7 +85,16 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
     layout, group = manifest.layout, _empty_group(manifest, grids, root)
     for name, values in _per_point(union).items():
         group[name][...] = values
-    arrays = {name: group[name] for name in (*PER_REPLICA, *store.SAMPLED)}
+    for index, shares in union.shares.items() if layout.fields else ():
+        point = union.scan.setup_at(index).point
+        for name, values in pooled_fields(point, shares, layout.field_sizes).items():
+            group[name][*index, ...] = values
+    per_replica = *layout.per_replica, "duration"
+    # Zarr would leave out a chunk that is all NaN, which a reader cannot tell from a lost one.
+    arrays = {
+        name: group[name].with_config({"write_empty_chunks": True})
+        for name in (*per_replica, *layout.sampled)
+    }
     for chunk in layout.chunk_indices():
         spans = layout.spans(chunk)
         region = tuple(slice(span.start, span.stop) for span in spans)
@@ -83,9 +105,9 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
         ]
         if not parts:
             continue
-        for name, values in _totals(parts, spans).items():
+        for name, values in _totals(per_replica, parts, spans).items():
             arrays[name][region] = values
-        for name, start in product(store.SAMPLED, range(0, layout.shape[-1], layout.window)):
+        for name, start in product(layout.sampled, range(0, layout.shape[-1], layout.window)):
             times = slice(start, min(start + layout.window, layout.shape[-1]))
             arrays[name][*region, times] = _samples(name, parts, spans, times)
 
@@ -101,8 +123,8 @@ def _empty_group(manifest: store.Manifest, grids: list[Grid], root: Path) -> Any
     for key, content in files.items():
         (root / key).parent.mkdir(parents=True, exist_ok=True)
         (root / key).write_bytes(content)
-    seeds = {seed for grid in grids for seed in grid.data.attrs.get("seeds", [grid.scan.seed])}
-    attributes = manifest.attributes | {"seeds": sorted(map(int, seeds))}
+    seeds = {seed for grid in grids for seed in seeds_of(grid.data)}
+    attributes = manifest.attributes | {"seeds": sorted(seeds)}
     for key in ("backend", "hardware"):
         parts = {part for grid in grids for part in grid.data.attrs.get(key, "").split("; ")}
         attributes[key] = "; ".join(sorted(parts - {""}))
@@ -131,12 +153,12 @@ def _within(shares: list[Share], replicas: range) -> Iterator[tuple[slice, Share
         start, end = max(replicas.start, first), min(replicas.stop, first + len(rows))
         if start < end:
             place = slice(start - replicas.start, end - replicas.start)
-            yield place, (point, rows[start - first : end - first])
+            yield place, Share(point, rows[start - first : end - first])
         first += len(rows)
 
 
-def _totals(parts: list[Part], spans: list[range]) -> dict[str, np.ndarray]:
-    totals = {name: np.full([len(span) for span in spans], np.nan) for name in PER_REPLICA}
+def _totals(names: Iterable[str], parts: list[Part], spans: list[range]) -> dict[str, np.ndarray]:
+    totals = {name: np.full([len(span) for span in spans], np.nan) for name in names}
     for place, rows, (point, source_rows) in parts:
         found = point.totals_of(source_rows)
         for name, values in totals.items():
@@ -147,7 +169,7 @@ def _totals(parts: list[Part], spans: list[range]) -> dict[str, np.ndarray]:
 def _samples(name: str, parts: list[Part], spans: list[range], times: slice) -> np.ndarray:
     values = np.full([*map(len, spans), times.stop - times.start], np.nan)
     for place, rows, (point, source_rows) in parts:
-        if times.start < len(point.grid.time):
+        if times.start < len(point.grid.time) and SAMPLED[name].applies_to(point.setup.point):
             found = point.samples_of(name, source_rows, times)
             values[place][rows, : found.shape[-1]] = found
     return values

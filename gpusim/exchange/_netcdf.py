@@ -3,15 +3,16 @@
 import itertools
 import json
 import os
-import uuid
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpusim import store
+from gpusim.descriptions import attributes_of
 from gpusim.errors import InputError
-from gpusim.paths import PathLike, local_path
+from gpusim.exchange._target import netcdf_path
+from gpusim.paths import PathLike
 
 VALUES_AT_ONCE = 2**22
 
@@ -20,30 +21,33 @@ def export(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     """Write a store's dataset, a selection or a summary as netCDF-4, in bounded memory.
 
     netCDF has no mappings or lists. `attrs["scan"]` and `vertices` become JSON, and a point's
-    warnings are joined by " | ".
+    warnings are joined by " | ". Each variable gets a `long_name` and its physical `dimension`.
+    An existing file is replaced only if it is netCDF.
     """
-    target = local_path(path, "The file")
-    if target.is_dir() or not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}. Name a file, in a folder that exists.")
+    target = netcdf_path(path)
     if not isinstance(dataset, xr.Dataset | str | os.PathLike):
         raise InputError(f"Expected a dataset or a store's path, not a {type(dataset).__name__}.")
     data = dataset if isinstance(dataset, xr.Dataset) else store.open(dataset)
+    if "scan" in data.attrs:
+        data = _described(data)
     numbers = (name for name, each in data.items() if each.dtype.kind == "f")
     large = [str(name) for name in numbers if data[name].size > VALUES_AT_ONCE]
     small = data.drop_vars(large).drop_encoding()
     objects = {name: each for name, each in small.variables.items() if each.dtype.kind in "OT"}
     small.update({name: _as_text(each) for name, each in objects.items()})
     small.attrs = {name: _attribute(value) for name, value in data.attrs.items()}
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
-    with store.explained(target):
-        try:
-            small.to_netcdf(draft, engine="h5netcdf")
-            for name in large:
-                _append(draft, name, data.variables[name])
-            store.sync([draft])
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+    with store.drafted(target) as draft:
+        small.to_netcdf(draft, engine="h5netcdf")
+        for name in large:
+            _append(draft, name, data.variables[name])
+
+
+def _described(data: xr.Dataset) -> xr.Dataset:
+    """A shallow copy. What the user has said of a variable stands."""
+    data = data.copy()
+    for name, attributes in attributes_of(data).items():
+        data.variables[name].attrs = attributes | data.variables[name].attrs
+    return data
 
 
 def _append(path: os.PathLike[str], name: str, variable: xr.Variable) -> None:

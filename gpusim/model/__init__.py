@@ -2,14 +2,22 @@
 
 from gpusim.model.drives import DRIVE_KEYS, DRIVES, Flow
 from gpusim.model.force import Force
-from gpusim.model.point import Point, checked_asymmetry
+from gpusim.model.keys import AXIS_KEYS, KEYS, LATER_KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, SECOND_KEYS
+from gpusim.model.landscape import landscape_of
+from gpusim.model.options import checked_asymmetry, checked_threshold
+from gpusim.model.point import Point
 from gpusim.model.polygon import Polygon
 from gpusim.model.setup import Setup, canonical, point_id
-from gpusim.model.terrain import terrain_of
 
 __all__ = [
+    "AXIS_KEYS",
     "DRIVES",
     "DRIVE_KEYS",
+    "KEYS",
+    "LATER_KEYS",
+    "ORIGINAL_KEYS",
+    "PHYSICAL_KEYS",
+    "SECOND_KEYS",
     "Flow",
     "Force",
     "Point",
@@ -17,6 +25,7 @@ __all__ = [
     "Setup",
     "canonical",
     "checked_asymmetry",
+    "checked_threshold",
+    "landscape_of",
     "point_id",
-    "terrain_of",
 ]

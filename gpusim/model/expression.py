@@ -11,9 +11,16 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
+    "log10": np.log10,
     "sin": np.sin,
     "cos": np.cos,
+    "tan": np.tan,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
     "tanh": np.tanh,
+    "floor": np.floor,
+    "mod": np.mod,
     "min": np.minimum,
     "max": np.maximum,
 }
@@ -57,6 +64,14 @@ def substituted(expression: Expression, values: Mapping[str, float]) -> Expressi
         case ("+", (0, kept)) | ("+" | "-", (kept, 0)) | ("^", (kept, 1)):
             return kept
     return result
+
+
+def renamed(expression: Expression, name: str, replacement: Expression) -> Expression:
+    """With a tree in place of a name."""
+    if not isinstance(expression, Operation):
+        return replacement if expression == name else expression
+    arguments = (renamed(each, name, replacement) for each in expression.arguments)
+    return Operation(expression.name, tuple(arguments))
 
 
 def parts(expression: Expression) -> Iterator[Expression]:

@@ -8,9 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpusim.kernels.records import TINY
 from gpusim.model.drives import Flow
 from gpusim.model.expression import Expression, evaluate, names_in
+from gpusim.model.features import Feature, Kind, features_of
+from gpusim.model.mesh import mesh_along, switching_points
+from gpusim.model.overflow import without_overflow
+
+TINY = 1e-30  # thermal speeds: the force there stands for its limit as v goes to 0
+NUDGE = 1e-12  # relative
 
 
 class ClosedForm(NamedTuple):
@@ -18,7 +23,8 @@ class ClosedForm(NamedTuple):
 
     flow: Flow
     rate: float
-    bend: float
+    nonlinearity: float = 0.0
+    load: float = 0.0  # only the turning flow has room for one
 
 
 @dataclass(frozen=True)
@@ -28,12 +34,41 @@ class Force:
     expression: Expression
     speed_unit: float  # the body's thermal speed
     force_unit: float  # the gas's friction at that speed
+    time_unit: float  # in which that friction would stop the body
 
     def __call__(
         self, v: ArrayLike, x: ArrayLike = 0.0, t: ArrayLike = 0.0, phi: ArrayLike = 0.0
     ) -> NDArray[np.float64]:
-        values = {"v": v, "x": x, "t": t, "phi": phi}
-        return evaluate(self.expression, values) + np.zeros(np.broadcast(v, x, t, phi).shape)
+        """Where the formula is 0/0, as x/abs(x) is at x = 0, this is its value close by."""
+        values = {
+            "v": np.asarray(v),
+            "x": np.asarray(x),
+            "t": np.asarray(t),
+            "phi": np.asarray(phi),
+        }
+        force = evaluate(self.computed, values) + np.zeros(np.broadcast(v, x, t, phi).shape)
+        if not (self.variables & {"x", "t"} and np.isnan(force).any()):
+            return force
+        for name, unit in (("x", self.speed_unit * self.time_unit), ("t", self.time_unit)):
+            values[name] = values[name] + NUDGE * (np.abs(values[name]) + unit)
+        return np.where(np.isnan(force), evaluate(self.computed, values), force)
+
+    @cached_property
+    def computed(self) -> Expression:
+        """The expression in the form in which every backend computes it."""
+        return without_overflow(self.expression)
+
+    @cached_property
+    def features(self) -> tuple[Feature, ...]:
+        return features_of(self.expression)
+
+    @cached_property
+    def kinks(self) -> set[float]:
+        """The velocities at which it may jump or have a corner, unless they move with x or t."""
+        own = [each for each in self.features if each.variables == {"v"}]
+        mesh = mesh_along("v", self.speed_unit, own)
+        switches = (each for each in own if each.kind != Kind.SMOOTH)
+        return {velocity for each in switches for velocity in switching_points("v", each, mesh)}
 
     @cached_property
     def variables(self) -> set[str]:
@@ -50,12 +85,6 @@ class Force:
     def at_rest(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
         """Its limits as v goes to 0, from below and from above."""
         return np.array([self(side * TINY * self.speed_unit, x, t) for side in (-1, 1)])
-
-    def jumps(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> bool:
-        """Whether those limits differ anywhere."""
-        below, above = self.at_rest(x, t)
-        with np.errstate(invalid="ignore"):
-            return bool((np.abs(above - below) > 1e-9 * self.force_unit).any())
 
     def outweighs(self, friction: float) -> bool:
         """Whether it overcomes a linear friction however fast the body goes."""

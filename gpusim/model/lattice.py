@@ -1,4 +1,4 @@
-"""Starting sites for the disks: a staggered lattice that fits the box and avoids the body."""
+"""Starting sites for the disks: a staggered lattice that fills the box round the body."""
 
 import math
 from functools import lru_cache
@@ -14,7 +14,7 @@ MARGIN = 1e-4  # relative; keeps rounding from closing a gap
 
 def lattice_sites(point: Point) -> NDArray[np.float64] | None:
     """At least `point.disks` positions relative to the body, or None if so many do not fit."""
-    return _sites(point.disks, point.box, point.radius, point.polygon)
+    return _sites(point.disks, point.box, point.radius, point.polygon.hull)
 
 
 @lru_cache(maxsize=8)

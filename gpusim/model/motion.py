@@ -1,17 +1,19 @@
 """The rough scales of the body's motion: by formula under a closed flow, or else by a survey."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusim.model.drives import Flow
+from gpusim.model.features import Floats
 from gpusim.model.force import ClosedForm
+from gpusim.model.landscape import FINEST_SPEED, Landscape, jump_gap
 from gpusim.model.point import Point
-from gpusim.model.terrain import Floats, Terrain
 
+USUAL_SPEED = 10  # of the body's thermal speed
 _VISCOUS = (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING)
-FINEST_SPEED = 1 / 32  # of a hit's: the narrowest feature of a force that the step resolves
 
 
 class Motion(NamedTuple):
@@ -20,87 +22,122 @@ class Motion(NamedTuple):
     drive_rate: float  # inverse of the shortest time in which the drive changes the motion
     # For a force with no closed form:
     smooth_rate: float = 0.0  # the same between two stops
-    feature_rate: float = 0.0  # at which the body passes its waves and steps in x and t
+    wave_rate: float = 0.0  # at which the body passes its waves in x and t
+
+
+def gas_friction(point: Point) -> float:
+    """A free body's is the lesser of that along its axis, and the mean over all directions."""
+    if point.has_two_reservoirs:
+        return sum(map(gas_friction, point.per_reservoir))
+    friction = point.body.bounce * point.gamma
+    if not point.body.moves_in_y:
+        return friction
+    return friction * min(point.polygon.perimeter / (2 * point.polygon.moment(2)), 1)
 
 
 def ram_drag(point: Point) -> float:
     """At high speed the gas's drag is this times v^2, on whichever side offers less."""
-    polygon = point.polygon
-    normal_x = polygon.normals[:, 0]
-    recoil = 1 + point.epsilon**2 * normal_x**2
-    ram = (
-        2 * point.bounce * point.density * point.disk_mass * polygon.lengths * normal_x**3 / recoil
-    )
-    return float(min(ram[normal_x > 0].sum(), -ram[normal_x < 0].sum()))
+    if point.has_two_reservoirs:
+        return sum(map(ram_drag, point.per_reservoir))
+    (lengths, levers), arm = point.body.surface.elements, point.body.surface.arm
+    recoil = 1 + point.epsilon**2 * levers**2
+    ram = 2 * point.body.bounce * point.density * point.disk_mass * lengths * levers**3 / recoil
+    return float(min(ram[levers > 0].sum(), -ram[levers < 0].sum())) * arm**3
 
 
 def velocity_memory(point: Point, near_rest: float, throughout: float) -> float:
     """The relaxation time, given the drive's own friction near rest and its least at any speed."""
-    gas = point.bounce * point.gamma
+    gas = gas_friction(point)
     # Relaxation slows near the critical drive, until the nonlinear friction takes over.
     pumped = min(max(abs(gas + near_rest), gas / 4), gas)
-    return (point.mass + point.disk_mass) / (pumped if near_rest < 0 else gas + throughout)
+    return point.joint_mass / (pumped if near_rest < 0 else gas + throughout)
 
 
 def sticking_rate(point: Point, force: float) -> float:
     """Dry friction has to resolve the stop after a single hit."""
-    return force / point.v0 / min(1.0, 2 * point.epsilon) / point.mass
+    return force / point.thermal_speed / min(1.0, 2 * point.epsilon) / point.body.generalised_mass
 
 
 def closed_motion(point: Point, form: ClosedForm) -> Motion:
-    flow, rate, bend = form
+    (flow, rate, nonlinearity, load), mass = form, point.body.generalised_mass
     friction = rate if flow in _VISCOUS else 0.0
     relaxation = velocity_memory(point, friction, 0.0 if flow == Flow.SATURATING else friction)
     if flow in _VISCOUS:
         speed = _pumped_speed(point, form)
-        cubic = 3 * bend * (speed**2 + point.v0**2) if flow == Flow.CUBIC else 0.0
-        return Motion(relaxation, speed, (abs(rate) + cubic) / point.mass)
+        cubic = (
+            3 * nonlinearity * (speed**2 + point.thermal_speed**2) if flow == Flow.CUBIC else 0.0
+        )
+        return Motion(relaxation, speed, (abs(rate) + cubic) / mass)
     if flow == Flow.DRY:
         speed = _pushed_speed(point, max(-rate, 0.0))
         return Motion(relaxation, speed, sticking_rate(point, abs(rate)))
-    push = abs(rate) + abs(bend)
-    return Motion(relaxation, _pushed_speed(point, push), push / (point.mass * point.v0))
+    push = abs(rate) + abs(load)
+    return Motion(relaxation, _pushed_speed(point, push), push / (mass * point.thermal_speed))
+
+
+def freed(point: Point, along_velocity: Motion) -> Motion:
+    """For a free body, which must forget its spin too, and has its load apart."""
+    spinning, push = replace(point, motion="turn"), abs(point.load)
+    turning_time = velocity_memory(spinning, 0.0, 0.0)
+    return along_velocity._replace(
+        relaxation_time=max(along_velocity.relaxation_time, turning_time),
+        cruising_speed=along_velocity.cruising_speed + _pushed_speed(point, push),
+        drive_rate=max(along_velocity.drive_rate, push / (point.mass * point.thermal_speed)),
+    )
 
 
 def _pushed_speed(point: Point, push: float) -> float:
-    return push and min(push / (point.bounce * point.gamma), math.sqrt(push / ram_drag(point)))
+    return push and min(push / gas_friction(point), math.sqrt(push / ram_drag(point)))
 
 
 def _pumped_speed(point: Point, form: ClosedForm) -> float:
-    gas = point.bounce * point.gamma
+    gas = gas_friction(point)
     gain = -form.rate - gas
     if gain <= 0:
         return 0.0
-    limit = form.bend * (gas if form.flow == Flow.SATURATING else 1)
+    limit = form.nonlinearity * (gas if form.flow == Flow.SATURATING else 1)
     return min(-form.rate / ram_drag(point), math.sqrt(gain / limit) if limit > 0 else math.inf)
 
 
-def surveyed_motion(terrain: Terrain) -> Motion:
-    point, at_rest = terrain.point, terrain.at_rest
-    gas, mass, potential = point.bounce * point.gamma, point.mass, terrain.potential
-    speeds = np.geomspace(FINEST_SPEED * min(1.0, 2 * point.epsilon), 1e5, 128) * point.v0
-    forces = np.stack([terrain.forces(side * speeds) for side in (-1, 1)])
+def surveyed_motion(landscape: Landscape) -> Motion:
+    point, at_rest = landscape.point, landscape.at_rest
+    gas, mass, potential = gas_friction(point), point.body.generalised_mass, landscape.potential
+    speeds = (
+        np.geomspace(FINEST_SPEED * min(1.0, 2 * point.epsilon), 1e5, 128) * point.thermal_speed
+    )
+    forces = np.stack([landscape.forces(side * speeds) for side in (-1, 1)])
     carrying = forces.mean(axis=1)  # hills along x give back what they take
     push = np.maximum(-carrying[0], carrying[1]).max(axis=0)
     cruising = _balance(speeds, push > np.maximum(gas * speeds, ram_drag(point) * speeds**2))
 
     friction = (carrying[0] - carrying[1]).mean(axis=0) / (2 * speeds)
     relaxation = velocity_memory(point, float(friction[0]), max(float(friction.min()), 0.0))
-    spring, speed = 0.0, cruising + point.v0
+    spring, speed = 0.0, cruising + point.thermal_speed
     if potential.any():
-        relaxation = max(2 * relaxation, _square_size(terrain) * gas / point.kT)
-        slopes = np.diff(at_rest, axis=1) / np.diff(terrain.places)[:, None]
-        speed += 0 if terrain.is_confined else point.v0 * math.sqrt(2 * potential.max())
+        relaxation = max(2 * relaxation, _square_size(landscape) * gas / point.hottest_kT)
+        slopes = np.diff(at_rest, axis=1) / np.diff(landscape.places)[:, None]
+        speed += (
+            0 if landscape.is_confined else point.thermal_speed * math.sqrt(2 * potential.max())
+        )
         spring = math.sqrt(np.abs(slopes).max() / mass)
-    features = terrain.frequency + speed * max(terrain.wavenumbers, default=0)
-    visited = np.searchsorted(speeds, speed + 2 * point.v0) + 1
+    waves = landscape.frequency + speed * landscape.wavenumber
+    # That speed is an upper estimate, which a thin gas makes far too high.
+    usual_waves = (
+        landscape.frequency + min(speed, USUAL_SPEED * point.thermal_speed) * landscape.wavenumber
+    )
+    passing = landscape.frequency + speed * max(landscape.inverse_lengths, default=0)
+    visited = np.searchsorted(speeds, speed + 2 * point.thermal_speed) + 1
     rises = np.diff(forces[..., :visited], prepend=at_rest[..., None])
+    jumps = np.array(landscape.jumps)
+    for jump in jumps[(jumps != 0) & (np.abs(jumps) < speeds[rises.shape[-1] - 1])]:
+        rises[int(jump > 0), ..., np.searchsorted(speeds, abs(jump))] = 0  # a jump is no slope
     damping = float(np.abs(rises / np.diff(speeds[:visited], prepend=0)).max()) / mass
 
-    smooth = max(spring, features, damping)
-    steady = math.sqrt(np.mean(at_rest.mean(axis=0) ** 2)) / (mass * point.v0)
-    sticking = sticking_rate(point, float(np.abs(at_rest[1] - at_rest[0]).max()) / 2)
-    return Motion(relaxation, cruising, max(smooth, steady, sticking), smooth, features)
+    smooth = max(spring, waves, damping)
+    steady = math.sqrt(np.mean(at_rest.mean(axis=0) ** 2)) / (mass * point.thermal_speed)
+    below, above = (landscape.forces(jumps + side * jump_gap(point, jumps)) for side in (-1, 1))
+    sticking = sticking_rate(point, float(np.abs(above - below).max(initial=0)) / 2)
+    return Motion(relaxation, cruising, max(smooth, passing, steady, sticking), smooth, usual_waves)
 
 
 def _balance(speeds: Floats, is_gaining: np.ndarray) -> float:
@@ -111,9 +148,9 @@ def _balance(speeds: Floats, is_gaining: np.ndarray) -> float:
     return float(speeds[ends[-1] + 1]) if ends.size else 0.0
 
 
-def _square_size(terrain: Terrain) -> float:
+def _square_size(landscape: Landscape) -> float:
     """Of the region over which the body must diffuse to settle along x."""
-    if not terrain.is_confined:
-        return min(terrain.wavenumbers, default=math.inf) ** -2
-    weights = np.exp(-terrain.potential)
-    return float(np.cov(terrain.places, aweights=weights, ddof=0))
+    if not landscape.is_confined:
+        return min(landscape.inverse_lengths, default=math.inf) ** -2
+    weights = np.exp(-landscape.potential)
+    return float(np.cov(landscape.places, aweights=weights, ddof=0))

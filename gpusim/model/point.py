@@ -1,74 +1,96 @@
-"""The physical parameters of one grid point."""
+"""The physics of one grid point."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, lru_cache
-from numbers import Real
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
-from gpusim.errors import InputError
-from gpusim.model.drives import DRIVE_KEYS, DRIVES, Drive, Flow
-from gpusim.model.expression import Expression, Operation, evaluate, substituted
-from gpusim.model.force import ClosedForm, Force
-from gpusim.model.formula import POINT_NAMES, parse, words_in
+from gpusim.model.body import MOTIONS, Body
+from gpusim.model.drive import Drive
+from gpusim.model.drives import DRIVE_KEYS, DRIVES
+from gpusim.model.force import Force
+from gpusim.model.formula import POINT_NAMES
+from gpusim.model.keys import KEYS, LATER_KEYS, PHYSICAL_KEYS, SECOND_KEYS, PhysicalKeys
 from gpusim.model.polygon import Polygon
+from gpusim.model.reservoirs import MODELS, Reservoir
+from gpusim.model.words import words_in
 
-Vertices = tuple[tuple[float, float], ...]
+Part = TypeVar("Part", bound=Body | Reservoir)
 
-
-def _default(key: str) -> Any:
-    return field(default=DRIVE_KEYS[key].default)
+_UNSAID_AT_DEFAULT = {"load", "restitution", *LATER_KEYS}  # which store format 1 did not have
 
 
 @dataclass(frozen=True)
-class Point:
-    """One reservoir, body and drive, already checked. The defaults are the paper's.
+class Point(PhysicalKeys):
+    """A body, its reservoir and its drive. It checks nothing, and the defaults are the paper's.
 
-    Fields have the names and units of the scan file's keys. `vertices`, when given, replaces
-    `width` and `theta`. The ideal reservoir depends on `disks` and `box` through `density` alone.
+    Fields have the names and units of the scan file's keys. With two reservoirs, `body`,
+    `reservoir` and the scales are the first one's unless they say otherwise.
     """
-
-    model: str = "disks"
-    disks: int = 200
-    box: float = 300.0
-    kT: float = 4.0
-    disk_mass: float = 1.0
-    radius: float = 0.5
-    gamma_th: float = 1.0
-    mass: float = 20.0
-    width: float = 4.0
-    theta: float = math.pi / 4
-    vertices: Vertices | None = None
-    kind: str = "simple"
-    gamma_hat: float = _default("gamma_hat")
-    omega: float = _default("omega")
-    zeta: float = _default("zeta")
-    force: float = _default("force")
-    v_self: float = _default("v_self")
-    d_phi: float = _default("d_phi")
-    gamma_self: float | None = _default("gamma_self")
-    load: float = 0.0
-    restitution: float = 1.0
-    formula: str | None = None
-    constants: tuple[tuple[str, float], ...] = ()  # the formula's, or keys with no field above
 
     def __post_init__(self) -> None:
         if self.formula is not None:
             object.__setattr__(self, "kind", "formula")
 
-    @property
-    def density(self) -> float:
-        """Disks per unit area [1/length^2]."""
-        return self.disks / self.box**2
+    @cached_property
+    def body(self) -> Body:
+        return self._part(MOTIONS[self.motion])
+
+    @cached_property
+    def reservoir(self) -> Reservoir:
+        return self._part(MODELS[self.model])
+
+    @cached_property
+    def per_reservoir(self) -> tuple["Point", ...]:
+        """For each reservoir, the point with that gas alone and the outline that lies in it."""
+        given = {first: getattr(self, name) for name, first in SECOND_KEYS.items()}
+        given = {name: value for name, value in given.items() if value is not None}
+        if not given:
+            return (self,)
+        unset: dict[str, Any] = dict.fromkeys(SECOND_KEYS)
+        first = replace(self, **unset)
+        if given.keys() & {"width", "theta", "vertices"}:
+            given = {"vertices": None, "centre": None} | given
+        return first, replace(first, **given, inertia=self.body.moment_of_inertia)
 
     @property
-    def disks_held(self) -> int:
-        """How many disks a replica's state holds."""
-        return self.disks if self.model == "disks" else 0
+    def has_two_reservoirs(self) -> bool:
+        return len(self.per_reservoir) == 2
+
+    @cached_property
+    def drive(self) -> Drive:
+        kind = DRIVES[self.kind]
+        values = {name: getattr(self, name) for name in kind.keys} | dict(self.constants)
+        values = {name: self.gamma if value is None else value for name, value in values.items()}
+        surroundings = {name: getattr(self, name) for name in POINT_NAMES}
+        load = 0.0 if self.body.moves_in_y else self.load
+        return Drive(kind, self.formula, values, load, surroundings, self.body)
 
     @property
     def polygon(self) -> Polygon:
-        return _polygon(self.vertices, self.width, self.theta)
+        return self.body.polygon
+
+    @property
+    def density(self) -> float:
+        return self.reservoir.density
+
+    @property
+    def disk_speed(self) -> float:
+        return self.reservoir.disk_speed
+
+    @property
+    def disks_held(self) -> int:
+        """How many disks a replica's state holds, over both reservoirs."""
+        return sum(each.disks for each in self.per_reservoir) if self.reservoir.has_disks else 0
+
+    @property
+    def can_sleep(self) -> bool:
+        return all(each.reservoir.can_sleep for each in self.per_reservoir)
+
+    @property
+    def total_force(self) -> Force:
+        return self.drive.total_force
 
     @property
     def packing_fraction(self) -> float:
@@ -77,150 +99,145 @@ class Point:
 
     @cached_property
     def gamma(self) -> float:
-        """The body's friction in an ideal reservoir, the paper's Eq. 6 [mass/time]."""
-        flux = self.density * math.sqrt(self.disk_mass * self.kT / (2 * math.pi))
-        return 4 * flux * self.polygon.moment(2)
+        """The body's friction in an ideal reservoir, the paper's Eq. 6 [mass/time].
+
+        A rotor's is that against turning [mass length^2/time], and a free body's along its x axis.
+        Two reservoirs add theirs.
+        """
+        if self.has_two_reservoirs:
+            return sum(each.gamma for each in self.per_reservoir)
+        energy, surface = self.reservoir.effective_kT, self.body.surface
+        flux = self.density * math.sqrt(self.disk_mass * energy / (2 * math.pi))
+        return 4 * flux * surface.moment(2) * surface.arm**2
+
+    @property
+    def bounce(self) -> float:
+        """The gas's friction over `gamma`, which is under 1 if hits are inelastic."""
+        return sum(each.body.bounce * (each.gamma / self.gamma) for each in self.per_reservoir)
 
     @cached_property
     def asymmetry(self) -> float:
         """The paper's asymmetry factor, a-bar. Exactly 0 for a body with mirror symmetry."""
-        skew = self.polygon.moment(3) / self.polygon.moment(2)
+        skew = self.body.surface.moment(3) / self.body.surface.moment(2)
         return math.sqrt(2 * math.pi) / 4 * skew if abs(skew) > 1e-12 else 0.0
 
     @property
     def epsilon(self) -> float:
-        """sqrt(m/M), the small parameter of the paper's expansion."""
-        return math.sqrt(self.disk_mass / self.mass)
-
-    @property
-    def bounce(self) -> float:
-        """A hit's impulse over the elastic one, (1 + r) / 2. It scales the gas's drag too."""
-        return (1 + self.restitution) / 2
+        """sqrt(m/M), the small parameter of the paper's expansion. See `surface` for a rotor's."""
+        return math.sqrt(self.disk_mass / self.body.generalised_mass) * self.body.surface.arm
 
     @property
     def v0(self) -> float:
-        """The body's thermal speed sqrt(kT/M) [length/time]."""
-        return math.sqrt(self.kT / self.mass)
+        """The body's thermal speed sqrt(kT/M) [length/time], or a rotor's sqrt(kT/I) [1/time]."""
+        return math.sqrt(self.reservoir.effective_kT / self.body.generalised_mass)
 
     @property
-    def disk_speed(self) -> float:
-        """A disk's thermal speed along one axis, sqrt(kT/m) [length/time]."""
-        return math.sqrt(self.kT / self.disk_mass)
+    def hottest_kT(self) -> float:
+        return max(each.reservoir.effective_kT for each in self.per_reservoir)
 
     @property
-    def drive(self) -> Drive:
-        return DRIVES[self.kind]
-
-    @cached_property
-    def drive_values(self) -> dict[str, float]:
-        """The drive's keys."""
-        values = {key.name: getattr(self, key.name, key.default) for key in self.drive.keys}
-        values |= dict(self.constants)
-        return {name: self.gamma if value is None else value for name, value in values.items()}
-
-    @cached_property
-    def drive_force(self) -> Force:
-        expression = substituted(self._parsed(self.formula or self.drive.force), self._named_values)
-        return Force(expression, self.v0, self.gamma * self.v0)
-
-    @cached_property
-    def total_force(self) -> Force:
-        """The drive's and the load."""
-        total = Operation("+", (self.drive_force.expression, float(self.load)))
-        return replace(self.drive_force, expression=substituted(total, {}))
-
-    @cached_property
-    def closed_form(self) -> ClosedForm | None:
-        """Of the total force. Without one, the kernels run it as a program."""
-        path, total = self.drive.fast_path, self.total_force.expression
-        if path and (not self.load or path.flow == Flow.TURNING):
-            rate, bend = (evaluate(self._parsed(text), self._named_values) for text in path[1:])
-            return ClosedForm(path.flow, float(rate), float(bend) + self.load)
-        is_uniform = isinstance(total, float) and math.isfinite(total)
-        return ClosedForm(Flow.UNIFORM, float(self.total_force(0)), 0.0) if is_uniform else None
+    def thermal_speed(self) -> float:
+        """The larger of the two reservoirs' v0."""
+        return max(each.v0 for each in self.per_reservoir)
 
     @property
-    def has_angle(self) -> bool:
-        """Whether the force turns with a diffusing angle."""
-        return self.closed_form is not None and self.closed_form.flow == Flow.TURNING
-
-    @property
-    def propulsion(self) -> float:
-        """Amplitude of the active Brownian force [mass length/time^2]."""
-        return self.closed_form.rate if self.closed_form and self.has_angle else 0.0
-
-    @property
-    def is_driven(self) -> bool:
-        return self.drive_force.expression != 0
+    def joint_mass(self) -> float:
+        """M + m, or a rotor's like. Over gamma it is the time in which the gas stops the body."""
+        return self.body.generalised_mass + self.disk_mass * self.body.surface.arm**2
 
     @property
     def is_in_equilibrium(self) -> bool:
-        """Whether the body is free, and its hits elastic."""
-        return self.total_force.expression == 0 and self.restitution == 1
+        """Whether no force acts on the body, nothing loses energy, and there is one temperature."""
+        is_pushed = self.total_force.expression != 0 or (self.body.moves_in_y and self.load != 0)
+        return self.loses_nothing and not is_pushed and not self.has_two_temperatures
+
+    @property
+    def loses_nothing(self) -> bool:
+        """Whether all its collisions are elastic, and no disk swims."""
+        return all(
+            each.restitution == 1 and each.reservoir.is_thermal for each in self.per_reservoir
+        )
+
+    @property
+    def has_two_temperatures(self) -> bool:
+        return len({each.kT for each in self.per_reservoir}) == 2
+
+    @property
+    def has_papers_gas(self) -> bool:
+        """Whether it has one reservoir, of passive and elastic disks."""
+        return not self.has_two_reservoirs and self.reservoir.is_thermal
+
+    @property
+    def is_papers_kind(self) -> bool:
+        return self.has_papers_gas and self.body.is_convex_slider
+
+    @property
+    def has_simple_hits(self) -> bool:
+        """Whether a convex slider's rule serves, which has no cure for a collapse."""
+        bodies = [each.body for each in self.per_reservoir]
+        is_elastic = all(body.restitution == 1 for body in bodies)
+        return all(body.is_convex_slider for body in bodies) and (is_elastic or self.has_papers_gas)
+
+    @property
+    def beyond_ideal_reservoir(self) -> str | None:
+        """Why the ideal reservoir has no meaning here, as the end of a sentence."""
+        for each in self.per_reservoir:
+            if not each.polygon.is_convex:
+                return (
+                    "that takes every hit to come from a fresh disk, but one disk can hit a "
+                    "concave body twice in a row."
+                )
+            if not each.reservoir.is_thermal:
+                cause = "swimmers" if each.swim_speed else "inelastic disks"
+                return f"that is a uniform gas in equilibrium, which {cause} are not."
+        if self.body.moves_in_y:
+            return 'that follows one velocity, but with motion = "free" the body has three.'
+        return None
 
     def with_values(self, /, **values: Any) -> "Point":
         """With other values for some fields or constants."""
         constants = dict(self.constants)
         for name in list(values):
-            if name in constants or name not in FIELDS:
+            if name in constants or name not in PHYSICAL_KEYS:
                 constants[name] = values.pop(name)
         return replace(self, **values, constants=tuple(constants.items()))
 
-    def parameters(self) -> dict[str, Any]:
-        """Every physical key, with None for those that have no effect on this point."""
-        has_disks = self.model == "disks"
-        is_triangle = self.vertices is None
+    def parameters(self, also: Iterable[str] = ()) -> dict[str, Any]:
+        """The physical keys, with None for those that have no effect here.
+
+        A key that store format 2 did not have is left out at its default, unless it is in `also`.
+        """
+        idle = self._idle_keys()
         values: dict[str, Any] = {
-            "model": self.model,
-            "disks": self.disks if has_disks else None,
-            "box": self.box if has_disks or "box" in words_in(self.formula or "") else None,
-            "density": self.density,
-            "kT": self.kT,
-            "disk_mass": self.disk_mass,
-            "radius": self.radius if has_disks else None,
-            "gamma_th": self.gamma_th if has_disks else None,
-            "mass": self.mass,
-            "width": self.width if is_triangle else None,
-            "theta": self.theta if is_triangle else None,
-            "vertices": self.vertices and [list(vertex) for vertex in self.vertices],
-            "restitution": self.restitution,
-            "kind": self.kind,
-            "formula": self.formula,
+            name: None if name in idle else getattr(self, name)
+            for name in KEYS
+            if name in (*PHYSICAL_KEYS, "density")
         }
-        return values | dict.fromkeys(DRIVE_KEYS) | self.drive_values | {"load": self.load}
+        for name in ("vertices", "vertices_2"):
+            values[name] = values[name] and [list(vertex) for vertex in values[name]]
+        values["centre"] = values["centre"] and list(values["centre"])
+        second = self.per_reservoir[-1]
+        values["density_2"] = self.disks_2 and second.density
+        values["kT_2"] = second.kT if self.has_two_reservoirs else None  # which shows that it has
+        later = {name: values.pop(name) for name in LATER_KEYS if name in values}
+        later = {n: at for n, at in later.items() if n in also or at not in (None, KEYS[n].default)}
+        load = {"load": values.pop("load")}
+        return values | self.drive.values | load | later
 
     def identity(self) -> dict[str, Any]:
-        """The parameters that set it apart. No load and elastic hits go without saying."""
+        """The parameters that set it apart, from which its id and its random key are hashed."""
         values = self.parameters() | {"formula": self.formula and "".join(words_in(self.formula))}
-        unsaid = {"load": 0, "restitution": 1}
+        unsaid = {
+            name: KEYS[name].default for name in _UNSAID_AT_DEFAULT - self.drive.values.keys()
+        }
         return {name: value for name, value in values.items() if value != unsaid.get(name)}
 
-    def _parsed(self, text: str) -> Expression:
-        return parse(text, (*self.drive_values, *(() if self.formula else ("phi",))))
+    def _idle_keys(self) -> set[str]:
+        of_gases = set.intersection(*({*each.reservoir.idle_keys} for each in self.per_reservoir))
+        idle = {*self.body.idle_keys, *of_gases, *DRIVE_KEYS} - set(DRIVES[self.kind].keys)
+        if not self.reservoir.has_disks:
+            idle |= {name for name, key in PHYSICAL_KEYS.items() if key.needs_disks}
+        return idle - {"box"} if "box" in words_in(self.formula or "") else idle
 
-    @property
-    def _named_values(self) -> dict[str, float]:
-        own = {name: getattr(self, name) for name in POINT_NAMES}
-        return {"pi": math.pi} | own | self.drive_values
-
-
-FIELDS = tuple(each.name for each in fields(Point))
-
-
-@lru_cache(maxsize=4096)
-def _polygon(vertices: Vertices | None, width: float, theta: float) -> Polygon:
-    return Polygon.from_vertices(vertices) if vertices else Polygon.triangle(width, theta)
-
-
-def checked_asymmetry(asymmetry: float | None) -> float | None:
-    """A measured a-bar, as a user gives it."""
-    if asymmetry is None:
-        return None
-    if isinstance(asymmetry, bool) or not (
-        isinstance(asymmetry, Real) and math.isfinite(asymmetry)
-    ):
-        raise InputError(
-            f"asymmetry must be a number such as 0.31, which gpusim calibrate measures, not "
-            f"{asymmetry!r}. Leave it out to use the ideal reservoir's."
-        )
-    return float(asymmetry)
+    def _part(self, kind: type[Part]) -> Part:
+        return kind(**{each.name: getattr(self, each.name) for each in fields(kind)})

@@ -12,6 +12,7 @@ from gpusim.model.point import Point
 
 BURN_IN_RELAXATIONS = 10
 HITS_PER_IDEAL_STEP = 16
+FIELD_SIZES = 6  # of the body, across a map
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Setup:
     sleep: bool = True
     variance_reduction: bool = True
     stored_key: tuple[int, int] | None = None  # that the point was begun with
+    field_bins: int = 0
+    field_size: float | None = None
 
     @classmethod
     def create(
@@ -42,18 +45,20 @@ class Setup:
         burn_in: float | None = None,
         sleep: bool = True,
         variance_reduction: bool = True,
+        field_bins: int = 0,
+        field_size: float | None = None,
     ) -> "Setup":
         """Fill in the defaults, and shorten the step to divide `sample_interval`."""
         if burn_in is None:
-            burn_in = BURN_IN_RELAXATIONS * scales.relaxation_time(point)
-        if point.model == "ideal":
+            burn_in = BURN_IN_RELAXATIONS * scales.settling_time(point)
+        if not point.reservoir.has_disks:
             dt = HITS_PER_IDEAL_STEP / scales.body_collision_rate(point)
         elif dt is None:
             dt = scales.accurate_step(point)
         steps_per_sample = _round_up(sample_interval / dt)
         burn_in_steps = _round_up(burn_in * steps_per_sample / sample_interval)
         clock = float(sample_interval), steps_per_sample, burn_in_steps
-        return cls(point, seed, *clock, sleep, variance_reduction)
+        return cls(point, seed, *clock, sleep, variance_reduction, None, field_bins, field_size)
 
     def with_clock(self, dt: float, burn_in: float) -> "Setup":
         """With the step and burn-in that a store has recorded."""
@@ -67,6 +72,17 @@ class Setup:
     @property
     def burn_in(self) -> float:
         return self.burn_in_steps * self.dt
+
+    @property
+    def may_sleep(self) -> bool:
+        """Sleepers have no present place, and so could not be mapped."""
+        return self.sleep and self.point.can_sleep and not self.field_bins
+
+    @property
+    def field_side(self) -> float:
+        """Of the square that the gas's maps cover [length]."""
+        size = 2 * max(max(own.body.half_extent) for own in self.point.per_reservoir)
+        return self.field_size or min(FIELD_SIZES * size, scales.widest_field(self.point))
 
     @property
     def state_bytes(self) -> int:

@@ -16,6 +16,7 @@ from gpusim.paper._study import Study
 class Entry(NamedTuple):
     draw: Callable[[Study], Figure]
     scans: tuple[str, ...]  # each after those that it takes a value from
+    needs_run_times: bool = False
 
 
 CATALOGUE = {
@@ -32,14 +33,16 @@ CATALOGUE = {
     "S6": Entry(sweeps.figure_s6, ("friction", "thermostat")),
     "S7": Entry(sweeps.figure_s7, ("friction", "fluctuations")),
     "excess": Entry(excess.figure_excess, excess.SCANS),
+    "reversals": Entry(sweeps.figure_reversals, (), needs_run_times=True),
 }
 FIGURES = tuple(CATALOGUE)
+NOT_IN_THE_PAPER = ("excess", "reversals")
 
 
 def choose_figures(wanted: str | Sequence[str] | None) -> list[str]:
     """Names such as "2", "fig2", "Fig. 1(c)", "s3,s4" or "all". None is the paper's ten."""
     if not wanted:
-        return [name for name in FIGURES if name != "excess"]
+        return [name for name in FIGURES if name not in NOT_IN_THE_PAPER]
     meanings = {name.lower(): [name] for name in FIGURES} | {"1": ["1c"], "all": list(FIGURES)}
     chosen: list[str] = []
     for text in ",".join(map(str, [wanted] if isinstance(wanted, str | int) else wanted)).split(
@@ -62,4 +65,4 @@ def scans_for(figures: Sequence[str], quality: str) -> list[str]:
 
 
 def file_stem(figure: str) -> str:
-    return figure if figure == "excess" else f"fig{figure}"
+    return figure if figure in NOT_IN_THE_PAPER else f"fig{figure}"

@@ -66,7 +66,9 @@ def figure_3(study: Study) -> Figure:
     low, high = ax.get_ylim()
     ax.set_ylim(low - 0.2 * (high - low), high)
     ax.legend(loc="lower left")
-    source = f"γ = {gamma:.4f} from Eq. 6" if point.model == "ideal" else measured_gamma(study)
+    source = (
+        f"γ = {gamma:.4f} from Eq. 6" if not point.reservoir.has_disks else measured_gamma(study)
+    )
     text = (
         f"{model(study, pushed)}, M = {point.mass:g}. Means of {study.scan(pushed).replicas} "
         f"replicas, in bands of one standard error. {source}."
@@ -76,7 +78,8 @@ def figure_3(study: Study) -> Figure:
 
 def _distributions(study: Study, kind: str, ax: Axes, prefix: str = "") -> None:
     data = study.data("active").sel(kind=kind)
-    speed = study.summary("active").sel(kind=kind)["mean_square_velocity"].max().item() ** 0.5
+    summary = study.plain_summary("active").sel(kind=kind)
+    speed = summary["mean_square_velocity"].max().item() ** 0.5
     edges = (speed + 5 * study.point("active").v0) * np.linspace(-1, 1, 62)
     for body, style in _bodies(data):
         style |= {

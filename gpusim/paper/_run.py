@@ -6,8 +6,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+
+import xarray as xr
 
 from gpusim import runner, store
 from gpusim.drawing import style as look
@@ -15,17 +18,24 @@ from gpusim.errors import InputError
 from gpusim.messages import saying_nothing_twice
 from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
 from gpusim.paper._report import write_report
+from gpusim.paper._reversals import Finder, is_finished
 from gpusim.paper._scans import QUALITIES, load
 from gpusim.paper._study import NotRun, Study
 from gpusim.paths import local_path
 from gpusim.quantities import format_bytes, format_seconds, parse_seconds
+from gpusim.scan import Scan
+from gpusim.splitting import reversals
 
 log = logging.getLogger("gpusim")
 
 
+class _TimeIsUpError(Exception):
+    """Ends the simulations, but not the report."""
+
+
 @dataclass(frozen=True)
 class Cost:
-    """What remains to be done, for each scan by name. Print it for a table."""
+    """The remaining cost of each scan, as `dry_run` returns it. Print it for a table."""
 
     scans: dict[str, runner.Estimate]
 
@@ -42,7 +52,8 @@ class Cost:
             for name, (seconds, size) in rows.items()
         ]
         heading = f"{'scan':<28}{'time left':>12}{'store':>12}"
-        return "\n".join([heading, *lines, f"on {next(iter(estimates)).machine}"])
+        machine = [f"on {each.machine}" for each in estimates][:1]
+        return "\n".join([heading, *lines, *machine, "The time for rare reversals comes on top."])
 
 
 def dry_run(
@@ -83,7 +94,7 @@ def reproduce(
     Args:
         quality: "quick" takes minutes, "standard" has the paper's five masses, "full" its hard
             disks too, and "tiny" only checks that everything runs.
-        figures: names from `FIGURES`, or "all". By default the paper's ten, without "excess".
+        figures: names from `FIGURES`, or "all". By default the paper's ten.
         time_limit: for all the scans together, in the forms that `gpusim.run` takes.
         options: `backend`, `threads`, `devices`, `scheduler` and the rest of `gpusim.run`'s.
 
@@ -95,18 +106,23 @@ def reproduce(
     deadline = None if limit is None else time.monotonic() + limit
     folder = look.make_folder(out)
     waiting = scans_for(chosen, quality)
+    find = partial(_find_reversals, study, deadline, options)
     files: list[Path] = []
     total = len(waiting)
-    with saying_nothing_twice():
+    with saying_nothing_twice(), suppress(_TimeIsUpError):
         for figure in chosen:
             needed = scans_for([figure], quality)
             for name in [name for name in needed if name in waiting]:
                 log.info("Scan %d of %d: %s.", total - len(waiting) + 1, total, name)
-                if not _run(study, name, deadline, options):
-                    return [*files, write_report(study)]
+                _run(study, name, deadline, options)
+                _resolve_rare_points(study, name, find)
                 waiting.remove(name)
+            if CATALOGUE[figure].needs_run_times:
+                log.info("Run times against the mass.")
+                study.run_times(find)
+            scans = {name: study.scan(name).to_dict() for name in needed}
             with look.journal_style():
-                files += look.save(CATALOGUE[figure].draw(study), folder, file_stem(figure))
+                files += look.save(CATALOGUE[figure].draw(study), folder, file_stem(figure), scans)
     return [*files, write_report(study)]
 
 
@@ -116,12 +132,8 @@ def _study(out: str | os.PathLike[str], quality: str) -> Study:
     return Study(local_path(out), quality)
 
 
-def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any]) -> bool:
-    """Returns whether the scan is finished."""
-    left = None if deadline is None else deadline - time.monotonic()
-    if left is not None and left <= 0:
-        log.warning("Stopped at the time limit. Run the same command again to carry on.")
-        return False
+def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any]) -> None:
+    left = _time_left(deadline)
     study.path(name).parent.mkdir(parents=True, exist_ok=True)
     if study.is_outdated(name):
         aside = study.path(name).with_suffix(f".{time.strftime('%Y%m%d-%H%M%S')}.zarr")
@@ -129,4 +141,38 @@ def _run(study: Study, name: str, deadline: float | None, options: dict[str, Any
         study.path(name).rename(aside)
     data = runner.run(study.scan(name), study.path(name), time_limit=left, **options)
     study.write_scan_file(name)
-    return store.completeness(data) == 1
+    if store.completeness(data) < 1:
+        raise _TimeIsUpError
+
+
+def _resolve_rare_points(study: Study, name: str, find: Finder) -> None:
+    points = study.rare_points(name)
+    for number, rare in enumerate(points, 1):
+        log.info("Rare reversals in %s: point %d of %d.", name, number, len(points))
+        study.reversals_at(rare, find)
+
+
+def _find_reversals(
+    study: Study, deadline: float | None, options: dict[str, Any], scan: Scan
+) -> xr.Dataset:
+    """In this process, which need not have the backend that a cluster's workers have."""
+    shared = ["threads", "progress", "checkpoint_interval"]
+    if options.get("scheduler") is None and options.get("client") is None:
+        shared.append("backend")
+    own = {name: options[name] for name in shared if name in options}
+    found = reversals(scan, out=study.reversals_folder, time_limit=_time_left(deadline), **own)
+    if not is_finished(found):
+        _stop()
+    return found
+
+
+def _time_left(deadline: float | None) -> float | None:
+    left = None if deadline is None else deadline - time.monotonic()
+    if left is not None and left <= 0:
+        _stop()
+    return left
+
+
+def _stop() -> NoReturn:
+    log.warning("Stopped at the time limit. Run the same command again to carry on.")
+    raise _TimeIsUpError

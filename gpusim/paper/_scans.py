@@ -7,6 +7,9 @@ from gpusim.scan import Scan
 
 QUALITIES = ("quick", "standard", "full", "tiny")
 IDEAL = "ideal"  # a name with this ending is the same file in the ideal reservoir
+# The relative error of a drift that comes from reversals. Tiny runs are too short to reverse at any
+# point, and are left as they are.
+TRUE_DRIFT_TARGETS = {"quick": 0.1, "standard": 0.03, "full": 0.02}
 
 _DISSIPATING = [0.03, 0.07, 0.15, 0.29]
 _PUMPING = [-0.13, -0.11, -0.09, -0.07, -0.03]
@@ -14,7 +17,7 @@ _LIGHT = [5, 10, 20]
 _QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 384, "target_error": 0.1}
 _STANDARD_TARGET = {"duration": 100_000, "sample_interval": 1000, "target_error": 0.06}
 
-# Each is in the gas of points.
+# Each is in the gas of point particles.
 _QUICK: dict[str, dict[str, Any]] = {
     "friction": {"replicas": 200, "duration": 200_000},
     "at-rest": {"replicas": 1500},
@@ -65,6 +68,16 @@ def matched_pair(quality: str) -> tuple[str, str]:
     """Fig. 3's scans. In a gas, the constant force's drift takes too long to resolve quickly."""
     ending = "" if quality == "full" else f"-{IDEAL}"
     return f"dry-friction{ending}", f"constant-force{ending}"
+
+
+def run_times_scan(quality: str) -> Scan:
+    """Fig. 2(a) at its strongest drive, so that the two figures share their reversals."""
+    scan = load("negative", quality)
+    scan = scan.replace(kind="rayleigh-helmholtz", gamma_hat=min(scan.axes["gamma_hat"]))
+    if quality == "tiny":
+        return scan.replace(model="ideal", mass=[5, 10])
+    # In the gas, a lighter body has no clear forward peak in P(v).
+    return scan.replace(mass=[20, 30, 50] if quality == "quick" else [20, 30, 50, 70, 100])
 
 
 def load(name: str, quality: str) -> Scan:

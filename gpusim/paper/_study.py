@@ -12,14 +12,15 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.analysis import ImpulseGrowth, summarize
-from gpusim.drawing.labels import reservoir_name
 from gpusim.drawing.selection import only_point
 from gpusim.drawing.theories import first_order_value
 from gpusim.errors import GpusimError
-from gpusim.model import Point
+from gpusim.model import KEYS, Point
+from gpusim.paper import _reversals as reversals
 from gpusim.paper import _scans
 from gpusim.paper._measured import UNKNOWN, Measured, measured, weighted_mean
-from gpusim.scan import KEYS, Scan
+from gpusim.scan import Scan
+from gpusim.splitting import saved_reversals
 
 DRY_FRICTION = 9.88  # gamma_hat / gamma in Fig. 3
 
@@ -39,6 +40,10 @@ class Study:
     def path(self, name: str) -> Path:
         return self.out / "stores" / self.quality / f"{name}.zarr"
 
+    @property
+    def reversals_folder(self) -> Path:
+        return self.out / "stores" / self.quality / "reversals"
+
     def scan(self, name: str) -> Scan:
         scan = _scans.load(name, self.quality)
         if name == "active-brownian":
@@ -54,7 +59,7 @@ class Study:
     def gamma_for(self, name: str) -> float:
         """The friction of a one-point scan's reservoir: Eq. 6 if it is ideal, else as measured."""
         point = _scans.load(name, self.quality).setup_for().point
-        return point.gamma if point.model == "ideal" else self.gamma.value
+        return point.gamma if not point.reservoir.has_disks else self.gamma.value
 
     def write_scan_file(self, name: str) -> None:
         """Beside the store, the scan exactly as it is run."""
@@ -75,11 +80,44 @@ class Study:
         return not store.extends(self.scan(name), store.scan_of(store.open(self.path(name))))
 
     def summary(self, name: str, friction: float | None = None) -> xr.Dataset:
+        """Where the body reversed too rarely, the drift is the one found from its reversals."""
+        summary = self.plain_summary(name, friction)
+        for rare in self.rare_points(name):
+            summary = reversals.with_true_drift(summary, rare.position, self.reversals_at(rare))
+        return summary
+
+    def plain_summary(self, name: str, friction: float | None = None) -> xr.Dataset:
         if (name, friction) not in self._summaries:
             self._summaries[name, friction] = summarize(
                 self.data(name), friction, predictions=False
             )
         return self._summaries[name, friction]
+
+    def rare_points(self, name: str) -> list[reversals.RarePoint]:
+        if self.quality not in _scans.TRUE_DRIFT_TARGETS:
+            return []
+        return list(reversals.rare_points(self.scan(name), self.plain_summary(name)))
+
+    def reversals_at(
+        self, rare: reversals.RarePoint, find: reversals.Finder | None = None
+    ) -> xr.Dataset:
+        """By default from what is saved."""
+        target = _scans.TRUE_DRIFT_TARGETS[self.quality]
+        return self._finished(reversals.reversals_for_drift(rare.scan, target, find or self._saved))
+
+    def run_times(self, find: reversals.Finder | None = None) -> xr.Dataset:
+        """Against the mass. By default from what is saved."""
+        scan = _scans.run_times_scan(self.quality)
+        find = find or self._saved
+        return self._finished(find(scan.replace(target_error=reversals.RUN_TIME_TARGETS[0])))
+
+    def _saved(self, scan: Scan) -> xr.Dataset:
+        return saved_reversals(scan, self.reversals_folder)
+
+    def _finished(self, found: xr.Dataset) -> xr.Dataset:
+        if not reversals.is_finished(found):
+            raise NotRun(f"{self.reversals_folder} is not finished.")
+        return found
 
     def point(self, name: str) -> Point:
         """The first point of a scan."""
@@ -87,7 +125,7 @@ class Study:
         return only_point(data.isel(dict.fromkeys(data["final_replicas"].dims, 0)))
 
     def reservoir(self, name: str) -> str:
-        return reservoir_name(self.point(name))
+        return self.point(name).reservoir.title
 
     @cached_property
     def gamma(self) -> Measured:

@@ -1,4 +1,4 @@
-"""Measurements against a parameter: Figs. 2 and S4 to S7."""
+"""Measurements against a parameter: Figs. 2 and S4 to S7, and the run times."""
 
 from dataclasses import replace
 from typing import Any
@@ -94,6 +94,20 @@ def figure_s7(study: Study) -> Figure:
     return caption(figure, study, text)
 
 
+def figure_reversals(study: Study) -> Figure:
+    found = study.run_times()
+    point = only_point(found.isel(mass=0))
+    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    plot.run_times(found, ax, exact=False)
+    thresholds = found["threshold"]
+    text = (
+        f"{point.reservoir.title.capitalize()}, {labels.KINDS[point.kind]} drive, "
+        rf"$\hat\gamma={point.gamma_hat:g}$. Thresholds from {thresholds.min():g} to "
+        f"{thresholds.max():g}. Axes unscaled."
+    )
+    return caption(figure, study, text)
+
+
 def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset) -> None:
     rows = list(slices(gas, ["mass"]))
     for row in rows:
@@ -137,6 +151,8 @@ def _finish_drift(study: Study, figure: Figure, name: str) -> Figure:
         f"has the gas's own γ = {friction} and ā = {asymmetry}, from a body at rest. "
         "A coloured curve is for that mass."
     )
+    if rare := len(study.rare_points(name)):
+        text += f" At {rare} point{'s' * (rare > 1)}, the drift is found from the mean run times."
     return caption(figure, study, text)
 
 

@@ -9,23 +9,30 @@ from gpusim.plot._curves import (
     mean_squared_displacement,
     mean_trajectory,
     trajectories,
+    velocity_autocorrelation,
     velocity_distribution,
 )
+from gpusim.plot._fields import edge_pressures, gas_map
 from gpusim.plot._gallery import save_figures
 from gpusim.plot._load import force_velocity
 from gpusim.plot._movie import DEMONSTRATION as DEMONSTRATION  # for the command line
 from gpusim.plot._movie import movie
+from gpusim.plot._run_times import run_times
 from gpusim.plot._sweeps import drift, fluctuations, measurement
 
 __all__ = [
     "drift",
+    "edge_pressures",
     "fluctuations",
     "force_velocity",
+    "gas_map",
     "mean_squared_displacement",
     "mean_trajectory",
     "measurement",
     "movie",
+    "run_times",
     "save_figures",
     "trajectories",
+    "velocity_autocorrelation",
     "velocity_distribution",
 ]

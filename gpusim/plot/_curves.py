@@ -1,5 +1,6 @@
 """Distributions and trajectories of one grid point."""
 
+import textwrap
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +18,8 @@ from gpusim.model import Point
 
 SMALL_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 2.5}
 MOST_SAMPLES = 4000  # on a line: more than a page can resolve
+MOST_MARKERS, FEWEST_LAGS = 60, 10
+CLEAR = 4  # standard errors, beyond which a correlation is no noise
 
 
 def velocity_distribution(
@@ -33,16 +36,20 @@ def velocity_distribution(
 ) -> Axes:
     """The density of the sampled velocities, against both theories.
 
-    `bins` is a number or a list of edges. Dry friction's atom at v = 0 is left out of the
-    density, and the legend gives its weight.
+    `bins` is a number or a list of edges. The probability that the force holds the body, as dry
+    friction does at v = 0, is left out of the density and given in the legend.
     """
     data, point = _one_point(data)
     histogram = analysis.velocity_histogram(data, bins)
     ax = look.axes_or_new(ax)
-    label = _with_atom(labels.data_name([point]), histogram["atom"].item())
+    label = _with_atom(labels.data_name([point]), histogram["atom"].item(), point)
     own = {**look.POINTS, "color": look.BLUE, **SMALL_MARKERS, "label": label, **style}
     centres = histogram["velocity"].values
     ax.errorbar(centres, histogram["density"].values, histogram["density_error"].values, **own)
+    for warning in histogram.attrs.get("warnings", []):
+        note = textwrap.fill(warning, 45)
+        ax.text(0.5, 0.4, note, transform=ax.transAxes, ha="center", va="center", size="x-small")
+        ax.set(xlim=(centres[0], centres[-1]), ylim=(0, 1))
     v = np.linspace(centres[0], centres[-1], 400)
     if exact:
         with suppress(theory.NoPredictionError):
@@ -50,9 +57,8 @@ def velocity_distribution(
             # Averaged over the bins, as the data are: the density itself can diverge.
             half = histogram["width"].values / 2
             low, high = centres - half, centres + half
-            atom = solution.atom * ((low < 0) & (high >= 0))
-            density = (solution.cdf(high) - solution.cdf(low) - atom) / (2 * half)
-            label = _with_atom("exact, ideal reservoir", solution.atom)
+            density = (_free_cdf(solution, high) - _free_cdf(solution, low)) / (2 * half)
+            label = _with_atom("exact, ideal reservoir", solution.atom, point)
             ax.plot(centres, density, **look.EXACT, color="black", label=label)
     if first_order:
         with suppress(theory.NoPredictionError):
@@ -64,7 +70,9 @@ def velocity_distribution(
             }
             theories.add_guest_curve(ax, v, density, **line)
             theories.make_room(ax, [(v, np.maximum(density, 0))])
-    ax.set(xlabel="$v$", ylabel=r"$P_\mathrm{s}(v)$")
+    words = labels.words_for(point)
+    ax.set_xlabel(f"{words.velocity_name}${words.velocity}$")
+    ax.set_ylabel(rf"$P_\mathrm{{s}}({words.velocity})$")
     if legend:
         ax.update_datalim([(centres[0], 1.4 * max(ax.dataLim.y1, 0))])
         ax.autoscale_view()
@@ -74,7 +82,7 @@ def velocity_distribution(
 
 def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **style: Any) -> Axes:
     """Position against time for the first few replicas."""
-    data, _ = _one_point(data)
+    data, point = _one_point(data)
     if replicas < 1:
         raise InputError(f"replicas must be 1 or more, not {replicas}.")
     position = _thinned(data["position"].sortby("time"))
@@ -87,19 +95,21 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
         ax.plot(position["time"].values, path, **own)
         style.pop("label", None)  # one entry in the legend for all
     look.zero_line(ax)
-    ax.set(xlabel="$t$", ylabel="$x$")
+    words = labels.words_for(point)
+    ax.set(xlabel="$t$", ylabel=f"{words.position_name}${words.position}$")
     return ax
 
 
 def mean_trajectory(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     """Position averaged over the replicas, in a band of one standard error."""
-    data, _ = _one_point(data)
+    data, point = _one_point(data)
     mean = analysis.mean_trajectory(data)
     x, error = _thinned(mean["position"]), _thinned(mean["position_error"])
     ax = look.axes_or_new(ax)
     _band(ax, x["time"].values, x.values, error.values, style)
     look.zero_line(ax)
-    ax.set(xlabel="$t$", ylabel=r"$\langle x\rangle$")
+    words = labels.words_for(point)
+    ax.set(xlabel="$t$", ylabel=rf"{words.position_name}$\langle {words.position}\rangle$")
     return ax
 
 
@@ -125,11 +135,60 @@ def mean_squared_displacement(
         ax.plot(lag, line, **look.EXACT, color="black", label="exact, ideal reservoir, long times")
     if (msd > 0).any():
         ax.set(xscale="log", yscale="log")
-    moved = r"\Delta x - \langle v\rangle_\mathrm{s}t" if remove_drift else r"\Delta x"
-    ax.set(xlabel="$t$", ylabel=rf"$\langle({moved})^2\rangle$")
+    ax.set(xlabel="$t$", ylabel=_displacement_label(point, remove_drift))
     if legend:
         ax.legend()
     return ax
+
+
+def velocity_autocorrelation(
+    data: Source, ax: Axes | None = None, *, exact: bool = True, legend: bool = True, **style: Any
+) -> Axes:
+    """The velocity's autocorrelation against the lag, until well after it has sunk into the noise.
+
+    The line is the exponential that has the ideal reservoir's exact variance and exact integral, D.
+    """
+    data, point = _one_point(data)
+    curve = analysis.velocity_autocorrelation(data)
+    is_clear = (abs(curve["correlation"]) > CLEAR * curve["correlation_error"]).values
+    curve = curve.isel(lag=slice(_lags_to_show(is_clear)))
+    lag = curve["lag"].values
+    ax = look.axes_or_new(ax)
+    markers = SMALL_MARKERS if len(lag) <= MOST_MARKERS else {}
+    own = markers | {"label": labels.data_name([point])} | style
+    _band(ax, lag, curve["correlation"].values, curve["correlation_error"].values, own)
+    if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
+        drift = theories.exact_value(point, "mean_velocity")
+        variance = theories.exact_value(point, "mean_square_velocity") - drift**2
+        fine = np.linspace(0, lag[-1], 200)
+        label = "exponential with the ideal\nreservoir's variance and $D$"
+        line = variance * np.exp(-fine * variance / diffusion)
+        ax.plot(fine, line, **look.EXACT, color="black", label=label)
+    look.zero_line(ax)
+    v = labels.words_for(point).velocity
+    ax.set(xlabel="$t$", ylabel=rf"$\langle\delta {v}(0)\,\delta {v}(t)\rangle$")
+    if legend:
+        ax.legend()
+    return ax
+
+
+def _lags_to_show(is_clear: np.ndarray) -> int:
+    """Until it has been lost in the noise for as long as it took to get there."""
+    shown = FEWEST_LAGS
+    for lag in np.flatnonzero(is_clear).tolist():
+        if lag < shown:
+            shown = max(shown, 2 * lag + 1)
+    return shown
+
+
+def _displacement_label(point: Point, remove_drift: bool) -> str:
+    if point.body.moves_in_y:
+        return (
+            "centre's variance along an axis" if remove_drift else r"$\langle\Delta r^2\rangle/2$"
+        )
+    words = labels.words_for(point)
+    drift = rf" - \langle {words.velocity}\rangle_\mathrm{{s}}t" * remove_drift
+    return rf"{words.position_name}$\langle(\Delta {words.position}{drift})^2\rangle$"
 
 
 def _one_point(source: Source) -> tuple[xr.Dataset, Point]:
@@ -150,5 +209,11 @@ def _band(ax: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, style: dict
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def _with_atom(label: str, atom: float) -> str:
-    return f"{label}, {atom:.1%} at rest" if atom > 0 else label
+def _free_cdf(solution: theory.ExactSolution, v: np.ndarray) -> np.ndarray:
+    """The probability of a velocity up to v, without the atoms."""
+    return solution.cdf(v) - sum(atom * (v >= hold) for hold, atom in solution.atoms.items())
+
+
+def _with_atom(label: str, atom: float, point: Point) -> str:
+    state = "held" if any(point.total_force.kinks) else "at rest"
+    return f"{label}, {atom:.1%} {state}" if atom > 0 else label

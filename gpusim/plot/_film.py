@@ -1,61 +1,64 @@
-"""Simulates the frames of a movie."""
+"""Gathers the frames of a movie."""
 
-from contextlib import closing
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends import create_backend
-from gpusim.errors import GpusimError
 from gpusim.model import Point, Setup
+from gpusim.replay import Frame, frames_of, wrap
 
 
 @dataclass(frozen=True)
 class Film:
-    """One replica, frame by frame, from the end of its burn-in."""
+    """One replica, frame by frame."""
 
     point: Point
     time: NDArray[np.float64]
-    body: NDArray[np.float64]  # unwrapped, and 0 in the first frame
+    position: NDArray[np.float64]  # the body's, as in a store
+    centre: NDArray[np.float64]  # (frame, axis), unwrapped, and 0 in the first frame
+    angle: NDArray[np.float64]
     hits: NDArray[np.int64]  # on the body, since the frame before
-    camera: NDArray[np.float64]  # the x at the middle of the picture
-    disks: list[NDArray[np.float64]]  # (disk, axis) for those in view, about the camera
+    camera: NDArray[np.float64]  # the place at the middle of the picture
+    # For each frame and each reservoir: (disk, axis) for those in view, about the camera.
+    disks: list[list[NDArray[np.float64]]]
 
 
-def record(setup: Setup, frames: int, duration: float, view: float, backend: str) -> Film:
-    """A view of the whole box stands still; a closer one follows the body."""
-    point, interval = setup.point, duration / (frames - 1)
+def record(
+    setup: Setup,
+    frames: int,
+    duration: float,
+    view: float,
+    backend: str,
+    replica: int = 0,
+    start: float = 0,
+) -> Film:
+    """A new run, whose step is shortened to divide the time between frames."""
+    interval = duration / (frames - 1)
     setup = Setup.create(
-        point,
+        setup.point,
         seed=setup.seed,
         sample_interval=interval,
         dt=min(setup.dt, interval),
         burn_in=setup.burn_in,
         sleep=False,
     )
-    body, hits, disks = np.zeros(frames), np.zeros(frames, dtype=np.int64), []
+    first, stride = round(start / setup.dt), setup.steps_per_sample
+    steps = range(first, first + frames * stride, stride)
+    return film_of(setup.point, frames_of(setup, replica, backend, steps), view)
+
+
+def film_of(point: Point, frames: Iterable[Frame], view: float) -> Film:
+    """A view of the whole box stands still; a closer one follows the body."""
     is_following = view < point.box
-    with closing(create_backend(backend, 1)) as engine:
-        ensemble = engine.start(setup, 0, 1)
-        for frame in range(frames):
-            if step := setup.step_of_sample(frame):
-                (segment,) = engine.advance([(ensemble, step)])
-                if segment.totals["status"][0]:
-                    raise GpusimError(
-                        "The body ran away or jammed. Weaken the drive, or lower dt or the density."
-                    )
-                ensemble, hits[frame] = segment.ensemble, segment.totals["body_collisions"][0]
-            snapshot = engine.snapshot(ensemble)
-            body[frame] = snapshot.body_position[0]
-            centre = body[frame if is_following else 0]
-            position = wrap(snapshot.disk_position[0] - [centre, 0], point.box)
-            disks.append(position[(np.abs(position) <= view / 2 + point.radius).all(axis=1)])
-    body -= body[0]
-    camera = body if is_following else np.zeros(frames)
-    time = np.linspace(0, duration, frames)
-    return Film(point, time, body, np.diff(hits, prepend=0), camera, disks)
-
-
-def wrap(position: NDArray[np.float64], box: float) -> NDArray[np.float64]:
-    return (position + box / 2) % box - box / 2
+    rows, centres, disks = [], [], []
+    for frame in frames:
+        rows.append((frame.time, frame.position, frame.angle, frame.hits))
+        centres.append(frame.centre)
+        seen = wrap(frame.disk_position - centres[-1 if is_following else 0], point.box)
+        gases = zip(np.split(seen, [point.disks]), point.per_reservoir, strict=False)
+        disks.append([at[np.abs(at).max(axis=1) <= view / 2 + own.radius] for at, own in gases])
+    time, position, angle, hits = map(np.array, zip(*rows, strict=True))
+    centre, new_hits = np.array(centres) - centres[0], np.diff(hits, prepend=hits[0])
+    return Film(point, time, position, centre, angle, new_hits, centre * is_following, disks)

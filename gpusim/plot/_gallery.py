@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -28,8 +29,10 @@ from gpusim.drawing.selection import (
     varying_keys,
 )
 from gpusim.errors import GpusimError
+from gpusim.messages import digits_to_tell_apart
 from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _curves as curves
+from gpusim.plot._fields import edge_pressures, has_fields, maps_of, reservoirs_mapped
 from gpusim.plot._load import force_velocity
 from gpusim.plot._sweeps import measurement
 from gpusim.scan import constants_of
@@ -56,7 +59,7 @@ def save_figures(
     asymmetry: float | None = None,
     x: str | None = None,
 ) -> list[Path]:
-    """Draw what suits a store into the folder `out`, as PNG and PDF, and return the files.
+    """Save the figures that suit a store in the folder `out`, and return the PNG and PDF files.
 
     Args:
         friction: a measured gamma [mass/time], to use in place of the paper's Eq. 6.
@@ -69,7 +72,7 @@ def save_figures(
     if x is not None:
         choose_x(data, x)
     examples = _examples(data)
-    titles = [_title(example, varying_keys(data), friction) for example in examples]
+    titles = [_title(example, data, friction) for example in examples]
     folder = look.make_folder(out)
     drawings: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
         "velocity_distribution": partial(
@@ -78,14 +81,16 @@ def save_figures(
         "trajectories": curves.trajectories,
         "mean_trajectory": curves.mean_trajectory,
         "mean_squared_displacement": curves.mean_squared_displacement,
+        "velocity_autocorrelation": curves.velocity_autocorrelation,
     }
-    files = []
+    files, scan = [], store.scan_of(data).to_dict()
     with look.journal_style():
         for part, key, fixed in _sweeps(data, x):
             summary = summarize(part, friction, asymmetry=asymmetry, predictions=False)
-            files += _save_sweep(summary, key, fixed, folder)
+            files += _save_sweep(summary, key, values_at(summary, fixed), data, folder)
         for name, draw in drawings.items():
-            files += look.save(_panel_for_each(examples, titles, draw), folder, name)
+            files += look.save(_panel_for_each(examples, titles, draw), folder, name, scan)
+        files += _save_fields(examples, titles, folder, scan)
     return files
 
 
@@ -105,12 +110,13 @@ def _examples(data: xr.Dataset) -> list[xr.Dataset]:
     return [data.isel(dict(zip(keys, index, strict=True))) for index in chosen]
 
 
-def _title(example: xr.Dataset, keys: list[str], friction: float | None) -> str:
-    parameters = only_point(example).parameters()
-    used = [key for key in keys if parameters.get(key, "used") is not None]
+def _title(example: xr.Dataset, grid: xr.Dataset, friction: float | None) -> str:
+    constants = dict.fromkeys(constants_of(store.scan_of(grid)))
+    parameters = constants | only_point(example).parameters()
+    used = [key for key in varying_keys(grid) if parameters.get(key, "used") is not None]
     warnings = summarize(example, friction, predictions=False)["warnings"].values.flat[0]
     codes = ", ".join(text.partition(":")[0] for text in warnings)
-    lines = labels.values_label(values_at(example, used)), codes and f"warnings: {codes}"
+    lines = labels.values_label(values_at(example, used), grid), codes and f"warnings: {codes}"
     return "\n".join(filter(None, lines))
 
 
@@ -124,6 +130,26 @@ def _panel_for_each(
     for ax in axes[len(examples) :]:
         ax.remove()
     return figure
+
+
+def _save_fields(
+    examples: list[xr.Dataset], titles: list[str], folder: Path, scan: dict[str, Any]
+) -> list[Path]:
+    """Of the examples that have any. Each one's maps fill a figure, so those are numbered."""
+    shown = [each for each in zip(examples, titles, strict=True) if has_fields(each[0])]
+    if not shown:
+        return []
+    examples, titles = (list(each) for each in zip(*shown, strict=True))
+    files = look.save(
+        _panel_for_each(examples, titles, edge_pressures), folder, "edge_pressures", scan
+    )
+    for number, (example, title) in enumerate(shown, start=1):
+        for reservoir in reservoirs_mapped(example):
+            figure = maps_of(example, reservoir)
+            figure.suptitle(title, fontsize="medium")
+            suffix = f"_{number}" * (len(shown) > 1) + "_reservoir_2" * (reservoir == 2)
+            files += look.save(figure, folder, f"gas_maps{suffix}", scan)
+    return files
 
 
 def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, list[str]]]:
@@ -152,30 +178,32 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
 
 def _unused_keys(part: xr.Dataset) -> list[str]:
     """The scanned keys that belong to other kinds of drive."""
-    used = set(only_point(part.isel(dict.fromkeys(varying_keys(part), 0))).drive_values)
+    used = set(only_point(part.isel(dict.fromkeys(varying_keys(part), 0))).drive.values)
     used |= {"scaled_gamma_hat"} if "gamma_hat" in used else set()
     drive_keys = {*DRIVE_KEYS, "scaled_gamma_hat", *constants_of(store.scan_of(part))}
     return [key for key in varying_keys(part) if key in drive_keys - used]
 
 
-def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -> list[Path]:
-    values = values_at(summary, fixed)
-    suffix = "".join(
-        f"_{value}" if isinstance(value, str) else f"_{name}={value:.6g}"
-        for name, value in values.items()
-    )
+def _save_sweep(
+    summary: xr.Dataset, key: str, fixed: dict[str, Any], grid: xr.Dataset, folder: Path
+) -> list[Path]:
+    suffix = ""
+    for name, value in fixed.items():
+        digits = digits_to_tell_apart(grid[name].values.tolist(), 6)
+        suffix += f"_{value}" if isinstance(value, str) else f"_{name}={value:.{digits}g}"
     first = summary.isel({other: 0 for other in summary.dims if other != key})
-    reservoirs = {labels.reservoir_name(point) for point in points_along(first, key)}
-    title = labels.values_label(values_at(summary, fixed))
+    reservoirs = {point.reservoir.title for point in points_along(first, key)}
+    title = labels.values_label(fixed, grid)
     if len(reservoirs) == 1 and not {"radius", "model"} & set(summary.dims):
         title = ", ".join(filter(None, [title, *reservoirs]))
     has_friction = summary["friction"].notnull().sum(key).max() > 1
     files = []
-    sweeps = (UNDER_LOAD if key == "load" else SWEEPS) | (
-        {"friction": "friction"} if has_friction else {}
-    )
+    sweeps = dict(UNDER_LOAD if key == "load" else SWEEPS)
+    sweeps |= {"friction": "friction"} if has_friction else {}
+    if any(point.has_two_reservoirs for point in points_along(first, key)):
+        sweeps |= {name: name for name in ("heat_flow", "heat_flow_2")}
     for stem, name in sweeps.items():
-        if summary[name].isnull().all():
+        if name not in summary.data_vars or summary[name].isnull().all():
             continue
         parts = _by_sign(summary, key)
         figure, axes = look.panels(1, len(parts), extra_height=0.4)
@@ -184,9 +212,9 @@ def _save_sweep(summary: xr.Dataset, key: str, fixed: list[str], folder: Path) -
                 force_velocity(part, ax)
             else:
                 measurement(part, name, ax, x=key)
-        _move_legend_below(figure, axes)
+        look.move_legend_below(figure, axes)
         figure.suptitle(title, fontsize="medium")
-        files += look.save(figure, folder, stem + suffix)
+        files += look.save(figure, folder, stem + suffix, store.scan_of(grid).to_dict())
     return files
 
 
@@ -197,11 +225,3 @@ def _by_sign(summary: xr.Dataset, key: str) -> list[xr.Dataset]:
         if 1 < is_negative.sum() < is_negative.size - 1:
             return [summary.isel({key: is_negative}), summary.isel({key: ~is_negative})]
     return [summary]
-
-
-def _move_legend_below(figure: Figure, axes: list[Axes]) -> None:
-    entries = look.legend_entries(axes)
-    for legend in filter(None, (ax.get_legend() for ax in axes)):
-        legend.remove()
-    columns = len(axes) * (2 if max(map(len, entries)) < 28 else 1)
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

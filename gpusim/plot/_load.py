@@ -12,6 +12,7 @@ from gpusim.drawing.selection import (
     Source,
     as_dataset,
     choose_x,
+    points_along,
     scanned_keys,
     slices,
     values_at,
@@ -39,9 +40,10 @@ def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes
         value, error = stall_force(*columns)
         if math.isfinite(value):
             series = labels.values_label(
-                values_at(row, [k for k in varying_keys(data) if k in others])
+                values_at(row, [k for k in varying_keys(data) if k in others]), summary
             )
-            text = f"stall force {format_estimate(value, error)}".replace("-", "−")
+            force = labels.words_for(*points_along(row, "load")).force
+            text = f"stall {force} {format_estimate(value, error)}".replace("-", "−")
             style = look.POINTS | look.series_style(number) | STAR
             ax.errorbar(
                 value, 0, xerr=error, label=", ".join(filter(None, [text, series])), **style

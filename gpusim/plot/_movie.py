@@ -7,46 +7,57 @@ from importlib import resources
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
+from gpusim.drawing import labels
 from gpusim.drawing import style as look
 from gpusim.errors import InputError
-from gpusim.model import Setup, scales
+from gpusim.model import Point, Setup, scales
 from gpusim.paths import local_path
-from gpusim.plot._film import Film, record, wrap
+from gpusim.plot._film import Film, film_of, record
+from gpusim.replay import MOST_REPLICAS, StoredReplica, is_store, wrap
 from gpusim.scan import Scan
+from gpusim.store import drafted
 
 DEMONSTRATION = Path(str(resources.files("gpusim.plot") / "movie.toml"))
 MOST_FRAMES = 2000
 FRAME_MILLISECONDS = 60
 HITS = 8  # that a body at rest would take in a movie of the default length
 VIEW = 12  # body sizes
-SMALLEST_DISK = 2.5  # points, so that a gas of points can be seen
+SMALLEST_DISK = 2.5  # points, so that a gas of point particles can be seen
 FLASH_FRAMES = 2
 SHADES = 5
+GAS_INKS = (look.GREY, look.GOLD)  # the second is also that of the outline in its gas
+IMAGES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # of the periodic box
 
 
 def movie(
-    scan: Scan | str | os.PathLike[str] | None,
+    scan: Scan | xr.Dataset | str | os.PathLike[str] | None,
     out: str | os.PathLike[str],
     *,
     frames: int = 150,
     duration: float | None = None,
     view: float | None = None,
-    backend: str = "cpu",
+    backend: str | None = None,
+    replica: int = 0,
+    start: float = 0,
 ) -> Path:
-    """Simulate one replica after its burn-in, and save it as the GIF `out`.
+    """Simulate one replica of a scan, or replay one of a store, and save it as the GIF `out`.
 
     Args:
-        scan: a `Scan` or scan file with one grid point. None is an active body in a small box.
-        frames: how many pictures.
+        scan: one grid point, as a `Scan`, a scan file, a store or a selection from its dataset.
+            None is an active body in a small box.
+        frames: how many pictures. A store's are whole steps apart, so there may be fewer.
         duration: the time that they span. By default, that of about eight hits on the body.
         view: the side of the square shown [length]. By default twelve body sizes, or the box if
             that is smaller. A view smaller than the box follows the body.
+        backend: by default the one that made the store, or else cpu.
+        start: the time of the first picture, from the end of burn-in.
     """
     path = local_path(out)
     if path.suffix.lower() != ".gif" or path.is_dir():
@@ -56,17 +67,52 @@ def movie(
     for name, value in (("duration", duration), ("view", view)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
-    setup = _only_setup(scan)
-    point = setup.point
-    view = min(view or 2 * VIEW * max(point.polygon.half_extent), point.box)
-    look.make_folder(path.parent)
-    film = record(
-        setup, frames, duration or HITS / scales.body_collision_rate(point), view, backend
-    )
+    if not 0 <= start < math.inf:
+        raise InputError(f"start must be a time from 0 on, not {start}.")
+    if not (isinstance(replica, int | np.integer) and 0 <= replica < MOST_REPLICAS):
+        raise InputError(f"replica must be a replica's number, such as 0, not {replica!r}.")
+    if isinstance(scan, xr.Dataset) or (isinstance(scan, str | os.PathLike) and is_store(scan)):
+        stored = StoredReplica(scan, replica)
+        point, steps = stored.setup.point, _stored_steps(stored, frames, duration, start)
+        view = _view(point, view)
+        look.make_folder(path.parent)
+        film = film_of(point, stored.frames(steps, backend), view)
+    else:
+        setup = _only_setup(scan)
+        view, duration = _view(setup.point, view), duration or _default_duration(setup.point)
+        look.make_folder(path.parent)
+        film = record(setup, frames, duration, view, backend or "cpu", replica, start)
     with look.journal_style():
         first, *rest = _pictures(film, view)
-    first.save(path, save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
+    with drafted(path) as draft:
+        first.save(
+            draft, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0
+        )
     return path
+
+
+def _default_duration(point: Point) -> float:
+    return HITS / scales.body_collision_rate(point)
+
+
+def _view(point: Point, asked: float | None) -> float:
+    size = 2 * max(max(own.body.half_extent) for own in point.per_reservoir)
+    return min(asked or VIEW * size, point.box)
+
+
+def _stored_steps(
+    stored: StoredReplica, frames: int, duration: float | None, start: float
+) -> range:
+    """The most that span the duration evenly, within the number of frames."""
+    if duration is None and start + _default_duration(stored.setup.point) < stored.end:
+        duration = _default_duration(stored.setup.point)
+    steps = stored.steps(stored.setup.dt, duration, start)
+    if len(steps) < 2:
+        raise InputError(
+            f"A movie needs two frames, at least a step of {stored.setup.dt:g} apart and before "
+            f"t = {stored.end:g}. Raise duration, or lower start."
+        )
+    return steps[:: math.ceil((len(steps) - 1) / (frames - 1))]
 
 
 def _only_setup(scan: Scan | str | os.PathLike[str] | None) -> Setup:
@@ -77,7 +123,7 @@ def _only_setup(scan: Scan | str | os.PathLike[str] | None) -> Setup:
             f"A movie shows one grid point. Choose it, as in --set {' --set '.join(choices)}."
         )
     setup = scan.setup_for()
-    if setup.point.model != "disks":
+    if not setup.point.reservoir.has_disks:
         raise InputError("The ideal reservoir has no disks to show. Use --set model=disks.")
     return setup
 
@@ -87,16 +133,18 @@ def _pictures(film: Film, view: float) -> Iterator[Image.Image]:
     figure = Figure(figsize=(4, 5), dpi=100)
     canvas = FigureCanvasAgg(figure)
     scene = figure.add_axes((0.14, 0.31, 0.82, 0.656), ylim=(-view / 2, view / 2), ylabel="$y$")
-    trace = figure.add_axes((0.14, 0.085, 0.82, 0.16), xlabel="$t$", ylabel="body's $x$")
+    trace = figure.add_axes((0.14, 0.085, 0.82, 0.16), xlabel="$t$", ylabel=_trace_label(film))
     scene.set_xlim(-view / 2, view / 2)
-    trace.plot(film.time, film.body, color="0.85")
+    trace.plot(film.time, film.position, color="0.85")
     trace.margins(x=0, y=0.15)
 
-    diameter = 2 * point.radius / view * scene.get_position().width * figure.get_figwidth() * 72
-    size = max(diameter, SMALLEST_DISK)
-    (disks,) = scene.plot([], [], "o", color=look.GREY, markersize=size, markeredgewidth=0)
-    body = PolyCollection([], linewidths=1.5)
-    scene.add_collection(body, autolim=False)
+    points_per_length = scene.get_position().width * figure.get_figwidth() * 72 / view
+    gases, outlines = [], []
+    for own, ink in zip(point.per_reservoir, GAS_INKS, strict=False):
+        size = max(2 * own.radius * points_per_length, SMALLEST_DISK)
+        gases += scene.plot([], [], "o", color=ink, markersize=size, markeredgewidth=0)
+        outlines.append(PolyCollection([], linewidths=1.5, facecolor="none", edgecolor=ink))
+        scene.add_collection(outlines[-1], autolim=False)
     (path,) = trace.plot([], [], color=look.BLUE)
     (hits,) = trace.plot([], [], "o", color=look.RED, markersize=3, label="hit")
     trace.legend(handletextpad=0)
@@ -104,24 +152,30 @@ def _pictures(film: Film, view: float) -> Iterator[Image.Image]:
     palette = _palette()
     for frame in range(len(film.time)):
         camera, past = film.camera[frame], slice(frame + 1)
-        scene.set_xlim(camera - view / 2, camera + view / 2)
-        disks.set_data(film.disks[frame][:, 0] + camera, film.disks[frame][:, 1])
-        x = camera + wrap(film.body[frame] - camera, point.box)
-        body.set_verts(
-            [point.polygon.corners + np.array([x + n * point.box, 0]) for n in (-1, 0, 1)]
-        )
+        low, high = camera - view / 2, camera + view / 2
+        scene.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        centre = camera + wrap(film.centre[frame] - camera, point.box)
+        for index, own in enumerate(point.per_reservoir):
+            gases[index].set_data(*(film.disks[frame][index] + camera).T)
+            corners = centre + own.polygon.corners_at(film.angle[frame])
+            outlines[index].set_verts(list(corners + point.box * IMAGES[:, None]))
         is_hit = film.hits[past] > 0
-        body.set_color(look.RED if is_hit[-FLASH_FRAMES:].any() else look.BLUE)
-        path.set_data(film.time[past], film.body[past])
-        hits.set_data(film.time[past][is_hit], film.body[past][is_hit])
+        outlines[0].set_color(look.RED if is_hit[-FLASH_FRAMES:].any() else look.BLUE)
+        path.set_data(film.time[past], film.position[past])
+        hits.set_data(film.time[past][is_hit], film.position[past][is_hit])
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         yield picture.quantize(palette=palette, dither=Image.Dither.NONE)
 
 
+def _trace_label(film: Film) -> str:
+    words = labels.words_for(film.point)
+    return "body's $x$" if words is labels.ALONG_X else words.position_name.replace(" d", "\nd")
+
+
 def _palette() -> Image.Image:
     """Each ink blended into white. One short palette for all frames keeps the file small."""
-    inks = np.array([to_rgb(ink) for ink in ("black", look.GREY, look.BLUE, look.RED)])
+    inks = np.array([to_rgb(ink) for ink in ("black", *GAS_INKS, look.BLUE, look.RED)])
     shades = 1 - np.linspace(0, 1, SHADES)[:, None, None] * (1 - inks)
     palette = Image.new("P", (1, 1))
     palette.putpalette((255 * shades).round().astype(np.uint8).tobytes())

@@ -23,6 +23,7 @@ from gpusim.drawing.selection import (
 )
 from gpusim.drawing.units import Units
 from gpusim.errors import InputError
+from gpusim.measurements import MEASUREMENTS
 from gpusim.model import Point
 
 FIRST_ORDER_NODES = 25
@@ -57,7 +58,9 @@ def measurement(
 
     Args:
         data: a store, or its summary, which spares reading the store again.
-        name: the column, such as "friction" or "drive_power".
+        name: the column, such as "friction" or "drive_power". It may be a variable that you have
+            added over the scanned keys, with its error as `<name>_error` and its label as the
+            attribute `long_name`. One over `replica` too is averaged.
         x: the key. By default the load or the drive's strength, or else the longest axis but mass.
         friction: a measured gamma [mass/time], for the axis and the first-order curve.
         asymmetry: a measured a-bar, for the first-order curve. The axis keeps the paper's.
@@ -66,17 +69,11 @@ def measurement(
 
     Error bars are one standard error, and a ring marks a point with a warning.
     """
-    if name not in labels.MEASUREMENTS:
-        raise InputError(f'Cannot plot "{name}". Choose from: {", ".join(labels.MEASUREMENTS)}.')
     data = as_dataset(data)
+    own_column = {} if name in MEASUREMENTS else _own_column(data, name)
     key = choose_x(data, x)
-    others = [other for other in varying_keys(data) if other != key]
-    if math.prod(data.sizes[other] for other in others) > len(look.COLOURS):
-        raise InputError(
-            f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
-            f"Select fewer first, as in data.sel({others[0]}=...)."
-        )
-    summary = as_summary(data, friction, asymmetry)
+    others = series_keys(data, key)
+    summary = as_summary(data, friction, asymmetry).assign(own_column)
     friction = _measured(summary, "gamma", friction, "friction")
     asymmetry = _measured(summary, "asymmetry", asymmetry, "asymmetry")
     rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
@@ -87,9 +84,11 @@ def measurement(
 
     ax = look.axes_or_new(ax)
     is_log = units.prepare(ax, summary[key].values.tolist())
+    if own_column:
+        ax.set_ylabel(data[name].attrs.get("long_name", name))
     guests, keys_shown = [], {}
     for number, (row, points) in enumerate(zip(rows, series, strict=True)):
-        label = labels.values_label(values_at(row, others)) or labels.data_name(points)
+        label = labels.values_label(values_at(row, others), summary) or labels.data_name(points)
         own = look.POINTS | look.series_style(number) | {"label": label} | style
         values = row[key].values.tolist()
         if _draw_data(ax, row, points, units, own):
@@ -97,30 +96,60 @@ def measurement(
         if exact:
             curve = units.curve(row, EXACT_NODES, is_log, units.exact)
             if np.isfinite(curve[1]).any():
-                line = keys_shown["exact, ideal reservoir"] = _line(look.EXACT, values, "_")
+                line = keys_shown["exact, ideal reservoir"] = theory_line(look.EXACT, values, "_")
                 ax.plot(*curve, **line, color=own["color"])
         if first_order:
             curve = units.curve(row, FIRST_ORDER_NODES, is_log, units.first_order)
             if np.isfinite(curve[1]).any():
-                line = keys_shown[units.theory_label] = _line(look.FIRST_ORDER, values, "x")
+                line = keys_shown[units.theory_label] = theory_line(look.FIRST_ORDER, values, "x")
                 theories.add_guest_curve(ax, *curve, **line, color=own["color"])
                 guests.append(curve)
     theories.make_room(ax, guests)
     if name == "mean_velocity":
         look.zero_line(ax)
     if legend:
-        for text, how in keys_shown.items():
-            if text not in look.legend_entries([ax]):
-                ax.plot([], [], color="black", label=text, **how)
-        entries = look.legend_entries([ax])
-        ax.legend(entries.values(), entries)
+        look.add_legend(ax, keys_shown)
     return ax
+
+
+def series_keys(data: xr.Dataset, x: str) -> list[str]:
+    """The keys that tell a plot's series apart."""
+    others = [other for other in varying_keys(data) if other != x]
+    if math.prod(data.sizes[other] for other in others) > len(look.COLOURS):
+        raise InputError(
+            f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
+            f"Select fewer first, as in data.sel({others[0]}=...)."
+        )
+    return others
 
 
 def as_summary(data: xr.Dataset, friction: float | None, asymmetry: float | None) -> xr.Dataset:
     if "mean_velocity" in data:
         return data
     return summarize(data, friction, asymmetry=asymmetry, predictions=False)
+
+
+def _own_column(data: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """Its values and its errors, over the whole grid."""
+    keys, error_name = scanned_keys(data), f"{name}_error"
+    if name not in data.data_vars:
+        raise InputError(
+            f'Cannot plot "{name}". Add it to the dataset, or choose from: '
+            f"{', '.join(labels.MEASUREMENTS)}."
+        )
+    values = data[name]
+    error = data.get(error_name, xr.DataArray(np.nan))
+    if "replica" in values.dims and values.dtype.kind in "biuf":
+        count = values.count("replica")
+        values, deviation = values.mean("replica"), values - values.mean("replica")
+        error = ((deviation**2).sum("replica") / (count * (count - 1)).where(count > 1)) ** 0.5
+    if values.dtype.kind not in "biuf" or not {*values.dims, *error.dims} <= {*keys}:
+        raise InputError(
+            f'Cannot plot "{name}": it and its error must be one number for each grid point, or '
+            "for each replica. Reduce it first, as in data[name].mean(...)."
+        )
+    grid = xr.DataArray(np.zeros([data.sizes[key] for key in keys]), dims=keys)
+    return {name: grid + values.variable, error_name: grid + error.variable}
 
 
 def _measured(summary: xr.Dataset, column: str, given: float | None, option: str) -> float | None:
@@ -156,7 +185,7 @@ def bears_on(name: str, warnings: Sequence[str]) -> bool:
     return any(needs_diffusion or not text.startswith("short-run") for text in warnings)
 
 
-def _line(style: dict[str, Any], values: list[Any], marker: str) -> dict[str, Any]:
+def theory_line(style: dict[str, Any], values: list[Any], marker: str) -> dict[str, Any]:
     """Theory is a line where there is something to join, and otherwise a marker."""
     if len(values) > 1 and not isinstance(values[0], str):
         return style

@@ -7,7 +7,9 @@ from collections import Counter
 import numpy as np
 
 from gpusim.backends.base import Status
-from gpusim.store import Piece, Survey, Writer
+from gpusim.model import scales
+from gpusim.scan import Scan
+from gpusim.store import Inventory, Piece, Writer
 
 log = logging.getLogger("gpusim")
 
@@ -15,6 +17,7 @@ LONG_SCAN = 1e11  # disk-steps: about ten minutes on one CPU thread
 DILUTE = 0.01  # packing fraction
 LONG_SAVING = 10.0  # seconds
 MOSTLY = 0.5
+MANY_HALVINGS = 4
 
 _HALTS = {
     Status.TOO_FAST: "the body ran away, or something could cross half the box in one step. "
@@ -22,17 +25,21 @@ _HALTS = {
     Status.JAMMED: "a step held an endless chain of collisions. Lower the density or the drive",
     Status.NOT_FINITE: "the formula gave infinity or NaN. Change it so that it holds for every "
     "v, x and t",
+    Status.TOO_STIFF: "the formula changed too fast to be followed. Soften its walls, poles and "
+    "pulses",
 }
 
 
-def suggest_points(survey: Survey) -> None:
-    """Mention the gas of points, if much of the work ahead is of the kind that it speeds up."""
-    steps_left = survey.scan.replicas * survey.last_step.astype(float) - survey.steps_done
+def suggest_points(inventory: Inventory) -> None:
+    """Mention point particles, if much of the work ahead is of the kind that they speed up."""
+    steps_left = inventory.scan.replicas * inventory.last_step.astype(float) - inventory.steps_done
     disk_steps = sum(
         point.disks * steps_left[index]
-        for index, setup in survey.scan.setups()
-        if (point := setup.point).model == "disks"
+        for index, setup in inventory.scan.setups()
+        if (point := setup.point).reservoir.has_disks
         and point.radius > 0
+        and point.has_papers_gas
+        and not setup.field_bins
         and point.gamma_th > 0
         and point.disks >= 100
         and point.packing_fraction < DILUTE
@@ -44,7 +51,30 @@ def suggest_points(survey: Survey) -> None:
         )
 
 
-class SavingWatch:
+def mention_waking(scan: Scan) -> None:
+    if any(each.field_bins and each.sleep and each.point.can_sleep for _, each in scan.setups()):
+        log.info(
+            "With field_bins the point particles stay awake, so that the maps see them all. That "
+            "is slower, and gives the trajectories of sleep = false."
+        )
+
+
+def warn_of_sharp_forces(scan: Scan) -> None:
+    """Once, before the work: the force needs a step that is very short, or shorter than it has."""
+    for _, setup in scan.setups():
+        if problem := scales.unresolved_feature(setup.point, setup.dt):
+            return log.warning(problem)
+        feature = setup.point.reservoir.has_disks and scales.sharpest_feature(setup.point)
+        if feature and feature.halvings >= MANY_HALVINGS:
+            return log.info(
+                "The force changes sharply near x = %.4g, which makes the step %d times shorter. "
+                'With model = "ideal" only the passages of that place would cost more.',
+                *(feature.place, 2**feature.halvings),
+            )
+    return None
+
+
+class SavingTimer:
     """Times the saving done within it, and says once if samples are what holds a run back."""
 
     def __init__(self) -> None:

@@ -2,14 +2,18 @@
 
 States and samples travel as files in the run's scratch folder, each written once under a name
 of its own. So a task can be repeated, and what an orphaned worker writes is never read.
+The signal to stop goes through the scheduler, since a network file system can hide a new file
+for a minute from a machine that has looked for it before.
 """
 
 import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable, Hashable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,19 +21,20 @@ from typing import Any
 import gpusim
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Engine, Job, Outcome, Report
-from gpusim.runner._pool import WorkerLostError
+from gpusim.runner._engine import Engine, Job, Outcome, Report, WorkerInfo
+from gpusim.runner._pool import LANES, WorkerLostError
 from gpusim.store import Piece, explained, pack_pieces, read_pieces
 
 log = logging.getLogger("gpusim")
 
 CONNECT_SECONDS = 20
-STOP = "stop"
 JOB = "gpusim_perform"  # see _call
 MOST_STAND_INS = 4096
 
-_engines: dict[tuple[str, int], Engine] = {}  # on a worker
-_engines_lock = threading.Lock()
+# On a worker. Dask would start a job on each of its threads, but memory is sized for two.
+_engines: dict[tuple[str, int], Engine] = {}
+_lanes: dict[str, threading.Semaphore] = defaultdict(lambda: threading.Semaphore(LANES))
+_worker_lock = threading.Lock()
 
 
 class ClusterPool:
@@ -42,7 +47,7 @@ class ClusterPool:
         self._owns_client = client is None
         self._client = _connect(scheduler) if client is None else client
         self._options = backend, threads, gpusim.__version__
-        self._folder: Path | None = None
+        self._running: Any = None  # a Dask event, which is set while jobs should go on
         self._pending: set[Any] = set()
         self._stand_ins: list[Any] = []
         self._threads = 1  # of a worker
@@ -50,28 +55,33 @@ class ClusterPool:
 
     def workers(self) -> int:
         if time.monotonic() - self._counted_at > 1:
-            try:
+            with _reaching_scheduler():
                 threads = self._client.nthreads().values()
-            except (OSError, RuntimeError) as error:
-                raise _lost(error) from None
             count, self._threads = len(threads), max(threads, default=self._threads)
             if count == 0 and (self._count > 0 or self._counted_at < 0):
                 log.warning("The Dask cluster has no workers. Waiting for some.")
             self._count, self._counted_at = count, time.monotonic()
         return max(1, self._count)
 
-    def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]:
+    def describe(self, families: dict[Hashable, Setup]) -> Future[WorkerInfo]:
         self.workers()
-        return self._call(lambda capability: capability, _describe, _Opaque(families))
+        return self._call(lambda worker_info: worker_info, _describe, _Opaque(families))
 
     def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
-        self._folder = scratch
-        order = self._folder / uuid.uuid4().hex
+        if self._running is None:
+            from distributed import Event
+
+            self._running = Event(f"gpusim-running-{uuid.uuid4().hex}", self._client)
+            with _reaching_scheduler():
+                self._running.set()
+        order = scratch / uuid.uuid4().hex
         with explained(scratch):
             order.write_bytes(pack_pieces(task.piece for task in job.tasks))
         bare = job.with_pieces([Piece(0, 0, 0)] * len(job.tasks))
 
         def collect(answer: tuple[str, Outcome]) -> Outcome:
+            if not answer[0]:
+                return answer[1]
             result = order.with_name(answer[0])
             pieces = read_pieces(result)
             if not pieces:
@@ -80,7 +90,7 @@ class ClusterPool:
             order.unlink()
             return replace(answer[1], pieces=pieces)
 
-        return self._call(collect, _perform, _Opaque(bare), order)
+        return self._call(collect, _perform, _Opaque(bare), order, self._running.name)
 
     def show_waiting(self, replicas: int) -> None:
         """An adaptive cluster grows until it has a thread for each task, but a job fills a worker.
@@ -90,22 +100,22 @@ class ClusterPool:
         """
         useful = min(replicas // self._threads, 2 * self.workers())
         wanted = min(useful * self._threads, MOST_STAND_INS) if useful > self.workers() else 0
-        try:
+        with _reaching_scheduler():
             for _ in range(wanted - len(self._stand_ins)):
                 key, needs = f"{JOB}-{uuid.uuid4().hex}", {"gpusim-waiting": 1}
                 self._stand_ins.append(self._client.submit(int, key=key, resources=needs))
-        except (OSError, RuntimeError) as error:
-            raise _lost(error) from None
         del self._stand_ins[wanted:]  # Dask drops a task with its last future
 
     def stop(self) -> None:
         self._stand_ins.clear()
-        if self._folder:
-            with explained(self._folder):
-                (self._folder / STOP).touch()
+        # The scheduler forgets an event that is cleared. If it is gone, so are the jobs.
+        if self._running is not None and self._client.status == "running":
+            with suppress(WorkerLostError), _reaching_scheduler():
+                self._running.clear()
 
     def close(self) -> None:
         pending, self._pending, self._stand_ins = [*self._pending, *self._stand_ins], set(), []
+        self.stop()
         if self._client.status == "running":
             self._client.cancel(pending)
         if self._owns_client:
@@ -130,11 +140,9 @@ class ClusterPool:
             except BaseException as error:
                 future.set_exception(error)
 
-        try:
+        with _reaching_scheduler():
             key = f"gpusim{function.__name__}-{uuid.uuid4().hex}"
             remote = self._client.submit(function, _Opaque(self._options), *arguments, key=key)
-        except (OSError, RuntimeError) as error:
-            raise _lost(error) from None
         self._pending.add(remote)
         remote.add_done_callback(finish)
         return future
@@ -147,21 +155,28 @@ class _Opaque:
         self.content = content
 
 
-def _describe(options: _Opaque, families: _Opaque) -> Capability:
+def _describe(options: _Opaque, families: _Opaque) -> WorkerInfo:
     return _engine(*options.content).describe(families.content)
 
 
-def _perform(options: _Opaque, job: _Opaque, order: Path) -> tuple[str, Outcome]:
-    pieces = read_pieces(order)
-    if not pieces:
-        raise _unshared(order, "A Dask worker cannot see")
-    outcome = _engine(*options.content).perform(
-        job.content.with_pieces(pieces),
-        lambda: order.with_name(STOP).exists() or not order.exists(),
-    )
-    result = order.with_name(uuid.uuid4().hex)
-    with explained(order.parent):
-        result.write_bytes(pack_pieces(outcome.pieces))
+def _perform(options: _Opaque, job: _Opaque, order: Path, event: str) -> tuple[str, Outcome]:
+    from distributed import Event, get_client, get_worker
+
+    with _worker_lock:
+        lanes, running = _lanes[get_worker().address], Event(event, get_client())
+    with lanes:
+        pieces = read_pieces(order)
+        if not pieces:
+            raise _unshared(order, "A Dask worker cannot see")
+        # A run that was killed leaves its event set, and the next one removes its orders.
+        outcome = _engine(*options.content).perform(
+            job.content.with_pieces(pieces), lambda: not (running.is_set() and order.exists())
+        )
+        if not outcome.pieces:
+            return "", outcome
+        result = order.with_name(uuid.uuid4().hex)
+        with explained(order.parent):
+            result.write_bytes(pack_pieces(outcome.pieces))
     return result.name, replace(outcome, pieces=[])
 
 
@@ -174,7 +189,7 @@ def _engine(backend: str, threads: int | None, version: str) -> Engine:
             "Start the workers from the same environment."
         )
     key = backend, threads or get_worker().state.nthreads
-    with _engines_lock:
+    with _worker_lock:
         if key not in _engines:
             _engines[key] = Engine(*key)
         return _engines[key]
@@ -202,6 +217,14 @@ def _unshared(path: Path, problem: str) -> GpusimError:
         f"{problem} {path.parent}. Put the store on a file system that every worker shares, "
         "under the same path."
     )
+
+
+@contextmanager
+def _reaching_scheduler() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise _lost(error) from None
 
 
 def _lost(cause: object) -> GpusimError:

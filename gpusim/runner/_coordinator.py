@@ -1,5 +1,6 @@
 """The loop that hands out jobs and saves what comes back."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -10,23 +11,27 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.backends import GpuMemoryError
 from gpusim.errors import GpusimError
-from gpusim.runner._advice import SavingWatch
+from gpusim.runner._advice import SavingTimer
+from gpusim.runner._call_size import step_work
 from gpusim.runner._engine import Done, Job, Outcome, Task, total_done
-from gpusim.runner._pace import step_work
 from gpusim.runner._pool import LANES, Pool, WorkerLostError
 from gpusim.runner._progress import Progress
-from gpusim.runner._queue import OpenBlock, Queue
+from gpusim.runner._queue import OpenBlock, WorkQueue
 from gpusim.runner._sizes import Sizes
 from gpusim.runner._stop import Stop
 from gpusim.store import Writer
+
+log = logging.getLogger("gpusim")
 
 POLL_SECONDS = 0.1
 JOB_REPLICAS = 1024  # a job takes no further batch once it has this many
 
 
 @dataclass
-class Flight:
+class PendingJob:
+    job: Job
     entries: list[tuple[OpenBlock, Task]]
     reports: deque[Done] = field(default_factory=deque)  # filled by another thread
     shown: Done = (0.0, 0.0)
@@ -37,21 +42,23 @@ class Coordinator:
         self, writer: Writer, pool: Pool, sizes: Sizes, stop: Stop, progress: Progress
     ) -> None:
         self._writer, self._pool, self._sizes = writer, pool, sizes
-        self._stop, self._progress, self._saving = stop, progress, SavingWatch()
+        self._stop, self._progress, self._saving = stop, progress, SavingTimer()
         self._batches_per_job = 1
-        self._flying: dict[Future[Outcome], Flight] = {}
+        self._pending: dict[Future[Outcome], PendingJob] = {}
         self._work = np.zeros(writer.layout.grid)
-        for point, setup in writer.survey.scan.setups():
+        for point, setup in writer.inventory.scan.setups():
             self._work[point] = step_work(setup)
         stop.note_start()
 
     def complete(self, wanted: NDArray[np.int64], note: str = "") -> bool:
         """Finish and save the first `wanted` replicas of each point. False if stopped first."""
-        queue, survey = Queue(self._writer, wanted), self._writer.survey
+        queue, inventory = WorkQueue(self._writer, wanted), self._writer.inventory
         if not queue.unfinished:
             return True
-        steps = wanted * survey.last_step.astype(float)
-        self._progress.aim((survey.steps_done * self._work).sum(), (steps * self._work).sum(), note)
+        steps = wanted * inventory.last_step.astype(float)
+        self._progress.aim(
+            (inventory.steps_done * self._work).sum(), (steps * self._work).sum(), note
+        )
         try:
             self._drive(queue)
         except Exception:
@@ -59,14 +66,14 @@ class Coordinator:
                 queue.commit(finished_only=False)
             raise
         queue.commit(finished_only=False)
-        survey.steps_done = steps
+        inventory.steps_done = steps
         return not queue.unfinished
 
-    def _drive(self, queue: Queue) -> None:
+    def _drive(self, queue: WorkQueue) -> None:
         committed = time.monotonic()
         if not self._stop:
             self._hand_out(queue)
-        while self._flying and not self._stop:
+        while self._pending and not self._stop:
             self._collect(queue)
             self._writer.check_ownership()
             if not self._stop:
@@ -76,24 +83,24 @@ class Coordinator:
             with self._saving:
                 queue.commit(finished_only=not is_due)
             committed = now if is_due else committed
-        if self._flying:
+        if self._pending:
             self._wind_down(queue)
 
-    def _wind_down(self, queue: Queue) -> None:
+    def _wind_down(self, queue: WorkQueue) -> None:
         # SIGKILL may follow soon, so what is at hand is saved before waiting for more.
         queue.commit(finished_only=False)
         self._pool.stop()
         deadline = time.monotonic() + (self._pool.patience or math.inf)
-        while self._flying and time.monotonic() < deadline:
+        while self._pending and time.monotonic() < deadline:
             # Workers may have been ended by the same signal, or the same time limit.
             with suppress(WorkerLostError):
                 self._collect(queue)
 
-    def _hand_out(self, queue: Queue) -> None:
+    def _hand_out(self, queue: WorkQueue) -> None:
         workers, sizes = self._pool.workers(), self._sizes
         limits = sizes.batch_replicas(workers), sizes.open_values(workers)
         self._pool.show_waiting(queue.unfinished)
-        while len(self._flying) < LANES * workers:
+        while len(self._pending) < LANES * workers:
             share = sizes.share(queue.unfinished, workers)
             batches: list[list[tuple[OpenBlock, Task]]] = []
             taken = 0
@@ -105,35 +112,52 @@ class Coordinator:
             if not batches:
                 return
             job = Job([[task for _, task in batch] for batch in batches], sizes.job_seconds)
-            flight = Flight([entry for batch in batches for entry in batch])
-            future = self._pool.submit(job, self._writer.scratch, flight.reports.append)
-            self._flying[future] = flight
+            pending = PendingJob(job, [entry for batch in batches for entry in batch])
+            future = self._pool.submit(job, self._writer.scratch, pending.reports.append)
+            self._pending[future] = pending
 
-    def _collect(self, queue: Queue) -> None:
-        landed = wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done
-        for flight in self._flying.values():
-            while flight.reports:
-                self._show(flight, total_done([flight.shown, flight.reports.popleft()]))
-        for future in landed:
-            self._take_back(queue, self._flying.pop(future), future.result())
+    def _collect(self, queue: WorkQueue) -> None:
+        returned = wait(self._pending, POLL_SECONDS, FIRST_COMPLETED).done
+        for pending in self._pending.values():
+            while pending.reports:
+                self._show(pending, total_done([pending.shown, pending.reports.popleft()]))
+        for future in returned:
+            pending = self._pending.pop(future)
+            try:
+                outcome = future.result()
+            except GpuMemoryError as error:
+                self._retry_smaller(queue, pending, error)
+            else:
+                self._take_back(queue, pending, outcome)
         self._progress.show()
 
-    def _take_back(self, queue: Queue, flight: Flight, outcome: Outcome) -> None:
+    def _retry_smaller(self, queue: WorkQueue, pending: PendingJob, error: GpuMemoryError) -> None:
+        """Another program may have taken the memory that was free when batches were sized."""
+        largest = max(sum(task.piece.count for task in batch) for batch in pending.job.batches)
+        if largest == 1:
+            raise error
+        log.warning("The GPU has no room for %d replicas at once. Trying half as many.", largest)
+        self._sizes.limit_batches({task.family for task in pending.job.tasks}, largest // 2)
+        self._show(pending, (0.0, 0.0))
+        for source, task in pending.entries:
+            queue.put_back(source, task.piece)
+
+    def _take_back(self, queue: WorkQueue, pending: PendingJob, outcome: Outcome) -> None:
         self._writer.credit(outcome.backend, outcome.hardware)
-        reached = list(zip(flight.entries, outcome.pieces, strict=False))
+        reached = list(zip(pending.entries, outcome.pieces, strict=False))
         with self._saving:
             queue.take_back([(source, piece) for (source, _), piece in reached])
         self._saving.note(outcome.pieces)
         done = (task.done_in(piece.step - task.piece.step) for (_, task), piece in reached)
-        self._show(flight, total_done(done))
-        for source, task in flight.entries[len(reached) :]:
+        self._show(pending, total_done(done))
+        for source, task in pending.entries[len(reached) :]:
             queue.put_back(source, task.piece)
-        if len(reached) < len(flight.entries):
+        if len(reached) < len(pending.entries):
             self._batches_per_job = max(1, self._batches_per_job // 2)
         elif outcome.seconds < self._sizes.job_seconds / 4:
             self._batches_per_job = min(JOB_REPLICAS, 2 * self._batches_per_job)
 
-    def _show(self, flight: Flight, done: Done) -> None:
+    def _show(self, pending: PendingJob, done: Done) -> None:
         self._stop.note_result()
-        self._progress.advance(done[0] - flight.shown[0], done[1] - flight.shown[1])
-        flight.shown = done
+        self._progress.advance(done[0] - pending.shown[0], done[1] - pending.shown[1])
+        pending.shown = done

@@ -11,10 +11,11 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from gpusim.backends import GpuMemoryError
 from gpusim.backends.hardware import count_gpus, default_threads
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Job, Outcome, Report
+from gpusim.runner._engine import Job, Outcome, Report, WorkerInfo
 from gpusim.runner._pool import LANES, STOP_SIGNAL, WorkerLostError
 
 Devices = str | int | Sequence[int]
@@ -64,8 +65,8 @@ class DevicePool:
     def workers(self) -> int:
         return len(self._workers)
 
-    def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]:
-        def smallest() -> Capability:
+    def describe(self, families: dict[Hashable, Setup]) -> Future[WorkerInfo]:
+        def smallest() -> WorkerInfo:
             found = [worker.ask(worker.idle[0], "describe", families) for worker in self._workers]
             return min(found, key=lambda each: sum(each.batch_replicas.values()))
 
@@ -131,7 +132,7 @@ class _Worker:
                 "Run the same command to carry on, without that device if it fails again."
             ) from None
         if isinstance(answer, GpusimError):
-            raise (InputError if isinstance(answer, InputError) else GpusimError)(
-                f"GPU {self.device}: {answer}"
-            )
+            kinds = InputError, GpuMemoryError, GpusimError
+            kind = next(kind for kind in kinds if isinstance(answer, kind))
+            raise kind(f"GPU {self.device}: {answer}")
         return answer

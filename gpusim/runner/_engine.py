@@ -1,5 +1,6 @@
 """The work that a process with a backend does for the coordinator."""
 
+import math
 import time
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,14 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim import backends
-from gpusim.backends.base import Course, Ensemble, Leg
+from gpusim import backends, fields
+from gpusim.backends.base import CheckIn, Ensemble, Samples, Simulation
+from gpusim.backends.cuda import CudaBackend
+from gpusim.backends.kernel_check import KernelCheck
 from gpusim.errors import InputError
 from gpusim.model import Setup
-from gpusim.runner._pace import Pace, step_work
-from gpusim.store import SAMPLED, Piece
+from gpusim.runner._call_size import CallSizer, step_work
+from gpusim.store import Piece, upgraded, with_beginnings
 
 CALL_SECONDS = 1.0
+GRACE_SECONDS = 3.0  # for a call to end after the run is told to stop
 
 Done = tuple[float, float]  # work, and simulated time
 Report = Callable[[Done], None]
@@ -58,7 +62,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Capability:
+class WorkerInfo:
     backend: str
     hardware: str
     state_format: str
@@ -71,12 +75,13 @@ class Engine:
 
     def __init__(self, backend: str, threads: int | None) -> None:
         self.backend = backends.create_backend(backend, threads)
-        self._pace = Pace()
+        self._check = KernelCheck(self.backend) if isinstance(self.backend, CudaBackend) else None
+        self._call_sizer = CallSizer()
 
-    def describe(self, families: dict[Hashable, Setup]) -> Capability:
+    def describe(self, families: dict[Hashable, Setup]) -> WorkerInfo:
         backend = self.backend
         batches = {kind: backend.batch_replicas(setup) for kind, setup in families.items()}
-        return Capability(
+        return WorkerInfo(
             backend.name, backend.hardware, backend.state_format, backend.has_own_memory, batches
         )
 
@@ -94,17 +99,27 @@ class Engine:
         for batch in job.batches:
             if pieces and is_over():
                 break
-            trails = list(map(_Trail, batch))
-            course = self.backend.hold(list(map(self._ensemble, batch)))
-            while any(trail.step < trail.task.until for trail in trails):
-                done = self._call(course, trails, call_seconds)
-                if report:
-                    report(done)
-                if is_over():
-                    break
-            for trail, ensemble in zip(trails, course.finish(), strict=True):
-                pieces.append(trail.piece(ensemble, self.backend.state_format))
+            tasks = [replace(task, piece=upgraded(task.piece, task.setup)) for task in batch]
+            results = list(map(_TaskResult, tasks))
+            simulation = self._hold(tasks, _Grace(should_stop).check)
+            try:
+                while any(result.step < result.task.until for result in results):
+                    done = self._call(simulation, results, call_seconds)
+                    if report:
+                        report(done)
+                    if is_over():
+                        break
+            except _OverdueError:
+                break  # a replica cannot be saved in the middle of a step
+            for result, ensemble in zip(results, simulation.finish(), strict=True):
+                pieces.append(result.piece(ensemble, self.backend.state_format))
         return Outcome(pieces, time.monotonic() - began, self.backend.name, self.backend.hardware)
+
+    def _hold(self, batch: list[Task], check_in: CheckIn) -> Simulation:
+        ensembles = list(map(self._ensemble, batch))
+        if self._check:
+            self._check.require(ensembles)
+        return self.backend.hold(ensembles, check_in)
 
     def _ensemble(self, task: Task) -> Ensemble:
         piece = task.piece
@@ -117,20 +132,22 @@ class Engine:
             )
         return Ensemble(task.setup, piece.first, piece.step, piece.state)
 
-    def _call(self, course: Course, trails: list["_Trail"], seconds: float) -> Done:
-        replicas = sum(each.task.piece.count for each in trails if each.step < each.task.until)
-        stops = [each.next_stop(self._pace.steps(each.task.family, replicas)) for each in trails]
+    def _call(self, simulation: Simulation, results: list["_TaskResult"], seconds: float) -> Done:
+        replicas = sum(each.task.piece.count for each in results if each.step < each.task.until)
+        stops = [
+            each.next_stop(self._call_sizer.steps(each.task.family, replicas)) for each in results
+        ]
         moves = [
-            (trail.task, stop - trail.step)
-            for trail, stop in zip(trails, stops, strict=True)
-            if stop > trail.step
+            (result.task, stop - result.step)
+            for result, stop in zip(results, stops, strict=True)
+            if stop > result.step
         ]
         began = time.perf_counter()
-        for trail, stop, leg in zip(trails, stops, course.advance(stops), strict=True):
-            trail.extend(stop, leg)
-        overhead = time.perf_counter() - began - course.computing_seconds
+        for result, stop, samples in zip(results, stops, simulation.advance(stops), strict=True):
+            result.extend(stop, samples)
+        overhead = time.perf_counter() - began - simulation.computing_seconds
         parts = [(task.family, task.piece.count, steps) for task, steps in moves]
-        self._pace.learn(parts, course.computing_seconds, overhead, seconds)
+        self._call_sizer.learn(parts, simulation.computing_seconds, overhead, seconds)
         return total_done(task.done_in(steps) for task, steps in moves)
 
 
@@ -139,12 +156,29 @@ def total_done(parts: Iterable[Done]) -> Done:
     return work, simulated
 
 
-class _Trail:
+class _OverdueError(Exception):
+    pass
+
+
+class _Grace:
+    """Gives up a call that goes on after a stop, as one may whose force is costly to follow."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self._should_stop, self._deadline = should_stop, math.inf
+
+    def check(self) -> None:
+        if self._deadline == math.inf and self._should_stop():
+            self._deadline = time.monotonic() + GRACE_SECONDS
+        if time.monotonic() > self._deadline:
+            raise _OverdueError
+
+
+class _TaskResult:
     """What a task has given so far."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.step = task, task.piece.step
-        self._legs: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = []
+        self._samples: dict[str, list[NDArray[np.float64]]] = {}
         self._totals: Callable[[], dict[str, NDArray[np.float64]]] = dict
 
     def next_stop(self, steps: int) -> int:
@@ -153,29 +187,36 @@ class _Trail:
         last = setup.step_of_sample(setup.samples_taken(reach) - 1)
         return last if setup.samples_taken(reach) and last > self.step else reach
 
-    def extend(self, step: int, leg: Leg) -> None:
+    def extend(self, step: int, samples: Samples) -> None:
         self.step = step
-        if count := leg.position.shape[1]:
-            self._legs.append((leg.position, leg.velocity))
-            if self.task.setup.step_of_sample(leg.first_sample + count - 1) == step:
-                self._totals = leg.totals
+        if count := samples.position.shape[1]:
+            for name, values in samples.by_name.items():
+                self._samples.setdefault(name, []).append(values)
+            if self.task.setup.step_of_sample(samples.first_sample + count - 1) == step:
+                self._totals = samples.totals
 
     def piece(self, ensemble: Ensemble, state_format: str) -> Piece:
         setup, taken = self.task.setup, self.task.setup.samples_taken(self.step)
         samples = {
             name: parts[0] if len(parts) == 1 else np.hstack(parts)
-            for name, parts in zip(SAMPLED, zip(*self._legs, strict=True), strict=False)
+            for name, parts in self._samples.items()
         }
         if totals := self._totals():
+            totals = with_beginnings(totals, self.task.piece)
             totals["displacement"] = samples["position"][:, -1].copy()
             totals["measured_time"] = np.full(len(ensemble), (taken - 1) * setup.sample_interval)
+        before, sums = self.task.piece, ensemble.fields
+        if sums:
+            replicas, steps = range(before.first, before.end), range(before.step, self.step)
+            sums = fields.added(before.fields, sums, fields.steps_measured(setup, replicas, steps))
         return replace(
-            self.task.piece,
+            before,
             step=self.step,
             samples_taken=taken,
             clock=Piece.clock_of(setup),
             state_format=state_format,
             state=ensemble.state,
-            totals=totals or self.task.piece.totals,
+            totals=totals or before.totals,
             samples=samples,
+            fields=sums,
         )

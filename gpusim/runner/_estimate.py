@@ -16,10 +16,10 @@ from gpusim.model import Setup
 from gpusim.paths import PathLike
 from gpusim.quantities import format_bytes, format_seconds
 from gpusim.runner._advice import suggest_points
+from gpusim.runner._call_size import GROWTH, family, step_work
 from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
 from gpusim.runner._options import as_root, check_backend
-from gpusim.runner._pace import GROWTH, family, step_work
 from gpusim.runner._target import has_target
 from gpusim.scan import Scan, as_scan
 
@@ -58,12 +58,12 @@ class Estimate:
             "duration": f"{scan.duration:g}, in {scan.samples:,} samples",
             "burn-in": _spanned(self.burn_in),
             "dt": _spanned(self.dt),
-            "noise control": _share_of_points(self.controlled),
+            "control variate": _share_of_points(self.controlled),
             "steps": f"{bound}{self.steps:.3g} over all replicas{left}",
             "store size": f"{bound}{format_bytes(self.store_bytes)} in {inodes}",
             "estimated time": f"{bound}{format_seconds(self.seconds)} on {self.machine}",
         }
-        return "\n".join(f"{name:<16}{text}" for name, text in rows.items())
+        return "\n".join(f"{name:<17}{text}" for name, text in rows.items())
 
 
 def dry_run(
@@ -83,14 +83,16 @@ def dry_run(
     workers = 1 if devices is None else len(resolve_devices(devices))
     name = "cuda" if devices is not None and backend == "auto" else backend
     with closing(Engine(name, threads).backend) as calibrated:
-        survey = store.preview(scan, None if out is None else as_root(out), calibrated.state_format)
-        suggest_points(survey)
-        seconds, state_bytes, batch_share = _calibrate(calibrated, survey)
+        inventory = store.preview(
+            scan, None if out is None else as_root(out), calibrated.state_format
+        )
+        suggest_points(inventory)
+        seconds, state_bytes, batch_share = _calibrate(calibrated, inventory)
         machine = f"{calibrated.name} ({calibrated.hardware})"
-    clocks, manifest = survey.clocks(), store.Manifest.create(scan)
+    clocks, manifest = inventory.clocks(), store.Manifest.create(scan)
     files, folders = manifest.inodes()
-    steps = float((scan.replicas * survey.last_step.astype(float)).sum())
-    steps_left = steps - float(survey.steps_done.sum())
+    steps = float((scan.replicas * inventory.last_step.astype(float)).sum())
+    steps_left = steps - float(inventory.steps_done.sum())
     store_bytes = manifest.layout.bytes_without_state + state_bytes
     # Saving goes on beside the computing, except for what the last batches bring back.
     saving = store_bytes * steps_left / steps / SAVING_RATE
@@ -106,15 +108,15 @@ def dry_run(
         folders=folders,
         seconds=max(seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
-        controlled=_controlled_share(survey),
+        controlled=_controlled_share(inventory),
     )
 
 
-def _controlled_share(survey: store.Survey) -> float:
-    shape = survey.scan.shape
+def _controlled_share(inventory: store.Inventory) -> float:
+    shape = inventory.scan.shape
     size = math.prod(shape)
     chosen = np.random.default_rng(0).choice(size, min(size, POINTS_ASKED), replace=False)
-    setups = [survey.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
+    setups = [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
     return sum(table_needed(setup) is not None for setup in setups) / len(setups)
 
 
@@ -122,19 +124,19 @@ def _share_of_points(share: float) -> str:
     return {0.0: "off", 1.0: "on"}.get(share, f"on at {share:.0%} of the points")
 
 
-def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int, float]:
+def _calibrate(backend: Backend, inventory: store.Inventory) -> tuple[float, int, float]:
     """Seconds for what is left, bytes of state in the finished store, and a batch's share of it."""
-    scan, last_step = survey.scan, survey.last_step
+    scan, last_step = inventory.scan, inventory.last_step
     members: dict[Hashable, list[store.PointIndex]] = defaultdict(list)
     for point, setup in scan.setups():
         members[family(setup)].append(point)
     groups, state_bytes = [], 0
     for points in members.values():
-        setup = survey.setup_at(points[len(points) // 2])
+        setup = inventory.setup_at(points[len(points) // 2])
         state = backend.start(setup, 0, 1).state
         state_bytes += len(points) * scan.replicas * sum(rows.nbytes for rows in state.values())
-        steps = sum(scan.replicas * float(last_step[p]) - survey.steps_done[p] for p in points)
-        unbegun = sum(scan.replicas - int(survey.replicas_begun[p]) for p in points)
+        steps = sum(scan.replicas * float(last_step[p]) - inventory.steps_done[p] for p in points)
+        unbegun = sum(scan.replicas - int(inventory.replicas_begun[p]) for p in points)
         if steps > 0:
             groups.append((steps * step_work(setup), setup, steps, unbegun, len(points)))
     groups.sort(key=lambda group: -group[0])
@@ -156,21 +158,23 @@ def _calibrate(backend: Backend, survey: store.Survey) -> tuple[float, int, floa
 
 def _time(backend: Backend, setup: Setup, replicas: int, last_step: int) -> tuple[float, float]:
     """Seconds to start one replica and bring it back, and to take one of its steps."""
-    backend.advance([(backend.start(setup, 0, 1), 1)])  # compiles
+    warm_up = backend.hold([backend.start(setup, 0, 1)])
+    warm_up.advance([1])  # compiles
+    warm_up.finish()
     began = time.perf_counter()
-    course = backend.hold([backend.start(setup, 0, replicas)])
+    simulation = backend.hold([backend.start(setup, 0, replicas)])
     starting = time.perf_counter() - began
     most = min(last_step, max(CALIBRATION_SAMPLES // replicas, 1) * setup.steps_per_sample)
     step, steps = 0, 1
     while True:
         step, began = step + steps, time.perf_counter()
-        course.advance([step])
-        whole, computing = time.perf_counter() - began, course.computing_seconds
+        simulation.advance([step])
+        whole, computing = time.perf_counter() - began, simulation.computing_seconds
         if computing > CALIBRATION_SECONDS / 2 or steps == most:
             break
         steps = min(most, round(steps * min(GROWTH, CALIBRATION_SECONDS / max(computing, 1e-9))))
     began = time.perf_counter()
-    course.finish()
+    simulation.finish()
     starting += time.perf_counter() - began
     # A run's calls are long enough to hide their overhead, unless their samples cut them short.
     return starting / replicas, (whole if steps == most else computing) / (steps * replicas)

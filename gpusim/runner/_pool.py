@@ -9,7 +9,7 @@ from typing import Protocol
 
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability, Engine, Job, Outcome, Report
+from gpusim.runner._engine import Engine, Job, Outcome, Report, WorkerInfo
 
 # Jobs in flight for each worker, so that one's copying overlaps the other's computing.
 LANES = 2
@@ -29,7 +29,7 @@ class Pool(Protocol):
     def workers(self) -> int:
         """How many there are at the moment."""
 
-    def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]: ...
+    def describe(self, families: dict[Hashable, Setup]) -> Future[WorkerInfo]: ...
 
     def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:
         """`report` may be told, from any thread, of work that the job has done so far."""
@@ -55,7 +55,7 @@ class LocalPool:
     def workers(self) -> int:
         return 1
 
-    def describe(self, families: dict[Hashable, Setup]) -> Future[Capability]:
+    def describe(self, families: dict[Hashable, Setup]) -> Future[WorkerInfo]:
         return self._lanes.submit(self._engine.describe, families)
 
     def submit(self, job: Job, scratch: Path, report: Report) -> Future[Outcome]:

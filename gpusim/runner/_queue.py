@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 from gpusim.backends.schemes import table_needed
 from gpusim.control import TABLES_AT_ONCE
 from gpusim.model import Setup
+from gpusim.runner._call_size import family
 from gpusim.runner._engine import Task
-from gpusim.runner._pace import family
 from gpusim.store import Block, BlockIndex, Piece, Writer
 
 Result = TypeVar("Result")
 
 SAVING_THREADS = 8  # which compress without the GIL, and wait for the disk together
 VALUES_WORTH_THREADS = 2**20
+FIELD_CELLS_AT_ONCE = 2**16  # in a batch, at about 2 kB each
 
 
 @dataclass
@@ -34,7 +35,7 @@ class OpenBlock:
     waiting: list[tuple[tuple[int, ...], Piece]] = field(default_factory=list)  # a heap
 
 
-class Queue:
+class WorkQueue:
     """Brings the first `wanted[point]` replicas of every point to the scan's duration.
 
     Blocks are taken in order, and each goes through time one window after another. So only a
@@ -44,7 +45,7 @@ class Queue:
     def __init__(self, writer: Writer, wanted: NDArray[np.int64]) -> None:
         self._writer, self._wanted = writer, wanted
         self._layout = writer.layout
-        self._samples = writer.survey.scan.samples
+        self._samples = writer.inventory.scan.samples
         self._unopened: deque[BlockIndex] = deque()
         self.open: dict[BlockIndex, OpenBlock] = {}
         self.unfinished = 0  # replicas
@@ -70,7 +71,11 @@ class Queue:
                 setup, kind = source.setups[piece.slot]
                 count = min(most, math.floor(room * batch_replicas[kind] + 1e-6))
                 tables.add(table_needed(setup))
-                if count < 1 or len(tables - {None}) > TABLES_AT_ONCE:
+                if (
+                    count < 1
+                    or len(tables - {None}) > TABLES_AT_ONCE
+                    or _holds_enough_fields(batch)
+                ):
                     return batch
                 heapq.heappop(source.waiting)
                 if piece.count > count:
@@ -112,11 +117,11 @@ class Queue:
             yield self._open(self._unopened.popleft())
 
     def _open(self, index: BlockIndex) -> OpenBlock:
-        layout, survey = self._layout, self._writer.survey
+        layout, inventory = self._layout, self._writer.inventory
         values = len(layout.points(index)) * len(layout.replicas(index)) * layout.window
         source = self.open[index] = OpenBlock(self._writer.load(index), {}, values)
         for point in layout.points(index):
-            setup = survey.setup_at(point)
+            setup = inventory.setup_at(point)
             source.setups[layout.slot_of(point)] = setup, family(setup)
         for piece in self._unfinished_pieces(index, source.block.pieces):
             source.unfinished += piece.count
@@ -146,6 +151,11 @@ class Queue:
             pieces += [Piece(piece.slot, covered[piece.slot], gap), piece]
             covered[piece.slot] = piece.end
         return [piece for piece in pieces if piece.count and piece.samples_taken < self._samples]
+
+
+def _holds_enough_fields(batch: list[tuple[OpenBlock, Task]]) -> bool:
+    """Each task has sums of its own, however few its replicas."""
+    return bool(batch) and len(batch) * batch[0][1].setup.field_bins ** 2 >= FIELD_CELLS_AT_ONCE
 
 
 def _chunk_by_chunk(actions: list[tuple[OpenBlock, Callable[[], Result]]]) -> list[Result]:

@@ -13,11 +13,16 @@ from gpusim import store
 from gpusim.errors import GpusimError, InputError
 from gpusim.paths import PathLike
 from gpusim.quantities import parse_seconds
-from gpusim.runner._advice import suggest_points, warn_of_halts
+from gpusim.runner._advice import (
+    mention_waking,
+    suggest_points,
+    warn_of_halts,
+    warn_of_sharp_forces,
+)
 from gpusim.runner._cluster import ClusterPool
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._options import as_root, check_backend, families_of
+from gpusim.runner._options import as_root, check_backend, check_forces, families_of
 from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
@@ -64,6 +69,7 @@ def run(
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     stop, scan, root = Stop(limit), as_scan(scan), as_root(out)
     check_backend(backend, threads)
+    check_forces(scan)
     store.refuse_foreign(root)
     with closing(_create_pool(backend, threads, devices, scheduler, client)) as pool, stop:
         is_finished = _run_on(pool, scan, root, stop, progress, interval)
@@ -103,19 +109,22 @@ def _run_on(
             return False
         if stop and pool.patience and not wait([described], pool.patience).done:
             raise GpusimError(f"The time limit passed before any worker answered. {CARRY_ON}")
-    capability = described.result()
+    worker_info = described.result()
     if not isinstance(pool, LocalPool):
-        log.info("Workers' backend: %s, on %s.", capability.backend, capability.hardware)
+        log.info("Workers' backend: %s, on %s.", worker_info.backend, worker_info.hardware)
     stop.note_verifying()
-    claim = store.Writer.claim(root, scan, capability.state_format, lambda: bool(stop))
+    claim = store.Writer.claim(root, scan, worker_info.state_format, lambda: bool(stop))
     with suppress(store.StoppedError), claim as writer:
-        suggest_points(writer.survey)
-        if writer.survey.steps_done.any():
+        suggest_points(writer.inventory)
+        warn_of_sharp_forces(scan)
+        mention_waking(scan)
+        if writer.inventory.steps_done.any():
             log.info("Carrying on from what %s holds.", root)
         with closing(Progress(is_shown)) as progress:
-            sizes = Sizes(capability, families, pool.job_seconds, interval)
+            sizes = Sizes(worker_info, families, pool.job_seconds, interval)
             coordinator = Coordinator(writer, pool, sizes, stop, progress)
             is_finished = run_rounds(writer, coordinator)
+        writer.publish_fields()
         warn_of_halts(writer)
         return is_finished
     log.warning("Verifying and extending %s was cut short, and will start over next time.", root)

@@ -1,11 +1,11 @@
 """How large and how long jobs are, for a kind of worker and this machine's memory."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from gpusim.backends.hardware import replicas_in_memory, usable_memory
 from gpusim.model import Setup
-from gpusim.runner._engine import Capability
+from gpusim.runner._engine import WorkerInfo
 from gpusim.runner._pool import LANES
 
 SHORTEST_JOB_SECONDS = 0.02
@@ -17,12 +17,12 @@ BYTES_FOR_A_VALUE = 256  # on its way to the store, with room to spare
 class Sizes:
     def __init__(
         self,
-        capability: Capability,
+        worker_info: WorkerInfo,
         families: dict[Hashable, Setup],
         pool_seconds: float,
         checkpoint_interval: float,
     ) -> None:
-        self._capability, self._is_gpu = capability, capability.has_own_memory
+        self._on_device, self._is_gpu = dict(worker_info.batch_replicas), worker_info.has_own_memory
         self._in_memory = {
             kind: replicas_in_memory(setup.state_bytes) for kind, setup in families.items()
         }
@@ -42,8 +42,13 @@ class Sizes:
         """Every worker's states pass through this process."""
         return {
             kind: max(min(replicas, self._in_memory[kind] // workers), 1)
-            for kind, replicas in self._capability.batch_replicas.items()
+            for kind, replicas in self._on_device.items()
         }
+
+    def limit_batches(self, families: Iterable[Hashable], replicas: int) -> None:
+        """From now on, a batch of these families has at most so many replicas."""
+        for kind in families:
+            self._on_device[kind] = min(self._on_device[kind], replicas)
 
     def open_values(self, workers: int) -> int:
         wanted = workers * (GPU_OPEN_VALUES if self._is_gpu else OPEN_VALUES)

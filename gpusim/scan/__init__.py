@@ -1,17 +1,28 @@
 """The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
 
-from gpusim.scan._defaults import describe_keys
-from gpusim.scan._keys import AXIS_KEYS, KEYS
-from gpusim.scan._scan import Scan, as_scan, constants_of, flat_keys, load_scan, nested
+from gpusim.scan._defaults import GAS_KEYS, describe_keys
+from gpusim.scan._scan import (
+    Scan,
+    as_scan,
+    constants_of,
+    flat_keys,
+    later_keys_of,
+    load_scan,
+    nested,
+    parameters_in,
+)
+from gpusim.scan._single import as_meant
 
 __all__ = [
-    "AXIS_KEYS",
-    "KEYS",
+    "GAS_KEYS",
     "Scan",
+    "as_meant",
     "as_scan",
     "constants_of",
     "describe_keys",
     "flat_keys",
+    "later_keys_of",
     "load_scan",
     "nested",
+    "parameters_in",
 ]

@@ -5,24 +5,28 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from gpusim.errors import InputError
 from gpusim.model import Point, scales
 from gpusim.model.lattice import MARGIN, lattice_sites
 from gpusim.scan import _limits
+from gpusim.scan._combinations import check_combination, check_fields
 from gpusim.scan._defaults import GAS_KEYS
 from gpusim.scan._grid import Axes, axes_of, point_of, setup_of
 from gpusim.scan._text import shown
 
-_GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta", "vertices"}
+_GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta", "vertices", "motion"}
+_GEOMETRY_KEYS |= {f"{name}_2" for name in _GEOMETRY_KEYS}
 
 
 def check_grid(values: dict[str, Any]) -> None:
     axes = axes_of(values)
-    points = math.prod(map(len, axes.values()))
-    if points > _limits.GRID_POINTS:
+    count = math.prod(map(len, axes.values()))
+    if count > _limits.GRID_POINTS:
         sizes = " x ".join(f"{len(axis):,} {name}" for name, axis in axes.items())
         raise InputError(
-            f"The grid has {points:,} points ({sizes}), and the limit is "
+            f"The grid has {count:,} points ({sizes}), and the limit is "
             f"{_limits.GRID_POINTS:,}. Use fewer values, or split the scan."
         )
     scalars = values | {name: axis[0] for name, axis in axes.items()}
@@ -30,12 +34,15 @@ def check_grid(values: dict[str, Any]) -> None:
     # all of it. The default burn-in can be longer inside, by a factor that STEPS leaves room for.
     corners = {name: _extremes(name, axis) for name, axis in axes.items()}
     _check_each(_check_gas_keys, scalars, _geometric(corners))
+    _check_each(_in_each_reservoir(_check_frontage), scalars, _geometric(corners))
     if "disks" in axes.get("model", [values["model"]]):
         scalars["model"] = "disks"
-        _check_each(_check_geometry, scalars, _geometric(corners))
+        _check_each(_in_each_reservoir(_check_geometry), scalars, _geometric(corners))
         # Whether a lattice fits is not monotonic, so a crowded grid is checked throughout.
-        if not all(_surely_fits(point_of(scalars | at)) for at in _product(_geometric(corners))):
-            _check_each(_check_geometry, scalars, _geometric(axes))
+        points = (point_of(scalars | at) for at in _product(_geometric(corners)))
+        if not all(_surely_fits(each) for point in points for each in point.per_reservoir):
+            _check_each(_in_each_reservoir(_check_geometry), scalars, _geometric(axes))
+    _check_each(_in_each_reservoir(_check_gas_and_masses), scalars, corners)
     _check_each(_check_motion, scalars, corners)
 
 
@@ -43,7 +50,7 @@ def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
     if isinstance(axis[0], str):
         return axis
     # Points and the rod have no fine detail to resolve, but their neighbours do.
-    featureless = {"radius": 0.0, "theta": math.pi / 2}.get(name)
+    featureless = {"radius": 0.0, "theta": math.pi / 2}.get(name.removesuffix("_2"))
     others = [value for value in axis if value != featureless] or axis
     return tuple(sorted({min(axis), min(others), max(others), max(axis)}))
 
@@ -70,6 +77,23 @@ def _check_each(
             raise InputError(f"At {place}: {error}") from None
 
 
+def _in_each_reservoir(check: Callable[[Point], None]) -> Callable[[dict[str, Any]], None]:
+    def check_both(values: dict[str, Any]) -> None:
+        # Without the key that needs the friction, which only a sound gas and outline have.
+        keys = {name: value for name, value in values.items() if name != "scaled_gamma_hat"}
+        first, *others = point_of(keys).per_reservoir
+        check(first)
+        for second in others:
+            try:
+                check(second)
+            except InputError as error:
+                raise InputError(
+                    f"In the second reservoir, whose keys end in _2: {error}"
+                ) from None
+
+    return check_both
+
+
 def _check_gas_keys(values: dict[str, Any]) -> None:
     if (
         values.keys() >= GAS_KEYS
@@ -83,8 +107,19 @@ def _check_gas_keys(values: dict[str, Any]) -> None:
         )
 
 
-def _check_geometry(values: dict[str, Any]) -> None:
-    point = point_of(values)
+def _check_frontage(point: Point) -> None:
+    if not point.vertices:
+        return
+    along_x, along_y = np.ptp(point.polygon.corners, axis=0)
+    least = max(math.hypot(along_x, along_y) / _limits.BOX_OVER_DETAIL, 1 / _limits.MAGNITUDE)
+    if point.body.moves_in_x and along_y <= least:
+        raise InputError(
+            "vertices has no extent in y, so the body would feel no friction along x. "
+            "A rod across the motion is [[0, -2], [0, 2]]."
+        )
+
+
+def _check_geometry(point: Point) -> None:
     if not 1 <= point.disks <= _limits.DISKS:
         raise InputError(
             f"density and box give {point.disks:,} disks, and there must be 1 to "
@@ -95,14 +130,18 @@ def _check_geometry(values: dict[str, Any]) -> None:
 
 
 def _check_sizes(point: Point) -> None:
-    along_x, along_y = (2 * half for half in point.polygon.half_extent)
+    along_x, along_y = (2 * half for half in point.body.half_extent)
     length_keys, width_keys = ("vertices",) * 2 if point.vertices else ("width and theta", "width")
     # The last figure is the room that the object needs.
-    for subject, keys, size, room in (
+    objects = [
         ("The body's extent in y", width_keys, along_y, along_y),
         ("The body's extent in x", length_keys, along_x, along_x),
-        ("A disk's radius", "radius", point.radius, 4 * point.radius),
-    ):
+    ]
+    if point.body.turns:
+        turning_keys = length_keys + " or centre" * bool(point.centre)
+        objects = [("The diameter of the body's turning circle", turning_keys, along_x, along_x)]
+    objects.append(("A disk's radius", "radius", point.radius, 4 * point.radius))
+    for subject, keys, size, room in objects:
         if _limits.exceeds(room, _limits.WIDEST_OBJECT * point.box):
             raise InputError(
                 f"{subject}, {size:.6g}, is too large for box = {point.box:.6g}. Change {keys}, "
@@ -138,20 +177,41 @@ def _surely_fits(point: Point) -> bool:
     return point.disks <= 0.9 * ((point.box / spacing - 1) ** 2 - 1.3 * covered)
 
 
-def _check_motion(values: dict[str, Any]) -> None:
-    point = point_of(values)
+def _check_gas_and_masses(point: Point) -> None:
+    if point.reservoir.effective_kT < 1 / _limits.MAGNITUDE:
+        raise InputError(
+            f"kT must be a positive number, from 1e-36 to 1e36, not {shown(point.kT)}. Only a gas "
+            "with a swim_speed may have kT = 0."
+        )
+    if point.swim_speed and not point.gamma_th:
+        raise InputError(
+            "A swimmer is pushed through the thermostat, so swim_speed needs a gamma_th above 0."
+        )
     ratio = point.mass / point.disk_mass
     if _limits.exceeds(max(ratio, 1 / ratio), _limits.MASS_RATIO):
         raise InputError(
             f"mass / disk_mass is {ratio:.3g}, outside the 1e-24 to 1e24 that single precision can "
             "work with. Give both in the same units: a key that is left out has the paper's value."
         )
-    if point.model == "disks" and values.get("dt", 0) > (safe := scales.largest_safe_step(point)):
+    ratio = point.body.moment_of_inertia / (point.disk_mass * point.polygon.reach**2)
+    if point.body.turns and _limits.exceeds(max(ratio, 1 / ratio), _limits.MASS_RATIO):
+        raise InputError(
+            f"inertia is {ratio:.3g} times a disk's at the body's tip, outside the 1e-24 to 1e24 "
+            "that single precision can work with. Give it as a mass times a length squared."
+        )
+
+
+def _check_motion(values: dict[str, Any]) -> None:
+    point = point_of(values)
+    check_combination(point)
+    safe = scales.largest_safe_step(point)
+    if point.reservoir.has_disks and values.get("dt", 0) > safe:
         raise InputError(
             f"dt = {shown(values['dt'])} lets a fast disk cross half the box in one step. "
             f"Use at most {safe * 0.995:.3g}, or remove dt to get an accurate step."
         )
     setup = setup_of(values)
+    check_fields(setup)
     steps = setup.step_of_sample(round(values["duration"] / values["sample_interval"]))
     if steps > _limits.STEPS:
         raise InputError(

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS
-from gpusim.model.expression import FUNCTIONS
-from gpusim.model.formula import BUILT_IN_NAMES, NAME, constants_in, parse
-from gpusim.scan._keys import KEYS
+from gpusim.model import DRIVE_KEYS, ORIGINAL_KEYS
+from gpusim.model.formula import RESERVED_NAMES, constants_in, parse
+from gpusim.model.words import NAME
 from gpusim.scan._text import shown
 
 LONGEST_NAME = 40
-# The names in results, apart from the scan's keys.
+# The names in results of store format 2. Never add to them: a later column gives way to a constant,
+# and a later array of the store has a name that ends like one of these.
 _RESULT = re.compile(
     r"""position|velocity|time|replica|status|virial|displacement|complete|asymmetry|diffusion
     |friction|efficiency|compressibility|mode|reasons?|warnings|shapes|time_step|final_replicas
@@ -28,9 +28,11 @@ def check_name(name: Any, label: str) -> str:
             f"{label} has the name {shown(name)}. Use up to {LONGEST_NAME} letters from A to Z, "
             "digits and underscores, with a letter first."
         )
-    if name in (*BUILT_IN_NAMES, *FUNCTIONS):
+    if name in RESERVED_NAMES:
         raise InputError(f'{label} sets "{name}", which a formula knows already. Rename it.')
-    if name.lower() in map(str.lower, KEYS.keys() - DRIVE_KEYS) or _RESULT.fullmatch(name.lower()):
+    if name.lower() in map(str.lower, set(ORIGINAL_KEYS) - DRIVE_KEYS) or _RESULT.fullmatch(
+        name.lower()
+    ):
         raise InputError(
             f'{label} sets "{name}", a name that scans or their results use. Rename it, as in '
             f"{name}0."
@@ -46,7 +48,13 @@ def check_formula(formula: str, constants: dict[str, Any], keys: Iterable[str]) 
     # On some file systems, two arrays whose names differ only in case would be one.
     seen = {key.lower(): key for key in keys}
     for name in constants:
-        if other := seen.get(name.lower()):
+        other = seen.get(name.lower())
+        if other == name and name not in DRIVE_KEYS:
+            raise InputError(
+                f'The scan sets both the key "{name}" and a constant of that name. Rename the '
+                f"constant, or set it alone, as parameters.{name}."
+            )
+        if other:
             raise InputError(
                 f'parameters.{name} clashes with "{other}", as a store ignores letter case. '
                 "Rename it."

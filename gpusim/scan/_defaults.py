@@ -5,35 +5,28 @@ from collections.abc import Collection
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS, DRIVES, Point
+from gpusim.model import DRIVES, KEYS, ORIGINAL_KEYS, Point
 from gpusim.model.formula import constants_in
 from gpusim.scan import _limits
 from gpusim.scan._constants import check_formula
-from gpusim.scan._keys import KEYS
+from gpusim.scan._scalars import scalar_of
 from gpusim.scan._text import shown
 
 GAS_KEYS = frozenset({"disks", "box", "density"})
 _TRIANGLE_KEYS = frozenset({"width", "theta"})
+_SECOND_TRIANGLE_KEYS = frozenset({"width_2", "theta_2"})
+_SECOND_GAS_KEYS = frozenset({"disks_2", "density_2"})
 _STRENGTH_KEYS = frozenset({"gamma_hat", "scaled_gamma_hat"})
 _FORMULA_KEYS = frozenset({"formula", "parameters"})
-_RUN = {
-    "replicas": 1000,
-    "duration": 40000.0,
-    "sample_interval": 500.0,
-    "seed": 0,
-    "sleep": True,
-    "variance_reduction": True,
-}
-_DEFAULTS = {name: getattr(Point(), name, None) for name in KEYS if name != "density"} | _RUN
-_DEFAULTS |= {name: key.default for name, key in DRIVE_KEYS.items()}
+_DEFAULTS = {name: KEYS[name].default for name in ORIGINAL_KEYS}
 
 
 def describe_keys() -> dict[str, list[tuple[str, str]]]:
     """By table, each key with its meaning and default."""
     tables: dict[str, list[tuple[str, str]]] = {}
     for name, key in KEYS.items():
-        choices = f": {key.scalar.expected}" if isinstance(_DEFAULTS.get(name), str) else ""
-        default = "" if _DEFAULTS.get(name) is None else f" [default: {shown(_DEFAULTS[name])}]"
+        choices = f": {scalar_of(name).expected}" if isinstance(key.default, str) else ""
+        default = "" if key.default is None else f" [default: {shown(key.default)}]"
         tables.setdefault(key.table, []).append((name, f"{key.meaning}{choices}.{default}"))
     return tables
 
@@ -48,8 +41,13 @@ def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         superseded |= _TRIANGLE_KEYS
     if changed >= _TRIANGLE_KEYS:
         superseded.add("vertices")
-    if changed & _STRENGTH_KEYS:
-        superseded |= _STRENGTH_KEYS
+    if "vertices_2" in changed:
+        superseded |= _SECOND_TRIANGLE_KEYS
+    if changed >= _SECOND_TRIANGLE_KEYS:
+        superseded.add("vertices_2")
+    for rivals in (_STRENGTH_KEYS, _SECOND_GAS_KEYS):
+        if changed & rivals:
+            superseded |= rivals
     if "kind" in changes or ("formula" in changed and "formula" not in _kinds(base)):
         superseded |= {"kind"} | _drive_keys(_kinds(base)) - _drive_keys(_kinds(changes))
     kept = {name: value for name, value in base.items() if name not in superseded}
@@ -68,8 +66,8 @@ def override(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 def complete(given: dict[str, Any]) -> dict[str, Any]:
     """The given keys and the defaults that apply beside them, in canonical order.
 
-    A formula's constants stand beside the keys. Named outlines are an axis of names, with their
-    corners under "shapes".
+    A key that store format 2 did not have is there only if it is given. A formula's constants
+    stand beside the keys. Named outlines are an axis of names, with their corners under "shapes".
     """
     idle = _drive_keys(DRIVES) - _drive_keys(_kinds(given))
     constants = dict(sorted(given.get("parameters", {}).items()))
@@ -78,7 +76,7 @@ def complete(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(
                 'kind = "formula" needs a formula. Add one, such as formula = "-0.1*v".'
             )
-        check_formula(given["formula"], constants, KEYS.keys() - idle)
+        check_formula(given["formula"], constants, {*ORIGINAL_KEYS, *given} - idle)
     for name in sorted(idle & given.keys()):
         users = [shown(kind) for kind in DRIVES if name in _drive_keys([kind])]
         raise InputError(
@@ -92,6 +90,10 @@ def complete(given: dict[str, Any]) -> dict[str, Any]:
                 f"vertices replaces width and theta, so it cannot go with {' and '.join(clash)}. "
                 "Remove one or the other (on the command line, --set KEY=none)."
             )
+    if "vertices_2" in given and given.keys() & _SECOND_TRIANGLE_KEYS:
+        raise InputError("vertices_2 replaces width_2 and theta_2. Remove one or the other.")
+    if given.keys() >= _SECOND_GAS_KEYS:
+        raise InputError("density_2 replaces disks_2, since the box is shared. Remove one.")
     if given.keys() >= _STRENGTH_KEYS:
         raise InputError("scaled_gamma_hat replaces gamma_hat. Remove one or the other.")
     if "scaled_gamma_hat" in given:
@@ -103,7 +105,9 @@ def complete(given: dict[str, Any]) -> dict[str, Any]:
     if isinstance(shapes := values.get("vertices"), dict):
         values |= {"vertices": tuple(shapes), "shapes": tuple(shapes.items())}
     values["duration"], values["sample_interval"] = _clock(given)
-    return {name: values[name] for name in (*KEYS, *values) if values.get(name) is not None}
+    # A later key sorts among the constants, so that an axis has one place whichever it is.
+    order = *ORIGINAL_KEYS, *sorted(values)
+    return {name: values[name] for name in order if values.get(name) is not None}
 
 
 def _kinds(keys: dict[str, Any]) -> tuple[str, ...]:
@@ -112,15 +116,15 @@ def _kinds(keys: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _drive_keys(kinds: Collection[str]) -> set[str]:
-    names = {name for kind in kinds for name in DRIVES[kind].key_names}
+    names = {name for kind in kinds for name in DRIVES[kind].keys}
     names |= _STRENGTH_KEYS if "gamma_hat" in names else set()
     return names | (_FORMULA_KEYS if "formula" in kinds else set())
 
 
 def _clock(given: dict[str, Any]) -> tuple[float, float]:
     """Duration and sample interval. One left at its default gives way to the other."""
-    duration = given.get("duration", _RUN["duration"])
-    interval = given.get("sample_interval", _RUN["sample_interval"])
+    duration = given.get("duration", _DEFAULTS["duration"])
+    interval = given.get("sample_interval", _DEFAULTS["sample_interval"])
     ratio = duration / interval
     if round(ratio) + 1 > _limits.SAMPLES:
         raise InputError(

@@ -1,75 +1,13 @@
-"""Every key of a scan, and what to say about a name that is none of them."""
+"""The key that a name means, and what to say about a name that is none."""
 
-import difflib
+import re
 import unicodedata
-from dataclasses import dataclass
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS
-from gpusim.scan import _limits
-from gpusim.scan._scalars import (
-    ANGLE,
-    FRACTION,
-    KIND,
-    MODEL,
-    NON_NEGATIVE,
-    POSITIVE,
-    REAL,
-    SWITCH,
-    TEXT,
-    Scalar,
-    whole,
-)
+from gpusim.messages import likely_name
+from gpusim.model import KEYS
 from gpusim.scan._text import plain, shown
 
-
-@dataclass(frozen=True)
-class Key:
-    table: str
-    scalar: Scalar
-    meaning: str
-    aliases: str = ""  # the paper's symbols and other likely names: suggested, never accepted
-    can_scan: bool = True
-
-
-# In the order of a scan's axes.
-KEYS = {
-    "model": Key("reservoir", MODEL, "The reservoir's model"),
-    "disks": Key("reservoir", whole(1, _limits.DISKS), "The number of disks", "N particles discs"),
-    "box": Key("reservoir", POSITIVE, "The side of the box", "l ℓ box_size box_length"),
-    "density": Key("reservoir", POSITIVE, "The number density", "ρ rho"),
-    "kT": Key("reservoir", POSITIVE, "The temperature", "T kBT temperature temp"),
-    "disk_mass": Key("reservoir", POSITIVE, "A disk's mass", "m"),
-    "radius": Key("reservoir", NON_NEGATIVE, "A disk's radius", "R diameter"),
-    "gamma_th": Key("reservoir", NON_NEGATIVE, "The thermostat's friction", "γ_th thermostat"),
-    "mass": Key("body", POSITIVE, "The body's mass", "M body_mass"),
-    "width": Key("body", POSITIVE, "The body's width", "L"),
-    "theta": Key("body", ANGLE, "Half the apex angle", "θ ϑ θ0 angle"),
-    "vertices": Key("body", REAL, "The body's outline", "polygon shape corners"),
-    "restitution": Key("body", FRACTION, "The restitution of hits on the body", "r e inelasticity"),
-    "kind": Key("drive", KIND, "The kind of drive", "type drive"),
-    "formula": Key("drive", TEXT, "The force, as a formula of v, x and t", "F expression", False),
-    "parameters": Key("drive", REAL, "The formula's constants", "constants params", False),
-    **{
-        name: Key("drive", REAL if key.may_be_negative else NON_NEGATIVE, key.meaning, key.aliases)
-        for name, key in DRIVE_KEYS.items()
-    },
-    "scaled_gamma_hat": Key("drive", REAL, "gamma_hat in units of Eq. 6's gamma", "Γ Gamma"),
-    "load": Key("drive", REAL, "A constant force along +x, added to the drive", "bias f_ext"),
-    "replicas": Key("run", whole(1, _limits.REPLICAS), "The ensemble's size", "runs", False),
-    "duration": Key("run", POSITIVE, "The measured time", "t time t_max steps", False),
-    "sample_interval": Key("run", POSITIVE, "The time between samples", "interval", False),
-    "seed": Key("run", whole(0, _limits.SEED), "The random seed", can_scan=False),
-    "burn_in": Key("run", NON_NEGATIVE, "The unmeasured time", "warmup equilibration", False),
-    "dt": Key("run", POSITIVE, "The time step", "Δt δt time_step step"),
-    "target_error": Key("run", POSITIVE, "The relative error to reach", can_scan=False),
-    "target_absolute_error": Key("run", POSITIVE, "The absolute error to reach", can_scan=False),
-    "sleep": Key("run", SWITCH, "The switch for sleeping points", can_scan=False),
-    "variance_reduction": Key(
-        "run", SWITCH, "The switch for the control variate", "control", False
-    ),
-}
-AXIS_KEYS = tuple(name for name, key in KEYS.items() if key.can_scan)
 TABLES = tuple(dict.fromkeys(key.table for key in KEYS.values()))
 
 _BY_LOWER_CASE = {name.lower(): name for name in KEYS}
@@ -98,8 +36,8 @@ def resolve_table(written: str, prefix: str) -> str:
     table = written.strip().lower()
     if table in TABLES:
         return table
-    close = difflib.get_close_matches(table[:60], TABLES, n=1)
-    remedy = f"Did you mean [{close[0]}]?" if close else f"Use [{'], ['.join(TABLES)}]."
+    close = likely_name(table, TABLES)
+    remedy = f"Did you mean [{close}]?" if close else f"Use [{'], ['.join(TABLES)}]."
     raise InputError(f"{prefix}A scan has no table {shown(written)}. {remedy}")
 
 
@@ -118,10 +56,11 @@ def _likely_key(written: str) -> str | None:
     symbol = written if written in _ALIASES else unicodedata.normalize("NFKC", written).strip()
     if symbol in _ALIASES:
         return _ALIASES[symbol]
-    known = {_letters(alias): name for alias, name in _ALIASES.items()}
+    known = {_letters(alias): name for alias, name in _ALIASES.items() if len(alias) > 1}
     known |= {_letters(name): name for name in KEYS}
-    close = difflib.get_close_matches(_letters(symbol), known, n=1, cutoff=0.7)
-    return known[close[0]] if close else None
+    uncounted = re.sub(r"^(n|num|number_of)_|^n(?=dis|rep|part)", "", symbol.lower())  # n_disks
+    close = likely_name(_letters(uncounted), known)
+    return known[close] if close else None
 
 
 def _letters(name: str) -> str:

@@ -21,3 +21,6 @@ BOX_OVER_DETAIL = 1e6  # 32-bit positions then resolve the detail to 1 part in 4
 def exceeds(value: float, limit: float) -> bool:
     """A value at the limit, typed to seven digits, may round to just over it."""
     return value > limit * (1 + 2e-6)
+
+
+FIELD_BINS = 256

@@ -1,4 +1,4 @@
-"""The check that `vertices` outlines a convex body."""
+"""The check that `vertices` outlines a body."""
 
 import cmath
 import math
@@ -6,13 +6,19 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gpusim.errors import InputError
-from gpusim.model.point import Vertices
+from gpusim.model.keys import Place, Vertices
+from gpusim.model.polygon import centred
 from gpusim.scan import _limits
+from gpusim.scan._corners import first_crossing, without_rounding
 from gpusim.scan._scalars import REAL, native
 from gpusim.scan._text import shown
 
 _STRAIGHT = 1e-9  # radians
+# As a share of the largest coordinate: none, that of arithmetic, and that of six printed digits.
+_ROUNDINGS = (0.0, 1e-13, 2e-5)
 
 
 def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
@@ -28,31 +34,52 @@ def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
     return {name: parse_outline(native(each), f"{label}.{name}") for name, each in shapes.items()}
 
 
+def parse_place(value: Any, label: str) -> Place:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{label} must be one place, such as [0.5, 0], not {shown(value)}.")
+    return Place(*(REAL.parse(native(number), f"{label}: a coordinate") for number in value))
+
+
 def parse_outline(value: Any, label: str) -> Vertices:
-    """The corners in the user's order, without points that merely lie on an edge."""
-    points = _points(value, label)
+    """The corners in the user's order, without points that repeat a corner or lie on an edge.
+
+    An outline that is sound as written stays so, since its corners go into a point's id. One that
+    only rounding has made concave is made convex.
+    """
+    points, sound, faults = _points(value, label), [], []
+    for rounding in _ROUNDINGS:
+        try:
+            sound.append(_checked(without_rounding(points, rounding), label))
+        except InputError as fault:
+            faults.append(fault)
+            continue
+        if _is_convex([complex(*corner) for corner in sound[-1]]):
+            return sound[-1]
+    if not sound:
+        raise faults[-1]
+    return sound[0]
+
+
+def _checked(points: list[complex], label: str) -> Vertices:
+    if len(points) > _limits.VERTICES:
+        raise _wrong_count(label, f"{len(points)} of them")
     for index, point in enumerate(points):
         if point in points[:index]:
             raise InputError(
-                f"{label} repeats {_shown(point)}. List each corner once: the outline closes "
-                "by itself."
+                f"{label} repeats {_shown(point)}. List each corner once, in order around the "
+                "outline."
             )
-    heights = [point.imag for point in points]
-    size = max(abs(point - points[0]) for point in points)
-    if max(heights) - min(heights) <= max(size / _limits.BOX_OVER_DETAIL, 1 / _limits.MAGNITUDE):
-        raise InputError(
-            f"{label} has no extent in y, so the body would feel no friction along x. "
-            "A rod across the motion is [[0, -2], [0, 2]]."
-        )
-    return tuple((corner.real, corner.imag) for corner in _convex_corners(points, label))
+    corners = tuple((corner.real, corner.imag) for corner in _corners(points, label))
+    placed = centred(np.array(corners))
+    if not np.linalg.norm(placed - np.roll(placed, 1, axis=0), axis=1).all():
+        raise InputError(f"{label} has two corners that differ only by rounding. Remove one.")
+    return corners
 
 
 def _points(value: Any, label: str) -> list[complex]:
-    if not isinstance(value, list | tuple) or not 2 <= len(value) <= _limits.VERTICES:
-        raise InputError(
-            f"{label} must list 2 to {_limits.VERTICES} corners, such as "
-            f"[[0, -2], [0, 2], [-3, 1]], not {shown(value)}."
-        )
+    # One more may close the outline.
+    if not isinstance(value, list | tuple) or not 2 <= len(value) <= _limits.VERTICES + 1:
+        raise _wrong_count(label, shown(value))
     points = []
     for pair in map(native, value):
         if not isinstance(pair, list | tuple) or len(pair) != 2:
@@ -60,33 +87,57 @@ def _points(value: Any, label: str) -> list[complex]:
                 f"{label} holds {shown(pair)}. Write each corner of one polygon as [x, y], "
                 "with a point for decimals. Several shapes go by name: {wedge = [...], ...}."
             )
-        points.append(complex(*(REAL.parse(number, f"{label}: a coordinate") for number in pair)))
+        x, y = (REAL.parse(native(number), f"{label}: a coordinate") for number in pair)
+        points.append(complex(x, y))
+    is_open = abs(points[-1] - points[0]) > abs(points[1] - points[0]) / 2
+    if len(points) > _limits.VERTICES and is_open:
+        raise _wrong_count(label, shown(value))
     return points
 
 
-def _convex_corners(points: list[complex], label: str) -> list[complex]:
-    turns = {}
-    for index, point in enumerate(points):
-        following = points[(index + 1) % len(points)]
-        turn = cmath.phase((following - point) / (point - points[index - 1]))
-        if abs(turn) > _STRAIGHT:
-            turns[point] = turn
+def _wrong_count(label: str, found: str) -> InputError:
+    return InputError(
+        f"{label} must list 2 to {_limits.VERTICES} corners, such as "
+        f"[[0, -2], [0, 2], [-3, 1]], not {found}."
+    )
+
+
+def _turns(points: list[complex]) -> dict[complex, float]:
+    """The angle through which the outline turns, at each point where it does."""
+    turns = {
+        point: cmath.phase((following - point) / (point - before))
+        for before, point, following in zip(
+            points[-1:] + points[:-1], points, points[1:] + points[:1], strict=True
+        )
+    }
+    return {point: turn for point, turn in turns.items() if abs(turn) > _STRAIGHT}
+
+
+def _is_convex(corners: list[complex]) -> bool:
+    return len(corners) == 2 or len({turn > 0 for turn in _turns(corners).values()}) == 1
+
+
+def _corners(points: list[complex], label: str) -> list[complex]:
+    turns = _turns(points)
+    corners = list(turns)
     reversals = [point for point, turn in turns.items() if abs(turn) > math.pi - _STRAIGHT]
     if len(reversals) == len(turns):  # all on one line: a rod between the outermost
-        return sorted(points, key=lambda point: point.imag)[:: len(points) - 1]
-    winding = round(sum(turns.values()) / math.tau)
-    if reversals or abs(winding) != 1:
+        along = points[1] - points[0]
+        ends = sorted(points, key=lambda point: (point / along).real)[:: len(points) - 1]
+        return sorted(ends, key=lambda point: point.imag)
+    for point in reversals:
         raise InputError(
-            f"{label} crosses or retraces itself. List the corners in order around a convex "
+            f"{label} retraces itself at {_shown(point)}. List the corners in order around the "
             "outline."
         )
-    for point, turn in turns.items():
-        if turn * winding < 0:
-            raise InputError(
-                f"{label} is concave at {_shown(point)}. The body must be convex: move that "
-                "corner outwards or remove it."
-            )
-    return list(turns)
+    is_plain = _is_convex(corners) and abs(sum(turns.values())) < 1.5 * math.tau
+    if not is_plain and (crossing := first_crossing(corners)):
+        first, second = (f"from {_shown(start)} to {_shown(end)}" for start, end in crossing)
+        raise InputError(
+            f"{label} crosses itself: the edge {first} meets the edge {second}. List the corners "
+            "in order around the outline."
+        )
+    return corners
 
 
 def _shown(point: complex) -> str:

@@ -1,6 +1,5 @@
 """The types of single values, each with the words that describe it in a message."""
 
-import difflib
 import math
 import re
 from collections.abc import Callable
@@ -12,8 +11,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from gpusim.errors import InputError
-from gpusim.model import DRIVES
+from gpusim.messages import likely_name
+from gpusim.model import DRIVES, KEYS
+from gpusim.model.body import MOTIONS
+from gpusim.model.keys import Values
+from gpusim.model.reservoirs import MODELS
 from gpusim.scan import _angles, _limits
+from gpusim.scan._single import widened
 from gpusim.scan._text import plain, shown
 
 
@@ -45,7 +49,7 @@ class Scalar:
 
     def parse(self, value: Any, label: str) -> Any:
         """The value in its normal form. `label` says where the user wrote it."""
-        value = plain(value).strip() if isinstance(value, str) else native(value)
+        value = plain(value).strip() if isinstance(value, str) else native(widened(value))
         try:
             parsed = self._adapter.validate_python(value)
         except ValueError:
@@ -116,8 +120,8 @@ def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
         return spellings[letters(value)]
 
     def hint(value: Any) -> str:
-        close = difflib.get_close_matches(letters(value)[:60], spellings, n=1)
-        return f'Did you mean "{spellings[close[0]]}"?' if close else ""
+        close = likely_name(letters(value), spellings)
+        return f'Did you mean "{spellings[close]}"?' if close else ""
 
     expected = "one of " + ", ".join(map(shown, names))
     return Scalar(Annotated[str, BeforeValidator(choose)], expected, hint)
@@ -138,8 +142,25 @@ ANGLE = Scalar(
     "an angle above 0 and up to 90 deg",
     _angle_hint,
 )
-MODEL = _choice(["disks", "ideal"], {})
-KIND = _choice(
-    list(DRIVES),
-    {each.short_name.lower(): name for name, each in DRIVES.items() if each.short_name},
-)
+_SHORT_KINDS = {each.short_name.lower(): name for name, each in DRIVES.items() if each.short_name}
+_SCALARS = {
+    Values.REAL: REAL,
+    Values.POSITIVE: POSITIVE,
+    Values.NON_NEGATIVE: NON_NEGATIVE,
+    Values.FRACTION: FRACTION,
+    Values.ANGLE: ANGLE,
+    Values.DISK_COUNT: whole(1, _limits.DISKS),
+    Values.REPLICA_COUNT: whole(1, _limits.REPLICAS),
+    Values.BIN_COUNT: whole(0, _limits.FIELD_BINS),
+    Values.SEED: whole(0, _limits.SEED),
+    Values.SWITCH: SWITCH,
+    Values.TEXT: TEXT,
+    Values.MODEL: _choice(list(MODELS), {}),
+    Values.MOTION: _choice(list(MOTIONS), {}),
+    Values.KIND: _choice(list(DRIVES), _SHORT_KINDS),
+}
+
+
+def scalar_of(key: str) -> Scalar:
+    """The type of one value of a key."""
+    return _SCALARS[KEYS[key].values]

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import Setup
+from gpusim.model import LATER_KEYS, Point, Setup
 from gpusim.model.formula import constants_in
 from gpusim.scan._checks import check_grid
 from gpusim.scan._defaults import complete, override
@@ -154,6 +154,17 @@ class Scan:
 
 def constants_of(scan: Scan) -> list[str]:
     return constants_in(scan._values.get("formula", ""))
+
+
+def later_keys_of(scan: Scan) -> list[str]:
+    """The keys that it sets, of those that store format 2 did not have."""
+    return [name for name in LATER_KEYS if name in scan._values.keys() - constants_of(scan)]
+
+
+def parameters_in(scan: Scan, point: Point) -> dict[str, Any]:
+    """A grid point's parameters, under the same names for every grid point of the scan."""
+    own = point.parameters(later_keys_of(scan))
+    return own | {name: own.get(name) for name in constants_of(scan)}
 
 
 def flat_keys(scan: Scan) -> dict[str, Any]:

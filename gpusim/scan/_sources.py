@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from gpusim.errors import InputError
+from gpusim.model import KEYS
 from gpusim.scan import _limits
 from gpusim.scan._constants import check_name
-from gpusim.scan._keys import KEYS, TABLES, advice, find_key, resolve_key, resolve_table
+from gpusim.scan._keys import TABLES, advice, find_key, resolve_key, resolve_table
 from gpusim.scan._syntax import BadSyntax, parse_toml
 from gpusim.scan._text import decode, plain, shown
 from gpusim.scan._values import parse_keys
@@ -89,7 +90,7 @@ def _assigned_value(name: str, text: str) -> Any:
         return text[1:-1] if text[0] in "\"'" and text[-1] == text[0] else text
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
-    if is_bare_list or (name == "vertices" and re.match(r"\[\s*[^\s[\]]", text)):
+    if is_bare_list or (name.startswith("vertices") and re.match(r"\[\s*[^\s[\]]", text)):
         text = f"[{text}]"
     try:
         document = parse_toml(f"{name} = {text}")

@@ -21,6 +21,10 @@ _DECIMAL_COMMA = re.compile(
     """,
     re.VERBOSE,
 )
+# TOML would read these as a control character and a word, and refuses the other commands.
+_LATEX = re.compile(r"beta|bar|big|frac|nabla|nu|rho|right|tan|tau|text|theta|tilde|times")
+_ESCAPE = re.compile(r"""[btnfr"\\\s]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}""")
+_FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)  # of a block that was copied from Markdown
 _DEEPEST = 8
 
 
@@ -34,8 +38,9 @@ class BadSyntax(Exception):
 
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, which may also have typographic characters and words without quotes."""
-    text = plain(text)
+    text = _FENCE.sub("", plain(text))
     _refuse_decimal_commas(text)
+    _refuse_latex(text)
     try:
         return tomllib.loads(_quote_bare_words(text))
     except tomllib.TOMLDecodeError as error:
@@ -52,6 +57,19 @@ def _refuse_decimal_commas(text: str) -> None:
         if match := _DECIMAL_COMMA.search(re.sub(r"=[ \t]+", "=", line).replace(" =", "=")):
             written = text.split("\n")[number - 1].strip()
             raise BadSyntax(number, _comma_message(written, match[0]))
+
+
+def _refuse_latex(text: str) -> None:
+    for string in re.finditer(_QUOTED_OR_COMMENT, text):
+        if not string[0].startswith('"'):
+            continue  # a backslash means nothing to TOML in single quotes or a comment
+        for command in re.finditer(r"\\([A-Za-z]\w*|.)", string[0]):
+            if _LATEX.match(command[1]) or not _ESCAPE.match(command[1]):
+                raise BadSyntax(
+                    text.count("\n", 0, string.start() + command.start()) + 1,
+                    f"{shown(command[0])} has a backslash, and LaTeX cannot be read. Write plain "
+                    'text, such as "-gamma*v/2" or "pi/4".',
+                )
 
 
 def _comma_message(line: str, number: str) -> str:

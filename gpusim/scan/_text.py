@@ -5,7 +5,8 @@ import reprlib
 from typing import Any
 
 _PLAIN = str.maketrans(
-    dict.fromkeys("−‐‑‒–—―﹣－", "-")
+    {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+    | dict.fromkeys("−‐‑‒–—―﹣－", "-")
     | dict.fromkeys("“”„‟«»", '"')
     | dict.fromkeys("‘’‚", "'")
     | dict.fromkeys("º˚◦∘", "°")

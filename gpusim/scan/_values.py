@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpusim.errors import InputError
+from gpusim.model import KEYS
+from gpusim.model.keys import Values
 from gpusim.scan import _angles, _limits
 from gpusim.scan._constants import check_name
-from gpusim.scan._keys import KEYS, resolve_key
-from gpusim.scan._outline import parse_outline, parse_shapes
-from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, whole
+from gpusim.scan._keys import resolve_key
+from gpusim.scan._outline import parse_outline, parse_place, parse_shapes
+from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, scalar_of, whole
+from gpusim.scan._single import widened
 from gpusim.scan._text import shown
 
 NOISE = 2e-15  # of an axis's largest value: a few roundings
@@ -52,11 +55,14 @@ def _parse_constants(table: Any, label: str) -> dict[str, Any]:
 def _parse(name: str, value: Any, label: str) -> Any:
     if getattr(value, "size", 0) > _limits.GRID_POINTS:
         raise _too_long(label)
-    value = native(value)
-    if name == "vertices":
-        return (parse_shapes if isinstance(value, Mapping) else parse_outline)(value, label)
+    if KEYS[name].values == Values.OUTLINE:
+        is_named = isinstance(value, Mapping) and KEYS[name].can_scan
+        return (parse_shapes if is_named else parse_outline)(native(value), label)
+    value = native(widened(value))
+    if KEYS[name].values == Values.PLACE:
+        return parse_place(value, label)
     if isinstance(value, str | bytes) or not isinstance(value, Sequence | Mapping):
-        return KEYS[name].scalar.parse(value, label)
+        return scalar_of(name).parse(value, label)
     if not (KEYS[name].can_scan or name == "parameters"):
         raise InputError(
             f"{label} cannot be a list or a range. Give one value, with no comma in it."
@@ -67,7 +73,7 @@ def _parse(name: str, value: Any, label: str) -> Any:
         raise _too_long(label)
     if not value:
         raise InputError(f"{label} is an empty list. Give at least one value, or remove the key.")
-    axis = tuple(KEYS[name].scalar.parse(item, label) for item in value)
+    axis = tuple(scalar_of(name).parse(item, label) for item in value)
     if isinstance(axis[0], float):
         axis = _without_noise(name, axis)
     _refuse_repeats(axis, label)
@@ -80,14 +86,16 @@ def _without_noise(name: str, axis: tuple[float, ...]) -> tuple[float, ...]:
     np.linspace(-0.1, 0.2, 4) holds 1.4e-17 and 0.10000000000000003. A third stays as it is.
     """
     sizes = sorted(map(abs, axis))
-    scale = sizes[-1] if KEYS[name].scalar in (REAL, NON_NEGATIVE) else 0.0
+    scale = sizes[-1] if scalar_of(name) in (REAL, NON_NEGATIVE) else 0.0
     # Alone near zero, unlike the low end of a logarithmic axis.
     has_zero = len(axis) > 2 and sizes[0] < min(100 * NOISE * scale, 1e-9 * sizes[1])
 
     def meant(value: float) -> float:
         if has_zero and abs(value) == sizes[0]:
             return 0.0
-        short = (name == "theta" and _angles.exact(value)) or float(f"{value:.9g}")
+        short = (KEYS[name].values == Values.ANGLE and _angles.exact(value)) or float(
+            f"{value:.9g}"
+        )
         return short if abs(short - value) <= min(NOISE * sizes[-1], 1e-13 * abs(value)) else value
 
     return tuple(map(meant, axis))
@@ -106,10 +114,10 @@ def _refuse_repeats(axis: tuple[Any, ...], label: str) -> None:
 
 
 def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any]:
-    if name in ("kind", "model"):
+    if isinstance(KEYS[name].default, str):
         raise InputError(f"{label} cannot be a range. List its values in square brackets.")
     fields = _range_fields(written, label)
-    start, stop = (KEYS[name].scalar.parse(fields[end], f"{label}.{end}") for end in _ENDS)
+    start, stop = (scalar_of(name).parse(fields[end], f"{label}.{end}") for end in _ENDS)
     count = _RANGE_LENGTH.parse(fields["num"], f"{label}.num")
     if (count == 1) != (start == stop):
         raise InputError(
@@ -143,6 +151,6 @@ def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
 
 def _clean(name: str, value: float) -> float:
     """The value as a user would type it, so that `.sel` finds it."""
-    if name == "disks":
+    if KEYS[name].values == Values.DISK_COUNT:
         return round(value)
-    return (name == "theta" and _angles.exact(value)) or float(f"{value:.12g}")
+    return (KEYS[name].values == Values.ANGLE and _angles.exact(value)) or float(f"{value:.12g}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
-from gpusim.store._layout import PER_REPLICA, SAMPLED, BlockIndex, Layout, checkpoint_key, chunk_key
+from gpusim.store._layout import BlockIndex, Layout, checkpoint_key, chunk_key
 from gpusim.store._owner import Owner
 
 WINDOWS_IN_MEMORY = 2
@@ -45,7 +45,9 @@ class Block:
                 earliest = min(self._unwritten)
                 self._owner.publish(self._sampled([earliest]))
                 del self._unwritten[earliest]
-            self._unwritten.setdefault(window, []).append(replace(piece, state={}, totals={}))
+            self._unwritten.setdefault(window, []).append(
+                replace(piece, state={}, totals={}, fields={})
+            )
         kept = self._pieces[piece.slot, piece.first] = replace(piece, samples={})
         self._is_saved = False
         return kept
@@ -56,7 +58,10 @@ class Block:
             return
         pieces = join(self._pieces.values())
         shape = self._layout.chunks[:-1]
-        before = {name: self._read(chunk_key(name, self._chunk), shape) for name in PER_REPLICA}
+        before = {
+            name: self._read(chunk_key(name, self._chunk), shape)
+            for name in self._layout.per_replica
+        }
         totals = {name: values.copy() for name, values in before.items()}
         tabulate(self._layout, pieces, totals)
         files = {chunk_key(name, self._chunk): encode(values) for name, values in totals.items()}
@@ -77,15 +82,13 @@ class Block:
 
     def _sampled(self, windows: Iterable[int]) -> dict[str, bytes]:
         files = {}
-        for window, name in itertools.product(windows, SAMPLED):
+        for window, name in itertools.product(windows, self._layout.sampled):
             key = chunk_key(name, (*self._chunk, window))
             chunk = self._read(key, self._layout.chunks)
             for piece in self._unwritten[window]:
-                samples, end = (
-                    piece.samples[name],
-                    piece.samples_taken - window * self._layout.window,
-                )
-                _rows(chunk, self._layout, piece)[:, end - samples.shape[1] : end] = samples
+                end = piece.samples_taken - window * self._layout.window
+                if (samples := piece.samples.get(name)) is not None:
+                    _rows(chunk, self._layout, piece)[:, end - samples.shape[1] : end] = samples
             files[key] = encode(chunk)
         return files
 

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numcodecs import Zstd
 from numpy.typing import NDArray
 
+from gpusim.fields import Sums, added
 from gpusim.model import Setup
 from gpusim.store._files import DamageError, read_file
 
@@ -26,6 +28,9 @@ class Piece:
 
     `totals` are as at the last sample taken. `samples` are the latest ones, on their way from a
     worker to the store, and are never part of a checkpoint. At step 0 there are no arrays.
+
+    `fields` are sums over replicas. They count only as added up over a point's pieces, so when a
+    piece is cut, its first part keeps them all.
     """
 
     slot: int  # the point's place in its block
@@ -38,6 +43,7 @@ class Piece:
     state: dict[str, NDArray[Any]] = field(default_factory=dict)
     totals: dict[str, NDArray[Any]] = field(default_factory=dict)
     samples: dict[str, NDArray[Any]] = field(default_factory=dict)
+    fields: Sums = field(default_factory=dict)
 
     @property
     def end(self) -> int:
@@ -62,7 +68,8 @@ class Piece:
             group: {name: values[rows] for name, values in getattr(self, group).items()}
             for group in GROUPS
         }
-        return replace(self, first=first, count=end - first, **groups)
+        fields = self.fields if first == self.first else {}
+        return replace(self, first=first, count=end - first, fields=fields, **groups)
 
     @staticmethod
     def clock_of(setup: Setup) -> str:
@@ -90,6 +97,10 @@ def pack_pieces(pieces: Iterable[Piece]) -> bytes:
             named = {name: np.ascontiguousarray(values) for name, values in entry[group].items()}
             entry[group] = {name: [rows.dtype.str, rows.shape[1:]] for name, rows in named.items()}
             arrays += [rows.reshape(-1).data for rows in named.values()]
+        if sums := entry.pop("fields"):
+            packed = {name: _compressed(values) for name, values in sums.items()}
+            entry["fields"] = {name: [sums[name].shape, len(packed[name])] for name in sums}
+            arrays += map(memoryview, packed.values())
         entries.append(entry)
     for array in arrays:
         checksum = zlib.crc32(array, checksum)
@@ -120,8 +131,22 @@ def read_pieces(path: Path, *, arrays: bool = True) -> list[Piece]:
                 values = np.frombuffer(payload, dtype, math.prod(shape), offset)
                 entry[group][name] = values.reshape(shape).copy()
                 offset += values.nbytes
+        described, entry["fields"] = entry.get("fields", {}), {}
+        for name, (shape, length) in described.items() if arrays else ():
+            entry["fields"][name] = _expanded(payload[offset : offset + length]).reshape(shape)
+            offset += length
         pieces.append(Piece(**entry))
     return pieces
+
+
+def _compressed(sums: NDArray[np.int64]) -> bytes:
+    """The high bytes of all the numbers go together, since they are nearly all 0 or 255."""
+    by_byte = sums.astype("<i8").reshape(-1, 1).view(np.uint8).T
+    return bytes(Zstd().encode(b"\0" + by_byte.tobytes()))  # zstd cannot give back nothing
+
+
+def _expanded(content: bytes) -> NDArray[np.int64]:
+    return np.frombuffer(Zstd().decode(content), np.uint8)[1:].reshape(8, -1).T.copy().view("<i8")
 
 
 def _follows(before: Piece, after: Piece) -> bool:
@@ -129,7 +154,7 @@ def _follows(before: Piece, after: Piece) -> bool:
     return (
         before.end == after.first
         and all(getattr(before, name) == getattr(after, name) for name in shared)
-        # Those from store format 1 lack the controls.
+        # Those from an earlier release may lack some sums.
         and all(getattr(before, group).keys() == getattr(after, group).keys() for group in GROUPS)
     )
 
@@ -144,4 +169,5 @@ def _concatenate(run: list[Piece]) -> Piece:
         }
         for group in GROUPS
     }
-    return replace(run[0], count=run[-1].end - run[0].first, **groups)
+    fields = added(*(piece.fields for piece in run))
+    return replace(run[0], count=run[-1].end - run[0].first, fields=fields, **groups)

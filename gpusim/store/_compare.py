@@ -5,7 +5,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model import Setup, canonical
-from gpusim.scan import Scan, flat_keys
+from gpusim.scan import Scan, as_meant, flat_keys
 from gpusim.store._layout import PointIndex
 
 
@@ -73,7 +73,10 @@ def _places(old: Scan, new: Scan, key: str) -> list[int]:
         elif value is None:
             value = first.dt if key == "dt" else getattr(first.point, key, None)
         # Any place will do for a key that had no effect. Otherwise the points will differ.
-        return [place_of.get(canonical(value), 0)]
+        return [place_of.get(canonical(value), place_of.get(_meant(value), 0))]
+    for value in old.axes[key]:
+        if _meant(value) in place_of and as_meant(value) not in old.axes[key]:
+            place_of.setdefault(canonical(value), place_of[_meant(value)])
     dropped = [value for value in old.axes[key] if canonical(value) not in place_of]
     if dropped:
         raise _Conflict(f"{key} includes {', '.join(map(_shown, dropped))} there, but not here")
@@ -82,20 +85,29 @@ def _places(old: Scan, new: Scan, key: str) -> list[int]:
 
 def _compare_points(old: Setup, new: Setup) -> None:
     before, after = _described(old), _described(new)
-    differing = [key for key in before if canonical(before[key]) != canonical(after.get(key))]
+    differing = [key for key in before | after if _meant(before.get(key)) != _meant(after.get(key))]
     # A new model, shape or kind is the cause of whatever differs with it.
     for key in [
         *(key for key in ("model", "vertices", "kind", "formula") if key in differing),
         *differing,
     ]:
-        raise _Conflict.between(key, before[key], after[key])
+        raise _Conflict.between(key, before.get(key), after.get(key))
 
 
 def _described(setup: Setup) -> dict[str, Any]:
     point = setup.point
-    can_sleep = point.model == "disks" and point.radius == 0
-    clock = {"dt": setup.dt, "burn_in": setup.burn_in, "sleep": setup.sleep and can_sleep}
+    clock = {
+        "dt": setup.dt,
+        "burn_in": setup.burn_in,
+        "field_bins": setup.field_bins,
+        "field_size": setup.field_side if setup.field_bins else None,
+        "sleep": setup.may_sleep,
+    }
     return point.parameters() | point.identity() | clock
+
+
+def _meant(value: Any) -> Any:
+    return canonical(as_meant(value))
 
 
 def _shown(value: Any) -> str:

@@ -12,12 +12,13 @@ import numpy as np
 import xarray as xr
 
 from gpusim.errors import InputError
-from gpusim.model import Setup, point_id
-from gpusim.scan import AXIS_KEYS, Scan, constants_of, flat_keys
+from gpusim.model import AXIS_KEYS, LATER_KEYS, Setup, point_id
+from gpusim.scan import Scan, constants_of, flat_keys
 
 Index = tuple[int, ...]
 
 KEYS = (*AXIS_KEYS, "sample_interval")
+_ORDERED_KEYS = [key for key in KEYS if key not in LATER_KEYS]  # the others sort by name
 REPLICAS_AT_ONCE = 2**20
 
 
@@ -33,15 +34,15 @@ def grid_dims(data: xr.Dataset) -> tuple[str, ...]:
     """Of results or of their summary. The scan's keys come first, in their usual order."""
     name = next((n for n in ("measured_time", "mean_velocity", "position") if n in data), None)
     dims = [str(dim) for dim in (data[name] if name else data).dims]
-    others = sorted(set(dims) - {*KEYS, "replica", "time"})
-    return *(key for key in KEYS if key in dims), *others
+    others = sorted(set(dims) - {*_ORDERED_KEYS, "replica", "time"})
+    return *(key for key in _ORDERED_KEYS if key in dims), *others
 
 
 class Labels:
     def __init__(self, data: xr.Dataset) -> None:
         self.scan, self.dims, self._data = scan_of(data), grid_dims(data), data
         self.shape = tuple(data.sizes[dim] for dim in self.dims)
-        keys = dict.fromkeys([*KEYS, *constants_of(self.scan)])
+        keys = [*_ORDERED_KEYS, *sorted({*KEYS, *constants_of(self.scan)} - {*_ORDERED_KEYS})]
         for key in keys:
             is_needed = key in self.dims or len(self.scan.axes.get(key, ())) > 1
             if is_needed and key not in data.variables:

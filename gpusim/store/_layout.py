@@ -9,20 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.fields import FIELD_ARRAYS, sizes_of
 from gpusim.scan import Scan
+from gpusim.store._formats import FULLEST, Format
 
 PointIndex = tuple[int, ...]  # along each scanned axis
 ChunkIndex = tuple[int, ...]  # along each scanned axis, then along replicas
 BlockIndex = tuple[int, ...]  # a chunk's, and then the block's place in it
 
-SAMPLED = ("position", "velocity")
-# measured_time is last because it vouches for the others.
-PER_REPLICA = (*TOTALS, "displacement", "replica_id", "measured_time")
-PER_POINT = ("time_step", "burn_in", "final_replicas", "point_id")
-SINCE_FORMAT_2 = (*CONTROLS, "start_position", "replica_id", "point_id")
+PER_REPLICA, PER_POINT = FULLEST.per_replica, FULLEST.per_point  # any that a store may have
 
-FORMAT_VERSION = 2
 PRIVATE = "_gpusim"
 # Zarr warns of unknown files in a group, but never lists an array's folder.
 FILES = f"{PRIVATE}/files"
@@ -47,19 +43,22 @@ class Layout:
 
     scan: Scan
     chunks: tuple[int, ...]
-    version: int = FORMAT_VERSION
+    format: Format
 
     @classmethod
     def choose(cls, scan: Scan) -> "Layout":
-        disks = int(_disks_held(scan).max())
+        grid_points = [setup.point for _, setup in scan.setups()]
+        disks = max(point.disks_held or 1 for point in grid_points)
         replicas = min(scan.replicas, CHUNK_REPLICAS)
         samples = min(scan.samples, CHUNK_SAMPLES, CHUNK_VALUES // replicas)
         room = min(SHARED_REPLICAS, SHARED_VALUES // samples, BLOCK_DISKS // disks) // replicas
+        if _field_bins(scan):
+            room = 1  # a block's sums are in memory together
         points: list[int] = []
         for length in reversed(scan.shape):
             points.insert(0, max(1, min(length, room)))
             room //= points[0]
-        return cls(scan, (*points, replicas, samples))
+        return cls(scan, (*points, replicas, samples), Format.newest(grid_points))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -67,10 +66,23 @@ class Layout:
 
     @property
     def per_replica(self) -> tuple[str, ...]:
-        return tuple(filter(self.holds, PER_REPLICA))
+        return self.format.per_replica
 
-    def holds(self, name: str) -> bool:
-        return self.version > 1 or name not in SINCE_FORMAT_2
+    @property
+    def sampled(self) -> tuple[str, ...]:
+        return self.format.sampled
+
+    @cached_property
+    def field_sizes(self) -> dict[str, int]:
+        """The lengths of the fields' dimensions, or nothing if the scan has no fields."""
+        bins = _field_bins(self.scan)
+        return sizes_of((setup.point for _, setup in self.scan.setups()), bins) if bins else {}
+
+    @property
+    def fields(self) -> dict[str, tuple[int, ...]]:
+        """Each of their arrays, with the shape that it has for one grid point."""
+        sizes, arrays = self.field_sizes, FIELD_ARRAYS if self.field_sizes else {}
+        return {name: tuple(sizes[dim] for dim in each.dims) for name, each in arrays.items()}
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -85,30 +97,37 @@ class Layout:
     def file_count(self) -> int:
         """How many chunks and checkpoints the finished store has."""
         *counts, windows = self._counts()
-        chunks = math.prod(counts) * (len(SAMPLED) * windows + len(PER_REPLICA))
-        return chunks + sum(1 for _ in self.blocks())
+        chunks = math.prod(counts) * (len(self.sampled) * windows + len(self.per_replica))
+        return chunks + len(self.fields) * math.prod(self.grid) + sum(1 for _ in self.blocks())
 
     @property
     def folder_count(self) -> int:
         """How many folders hold those chunks, within each array's own."""
         levels = list(itertools.accumulate([1, *self._counts()[:-1]], operator.mul))
-        return len(SAMPLED) * sum(levels) + len(PER_REPLICA) * sum(levels[:-1])
+        count = len(self.sampled) * sum(levels) + len(self.per_replica) * sum(levels[:-1])
+        for_points, points = sum(levels[:-2]), math.prod(self.grid)
+        return count + sum(for_points + points * len(shape) for shape in self.fields.values())
 
     @property
     def bytes_without_state(self) -> int:
         """Of the finished store, before compression. Checkpoints hold the totals too."""
-        values = len(SAMPLED) * self.shape[-1] + 2 * len(PER_REPLICA)
-        return 8 * values * math.prod(self.shape[:-1])
+        values = len(self.sampled) * self.shape[-1] + 2 * len(self.per_replica)
+        fields = sum(map(math.prod, self.fields.values())) * math.prod(self.grid)
+        return 8 * (values * math.prod(self.shape[:-1]) + fields)
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         if name in PER_POINT:
             return self.grid
-        return self.shape if name in SAMPLED else self.shape[:-1]
+        if name in self.fields:
+            return *self.grid, *self.fields[name]
+        return self.shape if name in self.sampled else self.shape[:-1]
 
     def chunks_of(self, name: str) -> tuple[int, ...]:
         if name in PER_POINT:
             return self.grid
-        return self.chunks if name in SAMPLED else self.chunks[:-1]
+        if name in self.fields:
+            return *[1] * len(self.grid), *self.fields[name]
+        return self.chunks if name in self.sampled else self.chunks[:-1]
 
     def chunk_indices(self) -> Iterator[ChunkIndex]:
         return itertools.product(*map(range, self._counts()[:-1]))
@@ -158,20 +177,21 @@ class Layout:
 
     def _block_size(self, chunk: ChunkIndex) -> int:
         """Points that share a chunk are small enough to share a block."""
-        if self.version == 1 or math.prod(self.chunks[:-2]) > 1:
+        if not self.format.splits_chunks or math.prod(self.chunks[:-2]) > 1:
             return self.chunks[-2]
         return max(1, BLOCK_DISKS // int(self._disks[chunk[:-1]]))
 
     @cached_property
     def _disks(self) -> np.ndarray:
-        return _disks_held(self.scan)
+        held = [setup.point.disks_held or 1 for _, setup in self.scan.setups()]
+        return np.reshape(held, self.scan.shape)
 
     def _counts(self) -> list[int]:
         return [math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True)]
 
 
-def _disks_held(scan: Scan) -> np.ndarray:
-    return np.reshape([setup.point.disks_held or 1 for _, setup in scan.setups()], scan.shape)
+def _field_bins(scan: Scan) -> int:
+    return scan.setup_at((0,) * len(scan.shape)).field_bins
 
 
 def chunk_key(name: str, index: tuple[int, ...]) -> str:

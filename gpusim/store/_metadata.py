@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpusim
-from gpusim.backends.base import TOTALS
-from gpusim.errors import InputError
-from gpusim.scan import AXIS_KEYS, Scan, constants_of, flat_keys
+from gpusim.fields import FIELD_ARRAYS
+from gpusim.measurements import SAMPLED, TOTALS
+from gpusim.model import AXIS_KEYS, KEYS
+from gpusim.model.keys import NUMERIC
+from gpusim.scan import Scan, constants_of, flat_keys
 from gpusim.store._chunks import encode
 from gpusim.store._files import read_bytes
+from gpusim.store._formats import SINCE, Format, refuse_later_format
 from gpusim.store._layout import (
     CHECKPOINTS,
     CHUNK_VALUES,
     FILES,
-    FORMAT_VERSION,
     PER_POINT,
     PRIVATE,
-    SAMPLED,
     Layout,
     chunk_key,
 )
@@ -32,14 +33,15 @@ MANIFEST = f"{PRIVATE}/{METADATA}"
 # Those of the scan's single values that are arrays too, so that a join of stores keeps each's own.
 # Texts are left out, since they would break arithmetic on a whole Dataset.
 SCALAR_KEYS = (
-    *(key for key in AXIS_KEYS if key not in ("model", "vertices", "kind", "dt")),
+    *(key for key in AXIS_KEYS if key != "dt" and KEYS[key].values in NUMERIC),
     *("duration", "sample_interval", "seed"),
 )
 
 DESCRIPTIONS = {
-    "position": "the body's unwrapped position, from where it was at time 0",
-    "velocity": "the body's velocity",
-    **TOTALS,
+    **{name: entry.meaning for name, entry in SAMPLED.items()},
+    **{name: entry.meaning for name, entry in TOTALS.items()},
+    **{name: entry.meaning for name, entry in FIELD_ARRAYS.items()},
+    **{since: f"the time from which {name} was summed" for name, since in SINCE.items()},
     "displacement": "position at measured_time",
     "replica_id": "equal for two replicas only if they had the same random numbers",
     "measured_time": "the time that the replica's totals cover",
@@ -65,7 +67,7 @@ class Manifest:
             "backend": "",
             "hardware": "",
             **(earlier.attributes if earlier else {}),
-            "format_version": FORMAT_VERSION,
+            **layout.format.attributes,
             "gpusim_version": gpusim.__version__,
             "scan": scan.to_dict(),
             "chunk_shape": list(layout.chunks),
@@ -83,7 +85,7 @@ class Manifest:
         if not (is_original and attributes.keys() >= {"format_version", "scan", "chunk_shape"}):
             return None
         scan, chunks = Scan(**attributes["scan"]), tuple(attributes["chunk_shape"])
-        return cls(attributes, scan, Layout(scan, chunks, attributes["format_version"]))
+        return cls(attributes, scan, Layout(scan, chunks, Format.of(attributes)))
 
     def files(self, root: Path) -> dict[str, bytes]:
         """Its own, and the root's, which keeps any attributes that the user has added."""
@@ -93,10 +95,15 @@ class Manifest:
     @property
     def arrays(self) -> list[str]:
         """The names of all that the run wrote, coordinates included."""
-        return [*filter(self.layout.holds, DESCRIPTIONS), *self.coordinates(), *self.scalars()]
+        return [*self.results, *self.coordinates(), *self.scalars()]
+
+    @property
+    def results(self) -> list[str]:
+        layout = self.layout
+        return [*layout.sampled, *layout.per_replica, *layout.format.per_point, *layout.fields]
 
     def scalars(self) -> dict[str, NDArray[Any]]:
-        values = flat_keys(self.scan) if self.layout.version > 1 else {}
+        values = flat_keys(self.scan) if self.layout.format.has_scalars else {}
         keys = *SCALAR_KEYS, *constants_of(self.scan)
         held = (key for key in keys if key in values and key not in self.scan.axes)
         return {key: np.array(values[key]) for key in held}
@@ -104,7 +111,9 @@ class Manifest:
     def dimensions_of(self, name: str) -> tuple[str, ...]:
         if name in PER_POINT:
             return tuple(self.scan.axes)
-        return (*self.scan.axes, "replica", *(["time"] if name in SAMPLED else []))
+        if name in self.layout.fields:
+            return *self.scan.axes, *FIELD_ARRAYS[name].dims
+        return (*self.scan.axes, "replica", *(["time"] if name in self.layout.sampled else []))
 
     def coordinates(self) -> dict[str, NDArray[Any]]:
         scan = self.scan
@@ -123,9 +132,7 @@ class Manifest:
     def skeleton(self) -> dict[str, bytes]:
         """The files that describe each array, and those that hold the coordinates."""
         files = {
-            f"{name}/{METADATA}": self.array_node(name, description)
-            for name, description in DESCRIPTIONS.items()
-            if self.layout.holds(name)
+            f"{name}/{METADATA}": self.array_node(name, DESCRIPTIONS[name]) for name in self.results
         }
         for name, value in self.scalars().items():
             files[f"{name}/{METADATA}"] = array_node(_data_type(value), [], [], [])
@@ -156,15 +163,6 @@ def read_attributes(path: Path) -> dict[str, Any]:
         return dict(json.loads(read_bytes(path))["attributes"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return {}
-
-
-def refuse_later_format(root: Path, attributes: dict[str, Any]) -> None:
-    version = attributes.get("format_version")
-    if "scan" in attributes and isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{root} has store format {version}, and gpusim {gpusim.__version__} knows "
-            f"formats up to {FORMAT_VERSION}. Upgrade gpusim to use it."
-        )
 
 
 def _data_type(values: NDArray[Any]) -> str:

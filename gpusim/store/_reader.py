@@ -16,8 +16,9 @@ from gpusim.paths import local_path
 from gpusim.store._compare import Embedding, embed
 from gpusim.store._files import DamageError, explained
 from gpusim.store._folder import InUseError, is_json, locked
+from gpusim.store._formats import refuse_later_format
 from gpusim.store._layout import FILES
-from gpusim.store._metadata import MANIFEST, Manifest, refuse_later_format
+from gpusim.store._metadata import MANIFEST, Manifest
 from gpusim.store._nodes import METADATA
 from gpusim.store._owner import Owner
 from gpusim.store._rebuild import finish_swap, is_swapping

@@ -12,7 +12,7 @@ from gpusim.store._checkpoint import read_pieces
 from gpusim.store._chunks import encode, is_sound, read_chunk
 from gpusim.store._files import DamageError
 from gpusim.store._folder import is_json
-from gpusim.store._layout import SAMPLED, BlockIndex, ChunkIndex, Layout, checkpoint_key, chunk_key
+from gpusim.store._layout import BlockIndex, ChunkIndex, Layout, checkpoint_key, chunk_key
 from gpusim.store._metadata import Manifest
 from gpusim.store._nodes import METADATA
 from gpusim.store._owner import Owner
@@ -42,7 +42,7 @@ def _repair_chunk(
         tabulate(layout, pieces, totals)
         samples_taken = max([samples_taken, *(piece.samples_taken for piece in pieces)])
     bad_samples = []
-    for name in SAMPLED:
+    for name in layout.sampled:
         folder = root / chunk_key(name, chunk)
         paths = {folder / str(window) for window in layout.windows_for(samples_taken)}
         for path in sorted(paths | set(folder.glob("[0-9]*"))):

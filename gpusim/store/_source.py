@@ -16,12 +16,12 @@ import xarray as xr
 import zarr
 from zarr.storage import LocalStore
 
-from gpusim.backends.base import CONTROLS, DISK_TOTALS
-from gpusim.model.formula import words_in
+from gpusim.model.words import words_in
 from gpusim.store._chunks import is_sound
 from gpusim.store._files import STALE_PAUSES, DamageError
+from gpusim.store._formats import GROUPS, OLDEST
 from gpusim.store._labels import scan_of
-from gpusim.store._layout import CHECKPOINTS, PER_POINT, PER_REPLICA, SAMPLED, checkpoint_key
+from gpusim.store._layout import CHECKPOINTS, PER_POINT, PER_REPLICA, checkpoint_key
 from gpusim.store._metadata import SCALAR_KEYS
 
 # For the read under way: each key that zarr asked for, and whether it was there.
@@ -93,25 +93,31 @@ class Source:
             if (self.root / CHECKPOINTS).is_dir():
                 return (self.root / checkpoint_key((*index, 0))).exists()
             return bool(self._unchecked("displacement", region).notnull().any())
-        if name not in (*SAMPLED, *PER_REPLICA):
+        is_sampled = self._is_sampled(name)
+        if not (is_sampled or name in PER_REPLICA):
             return False
         if name == "start_position":
             keys = scan_of(self.data).to_dict()
             if keys["kind"] != "formula" or "x" not in words_in(keys["formula"]):
                 return False
         is_due = self._unchecked("measured_time", region).notnull()
-        if name in SAMPLED:
+        if is_sampled:
             is_due = self._unchecked("time", region) <= self._unchecked("measured_time", region)
+        if is_sampled or name == "displacement":  # which a halted replica may lack
             is_due = is_due & (self._unchecked("status", region) == 0)
-        # These are there for a replica either all together or not at all.
-        for group in (CONTROLS, DISK_TOTALS):
+        for group in GROUPS:
             if name in group:
                 is_due = is_due & self._unchecked(group[group.index(name) - 1], region).notnull()
         return bool(is_due.any())
 
+    def _is_sampled(self, name: str) -> bool:
+        """A formula's constant, or a variable that a user has added, may have such a name."""
+        return name in self.data.attrs.get("sampled", OLDEST.sampled)
+
     def _may_be_zeros(self, name: str) -> bool:
         """Older releases of xarray fill with 0, which all but the body's motion can hold."""
-        has_moved = name in (*SAMPLED, "displacement") and self._unchecked("time", {}).max() != 0
+        is_motion = self._is_sampled(name) or name == "displacement"
+        has_moved = is_motion and self._unchecked("time", {}).max() != 0
         if has_moved or self.data.variables[name].dtype.kind != "f":
             return False
         return bool(zarr.open_array(self.root / name, mode="r").fill_value == 0)

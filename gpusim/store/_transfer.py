@@ -12,8 +12,6 @@ from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, gather, read_chunk
 from gpusim.store._compare import Embedding
 from gpusim.store._layout import (
-    PER_REPLICA,
-    SAMPLED,
     ChunkIndex,
     Layout,
     PointIndex,
@@ -46,7 +44,7 @@ class Transfer:
     ) -> Iterator[File]:
         root, old, new = self._root, self._old, self._new
         source = old.chunk_of(self._origins[points[0]], replicas.start)
-        is_linked = self._has_same_chunks and old.version == new.version
+        is_linked = self._has_same_chunks and old.format.splits_chunks
         totals, samples_taken, has_begun = blank_totals(new), 0, False
         for block in new.blocks_in(chunk):
             path = root / checkpoint_key((*source, block[-1]))
@@ -60,13 +58,14 @@ class Transfer:
                 yield checkpoint_key(block), path if is_linked else pack_pieces(pieces)
                 samples_taken = max(samples_taken, *(piece.samples_taken for piece in pieces))
                 has_begun = True
-        for name in PER_REPLICA if has_begun else ():
-            content = root / chunk_key(name, source) if is_linked else encode(totals[name])
+        for name in new.per_replica if has_begun else ():
+            is_kept = is_linked and name in old.per_replica
+            content = root / chunk_key(name, source) if is_kept else encode(totals[name])
             yield chunk_key(name, chunk), content
         for window in new.windows_for(samples_taken):
-            for name in SAMPLED:
+            for name in new.sampled:
                 key = chunk_key(name, (*chunk, window))
-                if self._has_same_chunks and old.window == new.window:
+                if self._has_same_chunks and old.window == new.window and name in old.sampled:
                     yield key, root / chunk_key(name, (*source, window))
                 else:
                     yield key, encode(self._samples(name, points, replicas, window))

@@ -15,16 +15,17 @@ from gpusim.scan import Scan
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
+from gpusim.store._fields import outdated_fields
 from gpusim.store._files import DamageError, explained
 from gpusim.store._folder import furnish, locked, refuse_foreign
-from gpusim.store._layout import FORMAT_VERSION, BlockIndex, ChunkIndex, checkpoint_key, chunk_key
+from gpusim.store._inventory import Inventory
+from gpusim.store._layout import BlockIndex, ChunkIndex, checkpoint_key, chunk_key
 from gpusim.store._metadata import Manifest, read_attributes
 from gpusim.store._owner import Owner
 from gpusim.store._reader import refuse_relabelled
 from gpusim.store._rebuild import finish_swap, is_swapping, rebuild
 from gpusim.store._repair import repair, restore
 from gpusim.store._source import Source
-from gpusim.store._survey import Survey
 from gpusim.store._transfer import File, Transfer
 
 log = logging.getLogger("gpusim")
@@ -51,19 +52,19 @@ class Writer:
         furnish(owner)
         has_losses = False
         if stored is None:
-            self.survey = Survey.blank(scan)
+            self.inventory = Inventory.blank(scan)
         else:
             has_losses = repair(owner, stored, heed_stop)
             refuse_relabelled(Source(self.root), stored)
-            self.survey, embedding = Survey.take(self.root, stored, scan, state_format)
+            self.inventory, embedding = Inventory.take(self.root, stored, scan, state_format)
         files = self._per_point_files()
-        if stored and stored.scan == scan and stored.layout.version == FORMAT_VERSION:
+        self._manifest = Manifest.create(scan, stored)
+        if stored and stored.scan == scan and stored.layout.format == self._manifest.layout.format:
             self._manifest = stored
             restore(owner, files)
             owner.publish(files if has_losses else {})
             self._publish_attributes()
         else:
-            self._manifest = Manifest.create(scan, stored)
             held: Iterable[File] = ()
             if stored:
                 log.info("Extending %s: what it holds is kept.", self.root)
@@ -88,7 +89,7 @@ class Writer:
                     ) from None
                 # A run that will be refused must not stop one that a lock has failed to protect.
                 if not is_swapping(root) and (stored := Manifest.read(root)):
-                    Survey.take(root, stored, scan, state_format)
+                    Inventory.take(root, stored, scan, state_format)
                 owner = Owner(root)
             stack.callback(owner.release)
             with owner.guarded():
@@ -123,6 +124,12 @@ class Writer:
             if saved is None or (np.isfinite(final_replicas) & (saved != final_replicas)).any():
                 self._owner.publish({key: encode(final_replicas)})
 
+    def publish_fields(self) -> None:
+        """Bring their arrays up to date with the checkpoints."""
+        with self._owner.guarded():
+            for files in outdated_fields(self.root, self.layout, self.inventory.setup_at):
+                self._owner.publish(files)
+
     def credit(self, backend: str, hardware: str) -> None:
         """Name a backend and its hardware in the attributes, before its results are saved."""
         attributes = dict(self._manifest.attributes)
@@ -147,13 +154,13 @@ class Writer:
         )
 
     def _per_point_files(self) -> dict[str, bytes]:
-        scan = self.survey.scan
+        scan = self.inventory.scan
         has_target = scan.target_error is not None or scan.target_absolute_error is not None
-        per_point = self.survey.clocks() | {
+        per_point = self.inventory.clocks() | {
             "final_replicas": np.full(scan.shape, np.nan if has_target else float(scan.replicas)),
             "point_id": np.reshape([point_id(each.point) for _, each in scan.setups()], scan.shape),
         }
         return {self._point_key(name): encode(values) for name, values in per_point.items()}
 
     def _point_key(self, name: str) -> str:
-        return chunk_key(name, (0,) * len(self.survey.scan.shape))
+        return chunk_key(name, (0,) * len(self.inventory.scan.shape))

@@ -11,6 +11,7 @@ from gpusim.theory._exact import ExactSolution, exact
 from gpusim.theory._first_order import FirstOrder, first_order
 from gpusim.theory._inputs import NoPredictionError
 from gpusim.theory._predict import Prediction, predict, predict_point
+from gpusim.theory._predict import first_order_columns as first_order_columns  # for the figures
 
 __all__ = [
     "ExactSolution",

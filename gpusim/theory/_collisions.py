@@ -7,68 +7,84 @@ from numpy.typing import ArrayLike
 from scipy.special import comb
 
 from gpusim.model import Point
-from gpusim.theory._drive import Drive
+from gpusim.theory._drive import ScaledForce
 from gpusim.theory._gaussian import normal_density, one_sided_moment, taylor_coefficients
-from gpusim.theory._inputs import Array, Grid, checked_order, single_point
-from gpusim.theory._jumps import Jumps
+from gpusim.theory._inputs import (
+    Array,
+    Grid,
+    checked_order,
+    elements_of,
+    require_one_reservoir,
+    single_point,
+)
+from gpusim.theory._jumps import Jumps, time_unit
 
 
 def transition_rate(point: Point | Grid, v_after: ArrayLike, v_before: ArrayLike) -> Array:
     """W(v_after | v_before), the rate of hits per unit of v_after [1/length]."""
     point = single_point(point)
     jumps = Jumps.of(point)
-    after, before = _per_edge(v_after) / point.v0, _per_edge(v_before) / point.v0
+    after, before = _per_element(v_after) / point.v0, _per_element(v_before) / point.v0
     closing = np.maximum((before - after) / jumps.kicks, 0)
     density = closing * normal_density(closing - jumps.tilts * before) / np.abs(jumps.kicks)
-    return np.sum(jumps.rates * density, axis=-1) * point.gamma / (point.mass * point.v0)
+    return np.sum(jumps.rates * density, axis=-1) / (time_unit(point) * point.v0)
 
 
 def jump_moment(point: Point | Grid, order: int, v: ArrayLike) -> Array:
-    """a_n(v), the integral of r^n W(v + r | v) over r [(length/time)^n / time].
+    """The Kramers-Moyal coefficient a_n(v) of order n. Order 0 is the rate of hits.
 
-    Order 0 is the rate of all hits, those on edges along x included.
+    It is the integral of r^n W(v + r | v) over r [(length/time)^n / time]. Order 0 counts the hits
+    on edges along x too.
     """
     point, order = single_point(point), checked_order(order)
-    tilts = point.epsilon * point.polygon.normals[:, 0]
-    jumps = -2 * point.bounce * tilts / (1 + tilts**2) * point.v0
-    speeds = one_sided_moment(order + 1, tilts * _per_edge(v) / point.v0)
-    flux = point.density * point.disk_speed
-    return flux * np.sum(point.polygon.lengths * jumps**order * speeds, axis=-1)
+    v = _per_element(v)
+    return sum((_own_jump_moment(own, order, v) for own in point.per_reservoir), np.zeros(()))
 
 
 def kramers_moyal(
     point: Point | Grid, order: int, nu: ArrayLike, epsilon_order: int | None = None
 ) -> Array:
-    """The dimensionless A_n(nu) of the paper's Eq. 8. A_1 includes the drive and the load.
+    """The dimensionless A_n(nu) of Eq. 8: exact, or expanded up to `epsilon_order`.
 
-    Exact by default. With `epsilon_order`, the series up to that power of epsilon: 1 gives Eq. 9.
+    A_1 includes the drive and the load. The series up to the first power of epsilon is Eq. 9.
     """
     point, order = single_point(point), checked_order(order)
     nu = np.asarray(nu, dtype=float)
     if epsilon_order is None:
-        unit = point.gamma * point.v0**order / point.mass
+        unit = point.v0**order / time_unit(point)
         reservoir = jump_moment(point, order, nu * point.v0) / unit
     else:
+        require_one_reservoir(point)
         reservoir = _series(point, order, nu, checked_order(epsilon_order, "epsilon_order"))
-    return reservoir + Drive.of(point, point.gamma).acceleration(nu) if order == 1 else reservoir
+    return (
+        reservoir + ScaledForce.of(point, point.gamma).acceleration(nu) if order == 1 else reservoir
+    )
+
+
+def _own_jump_moment(point: Point, order: int, v: Array) -> Array:
+    lengths, levers = elements_of(point)
+    tilts = point.epsilon * levers
+    jumps = -2 * point.body.bounce * tilts / (1 + tilts**2) * point.v0
+    speeds = one_sided_moment(order + 1, tilts * v / point.v0)
+    return point.density * point.disk_speed * np.sum(lengths * jumps**order * speeds, axis=-1)
 
 
 def _series(point: Point, order: int, nu: Array, epsilon_order: int) -> Array:
-    """Expand tilt^n (1 + tilt^2)^-n m_(n+1)(tilt nu) in the tilt, and sum over the edges."""
-    total = np.zeros_like(nu)
+    """Expand tilt^n (1 + tilt^2)^-n m_(n+1)(tilt nu) in the tilt, and sum over the elements."""
+    total, (lengths, levers) = np.zeros_like(nu), elements_of(point)
     count = epsilon_order + 3 - order  # the term in tilt^p is of order epsilon^(p - 2)
     if count <= 0:
         return total[()]
     speeds = taylor_coefficients(order + 1, count)
     for extra in range(count):
         power = order + extra
-        shape = point.polygon.moment(power) / point.polygon.moment(2)
+        shape = (lengths @ levers**power) / (lengths @ levers**2)
         for pairs in range(extra // 2 + 1):
             recoil = (-1) ** pairs * comb(order + pairs - 1, pairs) if pairs else 1
             rest = extra - 2 * pairs
             total = total + shape * point.epsilon ** (power - 2) * recoil * speeds[rest] * nu**rest
-    return (-2 * point.bounce) ** order * math.sqrt(2 * math.pi) / 4 * total
+    return (-2 * point.body.bounce) ** order * math.sqrt(2 * math.pi) / 4 * total
 
 
-def _per_edge(velocity: ArrayLike) -> Array:
+def _per_element(velocity: ArrayLike) -> Array:
     return np.asarray(velocity, dtype=float)[..., None]

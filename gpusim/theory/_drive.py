@@ -1,13 +1,14 @@
 """The force on the body, in the paper's dimensionless variables."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpusim.model import Force, Point
-from gpusim.model.expression import Operation, evaluate, parts
+from gpusim.model import KEYS, Force, Point
+from gpusim.model.keys import Values
 from gpusim.theory._inputs import (
     Array,
     Grid,
@@ -15,10 +16,13 @@ from gpusim.theory._inputs import (
     checked_friction,
     single_point,
 )
+from gpusim.theory._zeros import NEAR_REST, zeros
 
 STRONGEST = 1e12
 MOST_LANDMARKS = 12  # the nearest to rest, since sin(v) has no end of them
-_NU = np.concatenate([-np.geomspace(1e10, 1e-9, 2000), np.geomspace(1e-9, 1e10, 2000)])
+WEAKEST = 1e-9  # acceleration that can be told from the rounding of a formula's terms
+# Near a zero, a force goes as a power of the distance: 0 is a jump, and 1 is smooth.
+JUMP_POWER, SMOOTH_POWER = 1e-3, 0.99
 _OTHER_VARIABLES = {
     "phi": "The active Brownian force depends on an angle",
     "x": "The force depends on x",
@@ -27,14 +31,14 @@ _OTHER_VARIABLES = {
 
 
 @dataclass(frozen=True)
-class Drive:
+class ScaledForce:
     """d nu / d tau, apart from the hits."""
 
     force: Force
     gamma: float
 
     @classmethod
-    def of(cls, point: Point, gamma: float) -> "Drive":
+    def of(cls, point: Point, gamma: float) -> "ScaledForce":
         drive = cls(point.total_force, gamma)
         for name, fact in _OTHER_VARIABLES.items():
             if name in drive.force.variables:
@@ -42,9 +46,9 @@ class Drive:
                     f"{fact}, which a theory of the velocity alone leaves out. "
                     'Simulate it with model = "ideal".'
                 )
-        for key in point.drive.keys:
-            if point.drive_values[key.name] < 0 and not key.may_be_negative:
-                raise NoPredictionError(f"There is no steady state with a negative {key.name}.")
+        for key in point.drive.kind.keys:
+            if point.drive.values[key] < 0 and KEYS[key].values != Values.REAL:
+                raise NoPredictionError(f"There is no steady state with a negative {key}.")
         drive.require_finite(thermal := np.array([-1.0, -1e-3, 1e-3, 1.0]))
         if not (np.abs(drive.acceleration(thermal)) < STRONGEST).all():
             raise NoPredictionError(
@@ -69,51 +73,50 @@ class Drive:
                 "Change the formula so that it holds for every v."
             )
 
-    @cached_property
-    def at_rest(self) -> Array:
-        """The acceleration just below nu = 0, and just above."""
-        return self.force.at_rest() / (self.gamma * self.force.speed_unit)
+    def beside(self, nu: float) -> Array:
+        """The acceleration just below this velocity, and just above. 0 at a smooth zero."""
+        near = self.acceleration(nu + _just_either_side(nu))
+        return np.where(self._powers_beside(nu) < SMOOTH_POWER, near, 0)
 
-    @cached_property
-    def sticks(self) -> bool:
-        """Whether the force holds a body that has come to rest."""
-        return self.force.jumps() and bool(self.at_rest[1] <= 0 <= self.at_rest[0])
+    def is_root_beside(self, nu: float) -> NDArray[np.bool_]:
+        """Whether it vanishes here as a root of the distance, as sqrt does: below, and above."""
+        powers = self._powers_beside(nu)
+        return (powers > JUMP_POWER) & (powers < SMOOTH_POWER)
+
+    def holds_at(self, nu: float) -> bool:
+        """Whether the force brings the body to this velocity in a finite time, and keeps it there.
+
+        Dry friction does, and so does a force that vanishes as a root of the distance.
+        """
+        below, above = self.acceleration(nu + _just_either_side(nu))
+        return bool(above <= 0 <= below and self.beside(nu).any())
 
     @cached_property
     def landmarks(self) -> list[float]:
         """Where the acceleration changes sign or has a kink. P(nu) can be singular only there."""
-        found = _zeros(self.acceleration)
-        for part in parts(self.force.expression):
-            if isinstance(part, Operation) and part.name in ("abs", "sign", "min", "max"):
-                gap = Operation("-", (*part.arguments, 0.0)[:2])
-                found |= _zeros(
-                    lambda nu, gap=gap: evaluate(gap, {"v": nu * self.force.speed_unit})  # type: ignore[misc]
-                )
-        if self.force.jumps() or not self.acceleration(np.zeros(1)).any():
+        kinks = {velocity / self.force.speed_unit for velocity in self.force.kinks}
+        found = zeros(self.acceleration) | kinks
+        if not self.acceleration(np.zeros(1)).any():
             found.add(0.0)
         distinct = {f"{nu:.9g}": nu for nu in found}.values()
         return sorted(sorted(distinct, key=abs)[:MOST_LANDMARKS])
+
+    def snapped(self, nu: float) -> float:
+        """The landmark that differs from this velocity by rounding only, or else the velocity."""
+        return next((each for each in self.landmarks if math.isclose(each, nu)), nu)
+
+    def _powers_beside(self, nu: float) -> Array:
+        near, far = (self.acceleration(nu + times * _just_either_side(nu)) for times in (1, 100))
+        with np.errstate(all="ignore"):
+            return np.where(np.abs(near) > WEAKEST, np.log(far / near) / math.log(100), np.inf)
 
     def _unchecked(self, nu: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.force(nu * self.force.speed_unit) / (self.gamma * self.force.speed_unit)
 
 
-def sign_changes(is_positive: Callable[[Array], np.ndarray], nu: Array, halvings: int) -> Array:
-    """Each place between two of these velocities at which a function's sign changes."""
-    signs = is_positive(nu)
-    changes = np.flatnonzero(signs[1:] != signs[:-1])
-    low, high = nu[changes], nu[changes + 1]
-    for _ in range(halvings):
-        middle = (low + high) / 2
-        is_before = is_positive(middle) == signs[changes]
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    return (low + high) / 2
-
-
-def _zeros(function: Callable[[Array], Array]) -> set[float]:
-    zeros = sign_changes(lambda nu: function(nu) > 0, _NU, 50)
-    return set(np.where(np.abs(zeros) < 1e-9, 0.0, zeros).tolist())
+def _just_either_side(nu: float) -> Array:
+    return np.array([-2, 2]) * NEAR_REST * max(abs(nu), 1)
 
 
 def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> float | None:
@@ -123,15 +126,16 @@ def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> fl
     """
     point = single_point(point)
     gamma = checked_friction(point, friction)
-    if "gamma_hat" not in point.drive.key_names:
+    if "gamma_hat" not in point.drive.kind.keys:
         return None
-    return 0.0 if point.with_values(gamma_hat=gamma).drive_force.jumps() else -gamma
+    is_dry = ScaledForce(point.with_values(gamma_hat=gamma).drive.force, gamma).holds_at(0.0)
+    return 0.0 if is_dry else -gamma
 
 
 def mode(point: Point | Grid, friction: float | None = None) -> str | None:
-    """Either "active" or "passive". None under a drive that has no gamma_hat."""
+    """Whether the body is "active" or "passive". None under a drive that has no gamma_hat."""
     point = single_point(point)
     critical = critical_gamma_hat(point, friction)
     if critical is None:
-        return None if point.is_driven else "passive"
+        return None if point.drive.is_on else "passive"
     return "active" if point.gamma_hat < critical else "passive"

@@ -1,56 +1,78 @@
-"""The master equation at finite m/M, refined until two resolutions agree."""
+"""The master equation at finite m/M, refined until two resolutions agree.
+
+A surface with many levers is first replaced by a Gaussian quadrature over them, with as many nodes
+as it takes on the coarsest mesh. Then the polynomials' degree, the number of cells and the range of
+v grow together. A solution is accepted when its moments agree with the previous one's, and its
+outermost cells are empty. See `_mesh` for the cells and `_flux` for the equations.
+"""
 
 import math
-from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusim.model import Point
-from gpusim.theory._drive import Drive
+from gpusim.theory._drive import ScaledForce
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array, Grid, NoPredictionError, checked_order, single_point
-from gpusim.theory._jumps import Jumps
-from gpusim.theory._mesh import Landscape
+from gpusim.theory._jumps import Jumps, time_unit
+from gpusim.theory._mesh import Quasipotential
 from gpusim.theory._steady_state import SteadyState
 
 TOLERANCE = 1e-7  # relative change between two resolutions; the finer one is kept
 MEAN_FLOOR = 1e-9  # of the rms velocity: a smaller mean cannot be told from 0
 TAIL_SHARE = 1e-9  # of a moment, in the outermost cells
 LONGEST_MEMORY = 1e12  # relaxation times; no run or experiment reaches a D that needs more
+NOT_CONVERGED = (
+    "The master equation did not converge as the mesh was refined. "
+    'Simulate it with model = "ideal".'
+)
 
 
 class Resolution(NamedTuple):
     degree: int
     fineness: float  # cells, relative to the coarsest mesh
     depth: float  # the mesh ends where P has fallen by about exp(-depth)
-    edges: int  # that stand in for a polygon's many, on each side
+
+
+class Solve(NamedTuple):
+    state: SteadyState
+    diffusion: float  # infinite if out of reach, and NaN if it failed
 
 
 RESOLUTIONS = (
-    Resolution(6, 1.0, 32, 4),
-    Resolution(7, 1.1, 38, 5),
-    Resolution(8, 1.4, 48, 7),
-    Resolution(9, 2.0, 64, 10),
-    Resolution(10, 3.0, 90, 14),
+    Resolution(6, 1.0, 32),
+    Resolution(7, 1.1, 38),
+    Resolution(8, 1.4, 48),
+    Resolution(9, 2.0, 64),
+    Resolution(10, 3.0, 90),
 )
+LEVER_COUNTS = (4, 6, 9, 13, 18, 24, 32, 42)  # of each sign
 
 
 class ExactSolution:
-    """The steady state in an ideal reservoir, with no expansion. Made by `exact`."""
+    """The steady state in an ideal reservoir, with no expansion, as `exact` returns it."""
 
     def __init__(self, point: Point, state: SteadyState, diffusion: float) -> None:
         self.point, self._state, self._diffusion = point, state, diffusion
 
     @property
+    def atoms(self) -> dict[float, float]:
+        """Each velocity at which the force holds the body, with the probability of exactly that."""
+        # Rounded, so that the 0.5 of a formula is 0.5 again after bisection and scaling.
+        holds = (float(f"{nu * self.point.v0:.13g}") for nu in self._state.holds)
+        return dict(zip(holds, self._state.atoms.tolist(), strict=True))
+
+    @property
     def atom(self) -> float:
-        """The probability that dry friction holds the body at exactly v = 0."""
-        return self._state.atom
+        """The probability that the force holds the body, as dry friction does at v = 0."""
+        return float(self._state.atoms.sum())
 
     @property
     def diffusion(self) -> float:
-        """Long-time D with the drift removed [length^2/time]."""
+        """The long-time diffusion coefficient D, about the drift [length^2/time]."""
         if math.isinf(self._diffusion):
             raise NoPredictionError(
                 "The body reverses so rarely that D is astronomically large: it would take over "
@@ -60,13 +82,23 @@ class ExactSolution:
             raise NoPredictionError("D did not converge as the mesh was refined.")
         return self._diffusion * self.point.kT / self.point.gamma
 
+    @property
+    def heat_flows(self) -> tuple[float, ...]:
+        """For each reservoir, the energy that its hits give the body in unit time."""
+        unit, floor = self.point.kT / time_unit(self.point), MEAN_FLOOR * self._state.moment(2)
+        return tuple(
+            rate * unit * (abs(rate) > floor) + 0.0 for rate in self._state.heating_rates()
+        )
+
     def pdf(self, v: ArrayLike) -> Array:
-        """P(v) without the atom, so that it integrates to 1 - atom [time/length]."""
+        """P(v) without the atoms, so that it integrates to 1 - atom [time/length]."""
         return self._state.pdf(np.asarray(v, dtype=float) / self.point.v0) / self.point.v0
 
     def cdf(self, v: ArrayLike) -> Array:
-        """The probability of a velocity up to and including v, the atom counted."""
-        return self._state.cdf(np.asarray(v, dtype=float) / self.point.v0)
+        """The probability of a velocity up to and including v, the atoms counted."""
+        v = np.asarray(v, dtype=float)
+        held = sum(atom * (v >= hold) for hold, atom in self.atoms.items())
+        return np.clip(self._state.cdf(v / self.point.v0) + held, 0, 1)
 
     def moment(self, order: int) -> float:
         """The mean of v^order [(length/time)^order]."""
@@ -83,48 +115,65 @@ class ExactSolution:
 
 
 def exact(point: Point | Grid) -> ExactSolution:
-    """Solve the master equation for one point. Raises `NoPredictionError` if that fails."""
+    """Solve the master equation for one grid point, or raise `NoPredictionError`."""
     point = single_point(point)
-    best = coarse = None
+    solver, best, coarse = _Solver(point), None, None
     with np.errstate(all="ignore"):  # whatever overflows fails the comparisons below
-        for state, diffusion in _refinements(Jumps.of(point), Drive.of(point, point.gamma)):
-            if coarse and _same_moments(coarse[0], state):
-                if math.isclose(coarse[1], diffusion, rel_tol=TOLERANCE):
-                    return ExactSolution(point, state, diffusion)
-                best = state
-            coarse = state, diffusion
+        jumps = solver.with_enough_levers()
+        for fine in filter(None, (solver.solve(jumps, each) for each in RESOLUTIONS)):
+            if coarse and _same_moments(coarse, fine) and fine.state.tail_share(4) < TAIL_SHARE:
+                if math.isclose(coarse.diffusion, fine.diffusion, rel_tol=TOLERANCE):
+                    return ExactSolution(point, *fine)
+                best = fine.state
+            coarse = fine
     if best is None:
-        raise NoPredictionError(
-            "The master equation did not converge as the mesh was refined. "
-            'Simulate it with model = "ideal".'
-        )
+        raise NoPredictionError(NOT_CONVERGED)
     return ExactSolution(point, best, math.nan)
 
 
-def _refinements(jumps: Jumps, drive: Drive) -> Iterator[tuple[SteadyState, float]]:
-    landscape = Landscape(jumps, drive)
-    is_even = jumps.is_mirror_symmetric and drive.force.is_odd
-    for degree, fineness, depth, edges in RESOLUTIONS:
-        flux = Flux(jumps.reduced(edges), drive, landscape.mesh(depth, fineness), degree)
+class _Solver:
+    def __init__(self, point: Point) -> None:
+        self._jumps, self._drive = Jumps.of(point), ScaledForce.of(point, point.gamma)
+        self._is_even = self._jumps.is_mirror_symmetric and self._drive.force.is_odd
+
+    def with_enough_levers(self) -> Jumps:
+        coarse = None
+        for count in LEVER_COUNTS:
+            fewer = self._jumps.reduced(count)
+            if len(fewer.tilts) == len(self._jumps.tilts):
+                return fewer
+            fine = self.solve(fewer, RESOLUTIONS[0])
+            if coarse and fine and _same_moments(coarse, fine):
+                return fewer
+            coarse = fine
+        raise NoPredictionError(NOT_CONVERGED)
+
+    def solve(self, jumps: Jumps, resolution: Resolution) -> Solve | None:
+        """None if it breaks down on this mesh."""
+        mesh = self._quasipotential.mesh(resolution.depth, resolution.fineness)
         try:
-            state = SteadyState(flux, is_even)
+            state = SteadyState(Flux(jumps, self._drive, mesh, resolution.degree), self._is_even)
             variance = state.moment(2) - state.moment(1) ** 2
             if not variance > 0:
-                continue
+                return None
             diffusion = state.diffusion()
         except RuntimeError:  # a singular matrix
-            continue
+            return None
         state.release()
         if diffusion > LONGEST_MEMORY * variance:
             diffusion = math.inf
-        yield state, diffusion if diffusion > 0 else math.nan
+        return Solve(state, diffusion if diffusion > 0 else math.nan)
+
+    @cached_property
+    def _quasipotential(self) -> Quasipotential:
+        return Quasipotential(self._jumps, self._drive)
 
 
-def _same_moments(coarse: SteadyState, fine: SteadyState) -> bool:
+def _same_moments(first: Solve, second: Solve) -> bool:
+    coarse, fine = first.state, second.state
     floor = MEAN_FLOOR * math.sqrt(fine.moment(2))
     return (
         math.isclose(coarse.moment(1), fine.moment(1), rel_tol=TOLERANCE, abs_tol=floor)
         and math.isclose(coarse.moment(2), fine.moment(2), rel_tol=TOLERANCE)
-        and math.isclose(coarse.atom, fine.atom, abs_tol=TOLERANCE)
-        and fine.tail_share(4) < TAIL_SHARE
+        and math.isclose(coarse.atoms.sum(), fine.atoms.sum(), abs_tol=TOLERANCE)
     )

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from gpusim.errors import InputError
 from gpusim.model import Point, checked_asymmetry
 from gpusim.theory._cells import Cells, fit, gauss
-from gpusim.theory._drive import Drive
+from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
     Array,
     Grid,
     NoPredictionError,
     checked_friction,
     checked_order,
+    require_ideal_reservoir,
+    require_one_reservoir,
     single_point,
 )
 
@@ -26,7 +28,9 @@ MOST_CELLS = 20_000
 
 
 class FirstOrder:
-    """P(nu) = P0(nu) (1 + asymmetry * epsilon * g(nu)) for a force -gamma G(nu) v.
+    """The first-order steady state under the force -gamma G(nu) v.
+
+    It is P(nu) = P0(nu) (1 + asymmetry * epsilon * g(nu)).
 
     `G` is any even function of one number; it is called with nu > 0 only. The general formulas,
     Eqs. 12 to 14, are integrated numerically: the closed forms overflow or cancel at strong drive.
@@ -74,7 +78,7 @@ class FirstOrder:
         return self.asymmetry * self.g(nu) * self.p0(nu)
 
     def pdf(self, nu: ArrayLike) -> Array:
-        """P0 + epsilon P1. It is negative where the expansion has broken down."""
+        """The density P0 + epsilon P1. It is negative where the expansion has broken down."""
         return self.p0(nu) + self.epsilon * self.p1(nu)
 
     def moment(self, order: int) -> float:
@@ -90,10 +94,12 @@ class FirstOrder:
 def first_order(
     point: Point | Grid, friction: float | None = None, asymmetry: float | None = None
 ) -> FirstOrder:
-    """The paper's theory for one point, with a measured `friction` and `asymmetry` if given."""
+    """The paper's theory at one grid point, with a measured `friction` and `asymmetry` if given."""
     point, asymmetry = single_point(point), checked_asymmetry(asymmetry)
     gamma = checked_friction(point, friction)
-    drive = Drive.of(point, gamma)
+    require_ideal_reservoir(point)
+    require_one_reservoir(point)
+    drive = ScaledForce.of(point, gamma)
     if not drive.force.is_odd:
         raise NoPredictionError(
             "The paper's expansion covers forces that are odd in v, and this one is not. "

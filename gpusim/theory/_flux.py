@@ -7,14 +7,16 @@ equation of order one, so the weights of two wells stay right across any barrier
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtr
 
 from gpusim.theory._cells import Indices, gauss
-from gpusim.theory._drive import Drive
+from gpusim.theory._drive import ScaledForce
 from gpusim.theory._gaussian import normal_density
 from gpusim.theory._inputs import Array
 from gpusim.theory._jumps import Jumps
@@ -22,54 +24,79 @@ from gpusim.theory._mesh import Mesh
 
 # A disk's speed, in thermal speeds, is integrated band by band, so jumps may be any size
 # compared with the cells.
-SPEED_BANDS = np.array([-1e30, -8, -4, 0, 4, 8, 12])
+BAND_WIDTH = 4
 BATCH = 2048  # pieces integrated at once, so that the work stays in the cache
+
+
+class Lever(NamedTuple):
+    """One entry of `Jumps`, or all of them."""
+
+    tilt: Any
+    kick: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Flux:
-    """Unknowns: `degree + 1` coefficients for each cell, then dry friction's atom, if any."""
+    """Unknowns: `degree + 1` coefficients for each cell, then an atom for each hold.
+
+    A hold is a velocity at which the force keeps the body, and its atom is the probability of
+    exactly that velocity. Like P, an atom is exp(-U) times its unknown.
+    """
 
     jumps: Jumps
-    drive: Drive
+    drive: ScaledForce
     mesh: Mesh
     degree: int
+    fastest_disk: float = 12  # thermal speeds; the bands end at or beyond it
 
-    @property
-    def has_atom(self) -> bool:
-        return self.drive.sticks
+    @cached_property
+    def landmarks(self) -> Array:
+        """The drive's, within the mesh. Each is an edge."""
+        return np.intersect1d(self.drive.landmarks, self.mesh.edges[1:-1])
+
+    @cached_property
+    def holds(self) -> Array:
+        return np.array([nu for nu in self.landmarks if self.drive.holds_at(nu)])
 
     @cached_property
     def gates(self) -> Array:
         """The velocities at which the flux is taken: one fewer than there are unknowns."""
         nu = self.mesh.at(np.append(-1, gauss(self.degree)[0])).ravel()[1:]
-        # The atom is a cell of no width. Its lower edge comes last.
-        return np.append(nu, 0.0) if self.has_atom else nu
+        # An atom is a cell of no width. The lower edges of these cells come last.
+        return np.append(nu, self.holds)
+
+    @cached_property
+    def places(self) -> Array:
+        """Where each unknown belongs: the middle of its cell, or its hold."""
+        return np.append(np.repeat(self.mesh.at(np.zeros(1)), self.degree + 1), self.holds)
+
+    def split(self, unknowns: Array) -> tuple[Array, Array]:
+        """A row of coefficients for each cell, and the atoms' unknowns."""
+        coefficients, atoms = np.split(unknowns, [len(self.mesh) * (self.degree + 1)])
+        return coefficients.reshape(len(self.mesh), -1), atoms
 
     def matrix(self) -> sparse.csr_array:
         total = self._drift()
-        for tilt, rate in zip(self.jumps.tilts, self.jumps.rates, strict=True):
-            total = total + rate * self._hits(tilt)
-        if self.has_atom:
-            total = sparse.hstack([total, sparse.csr_array(self._hits_on_atom()[:, None])])
-        return total
+        jumps = self.jumps
+        for tilt, kick, rate in zip(jumps.tilts, jumps.kicks, jumps.rates, strict=True):
+            total = total + rate * self._hits(Lever(tilt, kick))
+        atoms = [sparse.csr_array(self._hits_on_atom(hold)[:, None]) for hold in self.holds]
+        return sparse.hstack([total, *atoms])
 
-    @cached_property
-    def sides(self) -> Array:
-        """The sign of each gate, with those at 0 counted as just above or just below it."""
-        sides = np.where(self.gates < 0, -1.0, 1.0)
-        if self.has_atom:
-            sides[-1] = -1
-        return sides
+    def is_above(self, hold: float) -> NDArray[np.bool_]:
+        """For each gate. Of the two at the hold itself, one is."""
+        is_above = self.gates >= hold
+        is_above[len(self.gates) - len(self.holds) :] = self.holds > hold
+        return is_above
+
+    def gates_between(self, low: float, high: float) -> NDArray[np.bool_]:
+        """The gates from one edge to another. Of the two at a hold there, only the inner one."""
+        is_past = self.is_above(high) if high in self.holds else self.gates > high
+        return self.is_above(low) & ~is_past
 
     def _drift(self) -> sparse.csr_array:
         """What the drive carries through each gate. At an edge, P is taken from upstream."""
-        nu, mesh = self.gates, self.mesh
-        acceleration, (below, above) = self.drive.acceleration(nu), self.drive.at_rest
-        if self.has_atom:
-            acceleration[nu == 0] = np.where(self.sides[nu == 0] < 0, below, above)
-        elif self.drive.force.jumps():
-            acceleration[nu == 0] = max(below, 0) + min(above, 0)
+        nu, mesh, acceleration = self.gates, self.mesh, self._accelerations()
         from_below = np.searchsorted(mesh.edges, nu, side="left")
         from_above = np.searchsorted(mesh.edges, nu, side="right")
         cell = np.where(acceleration > 0, from_below, from_above) - 1
@@ -77,24 +104,49 @@ class Flux:
         values = acceleration[:, None] * legvander(local, self.degree)
         return self._assemble(np.arange(len(nu)), cell, values)
 
-    def _hits(self, tilt: float) -> sparse.csr_array:
+    def _accelerations(self) -> Array:
+        """At each gate. Where the force jumps, that on the side from which the body comes."""
+        nu, edges = self.gates, self.mesh.edges
+        acceleration = self.drive.acceleration(nu)
+        for landmark in self.landmarks:
+            below, above = self.drive.beside(landmark)
+            acceleration[nu == landmark] = max(below, 0) + min(above, 0)
+        for hold in self.holds:
+            limits, is_root = self.drive.beside(hold), self.drive.is_root_beside(hold)
+            for side, neighbour in enumerate(edges[np.searchsorted(edges, hold) + np.r_[-1, 1]]):
+                is_on_side = self.is_above(hold) == side
+                if is_root[side]:
+                    is_inside = is_on_side & (np.abs(nu - hold) < abs(neighbour - hold))
+                    acceleration[is_inside] = self._even_acceleration(hold, neighbour)
+                else:
+                    acceleration[is_on_side & (nu == hold)] = limits[side]
+        return acceleration
+
+    def _even_acceleration(self, hold: float, edge: float) -> float:
+        """The constant one that takes as long as the drive to carry the body from edge to hold.
+
+        Under a force such as sqrt(v), P diverges in this tiny cell, and no polynomial fits it. But
+        only the time that the body spends there matters to the rest.
+        """
+        outer, middle = self.drive.acceleration(np.array([edge, (edge + hold) / 2]))
+        return float(outer * (1 - np.log2(outer / middle)))
+
+    def _hits(self, lever: Lever) -> sparse.csr_array:
         """What hits on one edge carry over each gate, per unit of the edge's rate."""
-        gate, cell, start, stop = self._pieces(tilt)
+        gate, cell, start, stop = self._pieces(lever)
         # Most pieces lie in the tiny cells round a singular point, and need few nodes.
-        steepness = (
-            1 / abs(tilt) + abs(tilt) + np.abs(np.diff(self.mesh.heights) / self.mesh.widths)
-        )
+        steepness = 2 / abs(lever.kick) + np.abs(np.diff(self.mesh.heights) / self.mesh.widths)
         short = (stop - start) * steepness[cell] < 0.3
         values = np.empty((len(gate), self.degree + 1))
         for chosen, nodes in ((short, self.degree // 2 + 3), (~short, self.degree + 6)):
             for batch in np.array_split(np.flatnonzero(chosen), 1 + len(gate) // BATCH):
                 values[batch] = self._integrals(
-                    tilt, nodes, gate[batch], cell[batch], start[batch], stop[batch]
+                    lever, nodes, gate[batch], cell[batch], start[batch], stop[batch]
                 )
         return self._assemble(gate, cell, values)
 
     def _integrals(
-        self, tilt: float, count: int, gate: Indices, cell: Indices, start: Array, stop: Array
+        self, lever: Lever, count: int, gate: Indices, cell: Indices, start: Array, stop: Array
     ) -> Array:
         """The flux through each piece's gate from each polynomial of its cell."""
         mesh, nu, half = self.mesh, self.gates[gate], (stop - start) / 2
@@ -102,18 +154,17 @@ class Flux:
         offset = start + half * (nodes + 1)
         fraction = (nu - mesh.edges[cell] + offset) / mesh.widths[cell]
         lift = mesh.height(nu) - mesh.heights[cell] - np.diff(mesh.heights)[cell] * fraction
-        terms = (
-            -np.sign(tilt) * half * weights * self._crossing_rate(tilt, nu, offset) * np.exp(lift)
-        )
+        crossing = -np.sign(lever.tilt) * self._crossing_rate(lever, nu, offset)
+        terms = half * weights * crossing * np.exp(lift)
         return _legendre_sums(terms, 2 * fraction - 1, self.degree)
 
-    def _pieces(self, tilt: float) -> tuple[Indices, Indices, Array, Array]:
+    def _pieces(self, lever: Lever) -> tuple[Indices, Indices, Array, Array]:
         """Each overlap of a cell with a band: its gate, its cell, and its ends less the gate."""
         nu, edges = self.gates[:, None], self.mesh.edges
         # The slowest disk that carries the body back over the gate is linear in the distance.
-        rebound = self.jumps.rebound
-        growth = (1 - (rebound - 1) * tilt**2) / (rebound * abs(tilt)) or 1e-16
-        ends = np.sign(tilt) * np.maximum((SPEED_BANDS + tilt * nu) / growth, 0)
+        tilt, growth = lever.tilt, 1 / abs(lever.kick) - abs(lever.tilt) or 1e-16
+        bands = np.append(-1e30, np.arange(-8, self.fastest_disk + BAND_WIDTH, BAND_WIDTH))
+        ends = np.sign(tilt) * np.maximum((bands + tilt * nu) / growth, 0)
         low = np.minimum(ends[:, 1:], ends[:, :-1])
         high = np.maximum(ends[:, 1:], ends[:, :-1])
         first = np.maximum(np.searchsorted(edges, nu + low, side="left") - 1, 0).ravel()
@@ -127,11 +178,15 @@ class Flux:
         real = stop > start
         return gate[real], cell[real], start[real], stop[real]
 
-    def _hits_on_atom(self) -> Array:
+    def _hits_on_atom(self, hold: float) -> Array:
         nu, tilts = self.gates[:, None], self.jumps.tilts
-        rates = self.jumps.rates * self._crossing_rate(tilts, nu, -nu)
-        outward = np.sum(rates, axis=1, where=tilts * self.sides[:, None] < 0)
-        return self.sides * outward * np.exp(self.mesh.height(self.gates))
+        sides = np.where(self.is_above(hold), 1, -1)
+        rates = self.jumps.rates * self._crossing_rate(
+            Lever(tilts, self.jumps.kicks), nu, hold - nu
+        )
+        outward = np.sum(rates, axis=1, where=tilts * sides[:, None] < 0)
+        lift = self.mesh.height(self.gates) - self.mesh.height(np.array(hold))
+        return sides * outward * np.exp(np.where(outward > 0, lift, 0))
 
     def _assemble(self, gate: Indices, cell: Indices, values: Array) -> sparse.csr_array:
         size = self.degree + 1
@@ -141,10 +196,10 @@ class Flux:
             shape=(len(self.gates), len(self.mesh) * size),
         )
 
-    def _crossing_rate(self, tilt: float | Array, gate: Array, offset: Array) -> Array:
+    def _crossing_rate(self, lever: Lever, gate: Array, offset: Array) -> Array:
         """Rate of the hits on an edge that take the body from `gate + offset` to beyond `gate`."""
-        mean = tilt * (gate + offset)
-        slowest = offset * ((1 + tilt**2) / (self.jumps.rebound * tilt)) - mean
+        mean = lever.tilt * (gate + offset)
+        slowest = offset / lever.kick - mean
         return normal_density(slowest) + mean * ndtr(-slowest)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Point, Setup
+from gpusim.model.surface import Elements
 
 Array = NDArray[np.float64]
 
@@ -41,6 +42,24 @@ def single_point(point: Point | Grid) -> Point:
             "Give each of those keys one value, or use gpusim.theory.predict for the whole grid."
         )
     return next(point.setups())[1].point
+
+
+def require_ideal_reservoir(point: Point) -> None:
+    if problem := point.beyond_ideal_reservoir:
+        raise NoPredictionError(f"Theory is for the ideal reservoir, and {problem}")
+
+
+def require_one_reservoir(point: Point) -> None:
+    if point.has_two_reservoirs:
+        raise NoPredictionError(
+            "The paper's expansion is for one reservoir. With two, first order covers only a force "
+            "that is linear in v. Use the exact solution."
+        )
+
+
+def elements_of(point: Point) -> Elements:
+    require_ideal_reservoir(point)
+    return point.body.surface.elements
 
 
 def checked_friction(point: Point, friction: float | None) -> float:

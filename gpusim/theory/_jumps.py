@@ -1,47 +1,58 @@
-"""The body's edges as sources of jumps in nu."""
+"""The elements of the body's surface as sources of jumps in nu."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.special import ndtr
 
 from gpusim.model import Point
-from gpusim.theory._inputs import Array
+from gpusim.theory._gaussian import normal_density
+from gpusim.theory._inputs import Array, elements_of, require_ideal_reservoir
 
-SAME_NORMAL = 1e-13  # values of n_x this close differ by rounding only
+SAME_LEVER = 1e-13  # levers this close differ by rounding only
 
 
-@dataclass(frozen=True, eq=False)
-class Jumps:
-    """One entry for each distinct n_x, in ascending order.
+class GasJumps(NamedTuple):
+    """From one reservoir, with an entry for each distinct lever in ascending order.
 
     A hit at closing speed x, in thermal speeds of a disk, changes nu by -kick * x. Such hits come
-    at the rate `rate * x * phi(x - tilt * nu)` per unit x and tau, with tilt = epsilon * n_x.
+    at the rate `rate * x * phi(x - tilt * nu)` per unit x and tau. The tilt is the lever times v0,
+    over the disks' thermal speed. In the first reservoir that is epsilon times `model.surface`'s.
     """
 
     tilts: Array
     rates: Array
     rebound: float  # 1 + r
+    warmth: float  # its kT over the first reservoir's
 
     @classmethod
-    def of(cls, point: Point) -> "Jumps":
-        polygon = point.polygon
-        normals, lengths = polygon.normals[:, 0], polygon.lengths
-        # Edges along x are hit, but do not push the body.
-        pushing = np.flatnonzero(np.abs(normals) > SAME_NORMAL)
-        pushing = pushing[np.argsort(normals[pushing])]
-        starts = np.flatnonzero(np.diff(normals[pushing], prepend=-2) > SAME_NORMAL)
-        rate_per_length = point.density * point.disk_speed * point.mass / point.gamma
+    def of(cls, point: Point, own: Point) -> "GasJumps":
+        """`own` is the point in this reservoir."""
+        (lengths, levers), warmth = elements_of(own), own.kT / point.kT
+        # An element with no lever is hit, but does not push the body.
+        pushing = np.flatnonzero(np.abs(levers) > SAME_LEVER)
+        pushing = pushing[np.argsort(levers[pushing])]
+        starts = np.flatnonzero(np.diff(levers[pushing], prepend=-2) > SAME_LEVER)
+        rate_per_length = own.density * own.disk_speed * time_unit(point)
         return cls(
-            point.epsilon * normals[pushing][starts],
+            own.epsilon / math.sqrt(warmth) * levers[pushing][starts],
             rate_per_length * np.add.reduceat(lengths[pushing], starts),
-            1 + point.restitution,
+            1 + own.restitution,
+            warmth,
         )
 
     @property
+    def bare_kicks(self) -> Array:
+        """Those that a body would get if it did not recoil during the hit."""
+        return self.rebound * self.warmth * self.tilts
+
+    @property
     def kicks(self) -> Array:
-        return self.rebound * self.tilts / (1 + self.tilts**2)
+        return self.bare_kicks / (1 + self.warmth * self.tilts**2)
 
     @property
     def is_mirror_symmetric(self) -> bool:
@@ -49,14 +60,63 @@ class Jumps:
             self.rates, self.rates[::-1], rtol=1e-11, atol=0
         )
 
-    def reduced(self, count: int) -> "Jumps":
-        """At most `count` edges facing each way, with the same 2 * count lowest moments of n_x."""
+    def reduced(self, count: int) -> "GasJumps":
+        """At most `count` levers of each sign, with the same 2 * count lowest moments."""
         sides = [
             _gauss_rule(self.tilts[side], (self.rates * np.abs(self.tilts))[side], count)
             for side in (self.tilts < 0, self.tilts > 0)
         ]
         tilts, weights = np.concatenate(sides, axis=1)
-        return Jumps(tilts, weights / np.abs(tilts), self.rebound)
+        return self._replace(tilts=tilts, rates=weights / np.abs(tilts))
+
+    def heating(self, nu: Array) -> Array:
+        """The mean rate at which its hits raise nu^2 / 2."""
+        mean = self.tilts * nu[..., None]
+        below, density = ndtr(mean), normal_density(mean)
+        square = (1 + mean**2) * below + mean * density
+        cube = mean * (3 + mean**2) * below + (2 + mean**2) * density
+        gains = self.kicks * (self.kicks * cube / 2 - nu[..., None] * square)
+        return np.sum(self.rates * gains, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """Those from all the reservoirs together."""
+
+    gases: tuple[GasJumps, ...]
+
+    @classmethod
+    def of(cls, point: Point) -> "Jumps":
+        require_ideal_reservoir(point)
+        return cls(tuple(GasJumps.of(point, own) for own in point.per_reservoir))
+
+    @cached_property
+    def tilts(self) -> Array:
+        return np.concatenate([gas.tilts for gas in self.gases])
+
+    @cached_property
+    def rates(self) -> Array:
+        return np.concatenate([gas.rates for gas in self.gases])
+
+    @cached_property
+    def kicks(self) -> Array:
+        return np.concatenate([gas.kicks for gas in self.gases])
+
+    @cached_property
+    def bare_kicks(self) -> Array:
+        return np.concatenate([gas.bare_kicks for gas in self.gases])
+
+    @property
+    def is_mirror_symmetric(self) -> bool:
+        return all(gas.is_mirror_symmetric for gas in self.gases)
+
+    def reduced(self, count: int) -> "Jumps":
+        return Jumps(tuple(gas.reduced(count) for gas in self.gases))
+
+
+def time_unit(point: Point) -> float:
+    """The time in which tau grows by 1, and per which `Jumps` gives its rates [time]."""
+    return point.body.generalised_mass / point.gamma
 
 
 def _gauss_rule(nodes: Array, weights: Array, count: int) -> tuple[Array, Array]:
@@ -70,7 +130,7 @@ def _gauss_rule(nodes: Array, weights: Array, count: int) -> tuple[Array, Array]
         for earlier in basis * 2:  # twice, to stay orthogonal when the nodes cluster
             vector = vector - np.sum(earlier * vector) * earlier
         norm = math.sqrt(np.sum(vector**2))
-        if norm < SAME_NORMAL * np.abs(nodes).max():
+        if norm < SAME_LEVER * np.abs(nodes).max():
             break
         couplings.append(norm)
         basis.append(vector / norm)

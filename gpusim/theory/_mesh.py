@@ -2,6 +2,10 @@
 
 The estimate is the large-deviation one, P ~ exp(-U), whose slope U' makes the flux vanish. The
 solver only uses it as a scale: a poor estimate costs refinement, not accuracy.
+
+Cells shrink geometrically towards the force's zeros and kinks, where P can diverge. They are also
+halved where the force is smooth but steep. For run times, the mesh also reaches past two
+thresholds, shrinks towards each, and follows every change of U between them.
 """
 
 import math
@@ -11,14 +15,18 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from gpusim.theory._cells import Cells
-from gpusim.theory._drive import Drive, sign_changes
+from gpusim.theory._cells import Cells, fit
+from gpusim.theory._drive import ScaledForce
 from gpusim.theory._gaussian import normal_density
 from gpusim.theory._inputs import Array, NoPredictionError
 from gpusim.theory._jumps import Jumps
+from gpusim.theory._zeros import sign_changes
 
 SURVEY = np.geomspace(1e-9, 1e10, 191)  # distances in nu from each landmark
 MOST_CELLS = 3000  # at fineness 1
+MOST_HALVINGS = 100  # for a steep force. The solver's memory grows as the square of the cells.
+ROUGHEST = 1e-5  # share of the force in a cell that a polynomial may miss, at fineness 1
+WIDEST_RANGE = 1e100  # of P between two thresholds, which bounds the cells there
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +39,16 @@ class Mesh(Cells):
         return np.interp(nu, self.edges, self.heights)
 
 
-class Landscape:
+class Quasipotential:
     """The wells and barriers of U."""
 
-    def __init__(self, jumps: Jumps, drive: Drive) -> None:
-        self._jumps, self._drive = jumps.reduced(2), drive
+    def __init__(
+        self, jumps: Jumps, drive: ScaledForce, thresholds: tuple[float, float] | None = None
+    ) -> None:
+        self._jumps, self._drive, self._thresholds = jumps.reduced(2), drive, thresholds
+        self._singular = np.union1d(drive.landmarks, thresholds or [])
         self._extrema = self._find_extrema()
-        landmarks = np.concatenate([self._extrema, drive.landmarks])
+        landmarks = np.concatenate([self._extrema, self._singular])
         offsets = np.concatenate([-SURVEY, [0], SURVEY])
         self._nu = nu = np.unique(landmarks[:, None] + offsets)
         self._slopes = slopes = self._slope(nu)
@@ -50,9 +61,9 @@ class Landscape:
 
     def mesh(self, depth: float, fineness: float) -> Mesh:
         """Cover the wells, out to `depth` above the outer ones."""
-        extrema, levels = self._extrema_that_matter()
-        left = (self._nu < extrema[0]) & (self._heights > levels[0] + depth)
-        right = (self._nu > extrema[-1]) & (self._heights > levels[-1] + depth)
+        covered, levels = self._places_to_cover()
+        left = (self._nu < covered[0]) & (self._heights > levels[0] + depth)
+        right = (self._nu > covered[-1]) & (self._heights > levels[-1] + depth)
         if not (left.any() and right.any()):
             raise _out_of_range()
         inside = slice(np.flatnonzero(left)[-1], np.flatnonzero(right)[0] + 1)
@@ -63,10 +74,14 @@ class Landscape:
         need = 0.9 * np.sqrt(np.abs(np.diff(slopes)) * np.diff(nu))
         from_extremum = np.abs(heights[:, None] - levels).min(axis=1)
         need += np.abs(np.diff(np.minimum(from_extremum, 2 * depth))) / 6
-        singular = [point for point in self._drive.landmarks if nu[0] < point < nu[-1]]
+        if self._thresholds:
+            need += _need_between(self._thresholds, nu, heights)
+        singular = [point for point in self._singular if nu[0] < point < nu[-1]]
         innermost = 1e-4 * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness
         for point in singular:
-            need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + innermost)))
+            # Under a root, the cell's error falls only in proportion to its width.
+            width = innermost * (1e-4 if self._drive.is_root_beside(point).any() else 1)
+            need = np.hypot(need, 0.8 * np.diff(np.log(np.abs(nu - point) + width)))
         count = fineness * np.concatenate([[0], np.cumsum(need)])
         if not count[-1] < MOST_CELLS * fineness:
             raise _out_of_range()
@@ -78,13 +93,30 @@ class Landscape:
             for start, stop in pairwise(marks)
         ]
         cells = Cells(np.unique([*stops, *np.interp(np.concatenate(between), count, nu)]))
+        cells = self._resolving_force(cells, innermost, ROUGHEST / fineness**4)
         nodes, weights = cells.quadrature(2)
         self._drive.require_finite(nodes)
         heights = np.concatenate([[0], np.cumsum(np.sum(weights * self._slope(nodes), axis=1))])
         return Mesh(cells.edges, heights - heights.min())
 
-    def _extrema_that_matter(self) -> tuple[Array, Array]:
-        """Their places and heights, less a second well that adds nothing even to D."""
+    def _resolving_force(self, cells: Cells, narrowest: float, tolerance: float) -> Cells:
+        """With cells halved where the force is smooth but steep, as tanh(30 v) is near rest."""
+        most = len(cells) + MOST_HALVINGS
+        while True:
+            acceleration = self._drive.acceleration(cells.quadrature(10)[0])
+            missed = np.abs(fit(acceleration)[:, -2:]).max(axis=1)
+            # A force hardly matters in a cell if a hit comes before it has taken the body across.
+            scale = np.abs(acceleration).max(axis=1) + self._jumps.rates.sum() * cells.widths
+            is_rough = (missed > tolerance * scale) & (cells.widths > 10 * narrowest)
+            if not is_rough.any() or len(cells) + is_rough.sum() > most:
+                return cells
+            cells = Cells(np.union1d(cells.edges, cells.at(np.zeros(1))[is_rough]))
+
+    def _places_to_cover(self) -> tuple[Array, Array]:
+        """With their heights: the extrema and any thresholds, less a well that nothing needs."""
+        if self._thresholds:
+            places = np.union1d(self._extrema, self._thresholds)
+            return places, np.interp(places, self._nu, self._heights)
         levels = np.interp(self._extrema, self._nu, self._heights)
         barrier = levels.max() - levels.min()
         # That well's share of D is its weight squared times the time to cross the barrier.
@@ -105,7 +137,7 @@ class Landscape:
         tilts = self._jumps.tilts
         mean = tilts * nu[..., None]
         square_speed = (1 + mean**2) * ndtr(mean) + mean * normal_density(mean)
-        drag = np.sum(self._jumps.rebound * self._jumps.rates * tilts * square_speed, axis=-1)
+        drag = np.sum(self._jumps.rates * self._jumps.bare_kicks * square_speed, axis=-1)
         return self._drive.acceleration(nu) - drag
 
     def _slope(self, nu: Array) -> Array:
@@ -120,10 +152,22 @@ class Landscape:
         log_size, step = np.zeros(nu.shape), 9.0
         for _ in range(24):
             slope = sign * np.exp(log_size)
-            gain = _biased_rate(mean, -self._jumps.rebound * tilts * slope[..., None]) - unbiased
+            gain = _biased_rate(mean, -self._jumps.bare_kicks * slope[..., None]) - unbiased
             flux = acceleration + np.sum(rates * gain, axis=-1) / slope
             log_size, step = log_size - np.where(sign * flux > 0, step, -step), step / 2
         return sign * np.exp(log_size)
+
+
+def _need_between(thresholds: tuple[float, float], nu: Array, heights: Array) -> Array:
+    """Cells for each step of the survey. Past a barrier, a run's P over exp(-U) goes as exp(U)."""
+    low, high = thresholds
+    is_between = (low <= nu) & (nu <= high)
+    if not np.ptp(heights[is_between]) < math.log(WIDEST_RANGE):
+        raise NoPredictionError(
+            f"P(v) changes by a factor of over {WIDEST_RANGE:.0e} between the thresholds, so "
+            "reversals are too rare to solve for. Try a lower threshold."
+        )
+    return np.where(is_between[1:] & is_between[:-1], np.abs(np.diff(heights)) / 4, 0)
 
 
 def _biased_rate(mean: Array, bias: Array) -> Array:

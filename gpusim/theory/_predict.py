@@ -1,23 +1,34 @@
 """Both theories as the columns that stand beside a simulation."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from gpusim.model import Point, checked_asymmetry
+from gpusim.model import KEYS, Point, checked_asymmetry, checked_threshold
 from gpusim.theory._drive import mode
 from gpusim.theory._exact import exact
 from gpusim.theory._first_order import first_order
-from gpusim.theory._inputs import Grid, NoPredictionError, checked_friction, single_point
+from gpusim.theory._heavy_body import heavy_body_moments
+from gpusim.theory._inputs import (
+    Grid,
+    NoPredictionError,
+    checked_friction,
+    single_point,
+)
+from gpusim.theory._run_times import run_times
 
 if TYPE_CHECKING:
     import xarray
 
 FIRST_ORDER = ("first_order_velocity", "first_order_square_velocity")
 EXACT = ("exact_velocity", "exact_square_velocity", "exact_diffusion")
+HEAT_FLOWS = ("exact_heat_flow", "exact_heat_flow_2")
+RUN_TIMES = ("exact_forward_run_time", "exact_backward_run_time")
+TOO_LONG = "The mean run time is over 1e308, the largest floating-point number."
 NO_MODE = "This drive has no gamma_hat, and so no threshold between passive and active."
 
 Columns = dict[str, float | str]  # each value, or the reason why there is none
@@ -25,7 +36,10 @@ Columns = dict[str, float | str]  # each value, or the reason why there is none
 
 @dataclass(frozen=True)
 class Prediction:
-    """Predictions in the scan's units. `reasons` says, by name, why each None is None.
+    """One grid point's predictions, with the columns of `gpusim theory` as attributes.
+
+    They are in the scan's units. `reasons` says, by name, why each None is None, but for
+    `exact_heat_flow_2` where there is one reservoir.
 
     `gamma` is the friction behind the first-order values and `mode`. The exact values are the
     ideal reservoir's, whose friction follows from its collisions and cannot be replaced.
@@ -39,6 +53,9 @@ class Prediction:
     exact_diffusion: float | None
     mode: str | None
     reasons: dict[str, str]
+    _: KW_ONLY
+    exact_heat_flow: float | None = None
+    exact_heat_flow_2: float | None = None
 
     @property
     def reason(self) -> str:
@@ -46,37 +63,84 @@ class Prediction:
         return " ".join(dict.fromkeys(self.reasons.values()))
 
 
+@dataclass(frozen=True)
+class PredictionWithRunTimes(Prediction):
+    """What a `threshold` adds: the mean lengths of the forward and the backward runs [time]."""
+
+    exact_forward_run_time: float | None
+    exact_backward_run_time: float | None
+
+
+@overload
 def predict_point(
-    point: Point | Grid, friction: float | None = None, asymmetry: float | None = None
+    point: Point | Grid,
+    friction: float | None = None,
+    asymmetry: float | None = None,
+    *,
+    threshold: None = None,
+) -> Prediction: ...
+@overload
+def predict_point(
+    point: Point | Grid,
+    friction: float | None = None,
+    asymmetry: float | None = None,
+    *,
+    threshold: float,
+) -> PredictionWithRunTimes: ...
+def predict_point(
+    point: Point | Grid,
+    friction: float | None = None,
+    asymmetry: float | None = None,
+    *,
+    threshold: float | None = None,
 ) -> Prediction:
-    """Both theories at one point. First order takes a measured `friction` and `asymmetry`."""
+    """Both theories at one grid point. `friction` and `asymmetry` enter only first order.
+
+    A `threshold` [length/time] adds `exact_forward_run_time` and `exact_backward_run_time`.
+    A forward run lasts from when v reaches +threshold until it reaches -threshold.
+    """
     point = _ideal(single_point(point))
     gamma = checked_friction(point, friction)
-    columns = _first_order_columns(point, gamma, checked_asymmetry(asymmetry)) | _exact_columns(
-        point
-    )
+    columns = first_order_columns(point, gamma, checked_asymmetry(asymmetry))
+    columns = columns | _exact_columns(point)
+    if threshold is not None:
+        columns |= _run_time_columns(point, checked_threshold(threshold))
     reasons = {name: value for name, value in columns.items() if isinstance(value, str)}
     values = {name: None if isinstance(value, str) else value for name, value in columns.items()}
     point_mode = mode(point, gamma)
     if point_mode is None:
         reasons["mode"] = NO_MODE
-    return Prediction(gamma=gamma, mode=point_mode, reasons=reasons, **values)
+    record = Prediction if threshold is None else PredictionWithRunTimes
+    return record(gamma=gamma, mode=point_mode, reasons=reasons, **values)
 
 
 def predict(
-    scan: Grid, friction: float | None = None, asymmetry: float | None = None
+    scan: Grid,
+    friction: float | None = None,
+    asymmetry: float | None = None,
+    *,
+    threshold: float | None = None,
 ) -> "xarray.Dataset":
-    """Both theories over a scan's axes. Where a value is null (NaN), `reason` says why."""
+    """Both theories over a scan's axes. Where a value is null (NaN), `reason` says why.
+
+    A `threshold` adds the mean run times, as in `predict_point`.
+    """
     import xarray
 
-    predictions = [predict_point(setup.point, friction, asymmetry) for _, setup in scan.setups()]
+    points = [setup.point for _, setup in scan.setups()]
+    predictions = [
+        predict_point(point, friction, asymmetry, threshold=threshold) for point in points
+    ]
+    # A formula's constant keeps its name, and a column of that name is left out.
+    constants = {name for point in points for name, _ in point.constants}
+    names = ["gamma", *FIRST_ORDER, *EXACT, *HEAT_FLOWS, *RUN_TIMES * (threshold is not None)]
+    names = [name for name in names if name not in constants]
 
     def variable(values: list[Any], dtype: type) -> tuple[tuple[str, ...], np.ndarray]:
         return tuple(scan.axes), np.array(values, dtype=dtype).reshape(scan.shape)
 
     variables = {
-        name: variable([getattr(each, name) for each in predictions], float)
-        for name in ("gamma", *FIRST_ORDER, *EXACT)
+        name: variable([getattr(each, name) for each in predictions], float) for name in names
     }
     variables["mode"] = variable([each.mode or "" for each in predictions], str)
     variables["reason"] = variable([each.reason for each in predictions], str)
@@ -89,16 +153,23 @@ def predict(
 
 def _ideal(point: Point) -> Point:
     """The point without what the theory ignores, so that a scan over such keys is solved once."""
-    ignored = ("model", "radius", "gamma_th")
-    return replace(point, **{f.name: f.default for f in fields(Point) if f.name in ignored})  # type: ignore[arg-type]
+    if not point.has_papers_gas:
+        return point
+    ignored = "model", "radius", "gamma_th", "disk_restitution"
+    return replace(point, **{name: KEYS[name].default for name in ignored})
 
 
 @lru_cache(maxsize=65536)
-def _first_order_columns(point: Point, gamma: float, asymmetry: float | None) -> Columns:
+def first_order_columns(point: Point, friction: float | None, asymmetry: float | None) -> Columns:
+    """Beyond the paper's expansion, a body that the paper does not treat may have a linear one."""
     try:
-        theory = first_order(point, gamma, asymmetry)
+        theory = first_order(point, friction, asymmetry)
     except NoPredictionError as error:
-        return dict.fromkeys(FIRST_ORDER, str(error))
+        moments = None
+        if not (point.is_papers_kind or point.beyond_ideal_reservoir):
+            own = point.asymmetry if asymmetry is None else asymmetry
+            moments = heavy_body_moments(point, friction or point.gamma, own)
+        return dict(zip(FIRST_ORDER, moments or 2 * [str(error)], strict=True))
     return {
         name: _attempt(lambda order=order: theory.moment(order) * point.v0**order)  # type: ignore[misc]
         for order, name in enumerate(FIRST_ORDER, start=1)
@@ -107,12 +178,25 @@ def _first_order_columns(point: Point, gamma: float, asymmetry: float | None) ->
 
 @lru_cache(maxsize=65536)
 def _exact_columns(point: Point) -> Columns:
+    names = *EXACT, *HEAT_FLOWS[: len(point.per_reservoir)]
     try:
         solution = exact(point)
     except NoPredictionError as error:
-        return dict.fromkeys(EXACT, str(error))
+        return dict.fromkeys(names, str(error))
     values = solution.moment(1), solution.moment(2), _attempt(lambda: solution.diffusion)
-    return dict(zip(EXACT, values, strict=True))
+    return dict(zip(names, (*values, *solution.heat_flows), strict=True))
+
+
+@lru_cache(maxsize=65536)
+def _run_time_columns(point: Point, threshold: float) -> Columns:
+    try:
+        times = run_times(point, threshold)
+    except NoPredictionError as error:
+        return dict.fromkeys(RUN_TIMES, str(error))
+    return {
+        name: time if math.isfinite(time) else TOO_LONG
+        for name, time in zip(RUN_TIMES, times, strict=True)
+    }
 
 
 def _attempt(compute: Callable[[], float]) -> float | str:

@@ -20,43 +20,52 @@ class SteadyState:
 
     def __init__(self, flux: Flux, is_even: bool) -> None:
         self._flux, self._mesh, self._is_even = flux, flux.mesh, is_even
-        self._matrix = flux.matrix()
+        self.matrix, self.holds = flux.matrix(), flux.holds
         self._nu, weights = self._mesh.quadrature(NODES)
         self._weights = weights * np.exp(-self._mesh.height(self._nu))
 
         self._pin(int(self._weights.sum(axis=1).argmax()), np.ones(len(flux.gates)))
         unknowns = self._solve(np.zeros(len(flux.gates)), pinned=1.0)
-        masses, atom = self._masses(unknowns)
-        total = masses.sum() + atom
-        self._coefficients = self._by_cell(unknowns) / total
-        self._node_masses, self.atom = masses / total, float(atom / total)
+        masses, atoms = self._masses(unknowns)
+        total = masses.sum() + atoms.sum()
+        self.unknowns = unknowns / total
+        self._coefficients, _ = flux.split(self.unknowns)
+        self._node_masses, self.atoms = masses / total, atoms / total
 
     def pdf(self, nu: Array) -> Array:
         outside = (nu < self._mesh.edges[0]) | (nu > self._mesh.edges[-1])
         return np.where(outside, 0, np.maximum(self._density(nu), 0))[()]
 
     def cdf(self, nu: Array) -> Array:
+        """Without the atoms."""
         edges = self._mesh.edges
         stops = np.union1d(edges, nu[(nu > edges[0]) & (nu < edges[-1])])
         nodes, weights = Cells(stops).quadrature(NODES)
         below = np.append(0, np.cumsum(np.sum(weights * self._density(nodes), axis=1)))
-        return np.clip(np.interp(nu, stops, below) + self.atom * (nu >= 0), 0, 1)
+        return np.asarray(np.interp(nu, stops, below))
 
     def moment(self, order: int) -> float:
         if order % 2 and self._is_even:
             return 0.0
-        return float(np.sum(self._node_masses * self._nu**order)) + self.atom * (order == 0)
+        return float(np.sum(self._node_masses * self._nu**order) + self.atoms @ self.holds**order)
+
+    def heating_rates(self) -> list[float]:
+        """For each reservoir, the mean rate at which its hits raise nu^2 / 2."""
+        nu, masses = np.append(self._nu, self.holds), np.append(self._node_masses, self.atoms)
+        return [float(masses @ gas.heating(nu)) for gas in self._flux.jumps.gases]
 
     def tail_share(self, order: int) -> float:
         """The two outermost cells' share of the mean of |nu|^order."""
         shares = np.abs(self._node_masses * self._nu**order).sum(axis=1)
-        return float((shares[0] + shares[-1]) / (shares.sum() + self.atom * (order == 0)))
+        held = self.atoms @ np.abs(self.holds) ** order
+        return float((shares[0] + shares[-1]) / (shares.sum() + held))
 
     def diffusion(self) -> float:
         """The integral of the velocity's autocovariance; infinite if it is far out of reach.
 
         D is the mean of (nu - <nu>) under q, the steady response to a source (nu - <nu>) P.
-        The flux of q through a gate is that source's integral up to the gate.
+        The flux of q through a gate is that source's integral up to the gate. This does not assume
+        that the process is reversible, which it is not.
         """
         mean, gates = self.moment(1), self._flux.gates
         spread = math.sqrt(self.moment(2) - mean**2)
@@ -77,12 +86,12 @@ class SteadyState:
             downward = np.maximum.accumulate(np.where(below, growth, 1)[::-1])[::-1]
             upward = np.maximum.accumulate(np.where(below, 1, growth))
             self._pin(fullest, 1 / np.where(below, downward, upward))
-        masses, atom = self._masses(self._solve(source, pinned=0.0))
-        return float(np.sum(masses * (self._nu - mean)) - atom * mean)
+        masses, atoms = self._masses(self._solve(source, pinned=0.0))
+        return float(np.sum(masses * (self._nu - mean)) + atoms @ (self.holds - mean))
 
     def release(self) -> None:
         """Free the linear system, which is most of the memory and cannot be pickled."""
-        del self._matrix, self._factors
+        del self.matrix, self._factors
 
     def _density(self, nu: Array) -> Array:
         """P, averaged over a tiny cell in which it diverges: only that cell's mass is accurate."""
@@ -103,11 +112,11 @@ class SteadyState:
         scale = np.exp(depths[:, None] - mesh.height(nu))
         parts = np.sum(weights * scale * mesh.evaluate(self._coefficients, nu) * (nu - mean), 1)
         passed = np.searchsorted(stops, gates)
-        if self._flux.has_atom:
-            at_rest = np.searchsorted(stops, 0.0)
-            parts = np.insert(parts, at_rest, -mean * self.atom)
-            depths = np.insert(depths, at_rest, 0)
-            passed += self._flux.sides > 0
+        places = np.searchsorted(stops, self.holds)
+        parts = np.insert(parts, places, (self.holds - mean) * self.atoms)
+        depths = np.insert(depths, places, 0)
+        for hold in self.holds:
+            passed += self._flux.is_above(hold)
         below = _running_sum(parts, depths)
         above = _running_sum(-parts[::-1], depths[::-1])[:, ::-1]
         sign, log_size = np.where(gates < mean, below[:, passed], above[:, passed])
@@ -115,9 +124,9 @@ class SteadyState:
 
     def _pin(self, cell: int, row_scales: Array) -> None:
         """Close the system by fixing the polynomial's mean in one cell."""
-        row = np.zeros((1, self._matrix.shape[1]))
+        row = np.zeros((1, self.matrix.shape[1]))
         row[0, cell * (self._flux.degree + 1)] = 1
-        scaled = sparse.diags_array(row_scales) @ self._matrix
+        scaled = sparse.diags_array(row_scales) @ self.matrix
         system = sparse.vstack([scaled, sparse.csr_array(row)], format="csc")
         self._pinned, self._row_scales = cell, row_scales
         # Unlike LAPACK's banded solver, this starts no BLAS threads to compete with a simulation.
@@ -126,14 +135,11 @@ class SteadyState:
     def _solve(self, fluxes: Array, pinned: float) -> Array:
         return self._factors.solve(np.append(fluxes * self._row_scales, pinned))
 
-    def _by_cell(self, unknowns: Array) -> Array:
-        cells = len(self._mesh)
-        return unknowns[: cells * (self._flux.degree + 1)].reshape(cells, -1)
-
-    def _masses(self, unknowns: Array) -> tuple[Array, float]:
-        """The probability at each quadrature node, and in the atom."""
-        values = self._mesh.evaluate(self._by_cell(unknowns), self._nu)
-        return self._weights * values, unknowns[-1] if self._flux.has_atom else 0.0
+    def _masses(self, unknowns: Array) -> tuple[Array, Array]:
+        """The probability at each quadrature node, and in each atom."""
+        coefficients, atoms = self._flux.split(unknowns)
+        values = self._mesh.evaluate(coefficients, self._nu)
+        return self._weights * values, atoms * np.exp(-self._mesh.height(self.holds))
 
 
 def _running_sum(parts: Array, depths: Array) -> Array:

@@ -1,14 +1,16 @@
-"""A replica's sums of surprises, each with its own weight."""
+"""A replica's sums of innovations, each with its own weight."""
 
 import math
 
 from numpy import float32, int32, int64, uint32
 
-from gpusim.kernels.control.surprise import kick_surprise, place_of
+from gpusim.kernels.arguments import System
+from gpusim.kernels.bodies.slider import Pose, pose_of
+from gpusim.kernels.control.innovation import kick_innovation, place_of
 from gpusim.kernels.control.table import HALF, ZERO, Control, Pair, in_reach
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import BodyState, DiskState, body_state
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.records import Record
 
 WEIGHT_CELLS = 256
 # Sums are integers, so that they do not depend on their order. This is one thermal impulse.
@@ -19,22 +21,23 @@ Sums = tuple[int64, int64, int64]
 
 @device
 def add_kick(
-    point: Record, edges: Array, control: Control, body: Record, disk: DiskState, normals: Pair
+    system: System, control: Control | None, replica: Record, disk: Disk, normals: Pair
 ) -> None:
     """Count the kick that a disk is about to get."""
-    if in_reach(control.layout, place_of(disk, int32(body.position))):
-        damped = disk[0], disk[1], point.retention * disk[2], point.retention * disk[3]
-        add_sums(body, kick_sums(point, edges, control, body_state(body), damped, normals))
+    if control is None:
+        return
+    pose, retention = pose_of(system, replica), system.point.retention
+    if in_reach(control.layout, place_of(disk, pose)):
+        damped = Disk(disk.x, disk.y, retention * disk.vx, retention * disk.vy)
+        add_sums(replica, kick_sums(system, control, pose, damped, normals))
 
 
 @device
-def kick_sums(
-    point: Record, edges: Array, control: Control, body: BodyState, damped: DiskState, normals: Pair
-) -> Sums:
+def kick_sums(system: System, control: Control, pose: Pose, damped: Disk, normals: Pair) -> Sums:
     """The weight is taken at the velocity that this disk was expected to leave the body with."""
-    surprise, expected = kick_surprise(point, edges, control, body, damped, normals)
-    velocity = body[1] + point.mass_ratio * point.thermal_speed * expected
-    return weighted(control, weight_cell(control, velocity), surprise)
+    innovation, expected = kick_innovation(system, control, pose, damped, normals)
+    velocity = pose.vx + system.point.mass_ratio * system.point.thermal_speed * expected
+    return weighted(control, weight_cell(control, velocity), innovation)
 
 
 @device
@@ -44,9 +47,9 @@ def weight_cell(control: Control, body_velocity: float32) -> uint32:
 
 
 @device
-def weighted(control: Control, cell: uint32, surprise: float32) -> Sums:
-    """What a surprise adds to each sum."""
-    scaled, weights = surprise * float32(RESOLUTION), control.weights
+def weighted(control: Control, cell: uint32, innovation: float32) -> Sums:
+    """What an innovation adds to each sum."""
+    scaled, weights = innovation * float32(RESOLUTION), control.weights
     return (
         _whole(scaled * weights[cell, 0]),
         _whole(scaled * weights[cell, 1]),
@@ -55,10 +58,10 @@ def weighted(control: Control, cell: uint32, surprise: float32) -> Sums:
 
 
 @device
-def add_sums(body: Record, sums: Sums) -> None:
-    body.control_0 += sums[0]
-    body.control_1 += sums[1]
-    body.control_2 += sums[2]
+def add_sums(replica: Record, sums: Sums) -> None:
+    replica.control_0 += sums[0]
+    replica.control_1 += sums[1]
+    replica.control_2 += sums[2]
 
 
 @device

@@ -15,7 +15,7 @@ RULER_MARKS = 1024
 # Where a point's table lies, and how to find a node in it.
 LAYOUT = np.dtype(
     [
-        ("reach_x", np.float32),  # 0 where the control is off
+        ("reach_x", np.float32),
         ("reach_y", np.float32),
         ("close_x", np.float32),  # a disk within these may hit the body in this step
         ("close_y", np.float32),
@@ -32,7 +32,7 @@ LAYOUT = np.dtype(
         ("rulers", np.uint32),  # where they start, for x and then for y
         ("after_kick", np.uint32),  # where Q starts, over (x, y, vx, vy)
         ("before_kick", np.uint32),  # and where its mean over a kick about each velocity does
-        ("deepest_level", np.uint32),  # of the naps that count
+        ("deepest_level", np.uint32),  # of the sleeps that count
     ],
     align=True,
 )
@@ -44,10 +44,18 @@ _ROW, _PLANE = uint32(VELOCITY_NODES), uint32(VELOCITY_NODES**2)
 _MIDDLE, _TOP = float32((VELOCITY_NODES - 1) / 2), float32(VELOCITY_NODES - 1)
 
 
-class Control(NamedTuple):
-    layout: Record
+class ControlTables(NamedTuple):
+    layouts: Array  # for each grid point
     values: Array  # every table of the batch, flat
-    weights: Array  # (cell of the body's velocity, sum)
+    weights: Array  # (grid point, cell of the body's velocity, sum)
+
+
+class Control(NamedTuple):
+    """One grid point's share of them."""
+
+    layout: Record
+    values: Array
+    weights: Array
 
 
 @device

@@ -3,112 +3,121 @@
 What is queued depends on the disks' states alone, so how steps are grouped changes no result.
 """
 
+from typing import NamedTuple
+
 from numpy import float32, int32, int64, uint32
 
-from gpusim.kernels import records
+from gpusim.kernels import bodies, records
+from gpusim.kernels.arguments import System, system_at
+from gpusim.kernels.cpu.neighbours import NeighbourList, follow_body, follow_disk
 from gpusim.kernels.cpu.queue import first_event, hasten, is_empty, reschedule
-from gpusim.kernels.cpu.streaming import Noise
-from gpusim.kernels.cpu.watch import Watch, follow_body, follow_disk
-from gpusim.kernels.flight.effort import finish_flight, spend
-from gpusim.kernels.flight.events import Event, collide, is_due, next_event
+from gpusim.kernels.cpu.streaming import ThermostatNoise
+from gpusim.kernels.flight.budget import finish_flight, spend
+from gpusim.kernels.flight.events import Latest, collide, hit_event, is_real, next_event
 from gpusim.kernels.flight.gas import Gas, get_disk
-from gpusim.kernels.flight.queue import Queue, first_leaf
+from gpusim.kernels.flight.queue import Event, EventQueue, first_leaf
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.body import halt_if_too_fast
-from gpusim.kernels.physics.collisions import (
-    NEVER,
-    are_far,
-    body_contact,
-    body_state,
-    pair_contact,
-    top_component,
-)
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact, top_component
+from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fast
+from gpusim.kernels.records import Record
+from gpusim.kernels.reservoirs import can_meet, diameter_of
 
 NO_CONTACT = int64(NEVER.view(int32)) << 32
 END_OF_LIST = -1
 
 
+class Workspace(NamedTuple):
+    gas: Gas
+    noise: ThermostatNoise
+    neighbours: NeighbourList
+    queue: EventQueue
+
+
 @device
-def take_collisions(
-    point: Record, edges: Array, body: Record, gas: Gas, noise: Noise, watch: Watch, queue: Queue
-) -> None:
-    leaves, now, has_recoiled = first_leaf(point.disks), float32(0), True
-    _queue_pairs(point, gas, watch, queue, leaves)
-    latest = also_latest = point.disks  # the two that were predicted last
-    while body.status == records.OK:
+def take_collisions(system: System, replica: Record, work: Workspace) -> None:
+    point, leaves = system.point, first_leaf(system.point.disks)
+    now, has_recoiled = float32(0), True
+    latest = Latest(point.disks, point.disks)
+    _queue_pairs(system, work, leaves)
+    while replica.status == records.OK:
         if has_recoiled:
-            _queue_singles(point, edges, body, gas, watch, queue, leaves, now)
-        if is_empty(queue):
+            _queue_hits(system, replica, work, leaves, now)
+        if is_empty(work.queue):
             break
-        disk, event = first_event(queue, leaves)
-        (now, partner), has_recoiled, other = event, False, disk
-        if (disk == latest) | (disk == also_latest) or is_due(point, gas, disk, event):
-            collide(point, edges, body, gas, disk, event)
-            has_recoiled = bool(partner < 0)
-            other = disk if has_recoiled else uint32(partner)
-        latest, also_latest = disk, other
-        while True:
-            state = get_disk(gas, disk)
-            halt_if_too_fast(point, body, top_component(state))
-            pair = _next_pair(point, gas, noise, watch, disk, now)
-            reschedule(queue, leaves, disk, next_event(point, edges, body, state, now, pair))
-            if disk == other:
-                break
-            disk = other
-        spend(point, body, int64(1), now)
-    finish_flight(body)
+        disk, event = first_event(work.queue, leaves)
+        now, has_recoiled, other = event.time, False, disk
+        if is_real(system, work.gas, disk, event, latest):
+            collide(system, replica, work.gas, disk, event)
+            has_recoiled = bool(event.partner < 0)
+            other = disk if has_recoiled else uint32(event.partner)
+        latest = Latest(disk, other)
+        _predict(system, replica, work, latest, now)
+        spend(point, replica, int64(1), now)
+    finish_flight(replica)
 
 
 @device
-def _queue_pairs(point: Record, gas: Gas, watch: Watch, queue: Queue, leaves: uint32) -> None:
-    diameter = point.diameter
-    for index in range(watch.ledgers[0].pairs):
-        first, second = uint32(watch.pairs.first[index]), uint32(watch.pairs.second[index])
-        one, other = get_disk(gas, first), get_disk(gas, second)
-        if are_far(one, other, diameter, float32(0)):
+def _queue_pairs(system: System, work: Workspace, leaves: uint32) -> None:
+    widest, pairs = system.point.diameter, work.neighbours.pairs
+    for index in range(work.neighbours.headers[0].pairs):
+        first, second = uint32(pairs.first[index]), uint32(pairs.second[index])
+        one, other = get_disk(work.gas, first), get_disk(work.gas, second)
+        diameter = diameter_of(widest, system.reservoirs, first)
+        if are_far(one, other, diameter, float32(0)) or not can_meet(
+            system.reservoirs, first, second
+        ):
             continue
         time = pair_contact(one, other, diameter, float32(0))
         if time < float32(1):
-            hasten(queue, leaves, min(first, second), time, int32(max(first, second)))
+            hasten(work.queue, leaves, min(first, second), Event(time, int32(max(first, second))))
 
 
 @device
-def _queue_singles(
-    point: Record,
-    edges: Array,
-    body: Record,
-    gas: Gas,
-    watch: Watch,
-    queue: Queue,
-    leaves: uint32,
-    now: float32,
+def _queue_hits(
+    system: System, replica: Record, work: Workspace, leaves: uint32, now: float32
 ) -> None:
-    """Those that the body's present flight hits."""
-    halt_if_too_fast(point, body, abs(float32(body.velocity)))
-    follow_body(point, body, watch)
-    for index in range(watch.ledgers[0].singles):
-        disk = uint32(watch.singles[index])
-        state = get_disk(gas, disk)
-        halt_if_too_fast(point, body, top_component(state))
-        time, edge = body_contact(point, edges, body_state(body), state, now)
-        if time < float32(1):
-            hasten(queue, leaves, disk, time, int32(~int32(edge)))
+    """Queue the disks that the body's present flight hits."""
+    point, neighbours, pose = system.point, work.neighbours, bodies.pose_of(system, replica)
+    halt_if_too_fast(point, replica, body_speed(system, replica))
+    follow_body(point, body_bounds(system, replica), neighbours)
+    for index in range(neighbours.headers[0].near_body):
+        disk = uint32(neighbours.near_body[index])
+        state = get_disk(work.gas, disk)
+        halt_if_too_fast(point, replica, top_component(state))
+        contact = bodies.time_of_contact(system_at(system, disk), pose, state, now)
+        if contact.time < float32(1):
+            hasten(work.queue, leaves, disk, hit_event(contact))
 
 
 @device
-def _next_pair(
-    point: Record, gas: Gas, noise: Noise, watch: Watch, disk: uint32, now: float32
-) -> Event:
+def _predict(system: System, replica: Record, work: Workspace, disks: Latest, now: float32) -> None:
+    """Queue each one's next event. A loop compiles the code for both only once."""
+    point, disk = system.point, disks.first
+    while True:
+        state = get_disk(work.gas, disk)
+        halt_if_too_fast(point, replica, top_component(state))
+        pair = _next_pair(system, work, disk, now)
+        event = next_event(system_at(system, disk), replica, state, now, pair)
+        reschedule(work.queue, first_leaf(point.disks), disk, event)
+        if disk == disks.second:
+            return
+        disk = disks.second
+
+
+@device
+def _next_pair(system: System, work: Workspace, disk: uint32, now: float32) -> Event:
     """The time's bits lead the partner's in one integer, whose minimum needs no branch.
 
     A loop with a count would be vectorised in part, so that a contact's rounding would depend on
     its place in the list.
     """
+    point, gas, chosen = system.point, work.gas, work.neighbours.chosen
     earliest, state, index = NO_CONTACT, get_disk(gas, disk), uint32(0)
-    watch.chosen[uint32(follow_disk(point, gas, noise, watch, disk))] = END_OF_LIST
-    while watch.chosen[index] != END_OF_LIST:
-        other, index = uint32(watch.chosen[index]), uint32(index + 1)
-        time = pair_contact(state, get_disk(gas, other), point.diameter, now)
-        earliest = min(earliest, int64(float32(time).view(int32)) << 32 | int64(other))
-    return int32(earliest >> 32).view(float32), int32(earliest)
+    chosen[uint32(follow_disk(point, gas, work.noise, work.neighbours, disk))] = END_OF_LIST
+    while chosen[index] != END_OF_LIST:
+        other, index = uint32(chosen[index]), uint32(index + 1)
+        if can_meet(system.reservoirs, disk, other):
+            diameter = diameter_of(point.diameter, system.reservoirs, disk)
+            time = pair_contact(state, get_disk(gas, other), diameter, now)
+            earliest = min(earliest, int64(float32(time).view(int32)) << 32 | int64(other))
+    return Event(int32(earliest >> 32).view(float32), int32(earliest))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import float32, int64, uint32
 
+from gpusim.kernels.cpu.baths import bath_at
 from gpusim.kernels.cpu.lanes import (
     Lanes,
     clipped_differences,
@@ -21,7 +22,7 @@ from gpusim.kernels.cpu.lanes import (
     wrapped_sums,
 )
 from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.cpu.streaming import Noise, padded
+from gpusim.kernels.cpu.streaming import ThermostatNoise, padded
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import thermostat
@@ -43,7 +44,7 @@ def new_rectangles(disks: int) -> Rectangles:
 
 
 @device
-def forecast(point: Record, gas: Gas, noise: Noise, rows: int, start: int) -> Rectangle:
+def forecast(point: Record, gas: Gas, noise: ThermostatNoise, rows: int, start: int) -> Rectangle:
     """For the WIDTH disks from `start`, over so many steps."""
     zero = copies(float32(0))
     return _swept(point, gas, noise, (0, rows), start, (zero, zero, zero), load)
@@ -51,7 +52,7 @@ def forecast(point: Record, gas: Gas, noise: Noise, rows: int, start: int) -> Re
 
 @device
 def forecast_one(
-    point: Record, gas: Gas, noise: Noise, row: int, rows: int, disk: uint32
+    point: Record, gas: Gas, noise: ThermostatNoise, row: int, rows: int, disk: uint32
 ) -> Rectangle:
     """Over the flight of the step that is under way, and the noise's later rows up to `rows`."""
     flight = gas.vx[disk], gas.vy[disk], float32(0)
@@ -62,13 +63,13 @@ def forecast_one(
 def _swept(
     point: Record,
     gas: Gas,
-    noise: Noise,
+    noise: ThermostatNoise,
     rows: tuple[int, int],
     disk: int | int64,
     flight: tuple[Lanes, Lanes, Lanes],  # x and y so far, and a zero of their kind
     read: Callable[[Array, Any], Lanes],
 ) -> Rectangle:
-    retention, kick, length = point.retention, point.kick, noise.x.shape[1]
+    (retention, kick, diameter), length = bath_at(point, noise.baths, disk, read), noise.x.shape[1]
     (x, y, zero), vx, vy = flight, read(gas.vx, disk), read(gas.vy, disk)
     left, right, bottom, top = min(x, zero), max(x, zero), min(y, zero), max(y, zero)
     place, end = rows[0] * length + disk, rows[1] * length
@@ -78,8 +79,8 @@ def _swept(
         x, y, place = x + vx, y + vy, place + length
         left, right = min(left, x), max(right, x)
         bottom, top = min(bottom, y), max(top, y)
-    low_x, width = _coarse_span(read(gas.x, disk), left, right, point.diameter)
-    low_y, height = _coarse_span(read(gas.y, disk), bottom, top, point.diameter)
+    low_x, width = _coarse_span(read(gas.x, disk), left, right, diameter)
+    low_y, height = _coarse_span(read(gas.y, disk), bottom, top, diameter)
     return low_x * COARSE | low_y, width * COARSE | height
 
 
@@ -89,9 +90,7 @@ def _item(array: Array, index: int) -> Lanes:
 
 
 @device
-def _coarse_span(
-    position: Lanes, low: Lanes, high: Lanes, diameter: float32
-) -> tuple[Lanes, Lanes]:
+def _coarse_span(position: Lanes, low: Lanes, high: Lanes, diameter: Lanes) -> tuple[Lanes, Lanes]:
     """Rounded outwards with room to spare, and at most the whole box."""
     offset = max((low - float32(0.5) * diameter) * float32(1 / COARSE), float32(-COARSE))
     length = min((high - low + diameter) * float32(1 / COARSE), float32(LOW_HALF - 5))

@@ -1,115 +1,87 @@
 """The CPU kernel for disks that are all stepped."""
 
-from typing import NamedTuple
-
 from numpy import uint32
 
 from gpusim.kernels import records
-from gpusim.kernels.control.table import Control
-from gpusim.kernels.cpu import streaming
-from gpusim.kernels.cpu.control import add_surprises
-from gpusim.kernels.cpu.events import take_collisions
+from gpusim.kernels.arguments import ABSENT, State, System, Tables, system_of
+from gpusim.kernels.cpu import neighbours, streaming
+from gpusim.kernels.cpu.baths import keep_headings, load_headings, new_baths
+from gpusim.kernels.cpu.control import add_innovations
+from gpusim.kernels.cpu.events import Workspace, take_collisions
 from gpusim.kernels.cpu.hints import use_wide_vectors
 from gpusim.kernels.cpu.queue import clear, new_queue
-from gpusim.kernels.cpu.streaming import Noise
 from gpusim.kernels.cpu.sweep import NO_ROOM
 from gpusim.kernels.cpu.tuning import forecast_size
-from gpusim.kernels.cpu.watch import Watch, begin_watch, new_watch
-from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
-from gpusim.kernels.flight.queue import Queue
+from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
+from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.jit import cpu_kernel, device
-from gpusim.kernels.physics.body import begin_step, end_step, take_sample
+from gpusim.kernels.physics.step import begin_step, end_step, take_sample
 from gpusim.kernels.records import Array, Record
+from gpusim.kernels.reservoirs import disks_in_first
 
 PAIRS_PER_DISK = 8  # at first
 
 
-class Workspace(NamedTuple):
-    gas: Gas
-    noise: Noise
-    queue: Queue
-
-
-def advance(
-    points: Array,
-    edges: Array,
-    programs: Array,
-    layouts: Array,
-    values: Array,
-    weights: Array,
-    replicas: Array,
-    disks: Array,
-    samples: Array,
-) -> None:
-    """Advance replicas, all of one point, each to its `stop`."""
-    row = int(replicas[0]["point"])
-    count, (steps, bits) = int(points[row]["disks"]), forecast_size(points[row])
-    work = Workspace(streaming.new_gas(count), streaming.new_noise(count, steps), new_queue(count))
-    room = PAIRS_PER_DISK * count
-    tables = points[row:], edges[row], programs[row], layouts[row:], values, weights[row]
-    while not _advance(*tables, replicas, disks, samples, work, new_watch(count, bits, room)):
+def advance(tables: Tables, state: State, samples: Array) -> None:
+    """Advance replicas, all of one grid point, each to its `stop` or the end of its budget."""
+    row, baths = state.replicas[0]["point"], None
+    disks, (steps, strip_bits) = int(tables.points[row]["disks"]), forecast_size(tables.points[row])
+    if tables.reservoirs is not ABSENT:
+        baths = new_baths(tables.reservoirs.points[row], streaming.padded(disks), steps)
+    gas, noise = streaming.new_gas(disks), streaming.new_noise(disks, steps, baths)
+    queue = new_queue(disks)
+    room = PAIRS_PER_DISK * disks
+    while True:
+        work = Workspace(gas, noise, neighbours.new_list(disks, strip_bits, room), queue)
+        if _advance(tables, state, samples, work):
+            return
         room *= 2
 
 
 @cpu_kernel
-def _advance(
-    points: Array,
-    edges: Array,
-    program: Array,
-    layouts: Array,
-    values: Array,
-    weights: Array,
-    replicas: Array,
-    disks: Array,
-    samples: Array,
-    work: Workspace,
-    watch: Watch,
-) -> bool:
+def _advance(tables: Tables, state: State, samples: Array, work: Workspace) -> bool:
     """Returns False, between two steps, if the list of pairs needs more room."""
     use_wide_vectors()
-    point, gas, control = points[0], work.gas, Control(layouts[0], values, weights)
-    for row in range(len(replicas)):
-        body, has_room = replicas[row], True
+    point, gas = tables.points[state.replicas[0].point], work.gas
+    system = system_of(tables, state.replicas[0].point, point)
+    for row in range(len(state.replicas)):
+        replica, has_room = state.replicas[row], True
         for disk in range(point.disks):
-            set_disk(gas, uint32(disk), read_record(disks[row, disk]))
+            set_disk(gas, uint32(disk), read_record(state.disks[row, disk]))
+        load_headings(work.noise.baths, state.headings, row)
         clear(work.queue)
-        while has_room and body.status == records.OK:
-            if body.step == body.next_sample_step:
-                take_sample(point, body, samples, streaming.square_speed(point, gas))
-            if body.step == body.stop:
+        while has_room and replica.status == records.OK:
+            if replica.step == replica.next_sample_step:
+                square_speed = streaming.square_speed(disks_in_first(point, system.reservoirs), gas)
+                map_disks(system, system.fields, replica, gas, uint32(0), uint32(1))
+                take_sample(system, replica, samples, square_speed)
+            if replica.step == replica.stop or replica.budget <= 0:
                 break
-            has_room = _run_forecast(point, edges, program, control, body, work, watch)
+            first_step, has_room = replica.step, _run_forecast(system, replica, work)
+            keep_headings(point, work.noise.baths, state.headings, row, replica.step - first_step)
         for disk in range(point.disks):
-            write_record(disks[row, disk], get_disk(gas, uint32(disk)))
+            write_record(state.disks[row, disk], get_disk(gas, uint32(disk)))
         if not has_room:
             return False
     return True
 
 
 @device
-def _run_forecast(
-    point: Record,
-    edges: Array,
-    program: Array,
-    control: Control,
-    body: Record,
-    work: Workspace,
-    watch: Watch,
-) -> bool:
+def _run_forecast(system: System, replica: Record, work: Workspace) -> bool:
     """Take the steps of one forecast, which ends early for a sample."""
-    gas, noise, ledger = work.gas, work.noise, watch.ledgers[0]
-    rows = min(len(noise.x), min(body.stop, body.next_sample_step) - body.step)
-    streaming.draw_noise(point, body, noise, rows)
-    begin_watch(point, gas, noise, rows, watch)
+    point, gas, noise, header = system.point, work.gas, work.noise, work.neighbours.headers[0]
+    rows = min(len(noise.x), min(replica.stop, replica.next_sample_step) - replica.step)
+    streaming.draw_noise(point, replica, noise, rows)
+    neighbours.build(point, gas, noise, rows, work.neighbours)
     for row in range(rows):
-        if ledger.pairs == NO_ROOM or body.status != records.OK:
+        if header.pairs == NO_ROOM or replica.status != records.OK:
             break
-        begin_step(point, body)
-        ledger.row = row
-        if control.layout.reach_x > 0:
-            add_surprises(point, edges, control, body, gas, noise, row, watch.chosen)
+        begin_step(system, replica)
+        header.row = row
+        normals = noise.x[row], noise.y[row]
+        add_innovations(system, system.control, replica, gas, normals, work.neighbours.chosen)
         streaming.apply_thermostat(point, gas, noise, row)
-        take_collisions(point, edges, body, gas, noise, watch, work.queue)
+        take_collisions(system, replica, work)
         streaming.drift(gas)
-        end_step(point, program, body)
-    return bool(ledger.pairs != NO_ROOM)
+        end_step(system, replica)
+    return bool(header.pairs != NO_ROOM)

@@ -2,6 +2,7 @@
 
 from numpy import float64, int64, uint32
 
+from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.ideal.replica import advance_replica
 from gpusim.kernels.jit import cpu_kernel
 from gpusim.kernels.physics import random
@@ -9,12 +10,12 @@ from gpusim.kernels.records import Array
 
 
 @cpu_kernel
-def advance(points: Array, edges: Array, programs: Array, replicas: Array, samples: Array) -> None:
-    """Advance replicas, each to its `stop`."""
-    for row in range(len(replicas)):
-        body = replicas[row]
-        point, outline, program = points[body.point], edges[body.point], programs[body.point]
-        advance_replica(point, outline, program, body, samples, body.stop)
+def advance(tables: Tables, state: State, samples: Array) -> None:
+    """Advance replicas, each to its `stop` or the end of its budget."""
+    for row in range(len(state.replicas)):
+        replica = state.replicas[row]
+        system = system_of(tables, replica.point, tables.points[replica.point])
+        advance_replica(system, replica, samples, replica.stop)
 
 
 @cpu_kernel
@@ -22,8 +23,10 @@ def equilibrate(points: Array, replicas: Array) -> None:
     """Draw the velocity and the angle of replicas of one point."""
     point = points[0]
     for row in range(len(replicas)):
-        body = replicas[row]
-        stream = random.stream_of(point, body)
+        replica = replicas[row]
+        stream = random.stream_of(point, replica)
         words = random.random_words(stream, random.START_BODY, int64(0), uint32(0))
-        body.velocity = float64(point.mass_ratio) ** 0.5 * random.normal_pair(words[0], words[1])[0]
-        body.angle = words[2]
+        replica.velocity = (
+            float64(point.mass_ratio) ** 0.5 * random.normal_pair(words[0], words[1])[0]
+        )
+        replica.angle = words[2]

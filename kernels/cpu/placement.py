@@ -1,8 +1,12 @@
 """Replicas drawn from equilibrium. Every backend starts from these."""
 
-import numpy as np
-from numpy import float32, float64, int32, int64, uint32
+from typing import NamedTuple
 
+import numpy as np
+from numpy import int32, int64, uint32
+
+from gpusim.kernels import bodies
+from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.jit import cpu_kernel, device
@@ -14,53 +18,41 @@ from gpusim.kernels.records import Array, Record
 END = int32(-1)
 
 
-def equilibrate(
-    points: Array,
-    edges: Array,
-    programs: Array,
-    replicas: Array,
-    disks: Array,
-    sweeps: int,
-    stride: float,
-) -> None:
-    """Draw velocities, and shuffle non-overlapping disks of one point by Metropolis moves.
+class Start(NamedTuple):
+    sweeps: int  # of Metropolis moves
+    stride: float  # the width of a trial move, as a share of the box
+    has_velocity: bool  # whether the replicas' `velocity` is given
 
-    `stride` is the width of a trial move, as a share of the box.
-    """
-    point = points[0]
+
+def equilibrate(tables: Tables, state: State, start: Start) -> None:
+    """Draw velocities and headings, and shuffle non-overlapping disks of one reservoir."""
+    point = tables.points[0]
     head = np.empty(int(point["cells_per_side"]) ** 2, np.int32)
-    cells = Cells(head, np.empty(point["disks"], np.int32))
-    _equilibrate(points, edges[0], programs[0], replicas, disks, cells, sweeps, float(stride))
+    _equilibrate(tables, state, Cells(head, np.empty(point["disks"], np.int32)), start)
 
 
 @cpu_kernel
-def _equilibrate(
-    points: Array,
-    edges: Array,
-    program: Array,
-    replicas: Array,
-    all_disks: Array,
-    cells: Cells,
-    sweeps: int,
-    stride: float,
-) -> None:
-    point = points[0]
-    for row in range(len(replicas)):
-        body, disks = replicas[row], all_disks[row]
-        stream = random.stream_of(point, body)
-        _draw_velocities(point, body, disks, stream)
-        start_drive(point, program, body)
+def _equilibrate(tables: Tables, state: State, cells: Cells, start: Start) -> None:
+    point = tables.points[0]
+    system = system_of(tables, 0, point)
+    for row in range(len(state.replicas)):
+        replica, disks = state.replicas[row], state.disks[row]
+        stream = random.stream_of(point, replica)
+        bodies.set_off(system, replica, stream, start.has_velocity)
+        replica.angle = random.random_words(stream, random.START_BODY, int64(0), uint32(0))[2]
+        _draw_velocities(point, disks, state.headings[row], stream)
+        start_drive(point, system.program, replica)
         for cell in range(len(cells.head)):
             cells.head[cell] = END
         for index in range(point.disks):
             _enlist(point, cells, disks, index)
-        for sweep in range(sweeps):
+        for sweep in range(start.sweeps):
             for index in range(point.disks):
                 words = random.random_words(stream, random.PLACEMENT, int64(sweep), uint32(index))
                 disk = disks[index]
-                x = int32(disk.x + int64(stride * int32(words[0])))
-                y = int32(disk.y + int64(stride * int32(words[1])))
-                if _in_body(point, edges, x, y) or _overlaps(point, cells, disks, index, x, y):
+                x = int32(disk.x + int64(start.stride * int32(words[0])))
+                y = int32(disk.y + int64(start.stride * int32(words[1])))
+                if bodies.contains(system, x, y) or _overlaps(point, cells, disks, index, x, y):
                     continue
                 _delist(point, cells, disks, index)
                 disk.x, disk.y = x, y
@@ -68,25 +60,13 @@ def _equilibrate(
 
 
 @device
-def _draw_velocities(point: Record, body: Record, disks: Array, stream: random.Stream) -> None:
-    words = random.random_words(stream, random.START_BODY, int64(0), uint32(0))
-    body_speed = float64(point.thermal_speed) * float64(point.mass_ratio) ** 0.5
-    body.velocity = body_speed * random.normal_pair(words[0], words[1])[0]
-    body.angle = words[2]
+def _draw_velocities(point: Record, disks: Array, headings: Array, stream: random.Stream) -> None:
     for index in range(point.disks):
         words = random.random_words(stream, random.START_VELOCITY, int64(0), uint32(index))
         normal_x, normal_y = random.normal_pair(words[0], words[1])
         disks[index].vx = point.thermal_speed * normal_x
         disks[index].vy = point.thermal_speed * normal_y
-
-
-@device
-def _in_body(point: Record, edges: Array, x: int32, y: int32) -> bool:
-    for index in range(point.edges):
-        edge = edges[index]
-        if edge.normal_x * float32(x) + edge.normal_y * float32(y) > edge.offset:
-            return False
-    return True
+        headings[index] = words[2]
 
 
 @device

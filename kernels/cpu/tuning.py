@@ -5,7 +5,7 @@ import math
 from gpusim.kernels.records import BOX, Record
 
 MOST_STEPS = 16
-MOST_CHECKS = 2.2  # of watched pairs, for each disk over a forecast: about what a new one costs
+MOST_CHECKS = 2.2  # of listed pairs, for each disk over a forecast: about what a new one costs
 MOST_COLLISIONS = 0.1  # for each disk in a step; beyond it, repairing forecasts costs too much
 
 

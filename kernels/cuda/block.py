@@ -8,23 +8,26 @@ collision is possible.
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import records
-from gpusim.kernels.control.table import LAYOUT, Control
+from gpusim.kernels.arguments import State, System, Tables, system_at, system_of
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.control import add_surprises, hand_over
+from gpusim.kernels.cuda.control import add_innovations, hand_over, in_shared_memory
 from gpusim.kernels.cuda.events import take_collisions
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.queue import EMPTY
-from gpusim.kernels.cuda.search import COUNT, FASTEST, VOID, Suspects, enlist, examine
-from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.cuda.search import COUNT, FASTEST, VOID, Workspace, enlist, examine
+from gpusim.kernels.cuda.thermostat import kick, turn_pair
+from gpusim.kernels.cuda.toolkit import cuda, shared_array
+from gpusim.kernels.fields import Fields
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
-from gpusim.kernels.flight.queue import UNKNOWN, Queue, first_child, first_leaf
+from gpusim.kernels.flight.maps import map_disks
+from gpusim.kernels.flight.queue import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.body import begin_step, end_step, take_sample
-from gpusim.kernels.physics.collisions import DiskState
-from gpusim.kernels.physics.motion import moved, thermostat
+from gpusim.kernels.physics.motion import moved
+from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, take_sample
 from gpusim.kernels.records import Array, Record
+from gpusim.kernels.reservoirs import disks_in_first
 
 MOST_WARPS = 32
 ONE = uint32(1)
@@ -32,123 +35,135 @@ ONE = uint32(1)
 
 @device
 def advance_block(
-    tables: tuple[Array, Array, Array, Array, Array, Array],
-    replicas: Array,
-    disks: Array,
-    samples: Array,
-    gas: Gas,
-    cells: Cells,
-    queue: Queue,
-    suspected: Array,
-    launch: Launch,
+    tables: Tables, state: State, samples: Array, work: Workspace, launch: Launch
 ) -> None:
-    """Advance this block's replica as far as the launch allows, with the given working arrays."""
+    """Advance this block's replica as far as the launch allows."""
     row, is_leader = cuda.blockIdx.x, cuda.threadIdx.x == 0
-    if is_finished(replicas[row]):
+    if is_finished(state.replicas[row]):
         return
-    point_slot = cuda.shared.array(1, records.POINT)
-    body_slot = cuda.shared.array(1, records.REPLICA)
-    layout_slot, sums = cuda.shared.array(1, LAYOUT), cuda.shared.array(3, int64)
-    points, edges, programs, layouts, values, weights = tables
+    point_slot = shared_array(1, tables.points.dtype)
+    replica_slot = shared_array(1, state.replicas.dtype)
+    control_sums = shared_array(3, int64)
     if is_leader:
-        sums[0] = sums[1] = sums[2] = 0
-        layout_slot[0] = layouts[replicas[row].point]
-        body_slot[0] = replicas[row]
-        body_slot[0].allowance = launch.allowance
-        point_slot[0] = points[replicas[row].point]
+        control_sums[0] = control_sums[1] = control_sums[2] = 0
+        replica_slot[0] = state.replicas[row]
+        replica_slot[0].budget = launch.budget
+        point_slot[0] = tables.points[state.replicas[row].point]
     cuda.syncthreads()
-    point, body = point_slot[0], body_slot[0]
+    replica = replica_slot[0]
+    point, edges, program, control, both, fields = system_of(tables, replica.point, point_slot[0])
+    system = System(point, edges, program, in_shared_memory(control), both, fields)
+    _prepare(point, state.disks[row], work)
+    _run(system, replica, control_sums, samples, work, state.headings, launch)
+    cuda.syncthreads()
     for disk in _shared_out(point.disks):
-        set_disk(gas, disk, read_record(disks[row, disk]))
-        queue.partner[disk] = UNKNOWN
+        write_record(state.disks[row, disk], get_disk(work.gas, disk))
+    if is_leader:
+        hand_over(control_sums, replica)
+        state.replicas[row] = replica
+        report_if_unfinished(launch, replica)
+
+
+@device
+def _prepare(point: Record, disks: Array, work: Workspace) -> None:
+    """Read the disks in, and empty the event queue and the cell list."""
+    for disk in _shared_out(point.disks):
+        set_disk(work.gas, disk, read_record(disks[disk]))
+        work.queue.partner[disk] = UNKNOWN
     for node in _shared_out(first_child(first_leaf(point.disks))):
-        queue.time[node] = EMPTY
+        work.queue.time[node] = EMPTY
     for cell in _shared_out(uint32(point.cells_per_side * point.cells_per_side)):
-        cells.head[cell] = VOID
-    control = Control(layout_slot[0], values, weights[body.point])
-    work = gas, cells, queue, Suspects(suspected, cuda.shared.array(2, int32))
-    _run(point, edges[body.point], programs, control, body, sums, samples, work, launch)
-    cuda.syncthreads()
-    for disk in _shared_out(point.disks):
-        write_record(disks[row, disk], get_disk(gas, disk))
-    if is_leader:
-        hand_over(sums, body)
-        replicas[row] = body
-        report_if_unfinished(launch, body)
+        work.cells.head[cell] = VOID
 
 
 @device
 def _run(
-    point: Record,
-    edges: Array,
-    programs: Array,
-    control: Control,
-    body: Record,
-    sums: Array,
+    system: System,
+    replica: Record,
+    control_sums: Array,
     samples: Array,
-    work: tuple[Gas, Cells, Queue, Suspects],
+    work: Workspace,
+    headings: Array,
     launch: Launch,
 ) -> None:
-    (gas, cells, queue, suspects), is_leader = work, cuda.threadIdx.x == 0
-    body_velocity = cuda.shared.array(1, float32)  # converted once, since float64 is slow
-    # Each thread keeps its own clock, because the leader changes the body between barriers.
-    step, base, is_under_way = body.step, int32(1), body.effort > 0
+    point, gas, is_leader = system.point, work.gas, cuda.threadIdx.x == 0
+    # Each thread keeps its own clock, because the leader changes the replica between barriers.
+    step = replica.step
+    is_resumed = replica.spent > 0  # the last launch ended within this step
+    base = int32(1)  # of the cell list's entries
     # Counting down from 32 bits saves registers.
-    left = int32(min(body.stop - step, launch.steps))
-    left_at_sample = int32(max(left - (body.next_sample_step - step), -1))
+    left = int32(min(replica.stop - step, launch.steps))
+    left_at_sample = int32(max(left - (replica.next_sample_step - step), -1))
     cuda.syncthreads()
     while True:
         if left == left_at_sample:
-            _sample(point, body, sums, samples, gas)
+            _map(system, system.fields, replica, gas)
+            _sample(system, replica, control_sums, samples, gas)
             left_at_sample = int32(max(left - point.steps_per_sample, -1))
         if left == int32(0):
             return
-        halted = False
+        is_halted = False
         if is_leader:
-            if not is_under_way:
-                begin_step(point, body)
-            halted, body_velocity[0] = body.status != records.OK, body.velocity
-            suspects.tally[COUNT] = suspects.tally[FASTEST] = 0
-        if is_under_way:
-            _enlist_all(point, gas, cells, base)
+            if not is_resumed:
+                begin_step(system, replica)
+            is_halted = replica.status != records.OK
+            work.candidates.tally[COUNT] = work.candidates.tally[FASTEST] = 0
+        if is_resumed:
+            _enlist_all(point, gas, work.cells, base)
         else:
             # Read anew in each step, or the compiler keeps all twenty round keys in registers.
-            _heat_and_enlist(point, random.stream_of(point, body), step, gas, cells, base)
-        if cuda.syncthreads_or(int32(halted)):
+            _kick_and_enlist(system, random.stream_of(point, replica), step, work, headings, base)
+        if cuda.syncthreads_or(int32(is_halted)):
             return
-        body_state, now = (int32(body.position), body_velocity[0]), body.reached
-        if control.layout.reach_x > float32(0) and not is_under_way:
-            add_surprises(
-                point, edges, control, body_state, gas, random.stream_of(point, body), step, sums
-            )
-        found, disk = is_under_way, uint32(cuda.threadIdx.x) if now < float32(1) else point.disks
-        while disk < point.disks:
-            found |= examine(point, body_state, gas, cells, base, queue, suspects, disk, now)
-            disk = uint32(disk + uint32(cuda.blockDim.x))
-        if cuda.syncthreads_or(int32(found)):
+        if not is_resumed:
+            add_innovations(system, system.control, replica, gas, step, control_sums)
+        if cuda.syncthreads_or(int32(is_resumed | _search(system, replica, work, base))):
             must_end = cuda.threadIdx.x < warp.WARP and take_collisions(
-                point, edges, body, gas, cells, base, queue, suspects, launch.allowance
+                system, replica, work, base, launch.budget
             )
             if cuda.syncthreads_or(int32(must_end)):
                 return
-            is_under_way = False
+            is_resumed = False
         drift_own_disks(point, gas)
         if is_leader:
-            end_step(point, programs[body.point], body)
-        step, left, base = step + 1, int32(left - int32(1)), int32(base + point.disks)
+            end_step(system, replica)
+        step += 1
+        left = int32(left - int32(1))
+        base = int32(base + point.disks)
 
 
 @device
-def _heat_and_enlist(
-    point: Record, stream: random.Stream, step: int64, gas: Gas, cells: Cells, base: int32
+def _search(system: System, replica: Record, work: Workspace, base: int32) -> bool:
+    """Whether this thread's share of the disks has any candidate for a collision."""
+    point, body, now = system.point, body_bounds(system, replica), replica.reached
+    found = False
+    disk = uint32(cuda.threadIdx.x) if now < float32(1) else point.disks
+    while disk < point.disks:
+        found |= examine(system, body, work, base, disk, now)
+        disk = uint32(disk + uint32(cuda.blockDim.x))
+    return found
+
+
+@device
+def _kick_and_enlist(
+    system: System,
+    stream: random.Stream,
+    step: int64,
+    work: Workspace,
+    headings: Array,
+    base: int32,
 ) -> None:
-    first = first_own_disk()
+    point, both, first = system.point, system.reservoirs, first_own_disk()
     while first < point.disks:
         words = random.random_words(stream, random.THERMOSTAT, step, uint32(first >> ONE))
-        enlist(point, cells, base, first, heat(point, gas, first, words[0], words[1]))
-        second = uint32(first + ONE)
+        own, second = system_at(system, first).point, uint32(first + ONE)
+        kicked = kick(own, both, headings, work.gas, first, (words[0], words[1]))
+        enlist(point, work.cells, base, first, kicked)
         if second < point.disks:
-            enlist(point, cells, base, second, heat(point, gas, second, words[2], words[3]))
+            own = system_at(system, second).point
+            kicked = kick(own, both, headings, work.gas, second, (words[2], words[3]))
+            enlist(point, work.cells, base, second, kicked)
+        turn_pair(point, both, headings, stream, step, first)
         first = next_own_pair(first)
 
 
@@ -158,14 +173,6 @@ def _enlist_all(point: Record, gas: Gas, cells: Cells, base: int32) -> None:
     while disk < point.disks:
         enlist(point, cells, base, disk, get_disk(gas, disk))
         disk = uint32(disk + uint32(cuda.blockDim.x))
-
-
-@device
-def heat(point: Record, gas: Gas, disk: uint32, radial: uint32, angular: uint32) -> DiskState:
-    normal_x, normal_y = random.normal_pair(radial, angular)
-    gas.vx[disk] = vx = thermostat(gas.vx[disk], normal_x, point.retention, point.kick)
-    gas.vy[disk] = vy = thermostat(gas.vy[disk], normal_y, point.retention, point.kick)
-    return gas.x[disk], gas.y[disk], vx, vy
 
 
 @device
@@ -184,11 +191,22 @@ def _drift(gas: Gas, disk: uint32) -> None:
 
 
 @device
-def _sample(point: Record, body: Record, sums: Array, samples: Array, gas: Gas) -> None:
-    shares, share, first = cuda.shared.array(MOST_WARPS, float32), float32(0), first_own_disk()
-    while first < point.disks:
+def _map(system: System, fields: Fields | None, replica: Record, gas: Gas) -> None:
+    if fields is not None:
+        cuda.syncthreads()  # the step's end has moved the body and the disks
+        map_disks(system, fields, replica, gas, uint32(cuda.threadIdx.x), uint32(cuda.blockDim.x))
+
+
+@device
+def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: Gas) -> None:
+    disks, shares = (
+        disks_in_first(system.point, system.reservoirs),
+        shared_array(MOST_WARPS, float32),
+    )
+    share, first = float32(0), first_own_disk()
+    while first < disks:
         share += _square_speed(gas, first)
-        if uint32(first + ONE) < point.disks:
+        if uint32(first + ONE) < disks:
             share += _square_speed(gas, uint32(first + ONE))
         first = next_own_pair(first)
     share, thread = warp.total(share), uint32(cuda.threadIdx.x)
@@ -198,9 +216,9 @@ def _sample(point: Record, body: Record, sums: Array, samples: Array, gas: Gas) 
     if thread < uint32(warp.WARP):
         has_warp = uint32(thread * uint32(warp.WARP)) < uint32(cuda.blockDim.x)
         total = warp.total(shares[thread] if has_warp else float32(0))
-        if thread == 0 and body.status == records.OK:
-            hand_over(sums, body)
-            take_sample(point, body, samples, float64(total))
+        if thread == 0 and replica.status == records.OK:
+            hand_over(sums, replica)
+            take_sample(system, replica, samples, float64(total))
 
 
 @device

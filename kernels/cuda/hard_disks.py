@@ -2,33 +2,39 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy import float32, int32
 
+from gpusim.kernels.arguments import State, Tables
 from gpusim.kernels.cuda.block import advance_block
 from gpusim.kernels.cuda.launch import Launch
+from gpusim.kernels.cuda.search import Candidates, Workspace
 from gpusim.kernels.cuda.toolkit import (
-    Capability,
+    ComputeCapability,
     Plan,
     Scratch,
     cuda,
     gpu_kernel,
     registers_for_half_occupancy,
+    shared_array,
 )
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas
-from gpusim.kernels.flight.queue import Queue, node_count
+from gpusim.kernels.flight.queue import EventQueue, node_count
 from gpusim.kernels.records import Array
 
 # Reservoirs that fit in shared memory: the most disks, the most cells, and the threads.
 SHARED_SIZES = ((64, 18**2, 32), (256, 37**2, 128), (512, 48**2, 256), (1024, 60**2, 256))
 # Above this many disks, a block takes all of a multiprocessor's registers.
 MANY_DISKS, REGISTERS = 4096, 2**16
+ROOMY = (80, 96)  # registers for each thread, with one extra and with more
 
 
-def plan(disks: int, capability: Capability) -> Plan:
-    registers = registers_for_half_occupancy(capability)
+def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
+    """`extras` counts the options that go beyond the paper's model, and need more registers."""
+    registers = (registers_for_half_occupancy(capability), *ROOMY)[min(extras, len(ROOMY))]
     size = next((size for size in SHARED_SIZES if disks <= size[0]), None)
     if size:
         return _in_shared_memory(*size, registers)
@@ -40,59 +46,34 @@ def plan(disks: int, capability: Capability) -> Plan:
 def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: int) -> Plan:
     nodes = node_count(capacity)
 
-    def advance_in_shared_memory(
-        points: Array,
-        edges: Array,
-        programs: Array,
-        layouts: Array,
-        values: Array,
-        weights: Array,
-        replicas: Array,
-        disks: Array,
-        samples: Array,
-        launch: Launch,
-    ) -> None:
+    def advance(tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch) -> None:
         gas = Gas(
-            cuda.shared.array(capacity, int32),
-            cuda.shared.array(capacity, int32),
-            cuda.shared.array(capacity, float32),
-            cuda.shared.array(capacity, float32),
+            shared_array(capacity, int32),
+            shared_array(capacity, int32),
+            shared_array(capacity, float32),
+            shared_array(capacity, float32),
         )
-        cells = Cells(cuda.shared.array(cell_count, int32), cuda.shared.array(capacity, int32))
-        queue = Queue(cuda.shared.array(nodes, int32), cuda.shared.array(capacity, int32))
-        tables = points, edges, programs, layouts, values, weights
-        suspected = cuda.shared.array(capacity, int32)
-        advance_block(tables, replicas, disks, samples, gas, cells, queue, suspected, launch)
+        cells = Cells(shared_array(cell_count, int32), shared_array(capacity, int32))
+        queue = EventQueue(shared_array(nodes, int32), shared_array(capacity, int32))
+        candidates = Candidates(shared_array(capacity, int32), shared_array(2, int32))
+        advance_block(tables, state, samples, Workspace(gas, cells, queue, candidates), launch)
 
-    advance_in_shared_memory.__name__ += f"_{capacity}"
-    advance_in_shared_memory.__qualname__ += f"_{capacity}"
-    return Plan(gpu_kernel(advance_in_shared_memory, registers), threads, cell_count)
+    advance.__name__ = advance.__qualname__ = f"advance_in_shared_memory_{capacity}"
+    return Plan(gpu_kernel(advance, registers), threads, cell_count)
 
 
 @cache
 def _in_global_memory(registers: int) -> Plan:
     def advance_in_global_memory(
-        points: Array,
-        edges: Array,
-        programs: Array,
-        layouts: Array,
-        values: Array,
-        weights: Array,
-        replicas: Array,
-        disks: Array,
-        samples: Array,
-        all_integers: Array,
-        all_floats: Array,
-        all_heads: Array,
-        all_nodes: Array,
-        launch: Launch,
+        tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
     ) -> None:
-        integers, floats = all_integers[cuda.blockIdx.x], all_floats[cuda.blockIdx.x]
+        (all_integers, all_floats, all_heads, all_nodes), row = scratch, cuda.blockIdx.x
+        integers, floats = all_integers[row], all_floats[row]
         gas = Gas(integers[0], integers[1], floats[0], floats[1])
-        cells = Cells(all_heads[cuda.blockIdx.x], integers[2])
-        queue = Queue(all_nodes[cuda.blockIdx.x], integers[3])
-        tables = points, edges, programs, layouts, values, weights
-        advance_block(tables, replicas, disks, samples, gas, cells, queue, integers[4], launch)
+        cells = Cells(all_heads[row], integers[2])
+        queue = EventQueue(all_nodes[row], integers[3])
+        candidates = Candidates(integers[4], shared_array(2, int32))
+        advance_block(tables, state, samples, Workspace(gas, cells, queue, candidates), launch)
 
     return Plan(gpu_kernel(advance_in_global_memory, registers), 256, scratch=_scratch)
 

@@ -1,30 +1,34 @@
 """The CUDA kernel for the ideal reservoir: a thread for each replica."""
 
+from typing import Any
+
+from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.cuda.copies import copy_record
 from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
-from gpusim.kernels.cuda.toolkit import Capability, Plan, cuda, gpu_kernel
+from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, local_array
 from gpusim.kernels.ideal.records import POINT, REPLICA
 from gpusim.kernels.ideal.replica import advance_replica
 from gpusim.kernels.records import Array
 
 
-def plan(disks: int, capability: Capability) -> Plan:
+def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
     return Plan(advance_ideal, threads_per_replica=1)
 
 
 @gpu_kernel
 def advance_ideal(
-    points: Array, edges: Array, programs: Array, replicas: Array, samples: Array, launch: Launch
+    tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
 ) -> None:
     row = cuda.grid(1)
-    if row >= len(replicas):
+    if row >= len(state.replicas):
         return
-    # The point's copy ends up in registers, and the body's side by side with its neighbours'.
-    point_slot, body_slot = cuda.local.array(1, POINT), cuda.local.array(1, REPLICA)
-    copy_record(body_slot, 0, replicas, row)
-    copy_record(point_slot, 0, points, body_slot[0].point)
-    point, body = point_slot[0], body_slot[0]
-    body.allowance, stop = launch.allowance, min(body.stop, body.step + launch.steps)
-    advance_replica(point, edges[body.point], programs[body.point], body, samples, stop)
-    copy_record(replicas, row, body_slot, 0)
-    report_if_unfinished(launch, body)
+    # The point's copy ends up in registers, and the replica's side by side with its neighbours'.
+    point_slot, replica_slot = local_array(1, POINT), local_array(1, REPLICA)
+    copy_record(replica_slot, 0, state.replicas, row)
+    replica = replica_slot[0]
+    copy_record(point_slot, 0, tables.points, replica.point)
+    replica.budget = launch.budget
+    stop = min(replica.stop, replica.step + launch.steps)
+    advance_replica(system_of(tables, replica.point, point_slot[0]), replica, samples, stop)
+    copy_record(state.replicas, row, replica_slot, 0)
+    report_if_unfinished(launch, replica)

@@ -12,16 +12,16 @@ from gpusim.kernels.records import Array, Record
 
 class Launch(NamedTuple):
     steps: int64  # at most
-    allowance: int32  # see flight.effort
+    budget: int32  # see flight.budget
     unfinished: Array  # just one: a count of replicas, which runs on from launch to launch
 
 
 @device
-def is_finished(body: Record) -> bool:
-    return bool(body.status != records.OK or body.step == body.stop)
+def is_finished(replica: Record) -> bool:
+    return bool(replica.status != records.OK or replica.step == replica.stop)
 
 
 @device
-def report_if_unfinished(launch: Launch, body: Record) -> None:
-    if not is_finished(body):
+def report_if_unfinished(launch: Launch, replica: Record) -> None:
+    if not is_finished(replica):
         cuda.atomic.add(launch.unfinished, 0, int64(1))

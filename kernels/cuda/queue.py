@@ -7,8 +7,7 @@ from numpy import float32, int32, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.flight.events import Event
-from gpusim.kernels.flight.queue import FAN, UNKNOWN, Queue, first_child, parent_of
+from gpusim.kernels.flight.queue import FAN, UNKNOWN, Event, EventQueue, first_child, parent_of
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER
 
@@ -26,7 +25,7 @@ def from_bits(bits: int32) -> float32:
 
 
 @device
-def hasten(queue: Queue, node: uint32, bits: int32) -> None:
+def hasten(queue: EventQueue, node: uint32, bits: int32) -> None:
     """Lower a node and those above it. Any thread may, between two syncs."""
     while True:
         cuda.atomic.min(queue.time, node, bits)
@@ -36,33 +35,33 @@ def hasten(queue: Queue, node: uint32, bits: int32) -> None:
 
 
 @device
-def first_event(queue: Queue, leaves: uint32) -> tuple[uint32, Event]:
+def first_event(queue: EventQueue, leaves: uint32) -> tuple[uint32, Event]:
     """The same in every lane."""
     lane = warp.lane_in_half()
     top = queue.time[lane]
     earliest = warp.least_in_half(top)
     if earliest == EMPTY:
-        return uint32(0), (NEVER, UNKNOWN)
+        return uint32(0), Event(NEVER, UNKNOWN)
     node = warp.first_true(top == earliest)
     while node < leaves:
         start = first_child(node)
         node = uint32(start + warp.first_true(queue.time[uint32(start + lane)] == earliest))
     disk = uint32(node - leaves)
-    return disk, (from_bits(earliest), queue.partner[disk])
+    return disk, Event(from_bits(earliest), queue.partner[disk])
 
 
 @device
-def reschedule(queue: Queue, leaves: uint32, disk: uint32, event: Event) -> None:
+def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
     """Each half of the warp has its own disk, or both have the same.
 
     Leaves lie at two depths. A half that reaches the top first waits there, and the other mends
     whatever it read too early.
     """
-    node, bits, lane = uint32(leaves + disk), bits_of(event[0]), warp.own_lane()
+    node, bits, lane = uint32(leaves + disk), bits_of(event.time), warp.own_lane()
     other = uint32(warp.from_other_half(int32(node)))
     writes = (lane == 0) | ((lane == warp.HALF) & (node != other))
     if writes:
-        queue.time[node], queue.partner[disk] = bits, event[1]
+        queue.time[node], queue.partner[disk] = bits, event.partner
     warp.meet()
     while max(node, other) >= uint32(FAN):
         rises, other_rises = node >= uint32(FAN), other >= uint32(FAN)

@@ -4,63 +4,59 @@ from typing import NamedTuple
 
 from numpy import float32, int32, uint32
 
+from gpusim.kernels.arguments import System
+from gpusim.kernels.bodies.geometry import Bounds, may_reach
 from gpusim.kernels.cuda.queue import EMPTY, bits_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas, get_disk
-from gpusim.kernels.flight.queue import Queue, first_leaf
+from gpusim.kernels.flight.queue import EventQueue, first_leaf
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import (
-    NEVER,
-    BodyState,
-    DiskState,
-    are_far,
-    near_body,
-    pair_contact,
-    top_component,
-)
+from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact, top_component
+from gpusim.kernels.physics.motion import Disk
 from gpusim.kernels.records import Array, Record
+from gpusim.kernels.reservoirs import can_meet, diameter_of
 
 VOID = int32(0)  # below every base
 COUNT, FASTEST = 0, 1
 
 
-class Suspects(NamedTuple):
+class Candidates(NamedTuple):
     """The disks whose leaves the search has set. The rest of the queue is still empty."""
 
     disks: Array
     tally: Array  # their COUNT, and the bits of the FASTEST speed above the usual
 
 
+class Workspace(NamedTuple):
+    gas: Gas
+    cells: Cells
+    queue: EventQueue
+    candidates: Candidates
+
+
 @device
-def enlist(point: Record, cells: Cells, base: int32, disk: uint32, state: DiskState) -> None:
+def enlist(point: Record, cells: Cells, base: int32, disk: uint32, state: Disk) -> None:
     side = point.cells_per_side
-    column = grid.swept_strips(state[0], state[2], point.diameter, side)[0]
-    row = grid.swept_strips(state[1], state[3], point.diameter, side)[0]
+    column = grid.swept_strips(state.x, state.vx, point.diameter, side)[0]
+    row = grid.swept_strips(state.y, state.vy, point.diameter, side)[0]
     home = grid.cell_at(column, row, side)
     cells.link[disk] = cuda.atomic.exch(cells.head, home, int32(base + disk))
 
 
 @device
 def examine(
-    point: Record,
-    body: BodyState,
-    gas: Gas,
-    cells: Cells,
-    base: int32,
-    queue: Queue,
-    suspects: Suspects,
-    disk: uint32,
-    now: float32,
+    system: System, body: Bounds, work: Workspace, base: int32, disk: uint32, now: float32
 ) -> bool:
-    """Report the suspects that one disk can see, given the body's x and v. Says if any were."""
+    """Report the candidates that one disk can see. Says if there were any."""
+    point, (gas, cells, queue, candidates) = system.point, work
     state = get_disk(gas, disk)
-    found = near_body(point, state, body[0], body[1])
+    found = may_reach(state, body)
     found |= top_component(state) > point.usual_speed
     if found:
-        cuda.atomic.max(suspects.tally, FASTEST, bits_of(top_component(state)))
-        _report(point, queue, suspects, disk, now)
+        cuda.atomic.max(candidates.tally, FASTEST, bits_of(top_component(state)))
+        _report(point, queue, candidates, disk, now)
     if point.diameter == float32(0):
         return found
     # Five lists are walked as one, so that a warp waits only for its busiest lane's total.
@@ -70,15 +66,15 @@ def examine(
         if entry < base:
             return found
         other = uint32(entry - base)
-        near, diameter = get_disk(gas, other), point.diameter
+        near, diameter = get_disk(gas, other), diameter_of(point.diameter, system.reservoirs, disk)
         time = (
             NEVER
             if are_far(state, near, diameter, now)
             else pair_contact(state, near, diameter, now)
         )
-        if time < float32(1):
+        if time < float32(1) and can_meet(system.reservoirs, disk, other):
             # The lower number, because which of the two does the looking is a matter of chance.
-            _report(point, queue, suspects, min(disk, other), time)
+            _report(point, queue, candidates, min(disk, other), time)
             cuda.atomic.max(queue.partner, min(disk, other), int32(max(disk, other)))
             found = True
         following = cells.link[other]
@@ -91,12 +87,12 @@ def examine(
 
 @device
 def _lists_to_walk(
-    point: Record, cells: Cells, disk: uint32, state: DiskState
+    point: Record, cells: Cells, disk: uint32, state: Disk
 ) -> tuple[int32, int32, int32, int32, int32]:
     """The rest of the disk's own cell, and the cells that `flight.cells` has it look into."""
     side, head = point.cells_per_side, cells.head
-    column, last_column = grid.swept_strips(state[0], state[2], point.diameter, side)
-    row, last_row = grid.swept_strips(state[1], state[3], point.diameter, side)
+    column, last_column = grid.swept_strips(state.x, state.vx, point.diameter, side)
+    row, last_row = grid.swept_strips(state.y, state.vy, point.diameter, side)
     above = lower = beside = upper = VOID
     if last_row != row:
         above = head[grid.cell_at(column, last_row, side)]
@@ -108,6 +104,8 @@ def _lists_to_walk(
 
 
 @device
-def _report(point: Record, queue: Queue, suspects: Suspects, disk: uint32, time: float32) -> None:
+def _report(
+    point: Record, queue: EventQueue, candidates: Candidates, disk: uint32, time: float32
+) -> None:
     if cuda.atomic.min(queue.time, uint32(first_leaf(point.disks) + disk), bits_of(time)) == EMPTY:
-        suspects.disks[uint32(cuda.atomic.add(suspects.tally, COUNT, int32(1)))] = disk
+        candidates.disks[uint32(cuda.atomic.add(candidates.tally, COUNT, int32(1)))] = disk

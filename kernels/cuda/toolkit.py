@@ -6,13 +6,58 @@ from typing import Any
 
 from numba import cuda
 from numba.cuda.core import config
+from numba.cuda.extending import overload
 
+from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
+from gpusim.kernels.jit import BUILDER
+from gpusim.kernels.portable import add_atomically
 
-__all__ = ["Capability", "Plan", "Scratch", "cuda", "gpu_kernel"]
+__all__ = [
+    "ComputeCapability",
+    "Plan",
+    "Scratch",
+    "builder",
+    "cuda",
+    "gpu_kernel",
+    "local_array",
+    "shared_array",
+]
 
-Capability = tuple[int, int]
+ComputeCapability = tuple[int, int]
 Scratch = list[tuple[tuple[int, ...], Any]]
+
+# numba declares an array of records as bytes that may start anywhere, and reads its fields as
+# whole words. For capability 10.0 and later, CUDA 13 takes that literally and the GPU faults.
+ALIGNMENT = 8  # bytes in the widest field
+
+
+# Inlined by numba, so that each call declares an array of its own. `make lint` allows no other way.
+@cuda.jit(device=True, inline="always")
+def shared_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
+    return cuda.shared.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
+
+
+@cuda.jit(device=True, inline="always")
+def local_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
+    return cuda.local.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
+
+
+def builder(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorates the chooser of a function that returns records in a tuple. See `jit.BUILDER`."""
+    return overload(function, **BUILDER)
+
+
+for _function, _chooser in BUILDERS.items():
+    builder(_function)(_chooser)
+
+
+@overload(add_atomically, strict=False)
+def _add_atomically(array: Any, index: Any, value: Any) -> Any:
+    def add(array: Any, index: Any, value: Any) -> None:
+        cuda.atomic.add(array, index, value)
+
+    return add
 
 
 def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) -> Any:
@@ -21,14 +66,14 @@ def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) 
     return kernel
 
 
-def registers_for_half_occupancy(capability: Capability) -> int:
+def registers_for_half_occupancy(capability: ComputeCapability) -> int:
     """Data-centre GPUs share their registers among 64 warps, and the others among 48 or fewer."""
     return 64 if capability in ((7, 0), (8, 0)) or capability[0] in (9, 10) else 80
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A kernel, which takes (*tables, replicas, *arrays, samples, *scratch, launch)."""
+    """A kernel, which takes (tables, state, samples, scratch, launch)."""
 
     kernel: Any
     threads_per_replica: int  # a whole block, or 1

@@ -5,54 +5,92 @@ if its prediction is the latest one made, or if its partner is indeed there. Eit
 partner are then predicted afresh. So no stale prediction is ever used.
 """
 
+import math
+from typing import NamedTuple
+
 from numpy import float32, float64, int32, uint32
 
+from gpusim.kernels import bodies
+from gpusim.kernels.arguments import System, system_at
+from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.fields import Fields, add_edge_hit, direction_of
 from gpusim.kernels.flight.gas import Gas, get_disk, set_disk
-from gpusim.kernels.flight.queue import UNKNOWN
+from gpusim.kernels.flight.queue import UNKNOWN, Event
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics import collisions
-from gpusim.kernels.physics.collisions import NEVER, DiskState, body_state
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.physics.collisions import NEVER, are_meeting, collide_pair
+from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.records import Record
+from gpusim.kernels.reservoirs import Reservoirs, bounce_of, diameter_of, reservoir_of
 
-Event = tuple[float32, int32]  # a time, and a partner as the queue holds it
 
+class Latest(NamedTuple):
+    """The two disks that were predicted last. They may be the same."""
 
-@device
-def next_event(
-    point: Record, edges: Array, body: Record, disk: DiskState, now: float32, pair: Event
-) -> Event:
-    """A disk's hit on the body, unless its earliest contact with another comes first."""
-    time, edge = collisions.body_contact(point, edges, body_state(body), disk, now)
-    if min(time, pair[0]) >= float32(1):
-        return NEVER, UNKNOWN
-    return (time, int32(~int32(edge))) if time <= pair[0] else pair
+    first: uint32
+    second: uint32
 
 
 @device
-def is_due(point: Record, gas: Gas, disk: uint32, event: Event) -> bool:
-    time, partner = event
-    return bool(partner >= int32(0)) and collisions.are_meeting(
-        get_disk(gas, disk), get_disk(gas, uint32(partner)), point.diameter, time
+def next_event(own: System, replica: Record, disk: Disk, now: float32, pair: Event) -> Event:
+    """A disk's hit on the body, unless its earliest contact with another comes first.
+
+    `own` is the system in the disk's reservoir.
+    """
+    contact = bodies.time_of_contact(own, bodies.pose_of(own, replica), disk, now)
+    if min(contact.time, pair.time) >= float32(1):
+        return Event(NEVER, UNKNOWN)
+    return hit_event(contact) if contact.time <= pair.time else pair
+
+
+@device
+def hit_event(contact: Contact) -> Event:
+    return Event(contact.time, int32(~int32(contact.edge)))
+
+
+@device
+def is_real(system: System, gas: Gas, disk: uint32, event: Event, latest: Latest) -> bool:
+    """Whether the queue's first event is a collision, and not a stale prediction."""
+    if (disk == latest.first) | (disk == latest.second):
+        return True
+    diameter = diameter_of(system.point.diameter, system.reservoirs, disk)
+    return bool(event.partner >= int32(0)) and are_meeting(
+        get_disk(gas, disk), get_disk(gas, uint32(event.partner)), diameter, event.time
     )
 
 
 @device
-def collide(
-    point: Record, edges: Array, body: Record, gas: Gas, disk: uint32, event: Event
-) -> None:
-    time, partner = event
-    if partner >= int32(0):
-        body.virial += float64(collide_disks(gas, disk, uint32(partner), time))
-        body.disk_collisions += 1
+def collide(system: System, replica: Record, gas: Gas, disk: uint32, event: Event) -> None:
+    if event.partner >= int32(0):
+        virial = collide_disks(system.reservoirs, gas, disk, uint32(event.partner), event.time)
+        if reservoir_of(system.reservoirs, disk) == 0:
+            replica.virial += float64(virial)
+            replica.disk_collisions += 1
     else:
-        edge, state = edges[uint32(~partner)], get_disk(gas, disk)
-        set_disk(gas, disk, collisions.collide_with_body(point, edge, body, state, disk, time))
+        own, contact = system_at(system, disk), Contact(event.time, uint32(~event.partner))
+        set_disk(gas, disk, _hit(own, own.fields, replica, get_disk(gas, disk), disk, contact))
 
 
 @device
-def collide_disks(gas: Gas, first: uint32, second: uint32, time: float32) -> float32:
+def _hit(
+    own: System, fields: Fields | None, replica: Record, disk: Disk, label: uint32, contact: Contact
+) -> Disk:
+    if fields is None:
+        return bodies.collide(own, replica, disk, label, contact)
+    direction = direction_of(bodies.measured_velocity(own, replica))
+    after = bodies.collide(own, replica, disk, label, contact)
+    gain_x, gain_y = after.vx - disk.vx, after.vy - disk.vy
+    impulse = float32(math.sqrt(gain_x * gain_x + gain_y * gain_y))
+    add_edge_hit(fields, own.point, replica, direction, contact.edge, impulse)
+    return after
+
+
+@device
+def collide_disks(
+    reservoirs: Reservoirs | None, gas: Gas, first: uint32, second: uint32, time: float32
+) -> float32:
     """Returns the virial."""
-    one, other, virial = collisions.collide_pair(get_disk(gas, first), get_disk(gas, second), time)
+    bounce = bounce_of(reservoirs, first)
+    one, other, virial = collide_pair(get_disk(gas, first), get_disk(gas, second), time, bounce)
     set_disk(gas, first, one)
     set_disk(gas, second, other)
     return virial

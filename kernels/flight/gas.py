@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import DiskState
+from gpusim.kernels.physics.motion import Disk
 from gpusim.kernels.records import Array, Index, Record
 
 
@@ -26,20 +26,20 @@ class Gas(NamedTuple):
 
 
 @device
-def get_disk(gas: Columns, disk: Index) -> DiskState:
-    return gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk]
+def get_disk(gas: Columns, disk: Index) -> Disk:
+    return Disk(gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk])
 
 
 @device
-def set_disk(gas: Columns, disk: Index, state: DiskState) -> None:
+def set_disk(gas: Columns, disk: Index, state: Disk) -> None:
     gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk] = state
 
 
 @device
-def read_record(disk: Record) -> DiskState:
-    return disk.x, disk.y, disk.vx, disk.vy
+def read_record(disk: Record) -> Disk:
+    return Disk(disk.x, disk.y, disk.vx, disk.vy)
 
 
 @device
-def write_record(disk: Record, state: DiskState) -> None:
+def write_record(disk: Record, state: Disk) -> None:
     disk.x, disk.y, disk.vx, disk.vy = state

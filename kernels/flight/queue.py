@@ -1,13 +1,13 @@
-"""For each disk, a time before which it has no collision to take: a tournament tree.
+"""The event queue: for each disk, a time before which it has no collision to take.
 
-Each node holds the earliest of its FAN children, which lie side by side, so that a vector or half
-a warp compares them at once. Ties go to the first, however the times arrived. The tree has a leaf
-for every disk, so it cannot overflow, and a finished step leaves it empty.
+It is a tournament tree. Each node holds the earliest of its FAN children, which lie side by side,
+so that a vector or half a warp compares them at once. Ties go to the first, however the times
+arrived. Every disk has a leaf, so the tree cannot overflow, and a finished step leaves it empty.
 """
 
 from typing import NamedTuple
 
-from numpy import int32, uint32
+from numpy import float32, int32, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
@@ -16,9 +16,14 @@ FAN = 16
 UNKNOWN = int32(-1)  # as a partner
 
 
-class Queue(NamedTuple):
+class Event(NamedTuple):
+    time: float32
+    partner: int32  # the other disk, or ~edge of the body
+
+
+class EventQueue(NamedTuple):
     time: Array  # the top FAN nodes, the other inner ones, and then the leaves
-    partner: Array  # for each disk, the one that it probably meets then, or ~edge of the body
+    partner: Array  # for each disk, what it probably meets then
 
 
 def node_count(disks: int) -> int:

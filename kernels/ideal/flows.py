@@ -1,6 +1,6 @@
 """The body's motion between hits, in closed form.
 
-A point's `drive_rate` and `drive_bend` are the k and q of the table in `physics.drive`.
+A point's `drive_rate` and `drive_nonlinearity` are the k and q of the table in `physics.drive`.
 Each flow gives the change in v rather than the new v, so that a weak drive is not rounded away.
 """
 
@@ -10,9 +10,8 @@ from numpy import float32
 
 from gpusim.kernels import records
 from gpusim.kernels.jit import device
+from gpusim.kernels.physics.motion import Travel
 from gpusim.kernels.records import Record
-
-Flight = tuple[float32, float32, float32]  # the change in v, and the integrals of v and of v^2
 
 ZERO, HALF, ONE, TWO, THIRD = float32(0), float32(0.5), float32(1), float32(2), float32(1 / 3)
 NEGLIGIBLE = float32(1e-8)  # beside 1, in float32
@@ -21,32 +20,32 @@ NEWTON_TOLERANCE = float32(1e-4)  # the error left is about its square
 
 
 @device
-def steady_flight(point: Record, velocity: float32, time: float32) -> Flight:
+def steady_travel(point: Record, velocity: float32, time: float32) -> Travel:
     """Under any drive whose force depends on the velocity alone."""
     drive, rate = point.drive, point.drive_rate
     if drive == records.LINEAR:
         return _linear(velocity, rate, time)
     if drive == records.CUBIC:
-        return _cubic(velocity, rate, point.drive_bend, time)
+        return _cubic(velocity, rate, point.drive_nonlinearity, time)
     if drive == records.SATURATING:
-        return _saturating(velocity, rate, point.drive_bend, time)
+        return _saturating(velocity, rate, point.drive_nonlinearity, time)
     if drive == records.DRY:
         return _dry(velocity, rate, time)
     return ramp(velocity, rate * time, time)
 
 
 @device
-def ramp(velocity: float32, change: float32, time: float32) -> Flight:
+def ramp(velocity: float32, change: float32, time: float32) -> Travel:
     """Uniform acceleration."""
     square = velocity * (velocity + change) + THIRD * change * change
-    return change, (velocity + HALF * change) * time, square * time
+    return Travel(change, (velocity + HALF * change) * time, square * time)
 
 
 @device
-def _linear(velocity: float32, rate: float32, time: float32) -> Flight:
+def _linear(velocity: float32, rate: float32, time: float32) -> Travel:
     decay, coast = _decay(rate, time)
     distance = velocity * coast
-    return velocity * decay, distance, velocity * distance * (ONE + HALF * decay)
+    return Travel(velocity * decay, distance, velocity * distance * (ONE + HALF * decay))
 
 
 @device
@@ -60,10 +59,10 @@ def _decay(rate: float32, time: float32) -> tuple[float32, float32]:
 
 
 @device
-def _cubic(velocity: float32, rate: float32, bend: float32, time: float32) -> Flight:
+def _cubic(velocity: float32, rate: float32, nonlinearity: float32, time: float32) -> Travel:
     """v(t) = v exp(-k t) / sqrt(1 + q v^2 S), with S = (1 - exp(-2 k t)) / k."""
     decay, coast = _decay(rate, time)
-    cubic_rate, span, left = bend * velocity * velocity, coast * (TWO + decay), ONE + decay
+    cubic_rate, span, left = nonlinearity * velocity * velocity, coast * (TWO + decay), ONE + decay
     excess = cubic_rate * span
     root = float32(math.sqrt(ONE + excess))
     reach = span / (root + left)
@@ -78,13 +77,13 @@ def _cubic(velocity: float32, rate: float32, bend: float32, time: float32) -> Fl
     elif square_sine < -NEGLIGIBLE:
         stretch = float32(math.asinh(sine)) / sine
     slowing = float32(math.log1p(excess)) / excess if excess > NEGLIGIBLE else ONE
-    return change, velocity * reach * stretch, HALF * velocity * velocity * span * slowing
+    return Travel(change, velocity * reach * stretch, HALF * velocity * velocity * span * slowing)
 
 
 @device
-def _saturating(velocity: float32, rate: float32, bend: float32, time: float32) -> Flight:
+def _saturating(velocity: float32, rate: float32, nonlinearity: float32, time: float32) -> Travel:
     """g = log(v(t) / v) solves g + q v^2 (exp(2 g) - 1) / 2 = -k t."""
-    excess, lapse = bend * velocity * velocity, rate * time
+    excess, lapse = nonlinearity * velocity * velocity, rate * time
     gain = -lapse / (ONE + excess)
     if abs(gain) < NEGLIGIBLE:
         return ramp(velocity, velocity * gain, time)
@@ -98,14 +97,15 @@ def _saturating(velocity: float32, rate: float32, bend: float32, time: float32) 
     change = velocity * float32(math.expm1(gain))
     after, span = velocity + change, -change / rate
     squares = velocity * velocity + after * after
-    distance = span * (ONE + THIRD * bend * (squares + velocity * after))
-    return change, distance, HALF * span * (velocity + after) * (ONE + HALF * bend * squares)
+    distance = span * (ONE + THIRD * nonlinearity * (squares + velocity * after))
+    square = HALF * span * (velocity + after) * (ONE + HALF * nonlinearity * squares)
+    return Travel(change, distance, square)
 
 
 @device
-def _dry(velocity: float32, rate: float32, time: float32) -> Flight:
+def _dry(velocity: float32, rate: float32, time: float32) -> Travel:
     if velocity == ZERO:
-        return ZERO, ZERO, ZERO
+        return Travel(ZERO, ZERO, ZERO)
     loss = rate * time
     if abs(velocity) <= loss:
         return ramp(velocity, -velocity, abs(velocity) / rate)

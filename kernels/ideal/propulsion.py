@@ -2,20 +2,21 @@
 
 from numpy import float32, int32, int64, uint32
 
-from gpusim.kernels.ideal.flows import ZERO, Flight, ramp
+from gpusim.kernels.ideal.flows import ZERO, ramp
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
+from gpusim.kernels.physics.motion import Travel
 from gpusim.kernels.records import Record
 
 Normals = tuple[float32, float32, float32, float32]
 
 
 @device
-def propelled_flight(
-    point: Record, body: Record, velocity: float32, start: int32, end: int32
-) -> Flight:
-    """From one tick of the step to another, turning `body.angle` on the way."""
-    stream, step, angle = random.stream_of(point, body), body.step, body.angle
+def propelled_travel(
+    point: Record, replica: Record, velocity: float32, start: int32, end: int32
+) -> Travel:
+    """From one tick of the step to another, turning `replica.angle` on the way."""
+    stream, step, angle = random.stream_of(point, replica), replica.step, replica.angle
     period = point.ticks_per_turn
     turn = uint32(uint32(start) // uint32(period))
     now, next_turn = start, int32(int32(turn) * period + period)
@@ -23,12 +24,14 @@ def propelled_flight(
     change = distance = square = ZERO
     while True:
         time = float32(int32(min(next_turn, end) - now))
-        push = point.drive_rate * random.unit_vector(angle)[0] + point.drive_bend
+        push = point.drive_rate * random.unit_vector(angle)[0] + point.drive_load
         part = ramp(velocity + change, push * time, time)
-        change, distance, square = change + part[0], distance + part[1], square + part[2]
+        change += part.change
+        distance += part.distance
+        square += part.square
         if end < next_turn:
-            body.angle = angle
-            return change, distance, square
+            replica.angle = angle
+            return Travel(change, distance, square)
         angle = uint32(int64(angle) + int64(point.angle_spread * _pick(normals, turn)))
         now, next_turn, turn = next_turn, int32(next_turn + period), uint32(turn + uint32(1))
         if turn & uint32(3) == uint32(0):

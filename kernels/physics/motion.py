@@ -1,10 +1,40 @@
 """Straight flight on the fixed-point grid, and the thermostat that acts between flights."""
 
 import math
+from typing import NamedTuple
 
 from numpy import float32, float64, int32, int64
 
 from gpusim.kernels.jit import device
+
+
+class Disk(NamedTuple):
+    """In straight flight. Its position is where that flight would have it at the step's start."""
+
+    x: int32
+    y: int32
+    vx: float32
+    vy: float32
+
+
+class Frame(NamedTuple):
+    """Where the body is between two steps, which way its x axis points, and how it moves."""
+
+    x: int32
+    y: int32
+    cos: float32
+    sin: float32
+    vx: float32
+    vy: float32
+    angular_velocity: float32
+
+
+class Travel(NamedTuple):
+    """Of the body under its drive, between two hits."""
+
+    change: float32  # in v
+    distance: float32
+    square: float32  # the integral of v^2
 
 
 @device

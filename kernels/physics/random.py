@@ -16,6 +16,8 @@ START_BODY = 3
 PLACEMENT = 4
 WAKING = 5
 IDEAL_RESERVOIR = 6
+TURNING = 7  # of a swimmer's heading
+TUMBLING = 8
 
 TWO_LOG_TWO = float32(2 * math.log(2))
 

@@ -6,8 +6,8 @@ from gpusim.kernels.records import DISK
 
 LEVELS = 21
 
-# For each point of the grid and each level: what a whole nap does.
-NAP = np.dtype(
+# For each grid point and each level: what a whole sleep does.
+PROPAGATOR = np.dtype(
     [
         ("retention", np.float32),  # v' = retention v + kick a
         ("kick", np.float32),
@@ -15,23 +15,23 @@ NAP = np.dtype(
         ("drag", np.float32),
         ("spread", np.float32),
         ("square_clearance", np.float32),  # needed between the coasting path and the body
-        ("body_coast", np.float32),  # the body's leash reaches body_coast v ahead,
+        ("body_coast", np.float32),  # the body's expected range reaches body_coast v ahead,
         ("body_wander", np.float32),  # and this much more either way
-        ("body_recoil", np.float32),  # a hit can carry it this far past the leash unnoticed
+        ("body_recoil", np.float32),  # a hit can carry it this far past that range unnoticed
     ],
     align=True,
 )
 
-# For each replica and each point.
-MEMBER = np.dtype([*DISK.descr, ("label", np.int32)], align=True)
+# For each replica and each particle.
+PARTICLE = np.dtype([*DISK.descr, ("label", np.int32)], align=True)
 
 # For each replica and each level.
 LEVEL = np.dtype(
     [
-        ("first", np.int64),  # where its points start on the stack
+        ("first", np.int64),  # where its particles start
         ("since", np.int64),  # the step at which they fell asleep
-        ("leash_low", np.int64),  # the body's range, for this level and all above
-        ("leash_high", np.int64),
+        ("range_low", np.int64),  # the body's expected range, for this level and all above
+        ("range_high", np.int64),
     ],
     align=True,
 )

@@ -1,4 +1,4 @@
-"""Normals for waking points, numbered in order of use so that a CPU can make many at once."""
+"""Normals for waking particles, numbered in order of use so that a CPU can make many at once."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from gpusim.kernels.portable import vectorise_widely
 from gpusim.kernels.records import Array, Record
 
 
-class Noise(NamedTuple):
+class WakingNoise(NamedTuple):
     """Working space, whose length changes no result. Each draw is four normals."""
 
     kick_x: Array
@@ -21,28 +21,30 @@ class Noise(NamedTuple):
 
 
 @device
-def forget(body: Record, noise: Noise) -> None:
-    noise.first_draw[0] = body.draws - len(noise.kick_x)
+def forget(replica: Record, noise: WakingNoise) -> None:
+    noise.first_draw[0] = replica.draws - len(noise.kick_x)
 
 
 @device
-def reserve(point: Record, body: Record, noise: Noise, count: int) -> int:
+def reserve(point: Record, replica: Record, noise: WakingNoise, count: int) -> int:
     """Take so many draws, at most a vector's width, and say at which index they start."""
-    index = body.draws - noise.first_draw[0]
+    index = replica.draws - noise.first_draw[0]
     if index + count > len(noise.kick_x):
-        _refill(random.stream_of(point, body), body.draws, noise)
+        _refill(random.stream_of(point, replica), replica.draws, noise)
         index = 0
-    body.draws += count
+    replica.draws += count
     return index
 
 
 @device
-def normals_at(noise: Noise, at: uint32) -> tuple[tuple[float32, float32], tuple[float32, float32]]:
+def normals_at(
+    noise: WakingNoise, at: uint32
+) -> tuple[tuple[float32, float32], tuple[float32, float32]]:
     return (noise.kick_x[at], noise.kick_y[at]), (noise.spread_x[at], noise.spread_y[at])
 
 
 @device
-def _refill(stream: random.Stream, first: int64, noise: Noise) -> None:
+def _refill(stream: random.Stream, first: int64, noise: WakingNoise) -> None:
     kick_x, kick_y, spread_x, spread_y, first_draw = noise
     first_draw[0] = first
     for index in range(len(kick_x)):

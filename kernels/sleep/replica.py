@@ -1,105 +1,144 @@
-"""The time loop of one replica whose far points sleep."""
+"""The time loop of one replica whose far particles sleep."""
+
+from typing import NamedTuple
 
 from numpy import float32, int64, uint32
 
-from gpusim.kernels import records
-from gpusim.kernels.control.naps import Backlog, clear_backlog
+from gpusim.kernels import bodies, records
+from gpusim.kernels.arguments import System, in_reservoir
+from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.control.sleepers import clear_backlog
 from gpusim.kernels.control.sums import add_kick
-from gpusim.kernels.control.table import Control
-from gpusim.kernels.flight.effort import finish_flight, spend
+from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.body import begin_step, end_step, halt_if_too_fast, take_sample
-from gpusim.kernels.physics.collisions import (
-    body_contact,
-    body_state,
-    collide_with_body,
-    top_component,
+from gpusim.kernels.physics.collisions import top_component
+from gpusim.kernels.physics.motion import Disk, moved, thermostat
+from gpusim.kernels.physics.step import (
+    begin_step,
+    body_speed,
+    end_step,
+    halt_if_too_fast,
+    take_sample,
 )
-from gpusim.kernels.physics.motion import moved, thermostat
 from gpusim.kernels.records import Array, Record
-from gpusim.kernels.sleep.crowd import Crowd
-from gpusim.kernels.sleep.naps import deepest_due, put_to_sleep, square_speed, wake
-from gpusim.kernels.sleep.noise import Noise, forget, reserve
+from gpusim.kernels.reservoirs import reservoir_count
+from gpusim.kernels.sleep.noise import WakingNoise, forget, reserve
+from gpusim.kernels.sleep.particles import Particles
+from gpusim.kernels.sleep.waking import (
+    Sleepers,
+    Workspace,
+    deepest_due,
+    put_to_sleep,
+    sleepers_in,
+    square_speed,
+    wake,
+)
+
+
+class FirstHit(NamedTuple):
+    reservoir: uint32
+    particle: uint32
+    contact: Contact  # whose time is 1 if the step has no more hits
 
 
 @device
 def advance_replica(
-    point: Record,
-    edges: Array,
-    program: Array,
-    control: Control,
-    naps: Array,
-    body: Record,
-    levels: Array,
-    stack: Crowd,
+    system: System,
+    replica: Record,
+    sleepers: Sleepers,
     samples: Array,
-    woken: Crowd,
-    noise: Noise,
-    backlog: Backlog,
+    work: Workspace,
     stop: int64,
 ) -> None:
-    """Advance to step `stop`, within the allowance. The three before it are working space."""
-    forget(body, noise)
-    while body.status == records.OK:
-        if body.step == body.next_sample_step:
-            clear_backlog(control, body, backlog)
-            take_sample(point, body, samples, square_speed(point, body, levels, stack))
-        if body.step == stop or body.allowance <= 0:
+    """Advance to step `stop`, within the budget."""
+    forget(replica, work.noise)
+    while replica.status == records.OK:
+        if replica.step == replica.next_sample_step:
+            clear_backlog(system.control, replica, work.backlog)
+            first_gas = in_reservoir(system, 0).point
+            take_sample(system, replica, samples, square_speed(first_gas, replica, sleepers))
+        if replica.step == stop or replica.budget <= 0:
             break
-        if body.effort == 0:
-            begin_step(point, body)
-            due = deepest_due(point, body, levels)
-            if due > 0 and levels[due].first < point.disks:
-                wake(point, control, naps, body, levels, due, stack, woken, noise, backlog)
-                put_to_sleep(point, naps, body, levels, due, stack, woken)
-        awake = uint32(levels[0].first)
-        if awake < point.disks:
-            if body.effort == 0:
-                _heat(point, edges, control, body, stack, awake, noise)
-            if not _fly(point, edges, body, stack, awake):
-                break
-        end_step(point, program, body)
-    clear_backlog(control, body, backlog)
+        is_new_step, awake = replica.spent == 0, uint32(0)
+        if is_new_step:
+            begin_step(system, replica)
+        for index in range(reservoir_count(system.point, system.reservoirs)):
+            own, gas = in_reservoir(system, index), sleepers_in(system.reservoirs, sleepers, index)
+            if is_new_step:
+                _wake_and_heat(own, replica, gas, work)
+            awake = uint32(awake + own.point.disks - uint32(gas.levels[0].first))
+        if awake > 0 and not _fly(system, replica, sleepers, awake):
+            break
+        end_step(system, replica)
+    clear_backlog(system.control, replica, work.backlog)
+
+
+@device
+def _wake_and_heat(own: System, replica: Record, gas: Sleepers, work: Workspace) -> None:
+    due = deepest_due(own, replica, gas.levels)
+    if due > 0 and gas.levels[due].first < own.point.disks:
+        wake(own, own.control, replica, gas, due, work)
+        put_to_sleep(own, replica, gas, due, work.woken)
+    _heat(own, replica, gas.particles, uint32(gas.levels[0].first), work.noise)
 
 
 @device
 def _heat(
-    point: Record,
-    edges: Array,
-    control: Control,
-    body: Record,
-    stack: Crowd,
-    first: uint32,
-    noise: Noise,
+    system: System, replica: Record, particles: Particles, first: uint32, noise: WakingNoise
 ) -> None:
+    point = system.point
     for index in range(first, point.disks):
-        draw, (x, y, vx, vy) = uint32(reserve(point, body, noise, 1)), get_disk(stack, index)
+        draw, disk = uint32(reserve(point, replica, noise, 1)), get_disk(particles, index)
         normals = noise.kick_x[draw], noise.kick_y[draw]
-        add_kick(point, edges, control, body, (x, y, vx, vy), normals)
-        stack.vx[index] = vx = thermostat(vx, normals[0], point.retention, point.kick)
-        stack.vy[index] = vy = thermostat(vy, normals[1], point.retention, point.kick)
-        halt_if_too_fast(point, body, top_component((x, y, vx, vy)))
+        add_kick(system, system.control, replica, disk, normals)
+        particles.vx[index] = vx = thermostat(disk.vx, normals[0], point.retention, point.kick)
+        particles.vy[index] = vy = thermostat(disk.vy, normals[1], point.retention, point.kick)
+        halt_if_too_fast(point, replica, top_component(Disk(disk.x, disk.y, vx, vy)))
 
 
 @device
-def _fly(point: Record, edges: Array, body: Record, stack: Crowd, first: uint32) -> bool:
+def _fly(system: System, replica: Record, sleepers: Sleepers, awake: uint32) -> bool:
     """Take every hit on the body in time order, and drift. Says whether it got to the end."""
-    while body.status == records.OK and body.allowance > 0:
-        earliest, hitter, hit_edge, now = float32(1), uint32(0), uint32(0), body.reached
-        for index in range(first, point.disks):
-            time, edge = body_contact(point, edges, body_state(body), get_disk(stack, index), now)
-            if time < earliest:
-                earliest, hitter, hit_edge = time, uint32(index), edge
-        if earliest >= float32(1):
-            for index in range(first, point.disks):
-                x, y, vx, vy = get_disk(stack, index)
-                stack.x[index], stack.y[index] = moved(x, vx), moved(y, vy)
-            finish_flight(body)
+    point = system.point
+    while replica.status == records.OK and replica.budget > 0:
+        index, hitter, contact = _first_hit(system, replica, sleepers)
+        if contact.time >= float32(1):
+            _drift(system, sleepers)
+            finish_flight(replica)
             return True
-        now, label = earliest, uint32(stack.label[hitter])
-        state = collide_with_body(point, edges[hit_edge], body, get_disk(stack, hitter), label, now)
-        set_disk(stack, hitter, state)
-        halt_if_too_fast(point, body, max(top_component(state), abs(float32(body.velocity))))
-        spend(point, body, int64(point.disks - first), now)
+        own = in_reservoir(system, index)
+        particles = sleepers_in(system.reservoirs, sleepers, index).particles
+        label = uint32(particles.label[hitter])
+        disk = bodies.collide(own, replica, get_disk(particles, hitter), label, contact)
+        set_disk(particles, hitter, disk)
+        halt_if_too_fast(point, replica, max(top_component(disk), body_speed(system, replica)))
+        spend(point, replica, int64(awake), contact.time)
     return False
+
+
+@device
+def _first_hit(system: System, replica: Record, sleepers: Sleepers) -> FirstHit:
+    first = FirstHit(uint32(0), uint32(0), Contact(float32(1), uint32(0)))
+    pose, now = bodies.pose_of(system, replica), replica.reached
+    for index in range(reservoir_count(system.point, system.reservoirs)):
+        own, gas = in_reservoir(system, index), sleepers_in(system.reservoirs, sleepers, index)
+        for particle in range(uint32(gas.levels[0].first), own.point.disks):
+            contact = bodies.time_of_contact(own, pose, get_disk(gas.particles, particle), now)
+            if contact.time < first.contact.time:
+                first = FirstHit(uint32(index), uint32(particle), contact)
+    return first
+
+
+@device
+def _drift(system: System, sleepers: Sleepers) -> None:
+    for index in range(reservoir_count(system.point, system.reservoirs)):
+        gas = sleepers_in(system.reservoirs, sleepers, index)
+        _drift_awake(in_reservoir(system, index).point, gas.particles, uint32(gas.levels[0].first))
+
+
+@device
+def _drift_awake(own: Record, particles: Particles, first: uint32) -> None:
+    for index in range(first, own.disks):
+        x, y, vx, vy = get_disk(particles, index)
+        particles.x[index], particles.y[index] = moved(x, vx), moved(y, vy)

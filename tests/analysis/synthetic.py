@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpusim import Scan
-from gpusim.backends.base import CONTROLS, TOTALS
+from gpusim.measurements import CONTROLS, TOTALS
 
 
 def ornstein_uhlenbeck(rng, replicas, samples, spacing, tau, speed=0.5, start=None):

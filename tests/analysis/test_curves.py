@@ -65,3 +65,12 @@ def test_curves_need_one_point_and_increasing_bins():
         mean_trajectory(data)
     with pytest.raises(InputError, match="bins"):
         velocity_histogram(data.sel(mass=5), [1, 0])
+
+
+def test_histogram_keeps_an_atom_apart_at_the_velocity_where_the_force_jumps():
+    position, velocity = thermal()
+    velocity[:, ::3] = np.float32(0.7)
+    data = dataset(position, velocity, formula="-0.3*sign(v - 0.7)")
+    histogram = velocity_histogram(data)
+    assert histogram.atom == pytest.approx(1 / 3)
+    assert (histogram.density * histogram.width).sum() == pytest.approx(2 / 3)

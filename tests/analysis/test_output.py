@@ -40,6 +40,11 @@ def test_unknown_values_are_null_in_json_and_empty_in_csv(capsys):
     assert parsed == [{"a": "", "b": "", "c": "", "warnings": "x, y | z"}]
 
 
+def test_a_spreadsheet_takes_no_cell_for_its_own_formula(capsys):
+    print_rows([{"formula": text, "a": -0.1} for text in ("-a*v", "+a", "a*v")], as_csv=True)
+    assert capsys.readouterr().out.split()[1:] == ["(-a*v),-0.1", "(+a),-0.1", "a*v,-0.1"]
+
+
 def test_json_and_csv_together_are_refused():
     with pytest.raises(InputError, match="--json and --csv"):
         print_rows([], as_json=True, as_csv=True)

@@ -9,6 +9,7 @@ import xarray as xr
 
 import gpusim
 from gpusim.cli import main
+from tests.support.statistics import assert_agrees
 
 
 def run(path, **keys):
@@ -86,3 +87,26 @@ def test_unsound_run_is_flagged(tmp_path, keys, code):
 def test_light_active_bodies_reverse_often_enough(tmp_path):
     data = run(tmp_path / "run.zarr", kind=["rh", "sg"], gamma_hat=-0.1, mass=5, replicas=64)
     assert codes(gpusim.summarize(data, predictions=False)) == []
+
+
+@pytest.mark.more
+def test_controlled_and_plain_drift_agree_only_in_a_steady_state(tmp_path):
+    def drifts(**clock):
+        keys = {"radius": 0, "disks": 20, "box": 50, "mass": 5, "load": 0.2, "gamma_hat": 0.3}
+        scan = gpusim.Scan(**keys, **clock, replicas=2000)
+        data = gpusim.run(scan, tmp_path / str(clock["burn_in"]), backend="cpu", progress=False)
+        summary = gpusim.summarize(data, predictions=False)
+        gap = (summary.mean_velocity - summary.plain_mean_velocity).item()
+        return (gap, summary.plain_mean_velocity_error.item()), codes(summary)
+
+    (gap, error), warnings = drifts(burn_in=0, duration=20)
+    assert gap > 8 * error
+    assert "short-burn-in" in warnings
+    assert_agrees(drifts(burn_in=200, duration=200)[0], (0, 0), resolving=gap)
+
+
+def test_scanned_load_is_reached_by_its_name_in_brackets(tmp_path):
+    data = run(tmp_path / "run.zarr", load=[0, 0.01], replicas=2, duration=1000)
+    summary = gpusim.summarize(data, predictions=False)
+    assert summary["load"].values.tolist() == [0, 0.01]
+    assert callable(summary.load)

@@ -40,6 +40,12 @@ def test_body_that_hardly_reverses_is_flagged():
     assert codes(dataset(*reversing(tau=1000), **ACTIVE)) == []
 
 
+@pytest.mark.parametrize("nudge", ["0.001*sin(x)", "0.001", "0.001*exp(-t^2)"])
+def test_rare_reversals_are_flagged_though_the_force_is_not_quite_odd(nudge):
+    data = dataset(*reversing(tau=1e5), formula=f"(0.13 - 0.01*v^2)*v + {nudge}")
+    assert "rare-reversals" in codes(data)
+
+
 def test_start_that_lingers_beyond_the_error_is_flagged_until_burn_in_outlasts_it():
     samples = reversing(tau=4000, replicas=1000, forward=0.05)
     assert "rare-reversals" in codes(dataset(*samples, **ACTIVE, burn_in=4000))
@@ -90,6 +96,22 @@ def test_one_halted_replica_voids_the_estimates(status, code):
     (row,) = summary_rows(data, predictions=False)
     assert codes(data) == [code]
     assert row["mean_velocity"] is row["mean_square_velocity"] is row["diffusion"] is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"mass": 0.01, "restitution": 0}, ["restitution"]),
+        ({"gamma_hat": -0.02}, ["drive"]),
+        ({"load": 1}, ["load"]),
+        ({}, []),
+    ],
+)
+def test_advice_for_a_jam_names_only_what_is_there(keys, named):
+    data = dataset(*thermal(), totals={"status": Status.JAMMED}, **keys)
+    (row,) = summary_rows(data, predictions=False)
+    (text,) = row["warnings"]
+    assert [word for word in ("restitution", "drive", "load") if word in text] == named
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from gpusim import cli
-from gpusim.scan._keys import KEYS
+from gpusim.model import KEYS
 
 
 def help_of(capsys, *command):
@@ -22,4 +22,5 @@ def test_no_command_s_summary_is_cut_off(capsys):
 def test_a_command_that_takes_keys_lists_them(capsys, command):
     text = help_of(capsys, command)
     listed = re.findall(r"^  (\w+)  ", text.partition("Keys for")[2], re.MULTILINE)
-    assert listed == (list(KEYS) if "--set" in text else [])
+    assert sorted(listed) == (sorted(KEYS) if "--set" in text else [])
+    assert "<bound" not in text

@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpusim
 from gpusim.analysis import Drift
-from gpusim.backends.base import CONTROLS
+from gpusim.measurements import CONTROLS
 from gpusim.runner._target import is_met, next_look
 from tests.support.statistics import assert_agrees, reference_rows
 from tests.support.stores import assert_same_store, run
@@ -83,7 +83,7 @@ def test_a_control_that_starts_late_has_mean_zero_and_still_helps(tmp_path):
 
 def test_the_dry_run_says_where_the_control_is_on():
     scan = gpusim.Scan(radius=0, gamma_hat=[-0.2, 0.1], replicas=2, duration=500)
-    assert "noise control   on at 50% of the points" in str(gpusim.runner.dry_run(scan))
+    assert "control variate  on at 50% of the points" in str(gpusim.runner.dry_run(scan))
 
 
 @pytest.mark.slow

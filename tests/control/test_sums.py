@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from gpusim import control
-from gpusim.backends.base import CONTROLS
 from gpusim.backends.schemes import HARD_DISKS, SLEEPING_POINTS, choose_scheme
 from gpusim.control import _table
+from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup
 from tests.ideal.runs import IRREGULAR, measure
 from tests.numpy_backend.test_agreement import STRONG_DRIVES
@@ -18,7 +18,7 @@ from tests.support.statistics import assert_agrees, mean_and_error
 GASES = {
     "disks": Point(disks=16, box=30.0, gamma_hat=0.6),
     "awake points": Point(disks=8, box=30.0, radius=0.0, gamma_hat=0.6),
-    "sleeping points": Point(disks=80, box=100.0, radius=0.0, gamma_hat=0.6),
+    "sleeping particles": Point(disks=80, box=100.0, radius=0.0, gamma_hat=0.6),
 }
 
 
@@ -50,7 +50,7 @@ def sums_of(backend, point, replicas, duration):
 @pytest.mark.parametrize("gas", GASES)
 def test_the_control_follows_the_displacement(cpu, gas):
     scheme = choose_scheme(Setup.create(GASES[gas]))
-    assert scheme is (SLEEPING_POINTS if gas == "sleeping points" else HARD_DISKS)
+    assert scheme is (SLEEPING_POINTS if gas == "sleeping particles" else HARD_DISKS)
     displacement, totals = sums_of(cpu, GASES[gas], 200, 500)
     assert 1 - np.corrcoef(displacement, totals["drift_control"])[0, 1] ** 2 < 0.15
 
@@ -117,7 +117,7 @@ def test_the_kernels_give_the_sums_that_numpy_states(compiled, numpy, always_on,
 
 
 def test_the_gpu_gives_the_cpu_s_sums_for_sleeping_points(cuda, cpu):
-    setup = Setup.create(GASES["sleeping points"], sample_interval=10.0, burn_in=1.0)
+    setup = Setup.create(GASES["sleeping particles"], sample_interval=10.0, burn_in=1.0)
     ours, theirs = (measure(backend, setup, 32, 2).totals for backend in (cuda, cpu))
     spread = theirs["drift_control"].std()
     assert (abs(ours["drift_control"] - theirs["drift_control"]) < 0.01 * spread).sum() >= 28

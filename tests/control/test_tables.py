@@ -15,7 +15,7 @@ def key_of(**keys):
 
 
 def test_the_table_holds_the_gas_s_friction():
-    """The kicks' surprises make up the whole variance of the impulse. The reference measured it."""
+    """The innovations make up the whole variance of the impulse. The reference measured it."""
     setup = Setup.create(Point())
     table, point = control.table_of(setup), setup.point
     impulse, chances = table.part("after_kick"), _table._kick_chances(table.kick_cells)

@@ -58,15 +58,15 @@ def test_doctor_runs_every_scheme_and_advises_no_gpu_package_without_a_gpu(capsy
     assert status == 0
     assert found["cuda"] == ["not available", "no NVIDIA GPU is visible here."]
     assert (found["cpu"][0], found["numpy"][0]) == ("ok", "ok")
-    assert found["cpu"][1].endswith("ran hard disks, sleeping points, ideal reservoir")
+    assert found["cpu"][1].endswith("ran hard disks, sleeping particles, ideal reservoir")
 
 
 def test_doctor_reports_a_kernel_that_kills_its_process(monkeypatch, capsys):
-    code = "import os, sys; 'sleeping points' in sys.argv and os.kill(os.getpid(), 9)"
+    code = "import os, sys; 'sleeping particles' in sys.argv and os.kill(os.getpid(), 9)"
     monkeypatch.setattr(diagnosis, "CHILD_COMMAND", (sys.executable, "-c", code))
     status, found = doctor(capsys)
     assert (status, found["cpu"][0]) == (1, "FAILED")
-    assert ": sleeping points crashed with SIGKILL" in found["cpu"][1]
+    assert ": sleeping particles crashed with SIGKILL" in found["cpu"][1]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_doctor_tells_a_broken_gpu_from_a_missing_package(
 
 
 def test_doctor_reports_a_gpu_that_raises_in_a_trial(launches, sound_host, monkeypatch, capsys):
-    monkeypatch.setattr("gpusim.backends.cuda.CudaBackend.advance", raising(OSError("launch")))
+    monkeypatch.setattr("gpusim.backends.cuda.CudaBackend.hold", raising(OSError("launch")))
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": diagnosis.TRIALS["ideal reservoir"]})
     status, found = doctor(capsys)
     assert (status, found["cuda, ideal"]) == (1, ["FAILED", "OSError: launch"])

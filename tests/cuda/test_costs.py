@@ -10,8 +10,26 @@ from tests.support import cuda_costs
 from tests.support.cuda_compile import ARCHITECTURES
 from tests.support.cuda_costs import compiled_for_each_architecture, cost_of_step, setup_of
 from tests.support.cuda_emulator import has_real_gpu
+from tests.support.cuda_machine_code import accesses, disassemble
 
 pytestmark = [pytest.mark.more, pytest.mark.skipif(has_real_gpu(), reason="counts need no GPU")]
+
+BLACKWELL = (100, 120)
+OTHER_MOTORS = [
+    {"motion": "free", "disks": 60},
+    *(
+        pytest.param(keys, marks=pytest.mark.slow)
+        for keys in (
+            {"motion": "free"},
+            {"motion": "free", "radius": 0.0},
+            {"motion": "turn", "model": "ideal"},
+            {"disks": 30, "kT_2": 1.0, "swim_speed": 1.0},
+            {"radius": 0.0, "kT_2": 1.0},
+            {"disks": 60, "field_bins": 8},
+            {"motion": "free", "disks": 100, "kT_2": 1.0, "field_bins": 8},
+        )
+    ),
+]
 
 
 @pytest.fixture(scope="module")
@@ -19,13 +37,30 @@ def paper():
     return cost_of_step(setup_of())
 
 
-def test_the_paper_s_kernel_never_spills_and_half_fills_every_architecture(paper):
-    compiled = compiled_for_each_architecture(setup_of(), paper.argument_types)
+def assert_aligned(compiled):
     assert tuple(compiled) == ARCHITECTURES
+    for number in BLACKWELL:
+        found = accesses(disassemble(compiled[number].cubin))
+        assert sum(access.size >= 8 for access in found) > 50
+        assert [access.text for access in found if access.is_misaligned] == []
+
+
+def test_the_paper_s_kernel_is_aligned_never_spills_and_half_fills_every_architecture(paper):
+    compiled = compiled_for_each_architecture(setup_of(), paper.argument_types)
+    assert_aligned(compiled)
     for kernel in compiled.values():
-        assert kernel.cubin.startswith(b"\x7fELF")
         assert kernel.spill_bytes == 0
         assert kernel.occupancy(cuda_costs.plan_of(setup_of()).threads_per_replica) >= 0.5
+
+
+@pytest.mark.slow
+def test_a_formula_s_kernel_half_fills_every_architecture_too():
+    """It spills, but mostly within the substeps, which few steps take."""
+    setup = setup_of(formula="-0.1*v")
+    compiled = compiled_for_each_architecture(setup, cost_of_step(setup, steps=1).argument_types)
+    for kernel in compiled.values():
+        assert kernel.spill_bytes < 1500
+        assert kernel.occupancy(cuda_costs.plan_of(setup).threads_per_replica) >= 0.5
 
 
 def test_a_step_costs_under_four_times_its_thermostat(paper):
@@ -70,13 +105,20 @@ def test_replicas_with_a_thread_each_share_their_warp_s_sectors(keys, steps, lim
     assert 1 < cost_of_step(setup_of(**keys), steps).sectors < limit
 
 
-@pytest.mark.parametrize(
-    "keys", [{"disks": 1100}, cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}], ids=str
-)
-def test_the_other_kernels_never_spill_on_any_architecture(keys):
+@pytest.mark.parametrize("keys", OTHER_MOTORS, ids=str)
+def test_the_other_motors_kernels_are_aligned_and_never_spill(keys):
+    setup = setup_of(**keys)
+    compiled = compiled_for_each_architecture(setup, cost_of_step(setup, steps=1).argument_types)
+    assert_aligned(compiled)
+    assert {kernel.spill_bytes for kernel in compiled.values()} == {0}
+
+
+@pytest.mark.parametrize("keys", [cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}], ids=str)
+def test_the_other_kernels_are_aligned_and_hardly_spill_on_any_architecture(keys):
     types = cost_of_step(setup_of(**keys), steps=1).argument_types
     compiled = compiled_for_each_architecture(setup_of(**keys), types)
-    assert tuple(compiled) == ARCHITECTURES
-    for kernel in compiled.values():
-        assert kernel.cubin.startswith(b"\x7fELF")
-        assert kernel.spill_bytes == 0
+    assert_aligned(compiled)
+    if keys == cuda_costs.LARGE:
+        # To keep these few words in registers would cost sm_100 a quarter of its threads.
+        assert compiled.pop(100).stack_bytes <= 64
+    assert {kernel.spill_bytes for kernel in compiled.values()} == {0}

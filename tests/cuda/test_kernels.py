@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 import gpusim
+from gpusim.backends import diagnosis
 from gpusim.backends.diagnosis import TRIALS, diagnose
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure
 from tests.numpy_backend.test_agreement import DISKS, SMALL_BOX, compare_disks
-from tests.support.cuda_emulator import has_real_gpu, launch_settings
+from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_settings
+from tests.support.cuda_faults import compute_something_else
+from tests.support.marks import formulas_later
 from tests.support.ptx import ORDERS
 from tests.support.statistics import assert_agrees, mean_and_error, reference_rows
 
@@ -26,14 +29,15 @@ CASES = {
     "255 disks": (crowd(255), "advance_in_shared_memory_256"),
     "1023 disks": (crowd(1023), "advance_in_shared_memory_1024"),
     "1025 disks": (crowd(1025), "advance_in_global_memory"),
-    "sleeping points": (TRIALS["sleeping points"][0], "advance_sleeping_points"),
+    "sleeping particles": (TRIALS["sleeping particles"][0], "advance_sleeping_points"),
     "ideal": (TRIALS["ideal reservoir"][0], "advance_ideal"),
 }
 
 
 def by_cost(case):
     """Each size of kernel takes half a minute to compile."""
-    return pytest.param(case, marks=pytest.mark.more) if CASES[case][0].disks > 1000 else case
+    marks = {"1023 disks": pytest.mark.slow, "1025 disks": pytest.mark.more}
+    return pytest.param(case, marks=marks.get(case, ()))
 
 
 @pytest.mark.parametrize("case", list(map(by_cost, CASES)))
@@ -52,13 +56,13 @@ def test_no_order_of_threads_finds_a_race_or_changes_a_bit(cuda, launches, case)
     assert has_real_gpu() or launches[-1].kernel == kernel
 
 
-@pytest.mark.parametrize("case", DISKS)
+@pytest.mark.parametrize("case", formulas_later(DISKS))
 def test_short_trajectories_agree_with_numpy(cuda, numpy, case):
     totals = compare_disks(cuda, numpy, Point(**{**SMALL_BOX, **DISKS[case]}), interval=0.4)
     assert totals["body_collisions"].sum() >= 4
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_ten_thousand_disks_follow_the_cpu_from_global_memory(cuda, cpu):
     setup = Setup.create(replace(crowd(10_001), width=100.0), sample_interval=0.6, burn_in=0)
     ours, theirs = (measure(backend, setup, replicas=1, samples=1) for backend in (cuda, cpu))
@@ -79,7 +83,30 @@ def test_a_scan_s_points_share_launches_and_match_the_cpu(launches, tmp_path):
     assert ours.body_collisions.sum() > 10
     np.testing.assert_array_equal(ours.disk_collisions, theirs.disk_collisions)
     np.testing.assert_allclose(ours.position, theirs.position, atol=1e-3)
-    assert has_real_gpu() or max(launch.grid[0] for launch in launches) > 8
+    assert has_real_gpu() or launches[-1].grid[0] > 8
+
+
+@pytest.mark.parametrize(
+    ("keys", "capability"),
+    [
+        ({}, (12, 0)),
+        pytest.param({}, (7, 5), marks=pytest.mark.more),
+        ({"radius": 0}, (12, 0)),
+        ({"model": "ideal"}, (12, 0)),
+    ],
+    ids=str,
+)
+def test_the_default_scan_follows_the_cpu_as_compiled_for_each_gpu(
+    launches, tmp_path, keys, capability
+):
+    scan = gpusim.Scan(**keys, replicas=32, burn_in=0, duration=40, sample_interval=20)
+    with emulated_gpu(capability=capability):
+        ours = gpusim.run(scan, tmp_path / "cuda.zarr", backend="cuda", progress=False)
+    theirs = gpusim.run(scan, tmp_path / "cpu.zarr", backend="cpu", progress=False)
+    assert ours.body_collisions.sum() > 10
+    np.testing.assert_array_equal(ours.body_collisions, theirs.body_collisions)
+    np.testing.assert_allclose(ours.position, theirs.position, atol=1e-3)
+    assert has_real_gpu() or ".target sm_{}{}".format(*capability) in launches[-1].ptx
 
 
 def test_the_steady_state_matches_the_reference(cuda):
@@ -106,17 +133,7 @@ def test_doctor_finds_that_every_kernel_follows_the_cpu(launches):
 
 
 def test_doctor_notices_a_gpu_that_computes_something_else(launches, monkeypatch):
-    from gpusim.backends import diagnosis
-    from gpusim.backends.cuda import CudaBackend
-
-    advance = CudaBackend.advance
-
-    def with_other_noise(backend, requests):
-        return advance(
-            backend, [(replace(each, first_replica=99), stop) for each, stop in requests]
-        )
-
-    monkeypatch.setattr(CudaBackend, "advance", with_other_noise)
+    compute_something_else(monkeypatch)
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": TRIALS["ideal reservoir"]})
     monkeypatch.setattr(diagnosis, "HOST_TRIALS", {"cpu": {}, "numpy": {}})
     assert [finding.passed for finding in diagnose()] == [True, True, True, True, False]

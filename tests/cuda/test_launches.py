@@ -1,5 +1,6 @@
 """How the host feeds a GPU: bounded launches, and state that stays on the device."""
 
+import gc
 import threading
 from contextlib import closing
 from dataclasses import replace
@@ -7,33 +8,38 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim.backends import construct, cuda_course, device, hardware
+from gpusim import GpusimError, Scan
+from gpusim.backends import GpuMemoryError, construct, cuda_simulation, device, hardware
 from gpusim.backends.base import Status
 from gpusim.backends.batch import Batch
+from gpusim.backends.cuda import CudaBackend
 from gpusim.backends.diagnosis import TRIALS
-from gpusim.kernels.flight.effort import PATIENCE
+from gpusim.kernels.flight.budget import PATIENCE
 from gpusim.model import Point, Setup
 from tests.engine import states
 from tests.ideal.runs import assert_splitting_changes_nothing, measure
-from tests.support import fake_cupy
+from tests.support import cuda_driver, fake_cupy
 from tests.support.cuda_emulator import has_real_gpu, launch_settings
+from tests.support.segments import advance
+from tests.support.stores import assert_same_store, run
 
 pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in driver")
 
 DENSE = Point(disks=45, box=14.0, mass=3.0, gamma_hat=0.1)
 ONE_THREAD = {
-    "sleeping points": Point(radius=0.0, width=40.0, mass=2.0, gamma_hat=0.1),
+    "sleeping particles": Point(radius=0.0, width=40.0, mass=2.0, gamma_hat=0.1),
     "ideal": TRIALS["ideal reservoir"][0],
     "ideal with a load": replace(TRIALS["ideal reservoir"][0], load=0.1),
 }
 
 
+@pytest.mark.more
 @pytest.mark.parametrize("case", ONE_THREAD)
 def test_pausing_within_a_step_changes_no_bit(cuda, launches, monkeypatch, case):
     setup = Setup.create(ONE_THREAD[case], sample_interval=40.0, burn_in=1.0)
     whole = measure(cuda, setup, replicas=3, samples=2)
     usual = len(launches)
-    monkeypatch.setattr(cuda_course, "ALLOWANCE", 1)
+    monkeypatch.setattr(cuda_simulation, "BUDGET", 1)
     paused = measure(cuda, setup, replicas=3, samples=2)
     assert len(launches) - usual > usual + 3
     np.testing.assert_equal(paused.ensemble.state, whole.ensemble.state)
@@ -43,7 +49,7 @@ def test_pausing_within_a_step_changes_no_bit(cuda, launches, monkeypatch, case)
 def test_disks_that_pause_within_a_step_take_the_same_collisions(cuda, launches, monkeypatch):
     setup = Setup.create(DENSE, sample_interval=0.2, burn_in=0)
     whole = measure(cuda, setup, replicas=3, samples=3)
-    monkeypatch.setattr(cuda_course, "ALLOWANCE", 3)
+    monkeypatch.setattr(cuda_simulation, "BUDGET", 3)
     paused = measure(cuda, setup, replicas=3, samples=3)
     assert len(launches) > whole.totals["disk_collisions"].max() / 6 > 3
     for name in "disk_collisions", "body_collisions", "virial", "drift_control", "temperature_sum":
@@ -53,53 +59,57 @@ def test_disks_that_pause_within_a_step_take_the_same_collisions(cuda, launches,
 
 
 def test_where_disks_pause_does_not_depend_on_the_calls(cuda, monkeypatch):
-    monkeypatch.setattr(cuda_course, "ALLOWANCE", 12)
+    monkeypatch.setattr(cuda_simulation, "BUDGET", 12)
     setup = Setup(DENSE, 0, 0.2, 4, 0)
     assert_splitting_changes_nothing(cuda, setup, replace(setup, seed=1), [1, 3, 8])
 
 
 def test_a_jam_is_found_over_many_short_launches(cuda, monkeypatch):
-    allowance, aim = 50, Batch.aim
+    budget, aim = 50, Batch.aim
 
     def nearly_out_of_patience(batch, stops):
-        batch.replicas["effort"] = 16 * PATIENCE - 5 * allowance
+        batch.replicas["spent"] = 16 * PATIENCE - 5 * budget
         return aim(batch, stops)
 
     monkeypatch.setattr(Batch, "aim", nearly_out_of_patience)
-    monkeypatch.setattr(cuda_course, "ALLOWANCE", allowance)
+    monkeypatch.setattr(cuda_simulation, "BUDGET", budget)
     with launch_settings(counting=True) as launches:
-        (segment,) = cuda.advance([(states.jammed_ring(cuda), 1)])
+        (segment,) = advance(cuda, [(states.jammed_ring(cuda), 1)])
     assert segment.totals["status"].tolist() == [Status.JAMMED]
     assert len(launches) == 6
-    assert max(launch.counts.chain for launch in launches) < 2000 * allowance
+    assert max(launch.counts.chain for launch in launches) < 2000 * budget
 
 
 @pytest.mark.parametrize("radius", [0.5, 0.0])
-def test_disks_cross_to_the_device_and_back_once_in_a_course(cuda, monkeypatch, radius):
+def test_disks_cross_to_the_device_and_back_once_in_a_simulation(cuda, monkeypatch, radius):
     start = cuda.start(Setup(Point(radius=radius), 0, 0.4, 2, 0), 0, 33)
-    (expected,) = cuda.advance([(start, 4)])
+    (expected,) = advance(cuda, [(start, 4)])
     parts, sizes = device.Stream._parts, []
     monkeypatch.setattr(
         device.Stream, "_parts", lambda *args: sizes.append(args[1].nbytes) or parts(*args)
     )
-    course = cuda.hold([start])
+    simulation = cuda.hold([start])
     sizes.clear()
-    legs = [course.advance([stop])[0] for stop in (1, 2, 2, 4)]
+    calls = [simulation.advance([stop])[0] for stop in (1, 2, 2, 4)]
     assert max(sizes) < start.state["disks"].nbytes / 10
-    np.testing.assert_array_equal(np.hstack([leg.position for leg in legs]), expected.position)
-    np.testing.assert_equal(course.finish()[0].state, expected.ensemble.state)
+    np.testing.assert_array_equal(np.hstack([call.position for call in calls]), expected.position)
+    np.testing.assert_equal(simulation.finish()[0].state, expected.ensemble.state)
 
 
 def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
-    launch, both, streams = cuda_course.CudaCourse._launch, threading.Barrier(2, timeout=60), set()
+    launch, both, streams = (
+        cuda_simulation.CudaSimulation._launch,
+        threading.Barrier(2, timeout=60),
+        set(),
+    )
 
-    def launch_together(course, *arguments):
-        streams.add(course._stream)
+    def launch_together(simulation, *arguments):
+        streams.add(simulation._stream)
         both.wait()
-        launch(course, *arguments)
+        launch(simulation, *arguments)
 
-    monkeypatch.setattr(cuda_course.CudaCourse, "_launch", launch_together)
-    cuda.advance([(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
+    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", launch_together)
+    advance(cuda, [(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
     assert len(streams) == 2
 
 
@@ -119,7 +129,7 @@ def test_a_batch_grows_with_the_device_and_fits_both_memories(launches, monkeypa
 
         def batches(device_gigabytes, host_gigabytes):
             memory = device_gigabytes * 2**30
-            gpu._device = replace(gpu._device, multiprocessors=128, free_memory=memory)
+            gpu.device = replace(gpu.device, multiprocessors=128, free_memory=memory)
             monkeypatch.setattr(hardware, "usable_memory", lambda: host_gigabytes * 2**30)
             return gpu.batch_replicas(few), gpu.batch_replicas(many)
 
@@ -129,3 +139,53 @@ def test_a_batch_grows_with_the_device_and_fits_both_memories(launches, monkeypa
         assert 12 * 2**30 < 2 * large * 2 * 20 * 20_000 < 24 * 2**30
         assert batches(6, 128)[1] == large // 4
         assert 8 * batches(24, 4)[1] * many.state_bytes < 4 * 2**30
+
+
+def test_every_thread_of_a_run_computes_on_the_gpu_that_its_caller_chose(launches, tmp_path):
+    scan = Scan(radius=[0, 0.5], replicas=4, burn_in=0, duration=2, sample_interval=1)
+    fake_cupy.Device(1).use()
+    try:
+        run(scan, tmp_path, backend="cuda")
+    finally:
+        fake_cupy.Device(0).use()
+    assert len({launch.kernel for launch in launches}) == 3  # the probe, and two side by side
+    assert {launch.gpu for launch in launches} == {1}
+
+
+def leave_free(monkeypatch, free_bytes):
+    """As if another program took the rest just after the backend had asked how much there is."""
+
+    def take_the_rest(backend, setup):
+        gc.collect()
+        used = sum(allocation.size for allocation in cuda_driver.live_allocations())
+        monkeypatch.setattr(cuda_driver, "MEMORY_BYTES", used + free_bytes)
+        return batch_replicas(backend, setup)
+
+    batch_replicas = CudaBackend.batch_replicas
+    monkeypatch.setattr(CudaBackend, "batch_replicas", take_the_rest)
+
+
+def test_a_batch_that_does_not_fit_is_halved_and_changes_no_bit(
+    launches, monkeypatch, tmp_path, caplog
+):
+    scan = Scan(model="ideal", replicas=600, burn_in=0, duration=500)
+    run(scan, tmp_path / "roomy", backend="cuda")
+    leave_free(monkeypatch, 50_000)
+    run(scan, tmp_path / "tight", backend="cuda")
+    assert "no room for 300 replicas at once" in caplog.text
+    assert_same_store(tmp_path / "tight", tmp_path / "roomy")
+
+
+def test_a_launch_that_the_driver_has_no_memory_for_is_reported_alike(cuda, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("CUDA_ERROR_OUT_OF_MEMORY")
+
+    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", refuse)
+    with pytest.raises(GpuMemoryError, match="nvidia-smi"):
+        advance(cuda, [(cuda.start(Setup.create(ONE_THREAD["ideal"]), 0, 1), 1)])
+
+
+def test_a_gpu_with_no_room_for_one_replica_names_the_remedy(launches, monkeypatch, tmp_path):
+    leave_free(monkeypatch, 10)
+    with pytest.raises(GpusimError, match=r'memory is full .* nvidia-smi .* "cpu"'):
+        run(Scan(model="ideal", replicas=4), tmp_path, backend="cuda")

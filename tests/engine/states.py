@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpusim.backends.base import Ensemble
-from gpusim.backends.schemes.tables import grid_units
+from gpusim.backends.schemes.units import grid_units
 from gpusim.model import Point, Setup
 
 
@@ -16,11 +16,11 @@ def unthermostatted(dt=None, **keys):
 def arranged(backend, setup, positions, velocities, body_velocity=0.0):
     """Replicas with the given disks, (replica, disk, axis), around a body at the origin."""
     ensemble = backend.start(setup, 0, len(positions))
-    length, speed = grid_units(setup)
+    length, speed = grid_units(setup).length, grid_units(setup).speed
     disks = ensemble.state["disks"]
     disks[..., :2] = np.rint(np.divide(positions, length)).astype(np.int64).astype(np.int32)
     disks.view(np.float32)[..., 2:] = np.divide(velocities, speed)
-    ensemble.state["velocity"][:] = body_velocity / speed
+    ensemble.state["velocity"][:] = body_velocity / grid_units(setup).velocity
     return ensemble
 
 
@@ -35,7 +35,7 @@ def copied_to_numpy(numpy, backend, ensemble):
     """The same state, for the all-pairs search to advance."""
     now, state = backend.snapshot(ensemble), numpy.start(ensemble.setup, 0, len(ensemble)).state
     state["disk_position"][:], state["disk_velocity"][:] = now.disk_position, now.disk_velocity
-    state["position"][:], state["velocity"][:] = now.body_position, now.body_velocity
+    state["position"][:], state["velocity"][:] = now.body.centre[:, 0], now.body.velocity[:, 0]
     return Ensemble(ensemble.setup, 0, ensemble.step, state)
 
 
@@ -44,7 +44,7 @@ def nearest_image(separation, box):
 
 
 def energy_and_momentum(point, snapshot):
-    disks, body = snapshot.disk_velocity, snapshot.body_velocity
+    disks, body = snapshot.disk_velocity, snapshot.body.velocity[:, 0]
     energy = point.disk_mass * (disks**2).sum(axis=(1, 2)) + point.mass * body**2
     return energy / 2, point.disk_mass * disks[..., 0].sum(axis=1) + point.mass * body
 
@@ -56,6 +56,6 @@ def closest_pair(point, snapshot):
 
 def heights_above_body(point, snapshot):
     """For each disk, a distance that is positive if it is outside the body."""
-    relative = snapshot.disk_position - snapshot.body_position[:, None, None] * [1, 0]
+    relative = snapshot.disk_position - snapshot.body.centre[:, None]
     from_corners = nearest_image(relative, point.box)[..., None, :] - point.polygon.corners
     return (from_corners * point.polygon.normals).sum(axis=-1).max(axis=-1)

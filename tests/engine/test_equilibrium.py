@@ -9,6 +9,7 @@ import gpusim
 from gpusim.model import Point, Setup
 from tests.engine import states
 from tests.ideal.runs import measure
+from tests.support.segments import advance
 from tests.support.statistics import assert_agrees, mean_and_error
 
 SPECK = {"width": 0.01}  # a body that takes up no room
@@ -35,13 +36,13 @@ def test_an_undriven_body_has_the_gas_s_temperature_and_does_not_drift(cpu):
 def test_the_reservoir_is_maxwellian_and_uniform(cpu, steps):
     setup = Setup.create(Point(kT=3.0, disk_mass=2.0))
     ensemble = cpu.start(setup, 0, 2000)
-    now = cpu.snapshot(cpu.advance([(ensemble, steps)])[0].ensemble if steps else ensemble)
+    now = cpu.snapshot(advance(cpu, [(ensemble, steps)])[0].ensemble if steps else ensemble)
     scaled = now.disk_velocity / setup.point.disk_speed
     for order, moment, resolving in (1, 0, 0.01), (2, 1, 0.015), (4, 3, 0.1), (6, 15, 1):
         found = mean_and_error((scaled**order).mean(axis=(1, 2)))
         assert_agrees(found, (moment, 0), resolving=resolving)
     assert_agrees(mean_and_error(scaled.prod(axis=2)), (0, 0), resolving=0.015)
-    assert_agrees(mean_and_error(now.body_velocity**2), (3 / 20, 0), resolving=0.04)
+    assert_agrees(mean_and_error(now.body.velocity[:, 0] ** 2), (3 / 20, 0), resolving=0.04)
     assert_agrees(mean_and_error(now.disk_position**2), (300**2 / 12, 0), resolving=75)
 
 
@@ -87,7 +88,7 @@ def test_replicas_start_in_equilibrium_with_no_overlap(cpu, packing):
 
     counts, ensemble = [], start
     for sample in (1, 10, 20):
-        (segment,) = cpu.advance([(ensemble, setup.step_of_sample(sample))])
+        (segment,) = advance(cpu, [(ensemble, setup.step_of_sample(sample))])
         ensemble = segment.ensemble
         counts.append(segment.totals["disk_collisions"])
     later = mean_and_error((counts[2] - counts[1]) / 10)
@@ -99,6 +100,6 @@ def test_an_unwrapped_position_loses_nothing_after_a_billion_steps_of_travel(cpu
     near = states.arranged(cpu, setup, [[[0, 100]]], [[[0, 0]]], body_velocity=3.0)
     far = states.arranged(cpu, setup, [[[0, 100]]], [[[0, 0]]], body_velocity=3.0)
     far.state["position"] += 2_500_000 * 2**32
-    first, second = cpu.advance([(near, 100), (far, 100)])
+    first, second = advance(cpu, [(near, 100), (far, 100)])
     np.testing.assert_array_equal(first.position, second.position)
     assert first.position[0, -1] == pytest.approx(75, rel=1e-7)

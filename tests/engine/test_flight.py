@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 from gpusim.backends.base import Status
 from gpusim.backends.schemes.tables import USUAL_SPEED
-from gpusim.kernels.cpu import hard_disks
+from gpusim.kernels.cpu import neighbours
 from gpusim.model import Point, Setup, scales
 from tests.engine import states
 from tests.engine.states import arranged, unthermostatted
 from tests.ideal.runs import IRREGULAR
+from tests.support.segments import advance
 
 BODIES = {
     "triangle": {},
@@ -36,7 +37,7 @@ def examples(count):
 def test_collisions_conserve_energy_and_x_momentum_and_leave_no_overlap(compiled, body):
     setup = unthermostatted(disks=45, box=12.0, mass=3.0, disk_mass=0.7, **BODIES[body])
     point, start = setup.point, compiled.start(setup, 0, 2)
-    (segment,) = compiled.advance([(start, setup.step_of_sample(25))])
+    (segment,) = advance(compiled, [(start, setup.step_of_sample(25))])
     assert segment.totals["disk_collisions"].min() > 2000
     assert segment.totals["body_collisions"].sum() > 100
 
@@ -70,8 +71,8 @@ def test_a_step_takes_the_same_collisions_as_an_all_pairs_search(
     start = compiled.start(setup, 0, 3)
     start.state["disks"].view(np.float32)[:, ::10, 2:] *= haste
 
-    (fast,) = compiled.advance([(start, 1)])
-    (plain,) = numpy.advance([(states.copied_to_numpy(numpy, compiled, start), 1)])
+    (fast,) = advance(compiled, [(start, 1)])
+    (plain,) = advance(numpy, [(states.copied_to_numpy(numpy, compiled, start), 1)])
     for name in ("disk_collisions", "body_collisions", "status"):
         np.testing.assert_array_equal(fast.totals[name], plain.totals[name], name)
     ours, theirs = compiled.snapshot(fast.ensemble), numpy.snapshot(plain.ensemble)
@@ -83,7 +84,7 @@ def test_no_overlap_is_ever_left_at_the_end_of_a_step(cpu, disks, box):
     setup = Setup.create(Point(disks=disks, box=box, mass=5.0), burn_in=0)
     ensemble = cpu.start(setup, 0, 1 + 400_000 // disks**2)
     for step in range(1, 41):
-        (segment,) = cpu.advance([(ensemble, step)])
+        (segment,) = advance(cpu, [(ensemble, step)])
         ensemble = segment.ensemble
         assert states.closest_pair(setup.point, cpu.snapshot(ensemble)) > 1 - 1e-5
         assert states.heights_above_body(setup.point, cpu.snapshot(ensemble)).min() > 0
@@ -104,7 +105,7 @@ def test_a_chain_across_the_periodic_seam_is_taken_within_one_step(
     positions = start + 1.1 * (np.arange(length)[:, None] - length / 2) * direction
     velocities = np.zeros((length, 2))
     velocities[0] = direction
-    (segment,) = compiled.advance([(arranged(compiled, setup, [positions], [velocities]), 1)])
+    (segment,) = advance(compiled, [(arranged(compiled, setup, [positions], [velocities]), 1)])
     assert segment.totals["disk_collisions"] == length - 1
     end = compiled.snapshot(segment.ensemble)
     np.testing.assert_allclose(end.disk_velocity[0], velocities[::-1], atol=1e-4)
@@ -118,7 +119,7 @@ def test_a_disk_aimed_at_a_corner_or_just_beside_it_stays_outside(compiled, body
     inward = np.repeat(corners.mean(axis=0) - corners, len(misses), axis=0)
     targets = (corners[:, None] + misses[:, None] * [0.6, 0.8]).reshape(-1, 2)
     start = arranged(compiled, setup, (targets - inward / 2)[:, None], inward[:, None])
-    (segment,) = compiled.advance([(start, 1)])
+    (segment,) = advance(compiled, [(start, 1)])
     assert (segment.totals["body_collisions"] >= 1).all() and not segment.totals["status"].any()
     assert states.heights_above_body(setup.point, compiled.snapshot(segment.ensemble)).min() > 0
 
@@ -128,11 +129,11 @@ def test_nothing_crosses_the_rod_even_when_it_is_squeezed_or_hit_as_a_step_ends(
     setup = unthermostatted(0.25, disks=2, box=100.0, radius=0.0, mass=mass, theta=math.pi / 2)
     gaps = np.concatenate([0.25 + np.linspace(-1e-5, 5e-5, 61), np.geomspace(1e-3, 0.7, 20)])
     positions = gaps[:, None, None] * [[-1, 0], [1, 0]] + [0, 0.3]
-    (segment,) = compiled.advance([(arranged(compiled, setup, positions, [[1, 0], [-1, 0]]), 8)])
+    (segment,) = advance(compiled, [(arranged(compiled, setup, positions, [[1, 0], [-1, 0]]), 8)])
     assert not segment.totals["status"].any() and segment.totals["body_collisions"].min() >= 2
     end = compiled.snapshot(segment.ensemble)
-    assert (end.disk_position[:, 0, 0] < end.body_position).all()
-    assert (end.disk_position[:, 1, 0] > end.body_position).all()
+    assert (end.disk_position[:, 0, 0] < end.body.centre[:, 0]).all()
+    assert (end.disk_position[:, 1, 0] > end.body.centre[:, 0]).all()
 
 
 def test_a_rod_that_is_hit_ten_thousand_times_is_never_crossed(cpu):
@@ -143,9 +144,9 @@ def test_a_rod_that_is_hit_ten_thousand_times_is_never_crossed(cpu):
     ensemble = arranged(cpu, setup, positions, generator.normal(size=(640, 8, 2)) * [2, 0])
     ahead = positions[..., 0]
     for step in range(1, 250):
-        (segment,) = cpu.advance([(ensemble, step)])
+        (segment,) = advance(cpu, [(ensemble, step)])
         ensemble, now = segment.ensemble, cpu.snapshot(segment.ensemble)
-        before, ahead = ahead, (now.disk_position[..., 0] - now.body_position[:, None]) % 12
+        before, ahead = ahead, (now.disk_position[..., 0] - now.body.centre[:, :1]) % 12
         assert np.abs(ahead - before).max() < 6
     assert segment.totals["body_collisions"].sum() > 10_000
 
@@ -154,25 +155,25 @@ def test_overlapping_disks_collide_at_once_if_they_approach_and_otherwise_never(
     setup = unthermostatted(1.0, disks=2, box=100.0)
     positions = [[[10, 20], [11 - 1e-6, 20]]] * 2
     start = arranged(compiled, setup, positions, [[[1, 0], [0, 0]], [[0, 0], [1, 0]]])
-    assert compiled.advance([(start, 1)])[0].totals["disk_collisions"].tolist() == [1, 0]
+    assert advance(compiled, [(start, 1)])[0].totals["disk_collisions"].tolist() == [1, 0]
 
 
 def test_a_disk_too_fast_for_the_box_halts_its_own_replica_and_no_other(compiled):
     setup = unthermostatted(1.0, disks=1, box=100.0)
     start = arranged(compiled, setup, [[[10, 20]]] * 2, [[[30, 0]], [[20, 0]]])
-    (segment,) = compiled.advance([(start, 3)])
+    (segment,) = advance(compiled, [(start, 3)])
     assert segment.totals["status"].tolist() == [Status.TOO_FAST, Status.OK]
     assert np.isnan(segment.position[:, 1:]).tolist() == [[True] * 3, [False] * 3]
 
 
 def test_a_cluster_that_overflows_the_list_of_pairs_loses_no_collision(cpu, numpy, monkeypatch):
-    monkeypatch.setattr(hard_disks, "new_watch", spy := Mock(wraps=hard_disks.new_watch))
+    monkeypatch.setattr(neighbours, "new_list", spy := Mock(wraps=neighbours.new_list))
     setup = Setup(Point(disks=100, box=100.0, radius=0.01, gamma_th=0.0), 0, 1.0, 10, 0)
     generator = np.random.default_rng(0)
     sites = np.stack(np.meshgrid(np.arange(10), np.arange(10)), axis=-1).reshape(1, 100, 2)
     start = arranged(cpu, setup, 20 + 0.22 * sites, generator.normal(size=(1, 100, 2)))
-    (fast,) = cpu.advance([(start, 10)])
-    (plain,) = numpy.advance([(states.copied_to_numpy(numpy, cpu, start), 10)])
+    (fast,) = advance(cpu, [(start, 10)])
+    (plain,) = advance(numpy, [(states.copied_to_numpy(numpy, cpu, start), 10)])
     assert fast.totals["disk_collisions"] == plain.totals["disk_collisions"] > 20
     assert spy.call_count > 1
 
@@ -185,13 +186,13 @@ def test_a_disk_that_a_collision_makes_fast_reaches_a_pair_that_seemed_alone(com
     positions = np.add([[0, 0], [0, 1.05], [far, -0.2], [far - slant, slant - 0.2]], 25)
     velocities = usual * np.array([[-0.6, 0], [-0.6, -0.0234], [0.99, 0.99], [0.99, -0.99]])
     start = arranged(compiled, setup, [positions], [velocities])
-    (fast,) = compiled.advance([(start, 1)])
-    (plain,) = numpy.advance([(states.copied_to_numpy(numpy, compiled, start), 1)])
+    (fast,) = advance(compiled, [(start, 1)])
+    (plain,) = advance(numpy, [(states.copied_to_numpy(numpy, compiled, start), 1)])
     expected = numpy.snapshot(plain.ensemble).disk_velocity
     assert expected[0, 0, 0] > 0
     np.testing.assert_allclose(compiled.snapshot(fast.ensemble).disk_velocity, expected, atol=1e-3)
 
 
 def test_a_ring_of_touching_disks_halts_as_jammed(cpu):
-    (segment,) = cpu.advance([(states.jammed_ring(cpu), 1)])
+    (segment,) = advance(cpu, [(states.jammed_ring(cpu), 1)])
     assert segment.totals["status"].tolist() == [Status.JAMMED]

@@ -10,6 +10,7 @@ from gpusim.kernels.jit import FAST_MATH
 from gpusim.kernels.physics import random
 from gpusim.model import Point, Setup
 from tests.numpy_backend.test_random import KNOWN_ANSWERS
+from tests.support.segments import advance
 
 QUESTIONS = np.uint32([[int(word, 16) for word in given.split()] for given, _ in KNOWN_ANSWERS])
 ANSWERS = [[int(word, 16) for word in answer.split()] for _, answer in KNOWN_ANSWERS]
@@ -66,7 +67,7 @@ def test_neighbouring_streams_share_no_noise_at_any_lag(cpu, other):
         setup = Setup.create(point, seed=seed, dt=0.2, sleep=False)
         ensemble, steps = cpu.start(setup, replica, 1), []
         for step in range(1, 33):
-            ensemble = cpu.advance([(ensemble, step)])[0].ensemble
+            ensemble = advance(cpu, [(ensemble, step)])[0].ensemble
             steps.append(cpu.snapshot(ensemble).disk_velocity)
         return np.ravel(steps)
 

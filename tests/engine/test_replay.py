@@ -10,12 +10,13 @@ from gpusim.backends import construct
 from gpusim.kernels.cpu import hard_disks
 from gpusim.model import Point, Setup
 from tests.ideal.runs import assert_splitting_changes_nothing, measure
+from tests.support.segments import advance
 
 POINTS = {
     "disks": Point(disks=45, box=25.0, kind="depot", gamma_hat=-0.5),
     "dilute disks": Point(box=200.0, width=30.0),
     "turning drive": Point(disks=70, box=30.0, kind="active-brownian", v_self=3.0),
-    "sleeping points": Point(radius=0.0, width=12.0, mass=2.0, gamma_hat=0.1),
+    "sleeping particles": Point(radius=0.0, width=12.0, mass=2.0, gamma_hat=0.1),
     "ideal": Point(model="ideal", width=40.0, gamma_hat=0.1),
 }
 
@@ -42,7 +43,7 @@ def test_the_number_of_threads_changes_no_bit(case):
 
 def test_a_step_count_beyond_32_bits_draws_new_noise(cpu):
     start = cpu.start(Setup(POINTS["disks"], 0, 0.2, 1, 2**40), 0, 1)
-    early, late = cpu.advance([(start, 1), (replace(start, step=2**32), 2**32 + 1)])
+    early, late = advance(cpu, [(start, 1), (replace(start, step=2**32), 2**32 + 1)])
     velocities = [cpu.snapshot(segment.ensemble).disk_velocity for segment in (early, late)]
     assert (velocities[0] != velocities[1]).all()
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
-from gpusim.backends.schemes.sleeping_points import nap_table
-from gpusim.backends.schemes.tables import grid_units
+from gpusim.backends.schemes.sleeping_points import propagators_of
+from gpusim.backends.schemes.units import grid_units
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure
+from tests.support.segments import advance
 from tests.support.statistics import assert_agrees, mean_and_error
 
 BODIES = {
@@ -60,32 +61,32 @@ def test_no_hit_is_missed_on_an_undriven_body(cpu, replicas, resolving):
 
 
 @pytest.mark.parametrize("gamma_th", [1.0, 1e-3])
-def test_a_nap_has_the_law_of_its_steps(gamma_th):
+def test_a_sleep_has_the_law_of_its_steps(gamma_th):
     setup = points(gamma_th=gamma_th, dt=0.2)
-    thermal, retention = 2 / grid_units(setup)[1], np.exp(-gamma_th * 0.2)
-    for level, nap in enumerate(nap_table(setup)[:10]):
+    thermal, retention = 2 / grid_units(setup).speed, np.exp(-gamma_th * 0.2)
+    for level, propagator in enumerate(propagators_of(setup, setup.point)[:10]):
         # What the kick of each step, counted from the last, adds to velocity and to position.
         to_velocity = thermal * np.sqrt(1 - retention**2) * retention ** np.arange(2**level)
         to_position = np.cumsum(to_velocity)
         expected = to_velocity @ to_velocity, to_velocity @ to_position, to_position @ to_position
-        kick, drag, spread = (float(nap[name]) for name in ("kick", "drag", "spread"))
+        kick, drag, spread = (float(propagator[name]) for name in ("kick", "drag", "spread"))
         np.testing.assert_allclose([kick**2, kick * drag, drag**2 + spread**2], expected, 1e-6)
         powers = retention ** np.arange(1, 2**level + 1)
         np.testing.assert_allclose(
-            [nap["retention"], nap["coast"]], [powers[-1], powers.sum()], 1e-6, 1e-30
+            [propagator["retention"], propagator["coast"]], [powers[-1], powers.sum()], 1e-6, 1e-30
         )
 
 
-def test_a_body_that_leaves_its_leash_wakes_the_points_in_its_way(compiled):
+def test_a_body_that_leaves_its_expected_range_wakes_the_points_in_its_way(compiled):
     """With no thermostat, sleep is exact, so both schemes must find the very same hits."""
     keys = {"gamma_th": 0.0, "kT": 0.01, "mass": 1e4, "dt": 0.5, "interval": 100.0, "burn_in": 0.0}
     hits = []
     for sleep in (True, False):
         ensemble = compiled.start(points(sleep, **keys), 0, 4)
         assert ("levels" in ensemble.state) == sleep
-        ensemble = compiled.advance([(ensemble, 37)])[0].ensemble
-        ensemble.state["velocity"][:] = 2 / grid_units(ensemble.setup)[1]
-        hits.append(compiled.advance([(ensemble, 300)])[0].totals["body_collisions"])
+        ensemble = advance(compiled, [(ensemble, 37)])[0].ensemble
+        ensemble.state["velocity"][:] = 2 / grid_units(ensemble.setup).speed
+        hits.append(advance(compiled, [(ensemble, 300)])[0].totals["body_collisions"])
     assert hits[0].sum() >= 6
     np.testing.assert_array_equal(*hits)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpusim import Scan
-from gpusim.backends.schemes.programs import program_fields, program_table
+from gpusim.backends.schemes.programs import program_of, program_table
 from gpusim.backends.schemes.tables import as_table
 from gpusim.errors import InputError
 from gpusim.kernels import records
@@ -32,14 +32,56 @@ from gpusim.model.formula import MOST_OPERATIONS
     ],
 )
 def test_it_is_read_as_arithmetic_is(text, expected):
-    assert Point(formula=text).drive_force(3.0) == pytest.approx(expected)
+    assert Point(formula=text).drive.force(3.0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "plain"),
+    [
+        ("-1.5d-2*v", "-1.5e-2*v"),
+        ("-0.1.*v.^3./2;", "-0.1*v^3/2"),
+        ("-0.1*v*Abs[v]", "-0.1*v*abs(v)"),
+        ("F = -0.1*v", "-0.1*v"),
+        ("f(v, t) = np.sin(π*t)", "sin(pi*t)"),
+        ("−0.1·v³ × x⁻¹²", "-0.1*v^3*x^-12"),
+        ("ln(v) + ArcTan[v] + pow(v, 2)", "log(v) + atan(v) + v^2"),
+    ],
+)
+def test_a_pasted_formula_means_what_it_did(pasted, plain):
+    ours, theirs = (Scan(formula=text).setup_for().point for text in (pasted, plain))
+    assert ours.total_force(0.3, 0.7, 0.2) == theirs.total_force(0.3, 0.7, 0.2) != 0
+
+
+@pytest.mark.parametrize(
+    "name", ["tan", "sinh", "cosh", "atan", "log10", "ln", "pow", "floor", "mod"]
+)
+def test_a_constant_may_have_the_name_of_a_later_function(name):
+    scan = Scan(formula=f"-{name}*v + 0*tan(v)", parameters={name: [2, 3]})
+    assert scan.setup_for(**{name: 3}).point.total_force(1.0) == -3
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("exp(v)/(1 + exp(v))", 1),
+        ("(exp(v) - 1)/(exp(v) + 1)", 1),
+        ("exp(2*v)/(1 + 2*exp(v))^2", 0.25),
+        ("sinh(v)/cosh(v)", 1),
+        ("log(1 + exp(v))", 1000),
+        ("log10(cosh(v))", (1000 - math.log(2)) / math.log(10)),
+        ("x/abs(x) + sin(x)/x + v/1000", 3),
+    ],
+)
+def test_a_finite_value_is_not_lost_on_the_way(text, expected):
+    assert both_forces(text, 1000.0, 0.0, 0.0) == pytest.approx([expected] * 2)
 
 
 @pytest.mark.parametrize(
     ("text", "place", "advice"),
     [
         ("-a*V", 4, 'Did you mean "v"'),
-        ("-a*tan(v)", 4, 'no function "tan"'),
+        ("-a*asin(v)", 4, 'no function "asin". There are'),
+        ("-a*sech(v)", 4, 'no function "sech". There are'),
         ("-a v", 4, "each product with *"),
         ("-a*(v", 4, "never closed"),
         ("-a*v)", 5, "Check the brackets"),
@@ -65,16 +107,22 @@ def test_a_fault_is_pointed_at(text, place, advice):
     assert shown[pointer.index("^") :][:1] == text[place - 1 : place]
 
 
+@pytest.mark.parametrize("text", ["-\nu*v", "-\\gamma*v", "-\beta*v"])
+def test_latex_is_told_of_its_backslash(text):
+    with pytest.raises(InputError, match="backslash"):
+        Scan(formula=text)
+
+
 @numba.njit(error_model="numpy")
 def compiled_force(points, program, bodies, v, x, t):
-    moment = machine.moment_at(points[0], program, bodies[0], x, t)
-    return machine.acceleration(points[0], program, bodies[0], moment, v, np.sign(v))
+    return machine.acceleration(points[0], program, bodies[0], machine.Variables(v, x, t), v)
 
 
 def both_forces(text, v, x, t):
     point = Point(formula=text, mass=1.0)
-    points = as_table([program_fields(point)], records.POINT)
-    program, bodies = program_table([point], [(1, 1)])[0], np.zeros(1, records.REPLICA)
+    compiled = program_of(point, 1.0, 1.0, ())
+    points = as_table([compiled.fields], records.POINT)
+    program, bodies = program_table([compiled])[0], np.zeros(1, records.REPLICA)
     return compiled_force(points, program, bodies, v, x, t), float(point.total_force(v, x, t))
 
 
@@ -87,7 +135,7 @@ def random_formula(rng, depth):
         return f"({first}){operation}({second})"
     return (
         f"{operation}({first}, {second})"
-        if operation in ("min", "max")
+        if operation in ("min", "max", "mod")
         else f"{operation}({first})"
     )
 

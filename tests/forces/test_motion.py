@@ -13,6 +13,8 @@ from tests.numpy_backend.test_agreement import SMALL_BOX, STRONG_DRIVES
 from tests.support.cuda_emulator import launch_settings
 from tests.support.statistics import assert_agrees, mean_and_error
 
+pytestmark = pytest.mark.more  # these compile kernels of their own
+
 OF_VELOCITY = [kind for kind in STRONG_DRIVES if "phi" not in DRIVES[kind].force]
 # So dilute that nothing hits the body.
 ALONE = {
@@ -21,18 +23,15 @@ ALONE = {
 }
 GASES = {
     "disks": SMALL_BOX,
-    "sleeping points": {"radius": 0.0, "disks": 150, "box": 100.0, "mass": 5.0, "width": 30.0},
+    "sleeping particles": {"radius": 0.0, "disks": 150, "box": 100.0, "mass": 5.0, "width": 30.0},
     "ideal": {**ALONE["ideal"], "mass": 5.0},
 }
 
 
-@pytest.fixture(params=["cpu", "cuda", "numpy"])
-def backend(request):
-    return request.getfixturevalue(request.param)
-
-
 def as_formula(point):
-    return replace(point, formula=point.drive.force, constants=tuple(point.drive_values.items()))
+    return replace(
+        point, formula=point.drive.kind.force, constants=tuple(point.drive.values.items())
+    )
 
 
 def test_every_built_in_drive_has_a_case():
@@ -46,7 +45,8 @@ def test_a_drive_written_as_a_formula_follows_the_built_in(backend, monkeypatch,
     built_in = Setup.create(
         point, sample_interval=0.4, burn_in=0.4, dt=0.02, variance_reduction=False
     )
-    if gas == "sleeping points":  # naps follow the expected speed, and take random numbers in turn
+    # Sleeps follow the expected speed, and take random numbers in turn.
+    if gas == "sleeping particles":
         same = scales.motion(point)
         monkeypatch.setattr(scales, "motion", lambda _: same)
     written = replace(built_in, point=as_formula(point), stored_key=built_in.key)
@@ -59,7 +59,6 @@ def test_a_drive_written_as_a_formula_follows_the_built_in(backend, monkeypatch,
 
 
 @pytest.mark.parametrize("kind", OF_VELOCITY)
-@pytest.mark.more
 def test_it_has_the_built_in_s_statistics(backend, cpu, kind):
     gas = {"model": "ideal", "disks": 25, "box": 16.0, "mass": 5.0}
     strength = {"force": 1.0} if kind == "constant" else {"gamma_hat": 1.5}
@@ -100,8 +99,8 @@ SWINGING = {"mass": 2.0, "formula": "-0.4*v*sqrt(1 + v^2) + 0.5*cos(0.7*t) - sin
 @pytest.mark.parametrize("name", ["cpu", "numpy"])
 def test_the_step_s_error_is_of_second_order(request, name):
     backend, point = request.getfixturevalue(name), Point(**SWINGING, **ALONE["disks"])
-    coarse, fine = (error_of_path(backend, point, dt) for dt in (0.2, 0.05))
-    assert fine < 2e-3 and 10 < coarse / fine < 26
+    coarse, fine = (error_of_path(backend, point, dt) for dt in (0.1, 0.025))
+    assert fine < 5e-4 and 10 < coarse / fine < 26
 
 
 def test_the_ideal_reservoir_s_flight_is_all_but_exact(backend):

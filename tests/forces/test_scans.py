@@ -9,7 +9,7 @@ import gpusim
 from gpusim import Scan, plot
 from gpusim.analysis import stall_force, summary_rows
 from gpusim.errors import InputError
-from gpusim.model import DRIVE_KEYS
+from gpusim.model import DRIVE_KEYS, KEYS, ORIGINAL_KEYS
 from gpusim.scan import load_scan
 from gpusim.theory import predict_point
 from tests.support.stores import assert_same_store, run
@@ -93,12 +93,19 @@ def test_what_cannot_be_meant_is_refused(keys, advice):
         Scan(**keys)
 
 
-def test_no_constant_can_take_a_name_that_results_use(tmp_path):
+def test_a_constant_with_a_result_s_name_is_refused_or_keeps_its_value(tmp_path):
     data = run(Scan(**BRIEF), tmp_path)
     names = {*data.variables, *next(summary_rows(data)), *vars(predict_point(Scan()))}
-    for name in names - DRIVE_KEYS.keys():
+    later = {name for name in names if "heat_flow" in name or name == "entropy_production"}
+    later = {name for name in later if not name.endswith("_error")} | (names & KEYS.keys())
+    later -= set(ORIGINAL_KEYS)
+    for name in names - DRIVE_KEYS - later:
         with pytest.raises(InputError, match="Rename it"):
             Scan(formula=name, parameters={name: 1})
+    constants = dict.fromkeys(sorted(later), 0.125)
+    scan = Scan(**BRIEF, formula=f"-v*({' + '.join(constants)})", parameters=constants)
+    (row,) = summary_rows(run(scan, tmp_path / "constants"))
+    assert {name: row[name] for name in constants} == constants
 
 
 def test_a_scaled_drive_follows_each_point_s_friction():

@@ -20,7 +20,7 @@ FORCES = reference_rows("forces.csv")
 RESERVOIRS = {
     "ideal": {"model": "ideal", "disks": 32, "box": 40},
     "disks": {"disks": 32, "box": 40},
-    "sleeping points": {"radius": 0, "disks": 100, "box": 100},
+    "sleeping particles": {"radius": 0, "disks": 100, "box": 100},
 }
 
 

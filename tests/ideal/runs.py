@@ -4,6 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from tests.support.segments import advance
+
 IRREGULAR = ((0.0, -2.0), (0.6, 0.3), (0.2, 2.0), (-1.0, 2.0), (-4.0, 0.7), (-2.0, -1.1))
 
 # Each of these forgets its start quickly in the ideal reservoir.
@@ -44,18 +46,20 @@ def egg(edges):
 def measure(backend, setup, replicas, samples):
     """The segment from the start to so many samples after sample 0."""
     start = backend.start(setup, 0, replicas)
-    return backend.advance([(start, setup.step_of_sample(samples))])[0]
+    return advance(backend, [(start, setup.step_of_sample(samples))])[0]
 
 
 def assert_splitting_changes_nothing(backend, setup, companion, stops):
     """Five replicas in one call, against a share of them in several, beside another point."""
-    (whole,) = backend.advance([(backend.start(setup, 0, 5), stops[-1])])
+    (whole,) = advance(backend, [(backend.start(setup, 0, 5), stops[-1])])
     assert whole.position.shape[1] > 1 and whole.totals["body_collisions"].sum() > 0
     for first, last in pairwise([0, 1, 5]):
         ensemble, segments = backend.start(setup, first, last - first), []
         for stop in stops:
             kept = {name: values.copy() for name, values in ensemble.state.items()}
-            segments += backend.advance([(backend.start(companion, 0, 2), 1), (ensemble, stop)])[1:]
+            segments += advance(backend, [(backend.start(companion, 0, 2), 1), (ensemble, stop)])[
+                1:
+            ]
             np.testing.assert_equal(ensemble.state, kept)
             ensemble = segments[-1].ensemble
         for name in ("position", "velocity"):

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from gpusim.backends.base import CONTROLS, TOTALS, Status
+from gpusim.backends.base import Status
 from gpusim.errors import InputError
+from gpusim.measurements import CONTROLS, TOTALS
 from gpusim.model import Point, Setup
 from tests.ideal.runs import DRIVES, IRREGULAR, assert_splitting_changes_nothing, measure
+from tests.support.segments import advance
 
 
 @pytest.mark.parametrize("burn_in", [0, 1500])
@@ -19,15 +21,16 @@ def test_totals_that_need_disks_are_nan(cpu):
     totals = measure(cpu, Setup.create(Point(model="ideal")), 2, 1).totals
     missing = {name for name in TOTALS if np.isnan(totals[name]).all()}
     of_a_gas = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
-    assert missing == {*of_a_gas, *CONTROLS, "start_position"}
+    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral"}
+    assert missing == {*of_a_gas, *of_other_motors, *CONTROLS, "start_position"}
 
 
 def test_a_run_loses_nothing_after_a_long_way(cpu):
     setup = Setup.create(Point(model="ideal", kind="constant", force=0.05), burn_in=0)
-    (near,) = cpu.advance([(cpu.start(setup, 0, 4), 1000)])
-    (expected,) = cpu.advance([(near.ensemble, 2000)])
+    (near,) = advance(cpu, [(cpu.start(setup, 0, 4), 1000)])
+    (expected,) = advance(cpu, [(near.ensemble, 2000)])
     near.ensemble.state["position"] *= 1e6  # as if after 1e9 steps
-    (far,) = cpu.advance([(near.ensemble, 2000)])
+    (far,) = advance(cpu, [(near.ensemble, 2000)])
     np.testing.assert_allclose(np.diff(far.position), np.diff(expected.position), atol=1e-3)
 
 

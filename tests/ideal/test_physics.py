@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gpusim.backends.schemes.ideal import Pace
+from gpusim.backends.schemes.ideal import Subdivision
 from gpusim.model import Point, Setup, scales
 from gpusim.theory import predict_point
 from tests.ideal.runs import DRIVES, SCALED, egg, measure
+from tests.support.segments import advance
 
 SOLVED = {
     **{name: keys for name, keys in DRIVES.items() if name != "active-brownian"},
@@ -52,7 +53,7 @@ def test_a_strong_simple_drive_settles_far_above_the_thermal_speed(cpu):
     setup = Setup.create(point, sample_interval=2e5)
     start = cpu.start(setup, 0, 96)
     start.state["velocity"][:] = -1  # a body that sets off base first takes very long to turn
-    (segment,) = cpu.advance([(start, setup.step_of_sample(1))])
+    (segment,) = advance(cpu, [(start, setup.step_of_sample(1))])
     assert_mean(segment.position[:, -1] / 2e5, predict_point(point).exact_velocity, 0.1)
 
 
@@ -134,13 +135,13 @@ def test_a_slow_heavy_active_brownian_rod_responds_linearly(cpu, d_phi):
 def test_turning_the_angle_in_jumps_changes_the_linear_response_by_under_a_thousandth(mass, d_phi):
     point = Point(model="ideal", kind="active-brownian", v_self=1.0, mass=mass, d_phi=d_phi)
     setup = Setup.create(point)
-    pace, relaxation = Pace.of(setup), point.gamma / point.mass
+    subdivision, relaxation = Subdivision.of(setup), point.gamma / point.mass
     # The drive adds to <v^2> in proportion to the Laplace transform of the force's correlation,
     # which for jumps is a straight line from each turn to the next.
-    period, kept = setup.dt / pace.turns, math.exp(-(pace.angle_spread**2) / 2)
+    period, kept = setup.dt / subdivision.turns, math.exp(-(subdivision.angle_spread**2) / 2)
     lapse = relaxation * period
     later = kept * math.exp(-lapse) / (1 - kept * math.exp(-lapse))
     hat = (2 * math.sinh(lapse / 2) / lapse) ** 2
     transform = period * ((lapse + math.expm1(-lapse)) / lapse**2 + hat * later)
-    expected = point.propulsion**2 / (relaxation + d_phi)
-    assert pace.propulsion**2 * transform == pytest.approx(expected, rel=1e-3)
+    expected = point.drive.propulsion**2 / (relaxation + d_phi)
+    assert subdivision.propulsion**2 * transform == pytest.approx(expected, rel=1e-3)

@@ -2,6 +2,7 @@
 
 import pkgutil
 import sys
+from contextlib import suppress
 from importlib import import_module
 
 import numpy as np
@@ -26,13 +27,25 @@ def kernels():
                 yield module, name, value
 
 
-def compile_without_running():
-    for module, name, kernel in kernels():
+class CompiledError(Exception):
+    """Ends a trial, which would otherwise wait for ever for its replicas to advance."""
 
-        def compile_only(*arguments, kernel=kernel):
-            return kernel._compile_for_args(*arguments)
 
-        setattr(module, name, compile_only)
+def compile_without_running(backend):
+    for _, name, kernel in kernels():
+
+        def compile_only(*arguments, name=name, kernel=kernel):
+            kernel._compile_for_args(*arguments)
+            if name.endswith("advance"):
+                raise CompiledError
+
+        # Also where it was imported by name.
+        for module in [each for key, each in sys.modules.items() if key.startswith("gpusim")]:
+            if vars(module).get(name) is kernel:
+                setattr(module, name, compile_only)
+    for name in HOST_TRIALS["cpu"].values():
+        with suppress(CompiledError):
+            run_trial(backend, *TRIALS[name])
 
 
 def assembly(kernel, triple=None):
@@ -50,9 +63,11 @@ def assembly(kernel, triple=None):
 if __name__ == "__main__":
     mode, path = sys.argv[1:]
     found = {f"{module.__name__}.{name}": kernel for module, name, kernel in kernels()}
+    backend, results = construct("cpu", 1), {}
     if mode == "compile":
-        compile_without_running()
-    results = {"velocities": final_velocities(construct("cpu", 1))}
+        compile_without_running(backend)
+    else:
+        results["velocities"] = final_velocities(backend)
     if mode != "run":
         triple = "aarch64-unknown-linux-gnu" if mode == "aarch64" else None
         results |= {name: assembly(kernel, triple) for name, kernel in found.items()}

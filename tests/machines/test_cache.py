@@ -4,6 +4,7 @@ import resource
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from gpusim.kernels import cache
 from gpusim.kernels.jit import cpu_kernel
@@ -53,4 +54,9 @@ def test_a_full_quota_leaves_the_kernel_uncached(folder):
 def test_a_cache_folder_that_cannot_be_used_leaves_the_kernel_uncached(folder):
     folder.rmdir()
     folder.touch()
+    assert [loads_from_cache(), loads_from_cache()] == [False, False]
+
+
+def test_a_numba_whose_private_parts_have_changed_leaves_the_kernel_uncached(folder, monkeypatch):
+    monkeypatch.setattr(Dispatcher, "enable_caching", lambda self: setattr(self, "_cache", 0))
     assert [loads_from_cache(), loads_from_cache()] == [False, False]

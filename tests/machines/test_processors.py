@@ -44,6 +44,7 @@ def test_every_scheme_runs_as_sse4_and_its_portable_code_compiles_for_aarch64(cp
     assert ".4s" in str(results["gpusim.kernels.cpu.hard_disks._advance"])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(HAS_AVX512, reason="the others run it")
 def test_every_kernel_compiles_for_avx512(tmp_path):
     results = as_processor("skylake-avx512", "+avx512f,+avx512vl", "compile", tmp_path)

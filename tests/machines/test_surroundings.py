@@ -2,6 +2,7 @@
 
 import builtins
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -105,6 +106,22 @@ def test_a_url_is_refused_and_makes_no_folder(command, monkeypatch, tmp_path, ca
         main([*command, "--out", "s3://bucket/x.gif"])
     assert "not the URL" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_manual_s_modules_need_no_import_of_their_own():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    names = {name for page in pages for name in re.findall(r"\bgpusim\.(\w+)", page.read_text())}
+    assert names >= {"analysis", "runner", "store"}
+    # Importing one module binds others, so each is asked of the lazy look-up itself.
+    for name in names:
+        assert gpusim.__getattr__(name) is getattr(gpusim, name)
+    assert not any(hasattr(gpusim, name) for name in ("nothing", "__main__", "no.thing"))
+
+
+def test_the_manual_s_batch_jobs_ask_for_cores_and_memory():
+    commands = re.findall(r"^sbatch .*", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
+    assert commands
+    assert all("--cpus-per-task=" in each and "--mem=" in each for each in commands)
 
 
 def test_a_system_without_posix_locks_is_told_to_use_wsl(tmp_path):

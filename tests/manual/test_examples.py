@@ -15,6 +15,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
 def run_commands(text):
     for line in text.replace("\\\n", " ").splitlines():
         if words := shlex.split(line, comments=True):
@@ -28,7 +32,7 @@ def blocks_of(page):
     return [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run"]
 
 
-@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=name_of)
 @pytest.mark.more
 def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
     """A `toml` block under `<!-- save as NAME -->` becomes that file."""
@@ -47,7 +51,7 @@ def test_a_page_s_examples_run_in_order(page, tmp_path, monkeypatch):
             gpusim.Scan.from_file(path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_page_s_links_lead_to_a_file_and_a_heading(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -63,6 +67,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda p: p.name)
+def test_the_manual_s_front_page_leads_to_every_other_page():
+    front = ROOT / "docs/README.md"
+    others = [page.name for page in PAGES[1:] if page != front]
+    assert [name for name in others if f"({name})" not in front.read_text()] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").rglob("*.toml")), ids=lambda p: p.name)
 def test_an_example_scan_is_valid(path):
     assert gpusim.Scan.from_file(path).axes

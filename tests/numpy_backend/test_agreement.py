@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from gpusim.backends.base import CONTROLS, TOTALS, Status
+from gpusim.backends.base import Status
+from gpusim.measurements import CONTROLS, TOTALS
 from gpusim.model import Point, Setup
 from tests.ideal.runs import DRIVES, IRREGULAR, SCALED, egg, measure
+from tests.support.marks import formulas_later
 
 SMALL_BOX = {"disks": 25, "box": 16.0, "mass": 5.0}
 STRONG_DRIVES = {
@@ -59,11 +61,11 @@ def compare_disks(cpu, numpy, point, interval):
     apart = (first.disk_position - second.disk_position + point.box / 2) % point.box - point.box / 2
     assert np.abs(apart).max() < 0.01
     np.testing.assert_allclose(first.disk_velocity, second.disk_velocity, atol=0.02)
-    np.testing.assert_allclose(first.body_position, second.body_position, atol=1e-3)
+    np.testing.assert_allclose(first.body.centre, second.body.centre, atol=1e-3)
     return plain.totals
 
 
-@pytest.mark.parametrize("case", DISKS)
+@pytest.mark.parametrize("case", formulas_later(DISKS))
 def test_short_trajectories_among_disks_agree_with_cpu(cpu, numpy, case):
     point = Point(**{**SMALL_BOX, **DISKS[case]})
     totals = compare_disks(cpu, numpy, point, interval=0.4)
@@ -107,7 +109,7 @@ def test_trajectories_in_the_ideal_reservoir_agree_with_cpu(cpu, numpy, case):
 )
 def test_both_halt_a_body_that_runs_away(cpu, numpy, keys):
     point = Point(kind="constant", **keys)
-    interval = 0.05 if point.model == "disks" else 0.08
+    interval = 0.05 if point.reservoir.has_disks else 0.08
     setup = Setup.create(point, sample_interval=interval, dt=interval, burn_in=0)
     fast, plain = (measure(backend, setup, 2, 6) for backend in (cpu, numpy))
     assert (plain.totals["status"] == Status.TOO_FAST).all()

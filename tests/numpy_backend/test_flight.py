@@ -14,6 +14,7 @@ from tests.engine.states import (
     unthermostatted,
 )
 from tests.ideal.runs import IRREGULAR
+from tests.support.segments import advance
 
 BODIES = {"triangle": {}, "rod": {"theta": math.pi / 2}, "irregular": {"vertices": IRREGULAR}}
 
@@ -31,7 +32,7 @@ def arranged(numpy, setup, positions, velocities):
 def test_collisions_conserve_energy_and_x_momentum_and_leave_no_overlap(numpy, body):
     setup = unthermostatted(disks=40, box=11.0, mass=3.0, disk_mass=0.7, **BODIES[body])
     point, start = setup.point, numpy.start(setup, 0, 16)
-    (segment,) = numpy.advance([(start, setup.step_of_sample(3))])
+    (segment,) = advance(numpy, [(start, setup.step_of_sample(3))])
     assert segment.totals["disk_collisions"].sum() > 3000
     assert segment.totals["body_collisions"].sum() > 100
 
@@ -50,12 +51,12 @@ def test_nothing_crosses_the_rod_even_when_it_is_squeezed_or_hit_as_a_step_ends(
     gaps = np.concatenate([0.25 + np.arange(-4, 5) * 2.0**-54, np.geomspace(1e-15, 0.7, 40)])
     positions = gaps[:, None, None] * [[-1, 0], [1, 0]] + [0, 0.3]
     start = arranged(numpy, setup, positions, [[1, 0.01], [-1, 0.02]])
-    (segment,) = numpy.advance([(start, 8)])
+    (segment,) = advance(numpy, [(start, 8)])
     assert not segment.totals["status"].any()
     assert segment.totals["body_collisions"].min() >= 2
     end = numpy.snapshot(segment.ensemble)
-    assert (end.disk_position[:, 0, 0] < end.body_position).all()
-    assert (end.disk_position[:, 1, 0] > end.body_position).all()
+    assert (end.disk_position[:, 0, 0] < end.body.centre[:, 0]).all()
+    assert (end.disk_position[:, 1, 0] > end.body.centre[:, 0]).all()
 
 
 @pytest.mark.parametrize("body", ["triangle", "irregular"])
@@ -64,7 +65,7 @@ def test_a_disk_aimed_at_a_corner_bounces(numpy, body):
     corners = setup.point.polygon.corners
     inward = corners.mean(axis=0) - corners
     start = arranged(numpy, setup, (corners - inward / 2)[:, None], inward[:, None])
-    (segment,) = numpy.advance([(start, 1)])
+    (segment,) = advance(numpy, [(start, 1)])
     assert (segment.totals["body_collisions"] == 1).all()
 
 
@@ -72,7 +73,7 @@ def test_touching_disks_collide_at_once_if_they_approach_and_otherwise_never(num
     setup = unthermostatted(1.0, disks=2, box=100.0)
     positions = [[[10, 20], [11 - 1e-14, 20]]] * 3
     velocities = [[[1, 0], [0, 0]], [[0, 0], [1, 0]], [[1e-17, 1], [0, -1]]]
-    (segment,) = numpy.advance([(arranged(numpy, setup, positions, velocities), 1)])
+    (segment,) = advance(numpy, [(arranged(numpy, setup, positions, velocities), 1)])
     assert segment.totals["disk_collisions"].tolist() == [1, 0, 0]
     end = numpy.snapshot(segment.ensemble).disk_position
     np.testing.assert_allclose(end[0], [[10, 20], [12, 20]], rtol=1e-14)
@@ -82,7 +83,7 @@ def test_a_chain_across_the_periodic_seam_is_taken_within_one_step(numpy):
     setup = unthermostatted(1.0, disks=4, box=100.0)
     positions = [[[48.4, 20], [49.5, 20], [-49.4, 20], [-48.3, 20]]]
     start = arranged(numpy, setup, positions, [[1, 0], [0, 0], [0, 0], [0, 0]])
-    end = numpy.snapshot(numpy.advance([(start, 1)])[0].ensemble)
+    end = numpy.snapshot(advance(numpy, [(start, 1)])[0].ensemble)
     np.testing.assert_allclose(end.disk_position[0, :, 0], [48.5, 49.6, -49.3, -47.6])
     np.testing.assert_allclose(end.disk_velocity[0, :, 0], [0, 0, 0, 1], atol=1e-14)
 
@@ -91,16 +92,16 @@ def test_a_step_with_too_many_collisions_halts_only_its_own_replica(numpy, monke
     monkeypatch.setattr(_flight, "PATIENCE", 2)
     setup = unthermostatted(1.0, disks=2, box=100.0, radius=0.0, mass=1e-3, theta=math.pi / 2)
     positions = [[[-0.1, 0], [0.2, 0]], [[-5, 0], [5, 0]]]
-    (segment,) = numpy.advance([(arranged(numpy, setup, positions, [[1, 0], [-1, 0]]), 1)])
+    (segment,) = advance(numpy, [(arranged(numpy, setup, positions, [[1, 0], [-1, 0]]), 1)])
     assert segment.totals["status"].tolist() == [Status.JAMMED, Status.OK]
     assert np.isnan(segment.position[:, 1]).tolist() == [True, False]
 
 
 def test_memory_does_not_grow_with_the_number_of_pairs(numpy):
     start = numpy.start(Setup.create(Point(disks=3000, box=1200.0)), 0, 1)
-    numpy.advance([(start, 1)])  # loads the control's table, which is of one size for any gas
+    advance(numpy, [(start, 1)])  # loads the control's table, which is of one size for any gas
     tracemalloc.start()
-    numpy.advance([(start, 1)])
+    advance(numpy, [(start, 1)])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000**2  # a byte for each pair

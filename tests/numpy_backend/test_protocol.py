@@ -5,6 +5,7 @@ import gpusim
 from gpusim.errors import GpusimError
 from gpusim.model import Point, Setup
 from tests.ideal.runs import DRIVES, assert_splitting_changes_nothing, measure
+from tests.support.segments import advance
 
 SMALL_BOX = {"disks": 25, "box": 16.0}
 
@@ -21,7 +22,7 @@ def test_batching_and_splitting_change_no_bit(numpy, case, model, burn_in_steps)
 
 def test_totals_are_zero_during_burn_in(numpy):
     setup = Setup.create(Point(model="ideal", gamma_hat=0.1))
-    (segment,) = numpy.advance([(numpy.start(setup, 0, 2), setup.burn_in_steps - 1)])
+    (segment,) = advance(numpy, [(numpy.start(setup, 0, 2), setup.burn_in_steps - 1)])
     assert segment.position.shape == (2, 0)
     assert not segment.totals["body_collisions"].any()
     assert np.isnan(segment.totals["virial"]).all()

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from gpusim.backends.numpy._random import Noise, philox, uniform
+from gpusim.backends.numpy._random import RandomNumbers, philox, uniform
 from gpusim.kernels.physics.random import WAKING, random_words
 
 KNOWN_ANSWERS = [
@@ -25,7 +25,7 @@ def test_philox_gives_its_known_answers(counter_and_key, answer):
 
 def test_counters_are_the_kernels_beyond_32_bits_of_step():
     step = 3 * 2**32 + 5
-    words = Noise((11, 12), np.array([13]), step).words(WAKING, 14)
+    words = RandomNumbers((11, 12), np.array([13]), step).words(WAKING, 14)
     stream = tuple(np.uint32([11, 12, 13]))
     expected = numba.njit(random_words)(stream, WAKING, step, np.uint32(14))
     assert words.ravel().tolist() == list(expected)

@@ -26,7 +26,8 @@ def summary_of(out, name):
 
 
 def test_every_figure_is_drawn_as_png_and_pdf(out):
-    stems = {"fig1c", "fig2", "fig3", *(f"figS{number}" for number in range(1, 8)), "excess"}
+    stems = {"fig1c", "fig2", "fig3", *(f"figS{number}" for number in range(1, 8))}
+    stems |= {"excess", "reversals"}
     assert {path.stem for path in out.glob("*.png")} == stems
     assert {path.stem for path in out.glob("*.pdf")} == stems
 

@@ -1,8 +1,10 @@
+import json
 import sys
 
 import matplotlib as mpl
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpusim
 from gpusim import plot
@@ -14,6 +16,7 @@ FOR_EACH_POINT = {
     "trajectories",
     "mean_trajectory",
     "mean_squared_displacement",
+    "velocity_autocorrelation",
 }
 
 
@@ -22,7 +25,7 @@ def drawn(monkeypatch):
     """The figures by name, without the cost of rendering them or of solving for curves."""
     figures = {}
 
-    def keep(figure, folder, name):
+    def keep(figure, folder, name, scan):
         assert name not in figures
         figures[name] = figure
         return []
@@ -49,6 +52,10 @@ def test_the_command_needs_no_display_and_leaves_matplotlib_as_it_was(
     for name in FOR_EACH_POINT:
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert b"/Type3" not in (tmp_path / f"{name}.pdf").read_bytes()
+        with Image.open(tmp_path / f"{name}.png") as picture:
+            text = picture.text["Description"]
+        assert gpusim.Scan(**json.loads(text)) == gpusim.store.scan_of(data)
+        assert text.encode() in (tmp_path / f"{name}.pdf").read_bytes().replace(b"\\\n", b"")
 
 
 def test_each_kind_is_plotted_against_a_key_that_it_uses(simulate, drawn, tmp_path):
@@ -97,3 +104,16 @@ def test_a_file_in_place_of_the_folder_is_refused(masses, tmp_path):
     (tmp_path / "taken").write_text("mine")
     with pytest.raises(gpusim.InputError, match="Name a folder"):
         plot.save_figures(masses, tmp_path / "taken")
+
+
+def test_a_built_in_drive_is_plotted_beside_a_formula(simulate, drawn, tmp_path):
+    data = simulate(kind=["depot", "formula"], formula="-a*v^3", parameters={"a": 0.1})
+    plot.save_figures(data, tmp_path)
+    assert np.isfinite(drawn["drift"].axes[0].containers[0][0].get_ydata().astype(float)).sum() == 2
+
+
+@pytest.mark.more
+def test_close_values_get_files_of_their_own(simulate, drawn, tmp_path):
+    data = simulate(kT=[4, 4.000001], mass=[5, 20], gamma_hat=[0.1, 0.2], duration=1000)
+    plot.save_figures(data, tmp_path)
+    assert {"drift_kT=4", "drift_kT=4.000001"} <= drawn.keys()

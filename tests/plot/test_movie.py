@@ -20,18 +20,18 @@ def test_the_default_body_is_hit_and_moves_several_times_its_size():
     setup = gpusim.Scan.from_file(DEMONSTRATION).setup_for()
     film = record(setup, 30, 40, setup.point.box, "cpu")
     assert film.hits.sum() >= 3
-    assert np.ptp(film.body) > 3 * setup.point.width
-    assert {len(disks) for disks in film.disks} == {setup.point.disks}
+    assert np.ptp(film.position) > 3 * setup.point.width
+    assert {len(disks) for (disks,) in film.disks} == {setup.point.disks}
 
 
 def test_a_close_view_follows_the_body_and_no_disk_is_drawn_inside_it():
     setup = gpusim.Scan.from_file(DEMONSTRATION, disks=200).setup_for()
     film = record(setup, 50, 40, 10, "cpu")
-    disks, polygon = np.concatenate(film.disks), setup.point.polygon
+    disks, polygon = np.concatenate([disks for (disks,) in film.disks]), setup.point.polygon
     offsets = (polygon.normals * polygon.corners).sum(axis=1)
     assert len(disks) > 500
     assert (disks @ polygon.normals.T > offsets - 1e-4).any(axis=1).all()
-    np.testing.assert_array_equal(film.camera, film.body)
+    np.testing.assert_array_equal(film.camera, film.centre)
 
 
 @pytest.mark.parametrize(

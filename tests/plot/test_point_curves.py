@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gpusim import plot
+from gpusim import analysis, plot
+from tests.analysis.synthetic import dataset, thermal
 
 
 @pytest.fixture(scope="module")
@@ -49,3 +50,27 @@ def test_the_squared_displacement_follows_the_exact_diffusion(sticking, ax):
     measured, exact = (line.get_ydata()[1] for line in ax.lines)
     assert measured == pytest.approx(exact, rel=0.06)  # four errors
     assert ax.get_xscale() == ax.get_yscale() == "log"
+
+
+def test_the_exact_curve_leaves_out_an_atom_away_from_rest(ax):
+    data = dataset(*thermal(), model="ideal", mass=5, formula="-0.3*sign(v - 0.5)")
+    plot.velocity_distribution(data, ax, bins=np.linspace(-8, 8, 33))
+    exact = labelled(ax, "exact")
+    assert "80.6% held" in exact.get_label()
+    assert 0.5 * exact.get_ydata().sum() == pytest.approx(1 - 0.8056, abs=1e-3)
+
+
+def test_a_withheld_distribution_is_replaced_by_its_warning(ax):
+    plot.velocity_distribution(dataset(*thermal(), formula="0.3*sin(2*pi*t/500)"), ax)
+    assert np.isnan(ax.containers[0][0].get_ydata(orig=False)).all()
+    assert ax.texts[0].get_text().startswith("period:")
+
+
+def test_the_autocorrelation_is_drawn_until_it_has_died_away(simulate, ax):
+    data = simulate(mass=5, sample_interval=20, replicas=40)
+    measured, exponential = plot.velocity_autocorrelation(data, ax).lines[:2]
+    lag, correlation = measured.get_data()
+    expected = analysis.velocity_autocorrelation(data).correlation
+    np.testing.assert_array_equal(correlation, expected.sel(lag=lag))
+    assert 400 < lag[-1] < 2000  # the correlation time is 120, and the last lag 4000
+    assert exponential.get_ydata()[0] == pytest.approx(4 / 5)

@@ -66,6 +66,19 @@ def test_with_a_rod_among_the_bodies_the_drift_is_not_divided_by_the_asymmetry(s
     )
 
 
+@pytest.mark.parametrize(
+    ("keys", "names"),
+    [
+        ({"mass": [5, 5.0001, 6]}, ["$M$ = 5", "$M$ = 5.0001", "$M$ = 6"]),
+        ({"disks": [20000, 20001]}, ["$N$ = 20000", "$N$ = 20001"]),
+        ({"vertices": {"_flat": [[0, -2], [0, 2]], "rod": [[0, -1], [0, 1]]}}, ["_flat", "rod"]),
+    ],
+)
+def test_the_legend_names_every_series(keys, names, simulate, ax):
+    plot.drift(simulate(gamma_hat=[0.1, 0.2], duration=500, **keys), ax, x="gamma_hat", **NO_THEORY)
+    assert [text.get_text().strip() for text in ax.get_legend().texts][: len(names)] == names
+
+
 def test_only_points_with_warnings_are_ringed(simulate, ax):
     data = simulate(mass=5, gamma_hat=[-0.06, 0.1])  # the first runs away
     plot.drift(data, ax, scaled=False, **NO_THEORY)
@@ -93,3 +106,25 @@ def test_a_first_order_curve_far_from_the_data_does_not_flatten_them(simulate, a
 def test_bad_requests_name_the_remedy(masses, ax, draw, message):
     with pytest.raises(gpusim.InputError, match=message):
         draw(masses, ax)
+
+
+def test_a_user_s_own_column_is_drawn_with_its_label_and_any_errors(masses, ax):
+    summary = gpusim.summarize(masses.sel(mass=5), predictions=False)
+    summary["energy"] = (2.5 * summary.mean_square_velocity).assign_attrs(long_name="$E$")
+    plot.measurement(summary, "energy", ax)
+    summary["energy_error"] = summary.energy / 10
+    plot.measurement(summary, "energy", ax)
+    assert ax.get_ylabel() == "$E$"
+    np.testing.assert_allclose(ax.containers[0][0].get_ydata().astype(float), summary.energy)
+    bars = np.array(ax.containers[1][2][0].get_segments())[..., 1]
+    np.testing.assert_allclose(np.ptp(bars, axis=1) / 2, summary.energy_error)
+
+
+def test_a_user_s_own_value_for_each_replica_is_averaged(masses, ax):
+    data = masses.sel(mass=5).assign(top=lambda data: data.velocity.max("time"))
+    line, _, (bars,) = plot.measurement(data, "top", ax).containers[0]
+    np.testing.assert_allclose(line.get_ydata().astype(float), data.top.mean("replica"))
+    half_lengths = np.ptp(np.array(bars.get_segments())[..., 1], axis=1) / 2
+    np.testing.assert_allclose(half_lengths, data.top.std("replica", ddof=1) / 12**0.5)
+    with pytest.raises(gpusim.InputError, match="Reduce it first"):
+        plot.measurement(data, "velocity", ax)

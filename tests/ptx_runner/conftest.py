@@ -5,7 +5,13 @@ import pytest
 from tests.support import cuda_emulator
 
 if importlib.util.find_spec("numba_cuda") is None:
-    collect_ignore = ["test_compile.py", "test_device.py", "test_faults.py", "test_kernels.py"]
+    collect_ignore = [
+        "test_alignment.py",
+        "test_compile.py",
+        "test_device.py",
+        "test_faults.py",
+        "test_kernels.py",
+    ]
 
 
 @pytest.fixture

@@ -5,6 +5,9 @@ import pytest
 from numba import cuda, float32
 
 from tests.support.cuda_compile import ARCHITECTURES, compile_kernel, occupancy
+from tests.support.cuda_emulator import emulated_gpu
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Grid size")
 
 
 @cuda.jit(fastmath=True)
@@ -15,6 +18,7 @@ def reverse(values):
     values[cuda.threadIdx.x] = held[99 - cuda.threadIdx.x] / held[0]
 
 
+@cuda.jit
 def hoard(values):
     held = cuda.local.array(48, np.float32)
     for i in range(48):
@@ -34,6 +38,16 @@ def test_kernel_compiles_for_every_architecture_with_its_own_options():
         assert kernel.occupancy(256) == 1
     assert "sm_120" in compiled[120].ptx
     assert "div.approx" in compiled[75].ptx
+
+
+@pytest.mark.parametrize(("architecture", "target"), [(75, "sm_75"), (120, "sm_120a")])
+def test_the_code_is_what_numba_launches_on_that_gpu(emulated_stream, architecture, target):
+    with emulated_gpu(capability=divmod(architecture, 10)) as launches:
+        reverse[1, 100, emulated_stream.handle](emulated_stream.upload(np.ones(100, np.float32)))
+    (launch,) = launches
+    assert f".target {target}\n" in launch.ptx
+    compiled = compile_kernel(reverse, launch.argument_types, [architecture])
+    assert compiled[architecture].ptx == launch.ptx.rstrip("\0")
 
 
 def test_too_few_registers_show_as_spills():

@@ -85,7 +85,7 @@ def test_gpu_is_found_only_within_the_context():
         pytest.skip("a real GPU is in use")
     with cuda_emulator.emulated_gpu():
         device = describe_device()
-    assert (device.compute_capability, device.driver_version) == ((8, 9), (13, 5))
+    assert (device.compute_capability, device.driver_version) == ((12, 0), (13, 5))
     with pytest.raises((ImportError, RuntimeError), match=r"cupy|cudaError"):
         describe_device()
 
@@ -161,8 +161,9 @@ def test_every_stood_in_name_and_parameter_exists_in_cupy():
     cupy = pytest.importorskip("cupy")
     assert hasattr(cupy.ndarray, "data") and hasattr(cupy.cuda.MemoryPointer, "ptr")
     assert cupy.cuda.Stream.null.ptr == 0
+    assert str(cupy.cuda.memory.OutOfMemoryError(8, 0)).startswith("Out of memory allocating")
     pairs = list(stood_in(fake_cupy.cupy, cupy))
-    assert len(pairs) == 21
+    assert len(pairs) == 22
     for fake, real in pairs:
         parameters = inspect.signature(fake).parameters.values()
         positional = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]

@@ -39,8 +39,8 @@ def mix(values, bug):
     if bug != NO_SYNCWARP:
         cuda.syncwarp()
     for i in range(4):
-        history[i] = ring[me ^ i]
-    value = history[4 * (bug == LOCAL_OVERRUN) + 1]
+        history[(me + i) & 3] = ring[me ^ i]  # at fixed places, it would stay in registers
+    value = history[((me + 1) & 3) + 4 * (bug == LOCAL_OVERRUN)]
     if bug != SKIPPED_SHUFFLE or me != 3:
         value = cuda.shfl_sync(0xFFFFFFFF, value, cuda.laneid)
     if bug == PLAIN_SUM:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba import cuda, from_dtype
 
-from tests.support.cuda_emulator import launch_settings
+from tests.support.cuda_emulator import emulated_gpu, launch_settings
 from tests.support.ptx import ORDERS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Grid size")
@@ -27,21 +27,44 @@ def float_functions(x, out):
     out[9, i] = np.int32(x[0] - x[i])
     out[10, i] = math.log1p(x[i])
     out[11, i] = math.atan2(x[i], x[0])
+    out[12, i] = math.tan(x[i] * np.float32(0.125))
+    out[13, i] = math.atan(x[i])
+    out[14, i] = math.sinh(x[i])
+    out[15, i] = math.cosh(x[i])
+    out[16, i] = math.tanh(x[i])
+    out[17, i] = math.log10(x[i])
+    out[18, i] = math.pow(x[i], x[1])
+    out[19, i] = math.fmod(x[i], x[1])
+    out[20, i] = math.ceil(x[i])
+    out[21, i] = math.expm1(-x[i])
+    out[22, i] = math.isfinite(x[i]) + math.isnan(x[i]) - math.isinf(x[i])
 
 
+FLOAT_FUNCTIONS = {fast: cuda.jit(fastmath=fast)(float_functions) for fast in (False, True)}
+
+
+@pytest.mark.parametrize("capability", [(7, 5), (12, 0)], ids=str)
 @pytest.mark.parametrize(
     ("dtype", "fastmath", "tolerance"),
     # On a GPU, fast sine and cosine have an absolute error that grows with the angle.
-    [(np.float32, False, 5e-7), (np.float32, True, 1e-5), (np.float64, False, 1e-15)],
+    [
+        (np.float32, False, 5e-7),
+        (np.float32, True, 1e-5),
+        (np.float64, False, 1e-15),
+        (np.float64, True, 1e-15),
+    ],
 )
-def test_float_functions_match_numpy(stream, dtype, fastmath, tolerance):
+def test_float_functions_match_numpy(stream, dtype, fastmath, tolerance, capability):
     x = np.random.default_rng(1).uniform(0.01, 10, 256).astype(dtype)
-    out = stream.empty((12, x.size), dtype)
-    cuda.jit(fastmath=fastmath)(float_functions)[2, 128, stream.handle](stream.upload(x), out)
+    out = stream.empty((23, x.size), dtype)
+    with emulated_gpu(capability):
+        FLOAT_FUNCTIONS[fastmath][2, 128, stream.handle](stream.upload(x), out)
     x = x.astype(float)
     expected = [np.exp(x), np.log(x), np.sin(x), np.cos(x), np.sqrt(x), np.floor(-x), x[0] / x]
     expected += [np.maximum(x, x[0]), np.copysign(x, x[0] - x), np.trunc(x[0] - x)]
-    expected += [np.log1p(x), np.arctan2(x, x[0])]
+    expected += [np.log1p(x), np.arctan2(x, x[0]), np.tan(x / 8), np.arctan(x), np.sinh(x)]
+    expected += [np.cosh(x), np.tanh(x), np.log10(x), x ** x[1], np.fmod(x, x[1]), np.ceil(x)]
+    expected += [np.expm1(-x), np.ones_like(x)]
     np.testing.assert_allclose(stream.download(out), expected, tolerance, tolerance * fastmath)
 
 
@@ -121,7 +144,7 @@ Tables = namedtuple("Tables", "scale unused")
 @cuda.jit
 def reverse_records(disks, tables):
     me = cuda.threadIdx.x
-    held = cuda.shared.array(40, DISK_TYPE)
+    held = cuda.shared.array(40, DISK_TYPE, alignment=8)
     held[me].x = disks[me].x
     held[me].total = disks[me].total
     held[me].kind = disks[me].kind

@@ -4,6 +4,8 @@ import os
 import signal
 import socket
 import threading
+import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,6 +13,7 @@ import pytest
 from gpusim import GpusimError, Scan
 from gpusim.runner import _cluster, dry_run
 from gpusim.runner._engine import Engine
+from tests.support.cuda_faults import compute_something_else, forget_checks
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 
 distributed = pytest.importorskip("distributed")
@@ -159,3 +162,61 @@ def test_an_adaptive_cluster_of_four_thread_workers_grows(tmp_path, stand_in):
     _cluster._engines.clear()
     assert max(most) == 4
     assert data.position.notnull().all()
+
+
+def test_a_worker_that_is_left_alone_runs_two_jobs_at_once(tmp_path, stand_in, monkeypatch):
+    """The run counts four workers, as it does just after three of them have been retired."""
+    stand_in.batch, perform, running, most = 2, Engine.perform, set(), []
+
+    def perform_slowly(engine, *arguments):
+        running.add(threading.get_ident())
+        time.sleep(0.3)
+        most.append(len(running))
+        running.remove(threading.get_ident())
+        return perform(engine, *arguments)
+
+    monkeypatch.setattr(Engine, "perform", perform_slowly)
+    monkeypatch.setattr(_cluster.ClusterPool, "workers", lambda pool: 4)
+    options = LOOPBACK | {"threads_per_worker": 4, "processes": False}
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        data = run(Scan(replicas=16, duration=500, burn_in=0), tmp_path, client=client)
+    _cluster._engines.clear()
+    assert max(most) == 2
+    assert data.position.notnull().all()
+
+
+def test_workers_stop_although_their_file_system_hides_new_files(
+    client_in_process, tmp_path, stand_in, monkeypatch
+):
+    """NFS remembers for up to a minute that a file was not found."""
+    exists, answers = Path.exists, {}
+
+    def exists_as_remembered(path):
+        return answers.setdefault((threading.get_ident(), path), exists(path))
+
+    def advance_and_interrupt(requests):
+        if len(stand_in.calls) == 3:
+            signal.raise_signal(signal.SIGTERM)
+        return advance(requests)
+
+    advance, stand_in.advance = stand_in.advance, advance_and_interrupt
+    stand_in.seconds_per_step, endless = 1e-4, Scan(replicas=1, burn_in=1e9)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "exists", exists_as_remembered)
+        with pytest.raises(GpusimError, match="SIGTERM"):
+            run(endless, tmp_path, client=client_in_process)
+    taken = stand_in.steps_taken
+    assert dry_run(endless, tmp_path, backend="cpu").steps_left == steps_of(endless) - taken
+    assert not client_in_process.cluster.scheduler.extensions["events"]._events
+
+
+def test_a_worker_checks_its_gpu_against_the_cpu(
+    launches, client_in_process, tmp_path, monkeypatch
+):
+    forget_checks(monkeypatch, None)
+    compute_something_else(monkeypatch)
+    with pytest.raises(GpusimError, match="advance_ideal failed its check against the CPU"):
+        run(Scan(model="ideal", replicas=2), tmp_path, backend="cuda", client=client_in_process)

@@ -14,7 +14,7 @@ import xarray as xr
 
 import gpusim
 from gpusim import InputError, Scan
-from gpusim.backends.cpu import CpuCourse
+from gpusim.backends.cpu import CpuSimulation
 from gpusim.cli import main
 from gpusim.store import read_pieces
 from gpusim.store._layout import PER_REPLICA, checkpoint_key
@@ -52,9 +52,10 @@ def assert_readable(path, *finished):
         assert ((found == expected) | found.isnull()).all()
         assert (data[name].notnull() | ~(data.time <= data.measured_time)).all()
     for reference in finished:
-        found, expected = xr.align(data[list(PER_REPLICA)], reference)
+        names = [name for name in PER_REPLICA if name in reference]
+        found, expected = xr.align(data[names], reference)
         is_comparable = found.measured_time == expected.measured_time
-        for name in PER_REPLICA:
+        for name in names:
             assert found[name].where(is_comparable).equals(expected[name].where(is_comparable))
 
 
@@ -99,13 +100,13 @@ def unbroken(tmp_path_factory):
 
 def command(out, *options):
     """The command line's run of LONG, with its messages in a file, and slow enough to catch."""
-    advance = CpuCourse.advance
+    advance = CpuSimulation.advance
 
-    def advance_slowly(course, stops):
-        time.sleep(4e-5 * max(np.subtract(stops, course._batch.steps)))
-        return advance(course, stops)
+    def advance_slowly(simulation, stops):
+        time.sleep(4e-5 * max(np.subtract(stops, simulation._batch.steps)))
+        return advance(simulation, stops)
 
-    CpuCourse.advance = advance_slowly
+    CpuSimulation.advance = advance_slowly
     assignments = [f"--set={key}={value}" for key, value in LONG.items()]
     sys.stderr = out.with_suffix(".log").open("w", buffering=1)
     main(["run", *assignments, f"--out={out}", "--backend=cpu", "--threads=1", *options])

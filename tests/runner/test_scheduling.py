@@ -9,13 +9,13 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
-from gpusim.backends.relay import Relay
 from gpusim.quantities import parse_seconds
 from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
-from gpusim.runner._pace import Pace
+from gpusim.runner._call_size import CallSizer
 from gpusim.runner._pool import LocalPool
 from gpusim.runner._progress import Progress
 from gpusim.store import Block, completeness
+from tests.support import stores
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 
 SCAN = Scan(mass=[5, 10, 20], replicas=12, duration=2500, burn_in=100)
@@ -58,7 +58,7 @@ def test_two_calls_are_in_flight_at_once(tmp_path, stand_in):
     ids=["like a cpu", "like a half-empty gpu"],
 )
 def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost):
-    pace, lengths = Pace(), []
+    pace, lengths = CallSizer(), []
     for replicas in [100] * 8 + [1] * 8 + [4000] * 8:
         steps = pace.steps("family", replicas)
         lengths.append(cost(replicas, steps))
@@ -69,7 +69,7 @@ def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost
 
 @pytest.mark.parametrize("overhead", [1.2, 30])
 def test_calls_grow_with_their_overhead_even_after_a_quick_one(overhead):
-    pace = Pace()
+    pace = CallSizer()
     pace.learn([("family", 1, 8)], 1e-3, overhead=1e-3, seconds=1.0)
     for _ in range(20):
         steps = pace.steps("family", 100)
@@ -207,7 +207,7 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, stand_in, mo
     assert not any(tmp_path.iterdir())
     assert fresh.steps == fresh.steps_left == steps_of(larger)
     assert fresh.seconds == pytest.approx(1e-5 * steps_of(larger))
-    assert "mass          5, 10, 20" in str(fresh)
+    assert "mass 5, 10, 20" in " ".join(str(fresh).split())
     run(SCAN, tmp_path)
     before = files_of(tmp_path)
     assert dry_run(larger, tmp_path).seconds == pytest.approx(0.75 * fresh.seconds)
@@ -218,8 +218,8 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(tmp_path, stand_in, mo
 
 
 def test_a_dry_run_does_not_take_a_call_s_overhead_for_the_cost_of_its_steps(stand_in, monkeypatch):
-    calls, advance = [], Relay.advance
-    monkeypatch.setattr(Relay, "advance", lambda *args: calls.append(1) or advance(*args))
+    calls, advance = [], stores._Walks.advance
+    monkeypatch.setattr(stores._Walks, "advance", lambda *args: calls.append(1) or advance(*args))
     monkeypatch.setattr(time, "perf_counter", lambda: 1e-5 * stand_in.steps_taken + len(calls))
     assert dry_run(SCAN).seconds == pytest.approx(1e-5 * steps_of(SCAN), rel=1e-3)
 

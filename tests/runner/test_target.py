@@ -5,6 +5,7 @@ import pytest
 
 import gpusim
 from gpusim import Scan
+from gpusim.runner._progress import Progress
 from gpusim.runner._target import is_met, next_look
 from gpusim.store import completeness
 from tests.support.stores import assert_same_store, run, steps_of
@@ -46,6 +47,16 @@ def test_work_goes_to_the_points_that_need_it(tmp_path):
     drifting, still = counts(data).values
     assert drifting < still == 700
     assert completeness(data) == 1
+
+
+def test_a_resumed_scan_counts_only_the_points_that_are_still_short(
+    tmp_path, stand_in, monkeypatch
+):
+    stand_in.batch, notes = 1000, []
+    run(SCAN, tmp_path)
+    monkeypatch.setattr(Progress, "aim", lambda _, done, total, note: notes.append(note))
+    run(SCAN.replace(mass=[5, 20, 40]), tmp_path)
+    assert set(notes) == {" of this round (1 of 3 points short of the target)"}
 
 
 def test_either_target_suffices(tmp_path, stand_in):

@@ -88,13 +88,19 @@ def test_letter_case_does_not_change_the_meaning(read, change):
         ('"45 deg"', "45°"),
         ('"45 deg"', "'π/4'"),
         ('"45 deg"', "pi / 4"),
+        ('"45 deg"', r'"45\u00b0"  # "\theta"'),
         ("[5, 10]", "[5,10]"),
+        ("[5, 10]", "［５， １０］"),
         ("[5, 10]", "[\n  5,  # light\n  10,\n]"),
     ],
 )
 def test_spelling_does_not_change_the_meaning(read, clean, typed):
     assert clean in CLEAN
     assert read(CLEAN.replace(clean, typed)) == MEANT
+
+
+def test_a_block_copied_from_markdown_may_keep_its_fences(read):
+    assert read(f"```toml\n{CLEAN}```\n") == MEANT
 
 
 def test_the_papers_symbol_gets_the_key_that_it_stands_for(read):
@@ -137,9 +143,14 @@ def test_the_papers_symbol_gets_the_key_that_it_stands_for(read):
         ("[body]\nmass = nan", "mass.*finite"),
         ("[body]\nmass = []", "mass is an empty list"),
         ("[body]\nmass = 2026-01-01", "mass must be a positive number"),
+        ('[drive]\nformula = "-\\gamma*v"', r'line 2: "\\gamma" has a backslash'),
+        ('[drive]\nformula = """-v\n-\\frac{v}{2}"""', r'line 3: "\\frac" has a backslash'),
+        ('[drive]\nformula = "\\tau*v"', "backslash"),
+        ('[drive]\nformula = "-\\upsilon"', "backslash"),
+        ('[body]\ntheta = "\\pi/4"', "backslash"),
         ("[body]\nmass: 2", "line 2.*key = value"),
         ("[body]\nmass = [1, 2", "line 2"),
-        ("[body]\nvertices = [[0,0], [4,0], [1,1], [0,4]]", r"concave at \[1, 1\]"),
+        ("[body]\nvertices = [[0,0], [1,1], [1,0], [0,1]]", "crosses"),
         ("[body]\nwidth = 400", "too large for box = 300.*width"),
         ("[reservoir]\ndisks = 100000", "do not fit.*Lower disks"),
         pytest.param("[body]\nmass = " + "[" * 5000, "line 2.*brackets", id="nesting"),

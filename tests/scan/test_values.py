@@ -73,6 +73,22 @@ def test_an_axis_loses_its_rounding_noise_and_nothing_else(key, values, meant):
     assert Scan(**{key: values}).axes[key] == meant
 
 
+@pytest.mark.parametrize(
+    ("values", "meant"),
+    [
+        (np.float32([0.3, 0.7]), (0.3, 0.7)),
+        ([np.float32(0.3), np.float16(0.7)], (0.3, 0.7)),
+        (np.float32([0.1, 0.3]) * 3, (0.3, 0.9)),
+        (np.arange(-0.3, 0.25, 0.1, dtype=np.float32), (-0.3, -0.2, -0.1, 0, 0.1, 0.2)),
+        (np.float32([1e-9, 0.1234567, 1 / 4096]), (1e-9, 0.1234567, 1 / 4096)),
+        (span(np.float32(0.1), np.float32(0.3), 3), (0.1, 0.2, 0.3)),
+    ],
+)
+def test_single_precision_gives_the_decimals_that_were_typed(values, meant):
+    assert Scan(gamma_hat=values).axes["gamma_hat"] == meant
+    assert Scan(formula="-a*v", parameters={"a": values}).axes["a"] == meant
+
+
 def test_a_range_of_angles_matches_the_same_angles_listed():
     listed = Scan(theta=["pi/12", "30 deg", math.pi / 4, "60°", "75 deg", "pi/2"])
     assert Scan(theta=span("15 deg", "90 deg", 6)) == listed
@@ -127,11 +143,10 @@ def test_any_sequence_of_numbers_is_an_axis(values):
         ("vertices", [[0, 0], [0, 1, 5]], r"\[x, y\]"),
         ("vertices", [[0, 0], [0, math.nan]], "finite"),
         ("vertices", [[0, 0], [3, 0]], "no extent in y"),
-        ("vertices", [[0, 0], [0, 1], [1, 0], [0, 0]], "repeats"),
+        ("vertices", [[0, 0], [0, 1], [1, 0], [0, 1], [-1, 0]], "repeats"),
         ("vertices", [[0, 0], [1, 1], [1, 0], [0, 1]], "crosses"),
         ("vertices", [[0, 3], [2, -3], [-3, 1], [3, 1], [-2, -3]], "crosses"),
         ("vertices", [[0, 0], [3, 0], [2, 0], [0, 2]], "retraces"),
-        ("vertices", [[0, 4], [1, 1], [4, 0], [0, 0]], r"concave at \[1, 1\]"),
     ],
 )
 def test_a_bad_value_is_refused_under_its_keys_name(key, value, message):

@@ -1,13 +1,18 @@
 import json
+import shutil
+import subprocess
+import sys
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
 
 import gpusim
-from gpusim import InputError, Scan
-from gpusim.exchange import _netcdf
-from gpusim.store import completeness, scan_of
+from gpusim import GpusimError, InputError, Scan
+from gpusim.cli import main
+from gpusim.exchange import _merge, _netcdf
+from gpusim.store import completeness, drafted, scan_of
 from tests.support.stores import files_of, open_plainly, run, succeed
 
 SCAN = Scan(mass=[5, 20], gamma_hat=0.1, replicas=13, duration=2500, burn_in=100)
@@ -118,3 +123,92 @@ def test_a_summary_is_exported_with_its_warnings(jobs, tmp_path):
     with xr.open_dataset(tmp_path / "x.nc") as copy:
         xr.testing.assert_equal(copy.mean_velocity, summary(path).mean_velocity)
         assert "few-replicas" in copy.warnings.sel(mass=5).item()
+
+
+def test_a_merge_or_a_copy_of_halted_replicas_reads_as_they_do(jobs, stand_in, tmp_path):
+    stand_in.halted_replica = 0
+    paths = jobs(*({"mass": 5, "replicas": 1, "seed": seed} for seed in (0, 1)))
+    merged = gpusim.merge(paths, tmp_path / "all.zarr").load()
+    merged.to_zarr(tmp_path / "copy.zarr", consolidated=False)
+    for found in (summary(merged), summary(tmp_path / "copy.zarr")):
+        assert found.mean_velocity.isnull()
+        assert found.warnings.item()[0].startswith("runaway")
+
+
+def test_a_merge_that_cannot_be_read_back_leaves_nothing(jobs, tmp_path, monkeypatch):
+    def write_and_lose_a_total(union, grids, root, write=_merge._write):
+        write(union, grids, root)
+        shutil.rmtree(root / "drive_work" / "c")
+
+    paths = jobs({"mass": 5, "replicas": 2})
+    monkeypatch.setattr(_merge, "_write", write_and_lose_a_total)
+    with pytest.raises(GpusimError, match="drive_work"):
+        gpusim.merge(paths, tmp_path / "all.zarr")
+    assert list(tmp_path.iterdir()) == paths
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("s.csv", "--csv > "), ("s.JSON", "--json > "), ("t.xyz", "t.nc"), ("t.zarr", "gpusim merge")],
+)
+def test_a_name_that_promises_another_format_is_refused(name, advice, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["export", "x.zarr", "--summary", "--out", str(tmp_path / name)])
+    assert advice in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_export_replaces_only_netcdf(tmp_path):
+    data = xr.Dataset({"a": 1.0})
+    for name in ("scan.toml", "notes.nc", "notes"):
+        (tmp_path / name).write_text("[body]")
+    h5py.File(tmp_path / "own.h5", "w").close()
+    before = files_of(tmp_path)
+    for path in before:
+        with pytest.raises(InputError, match="not a netCDF file"):
+            gpusim.export(data, path)
+    assert files_of(tmp_path) == before
+    for each in (data, data + 1):
+        gpusim.export(each, tmp_path / "mass=0.5")
+    assert xr.load_dataset(tmp_path / "mass=0.5", engine="h5netcdf").a == 2
+
+
+KILLED = """
+import os, signal, sys, gpusim, gpusim.store
+gpusim.store._draft.sync = lambda paths: os.kill(os.getpid(), signal.SIGKILL)
+getattr(gpusim, sys.argv[1])(*sys.argv[2:])
+"""
+
+
+@pytest.mark.parametrize(("command", "name"), [("merge", "all.zarr"), ("export", "all.nc")])
+def test_the_draft_of_a_killed_command_is_removed_by_the_next(command, name, jobs, tmp_path):
+    (path,) = jobs({"mass": 5, "replicas": 2})
+    subprocess.run([sys.executable, "-c", KILLED, command, path, tmp_path / name], check=False)
+    assert len(list(tmp_path.glob(f".{name}.*"))) == 1
+    getattr(gpusim, command)(path, tmp_path / name)
+    assert {entry.name for entry in tmp_path.iterdir()} == {path.name, name}
+
+
+def test_a_draft_that_is_being_written_is_left_alone(tmp_path):
+    with drafted(tmp_path / "x.nc") as draft:
+        draft.write_text("slow")
+        gpusim.export(xr.Dataset({"a": 1.0}), tmp_path / "x.nc")
+    assert (tmp_path / "x.nc").read_text() == "slow"
+
+
+def test_without_locks_the_later_of_two_writers_wins(tmp_path, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    with pytest.raises(GpusimError, match="Another command"), drafted(tmp_path / "x.nc") as draft:
+        gpusim.export(xr.Dataset({"a": 1.0}), tmp_path / "x.nc")
+        draft.mkdir(parents=True)  # as Zarr would, for its next chunk
+    assert [path.is_file() for path in tmp_path.iterdir()] == [True]
+
+
+@pytest.mark.parametrize("a", [0.1, [0.1, 0.2]])
+def test_a_built_in_drive_beside_a_formula_is_summarized_and_exported(a, jobs, tmp_path):
+    drive = {"kind": ["depot", "formula"], "formula": "-a*v^3", "parameters": {"a": a}}
+    (path,) = jobs(drive | {"model": "ideal", "mass": 5, "replicas": 2})
+    gpusim.export(summary(path), tmp_path / "x.nc")
+    np.testing.assert_array_equal(
+        xr.load_dataset(tmp_path / "x.nc").a, [np.nan, 0.1] if a == 0.1 else a
+    )

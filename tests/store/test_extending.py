@@ -192,3 +192,12 @@ def test_a_store_with_rounding_noise_in_an_axis_extends_with_its_own_keys(tmp_pa
     grown = run(BASE.replace(gamma_hat=span, replicas=15, duration=3000), tmp_path / "grown")
     assert grown.gamma_hat.values.tolist() == [-0.1, 0, 0.1, 0.2]
     np.testing.assert_array_equal(grown.position, whole.position)
+
+
+def test_a_store_that_holds_float32_values_unrounded_carries_on(tmp_path):
+    axis, mass = np.float32([0.3, 0.7]), np.float32(5.1)
+    keys = {"replicas": 2, "duration": 1000, "burn_in": 100}
+    old = run(Scan(gamma_hat=axis.tolist(), mass=float(mass), **keys), tmp_path / "x").load()
+    new = run(Scan(gamma_hat=axis, mass=mass, **keys | {"replicas": 3}), tmp_path / "x")
+    np.testing.assert_array_equal(new.position[:, :2], old.position)
+    assert gpusim.summarize(new, predictions=False).replicas.sel(gamma_hat=0.3) == 3

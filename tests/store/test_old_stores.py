@@ -6,9 +6,11 @@ Each scheme has its own checkpoints, and so its own fixture. They were written b
         --set duration=20 --set sample_interval=10 ...
 
 with disks=8 and box=16; with radius=0, disks=60 and width=40; and with model=ideal and width=40.
-The unfinished one is the first of those, extended to replicas=4 and duration=40 and stopped.
+The free one is the first of those, with motion=free, kT_2=2 and field_bins=2.
+The unfinished one is also the first, extended to replicas=4 and duration=40 and stopped.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -16,12 +18,15 @@ import pytest
 import xarray as xr
 
 import gpusim
-from gpusim.backends.base import CONTROLS, DISK_TOTALS
+from gpusim.analysis import summary_rows
+from gpusim.measurements import CONTROLS
 from gpusim.store import completeness, scan_of
-from tests.support.stores import open_plainly, run
+from tests.support.stores import files_of, open_plainly, run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-FINISHED = [f"format-{n}/{name}" for n in (1, 2) for name in ("disks", "sleeping-points", "ideal")]
+SCHEMES = ("disks", "sleeping-points", "ideal")
+FINISHED = [f"format-{version}/{name}" for version in (1, 2, 3) for name in SCHEMES]
+DISK_TOTALS = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
 UNFINISHED = "format-1/unfinished"
 
 
@@ -32,11 +37,39 @@ def test_it_opens_whole(name):
     assert data.position.sizes == {"kind": 2, "replica": 3, "time": 3}
     unknown = {key for key, variable in data.items() if variable.isnull().any()} - {*CONTROLS}
     unknown -= {"start_position"}
-    assert unknown == ({*DISK_TOTALS} if "ideal" in name else set())
+    assert unknown == (DISK_TOTALS if "ideal" in name else set())
     assert completeness(data) == 1
     summary = gpusim.summarize(data, predictions=False)
     expected = data.position.sel(time=20).mean("replica") / 20
     assert abs(summary.mean_velocity - expected).max() < 1e-12
+
+
+@pytest.mark.parametrize("name", [*FINISHED, UNFINISHED])
+def test_its_summary_keeps_every_value(name):
+    recorded = json.loads((FIXTURES / "summaries.json").read_text())[name]
+    for row, expected in zip(summary_rows(FIXTURES / name), recorded, strict=True):
+        assert [column for column in row if column in expected] == list(expected)
+        assert codes_of(row) == codes_of(expected)
+        for column in expected.keys() - {"warnings", "reason"}:
+            value = expected[column]
+            is_number = isinstance(value, float)
+            assert row[column] == (pytest.approx(value, rel=1e-6) if is_number else value), column
+
+
+@pytest.mark.more
+def test_one_with_a_free_body_two_reservoirs_and_fields_opens_and_extends(tmp_path):
+    store = shutil.copytree(FIXTURES / "format-3/free", tmp_path / "x.zarr")
+    old = gpusim.open(store).load()
+    xr.testing.assert_equal(old, open_plainly(store))
+    data = run(scan_of(old).replace(duration=40), store)
+    for name in ("centre_x", "centre_y", "angle", "angular_velocity"):
+        assert old[name].notnull().all() and data[name].sel(time=old.time).equals(old[name])
+    assert data.heat_2_sum.notnull().all()
+    assert data.field_sample_sum.sum() == 2 * old.field_sample_sum.sum() == 24
+
+
+def codes_of(row):
+    return [warning.partition(":")[0] for warning in row["warnings"]]
 
 
 @pytest.mark.parametrize("name", [*FINISHED, UNFINISHED])
@@ -51,9 +84,16 @@ def test_it_is_continued_from_its_checkpoints(name, change, tmp_path, caplog):
     assert "again" not in caplog.text
     for position in (data.position.sel(old.position.coords), lazy.position):
         assert position.where(old.position.notnull()).equals(old.position)
+    for total in ("body_collisions", "square_velocity_integral", "temperature_sum"):
+        assert not (data[total].sel(old[total].coords) < old[total]).any()
+    # Hard disks are chaotic, and another processor's rounding has long since changed their paths.
+    if not old.disk_collisions.fillna(0).any():
+        fresh = run(scan_of(data), tmp_path / "fresh.zarr")
+        for array in old.keys() - {*CONTROLS, "final_replicas"}:  # format 1 had no control variate
+            xr.testing.assert_allclose(data[array], fresh[array], rtol=1e-2, atol=1e-2)
     assert data.position.notnull().all()
     assert (data.status == 0).all()
-    assert data.attrs["format_version"] == 2
+    assert data.attrs["format_version"] == 3
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's defaults for concat will change
@@ -62,3 +102,16 @@ def test_format_1_replicas_are_not_counted_twice(tmp_path):
     upgraded = run(scan_of(old), shutil.copytree(FIXTURES / FINISHED[0], tmp_path / "x.zarr"))
     for twice in (xr.concat([old, old], "replica"), gpusim.merge([old, upgraded], tmp_path / "m")):
         assert (gpusim.summarize(twice, predictions=False).replicas == 3).all()
+
+
+def test_a_store_with_a_total_from_a_later_release_opens_but_is_not_extended(tmp_path):
+    store = shutil.copytree(FIXTURES / "format-3/ideal", tmp_path / "x.zarr")
+    for path in (store / "zarr.json", store / "_gpusim/zarr.json"):
+        node = json.loads(path.read_text())
+        node["attributes"]["totals"].append("wear_sum")
+        path.write_text(json.dumps(node))
+    before = files_of(store)
+    assert gpusim.summarize(store, predictions=False).mean_velocity.notnull().all()
+    with pytest.raises(gpusim.InputError, match="holds wear_sum"):
+        run(scan_of(gpusim.open(store)).replace(duration=40), store)
+    assert files_of(store) == before

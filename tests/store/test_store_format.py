@@ -10,8 +10,9 @@ import xarray as xr
 
 import gpusim
 from gpusim import InputError, Scan
-from gpusim.backends.base import TOTALS
+from gpusim.measurements import TOTALS
 from gpusim.store import Layout, Manifest, completeness, scan_of
+from tests.support.segments import advance
 from tests.support.stores import files_of, open_plainly, run
 
 SCAN = Scan(kind=["depot", "simple"], mass=[20, 5, 10], replicas=13, duration=3000)
@@ -25,7 +26,10 @@ def test_plain_xarray_reads_what_gpusim_does(scan, tmp_path, small_blocks):
     plain = open_plainly(tmp_path / "x.zarr")
     xr.testing.assert_equal(data, plain)
     assert plain.position.dims == plain.velocity.dims == (*scan.axes, "replica", "time")
-    assert all(plain[name].dims == (*scan.axes, "replica") for name in TOTALS)
+    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral"}
+    for name in TOTALS.keys() - of_other_motors:
+        assert plain[name].dims == (*scan.axes, "replica")
+    assert not of_other_motors & plain.variables.keys()
     assert {key: tuple(plain[key].values) for key in scan.axes} == scan.axes
     assert list(plain.time) == list(range(0, int(scan.duration) + 1, 500))
     assert (plain.position.sel(time=0) == 0).all()
@@ -40,7 +44,7 @@ def test_each_point_holds_its_own_trajectories_and_clock(tmp_path, small_blocks,
     data = run(SCAN, tmp_path / "x.zarr")
     for index, setup in SCAN.setups():
         request = stand_in.start(setup, 0, 13), setup.step_of_sample(6)
-        (segment,) = stand_in.advance([request])
+        (segment,) = advance(stand_in, [request])
         np.testing.assert_array_equal(data.position[index], segment.position)
         np.testing.assert_array_equal(data.velocity[index], segment.velocity)
         assert (data.time_step[index], data.burn_in[index]) == (setup.dt, setup.burn_in)
@@ -49,7 +53,7 @@ def test_each_point_holds_its_own_trajectories_and_clock(tmp_path, small_blocks,
 def test_attributes_say_what_made_the_store(tmp_path):
     attributes = run(SCAN, tmp_path / "x.zarr").attrs
     assert attributes["scan"] == SCAN.to_dict()
-    assert attributes["format_version"] == 2
+    assert attributes["format_version"] == 3
     assert attributes["gpusim_version"] == gpusim.__version__
     assert (attributes["backend"], attributes["hardware"]) == ("cpu", "stand-in")
 
@@ -89,11 +93,11 @@ def test_a_store_opens_without_dask(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     run(SCAN, tmp_path)
     group = json.loads((tmp_path / "zarr.json").read_text())
-    group["attributes"]["format_version"] = 3
+    group["attributes"]["format_version"] = 4
     (tmp_path / "zarr.json").write_text(json.dumps(group))
     before = files_of(tmp_path)
     for use in (gpusim.open, lambda path: run(SCAN, path)):
-        with pytest.raises(InputError, match=r"format 3.*Upgrade gpusim"):
+        with pytest.raises(InputError, match=r"format 4.*Upgrade gpusim"):
             use(tmp_path)
     assert files_of(tmp_path) == before
 
@@ -108,7 +112,7 @@ def test_opening_what_is_no_store_says_so(tmp_path):
 def test_large_gases_do_not_multiply_files():
     drives = {"start": 0, "stop": 0.29, "num": 75}
     scan = Scan(disks=[200, 2000, 20000], density=0.002, gamma_hat=drives, replicas=10_000)
-    assert sum(Manifest.create(scan).inodes()) < 30_000
+    assert sum(Manifest.create(scan).inodes()) < 32_000
 
 
 def test_the_papers_grid_makes_thousands_of_files():
@@ -118,7 +122,7 @@ def test_the_papers_grid_makes_thousands_of_files():
         gamma_hat={"start": -0.03, "stop": 0.29, "num": 15},
         replicas=10_000,
     )
-    assert Layout.choose(scan).file_count < 12_000
+    assert Layout.choose(scan).file_count < 12_600
 
 
 def test_tiny_points_share_files():

@@ -2,8 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
-from types import SimpleNamespace
-from unittest import mock
+
+from .cuda_emulator import emulated_gpu
 
 _WARP_SIZE = 32
 _REGISTERS_PER_QUARTER = 16384  # a multiprocessor has four schedulers, each with its own
@@ -25,6 +25,7 @@ MULTIPROCESSORS = {
     80: Multiprocessor(64, 32, 164 * 1024, 128, 1024),
     89: Multiprocessor(48, 24, 100 * 1024, 128, 1024),
     90: Multiprocessor(64, 32, 228 * 1024, 128, 1024),
+    100: Multiprocessor(64, 32, 228 * 1024, 128, 1024),
     120: Multiprocessor(48, 24, 100 * 1024, 128, 1024),
 }
 ARCHITECTURES = tuple(MULTIPROCESSORS)
@@ -67,32 +68,24 @@ def occupancy(architecture, block_size, registers, shared_bytes):
     return blocks * warps / limits.warps
 
 
-def compile_kernel(kernel, argument_types, architectures=ARCHITECTURES, **options):
-    """A CompiledKernel for each architecture, by its number (89 for sm_89).
+def compile_kernel(kernel, argument_types, architectures=ARCHITECTURES, max_registers=None):
+    """A CompiledKernel of a `cuda.jit` kernel for each architecture, by its number (89 for sm_89).
 
-    `kernel` is a Python function or a `cuda.jit` dispatcher. `options` (fastmath, opt, lineinfo,
-    launch_bounds, max_registers) add to the dispatcher's own.
+    Each goes through NVIDIA's compiler by itself, as on that GPU. Code that is made for an older
+    GPU and only linked for a newer one comes out differently, and hides the newer one's faults.
     """
-    from numba import cuda
+    with emulated_gpu():
+        library = kernel.compile(tuple(argument_types)).library
+    max_registers = max_registers or kernel.targetoptions.get("max_registers")
+    return {
+        number: _link(library.get_ltoir(_target(number)), number, max_registers)
+        for number in architectures
+    }
 
-    inherited = getattr(kernel, "targetoptions", {})
-    names = ("fastmath", "opt", "lineinfo", "launch_bounds", "max_registers")
-    options = {name: inherited[name] for name in names if name in inherited} | options
-    max_registers = options.pop("max_registers", None)
-    # LTO-IR for the oldest architecture links for all the newer ones.
-    capability = divmod(min(architectures), 10)
-    device = SimpleNamespace(compute_capability=capability)
-    with mock.patch("numba.cuda.dispatcher.get_current_device", lambda: device):
-        ltoir, _ = cuda.compile(
-            getattr(kernel, "py_func", kernel),
-            tuple(argument_types),
-            cc=capability,
-            device=False,
-            abi="numba",
-            output="ltoir",
-            **options,
-        )
-    return {number: _link(ltoir, number, max_registers) for number in architectures}
+
+def _target(architecture):
+    """From sm_90 on, numba asks for the features of that very architecture, as in sm_90a."""
+    return *divmod(architecture, 10), "a" if architecture >= 90 else ""
 
 
 def _round_up(value, unit):
@@ -103,7 +96,7 @@ def _linker(ltoir, architecture, max_registers, **extra):
     from cuda.core import Linker, LinkerOptions, ObjectCode
 
     options = LinkerOptions(
-        arch=f"sm_{architecture}",
+        arch="sm_{}{}{}".format(*_target(architecture)),
         link_time_optimization=True,
         max_register_count=max_registers,
         no_cache=True,  # a cached link prints no figures

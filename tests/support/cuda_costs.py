@@ -6,14 +6,16 @@ from unittest import mock
 
 import numpy as np
 
-from gpusim.backends import construct, cuda_course
-from gpusim.backends.schemes import choose_scheme
+from gpusim.backends import construct, cuda_simulation
+from gpusim.backends.schemes import choose_scheme, extras_of
 from gpusim.kernels.cuda import block, hard_disks, ideal, sleeping_points
-from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.cuda.thermostat import heat
+from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
 from gpusim.kernels.physics import random
 from gpusim.kernels.records import POINT
 from gpusim.model import Point, Setup
+from tests.support.segments import advance
 
 from .cuda_compile import ARCHITECTURES, compile_kernel
 from .cuda_emulator import emulated_gpu
@@ -37,12 +39,13 @@ class StepCost:
     argument_types: tuple
 
 
-def setup_of(**keys):
-    return Setup.create(Point(**keys), burn_in=0)
+def setup_of(field_bins=0, **keys):
+    return Setup.create(Point(**keys), burn_in=0, field_bins=field_bins)
 
 
-def plan_of(setup, architecture=89):
-    return MODULES[choose_scheme(setup).name].plan(setup.point.disks, divmod(architecture, 10))
+def plan_of(setup, architecture=120):
+    point, kernels = setup.point, MODULES[choose_scheme(setup).name]
+    return kernels.plan(point.disks_held, divmod(architecture, 10), extras_of(setup))
 
 
 def cost_of_step(setup, steps=1024, kernel=None):
@@ -53,14 +56,16 @@ def cost_of_step(setup, steps=1024, kernel=None):
     with (
         emulated_gpu(counting=True, checks=False) as launches,
         closing(construct("cuda")) as gpu,
-        mock.patch.multiple(gpu, _plan=lambda *_: plan, _grid=lambda *_: grid),
-        mock.patch.multiple(cuda_course, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
+        mock.patch.multiple(gpu, plan=lambda *_: plan, _grid=lambda *_: grid),
+        mock.patch.multiple(
+            cuda_simulation, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15
+        ),
     ):
         start = gpu.start(setup, 0, replicas)
         launches.clear()  # the backend's probe
-        gpu.advance([(start, 1)])
+        advance(gpu, [(start, 1)])
         short = len(launches)
-        gpu.advance([(start, 1 + steps)])
+        advance(gpu, [(start, 1 + steps)])
 
     def per_step(measure):
         counts = [measure(launch.counts) for launch in launches]
@@ -72,38 +77,34 @@ def cost_of_step(setup, steps=1024, kernel=None):
         per_step(lambda counts: counts.barriers),
         per_step(lambda counts: counts.chain),
         per_step(lambda counts: counts.global_sectors + counts.local_sectors),
-        per_step(lambda counts: getattr(counts.traffic.get("disks"), "bytes", 0)),
+        per_step(lambda counts: getattr(counts.traffic.get("state.disks"), "bytes", 0)),
         launches[-1].argument_types,
     )
 
 
 def compiled_for_each_architecture(setup, argument_types):
     """Each with the register limit that the backend would choose on it."""
-    by_plan = {}
-    for architecture in ARCHITECTURES:
-        by_plan.setdefault(plan_of(setup, architecture), []).append(architecture)
-    compiled = {}
-    for plan, architectures in by_plan.items():
-        compiled |= compile_kernel(plan.kernel, argument_types, architectures)
-    return dict(sorted(compiled.items()))
+    kernel, compiled = plan_of(setup).kernel, {}
+    for number in ARCHITECTURES:
+        limit = plan_of(setup, number).kernel.targetoptions["max_registers"]
+        compiled |= compile_kernel(kernel, argument_types, [number], limit)
+    return compiled
 
 
 @cuda.jit(fastmath=True)
-def thermostat_only(
-    points, edges, programs, layouts, values, weights, replicas, disks, samples, launch
-):
+def thermostat_only(tables, state, samples, scratch, launch):
     """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
     gas = Gas(
-        cuda.shared.array(CAPACITY, np.int32),
-        cuda.shared.array(CAPACITY, np.int32),
-        cuda.shared.array(CAPACITY, np.float32),
-        cuda.shared.array(CAPACITY, np.float32),
+        shared_array(CAPACITY, np.int32),
+        shared_array(CAPACITY, np.int32),
+        shared_array(CAPACITY, np.float32),
+        shared_array(CAPACITY, np.float32),
     )
-    row, slot = cuda.blockIdx.x, cuda.shared.array(1, POINT)
+    row, slot = cuda.blockIdx.x, shared_array(1, POINT)
     if cuda.threadIdx.x == 0:
-        slot[0] = points[0]
+        slot[0] = tables.points[0]
     cuda.syncthreads()
-    point, body = slot[0], replicas[row]
+    point, body, disks = slot[0], state.replicas[row], state.disks
     for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
         set_disk(gas, disk, read_record(disks[row, disk]))
     cuda.syncthreads()
@@ -112,8 +113,8 @@ def thermostat_only(
         first = block.first_own_disk()
         while first < point.disks:
             words = random.random_words(stream, random.THERMOSTAT, step, first >> block.ONE)
-            block.heat(point, gas, first, words[0], words[1])
-            block.heat(point, gas, np.uint32(first + block.ONE), words[2], words[3])
+            heat(point, gas, first, words[0], words[1])
+            heat(point, gas, np.uint32(first + block.ONE), words[2], words[3])
             first = block.next_own_pair(first)
         block.drift_own_disks(point, gas)
     cuda.syncthreads()

@@ -1,4 +1,4 @@
-"""A stand-in for NVIDIA's driver library, with one device whose memory is the host's.
+"""A stand-in for NVIDIA's driver library, with two like GPUs whose memory is the host's.
 
 Every call completes before it returns. Each public method of `Driver` is the entry point of
 that name; it receives its arguments as integers.
@@ -15,14 +15,15 @@ from .ptx.build import compile_c
 from .ptx.kernel import aligned_bytes
 
 NAME = b"PTX runner (no GPU)"
-COMPUTE_CAPABILITY = (8, 9)
+GPUS = 2
+COMPUTE_CAPABILITY = (12, 0)  # `emulated_gpu` can change it
 MULTIPROCESSORS = 2
 MEMORY_BYTES = 2**31
 VERSION = 13050
 SHARED_BYTES_PER_BLOCK = 48 * 1024
 
 _POISON = 0xFF
-_CONTEXT = 0xC0
+_FIRST_CONTEXT = 0xC0  # each GPU has one
 _NOT_SUPPORTED = 801
 _ATTRIBUTES = {  # by CUdevice_attribute
     1: 1024,  # threads in a block
@@ -30,18 +31,17 @@ _ATTRIBUTES = {  # by CUdevice_attribute
     10: 32,  # warp size
     16: MULTIPROCESSORS,
     41: 1,  # unified addressing
-    75: COMPUTE_CAPABILITY[0],
-    76: COMPUTE_CAPABILITY[1],
 }
+_MAJOR, _MINOR = 75, 76
 _NOTHING_TO_DO = {
-    "cuInit", "cuDeviceGetUuid", "cuDevicePrimaryCtxRelease", "cuCtxSynchronize",
+    "cuInit", "cuDevicePrimaryCtxRelease", "cuCtxSynchronize",
     "cuStreamSynchronize", "cuStreamDestroy", "cuLibraryUnload", "cuKernelSetAttribute",
 }  # fmt: skip
 _GIVES_HANDLE = {
     "cuStreamCreate", "cuStreamCreateWithPriority", "cuLibraryLoadData", "cuLibraryGetKernel",
     "cuLibraryGetModule", "cuKernelGetFunction",
 }  # fmt: skip
-_GIVES_ZERO = {"cuDeviceGet", "cuCtxGetDevice", "cuKernelGetAttribute", "cuFuncGetAttribute"}
+_GIVES_ZERO = {"cuKernelGetAttribute", "cuFuncGetAttribute"}
 _COPIES = {"cuMemcpyHtoD", "cuMemcpyDtoH", "cuMemcpyDtoD", "cuMemcpy"}
 
 # NVIDIA's Python bindings find every entry point through cuGetProcAddress.
@@ -79,11 +79,26 @@ class _ThreadState(threading.local):
         self.contexts = []
 
 
+_thread = _ThreadState()
+
+
+def current_gpu():
+    """This thread's. As in CUDA, a new thread starts on GPU 0."""
+    return (_current_context() or _FIRST_CONTEXT) - _FIRST_CONTEXT
+
+
+def use_gpu(number):
+    _thread.contexts[-1:] = [_FIRST_CONTEXT + number]
+
+
+def _current_context():
+    return (_thread.contexts or [0])[-1]
+
+
 class Driver:
     def __init__(self, on_launch):
         """`on_launch(grid, block, shared_bytes, parameters)` gets the driver's `void **`."""
         self._on_launch = on_launch
-        self._thread = _ThreadState()
         self._handles = itertools.count(0x1000, 16)
         self._owned = {}
         self._entry_points = {}
@@ -124,31 +139,41 @@ class Driver:
     cuGetErrorString = cuGetErrorName
 
     def cuDeviceGetCount(self, count, *_):
-        c_int32.from_address(count).value = 1
+        c_int32.from_address(count).value = GPUS
+
+    def cuDeviceGet(self, device, number, *_):
+        c_int32.from_address(device).value = c_int32(number).value
+
+    def cuDeviceGetUuid(self, uuid, device, *_):
+        ctypes.memset(uuid, c_int32(device).value, 16)
 
     def cuDeviceGetName(self, name, *_):
         ctypes.memmove(name, NAME + b"\0", len(NAME) + 1)
 
     def cuDeviceGetAttribute(self, value, attribute, *_):
-        c_int32.from_address(value).value = _ATTRIBUTES.get(c_uint32(attribute).value, 0)
+        attributes = {**_ATTRIBUTES, _MAJOR: COMPUTE_CAPABILITY[0], _MINOR: COMPUTE_CAPABILITY[1]}
+        c_int32.from_address(value).value = attributes.get(c_uint32(attribute).value, 0)
 
-    def cuDevicePrimaryCtxRetain(self, context, *_):
-        c_uint64.from_address(context).value = _CONTEXT
+    def cuDevicePrimaryCtxRetain(self, context, device, *_):
+        c_uint64.from_address(context).value = _FIRST_CONTEXT + c_int32(device).value
 
     def cuStreamGetCtx(self, _stream, context, *_):
-        c_uint64.from_address(context).value = _CONTEXT
+        c_uint64.from_address(context).value = _FIRST_CONTEXT + current_gpu()
+
+    def cuCtxGetDevice(self, device, *_):
+        c_int32.from_address(device).value = current_gpu()
 
     def cuCtxGetCurrent(self, context, *_):
-        c_uint64.from_address(context).value = (self._thread.contexts or [0])[-1]
+        c_uint64.from_address(context).value = _current_context()
 
     def cuCtxSetCurrent(self, context, *_):
-        self._thread.contexts[-1:] = [context]
+        _thread.contexts[-1:] = [context]
 
     def cuCtxPushCurrent(self, context, *_):
-        self._thread.contexts.append(context)
+        _thread.contexts.append(context)
 
     def cuCtxPopCurrent(self, context, *_):
-        c_uint64.from_address(context).value = self._thread.contexts.pop()
+        c_uint64.from_address(context).value = _thread.contexts.pop()
 
     def cuMemGetInfo(self, free, total, *_):
         c_uint64.from_address(free).value = c_uint64.from_address(total).value = MEMORY_BYTES

@@ -1,6 +1,6 @@
 """Makes numba-cuda's ordinary launches run on the PTX runner when there is no GPU.
 
-    with emulated_gpu(order="shuffled", counting=True) as launches:
+    with emulated_gpu(capability=(7, 5), order="shuffled", counting=True) as launches:
         kernel[grid, block, stream](...)
     launches.total().warp_instructions
 
@@ -29,6 +29,7 @@ assert driver.cuInit(0) == 0 and driver.cuDeviceGetCount(ctypes.byref(count)) ==
 @dataclasses.dataclass(frozen=True)
 class Launch:
     kernel: str  # the Python function's name
+    gpu: int
     grid: tuple[int, int, int]
     block: tuple[int, int, int]
     ptx: str = dataclasses.field(repr=False)
@@ -86,13 +87,25 @@ def launch_settings(**changes):
 
 
 @contextlib.contextmanager
-def emulated_gpu(**changes):
-    """`launch_settings`, with `import cupy` giving the stand-in: gpusim then finds a GPU."""
-    with (
-        launch_settings(**changes) as launches,
-        fake_cupy.in_place_of_cupy() if install() else contextlib.nullcontext(),
-    ):
+def emulated_gpu(capability=None, **changes):
+    """`launch_settings`, with `import cupy` giving the stand-in: gpusim then finds a GPU.
+
+    Kernels are compiled as numba would for a GPU of that compute capability.
+    """
+    with launch_settings(**changes) as launches, contextlib.ExitStack() as stack:
+        if install():
+            stack.enter_context(fake_cupy.in_place_of_cupy())
+            stack.callback(_become, cuda_driver.COMPUTE_CAPABILITY)
+            _become(capability or cuda_driver.COMPUTE_CAPABILITY)
         yield launches
+
+
+def _become(capability):
+    from numba import cuda
+
+    cuda_driver.COMPUTE_CAPABILITY = tuple(capability)
+    for gpu in cuda.gpus:  # numba asks the driver only once
+        gpu._device.compute_capability = tuple(capability)
 
 
 def _named_arrays(name, value):
@@ -150,7 +163,7 @@ class _Emulator:
     def _launch(self, compiled, arguments, submit):
         """Let numba pack the launch for the driver, then run it here, where errors can rise."""
         name = self._function.__name__
-        kernel = self._kernel = _built(compiled._codelibrary)
+        kernel = self._kernel = _built(compiled.library, cuda_driver.COMPUTE_CAPABILITY)
         submit()
         grid, block, shared_bytes, values = self._request
         if shared_bytes + kernel.static_shared_bytes > cuda_driver.SHARED_BYTES_PER_BLOCK:
@@ -163,13 +176,17 @@ class _Emulator:
         if counts:
             named = inspect.signature(self._function).bind(*arguments).arguments
             counts.traffic = _traffic_by_argument(counts.traffic, allocations, named)
+        gpu, types = cuda_driver.current_gpu(), compiled.argument_types
         for launches in self.recorders:
-            launches.append(Launch(name, grid, block, kernel.ptx, compiled.argument_types, counts))
+            launches.append(Launch(name, gpu, grid, block, kernel.ptx, types, counts))
 
 
 @functools.cache
-def _built(library):
-    """The driver is only given a cubin. This is the PTX of the same link, also after caching."""
+def _built(library, capability):
+    """The driver is only given a cubin. This is the PTX of the same link, also after caching.
+
+    numba links for the current GPU, so `capability` only keeps the results apart.
+    """
     return Kernel(library.get_lto_ptx() if library._lto else library.get_asm_str())
 
 

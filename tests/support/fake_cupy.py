@@ -5,6 +5,7 @@ New memory is poisoned, and a copy to the host arrives only when an event after 
 
 import contextlib
 import ctypes
+import gc
 import itertools
 import sys
 from types import ModuleType, SimpleNamespace
@@ -16,12 +17,25 @@ from . import cuda_driver
 _stream_handles = itertools.count(0x100000, 16)
 
 
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class Device:
+    def __init__(self, device):
+        self._number = device
+
+    def use(self):
+        cuda_driver.use_gpu(self._number)
+
+
 class Stream:
     def __init__(self, *, non_blocking):
         self.ptr = next(_stream_handles)
-        self._downloads = []
+        self._gpu, self._downloads = cuda_driver.current_gpu(), []
 
     def __enter__(self):
+        assert self._gpu == cuda_driver.current_gpu(), "the stream is another GPU's"
         return self
 
     def __exit__(self, *args):
@@ -33,7 +47,8 @@ class Event:
         self._waits_asleep = block
 
     def record(self, stream):
-        self._downloads, stream._downloads = stream._downloads, []
+        with stream:
+            self._downloads, stream._downloads = stream._downloads, []
 
     def synchronize(self):
         assert self._waits_asleep, "waiting would spin a core"
@@ -76,9 +91,12 @@ class PinnedMemoryPool(MemoryPool):
 
 class ndarray:
     def __init__(self, shape, dtype):
-        self.data = MemoryPointer(
-            cuda_driver.allocate(int(np.prod(shape)) * np.dtype(dtype).itemsize)
-        )
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        if size > _free_and_total_memory()[0]:
+            gc.collect()  # as CuPy does before it gives up
+            if size > _free_and_total_memory()[0]:
+                raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+        self.data = MemoryPointer(cuda_driver.allocate(size))
         self._values = self.data._memory.view(dtype).reshape(shape)
 
     @property
@@ -125,14 +143,16 @@ _pool, _pinned_pool = MemoryPool(), PinnedMemoryPool()
 cupy.get_default_memory_pool = lambda: _pool
 cupy.get_default_pinned_memory_pool = lambda: _pinned_pool
 cupy.cuda = SimpleNamespace(
+    Device=Device,
     Event=Event,
     MemoryPool=MemoryPool,
     PinnedMemoryPool=PinnedMemoryPool,
     Stream=Stream,
     MemoryPointer=MemoryPointer,
     alloc_pinned_memory=alloc_pinned_memory,
+    memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     runtime=SimpleNamespace(
-        getDevice=lambda: 0,
+        getDevice=cuda_driver.current_gpu,
         getDeviceProperties=_device_properties,
         memGetInfo=_free_and_total_memory,
         driverGetVersion=lambda: cuda_driver.VERSION,

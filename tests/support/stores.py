@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 import gpusim
-from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment
-from gpusim.backends.relay import Relay
+from gpusim.backends.base import Ensemble, Samples
 from gpusim.cli import main
+from gpusim.measurements import CONTROLS, TOTALS
 
 
 @dataclass
@@ -44,20 +44,21 @@ class StandIn:
         state = {"word": word, "x": np.zeros(count), "step": np.zeros((count, 2), np.int64)}
         return Ensemble(setup, first_replica, 0, state)
 
-    def hold(self, ensembles):
-        return Relay(self, ensembles)
-
-    def advance(self, requests):
-        self.calls.append([(e.setup, len(e), until - e.step) for e, until in requests])
-        time.sleep(self.seconds_per_step * max(until - e.step for e, until in requests))
-        return [self._advance(ensemble, until) for ensemble, until in requests]
+    def hold(self, ensembles, check_in=bool):
+        return _Walks(self, list(ensembles))
 
     def close(self):
         pass
 
-    def _advance(self, ensemble, until):
+    def advance(self, requests):
+        """Each is an ensemble, and the step to bring it to."""
+        call = [(e.setup, len(e), until - e.step) for e, until in requests if until > e.step]
+        self.calls.append(call)
+        time.sleep(self.seconds_per_step * max(steps for *_, steps in call))
+        return [self._walk(*each) for each in requests]
+
+    def _walk(self, ensemble, until):
         setup, state, count = ensemble.setup, ensemble.state, len(ensemble)
-        assert until > ensemble.step
         assert (state["step"] == ensemble.step).all()
         first = setup.samples_taken(ensemble.step)
         samples = np.arange(first, setup.samples_taken(until), dtype=np.uint64)
@@ -73,7 +74,23 @@ class StandIn:
         path[is_halted] = np.nan
         state = {**state, "x": path[:, -1].copy(), "step": np.full((count, 2), until)}
         advanced = Ensemble(setup, ensemble.first_replica, until, state)
-        return Segment(advanced, first, path[:, 1:], velocity, totals)
+        return advanced, Samples(first, path[:, 1:], velocity, totals.copy)
+
+
+@dataclass
+class _Walks:
+    backend: StandIn
+    ensembles: list
+    computing_seconds: float = 0.0
+
+    def advance(self, stops):
+        began, requests = time.perf_counter(), list(zip(self.ensembles, stops, strict=True))
+        self.ensembles, results = zip(*self.backend.advance(requests), strict=True)
+        self.computing_seconds = time.perf_counter() - began
+        return results
+
+    def finish(self):
+        return self.ensembles
 
 
 def _mix(words):

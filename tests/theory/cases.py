@@ -1,4 +1,4 @@
-"""Shapes, points and reference tables that the theory's tests share."""
+"""Shapes, points, reference tables and the command that the theory's tests share."""
 
 import csv
 import math
@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
+from gpusim.cli import main
 from gpusim.theory import Point
 
 IRREGULAR = ((0.0, -2.0), (1.0, 0.5), (0.2, 2.0), (-3.0, 1.0), (-2.0, -1.0))
@@ -37,6 +39,12 @@ def reference_rows(name):
             {key: text if key == "drive" else float(text) for key, text in row.items()}
             for row in csv.DictReader(file)
         ]
+
+
+def theory_command(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["theory", *arguments])
+    return stop.value.code, *capsys.readouterr()
 
 
 def row_id(row):

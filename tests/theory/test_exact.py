@@ -187,11 +187,11 @@ def test_moment_beyond_the_computed_tails_is_refused():
 
 @pytest.mark.parametrize(
     "resolutions",
-    [[(2, 0.3, 32, 4), (3, 0.3, 38, 4)], [(6, 1, 4, 4), (7, 1, 4, 4)]],
+    [[(2, 0.3, 32), (3, 0.3, 38)], [(6, 1, 4), (7, 1, 4)]],
     ids=["coarse", "truncated"],
 )
 def test_poor_meshes_give_no_answer(monkeypatch, resolutions):
-    monkeypatch.setattr(_exact, "RESOLUTIONS", resolutions)
+    monkeypatch.setattr(_exact, "RESOLUTIONS", [_exact.Resolution(*each) for each in resolutions])
     with pytest.raises(NoPredictionError, match="did not converge"):
         exact(Point(gamma_hat=0.05))
 

@@ -7,18 +7,12 @@ from dataclasses import asdict, replace
 import pytest
 
 from gpusim import InputError, Scan
-from gpusim.cli import main
 from gpusim.theory import Point, critical_gamma_hat, mode, predict, predict_point
+from tests.theory.cases import theory_command
 
 FIRST_ORDER = {"first_order_velocity", "first_order_square_velocity"}
-EXACT = {"exact_velocity", "exact_square_velocity", "exact_diffusion"}
+EXACT = {"exact_velocity", "exact_square_velocity", "exact_diffusion", "exact_heat_flow"}
 SIMPLE = Point(mass=5, gamma_hat=0.05)
-
-
-def theory_command(capsys, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(["theory", *arguments])
-    return stop.value.code, *capsys.readouterr()
 
 
 def test_predictions_are_in_the_scans_units():
@@ -46,6 +40,7 @@ def test_predictions_are_in_the_scans_units():
 )
 def test_each_value_is_a_number_or_has_a_reason(point, missing):
     values = asdict(predict_point(point))
+    assert values.pop("exact_heat_flow_2") is None  # there is one reservoir
     assert set(values.pop("reasons")) == missing
     assert {name for name, value in values.items() if value is None} == missing
     assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
@@ -102,6 +97,7 @@ def test_json_has_the_parameters_and_then_the_predictions(capsys, tmp_path):
     status, out, _ = theory_command(capsys, *arguments)
     passive, runaway = json.loads(out)
     expected = SIMPLE.parameters() | asdict(predict_point(SIMPLE, 0.067))
+    expected["reasons"] = expected.pop("reasons")  # last
     assert (status, list(passive.items())) == (0, list(expected.items()))
     assert runaway["first_order_velocity"] is None
     assert "steady state" in runaway["reasons"]["first_order_velocity"]
@@ -117,7 +113,9 @@ def test_table_and_csv_show_the_same_point(capsys):
     assert row["first_order_velocity"] == ""
 
 
-@pytest.mark.parametrize("arguments", ["--friction -1", "--json --csv", "--set M=5", "none.toml"])
+@pytest.mark.parametrize(
+    "arguments", ["--friction -1", "--threshold 0", "--json --csv", "--set M=5", "none.toml"]
+)
 def test_bad_input_gets_one_message_and_status_2(capsys, arguments):
     status, out, error = theory_command(capsys, *arguments.split())
     assert (status, out, len(error.splitlines())) == (2, "", 1)

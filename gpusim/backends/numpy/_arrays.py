@@ -9,8 +9,6 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 State = dict[str, NDArray[Any]]
 
-# In a state, drive_work counts the load's work too.
-BODY_SUMS = ("square_velocity_integral", "drive_work", "body_collisions")
 LARGEST_BLOCK = 2**16  # elements
 
 

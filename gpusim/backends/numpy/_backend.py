@@ -1,18 +1,31 @@
 """The time loop, the samples and the totals."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from types import ModuleType
 
 import numpy as np
 
-from gpusim.backends.base import CONTROLS, TOTALS, Ensemble, Segment, Snapshot, Status, body_totals
+from gpusim import fields
+from gpusim.backends.base import (
+    CheckIn,
+    Ensemble,
+    Samples,
+    Snapshot,
+    Status,
+    all_totals,
+    body_totals,
+)
 from gpusim.backends.hardware import processor_name
-from gpusim.backends.numpy import _control, _disks, _ideal
+from gpusim.backends.numpy import _body, _control, _disks, _fields, _ideal
 from gpusim.backends.numpy._arrays import Floats, State, dot
-from gpusim.backends.numpy._random import Noise
-from gpusim.backends.relay import Relay
+from gpusim.backends.numpy._random import RandomNumbers
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
+from gpusim.kernels.records import GROUPS
+from gpusim.measurements import CONTROLS, SAMPLED, SUMS, TOTALS
 from gpusim.model import Setup
 
 
@@ -31,59 +44,89 @@ class NumpyBackend:
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         state = _model(setup).start(setup, first_replica, count)
-        return Ensemble(setup, first_replica, 0, {**state, "origin": np.zeros(count)})
+        state |= {name: np.zeros(count) for name in ("origin", "origin_velocity", "status")}
+        return Ensemble(setup, first_replica, 0, state)
 
-    def hold(self, ensembles: Sequence[Ensemble]) -> Relay:
-        return Relay(self, ensembles)
-
-    def advance(self, requests: Sequence[tuple[Ensemble, int]]) -> list[Segment]:
-        return [_advance(ensemble, stop) for ensemble, stop in requests]
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> "NumpySimulation":
+        return NumpySimulation(ensembles, check_in)
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
-        if ensemble.setup.point.model == "ideal":
+        if not ensemble.setup.point.reservoir.has_disks:
             raise GpusimError('The ideal reservoir has no disks. Set "model" to "disks".')
-        names = ("disk_position", "disk_velocity", "position", "velocity")
-        return Snapshot(*(ensemble.state[name].copy() for name in names))
+        state = {name: values.copy() for name, values in ensemble.state.items()}
+        body = _body.placement(ensemble.setup.point, state)
+        return Snapshot(state["disk_position"], state["disk_velocity"], body)
 
     def close(self) -> None:
         """There is nothing to release."""
 
 
+class NumpySimulation:
+    def __init__(self, ensembles: Sequence[Ensemble], check_in: CheckIn) -> None:
+        self._ensembles = [replace(ensemble, fields={}) for ensemble in ensembles]
+        self._check_in = check_in
+        self.computing_seconds = 0.0
+
+    def advance(self, stops: Sequence[int]) -> list[Samples]:
+        began, results = time.perf_counter(), []
+        for index, stop in enumerate(stops):
+            self._ensembles[index], samples = _advance(self._ensembles[index], stop, self._check_in)
+            results.append(samples)
+        self.computing_seconds = time.perf_counter() - began
+        return results
+
+    def finish(self) -> list[Ensemble]:
+        return self._ensembles
+
+
 def _model(setup: Setup) -> ModuleType:
-    return _ideal if setup.point.model == "ideal" else _disks
+    return _disks if setup.point.reservoir.has_disks else _ideal
 
 
-def _advance(ensemble: Ensemble, stop: int) -> Segment:
+def _advance(ensemble: Ensemble, stop: int, check_in: CheckIn) -> tuple[Ensemble, Samples]:
     setup, step = ensemble.setup, ensemble.step
-    if stop <= step:
-        raise ValueError(f"cannot advance from step {step} to step {stop}")
-    state = {name: values.copy() for name, values in ensemble.state.items()}
-    # Here and not in `start`, since a checkpoint of store format 1 lacks them too.
-    state.setdefault("control_sums", np.zeros((len(ensemble), len(CONTROLS))))
-    state.setdefault("start_velocity", state["velocity"].copy())
+    state = _zero_sums(setup, len(ensemble))
+    state |= {name: values.copy() for name, values in ensemble.state.items()}
     samples = range(setup.samples_taken(step), setup.samples_taken(stop))
-    position, velocity = np.empty((2, len(ensemble), len(samples)))
+    names = [name for name, entry in SAMPLED.items() if entry.applies_to(setup.point)]
+    taken = {name: np.empty((len(ensemble), len(samples))) for name in names}
+    sums = fields.blank_sums(setup) if setup.field_bins else {}
+    groups = (ensemble.first_replica + np.arange(len(ensemble))) % GROUPS
     for column, sample in enumerate(samples):
-        _take_steps(ensemble, state, range(step, setup.step_of_sample(sample)))
+        _take_steps(ensemble, state, range(step, setup.step_of_sample(sample)), check_in)
         step = setup.step_of_sample(sample)
-        position[:, column], velocity[:, column] = _take_sample(setup, state, sample)
-    _take_steps(ensemble, state, range(step, stop))
+        for name, values in _take_sample(setup, state, sample).items():
+            taken[name][:, column] = values
+        if sums and sample:
+            _fields.add_sample(setup, state, groups, sums)
+    _take_steps(ensemble, state, range(step, stop), check_in)
+    if sums:
+        np.add.at(sums["edges"], groups, state.pop("edge_sums") * (stop >= setup.burn_in_steps))
+    sums = fields.added(ensemble.fields, sums)
+    advanced = Ensemble(setup, ensemble.first_replica, stop, state, sums)
+    position, velocity = taken.pop("position"), taken.pop("velocity")
+    return advanced, Samples(samples.start, position, velocity, partial(_totals, advanced), taken)
 
-    totals = {name: state.get(name, np.full(len(ensemble), np.nan)).copy() for name in TOTALS}
-    is_controlled = setup.point.model == "disks" and HARD_DISKS.is_controlled(setup)
-    controls = _control.totals(setup, state) if is_controlled else {}
+
+def _zero_sums(setup: Setup, count: int) -> State:
+    """Each under its total's name. In a state, drive_work counts the load's work too."""
+    names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
+    sums = {name: np.zeros(count) for name in names}
+    sums |= _fields.blank_edge_sums(setup, count)
+    return sums | {"control_sums": np.zeros((count, len(CONTROLS)))}
+
+
+def _totals(ensemble: Ensemble) -> dict[str, Floats]:
+    setup, state = ensemble.setup, ensemble.state
+    totals = {name: state[name] for name in TOTALS if name in state}
+    if setup.point.reservoir.has_disks and HARD_DISKS.is_controlled(setup):
+        totals |= _control.totals(setup, state)
     displacement = state["position"] - state["origin"]
-    totals |= controls | body_totals(
-        setup.point, totals["drive_work"], displacement, state["origin"].copy()
-    )
-    if stop < setup.burn_in_steps:
-        for name in (*_sums(state), *controls):
-            totals[name][:] = 0
-    advanced = Ensemble(setup, ensemble.first_replica, stop, state)
-    return Segment(advanced, samples.start, position, velocity, totals)
+    totals |= body_totals(setup.point, state["drive_work"], displacement, state["origin"])
+    return all_totals(setup, ensemble.step, totals)
 
 
-def _take_steps(ensemble: Ensemble, state: State, steps: range) -> None:
+def _take_steps(ensemble: Ensemble, state: State, steps: range, check_in: CheckIn) -> None:
     """Halted replicas stay as they are."""
     setup = ensemble.setup
     for step in steps:
@@ -91,27 +134,28 @@ def _take_steps(ensemble: Ensemble, state: State, steps: range) -> None:
         if len(running) == 0:
             return
         part = {name: values[running] for name, values in state.items()}
-        noise = Noise(setup.key, ensemble.first_replica + running, step)
+        numbers = RandomNumbers(setup.key, ensemble.first_replica + running, step)
         with np.errstate(invalid="ignore", over="ignore"):  # a formula may halt a replica so
-            _model(setup).take_step(setup, part, noise)
+            _model(setup).take_step(setup, part, numbers, check_in)
         for name, values in part.items():
             state[name][running] = values
 
 
-def _take_sample(setup: Setup, state: State, sample: int) -> tuple[Floats, Floats]:
-    """The body's position and velocity. The first sample ends the burn-in."""
-    running = state["status"] == Status.OK
+def _take_sample(setup: Setup, state: State, sample: int) -> dict[str, Floats]:
+    """By name. The first sample ends the burn-in."""
+    running, is_free = state["status"] == Status.OK, setup.point.body.moves_in_y
     if sample == 0:
         state["origin"] = state["position"].copy()
-        state["start_velocity"] = state["velocity"].copy()
-        for name in (*_sums(state), "control_sums"):
-            state[name][:] = 0
-    elif setup.point.model == "disks":
-        square_speed = dot(state["disk_velocity"], state["disk_velocity"]).mean(axis=1)
+        state["origin_velocity"] = state["velocity"].copy()
+        state |= _zero_sums(setup, len(running))
+        state |= {"centre_origin": state["centre"].copy()} if is_free else {}
+    elif setup.point.reservoir.has_disks:
+        first_gas = state["disk_velocity"][:, : setup.point.disks]
+        square_speed = dot(first_gas, first_gas).mean(axis=1)
         state["temperature_sum"][running] += setup.point.disk_mass / 2 * square_speed[running]
-    position = state["position"] - state["origin"]
-    return np.where(running, position, np.nan), np.where(running, state["velocity"], np.nan)
-
-
-def _sums(state: State) -> list[str]:
-    return [name for name in TOTALS if name in state and name != "status"]
+    values = {
+        "position": state["position"] - state["origin"],
+        "velocity": _body.measured_velocity(setup.point, state),
+        **(_body.free_samples(state) if is_free else {}),
+    }
+    return {name: np.where(running, each, np.nan) for name, each in values.items()}

@@ -40,9 +40,8 @@ def propel(
     """From `begin` to `end`, under forces that each last an equal part of the step."""
     changes = np.linspace(0, dt, forces.shape[1] + 1)
     times = np.diff(np.clip(changes, begin[:, None], end[:, None]), axis=1)
-    path = np.cumsum(
-        np.column_stack([velocity, (forces + point.load) / point.mass * times]), axis=1
-    )
+    gains = (forces + point.load) / point.body.generalised_mass * times
+    path = np.cumsum(np.column_stack([velocity, gains]), axis=1)
     first, last = path[:, :-1], path[:, 1:]
     return (
         path[:, -1],

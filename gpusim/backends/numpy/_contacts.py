@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpusim.backends.numpy._arrays import Floats, Indices, State, dot, wrapped
+from gpusim.backends.numpy._gases import Gas
 from gpusim.model import Point
 
 GRAZING = 1e-13  # of the thermal speed: a slower approach is rounding left by the last collision
@@ -10,14 +11,16 @@ SKIN = 1e-12  # of the box: thousands of times the rounding of a position
 
 
 def next_pair(
-    point: Point, state: State, replica: Indices, disk: Indices, within: float
+    gas: Gas, state: State, replica: Indices, disk: Indices, within: float
 ) -> tuple[Floats, Indices]:
     """For each of the given disks, the wait for its first contact with any other, and that other.
 
     A wait longer than `within` may be given as infinite.
     """
-    position, velocity = state["disk_position"], state["disk_velocity"]
-    diameter = 2 * point.radius
+    position, velocity = (
+        state[name][:, gas.members] for name in ("disk_position", "disk_velocity")
+    )
+    point, diameter, disk = gas.point, 2 * gas.point.radius, disk - gas.members.start
     if diameter == 0:
         return np.full(len(disk), np.inf), disk
 
@@ -36,7 +39,8 @@ def next_pair(
     root = excess[meets] / (approach[meets] + np.sqrt(discriminant[meets]))
     waits = np.full(gap.shape, np.inf)
     waits[row[meets], other[meets]] = np.maximum(root, 0)
-    return _soonest(waits)
+    wait, partner = _soonest(waits)
+    return wait, partner + gas.members.start
 
 
 def next_edge(

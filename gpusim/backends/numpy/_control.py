@@ -9,17 +9,19 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from gpusim import control
-from gpusim.backends.base import CONTROLS
 from gpusim.backends.numpy._arrays import Floats, State, dot, wrapped
 from gpusim.backends.numpy._contacts import next_edge
 from gpusim.backends.numpy._rules import edge_impulse
-from gpusim.kernels.control.surprise import KICK_COPIES, KICK_TURN
+from gpusim.kernels.control.innovation import KICK_COPIES, KICK_TURN
+from gpusim.measurements import CONTROLS
 from gpusim.model import Setup
 
 ALONG_X = np.array([1.0, 0.0])
 
 
-def add_surprises(setup: Setup, state: State, damped: Floats, kick: float, normals: Floats) -> None:
+def add_innovations(
+    setup: Setup, state: State, damped: Floats, kick: float, normals: Floats
+) -> None:
     """For the velocities damped + kick * normals that the disks are about to have."""
     point, table = setup.point, control.table_of(setup)
     place = wrapped(state["disk_position"] - state["place"][:, None, None] * ALONG_X, point.box)
@@ -37,7 +39,7 @@ def add_surprises(setup: Setup, state: State, damped: Floats, kick: float, norma
     seen = ~is_far * (damped - body_velocity[:, None] * ALONG_X)
     centre = np.floor(_velocity_nodes(setup, seen) + 0.5)
     expected = _read(table, "before_kick", node, centre)
-    surprise = _read(table, "after_kick", node, centre + table.kick_cells * normals) - expected
+    innovation = _read(table, "after_kick", node, centre + table.kick_cells * normals) - expected
 
     # Close by, add what the table lacks after a real flight, less its mean over like draws.
     close = (distance <= [axis.fine for axis in table.mesh.axes]).all(axis=-1)
@@ -46,15 +48,15 @@ def add_surprises(setup: Setup, state: State, damped: Floats, kick: float, norma
         - _read(table, "after_kick", node[close], centre[close] + table.kick_cells * copy)
         for copy in _copies(normals[close])
     ]
-    surprise[close] += lacks[0] - sum(lacks) / len(lacks)
+    innovation[close] += lacks[0] - sum(lacks) / len(lacks)
 
     weights, recoil = control.weights_of(point), point.epsilon**2 * point.disk_speed
     weight = weights.values[weights.cell_of(body_velocity + recoil * expected)]
-    np.add.at(state["control_sums"], replica, weight * (recoil * surprise)[:, None])
+    np.add.at(state["control_sums"], replica, weight * (recoil * innovation)[:, None])
 
 
 def totals(setup: Setup, state: State) -> dict[str, Floats]:
-    ends = state["start_velocity"], state["velocity"]
+    ends = state["origin_velocity"], state["velocity"]
     lengths = control.weights_of(setup.point).controls(state["control_sums"], *ends)
     return dict(zip(CONTROLS, lengths.T, strict=True))
 

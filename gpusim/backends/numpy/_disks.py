@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
-from gpusim.backends.base import DISK_TOTALS, Status
-from gpusim.backends.numpy import _control, _random
-from gpusim.backends.numpy._arrays import BODY_SUMS, State
+from gpusim.backends.base import CheckIn, Status
+from gpusim.backends.numpy import _body, _control, _random
+from gpusim.backends.numpy._arrays import Floats, State
 from gpusim.backends.numpy._drives import driven_velocity, kinetic_gain
 from gpusim.backends.numpy._flight import fly
-from gpusim.backends.numpy._legs import kicked
+from gpusim.backends.numpy._gases import Gas, gases_of
+from gpusim.backends.numpy._substeps import Rules, Start, plan_substep
 from gpusim.backends.schemes import HARD_DISKS
-from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT
+from gpusim.backends.schemes.programs import features_to_resolve
+from gpusim.kernels.formula.step import MOST_SUBSTEPS, SHORTEST_SUBSTEP, TICKS_PER_HALF_STEP
+from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT, TUMBLING, TURNING
 from gpusim.model import Setup
 
 
@@ -22,50 +25,95 @@ def start(setup: Setup, first_replica: int, count: int) -> State:
     return {
         "disk_position": snapshot.disk_position,
         "disk_velocity": snapshot.disk_velocity,
-        "position": snapshot.body_position,
-        "place": snapshot.body_position.copy(),  # in the box, where it keeps all its digits
-        "velocity": snapshot.body_velocity,
+        **_body.start(setup.point, snapshot.body),
         "angle": _random.angle(placed["angle"]),
         "last_hitter": np.full(count, -1),
-        **{name: np.zeros(count) for name in (*BODY_SUMS, *DISK_TOTALS, "status")},
+        **({"heading": _random.angle(placed["headings"][..., 0])} if "headings" in placed else {}),
     }
 
 
 def replicas_at_once(setup: Setup) -> int:
-    return max(2**14 // setup.point.disks, 1)
+    return max(2**14 // setup.point.disks_held, 1)
 
 
-def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
+def take_step(
+    setup: Setup, state: State, numbers: _random.RandomNumbers, check_in: CheckIn
+) -> None:
     """The thermostat and then the flight, between two halves of the drive."""
     point, dt = setup.point, setup.dt
-    _drive_for_half_a_step(setup, state, noise.step)
-    if point.gamma_th > 0:
-        _thermostat(setup, state, noise)
+    if not point.drive.closed_form:
+        check_in()
+    _drive_for_half_a_step(setup, state, setup.time_at(numbers.step))
+    _kick(setup, state, numbers)
+    _body.push_by_load(point, state, dt / 2)
     fly(point, state, dt)
-    if point.has_angle:
-        state["angle"] += math.sqrt(2 * point.d_phi * dt) * noise.normals(DRIVE_ANGLE, 1)[:, 0]
-    _drive_for_half_a_step(setup, state, noise.step + 1)
-    state["square_velocity_integral"] += state["velocity"] ** 2 * dt
+    _body.push_by_load(point, state, dt / 2)
+    if point.drive.has_angle:
+        state["angle"] += math.sqrt(2 * point.d_phi * dt) * numbers.normals(DRIVE_ANGLE, 1)[:, 0]
+    _drive_for_half_a_step(setup, state, setup.time_at(numbers.step) + dt / 2)
+    state["square_velocity_integral"] += _body.measured_velocity(point, state) ** 2 * dt
+    if point.body.moves_in_y:
+        state["square_angular_velocity_integral"] += state["spin"] ** 2 * dt
 
 
-def _drive_for_half_a_step(setup: Setup, state: State, step: int) -> None:
-    point, before, time = setup.point, state["velocity"], setup.time_at(step)
-    if point.closed_form:
-        after = driven_velocity(point.closed_form, point.mass, before, state["angle"], setup.dt / 2)
+def _drive_for_half_a_step(setup: Setup, state: State, time: float) -> None:
+    point, before = setup.point, state["velocity"]
+    if form := point.drive.closed_form:
+        mass = point.body.generalised_mass
+        after = driven_velocity(form, mass, before, state["angle"], setup.dt / 2)
     else:
-        after = kicked(point, before, state["position"], time, setup.dt / 2)
+        after = _pushed_in_substeps(setup, state, time)
     state["status"][~np.isfinite(after)] = Status.NOT_FINITE
     state["velocity"] = np.where(np.isfinite(after), after, before)
     state["drive_work"] += kinetic_gain(point, before, state["velocity"])
 
 
-def _thermostat(setup: Setup, state: State, noise: _random.Noise) -> None:
-    """The exact solution, over a step, of m dv = -gamma_th v dt + sqrt(2 gamma_th kT) dW."""
-    point, velocity = setup.point, state["disk_velocity"]
-    lapse = point.gamma_th * setup.dt / point.disk_mass
-    normals = noise.normals(THERMOSTAT, 2 * point.disks).reshape(velocity.shape)
-    velocity *= math.exp(-lapse)
-    kick = point.disk_speed * math.sqrt(-math.expm1(-2 * lapse))
-    if HARD_DISKS.is_controlled(setup):
-        _control.add_surprises(setup, state, velocity, kick, normals)
-    velocity += kick * normals
+def _pushed_in_substeps(setup: Setup, state: State, time: float) -> Floats:
+    """The velocity after the half step that begins at this time, with x held still."""
+    point, span, velocity = setup.point, setup.dt / 2, state["velocity"].copy()
+    features = features_to_resolve(point, setup.dt, moves_body=False)
+    tick = span / TICKS_PER_HALF_STEP
+    rules = Rules(features, SHORTEST_SUBSTEP * tick, tick, swing_time=0.0, moves_body=False)
+    left, reach = np.full((2, len(velocity)), span)
+    for _ in range(MOST_SUBSTEPS):
+        rows = np.flatnonzero((left > 0) & (state["status"] == Status.OK))
+        if not rows.size:
+            return velocity
+        at = Start(velocity[rows], state["position"][rows], time + (span - left[rows]))
+        substep, reach[rows], state["status"][rows] = plan_substep(
+            point, rules, at, left[rows], reach[rows]
+        )
+        velocity[rows] = substep.velocity_at(substep.duration)
+        left[rows] -= substep.duration
+    state["status"][left > 0] = Status.TOO_STIFF
+    return velocity
+
+
+def _kick(setup: Setup, state: State, numbers: _random.RandomNumbers) -> None:
+    """Exact over a step: m du = -gamma_th (u - swim) dt + sqrt(2 gamma_th kT) dW."""
+    shape = state["disk_velocity"].shape
+    normals = numbers.normals(THERMOSTAT, 2 * shape[1]).reshape(shape)
+    for gas in gases_of(setup.point):
+        own, velocity = gas.point, state["disk_velocity"][:, gas.members]
+        lapse = own.gamma_th * setup.dt / own.disk_mass
+        velocity *= math.exp(-lapse)
+        kick = own.reservoir.noise_speed * math.sqrt(-math.expm1(-2 * lapse))
+        if HARD_DISKS.is_controlled(setup):
+            _control.add_innovations(setup, state, velocity, kick, normals)
+        velocity += kick * normals[:, gas.members]
+        if own.swim_speed:
+            heading = state["heading"][:, gas.members]
+            swim = own.swim_speed * np.stack([np.cos(heading), np.sin(heading)], axis=-1)
+            velocity += -math.expm1(-lapse) * swim
+            heading += _turns(setup, gas, numbers)
+
+
+def _turns(setup: Setup, gas: Gas, numbers: _random.RandomNumbers) -> Floats:
+    """Of the headings. A uniform number below the chance of a tumble gives its angle too."""
+    disks = setup.point.disks_held
+    normals = numbers.normals(TURNING, disks)[:, gas.members]
+    turns = math.sqrt(2 * gas.point.turn_rate * setup.dt) * normals
+    if chance := -math.expm1(-gas.point.tumble_rate * setup.dt):
+        share = numbers.uniforms(TUMBLING, disks)[:, gas.members] / chance
+        turns += np.where(share < 1, math.tau * share, 0)
+    return turns

@@ -1,124 +1,183 @@
 """One step of the body in the ideal reservoir.
 
 Disks that approach an edge of length L at the speed w hit it at the rate
-density L max(w + a, 0) Maxwell(w) dw, where a = v n_x is the edge's own advance. Candidates come
-at a greater rate that stays constant for a while, and each is a hit with the ratio of the two.
+density L max(w + a, 0) Maxwell(w) dw, where a, the edge's own advance, is v times its lever.
+Proposals come at a greater rate that stays constant for a while, and each is a hit with the ratio
+of the two.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.backends.base import Status
-from gpusim.backends.numpy import _random
-from gpusim.backends.numpy._arrays import BODY_SUMS, Floats, Indices, State
+from gpusim.backends.base import CheckIn, Status
+from gpusim.backends.numpy import _fields, _random
+from gpusim.backends.numpy._arrays import Floats, Indices, State
 from gpusim.backends.numpy._coasting import coast, propel
 from gpusim.backends.numpy._drives import kinetic_gain
-from gpusim.backends.numpy._legs import plan_leg
+from gpusim.backends.numpy._gases import Gas, gases_of
+from gpusim.backends.numpy._random import Words
 from gpusim.backends.numpy._rules import edge_impulse
-from gpusim.backends.schemes.ideal import Pace
-from gpusim.kernels.ideal.records import LOOK_AHEAD, TOP_SPEED
+from gpusim.backends.numpy._substeps import Rules, Start, plan_substep
+from gpusim.backends.schemes.ideal import Subdivision, sweep_rate, velocity_unit
+from gpusim.backends.schemes.programs import features_to_resolve
+from gpusim.kernels.ideal.records import LOOK_AHEAD, MOST_SUBSTEPS, TOP_SPEED
 from gpusim.kernels.physics.random import DRIVE_ANGLE, IDEAL_RESERVOIR, START_BODY
-from gpusim.model import Point, Setup
+from gpusim.model import Point, Setup, scales
+
+
+class Element(NamedTuple):
+    """A place on the body's surface, for each replica."""
+
+    reservoir: Indices
+    edge: Indices
+    lever: Floats
 
 
 def start(setup: Setup, first_replica: int, count: int) -> State:
-    noise = _random.Noise(setup.key, first_replica + np.arange(count), 0)
-    words = noise.words(START_BODY, 0)[..., 0]
+    numbers = _random.RandomNumbers(setup.key, first_replica + np.arange(count), 0)
+    words = numbers.words(START_BODY, 0)[..., 0]
+    thermal = setup.point.v0 * _random.normal_pair(words[0], words[1])[0]
+    given = setup.point.start_velocity
     return {
         "position": np.zeros(count),
-        "velocity": setup.point.v0 * _random.normal_pair(words[0], words[1])[0],
+        "velocity": thermal if given is None else np.full(count, given),
         "angle": _random.angle(words[2]),
-        **{name: np.zeros(count) for name in (*BODY_SUMS, "status")},
     }
 
 
 def replicas_at_once(setup: Setup) -> int:
-    return max(2**18 // max(Pace.of(setup).turns, 256), 1)
+    return max(2**18 // max(Subdivision.of(setup).turns, 256), 1)
 
 
-def take_step(setup: Setup, state: State, noise: _random.Noise) -> None:
-    """Each round takes every replica to its next candidate, or to the end of its bound."""
-    point, pace, velocity = setup.point, Pace.of(setup), state["velocity"]
-    forces = _propulsion(pace, state, noise) if point.has_angle else None
+def take_step(
+    setup: Setup, state: State, numbers: _random.RandomNumbers, check_in: CheckIn
+) -> None:
+    """Each round takes every replica to its next proposal, or to the end of its bound."""
+    point, subdivision, velocity = setup.point, Subdivision.of(setup), state["velocity"]
+    forces = _propulsion(subdivision, state, numbers) if point.drive.has_angle else None
     now, reach, draw = np.zeros(len(velocity)), np.full(len(velocity), setup.dt), 0
+    features = features_to_resolve(point, subdivision.horizon, moves_body=True)
+    rules = Rules(
+        features,
+        subdivision.shortest_substep,
+        subdivision.tick,
+        subdivision.swing_time,
+        moves_body=True,
+    )
     while True:
-        state["status"][np.abs(velocity) > TOP_SPEED * point.disk_speed] = Status.TOO_FAST
+        state["status"][np.abs(velocity) > TOP_SPEED * velocity_unit(point)] = Status.TOO_FAST
         rows = np.flatnonzero((now < setup.dt) & (state["status"] == Status.OK))
         if len(rows) == 0:
             return
-        words = noise.of(rows).words(IDEAL_RESERVOIR, [draw, draw + 1])
+        words = numbers.of(rows).words(IDEAL_RESERVOIR, [draw, draw + 1])
         before, begin = velocity[rows], now[rows]
 
-        span = np.minimum(LOOK_AHEAD / _candidate_rate(point, np.abs(before)), pace.horizon)
+        span = np.minimum(LOOK_AHEAD / _proposal_rate(point, np.abs(before)), subdivision.horizon)
         expiry = np.minimum(begin + span, setup.dt)
-        bound = np.abs(before) + (expiry - begin) * (pace.growth * np.abs(before) + pace.push)
-        if not point.closed_form:
-            x, t = state["position"][rows], setup.time_at(noise.step) + begin
-            span = np.minimum(expiry - begin, reach[rows])
-            leg = plan_leg(point, before, x, t, span, pace.shortest_leg, moves=True)
-            bound = np.abs(leg.points).max(axis=1)
-            if not np.isfinite(bound).all():
-                state["status"][rows[~np.isfinite(bound)]] = Status.NOT_FINITE
+        bound = np.abs(before) + (expiry - begin) * (
+            subdivision.growth * np.abs(before) + subdivision.push
+        )
+        if not point.drive.closed_form:
+            check_in()
+            at = Start(before, state["position"][rows], setup.time_at(numbers.step) + begin)
+            substep, next_reach, status = plan_substep(
+                point, rules, at, expiry - begin, reach[rows]
+            )
+            state["status"][rows] = Status.TOO_STIFF if draw > 2 * MOST_SUBSTEPS else status
+            if state["status"][rows].any():
                 continue
-            longest = np.where(leg.span < span, leg.span, reach[rows])
-            reach[rows] = np.maximum(longest, 2 * leg.span * leg.is_smooth)
-            expiry = np.where(leg.duration < expiry - begin, begin + leg.duration, expiry)
-        arrival = begin - np.log(_random.uniform(words[0, :, 0])) / _candidate_rate(point, bound)
+            bound, reach[rows] = substep.top_speed, next_reach
+            expiry = np.where(substep.duration < expiry - begin, begin + substep.duration, expiry)
+        arrival = begin - np.log(_random.uniform(words[0, :, 0])) / _proposal_rate(point, bound)
         end = np.minimum(arrival, expiry)
 
-        if not point.closed_form:
-            after, distance, square = leg.flight(np.where(end < expiry, end - begin, leg.duration))
+        if not point.drive.closed_form:
+            after, distance, square = substep.travel(
+                np.where(end < expiry, end - begin, substep.duration)
+            )
         elif forces is None:
-            after, distance, square = coast(point.closed_form, point.mass, before, end - begin)
+            after, distance, square = coast(
+                point.drive.closed_form, point.body.generalised_mass, before, end - begin
+            )
         else:
             after, distance, square = propel(point, before, forces[rows], setup.dt, begin, end)
         state["position"][rows] += distance
         state["square_velocity_integral"][rows] += square
         state["drive_work"][rows] += kinetic_gain(point, before, after)
 
-        is_hit, recoil = _try_candidates(point, after, bound, words)
-        is_hit &= arrival < expiry
-        state["body_collisions"][rows] += is_hit
-        velocity[rows], now[rows], draw = after + is_hit * recoil, end, draw + 2
+        velocity[rows], now[rows], draw = after, end, draw + 2
+        is_hit, element, closing = _try_proposals(point, after, bound, words)
+        for index, gas in enumerate(gases_of(point)):
+            own = is_hit & (arrival < expiry) & (element.reservoir == index)
+            _collide(gas, state, rows[own], Element(*(each[own] for each in element)), closing[own])
 
 
-def _propulsion(pace: Pace, state: State, noise: _random.Noise) -> Floats:
+def _collide(gas: Gas, state: State, replica: Indices, element: Element, closing: Floats) -> None:
+    impulse, before = edge_impulse(gas.point, closing, element.lever), state["velocity"][replica]
+    _fields.add_hits(gas.point, state, replica, gas.first_edge + element.edge, impulse)
+    state["velocity"][replica] -= impulse * element.lever / gas.point.body.generalised_mass
+    state[gas.heat][replica] += kinetic_gain(gas.point, before, state["velocity"][replica])
+    state["body_collisions"][replica] += 1
+
+
+def _propulsion(subdivision: Subdivision, state: State, numbers: _random.RandomNumbers) -> Floats:
     """Turn the angle through the whole step, and give the force before each turn."""
-    turns = pace.angle_spread * noise.normals(DRIVE_ANGLE, pace.turns)
+    turns = subdivision.angle_spread * numbers.normals(DRIVE_ANGLE, subdivision.turns)
     angles = np.cumsum(np.column_stack([state["angle"], turns]), axis=1)
     state["angle"] = angles[:, -1] % (2 * np.pi)
-    return pace.propulsion * np.cos(angles[:, :-1])
+    return subdivision.propulsion * np.cos(angles[:, :-1])
 
 
-def _candidate_rate(point: Point, bound: Floats | float) -> Floats:
+def _proposal_rate(point: Point, bound: Floats | float) -> Floats:
     """The disks that reach a body at rest, and those that one as fast as `bound` would sweep up."""
-    thermal_flux = point.polygon.moment(0) * point.disk_speed / np.sqrt(2 * np.pi)
-    return point.density * (thermal_flux + np.ptp(point.polygon.corners[:, 1]) * bound)
+    return np.add(scales.body_collision_rate(point), sweep_rate(point) * bound)
 
 
-def _try_candidates(
-    point: Point, velocity: Floats, bound: Floats, words: _random.Words
-) -> tuple[np.ndarray, Floats]:
-    """Which are hits, and how each would change the body's velocity.
+def _try_proposals(
+    point: Point, velocity: Floats, bound: Floats, words: Words
+) -> tuple[np.ndarray, Element, Floats]:
+    """Which are hits, where each is, and its closing speed.
 
-    Together, the two kinds of candidate have max(w, 0) + max(a, 0) in place of max(w + a, 0).
+    Together, the two kinds of proposal have max(w, 0) + max(a, 0) in place of max(w + a, 0).
     """
-    (_, kind_word, edge_word, luck_word), (radial, angular, _, _) = words[..., 0], words[..., 1]
-    lengths, normals_x = point.polygon.lengths, point.polygon.normals[:, 0]
-    swept = _random.uniform(kind_word) * _candidate_rate(point, bound) > _candidate_rate(point, 0)
-
-    facing = np.maximum(np.where(velocity > 0, 1, -1)[:, None] * normals_x, 0)
-    normal_x = normals_x[_choose(lengths * np.where(swept[:, None], facing, 1), edge_word)]
+    (_, kind_word, edge_word, luck_word), (radial, angular, place_word, _) = words.transpose(
+        2, 0, 1
+    )
+    swept = _random.uniform(kind_word) * _proposal_rate(point, bound) > _proposal_rate(point, 0)
+    side = np.where(velocity > 0, 1, -1)
+    element = _random_element(point, swept, side, edge_word, place_word)
+    disk_speed = np.array([own.disk_speed for own in point.per_reservoir])[element.reservoir]
     standard = np.where(swept, _random.normal_pair(radial, angular)[0], _random.rayleigh(radial))
-    approach, advance = point.disk_speed * standard, velocity * normal_x
+    approach, advance = disk_speed * standard, velocity * element.lever
 
-    # Swept candidates came as if the body moved at its bound.
+    # Swept proposals came as if the body moved at its bound.
     share = np.divide(np.abs(velocity), bound, out=np.ones(len(bound)), where=swept)
     envelope = np.maximum(approach, 0) + np.maximum(advance, 0)
     is_hit = _random.uniform(luck_word) * envelope < share * (approach + advance)
-    return is_hit, -edge_impulse(point, approach + advance, normal_x) * normal_x / point.mass
+    return is_hit, element, approach + advance
 
 
-def _choose(weights: Floats, words: _random.Words) -> Indices:
+def _random_element(
+    point: Point, swept: np.ndarray, side: Indices, edge_word: Words, place_word: Words
+) -> Element:
+    """Chosen by its hits at rest or, if `swept`, by the disks that it sweeps up on this side."""
+    weights, pieces = [], []
+    for index, own in enumerate(point.per_reservoir):
+        surface = own.body.surface
+        facing = np.maximum(side[:, None] * surface.arm * surface.mean_levers, 0)
+        speeds = np.where(swept[:, None], facing, own.disk_speed)
+        weights.append(own.density * surface.lengths * speeds)
+        ends = surface.arm * surface.first_levers, surface.arm * surface.last_levers
+        pieces.append([np.full(len(surface.lengths), index), surface.edges, *ends])
+    reservoir, edge, first, last = np.hstack(pieces)[:, _choose(np.hstack(weights), edge_word)]
+    share = _random.uniform(place_word)
+    by_lever = side * np.sqrt(first**2 + share * (last**2 - first**2))
+    lever = np.where(swept, by_lever, first + share * (last - first))
+    return Element(reservoir.astype(np.intp), edge.astype(np.intp), lever)
+
+
+def _choose(weights: Floats, words: Words) -> Indices:
     """A column of each row, with chances in proportion to the weights."""
     running = np.cumsum(weights, axis=1)
     return np.argmax(running > _random.uniform(words)[:, None] * running[:, -1:], axis=1)

@@ -25,15 +25,15 @@ def philox(counter: tuple[ArrayLike, ...], key: tuple[int, int]) -> Words:
 
 
 @dataclass(frozen=True)
-class Noise:
+class RandomNumbers:
     """The random numbers of some replicas in one step."""
 
     key: tuple[int, int]
     replicas: Indices
     step: int
 
-    def of(self, rows: Indices) -> "Noise":
-        return Noise(self.key, self.replicas[rows], self.step)
+    def of(self, rows: Indices) -> "RandomNumbers":
+        return RandomNumbers(self.key, self.replicas[rows], self.step)
 
     def words(self, purpose: int, indices: ArrayLike) -> Words:
         """With the shape (4, replica, index)."""
@@ -46,6 +46,11 @@ class Noise:
         words = self.words(purpose, np.arange((count + 3) // 4))
         pairs = normal_pair(words[0], words[1]), normal_pair(words[2], words[3])
         return np.stack([*pairs[0], *pairs[1]], axis=-1).reshape(len(self.replicas), -1)[:, :count]
+
+    def uniforms(self, purpose: int, count: int) -> Floats:
+        """With the shape (replica, count). A draw gives four."""
+        words = np.moveaxis(self.words(purpose, np.arange((count + 3) // 4)), 0, -1)
+        return uniform(words).reshape(len(self.replicas), -1)[:, :count]
 
 
 def uniform(words: Words) -> Floats:

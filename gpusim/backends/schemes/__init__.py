@@ -1,6 +1,7 @@
 """The ways of simulating a point that the compiled backends share."""
 
 from collections.abc import Hashable
+from typing import NamedTuple
 
 from gpusim.backends.base import Ensemble
 from gpusim.backends.schemes.base import Scheme
@@ -13,18 +14,46 @@ from gpusim.model import Setup
 HARD_DISKS, SLEEPING_POINTS, IDEAL_RESERVOIR = HardDisks(), SleepingPoints(), IdealReservoir()
 
 
+class Options(NamedTuple):
+    """The parts that a scheme's kernel is compiled with. A batch has the same throughout."""
+
+    has_program: bool
+    has_control: bool
+    has_simple_hits: bool
+    has_papers_gas: bool
+    field_bins: int
+
+
+def options_of(ensemble: Ensemble) -> Options:
+    point, has_control = ensemble.setup.point, scheme_of(ensemble).is_controlled(ensemble.setup)
+    has_program = point.drive.closed_form is None
+    return Options(
+        has_program,
+        has_control,
+        point.has_simple_hits,
+        point.has_papers_gas,
+        ensemble.setup.field_bins,
+    )
+
+
+def extras_of(setup: Setup) -> int:
+    """How many of its kernel's options go beyond the paper's model."""
+    point = setup.point
+    return (not point.has_simple_hits) + (not point.has_papers_gas) + bool(setup.field_bins)
+
+
 def choose_scheme(setup: Setup) -> Scheme:
     """The scheme in which new replicas start."""
-    if setup.point.model == "ideal":
+    if not setup.point.reservoir.has_disks:
         return IDEAL_RESERVOIR
-    if setup.point.radius == 0 and setup.sleep and sleep_pays(setup):
+    if setup.may_sleep and sleep_pays(setup):
         return SLEEPING_POINTS
     return HARD_DISKS
 
 
 def scheme_of(ensemble: Ensemble) -> Scheme:
     """The scheme in which replicas were started, and so must go on."""
-    if ensemble.setup.point.model == "ideal":
+    if not ensemble.setup.point.reservoir.has_disks:
         return IDEAL_RESERVOIR
     return SLEEPING_POINTS if "levels" in ensemble.state else HARD_DISKS
 

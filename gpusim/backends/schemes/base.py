@@ -1,38 +1,50 @@
 """What the compiled backends need to know about a way of simulating."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.model import Setup
+from gpusim.kernels.arguments import Tables
+from gpusim.model import Point, Setup
+from gpusim.model.dimensions import Units
 
 State = dict[str, NDArray[Any]]
+
+
+class StateRecords(NamedTuple):
+    replica: np.dtype  # starts with records.TASK_FIELDS; its other fields are state
+    arrays: dict[str, np.dtype]  # the rest of the state, each (replica, item, field)
+    sample: np.dtype
 
 
 class Scheme(Protocol):
     """Translates between physical units and one pair of kernels.
 
     The kernels are the modules called `name` in `kernels.cpu` and `kernels.cuda`. Both take
-    (*tables, replicas, *arrays, samples).
+    the bundles of `kernels.arguments`.
     """
 
     name: str
-    replica_record: np.dtype  # starts with records.TASK_FIELDS; its other fields are state
-    array_records: dict[str, np.dtype]  # the rest of the state, each (replica, item, field)
+
+    def records(self, point: Point) -> StateRecords:
+        """They are the same for all points that can share a kernel."""
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         """Replicas drawn from equilibrium."""
 
-    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
+    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
         """The kernels' constants, with a row for each point."""
 
-    def units(self, setup: Setup) -> tuple[float, float]:
-        """The physical size of the kernels' units of length and of speed."""
+    def units(self, setup: Setup) -> Units:
+        """Those of the kernels."""
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
-        """Those of `backends.base.TOTALS` that apply, in physical units."""
+        """Those of `measurements` that have no accumulator here, in physical units."""
+
+    def edge_numbers(self, setup: Setup) -> list[NDArray[np.intp]]:
+        """For each reservoir, and each of the kernels' edges, the number of the outline's edge."""
 
     def is_controlled(self, setup: Setup) -> bool:
         """Whether the control variate is on. It follows from the parameters, never a timing."""

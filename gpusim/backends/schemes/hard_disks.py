@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 from gpusim import control
 from gpusim.backends.base import Snapshot, body_totals
 from gpusim.backends.batch import new_replicas, state_of
-from gpusim.backends.schemes.base import State
+from gpusim.backends.schemes.base import State, StateRecords
+from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.control import control_tables, control_totals
-from gpusim.backends.schemes.tables import disk_tables, grid_units
+from gpusim.backends.schemes.tables import disk_tables
+from gpusim.backends.schemes.units import grid_units
 from gpusim.errors import InputError
-from gpusim.kernels import records
-from gpusim.kernels.cpu.placement import equilibrate
+from gpusim.kernels import arguments
+from gpusim.kernels.arguments import ABSENT, Tables
+from gpusim.kernels.cpu.placement import Start, equilibrate
+from gpusim.kernels.records import BOX, DISK
 from gpusim.model import Point, Setup, scales
+from gpusim.model.dimensions import Units
 from gpusim.model.lattice import lattice_sites
 
 DILUTE_PACKING = 0.25
@@ -26,49 +31,55 @@ COLLISION_COST, KICK_COST, CLOSE_KICK_COST = 100, 10, 100  # disk-steps
 
 class HardDisks:
     name = "hard_disks"
-    replica_record: np.dtype = records.REPLICA
 
-    def __init__(self) -> None:
-        self.array_records: dict[str, np.dtype] = {"disks": records.DISK}
+    def records(self, point: Point) -> StateRecords:
+        own = kind_of_body(point).records
+        headings = {} if point.has_papers_gas else {"headings": np.dtype(np.uint32)}
+        return StateRecords(own.replica, {"disks": DISK} | headings, own.sample)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
-        replicas = new_replicas(self.replica_record, first_replica, count)
+        point, units = setup.point, grid_units(setup)
+        replicas = new_replicas(self.records(point).replica, first_replica, count)
         replicas["last_hitter"] = -1
-        disks = np.zeros((count, setup.point.disks, 4), np.int32)
-        disks[..., :2] = np.rint(_starting_sites(setup.point) / grid_units(setup)[0])
-        equilibrate(
-            *disk_tables([setup]),
-            replicas,
-            disks.view(records.DISK)[..., 0],
-            *_shuffle(setup.point),
-        )
-        return {**state_of(replicas), "disks": disks}
+        replicas["velocity"] = (point.start_velocity or 0.0) / units.velocity
+        tables = disk_tables([setup])
+        gases = [
+            _start_gas(own, _alone(tables, index), replicas.copy() if index else replicas)
+            for index, own in enumerate(point.per_reservoir)
+        ]
+        arrays = self.records(point).arrays.keys() & gases[0].keys()
+        return state_of(replicas) | {
+            name: np.hstack([gas[name] for gas in gases]) for name in arrays
+        }
 
-    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
-        return [*disk_tables(setups, cells_limit), *control_tables(self, setups)]
+    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
+        tables = disk_tables(setups, cells_limit)
+        is_controlled = self.is_controlled(setups[0])
+        return tables._replace(control=control_tables(setups)) if is_controlled else tables
 
-    def units(self, setup: Setup) -> tuple[float, float]:
+    def units(self, setup: Setup) -> Units:
         return grid_units(setup)
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
-        point, (length, speed) = setup.point, grid_units(setup)
-        square_speed, displacement = speed**2, (state["position"] - state["origin"]) * length
-        gain = state["drive_gain"] * (point.mass * square_speed / 2)
-        energy = point.disk_mass * square_speed
-        copied = ("body_collisions", "repeat_collisions", "disk_collisions", "status")
+        point, units = setup.point, grid_units(setup)
+        displacement = (state["position"] - state["origin"]) * units.position
+        gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
+        energy = point.disk_mass * units.speed**2
         return {
-            "square_velocity_integral": state["square_velocity_sum"] * (square_speed * setup.dt),
-            **body_totals(point, gain, displacement, state["origin"] * length),
-            "virial": state["virial"] * (energy * setup.dt),
+            **body_totals(point, gain, displacement, state["origin"] * units.position),
             "temperature_sum": state["disk_square_speed_sum"] * (energy / (2 * point.disks)),
-            **{name: state[name] for name in copied},
             **(control_totals(setup, state) if self.is_controlled(setup) else {}),
         }
 
+    def edge_numbers(self, setup: Setup) -> list[NDArray[np.intp]]:
+        body = kind_of_body(setup.point)
+        return [body.edge_numbers(setup, own) for own in setup.point.per_reservoir]
+
     def is_controlled(self, setup: Setup) -> bool:
-        if not (setup.variance_reduction and setup.point.gamma_th):
+        point = setup.point
+        if not (setup.variance_reduction and point.gamma_th and point.is_papers_kind):
             return False
-        return control.pays(setup.point, self.control_cost(setup))
+        return control.pays(point, self.control_cost(setup))
 
     def control_cost(self, setup: Setup) -> float:
         """A step's cost with the control, over that without."""
@@ -77,19 +88,38 @@ class HardDisks:
 
     def step_cost(self, setup: Setup) -> float:
         point = setup.point
-        collisions = point.disks * scales.disk_collision_rate(point) / 2
+        collisions = sum(
+            own.disks * scales.disk_collision_rate(own) / 2 for own in point.per_reservoir
+        )
         collisions += scales.body_collision_rate(point)
-        return 20 + point.disks + COLLISION_COST * collisions * setup.dt
+        return 20 + point.disks_held + COLLISION_COST * collisions * setup.dt
 
     def snapshot(self, setup: Setup, state: State) -> Snapshot:
-        (length, speed), disks = grid_units(setup), state["disks"]
+        units, disks = grid_units(setup), state["disks"]
         velocity = disks.view(np.float32)[..., 2:].astype(float)
-        return Snapshot(
-            disks[..., :2] * length,
-            velocity * speed,
-            state["position"] * length,
-            state["velocity"] * speed,
-        )
+        body = kind_of_body(setup.point).placement(setup, state)
+        return Snapshot(disks[..., :2] * units.length, velocity * units.speed, body)
+
+
+def _alone(tables: Tables, index: int) -> Tables:
+    """Those of one reservoir. The second has random numbers of its own."""
+    if tables.reservoirs is ABSENT:
+        return tables
+    points, edges = (each[:, index].copy() for each in tables.reservoirs)
+    points["key_high"] ^= index
+    return Tables(points, edges, tables.programs)
+
+
+def _start_gas(own: Point, tables: Tables, replicas: NDArray[Any]) -> State:
+    """One reservoir's arrays. It also sets the bodies off."""
+    disks, headings = (
+        np.zeros((len(replicas), own.disks, fields), kind)
+        for fields, kind in ((4, np.int32), (1, np.uint32))
+    )
+    disks[..., :2] = np.rint(_starting_sites(own) / (own.box / BOX))
+    state = arguments.State(replicas, disks.view(DISK)[..., 0], headings=headings[..., 0])
+    equilibrate(tables, state, Start(*_shuffle(own), has_velocity=own.start_velocity is not None))
+    return {"disks": disks, "headings": headings}
 
 
 def _starting_sites(point: Point) -> NDArray[np.float64]:

@@ -10,72 +10,99 @@ from numpy.typing import NDArray
 
 from gpusim.backends.base import body_totals
 from gpusim.backends.batch import new_replicas, state_of
-from gpusim.backends.schemes.base import State
-from gpusim.backends.schemes.programs import program_fields, program_table
-from gpusim.backends.schemes.tables import as_table, clock_fields, hit_fields
+from gpusim.backends.schemes.base import State, StateRecords
+from gpusim.backends.schemes.programs import Program, features_to_resolve, program_of, program_table
+from gpusim.backends.schemes.tables import (
+    as_table,
+    clock_fields,
+    hit_fields,
+    key_fields,
+    padded_table,
+    reservoir_table,
+)
 from gpusim.errors import InputError
+from gpusim.kernels.arguments import Tables
 from gpusim.kernels.cpu.ideal import equilibrate
 from gpusim.kernels.ideal import records
-from gpusim.model import Flow, Point, Polygon, Setup, scales
+from gpusim.kernels.records import SAMPLE
+from gpusim.kernels.reservoirs import Reservoirs
+from gpusim.model import Flow, Point, Setup, scales
+from gpusim.model.dimensions import Units
 
 TICKS = 2**30 - 1  # in a step, at most; the turn after its last must still fit in an int32
 MOST_PIECES = 2**20  # into which a drive may cut a step
 LARGEST_PUSH = 100  # thermal speeds of a disk, gained within one horizon
 ANGLE_ERROR = 4e-4  # relative, in the active Brownian drive's share of <v^2>
-# For a force with no closed form: of the time to pass a feature, and of its shortest time scale.
-LONGEST_LEG, SHORTEST_LEG = 0.2, 0.003
-CANDIDATE_COST, LEG_COST, TURN_COST = 16, 24, 3  # disk-steps
+# For a force with no closed form:
+LONGEST_SUBSTEP = 0.2  # radians of its fastest wave
+SHORTEST_SUBSTEP = 0.003  # of its shortest time scale
+SWING_TIME = 0.002  # of the body's relaxation time in the gas
+PROPOSAL_COST, SUBSTEP_COST, TURN_COST = 16, 24, 3  # disk-steps
 
 
 class IdealReservoir:
     name = "ideal"
-    replica_record: np.dtype = records.REPLICA
 
-    def __init__(self) -> None:
-        self.array_records: dict[str, np.dtype] = {}
+    def records(self, point: Point) -> StateRecords:
+        return StateRecords(records.REPLICA, {}, SAMPLE)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
-        replicas = new_replicas(self.replica_record, first_replica, count)
-        equilibrate(self.tables([setup])[0], replicas)
+        replicas = new_replicas(records.REPLICA, first_replica, count)
+        equilibrate(self.tables([setup]).points, replicas)
+        if setup.point.start_velocity is not None:
+            replicas["velocity"] = setup.point.start_velocity / velocity_unit(setup.point)
         return state_of(replicas)
 
-    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> list[NDArray[Any]]:
-        outlines = [_edges(setup.point.polygon) for setup in setups]
-        edges = np.zeros((len(setups), max(map(len, outlines))), records.EDGE)
-        for row, outline in zip(edges, outlines, strict=True):
-            row[: len(outline)] = outline
-        programs = program_table([setup.point for setup in setups], list(map(self.units, setups)))
-        return [as_table([_point(setup) for setup in setups], records.POINT), edges, programs]
+    def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
+        edges = padded_table([_edges(setup.point) for setup in setups])
+        programs = program_table([_program(setup.point, Subdivision.of(setup)) for setup in setups])
+        rows = [_point(setup, self.units(setup)) for setup in setups]
+        tables = Tables(as_table(rows, records.POINT), edges, programs)
+        if setups[0].point.is_papers_kind:
+            return tables
+        gases = [
+            [row | _gas(setup, own, self.units(setup)) for own in setup.point.per_reservoir]
+            for row, setup in zip(rows, setups, strict=True)
+        ]
+        unused = np.zeros((len(setups), 2, 1), edges.dtype)  # the grid point's edges serve both
+        return tables._replace(reservoirs=Reservoirs(reservoir_table(gases, records.POINT), unused))
 
-    def units(self, setup: Setup) -> tuple[float, float]:
-        speed = setup.point.disk_speed
-        return speed * Pace.of(setup).tick, speed
+    def units(self, setup: Setup) -> Units:
+        point, tick = setup.point, Subdivision.of(setup).tick
+        speed, velocity = point.disk_speed, velocity_unit(point)
+        return Units(point.disk_mass, speed * tick, tick, speed, velocity * tick, velocity)
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
-        length, speed = self.units(setup)
-        gain = state["drive_gain"] * (setup.point.mass * speed**2 / 2)
-        return {
-            "square_velocity_integral": state["square_velocity_integral"] * (length * speed),
-            **body_totals(setup.point, gain, state["position"] * length, state["origin"] * length),
-            "body_collisions": state["body_collisions"],
-            "status": state["status"],
-        }
+        point, units = setup.point, self.units(setup)
+        gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
+        displacement, origin = state["position"] * units.position, state["origin"] * units.position
+        square = state["square_velocity_integral"] * (units.position * units.velocity)
+        return {"square_velocity_integral": square} | body_totals(point, gain, displacement, origin)
+
+    def edge_numbers(self, setup: Setup) -> list[NDArray[np.intp]]:
+        """Both reservoirs' pieces are in one list, and neither is hit on the other's."""
+        first, *others = (own.body.surface.edges for own in setup.point.per_reservoir)
+        return [first, *(np.append(0 * first, second) for second in others)]
 
     def is_controlled(self, setup: Setup) -> bool:
         return False
 
     def step_cost(self, setup: Setup) -> float:
-        point, pace = setup.point, Pace.of(setup)
-        speed = min(scales.cruising_speed(point) + point.v0, records.TOP_SPEED * point.disk_speed)
-        rate = scales.body_collision_rate(point) + sweep_rate(point) * speed + 1 / pace.horizon
-        legs = (
-            0 if point.closed_form else rate + min(10 * scales.motion(point).smooth_rate, 30 * rate)
+        point, subdivision = setup.point, Subdivision.of(setup)
+        speed = min(
+            scales.cruising_speed(point) + point.thermal_speed,
+            records.TOP_SPEED * velocity_unit(point),
         )
-        return (CANDIDATE_COST * rate + LEG_COST * legs) * setup.dt + TURN_COST * pace.turns
+        proposal_rate = scales.body_collision_rate(point) + sweep_rate(point) * speed
+        rate = proposal_rate + 1 / subdivision.horizon
+        cost = PROPOSAL_COST * rate
+        if not point.drive.closed_form:
+            cost += SUBSTEP_COST * (rate + min(10 * scales.motion(point).smooth_rate, 30 * rate))
+        return cost * setup.dt + TURN_COST * subdivision.turns
 
 
 @dataclass(frozen=True)
-class Pace:
+class Subdivision:
     """How a step is cut up, in physical units.
 
     For t within `horizon`, the drive adds at most t (growth |v| + push) to the body's speed. The
@@ -84,7 +111,8 @@ class Pace:
 
     tick: float
     horizon: float
-    shortest_leg: float
+    shortest_substep: float
+    swing_time: float
     growth: float
     push: float
     turns: int
@@ -92,98 +120,152 @@ class Pace:
     propulsion: float
 
     @classmethod
-    def of(cls, setup: Setup) -> "Pace":
+    def of(cls, setup: Setup) -> "Subdivision":
         point = setup.point
         turns = max(math.ceil(setup.dt * _turn_rate(point)), 1)
         # With this much correlation left after a turn, the force's correlation has its true
         # integral. If none is still too much, the force is scaled down instead.
         lapse = point.d_phi * setup.dt / turns
         angle_spread = math.sqrt(-2 * math.log1p(-min(2 * lapse / (2 + lapse), 1 - 1e-9)))
-        propulsion = point.propulsion / math.sqrt(max(lapse / 2, 1))
+        propulsion = point.drive.propulsion / math.sqrt(max(lapse / 2, 1))
 
         gain, push = _fastest_gain(point, propulsion)
-        legs = scales.motion(point).feature_rate / LONGEST_LEG
-        horizon = 1 / max(1 / setup.dt, gain, legs, push / (LARGEST_PUSH * point.disk_speed))
+        substeps = scales.motion(point).wave_rate / LONGEST_SUBSTEP
+        largest_push = LARGEST_PUSH * velocity_unit(point)
+        horizon = 1 / max(1 / setup.dt, gain, substeps, push / largest_push)
         stiffness = scales.motion(point).smooth_rate
         if max(turns, setup.dt / horizon, setup.dt * stiffness) > MOST_PIECES:
             raise InputError(
                 "The drive is too strong for the ideal reservoir to follow. "
-                f'Weaken "{(*point.drive.key_names, "formula")[0]}" or shorten "sample_interval".'
+                f'Weaken "{(*point.drive.kind.keys, "formula")[0]}" or shorten "sample_interval".'
             )
         growth = math.expm1(gain * horizon) / horizon  # the chord above the exponential
         tick = setup.dt / (TICKS // turns * turns)
-        shortest_leg = SHORTEST_LEG / max(scales.motion(point).drive_rate, 1 / horizon)
-        return cls(tick, horizon, shortest_leg, growth, push, turns, angle_spread, propulsion)
+        shortest_substep = max(
+            SHORTEST_SUBSTEP / max(scales.motion(point).drive_rate, 1 / horizon), tick
+        )
+        force = point.total_force
+        swing_time = SWING_TIME * force.time_unit * ("x" in force.variables)
+        return cls(
+            tick,
+            horizon,
+            shortest_substep,
+            swing_time,
+            growth,
+            push,
+            turns,
+            angle_spread,
+            propulsion,
+        )
+
+
+def velocity_unit(point: Point) -> float:
+    """The body's velocity at which its longest lever moves as fast as a thermal disk."""
+    return point.disk_speed / point.body.surface.arm
 
 
 def sweep_rate(point: Point) -> float:
-    """Disks swept up for each unit of distance [1/length]."""
-    return point.density * 2 * point.polygon.half_extent[1]
+    """Disks swept up for each unit of the body's position."""
+    return sum(own.density * own.body.surface.frontage for own in point.per_reservoir)
 
 
 def _fastest_gain(point: Point, propulsion: float) -> tuple[float, float]:
-    """The body's speed grows no faster than gain |v| + push. A program's legs bound it instead."""
-    if not point.closed_form:
+    """The body's speed grows no faster than gain |v| + push. Under a program, substeps bound it."""
+    if not point.drive.closed_form:
         return 0.0, 0.0
-    flow, rate, bend = point.closed_form
+    (flow, rate, _, load), mass = point.drive.closed_form, point.body.generalised_mass
     if flow in (Flow.UNIFORM, Flow.TURNING):
-        return 0.0, (abs(propulsion if flow == Flow.TURNING else rate) + abs(bend)) / point.mass
-    pumping = max(-rate, 0) / point.mass
+        return 0.0, (abs(propulsion if flow == Flow.TURNING else rate) + abs(load)) / mass
+    pumping = max(-rate, 0) / mass
     return (0.0, pumping) if flow == Flow.DRY else (pumping, 0.0)
 
 
 def _turn_rate(point: Point) -> float:
     """Turns h apart err by at most h min(d_phi h / 12, 1 / 3) times the body's relaxation rate."""
-    if not point.propulsion:
+    if not point.drive.propulsion:
         return 0.0
-    ram = 2 * point.disk_mass * sweep_rate(point)  # the drag grows by at most this times v^2
-    force = abs(point.propulsion)
-    linear_speed = force / math.sqrt(2 * point.gamma * (point.gamma + point.mass * point.d_phi))
+    # The drag grows by at most this times v^2.
+    ram = sum(
+        2 * own.disk_mass * sweep_rate(own) * own.body.surface.arm**2 for own in point.per_reservoir
+    )
+    force, mass = abs(point.drive.propulsion), point.body.generalised_mass
+    linear_speed = force / math.sqrt(2 * point.gamma * (point.gamma + mass * point.d_phi))
     speed = min(linear_speed, scales.cruising_speed(point))
-    demand = (point.gamma + 2 * ram * speed) / point.mass / ANGLE_ERROR
+    demand = (point.gamma + 2 * ram * speed) / mass / ANGLE_ERROR
     return min(math.sqrt(demand * point.d_phi / 12), demand / 3)
 
 
-def _point(setup: Setup) -> dict[str, float]:
-    point, pace = setup.point, Pace.of(setup)
-    tick, speed, period = pace.tick, point.disk_speed, TICKS // pace.turns
+def _point(setup: Setup, units: Units) -> dict[str, float]:
+    point, subdivision = setup.point, Subdivision.of(setup)
+    tick, speed, period = subdivision.tick, units.velocity, TICKS // subdivision.turns
     return {
+        **key_fields(point, records.POINT, units),
         **clock_fields(setup),
-        "edges": len(point.polygon.vertices),
-        "ticks_per_step": period * pace.turns,
+        "edges": sum(len(own.body.surface.lengths) for own in point.per_reservoir),
+        "ticks_per_step": period * subdivision.turns,
         "ticks_per_turn": period,
-        **_drive(point, pace),
-        "angle_spread": pace.angle_spread / (2 * math.pi) * 2**32,
-        "horizon": pace.horizon / tick,
-        "shortest_leg": max(pace.shortest_leg / tick, 1),
-        "growth": pace.growth * tick,
-        "push": pace.push * tick / speed,
+        **_drive(point, subdivision),
+        "angle_spread": subdivision.angle_spread / (2 * math.pi) * 2**32,
+        "horizon": subdivision.horizon / tick,
+        "shortest_substep": round(subdivision.shortest_substep / tick),
+        "swing_time": subdivision.swing_time / tick,
+        "growth": subdivision.growth * tick,
+        "push": subdivision.push * tick / speed,
         "thermal_rate": scales.body_collision_rate(point) * tick,
         "sweep_rate": sweep_rate(point) * speed * tick,
-        **hit_fields(point),
+        **hit_fields(point, units),
     }
 
 
-def _drive(point: Point, pace: Pace) -> Mapping[str, float]:
+def _gas(setup: Setup, own: Point, units: Units) -> dict[str, float]:
+    """The fields that differ between reservoirs. Levers are in units of the first one's arm."""
+    mass_ratio = setup.point.epsilon**2 * own.disk_mass / units.mass
+    speeds = {"mass_ratio": mass_ratio, "disk_speed": own.disk_speed / units.speed}
+    return key_fields(own, records.POINT, units) | hit_fields(own, units) | speeds
+
+
+def _program(point: Point, subdivision: Subdivision) -> Program:
+    features = features_to_resolve(point, subdivision.horizon, moves_body=True)
+    return program_of(
+        point, velocity_unit(point) * subdivision.tick, velocity_unit(point), features
+    )
+
+
+def _drive(point: Point, subdivision: Subdivision) -> Mapping[str, float]:
     """See `kernels.ideal.flows`."""
-    if not point.closed_form:
-        return program_fields(point)
-    scale, speed = pace.tick / point.mass, point.disk_speed
-    flow, rate, bend = point.closed_form
+    if not point.drive.closed_form:
+        return _program(point, subdivision).fields
+    scale, speed = subdivision.tick / point.body.generalised_mass, velocity_unit(point)
+    flow, rate, nonlinearity, load = point.drive.closed_form
     if flow in (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING):
-        rate, bend = rate * scale, bend * (scale if flow == Flow.CUBIC else 1) * speed**2
+        rate *= scale
+        nonlinearity = nonlinearity * (scale if flow == Flow.CUBIC else 1) * speed**2
     else:
-        rate = pace.propulsion if flow == Flow.TURNING else rate
-        rate, bend = rate * scale / speed, bend * scale / speed
-    return {"drive": flow, "drive_rate": rate, "drive_bend": bend}
+        rate = (subdivision.propulsion if flow == Flow.TURNING else rate) * scale / speed
+    return {
+        "drive": flow,
+        "drive_rate": rate,
+        "drive_nonlinearity": nonlinearity,
+        "drive_load": load * scale / speed,
+    }
 
 
-def _edges(polygon: Polygon) -> NDArray[Any]:
-    normal_x = polygon.normals[:, 0]
-    edges = np.zeros(len(normal_x), records.EDGE)
-    edges["normal_x"] = normal_x
-    weights = {"all_round": np.ones_like(normal_x), "forward": normal_x, "backward": -normal_x}
-    for name, weight in weights.items():
-        running = np.cumsum(polygon.lengths * np.maximum(weight, 0))
+def _edges(point: Point) -> NDArray[Any]:
+    parts, weights = [], []
+    for index, own in enumerate(point.per_reservoir):
+        surface, stretch = own.body.surface, own.body.surface.arm / point.body.surface.arm
+        pieces = np.zeros(len(surface.lengths), records.PIECE)
+        pieces["lever"], pieces["reservoir"] = stretch * surface.first_levers, index
+        pieces["last_lever"], levers = stretch * surface.last_levers, stretch * surface.mean_levers
+        speeds = [np.full_like(levers, own.disk_speed / point.disk_speed), levers, -levers]
+        parts.append(pieces)
+        weights.append(own.density / point.density * surface.lengths * np.maximum(speeds, 0))
+    edges = np.hstack(parts)
+    for name, weight in zip(("all_round", "forward", "backward"), np.hstack(weights), strict=True):
+        running = np.cumsum(weight)
         edges[f"last_word_{name}"] = np.rint(running / running[-1] * (2**32 - 1))
-    return edges
+    return (
+        edges[list(records.EDGE.names or ())].astype(records.EDGE)
+        if point.is_papers_kind
+        else edges
+    )

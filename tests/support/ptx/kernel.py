@@ -10,7 +10,7 @@ import numpy as np
 from .build import build_kernel
 from .counts import Traffic, count_instructions
 from .errors import KernelFault
-from .parser import parse
+from .parser import ROUND_ADDRESS, parse
 from .translator import Translation
 
 ORDERS = ("ascending", "descending", "shuffled")
@@ -48,10 +48,10 @@ class _Launch(ctypes.Structure):
     )
 
 
-def aligned_bytes(size, fill):
-    """Bytes aligned like device memory, with a gap on each side for overruns to land in."""
-    padded = np.full(size + 768, fill, np.uint8)
-    start = 256 + -padded.ctypes.data % 256
+def aligned_bytes(size, fill, skew=0):
+    """Bytes that start `skew` past a round address, with a gap on each side for overruns."""
+    padded = np.full(size + 4 * ROUND_ADDRESS, fill, np.uint8)
+    start = ROUND_ADDRESS + -padded.ctypes.data % ROUND_ADDRESS + skew
     return padded[start:][:size]
 
 
@@ -70,10 +70,10 @@ class Kernel:
         self._translation = Translation(parse(ptx))
         symbols = self._translation.symbols
         self.parameter_sizes = [p.size for p in self._translation.module.kernel.parameters]
-        self.static_shared_bytes = sum(symbols.shared_sizes)
+        self.static_shared_bytes = sum(variable.size for variable in symbols.shared_variables)
         self._variables = []
         for variable in symbols.global_variables:
-            self._variables.append(aligned_bytes(variable.size, 0))
+            self._variables.append(aligned_bytes(variable.size, 0, variable.skew))
             self._variables[-1][: len(variable.initial)] = list(variable.initial)
         self._path = build_kernel(self._translation.source)
         self._library = ctypes.CDLL(str(self._path))
@@ -92,8 +92,10 @@ class Kernel:
         """
         if [len(argument) for argument in arguments] != self.parameter_sizes:
             raise TypeError(f"the kernel takes arguments of {self.parameter_sizes} bytes")
-        shared_sizes = [dynamic_shared, *self._translation.symbols.shared_sizes[1:]]
-        shared = [aligned_bytes(size, 0) for size in shared_sizes]
+        shared = [
+            aligned_bytes(variable.size or dynamic_shared, 0, variable.skew)
+            for variable in self._translation.symbols.shared_variables
+        ]
         tables = {
             "variables": _regions(self._variables)["start"].copy(),
             "shared": _regions(shared),

@@ -37,7 +37,7 @@ def _pointer(instruction, symbols, operand, count, access):
 
 
 def load(instruction, symbols):
-    instruction.allow("v2", "v4", *_SPACES, *_HINTS)
+    instruction.allow("v2", "v4", "v8", *_SPACES, *_HINTS)
     kind = instruction.types[0].replace("f", "u")
     targets = elements(instruction.operands[0])
     pointer = _pointer(instruction, symbols, instruction.operands[1], len(targets), "READ")
@@ -46,7 +46,7 @@ def load(instruction, symbols):
 
 
 def store(instruction, symbols):
-    instruction.allow("v2", "v4", *_SPACES, *_HINTS)
+    instruction.allow("v2", "v4", "v8", *_SPACES, *_HINTS)
     sources = elements(instruction.operands[1])
     pointer = _pointer(instruction, symbols, instruction.operands[0], len(sources), "WRITE")
     copies = (f"p[{i}] = {symbols.raw(source)};" for i, source in enumerate(sources))

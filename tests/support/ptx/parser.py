@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 
 from .errors import UnsupportedPtx
 
+ROUND_ADDRESS = 256  # bytes; the driver aligns allocations to this
+
 _IGNORED = re.compile(r"//.*|^[ \t]*\.(?:loc|file|version|target|address_size)\s.*|\0", re.M)
 _TOP_LEVEL = re.compile(
     r"\.(?P<kind>entry|func)\s+(?P<results>\([^)]*\))?\s*(?P<name>[\w$]+)\s*"
@@ -17,7 +19,8 @@ _TOP_LEVEL = re.compile(
 )
 _STATEMENT = re.compile(r"[{}]|[\w$]+:(?!:)|[@.\w][^;]*;")
 _VARIABLE = re.compile(
-    r"\.(?P<space>shared|global|const|local|param)\s+(?:\.align\s+\d+\s+)?\.[usbf](?P<bits>\d+)\s+"
+    r"\.(?P<space>shared|global|const|local|param)\s+(?:\.align\s+(?P<alignment>\d+)\s+)?"
+    r"\.[usbf](?P<bits>\d+)\s+"
     r"(?:\.(?:ptr|global|align\s+\d+)\s+)*(?P<name>[\w$]+)(?:\[(?P<length>\d*)\])?"
     r"(?:\s*=\s*\{?(?P<values>[^;}]*))?"
 )
@@ -32,7 +35,13 @@ class Variable:
     name: str
     space: str
     size: int  # bytes; 0 for dynamic shared memory
+    alignment: int
     initial: bytes = b""
+
+    @property
+    def skew(self):
+        """Its distance from a round address: as bad a place as its alignment allows."""
+        return self.alignment % ROUND_ADDRESS
 
 
 @dataclass(frozen=True)
@@ -187,7 +196,8 @@ class _Parser:
         length = 1 if match["length"] is None else int(match["length"] or 0)
         initial = _initial_bytes(match["values"], width)
         size = max(width * length, len(initial))
-        variable = Variable(self._rename(match["name"]), match["space"], size, initial)
+        alignment = int(match["alignment"] or width)
+        variable = Variable(self._rename(match["name"]), match["space"], size, alignment, initial)
         self.module.variables.append(variable)
         return variable
 

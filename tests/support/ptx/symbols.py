@@ -1,8 +1,9 @@
 """Gives each PTX name its place in C, and finds the registers that outlive a basic block."""
 
 from .errors import UnsupportedPtx
-from .parser import bits, literal
+from .parser import Variable, bits, literal
 
+_WIDEST_ACCESS = 32  # bytes
 _SPECIAL_REGISTERS = {
     "%laneid": "(t->id % WARP_SIZE)",
     "%warpid": "(t->id / WARP_SIZE)",
@@ -28,7 +29,8 @@ def c_type(ptx_type):
 class Symbols:
     def __init__(self, module):
         self.register_bits = module.register_bits
-        self.shared_sizes = [0]  # the first is dynamic shared memory, sized at the launch
+        # The first is dynamic shared memory, sized at the launch.
+        self.shared_variables = [Variable("dynamic", "shared", size=0, alignment=16)]
         self.global_variables = []
         self.local_bytes = 0
         self.call_parameters = {}  # name -> bytes
@@ -44,11 +46,13 @@ class Symbols:
     def _place(self, variable):
         name, size = variable.name, variable.size
         if variable.space == "shared":
-            self.constants[name] = f"SHARED_ADDRESS({len(self.shared_sizes) if size else 0})"
-            self.shared_sizes += [size] if size else []
+            array = len(self.shared_variables) if size else 0
+            self.constants[name] = f"SHARED_ADDRESS({array})"
+            self.shared_variables[array : array + 1] = [variable]
         elif variable.space == "local":
-            self.constants[name] = f"{self.local_bytes}ull"
-            self.local_bytes += -(-size // 16) * 16
+            start = self.local_bytes + -self.local_bytes % _WIDEST_ACCESS
+            start += variable.skew % _WIDEST_ACCESS
+            self.constants[name], self.local_bytes = f"{start}ull", start + size
         elif variable.space != "param":
             self.constants[name] = f"launch.variables[{len(self.global_variables)}]"
             self.global_variables.append(variable)

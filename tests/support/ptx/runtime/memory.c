@@ -12,7 +12,8 @@ static inline int holds(const Region *region, u64 address, u32 size) {
 }
 
 void *shared_memory(Thread *t, u32 address, u32 size, AccessKind kind, u32 line) {
-    u32 array = address / SHARED_SPACING - 1, offset = address % SHARED_SPACING;
+    u32 array = address / SHARED_SPACING - 1;
+    u64 offset = array < launch.shared_count ? (u32)(address - SHARED_ADDRESS(array)) : 0;
     if (array >= launch.shared_count || offset + size > launch.shared[array].size)
         fault(t, line, "out-of-bounds shared %s", ACCESS_NAMES[kind]);
     check_alignment(t, address, size, line);

@@ -21,9 +21,12 @@ typedef double f64;
 /* Generic addresses of shared and local memory lie where no host address does. */
 #define SHARED_WINDOW (1ull << 56)
 #define LOCAL_WINDOW (2ull << 56)
-/* Shared arrays lie far apart, so that an overrun of one does not reach the next. */
+/* Shared arrays lie far apart, so that an overrun of one does not reach the next.
+   Each is as far from a round address as the host's memory for it: see Variable.skew. */
 #define SHARED_SPACING (1u << 20)
-#define SHARED_ADDRESS(array) (((array) + 1ull) * SHARED_SPACING)
+#define ROUND_ADDRESS 256
+#define SHARED_ADDRESS(array) \
+    (((array) + 1ull) * SHARED_SPACING + launch.shared[array].start % ROUND_ADDRESS)
 
 typedef enum { READ, WRITE, ATOMIC } AccessKind;
 typedef enum { ASCENDING, DESCENDING, SHUFFLED } Order;

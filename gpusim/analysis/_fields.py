@@ -1,0 +1,128 @@
+"""The gas about the body, and the forces on its edges, with errors across groups of replicas."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from gpusim.analysis._ratio import Array, divide
+from gpusim.analysis._reader import Grid, PointData, Source
+from gpusim.analysis._totals import add_up
+from gpusim.errors import InputError
+from gpusim.fields import DIRECTIONS, edge_counts
+
+Sums = dict[str, Array]
+
+
+def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 1) -> xr.Dataset:
+    """The gas's `density`, `flow_x`, `flow_y` and `temperature` over x and y, in the body's frame.
+
+    Args:
+        point: one grid point of a scan with `field_bins`.
+        direction: "forward" or "backward", for only the times when the body moves that way.
+        reservoir: 1 or 2.
+
+    The flow is relative to the body. The temperature is the kinetic kT about the cell's mean
+    velocity in the box. The attribute `outline` has the body's corners.
+    """
+    data = Grid(point).only_point()
+    setup, gases = data.setup, data.setup.point.per_reservoir
+    if not setup.point.reservoir.has_disks:
+        raise InputError("The ideal reservoir has no gas to map. edge_forces works for it.")
+    if reservoir not in range(1, len(gases) + 1):
+        choices = "1 or 2" if len(gases) == 2 else "1, since this point has no second one"
+        raise InputError(f"reservoir must be {choices}, not {reservoir!r}.")
+    own, cell = gases[int(reservoir) - 1], setup.field_side / setup.field_bins
+
+    def estimates(sums: Sums) -> Sums:
+        def of_gas(name: str) -> Array:
+            return sums[f"field_{name}_sum"][int(reservoir) - 1]
+
+        disks = of_gas("disk")
+        moving = divide(of_gas("velocity_x") ** 2 + of_gas("velocity_y") ** 2, disks)
+        return {
+            "density": divide(disks, sums["field_sample_sum"] * cell**2),
+            "flow_x": divide(of_gas("flow_x"), disks),
+            "flow_y": divide(of_gas("flow_y"), disks),
+            "temperature": divide(of_gas("square_speed") - moving, disks - 1) * own.disk_mass / 2,
+        }
+
+    places = cell * (np.arange(setup.field_bins) + (1 - setup.field_bins) / 2)
+    found = _with_errors(estimates, _group_sums(data, direction))
+    return xr.Dataset(
+        {name: (("x", "y"), values) for name, values in found.items()},
+        coords={"x": places, "y": places},
+        attrs={"outline": own.polygon.corners},
+    )
+
+
+def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
+    """Each edge's `hit_rate`, `pressure`, and `force_x` along the body's x axis, and its `length`.
+
+    The arguments are those of `gas_fields`. Edge i runs from corner i of `vertices` to the next,
+    and a second outline's edges follow the first one's. Coordinates give each edge's `reservoir`,
+    and the place of its middle and its outward normal in the body's frame.
+    """
+    data = Grid(point).only_point()
+    gases, counts = data.setup.point.per_reservoir, edge_counts(data.setup.point)
+    polygons = [own.polygon for own in gases]
+    lengths = np.concatenate([each.lengths for each in polygons])
+    normals = np.concatenate([each.normals for each in polygons])
+    middles = np.concatenate([each.middles for each in polygons])
+
+    def estimates(sums: Sums) -> Sums:
+        share = divide(sums["field_sample_sum"], sums["all_samples"])
+        time = sums["field_time_sum"] * (1 if direction is None else share)
+        force = divide(sums["edge_impulse_sum"], time)
+        return {
+            "hit_rate": divide(sums["edge_hit_sum"], time),
+            "pressure": force / lengths,
+            "force_x": -force * normals[:, 0] + 0.0,
+        }
+
+    found = _with_errors(estimates, _group_sums(data, direction)) | {"length": lengths}
+    places = {"reservoir": np.repeat([1, 2][: len(counts)], counts)}
+    for axis, name in enumerate("xy"):
+        places |= {name: middles[:, axis], f"normal_{name}": normals[:, axis]}
+    firsts = np.cumsum([0, *counts])
+    order = np.concatenate(
+        [at + own.body.listed_edges for at, own in zip(firsts, gases, strict=False)]
+    )
+    return xr.Dataset(
+        {name: ("edge", values[order]) for name, values in found.items()},
+        coords={"edge": np.arange(len(order))}
+        | {name: ("edge", values[order]) for name, values in places.items()},
+    )
+
+
+def _group_sums(data: PointData, direction: str | None) -> Sums:
+    """Over the groups that have any replicas, for the samples and hits in this direction."""
+    if direction not in (None, "forward", "backward"):
+        raise InputError(f'direction must be "forward", "backward" or None, not {direction!r}.')
+    if not data.setup.field_bins:
+        raise InputError("This scan recorded no fields. Run it with field_bins = 48, say.")
+    if not (sums := data.fields()):
+        raise InputError("This point has no fields yet. They are saved when its run ends or stops.")
+    if add_up(data).halted:
+        raise InputError("Replicas were halted, so the fields are biased. gpusim summary says why.")
+    time = sums.pop("field_time_sum")
+    chosen = slice(None) if direction is None else [DIRECTIONS.index(direction)]
+    added = {name: values[:, chosen].sum(axis=1) for name, values in sums.items()}
+    added |= {"field_time_sum": time, "all_samples": sums["field_sample_sum"].sum(axis=1)}
+    return {name: values[time > 0] for name, values in added.items()}
+
+
+def _with_errors(estimates: Callable[[Sums], Sums], groups: Sums) -> Sums:
+    """By the jackknife: from how much the estimates change when each group is left out."""
+    whole, count = (
+        {name: each.sum(axis=0) for name, each in groups.items()},
+        len(groups["all_samples"]),
+    )
+    without = [estimates({n: whole[n] - groups[n][at] for n in whole}) for at in range(count)]
+    found: Sums = {}
+    for name, value in estimates(whole).items():
+        error = np.full_like(value, np.nan)
+        if count > 1:
+            error = np.std([each[name] for each in without], axis=0) * np.sqrt(count - 1)
+        found |= {name: value, f"{name}_error": error}
+    return found

@@ -1,0 +1,148 @@
+"""The waves in a body's response to a periodic force, and weights for samples that cancel them.
+
+Once the start is forgotten, the ensemble mean of any quantity is a constant plus waves
+exp(2 pi i f t), whose frequencies f are whole combinations of the force's own. An average over time
+should give that constant. Its leak is how much of the waves it lets through, as a share of the
+quantity's size. A force with sharp edges has stronger harmonics than sines, and so leaks more.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.analysis._ratio import Array
+from gpusim.model import Force
+from gpusim.model.periods import is_sinusoidal, periods_of
+
+Waves = NDArray[np.complex128]  # a value for each frequency
+
+MOST_HARMONICS = 128
+STRONG_ORDER = 2  # harmonics up to this one may be as large as the first, as they are in v^2
+# Amplitudes fall with the order to this power: as under kinks, and as under the sharpest pulses.
+SINUSOIDAL_DECAY, SHARP_DECAY = 2.0, 0.5
+EVENING_NOISES = (1e-7, 1e-5, 1e-3, 1e-1)  # a smaller one cancels more, with less even weights
+
+
+class Times(NamedTuple):
+    """Evenly spaced times."""
+
+    start: float
+    spacing: float
+    size: int
+
+    @property
+    def values(self) -> Array:
+        return self.start + self.spacing * np.arange(self.size)
+
+    def mean_waves(self, frequencies: Array) -> Waves:
+        """The mean of exp(2 pi i f t) over these times."""
+        alias = frequencies * self.spacing - np.rint(frequencies * self.spacing)
+        turns = frequencies * self.start + alias * (self.size - 1) / 2
+        return np.exp(2j * np.pi * turns) * np.sinc(self.size * alias) / np.sinc(alias)
+
+
+class Weights(NamedTuple):
+    """One for each sample, and the leak of the average that is made with them."""
+
+    values: Array
+    leak: float
+
+
+@dataclass(frozen=True, eq=False)
+class Harmonics:
+    """The response's strongest waves."""
+
+    periods: tuple[float, ...]  # the force's own
+    is_sinusoidal: bool
+    frequencies: Array  # positive [1/time]
+    orders: Array
+    amplitudes: Array  # the largest to expect, as shares of the quantity's size
+
+    @property
+    def slowest_period(self) -> float:
+        """The longest of a strong wave: one of the force's own, or the beat between two."""
+        return float(1 / self.frequencies[self.orders <= STRONG_ORDER].min())
+
+    def leak(self, duration: float | Array) -> Array:
+        """Of the plain average from time 0 to `duration`. It is 0 for whole periods."""
+        means = np.sinc(np.multiply.outer(duration, self.frequencies))
+        return np.asarray(np.linalg.norm(self.amplitudes * means, axis=-1))
+
+    def excess(self, duration: float, times: Times, noise: float, width: float = 0.0) -> Weights:
+        """Weights that give what the waves add to the plain average up to `duration`.
+
+        Each sample is a mean over an interval of `width` about its time. `noise` is the variance
+        of the mean of all samples, over the quantity's size squared.
+        """
+        if times.size < 2 or duration < self.periods[0]:
+            return Weights(np.zeros(times.size), float(self.leak(duration)))
+        turns = self.frequencies * duration
+        wanted = np.exp(1j * np.pi * turns) * np.sinc(turns)
+        return self._fit(wanted, times, np.sinc(self.frequencies * width), noise)
+
+    def evening(self, times: Times) -> Weights:
+        """Weights of sum 1, none negative, with which every phase of the force counts alike.
+
+        Samples at n evenly spread phases have a leak of about 1/n^2.
+        """
+        steep = replace(self, amplitudes=self.orders**-2)
+        means = times.mean_waves(self.frequencies)
+        for noise in EVENING_NOISES:
+            excess = steep._fit(means, times, np.ones(len(means)), noise)
+            if (excess.values <= 1 / times.size).all():
+                return Weights(1 / times.size - excess.values, excess.leak)
+        plain_leak = float(np.linalg.norm(steep.amplitudes * means))
+        return Weights(np.full(times.size, 1 / times.size), plain_leak)
+
+    def _fit(self, wanted: Waves, times: Times, gains: Array, noise: float) -> Weights:
+        """Weights of sum 0 that make `wanted` of each wave, which a sample shows times its gain.
+
+        This is ridge regression on the waves: it minimises the leak squared plus the added noise.
+        """
+        frequencies = np.append(self.frequencies, -self.frequencies)
+        sizes, means = np.tile(self.amplitudes * gains, 2), times.mean_waves(frequencies)
+        covariance = times.mean_waves(frequencies[:, None] - frequencies)
+        covariance -= np.outer(means, means.conj())
+        system = np.outer(sizes, sizes) * covariance + noise * np.eye(len(sizes))
+        target = np.tile(self.amplitudes, 2) * np.append(wanted, wanted.conj())
+        # The half for the negative frequencies is the conjugate of this one.
+        solution = np.linalg.solve(system, target)[: len(wanted)]
+        weights, moments = np.zeros(times.size), times.values
+        for frequency, part in zip(self.frequencies, solution * sizes[: len(wanted)], strict=True):
+            weights += 2 * (part * np.exp(-2j * np.pi * frequency * moments)).real
+        leak = noise * float(np.linalg.norm(solution))
+        return Weights((weights - weights.mean()) / times.size, leak)
+
+
+@lru_cache(maxsize=4096)
+def harmonics_of(force: Force) -> Harmonics | None:
+    """None unless the force is periodic in time."""
+    if not (periods := periods_of(force.expression)):
+        return None
+    is_smooth = is_sinusoidal(force.expression)
+    frequencies, orders = _combinations(periods)
+    amplitudes = np.minimum(STRONG_ORDER / orders, 1) ** (
+        SINUSOIDAL_DECAY if is_smooth else SHARP_DECAY
+    )
+    return Harmonics(periods, is_smooth, frequencies, orders, amplitudes)
+
+
+def _combinations(periods: tuple[float, ...]) -> tuple[Array, Array]:
+    """The frequencies |n1/P1 + n2/P2 + ...| of the lowest orders, and those orders.
+
+    An order is the product of the |n| that are not 0, doubled for each of them beyond the first.
+    """
+    multiples = np.arange(-MOST_HARMONICS, MOST_HARMONICS + 1)
+    frequencies, products = np.zeros(1), np.ones(1)
+    for period in periods:
+        sums = np.abs(np.add.outer(frequencies, multiples / period)).ravel()
+        products = np.outer(products, np.maximum(2 * np.abs(multiples), 1)).ravel()
+        # Of the sums that differ by rounding only, the one of lowest order stays.
+        by_order = np.argsort(products, kind="stable")
+        _, firsts = np.unique(np.round(sums[by_order] * periods[0], 7), return_index=True)
+        kept = by_order[np.sort(firsts)[: MOST_HARMONICS + 1]]
+        frequencies, products = sums[kept], products[kept]
+    return frequencies[1:], products[1:] / 2  # without the constant

@@ -1,0 +1,131 @@
+"""The fields: sums over groups of replicas, which give maps of the gas and forces on edges.
+
+Backends and checkpoints hold them as integers, which add up alike in any order. A store holds them
+as the arrays of `FIELD_ARRAYS`, in the scan's units.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.kernels.records import GROUPS, QUANTA
+from gpusim.model import Point, Setup
+from gpusim.model.dimensions import NUMBER, SPEED, TIME, Dimension
+
+DIRECTIONS = ("backward", "at rest", "forward")
+
+# By name, each over its first dimensions below:
+#   steps    of all the group's replicas after burn-in
+#   samples  after time 0
+#   cells    and last the sums of `CELL_SUMS`
+#   edges    and last the hits and the impulse
+Sums = dict[str, NDArray[np.int64]]
+
+
+class FieldArray(NamedTuple):
+    dims: tuple[str, ...]  # after the scanned keys
+    meaning: str
+    dimension: Dimension = NUMBER
+
+
+_SAMPLES = "field_group", "field_direction"
+_CELLS, _EDGES = (*_SAMPLES, "field_reservoir", "field_x", "field_y"), (*_SAMPLES, "field_edge")
+CELL_SUMS = {
+    "field_disk_sum": FieldArray(_CELLS, "disks found in the cell"),
+    "field_flow_x_sum": FieldArray(
+        _CELLS, "their velocities relative to the body, along its x axis", SPEED
+    ),
+    "field_flow_y_sum": FieldArray(
+        _CELLS, "their velocities relative to the body, along its y axis", SPEED
+    ),
+    "field_velocity_x_sum": FieldArray(
+        _CELLS, "their velocities relative to the box, along the body's x axis", SPEED
+    ),
+    "field_velocity_y_sum": FieldArray(
+        _CELLS, "their velocities relative to the box, along the body's y axis", SPEED
+    ),
+    "field_square_speed_sum": FieldArray(
+        _CELLS, "their squared speeds relative to the box", Dimension(length=2, time=-2)
+    ),
+}
+FIELD_ARRAYS = {
+    "field_time_sum": FieldArray(_SAMPLES[:1], "measured time of the group's replicas", TIME),
+    "field_sample_sum": FieldArray(_SAMPLES, "samples after time 0"),
+    **CELL_SUMS,
+    "edge_hit_sum": FieldArray(_EDGES, "hits on the edge"),
+    "edge_impulse_sum": FieldArray(
+        _EDGES,
+        "momentum that the hits gave the disks, along the edge's normal",
+        Dimension(mass=1, length=1, time=-1),
+    ),
+}
+FIELD_DIMS = (*_CELLS, "field_edge")
+
+
+def speed_quantum(own: Point) -> float:
+    """For one reservoir. It is a power of two, so that a sum is exact in the scan's units too."""
+    return 2.0 ** round(math.log2(own.disk_speed)) / QUANTA
+
+
+def edge_counts(point: Point) -> list[int]:
+    """Of the outline in each reservoir. The second one's edges are numbered after the first's."""
+    return [len(own.polygon.lengths) for own in point.per_reservoir]
+
+
+def sizes_of(points: Iterable[Point], bins: int) -> dict[str, int]:
+    """The lengths of the dimensions, with room for all these points."""
+    counts = list(map(edge_counts, points))
+    lengths = GROUPS, len(DIRECTIONS), max(map(len, counts)), bins, bins, max(map(sum, counts))
+    return dict(zip(FIELD_DIMS, lengths, strict=True))
+
+
+def blank_sums(setup: Setup) -> Sums:
+    """Those that a backend gathers. The ideal reservoir has no cells."""
+    sizes = sizes_of([setup.point], setup.field_bins * setup.point.reservoir.has_disks)
+    samples, cells, edges = ([sizes[dim] for dim in dims] for dims in (_SAMPLES, _CELLS, _EDGES))
+    shapes = {"samples": samples, "cells": [*cells, len(CELL_SUMS)], "edges": [*edges, 2]}
+    return {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
+
+
+def steps_measured(setup: Setup, replicas: range, steps: range) -> Sums:
+    members = np.bincount(np.array(replicas) % GROUPS, minlength=GROUPS)
+    return {"steps": members * max(steps.stop - max(steps.start, setup.burn_in_steps), 0)}
+
+
+def added(*parts: Sums) -> Sums:
+    total: Sums = {}
+    for name, values in (item for part in parts for item in part.items()):
+        total[name] = total[name] + values if name in total else values
+    return total
+
+
+def in_scan_units(
+    setup: Setup, sums: Sums, sizes: dict[str, int]
+) -> dict[str, NDArray[np.float64]]:
+    """The store's arrays for one point, filled up with NaN to these sizes."""
+    gases = setup.point.per_reservoir
+    quantum = np.array([speed_quantum(own) for own in gases])
+    momentum = np.repeat(quantum * [own.disk_mass for own in gases], edge_counts(setup.point))
+    units = [1 + 0 * quantum, *4 * [quantum], QUANTA * quantum**2]
+    found = {
+        "field_time_sum": sums["steps"] * setup.dt,
+        "field_sample_sum": sums["samples"],
+        **{
+            name: sums["cells"][..., at] * unit[:, None, None]
+            for at, (name, unit) in enumerate(zip(CELL_SUMS, units, strict=True))
+        },
+        "edge_hit_sum": sums["edges"][..., 0],
+        "edge_impulse_sum": sums["edges"][..., 1] * momentum,
+    }
+    return {
+        name: padded(found[name], [sizes[dim] for dim in FIELD_ARRAYS[name].dims]) for name in found
+    }
+
+
+def padded(values: NDArray[np.generic], shape: Iterable[int]) -> NDArray[np.float64]:
+    result = np.full(tuple(shape), np.nan)
+    result[tuple(map(slice, values.shape))] = values
+    return result

@@ -1,0 +1,216 @@
+"""Every measurement. The store, checkpoints, the summary, merging and plots derive from here."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.model import Point, Setup
+from gpusim.model.dimensions import (
+    ENERGY,
+    LENGTH,
+    NUMBER,
+    POWER,
+    RATE,
+    Dimension,
+)
+from gpusim.model.words import words_in
+
+Values = NDArray[np.float64]  # one for each replica
+# Gives each replica's numerator and denominator, from its totals by name.
+Estimator = Callable[[Mapping[str, Values], Setup], tuple[Values, Values]]
+
+
+def _always(point: Point) -> bool:
+    return True
+
+
+def _among_disks(point: Point) -> bool:
+    return point.reservoir.has_disks
+
+
+def _if_formula_uses_x(point: Point) -> bool:
+    return "x" in words_in(point.formula or "")
+
+
+def _if_free(point: Point) -> bool:
+    return point.body.moves_in_y
+
+
+def _if_two_reservoirs(point: Point) -> bool:
+    return point.has_two_reservoirs
+
+
+def _if_only_heat_makes_entropy(point: Point) -> bool:
+    """A drive that depends on v is a hidden reservoir or a feedback, with an entropy of its own."""
+    are_thermostatted = not any(each.reservoir.is_isolated for each in point.per_reservoir)
+    return point.loses_nothing and are_thermostatted and "v" not in point.drive.force.variables
+
+
+class Sampled(NamedTuple):
+    """What is noted of the body every `sample_interval`. It is an array of the store."""
+
+    name: str
+    dimension: Dimension
+    meaning: str
+    applies_to: Callable[[Point], bool] = _always
+
+
+class Total(NamedTuple):
+    """A number for each replica, summed over the measured time. It is an array of the store."""
+
+    name: str
+    dimension: Dimension
+    meaning: str
+    # The sum of `kernels.records` that holds it, in the kernels' units. Each scheme works out a
+    # total that has none.
+    accumulator: str = ""
+    applies_to: Callable[[Point], bool] = _always  # elsewhere it is NaN
+
+
+class Measurement(NamedTuple):
+    """A column of the summary, with its error."""
+
+    name: str
+    dimension: Dimension
+    label: str  # for an axis
+    totals: tuple[Total, ...] = ()  # that it is made from
+    # The estimate is the sum of its numerators over that of its denominators. `analysis` works out
+    # a measurement that has none.
+    estimator: Estimator | None = None
+    applies_to: Callable[[Point], bool] | None = None  # by default, wherever all its totals do
+
+    def totals_at(self, point: Point) -> list[str] | None:
+        """The names of those that it needs at a point, or None if it has no meaning there."""
+        names = [total.name for total in self.totals if total.applies_to(point)]
+        applies = self.applies_to(point) if self.applies_to else len(names) == len(self.totals)
+        return names if applies else None
+
+
+def per_time(name: str) -> Estimator:
+    return lambda totals, setup: (totals[name], totals["measured_time"])
+
+
+def _disk_collision_rate(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    return 2 * totals["disk_collisions"], setup.point.disks * totals["measured_time"]
+
+
+def _temperature(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    return totals["temperature_sum"] * setup.sample_interval, totals["measured_time"]
+
+
+def _compressibility(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    """Unless a thermostat holds the gas at kT, each replica has a temperature of its own."""
+    point, (own, time) = setup.point, _temperature(totals, setup)
+    is_held = point.reservoir.is_thermal and not point.reservoir.is_isolated
+    ideal_virial = 2 * point.disks * (point.kT * time if is_held else own)
+    return ideal_virial + totals["virial"], ideal_virial
+
+
+def _entropy_production(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    gases = zip(HEATS, setup.point.per_reservoir, strict=False)
+    return -np.sum([totals[name] / gas.kT for name, gas in gases], axis=0), totals["measured_time"]
+
+
+VELOCITY = Dimension(position=1, time=-1)
+
+# fmt: off
+_SAMPLED = (
+    Sampled("position", Dimension(position=1),
+            "the body's unwrapped position, from where it was at time 0"),
+    Sampled("velocity", VELOCITY, "the body's velocity"),
+    Sampled("centre_x", LENGTH, "the centre's unwrapped x, from where it was at time 0", _if_free),
+    Sampled("centre_y", LENGTH, "the centre's unwrapped y, from where it was at time 0", _if_free),
+    Sampled("angle", NUMBER, "the unwrapped angle from the box's x axis to the body's", _if_free),
+    Sampled("angular_velocity", RATE, "the rate of that angle", _if_free),
+)
+
+_CONTROLS = tuple(
+    Total(name, Dimension(position=1), meaning, applies_to=_among_disks)
+    for name, meaning in {
+        "drift_control":
+            "a sum over the thermostat's kicks with mean zero, which follows displacement",
+        "flat_control": "a like sum, with a weight that does not depend on the body's velocity",
+        "odd_control": "a like sum, with a weight that is odd in the body's velocity",
+    }.items()
+)
+
+_HEATS = (
+    Total("heat_sum", ENERGY, "kinetic energy that the reservoir's hits gave the body", "heat_sum"),
+    Total("heat_2_sum", ENERGY, "the same for the second reservoir", "heat_2_sum",
+          _if_two_reservoirs),
+)
+
+# In the order of the summary's columns.
+_ENTRIES = (
+    Measurement("mean_velocity", VELOCITY, r"$\langle v\rangle_\mathrm{s}$", _CONTROLS),
+    Measurement("plain_mean_velocity", VELOCITY, "", estimator=per_time("displacement")),
+    Measurement(
+        "mean_square_velocity", Dimension(position=2, time=-2), r"$\langle v^2\rangle_\mathrm{s}$",
+        (Total("square_velocity_integral", Dimension(position=2, time=-1),
+               "integral of the body's v^2 over time", "square_velocity_sum"),),
+        per_time("square_velocity_integral")),
+    Measurement("scaled_velocity", NUMBER, ""),
+    Measurement("diffusion", Dimension(position=2, time=-1), "$D$"),
+    Measurement("friction", Dimension(mass=1, length=2, position=-2, time=-1),
+                r"$\gamma = k_\mathrm{B}T/D$"),
+    Measurement(
+        "drive_power", POWER, r"$\langle F_\mathrm{drv}\,v\rangle_\mathrm{s}$",
+        (Total("drive_work", ENERGY, "work done on the body by the drive, leaving out the load"),),
+        per_time("drive_work")),
+    Measurement("efficiency", NUMBER, "efficiency"),
+    Measurement(
+        "body_collision_rate", RATE, "hits on the body per unit time",
+        (Total("body_collisions", NUMBER, "hits on the body", "body_collisions"),),
+        per_time("body_collisions")),
+    Measurement(
+        "disk_collision_rate", RATE, "collisions per disk per unit time",
+        (Total("disk_collisions", NUMBER, "collisions between two disks, each counted once",
+               "disk_collisions", _among_disks),),
+        _disk_collision_rate),
+    Measurement(
+        "compressibility", NUMBER, r"$P/\rho k_\mathrm{B}T$",
+        (Total("virial", Dimension(mass=1, length=2, time=-1),
+               "sum over disk-disk collisions of separation times impulse", "virial",
+               _among_disks),),
+        _compressibility),
+    Measurement(
+        "reservoir_temperature", ENERGY, r"kinetic $k_\mathrm{B}T$ of the disks",
+        (Total("temperature_sum", ENERGY,
+               "sum of the disks' kinetic kT over every sample after time 0",
+               applies_to=_among_disks),),
+        _temperature),
+    Measurement(
+        "repeat_hit_fraction", NUMBER, "share of repeat hits",
+        (Total("repeat_collisions", NUMBER,
+               "hits on the body by the disk that also made the hit before", "repeat_collisions",
+               _among_disks),),
+        lambda totals, setup: (totals["repeat_collisions"], totals["body_collisions"])),
+    Measurement(
+        "mean_square_angular_velocity", Dimension(time=-2), r"$\langle\Omega^2\rangle_\mathrm{s}$",
+        (Total("square_angular_velocity_integral", RATE,
+               "integral of a free body's squared angular velocity over time",
+               "square_angular_velocity_sum", _if_free),),
+        per_time("square_angular_velocity_integral")),
+    Measurement("heat_flow", POWER, "heat flow from the first reservoir", _HEATS[:1],
+                per_time("heat_sum")),
+    Measurement("heat_flow_2", POWER, "heat flow from the second reservoir", _HEATS[1:],
+                per_time("heat_2_sum")),
+    Measurement("entropy_production", RATE, r"entropy production $\sigma$", _HEATS,
+                _entropy_production, _if_only_heat_makes_entropy),
+)
+# These are kept with the totals, but are no sums.
+_RECORDS = (
+    Total("start_position", Dimension(position=1), "the body's x at time 0, if the formula uses x",
+          applies_to=_if_formula_uses_x),
+    Total("status", NUMBER, "0, or the reason why the replica was halted", "status"),
+)
+# fmt: on
+
+SAMPLED = {entry.name: entry for entry in _SAMPLED}
+MEASUREMENTS = {entry.name: entry for entry in _ENTRIES}
+SUMS = {total.name: total for entry in _ENTRIES for total in entry.totals}
+TOTALS = SUMS | {total.name: total for total in _RECORDS}
+CONTROLS = tuple(total.name for total in _CONTROLS)
+HEATS = tuple(total.name for total in _HEATS)

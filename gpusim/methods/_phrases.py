@@ -1,0 +1,52 @@
+"""Lists and numbers, as a sentence has them."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
+
+from gpusim.messages import digits_to_tell_apart
+
+Item = TypeVar("Item")
+Kind = TypeVar("Kind", bound=Hashable)
+
+MOST_LISTED = 6
+DIGITS = 6
+
+
+def listed(parts: Iterable[str], last: str = "and") -> str:
+    """Each once: "a, b and c"."""
+    *others, final = dict.fromkeys(parts)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def numbers(values: Iterable[float | None], unit: str = "") -> str:
+    """All that a quantity takes over the grid: "20", "5 or 20", or "1 to 9 (17 values)"."""
+    distinct = sorted({float(f"{value:.12g}") for value in values if value is not None})
+    digits = digits_to_tell_apart(distinct, DIGITS)
+    texts = [number(value, digits) + unit for value in distinct]
+    if len(texts) > MOST_LISTED:
+        return f"{texts[0]} to {texts[-1]} ({len(texts)} values)"
+    return listed(texts, "or")
+
+
+def number(value: float, digits: int = DIGITS) -> str:
+    is_whole = float(value).is_integer() and abs(value) < 1e9
+    return f"{int(value)}" if is_whole else f"{value:.{digits}g}"
+
+
+def grouped(items: Iterable[Item], kind_of: Callable[[Item], Kind]) -> dict[Kind, list[Item]]:
+    groups: dict[Kind, list[Item]] = {}
+    for item in items:
+        groups.setdefault(kind_of(item), []).append(item)
+    return groups
+
+
+def alternatives(clauses: Iterable[str]) -> str:
+    """One sentence from what holds at different grid points."""
+    text = "; in other runs, ".join(dict.fromkeys(clauses))
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def where(holds: Iterable[bool], clause: str) -> list[str]:
+    """A sentence on what holds at every grid point or at some. None if it holds nowhere."""
+    found = set(holds)
+    return [alternatives([("in some runs, " * (False in found)) + clause])] * (True in found)

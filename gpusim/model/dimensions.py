@@ -1,0 +1,39 @@
+"""Physical dimensions, and the units that a scheme's kernels work in."""
+
+from typing import NamedTuple
+
+
+class Dimension(NamedTuple):
+    """The power of each."""
+
+    mass: int = 0
+    length: int = 0
+    time: int = 0
+    position: int = 0  # the body's, which is a length or a rotor's angle
+
+
+NUMBER = Dimension()
+MASS, LENGTH, TIME = Dimension(mass=1), Dimension(length=1), Dimension(time=1)
+RATE = Dimension(time=-1)
+SPEED = Dimension(length=1, time=-1)
+DIFFUSIVITY = Dimension(length=2, time=-1)
+FRICTION = Dimension(mass=1, time=-1)
+FORCE = Dimension(mass=1, length=1, time=-2)
+ENERGY = Dimension(mass=1, length=2, time=-2)
+POWER = Dimension(mass=1, length=2, time=-3)
+
+
+class Units(NamedTuple):
+    """Each in the scan's units."""
+
+    mass: float
+    length: float
+    time: float
+    speed: float
+    position: float  # the body's, which is a length or a rotor's angle
+    velocity: float  # its rate
+
+    def of(self, dimension: Dimension) -> float:
+        mass, length, time, position = dimension
+        rates = self.speed**length * self.velocity**position
+        return self.mass**mass * rates * self.time ** (length + position + time)

@@ -1,0 +1,234 @@
+"""Every key of a scan. The scan's checks, the hash, the store and the plots derive from here."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from gpusim.model.dimensions import (
+    ENERGY,
+    FORCE,
+    FRICTION,
+    LENGTH,
+    MASS,
+    NUMBER,
+    RATE,
+    SPEED,
+    TIME,
+    Dimension,
+)
+
+Vertices = tuple[tuple[float, float], ...]
+
+
+class Place(NamedTuple):
+    x: float
+    y: float
+
+
+class Values(Enum):
+    """What a key may be. `scan._scalars` reads each."""
+
+    REAL = auto()
+    POSITIVE = auto()
+    NON_NEGATIVE = auto()
+    FRACTION = auto()
+    ANGLE = auto()
+    DISK_COUNT = auto()
+    REPLICA_COUNT = auto()
+    BIN_COUNT = auto()
+    SEED = auto()
+    SWITCH = auto()
+    TEXT = auto()
+    MODEL = auto()
+    KIND = auto()
+    MOTION = auto()
+    OUTLINE = auto()
+    PLACE = auto()
+
+
+NUMERIC = {
+    *(Values.REAL, Values.POSITIVE, Values.NON_NEGATIVE),
+    *(Values.FRACTION, Values.ANGLE, Values.DISK_COUNT),
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    table: str  # of the scan file
+    values: Values
+    dimension: Dimension
+    meaning: str
+    symbol: str = ""  # in TeX
+    aliases: str = ""  # the paper's symbols and other likely names: suggested, never accepted
+    needs_disks: bool = False  # so that the ideal reservoir ignores it
+    can_scan: bool = True
+    default: Any = None
+
+
+def _key(default: Any, *description: Any, **options: Any) -> Any:
+    key = replace(Key(*description, **options), default=default)
+    return field(default=default, metadata={"key": key})
+
+
+def _for_second(key: Key) -> Key:
+    symbol = key.symbol and f"{{{key.symbol}}}_2"
+    meaning, can_scan = f"{key.meaning}, in the second reservoir", key.values != Values.OUTLINE
+    return replace(key, meaning=meaning, symbol=symbol, aliases="", can_scan=can_scan, default=None)
+
+
+# fmt: off
+@dataclass(frozen=True)
+class PhysicalKeys:
+    """The fields of a `Point`. Users may pass them by position, so a new one goes at the end."""
+
+    model: str = _key("disks", "reservoir", Values.MODEL, NUMBER, "The reservoir's model")
+    disks: int = _key(
+        200, "reservoir", Values.DISK_COUNT, NUMBER, "The number of disks", "N",
+        "N particles discs", needs_disks=True)
+    box: float = _key(
+        300.0, "reservoir", Values.POSITIVE, LENGTH, "The side of the box", "l",
+        "l ℓ box_size box_length", needs_disks=True)
+    kT: float = _key(
+        4.0, "reservoir", Values.NON_NEGATIVE, ENERGY, "The temperature", r"k_\mathrm{B}T",
+        "T kBT temperature temp")
+    disk_mass: float = _key(1.0, "reservoir", Values.POSITIVE, MASS, "A disk's mass", "m", "m")
+    radius: float = _key(
+        0.5, "reservoir", Values.NON_NEGATIVE, LENGTH, "A disk's radius", "R", "R diameter",
+        needs_disks=True)
+    gamma_th: float = _key(
+        1.0, "reservoir", Values.NON_NEGATIVE, FRICTION, "The thermostat's friction",
+        r"\gamma_\mathrm{th}", "γ_th thermostat", needs_disks=True)
+    mass: float = _key(20.0, "body", Values.POSITIVE, MASS, "The body's mass", "M", "M body_mass")
+    width: float = _key(4.0, "body", Values.POSITIVE, LENGTH, "The body's width", "L", "L")
+    theta: float = _key(
+        math.pi / 4, "body", Values.ANGLE, NUMBER, "Half the apex angle", r"\theta",
+        "θ ϑ θ0 angle")
+    vertices: Vertices | None = _key(  # noqa: RUF009
+        None, "body", Values.OUTLINE, LENGTH, "The body's outline", "", "polygon shape corners")
+    kind: str = _key("simple", "drive", Values.KIND, NUMBER, "The kind of drive", "", "type drive")
+    gamma_hat: float = _key(
+        0.0, "drive", Values.REAL, FRICTION, "The drive's strength", r"\hat\gamma",
+        "γ̂ γ gamma γ_hat hat_gamma")
+    omega: float = _key(
+        0.01, "drive", Values.NON_NEGATIVE, Dimension(mass=1, length=-2, time=1),
+        "The Rayleigh-Helmholtz coefficient", r"\omega", "ω")
+    zeta: float = _key(
+        0.2, "drive", Values.NON_NEGATIVE, Dimension(length=-2, time=2), "The depot coefficient",
+        r"\zeta", "ζ")
+    force: float = _key(0.0, "drive", Values.REAL, FORCE, "The constant force", "f", "f")
+    v_self: float = _key(
+        0.0, "drive", Values.REAL, SPEED, "The self-propulsion speed", r"v_\mathrm{self}")
+    d_phi: float = _key(
+        1.0, "drive", Values.NON_NEGATIVE, RATE, "The rotational diffusion", r"D_\phi",
+        "D_φ D_ϕ D_r")
+    gamma_self: float | None = _key(  # None stands for Eq. 6's gamma
+        None, "drive", Values.NON_NEGATIVE, FRICTION, "The friction in the propulsion",
+        r"\gamma_\mathrm{self}", "γ_self")
+    load: float = _key(
+        0.0, "drive", Values.REAL, FORCE, "A constant force along +x, added to the drive", "",
+        "bias f_ext")
+    restitution: float = _key(
+        1.0, "body", Values.FRACTION, NUMBER, "The restitution of hits on the body", "r",
+        "r e inelasticity")
+    formula: str | None = _key(
+        None, "drive", Values.TEXT, FORCE, "The force, as a formula of v, x and t", "",
+        "F expression", can_scan=False)
+    constants: tuple[tuple[str, float], ...] = ()  # the formula's, from the key `parameters`
+    start_velocity: float | None = _key(  # None draws it from equilibrium
+        None, "body", Values.REAL, Dimension(position=1, time=-1),
+        "The body's velocity when burn-in begins", r"v_\mathrm{start}", "initial_velocity v_init")
+    motion: str = _key("slide", "body", Values.MOTION, NUMBER, "How the body moves")
+    inertia: float | None = _key(  # None stands for a uniform plate's
+        None, "body", Values.POSITIVE, Dimension(mass=1, length=2),
+        "The moment of inertia about the centre", "I", "I moment_of_inertia")
+    centre: Place | None = _key(  # noqa: RUF009
+        None, "body", Values.PLACE, LENGTH, "The axle, or the centre of mass", "",
+        "center axle pivot", can_scan=False)
+    swim_speed: float = _key(
+        0.0, "reservoir", Values.NON_NEGATIVE, SPEED, "The speed at which a disk swims",
+        r"u_\mathrm{swim}")
+    turn_rate: float = _key(
+        0.0, "reservoir", Values.NON_NEGATIVE, RATE,
+        "The rotational diffusion of a swimmer's heading", r"D_\mathrm{turn}")
+    tumble_rate: float = _key(
+        0.0, "reservoir", Values.NON_NEGATIVE, RATE, "The rate of a swimmer's tumbles",
+        r"\lambda_\mathrm{tumble}")
+    disk_restitution: float = _key(
+        1.0, "reservoir", Values.FRACTION, NUMBER, "The restitution between disks",
+        r"r_\mathrm{disk}")
+    # Any of these brings in a second reservoir. None stands for the first one's value.
+    disks_2: int | None = None
+    kT_2: float | None = None
+    disk_mass_2: float | None = None
+    radius_2: float | None = None
+    gamma_th_2: float | None = None
+    swim_speed_2: float | None = None
+    turn_rate_2: float | None = None
+    tumble_rate_2: float | None = None
+    disk_restitution_2: float | None = None
+    width_2: float | None = None
+    theta_2: float | None = None
+    vertices_2: Vertices | None = None
+    restitution_2: float | None = None
+
+
+# Other ways to give physical keys.
+_STAND_INS = {
+    "density": Key(
+        "reservoir", Values.POSITIVE, Dimension(length=-2), "The number density", r"\rho", "ρ rho"),
+    "parameters": Key(
+        "drive", Values.REAL, NUMBER, "The formula's constants", "", "constants params",
+        can_scan=False),
+    "scaled_gamma_hat": Key(
+        "drive", Values.REAL, NUMBER, "gamma_hat in units of Eq. 6's gamma", r"\hat\gamma/\gamma",
+        "Γ Gamma"),
+}
+_RUN = {
+    "replicas": Key(
+        "run", Values.REPLICA_COUNT, NUMBER, "The ensemble's size", "", "runs", default=1000),
+    "duration": Key(
+        "run", Values.POSITIVE, TIME, "The measured time", "", "t time t_max steps",
+        default=40000.0),
+    "sample_interval": Key(
+        "run", Values.POSITIVE, TIME, "The time between samples", "", "interval", default=500.0),
+    "seed": Key("run", Values.SEED, NUMBER, "The random seed", default=0),
+    "burn_in": Key(
+        "run", Values.NON_NEGATIVE, TIME, "The unmeasured time", "", "warmup equilibration"),
+    "dt": Key("run", Values.POSITIVE, TIME, "The time step", r"\Delta t", "Δt δt time_step step"),
+    "target_error": Key("run", Values.POSITIVE, NUMBER, "The relative error to reach"),
+    "target_absolute_error": Key("run", Values.POSITIVE, SPEED, "The absolute error to reach"),
+    "sleep": Key(
+        "run", Values.SWITCH, NUMBER, "The switch for sleeping particles", default=True),
+    "variance_reduction": Key(
+        "run", Values.SWITCH, NUMBER, "The switch for the control variate", "", "control",
+        default=True),
+    "field_bins": Key(
+        "run", Values.BIN_COUNT, NUMBER, "The cells along each side of the gas's maps", "", "bins",
+        default=0),
+    "field_size": Key("run", Values.POSITIVE, LENGTH, "The side of the gas's maps"),
+}
+
+# The keys of store format 2, in the order of a scan's axes. Never add to them: any other key stays
+# out of the hash at its default, and leaves its name to a formula's constant that has it.
+ORIGINAL_KEYS = (
+    "model", "disks", "box", "density", "kT", "disk_mass", "radius", "gamma_th",
+    "mass", "width", "theta", "vertices", "restitution",
+    "kind", "formula", "parameters", "gamma_hat", "omega", "zeta", "force", "v_self", "d_phi",
+    "gamma_self", "scaled_gamma_hat", "load",
+    "replicas", "duration", "sample_interval", "seed", "burn_in", "dt",
+    "target_error", "target_absolute_error", "sleep", "variance_reduction",
+)
+# fmt: on
+
+PHYSICAL_KEYS: dict[str, Key] = {
+    each.name: each.metadata["key"] for each in fields(PhysicalKeys) if each.metadata
+}
+# Each key of the second reservoir, with its namesake of the first.
+SECOND_KEYS = {f"{name}_2": name for name in PHYSICAL_KEYS if hasattr(PhysicalKeys, f"{name}_2")}
+PHYSICAL_KEYS |= {name: _for_second(PHYSICAL_KEYS[first]) for name, first in SECOND_KEYS.items()}
+_ALL = PHYSICAL_KEYS | _STAND_INS | {"density_2": _for_second(_STAND_INS["density"])}
+_ALL |= {name: replace(key, can_scan=name == "dt") for name, key in _RUN.items()}
+LATER_KEYS = tuple(name for name in _ALL if name not in ORIGINAL_KEYS)
+KEYS = {name: _ALL[name] for name in (*ORIGINAL_KEYS, *LATER_KEYS)}
+AXIS_KEYS = tuple(name for name, key in KEYS.items() if key.can_scan)

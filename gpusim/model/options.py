@@ -1,0 +1,32 @@
+"""Checks of the numbers that several commands take beside a scan."""
+
+import math
+from numbers import Real
+
+from gpusim.errors import InputError
+
+
+def checked_asymmetry(asymmetry: float | None) -> float | None:
+    """A measured a-bar, as a user gives it."""
+    if asymmetry is None:
+        return None
+    if isinstance(asymmetry, bool) or not (
+        isinstance(asymmetry, Real) and math.isfinite(asymmetry)
+    ):
+        raise InputError(
+            f"asymmetry must be a number such as 0.31, which gpusim calibrate measures, not "
+            f"{asymmetry!r}. Leave it out to use the ideal reservoir's."
+        )
+    return float(asymmetry)
+
+
+def checked_threshold(threshold: float) -> float:
+    """The speed that begins and ends a run [length/time]."""
+    if isinstance(threshold, bool) or not (
+        isinstance(threshold, Real) and 0 < threshold < math.inf
+    ):
+        raise InputError(
+            f"threshold must be a positive speed such as 1, not {threshold!r}. "
+            "A forward run lasts from when v reaches +threshold until it reaches -threshold."
+        )
+    return float(threshold)

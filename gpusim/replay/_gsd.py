@@ -1,0 +1,131 @@
+"""A replay as a GSD file in HOOMD-blue's schema, which OVITO opens."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gsd.fl
+import gsd.hoomd
+import numpy as np
+
+import gpusim
+from gpusim.errors import InputError
+from gpusim.model import Point, Polygon
+from gpusim.paths import PathLike, local_path
+from gpusim.replay._frames import Frame, wrap
+from gpusim.replay._stored import StoredReplica
+from gpusim.store import drafted
+
+APPLICATION = "gpusim"
+SCHEMA_VERSION = [1, 4]  # the first with shapes, so that older readers open it too
+# A viewer cannot draw what has no area. These are shares of the body's size.
+POINT_DIAMETER, ROD_THICKNESS = 0.1, 0.04
+
+
+class ParticleType(NamedTuple):
+    name: str
+    members: int
+    mass: float
+    diameter: float
+    shape: dict[str, Any]
+    inertia: float = 0.0
+
+
+def write_gsd(stored: StoredReplica, steps: range, out: PathLike, backend: str | None) -> Path:
+    """Holds one frame at a time. The file appears only when it is complete."""
+    path, point = _target(out), stored.setup.point
+    types, application = _types(point), f"{APPLICATION} {gpusim.__version__}"
+    with (
+        drafted(path) as draft,
+        gsd.fl.open(str(draft), "w", application, "hoomd", SCHEMA_VERSION) as file,
+    ):
+        frames = gsd.hoomd.HOOMDTrajectory(file)
+        for frame in stored.frames(steps, backend):
+            frames.append(_converted(frame, point, types))
+    return path
+
+
+def _target(out: PathLike) -> Path:
+    path = local_path(out)
+    if path.suffix.lower() != ".gsd" or path.is_dir():
+        raise InputError(f"A trajectory is a GSD file, so name one that ends in .gsd, not {path}.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
+    if path.exists() and path.stat().st_size and not _is_own(path):
+        raise InputError(
+            f"{path} exists and gpusim did not write it, so it is left as it is. "
+            "Choose another name."
+        )
+    return path
+
+
+def _is_own(path: Path) -> bool:
+    try:
+        with gsd.fl.open(str(path), "r") as file:
+            return bool(file.application.startswith(f"{APPLICATION} "))
+    except (RuntimeError, OSError):
+        return False
+
+
+def _types(point: Point) -> list[ParticleType]:
+    """The gases, and then the outlines. The first outline carries the body's whole mass."""
+    size = 2 * max(max(own.polygon.half_extent) for own in point.per_reservoir)
+    gases, outlines = [], []
+    for suffix, own in zip(("", "_2"), point.per_reservoir, strict=False):
+        diameter = 2 * own.radius or POINT_DIAMETER * size
+        sphere = {"type": "Sphere", "diameter": diameter}
+        gases.append(ParticleType(f"gas{suffix}", own.disks, own.disk_mass, diameter, sphere))
+        corners = _with_area(own.polygon, ROD_THICKNESS * size).tolist()
+        polygon = {"type": "Polygon", "rounding_radius": 0, "vertices": corners}
+        mass, inertia = (0, 0) if suffix else (point.mass, point.body.moment_of_inertia)
+        # OVITO scales a polygon by half the diameter.
+        outlines.append(
+            ParticleType(f"body{suffix}", 1, mass, 2.0, polygon, inertia * point.body.turns)
+        )
+    return gases + outlines
+
+
+def _with_area(polygon: Polygon, thickness: float) -> np.ndarray:
+    if len(polygon.corners) > 2:
+        return polygon.corners
+    (start, end), outward = polygon.corners, polygon.normals[0] * thickness / 2
+    return np.array([start + outward, end + outward, end - outward, start - outward])
+
+
+def _converted(frame: Frame, point: Point, types: list[ParticleType]) -> gsd.hoomd.Frame:
+    result, box = gsd.hoomd.Frame(), point.box
+    result.configuration.step = frame.step
+    result.configuration.box = [box, box, 0, 0, 0, 0]
+    result.configuration.dimensions = 2
+
+    particles = result.particles
+    particles.types = [each.name for each in types]
+    particles.type_shapes = [each.shape for each in types]
+    particles.typeid = typeid = np.repeat(range(len(types)), [each.members for each in types])
+    particles.N = len(typeid)
+    particles.mass = np.take([each.mass for each in types], typeid)
+    particles.diameter = np.take([each.diameter for each in types], typeid)
+    inertia = np.take([each.inertia for each in types], typeid)
+    particles.moment_inertia = np.outer(inertia, [0, 0, 1])
+
+    def joined(of_disks: Any, of_body: Any, width: int = 3) -> np.ndarray:
+        rows = np.zeros((len(typeid), width))
+        rows[: point.disks_held, : np.shape(of_disks)[-1]] = of_disks
+        rows[point.disks_held :, : len(of_body)] = of_body
+        return rows
+
+    centre, half = wrap(frame.centre, box), np.float32(box / 2)
+    # Rounding to float32 must not put a particle on the box's upper edge.
+    position = joined(frame.disk_position, centre).astype(np.float32)
+    particles.position = np.minimum(position, np.nextafter(half, -half))
+    particles.image = joined([0], np.rint((frame.centre - centre) / box))
+    particles.velocity = joined(frame.disk_velocity, frame.centre_velocity)
+    cos, sin = math.cos(frame.angle / 2), math.sin(frame.angle / 2)
+    particles.orientation = joined([1], [cos, 0, 0, sin], width=4)
+    # HOOMD-blue's is twice the orientation times the angular momentum, as quaternions.
+    particles.angmom = np.outer(2 * inertia * frame.angular_velocity, [-sin, 0, 0, cos])
+
+    for name in ("time", "position", "velocity"):
+        result.log[name] = np.array([getattr(frame, name)], float)
+    result.log["particles/asleep"] = np.pad(frame.asleep, (0, len(types) // 2)).astype(np.int32)
+    return result

@@ -1,0 +1,101 @@
+"""A folder with a file for each grid point, named by a hash of all that decides its result."""
+
+import hashlib
+import json
+import logging
+import uuid
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from gpusim import store
+from gpusim.errors import InputError
+from gpusim.model import Setup, canonical
+from gpusim.paths import PathLike, local_path
+from gpusim.splitting._ensemble import WeightedEnsemble
+from gpusim.splitting._measurement import Look, Measurement
+from gpusim.splitting._stepper import Copies, finely_sampled
+from gpusim.splitting._survey import Survey
+
+log = logging.getLogger("gpusim")
+
+METHOD = 1  # raise it with any change that alters a result, so that no earlier work is continued
+STATE = "state."
+
+Outcome = Measurement | str  # or the warning that says why there are no run times
+
+
+def checked_folder(out: PathLike) -> Path:
+    folder = local_path(out)
+    if (folder / "zarr.json").exists():
+        raise InputError(f"{folder} is a store, and reversals need a folder of their own.")
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise InputError(f"{folder} is a file, or lies under one. Name a folder.")
+    return folder
+
+
+def path_of(folder: Path, setup: Setup, threshold: float | None) -> Path:
+    key = finely_sampled(setup).key
+    deciding = [METHOD, key, setup.sleep, canonical(threshold)]
+    return folder / f"point-{hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:16]}.npz"
+
+
+def save(path: Path, outcome: Outcome) -> None:
+    """Replaces the file whole, or not at all."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.partial")
+    with store.explained(path.parent):
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, **_arrays(outcome))  # type: ignore[arg-type]
+            store.sync([draft])
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def load(path: Path) -> Outcome | None:
+    try:
+        with path.open("rb") as file:
+            return _outcome(dict(np.load(file)))
+    except FileNotFoundError:
+        return None
+    except (BadZipFile, EOFError, KeyError, ValueError):
+        log.warning("%s is damaged, so its grid point starts anew.", path)
+        return None
+
+
+def _arrays(outcome: Outcome) -> dict[str, np.ndarray]:
+    if isinstance(outcome, str):
+        return {"warning": np.array(outcome)}
+    ensemble, copies = outcome.ensemble, outcome.ensemble.copies
+    notes = {
+        "survey": ensemble.survey._asdict(),
+        "copies": {name: value for name, value in vars(copies).items() if name != "state"},
+        "first_step": outcome.first_step,
+        "next_look": outcome.next_look,
+        "looks": [look._asdict() for look in outcome.looks],
+    }
+    return {
+        "notes": np.array(json.dumps(notes)),
+        "labels": ensemble.labels,
+        "tallies": ensemble.tallies,
+        "returning": ensemble.returning,
+        **{STATE + name: array for name, array in copies.state.items()},
+    }
+
+
+def _outcome(arrays: dict[str, np.ndarray]) -> Outcome:
+    if "warning" in arrays:
+        return arrays["warning"].item()
+    notes = json.loads(arrays["notes"].item())
+    state = {name.removeprefix(STATE): arrays[name] for name in arrays if name.startswith(STATE)}
+    ensemble = WeightedEnsemble(
+        Survey(**notes["survey"]),
+        Copies(state, **notes["copies"]),
+        arrays["labels"],
+        arrays["tallies"],
+        arrays["returning"],
+    )
+    looks = tuple(Look(**look) for look in notes["looks"])
+    return Measurement(ensemble, notes["first_step"], notes["next_look"], looks)

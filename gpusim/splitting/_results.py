@@ -1,0 +1,57 @@
+"""The grid points' outcomes as one dataset."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpusim.scan import Scan, constants_of
+from gpusim.splitting._checkpoint import Outcome
+from gpusim.splitting._estimates import ESTIMATES
+from gpusim.splitting._warnings import ONLY_FLUCTUATIONS, UNFINISHED
+
+TARGET_ERROR = 0.1
+LOOSEST_TARGET = 0.25  # a rougher estimate's error is itself too rough to stop on
+
+NUMBERS = (
+    *(name + ending for name in ESTIMATES for ending in ("", "_error")),
+    "threshold",
+    "simulated_time",
+)
+
+
+def target_of(scan: Scan) -> float:
+    return min(scan.target_error or TARGET_ERROR, LOOSEST_TARGET)
+
+
+def dataset_of(scan: Scan, outcomes: Iterable[Outcome | None]) -> xr.Dataset:
+    """A formula's constant keeps its name, and a column of that name is left out."""
+    rows = [_row(outcome, target_of(scan)) for outcome in outcomes]
+    columns = {name: np.array([row.get(name, np.nan) for row in rows]) for name in NUMBERS}
+    columns["method"] = np.array([row.get("method", "") for row in rows])
+    columns["warnings"] = np.fromiter((row["warnings"] for row in rows), object)
+    return xr.Dataset(
+        {
+            name: (tuple(scan.axes), values.reshape(scan.shape))
+            for name, values in columns.items()
+            if name not in constants_of(scan)
+        },
+        coords={key: list(values) for key, values in scan.axes.items()},
+        attrs={"scan": scan.to_dict()},
+    )
+
+
+def _row(outcome: Outcome | None, target: float) -> dict[str, Any]:
+    if outcome is None or isinstance(outcome, str):
+        return {"warnings": [outcome or UNFINISHED]}
+    survey, final = outcome.ensemble.survey, outcome.look_within(target)
+    row: dict[str, Any] = {
+        "threshold": survey.threshold,
+        "method": "splitting" if survey.is_split else "counting",
+        "warnings": [UNFINISHED] * (not final) + [ONLY_FLUCTUATIONS] * (not survey.has_two_peaks),
+    }
+    if outcome.looks:
+        look = final or outcome.looks[-1]
+        row |= look.estimates | {"simulated_time": look.simulated_time}
+    return row

@@ -1,0 +1,136 @@
+"""The entry point: from a scan to its run times."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from gpusim import runner, store
+from gpusim.backends import create_backend
+from gpusim.backends.base import Backend
+from gpusim.errors import InputError
+from gpusim.model import Setup, checked_threshold
+from gpusim.paths import PathLike
+from gpusim.quantities import parse_seconds
+from gpusim.scan import Scan, as_scan
+from gpusim.splitting import _checkpoint as checkpoint
+from gpusim.splitting._checkpoint import Outcome
+from gpusim.splitting._measurement import Measurement
+from gpusim.splitting._progress import Progress
+from gpusim.splitting._results import dataset_of, target_of
+from gpusim.splitting._stepper import Stepper
+from gpusim.splitting._warnings import NoRunTimesError
+
+
+def reversals(
+    scan: Scan | PathLike,
+    threshold: float | None = None,
+    out: PathLike | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool = True,
+    time_limit: float | str | None = None,
+    checkpoint_interval: float | str = 60,
+) -> xr.Dataset:
+    """An active body's mean run time each way, and its true drift, however rarely it reverses.
+
+    Args:
+        scan: A `Scan`, or the path of a scan file. Its `target_error`, 10% by default, is for both
+            run times. Its `replicas`, `duration` and `burn_in` play no part.
+        threshold: A forward run lasts from when v reaches +threshold until it reaches -threshold
+            [length/time]. By default it is chosen for each grid point.
+        out: A folder that keeps the work, to carry on from it or to extend it.
+
+    The other arguments are those of `gpusim.run`. What cannot be estimated is NaN, and each
+    element of `warnings` is a list of strings that say why.
+    """
+    scan, threshold = (
+        _checked_scan(scan),
+        None if threshold is None else checked_threshold(threshold),
+    )
+    limit = math.inf if time_limit is None else parse_seconds(time_limit, "The time limit")
+    interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
+    runner.check_backend(backend, threads)
+    folder = None if out is None else checkpoint.checked_folder(out)
+    deadline, points = time.monotonic() + limit, math.prod(scan.shape)
+    with closing(create_backend(backend, threads)) as engine:
+        if folder:
+            with store.explained(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+        work = _Work(engine, threshold, target_of(scan), folder, deadline, interval, progress)
+        outcomes = (
+            work.on(setup, f"Point {number} of {points}")
+            for number, (_, setup) in enumerate(scan.setups(), 1)
+        )
+        return dataset_of(scan, outcomes)
+
+
+def saved_reversals(scan: Scan, out: Path) -> xr.Dataset:
+    """What `reversals` has left in a folder, with thresholds of its own choice."""
+    paths = (checkpoint.path_of(out, setup, None) for _, setup in scan.setups())
+    return dataset_of(scan, map(checkpoint.load, paths))
+
+
+@dataclass(frozen=True)
+class _Work:
+    backend: Backend
+    threshold: float | None
+    target: float
+    folder: Path | None
+    deadline: float
+    checkpoint_interval: float
+    is_shown: bool
+
+    def on(self, setup: Setup, name: str) -> Outcome | None:
+        """Take one grid point to the target, or as far as the deadline allows."""
+        path = self.folder and checkpoint.path_of(self.folder, setup, self.threshold)
+        outcome = checkpoint.load(path) if path else None
+        if self._is_over(outcome):
+            return outcome
+        assert not isinstance(outcome, str)
+        with closing(Progress(name, self.target, self.is_shown)) as progress:
+            stepper, saved = Stepper(self.backend, setup, progress.advance), time.monotonic()
+            try:
+                outcome = outcome or Measurement.begin(stepper, self.threshold)
+                while not self._is_over(outcome):
+                    if path and time.monotonic() - saved > self.checkpoint_interval:
+                        checkpoint.save(path, outcome)
+                        saved = time.monotonic()
+                    progress.note(outcome)
+                    outcome = outcome.after_round(stepper)
+            except NoRunTimesError as reason:
+                outcome = str(reason)
+            finally:  # a round changes nothing in place, so even Ctrl-C leaves a whole outcome
+                if path and outcome:
+                    checkpoint.save(path, outcome)
+        return outcome
+
+    def _is_over(self, outcome: Outcome | None) -> bool:
+        if isinstance(outcome, str) or (outcome and outcome.look_within(self.target)):
+            return True
+        return time.monotonic() > self.deadline
+
+
+def _checked_scan(scan: Scan | PathLike) -> Scan:
+    scan = as_scan(scan)
+    for _, setup in scan.setups():
+        if others := sorted(setup.point.total_force.variables - {"v"}):
+            raise InputError(
+                f"Reversals need a force of v alone, and this one depends on {' and '.join(others)}"
+                ". Use gpusim run for it."
+            )
+        if setup.point.body.moves_in_y:
+            raise InputError(
+                'With motion = "free" the body changes its direction by degrees, and has no runs. '
+                "Use gpusim run for it."
+            )
+        if any(own.reservoir.is_isolated for own in setup.point.per_reservoir):
+            raise InputError(
+                "With gamma_th = 0 the gas keeps the heat that it is given, so there are no steady "
+                "run times. Set gamma_th above 0."
+            )
+    return scan

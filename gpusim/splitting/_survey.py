@@ -1,0 +1,99 @@
+"""A short first run that finds the peaks of P(v), and decides how to measure the run times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusim.model import scales
+from gpusim.splitting._peaks import peaks_of
+from gpusim.splitting._resampling import resample
+from gpusim.splitting._runs import runs_in
+from gpusim.splitting._stepper import MOST_SAMPLES, Copies, Floats, Stepper
+from gpusim.splitting._warnings import HIGH_THRESHOLD, MANY_PEAKS, ONE_PEAK, NoRunTimesError
+
+REPLICAS = 256
+# In relaxation times:
+SPREADING, SPREADING_ROUND = 4, 0.05
+SETTLING = 4  # or as many of the gas's, if that is slower
+WATCHES = (8, 8, 16, 32, 64)  # each next one only if two peaks have yet to show
+SAMPLE_SPACING = 0.1
+LONGEST_COUNTED_CYCLE = 100  # a forward and a backward run; longer ones are cheaper to split
+
+
+class Survey(NamedTuple):
+    """What was found. Pairs are (backward, forward)."""
+
+    threshold: float
+    has_two_peaks: bool
+    is_split: bool  # or else reversals are counted
+    peaks: tuple[float, float]
+    barrier: float  # the v from which either peak is as likely to be reached first
+    square_step: float  # the mean square change of v from one sample to the next
+
+
+def survey(stepper: Stepper, threshold: float | None) -> tuple[Survey, Copies, Floats]:
+    """Also returns the replicas as it leaves them, and their velocities."""
+    point = stepper.setup.point
+    if point.is_in_equilibrium and threshold is None:
+        raise NoRunTimesError(ONE_PEAK)
+    relaxation = scales.relaxation_time(point)
+    copies, released = _spread(stepper)
+    # No longer than need be, or every replica may have left the weaker peak before it is seen.
+    gases = point.per_reservoir if point.reservoir.has_disks else ()
+    gas_relaxation = max((own.disk_mass / own.gamma_th for own in gases), default=0)
+    copies, settling, _ = _watch(stepper, copies, SETTLING * max(relaxation, gas_relaxation))
+    seen = np.empty((REPLICAS, 0))
+    for length in WATCHES:
+        copies, velocity, square_step = _watch(stepper, copies, length * relaxation)
+        seen = np.hstack([seen, velocity])
+        peaks, now = peaks_of(seen, point.thermal_speed), seen[:, -1]
+        # A peak that every replica has left again holds no runs worth the name.
+        has_two_peaks = len(peaks) > 1 and bool(
+            now.min() < peaks[0] / 2 < 0 < peaks[-1] / 2 < now.max()
+        )
+        if has_two_peaks:
+            break
+    if not has_two_peaks and threshold is None:
+        raise NoRunTimesError(ONE_PEAK)
+
+    outer = (float(peaks[0]), float(peaks[-1])) if has_two_peaks else (0.0, 0.0)
+    slower_peak = min(-outer[0], outer[1])
+    reversals = runs_in(seen, threshold or slower_peak / 2, seen[:, 0] > 0).reversals.sum(axis=0)
+    is_split = bool(reversals.min() * LONGEST_COUNTED_CYCLE < seen.size * SAMPLE_SPACING)
+    if is_split and not (has_two_peaks and len(peaks) == 2):
+        raise NoRunTimesError(MANY_PEAKS if has_two_peaks else ONE_PEAK)
+    if threshold and threshold > min(-seen.min(), seen.max()):
+        raise NoRunTimesError(HIGH_THRESHOLD)
+    # The replicas that settled going backward are, by and large, those released below the barrier.
+    barrier = float(np.quantile(released, np.mean(settling[:, -1] < 0))) if is_split else 0.0
+    halfway = (min(abs(barrier), slower_peak) + slower_peak) / 2
+    threshold = threshold or float(f"{halfway:.2g}")
+    return Survey(threshold, has_two_peaks, is_split, outer, barrier, square_step), copies, now
+
+
+def _spread(stepper: Stepper) -> tuple[Copies, Floats]:
+    """Replicas spread evenly over v, so that even a peak that a load works against gets some."""
+    point = stepper.setup.point
+    reach = scales.cruising_speed(point) + point.thermal_speed
+    samples = stepper.samples_in(SPREADING_ROUND * scales.relaxation_time(point))
+    copies = stepper.start(REPLICAS)
+    for _ in range(round(SPREADING / SPREADING_ROUND)):
+        copies, sampled = stepper.advance(copies, samples)
+        velocity = sampled[:, -1]
+        levels = np.floor(velocity.clip(-reach, reach) / (point.thermal_speed / 2))
+        _, bins, members = np.unique(levels, return_inverse=True, return_counts=True)
+        wanted = (REPLICAS + bins) // len(members)  # these add up to REPLICAS
+        parents = resample(bins, wanted, np.ones(REPLICAS), velocity, stepper.generator(copies))
+        copies, velocity = copies.take(parents.parent), velocity[parents.parent]
+    return copies, velocity
+
+
+def _watch(stepper: Stepper, copies: Copies, time: float) -> tuple[Copies, Floats, float]:
+    """The copies after a plain run, some of its samples, and its `Survey.square_step`."""
+    stride = stepper.samples_in(SAMPLE_SPACING * scales.relaxation_time(stepper.setup.point))
+    samples = stride * int(np.clip(MOST_SAMPLES // stride, 1, 1 / SAMPLE_SPACING))
+    kept = []
+    for _ in range(-(-stepper.samples_in(time) // samples)):
+        copies, velocity = stepper.advance(copies, samples)
+        kept.append(velocity[:, stride - 1 :: stride].copy())
+    return copies, np.hstack(kept), float(np.mean(np.diff(velocity) ** 2))

@@ -1,0 +1,34 @@
+"""Any outline, which slides, turns on an axle or moves freely. See `bodies` for the functions."""
+
+from gpusim.kernels.bodies.rigid.hits import collide
+from gpusim.kernels.bodies.rigid.motion import (
+    advance,
+    begin_flight,
+    complete_sample,
+    frame_of,
+    measured_velocity,
+    set_off,
+    set_range,
+    stays_in_range,
+)
+from gpusim.kernels.bodies.rigid.outline import contains, time_of_contact
+from gpusim.kernels.bodies.rigid.pose import bounds, pose_of, top_speed
+from gpusim.kernels.bodies.rigid.records import RECORDS
+
+__all__ = [
+    "RECORDS",
+    "advance",
+    "begin_flight",
+    "bounds",
+    "collide",
+    "complete_sample",
+    "contains",
+    "frame_of",
+    "measured_velocity",
+    "pose_of",
+    "set_off",
+    "set_range",
+    "stays_in_range",
+    "time_of_contact",
+    "top_speed",
+]

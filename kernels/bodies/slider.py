@@ -1,0 +1,153 @@
+"""A convex body that slides along x. `bodies` says what each function does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32, float64, int32, int64, uint32
+
+from gpusim.kernels.arguments import System
+from gpusim.kernels.bodies.geometry import Bounds, Contact, Records, Region, may_reach
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics import random
+from gpusim.kernels.physics.collisions import (
+    GRAZING,
+    NEVER,
+    body_impulse,
+    deflected,
+    kinetic_gain,
+    relative,
+)
+from gpusim.kernels.physics.motion import Disk, Frame, body_moved
+from gpusim.kernels.physics.sums import Hit, add_hit, add_if_repeated
+from gpusim.kernels.records import POINT, REPLICA, SAMPLE, Record
+from gpusim.kernels.sleep.levels import LEVEL
+from gpusim.kernels.sleep.ranges import ends_within, expected_range
+
+# An edge, moved out by the skin: the places r with normal . r = offset.
+EDGE = np.dtype([("normal_x", np.float32), ("normal_y", np.float32), ("offset", np.float32)], True)
+RECORDS = Records(POINT, EDGE, REPLICA, SAMPLE, LEVEL)
+
+
+class Pose(NamedTuple):
+    x: int32
+    vx: float32
+
+
+@device
+def set_off(system: System, replica: Record, stream: random.Stream, has_velocity: bool) -> None:
+    if not has_velocity:
+        words = random.random_words(stream, random.START_BODY, int64(0), uint32(0))
+        speed = float64(system.point.thermal_speed) * float64(system.point.mass_ratio) ** 0.5
+        replica.velocity = speed * random.normal_pair(words[0], words[1])[0]
+
+
+@device
+def contains(system: System, x: int32, y: int32) -> bool:
+    for index in range(system.point.edges):
+        edge = system.edges[index]
+        if edge.normal_x * float32(x) + edge.normal_y * float32(y) > edge.offset:
+            return False
+    return True
+
+
+@device
+def begin_flight(system: System, replica: Record) -> None:
+    replica.flight_velocity = replica.velocity
+
+
+@device
+def pose_of(system: System, replica: Record) -> Pose:
+    return Pose(int32(replica.position), replica.flight_velocity)
+
+
+@device
+def bounds(system: System, pose: Pose) -> Bounds:
+    point = system.point
+    return Bounds(pose.x, int32(0), pose.vx, float32(0), point.half_width, point.half_height)
+
+
+@device
+def top_speed(system: System, pose: Pose) -> float32:
+    return abs(pose.vx)
+
+
+@device
+def time_of_contact(system: System, pose: Pose, disk: Disk, now: float32) -> Contact:
+    """The disk enters through the last edge whose line it crosses inwards, unless it has left.
+
+    The edges lie a thin skin outside the true outline. A disk that rounding has left within the
+    skin is turned back at once, and so can neither enter the body nor cross a rod.
+    """
+    point = system.point
+    if not may_reach(disk, bounds(system, pose)):
+        return Contact(NEVER, uint32(0))
+    x, y, vx, vy = relative(disk, Disk(pose.x, int32(0), pose.vx, float32(0)), now)
+    slowest = GRAZING * (abs(disk.vx) + abs(disk.vy) + abs(pose.vx))
+    entry, exit = float32(-1), NEVER
+    entry_edge = index = uint32(0)
+    while index < point.edges:
+        edge = system.edges[index]
+        height = edge.normal_x * x + edge.normal_y * y - edge.offset
+        closing = -(edge.normal_x * vx + edge.normal_y * vy)
+        if closing > slowest:
+            crossing = max(height, float32(0)) / closing
+            if height > -point.skin and crossing > entry:
+                entry, entry_edge = crossing, index
+        elif height > float32(0):
+            return Contact(NEVER, uint32(0))
+        elif closing < float32(0):
+            exit = min(exit, height / closing)
+        index = uint32(index + uint32(1))
+    return Contact(now + entry if float32(0) <= entry <= exit else NEVER, entry_edge)
+
+
+@device
+def collide(system: System, replica: Record, disk: Disk, label: uint32, contact: Contact) -> Disk:
+    point, edge = system.point, system.edges[contact.edge]
+    closing = (replica.flight_velocity - disk.vx) * edge.normal_x - disk.vy * edge.normal_y
+    impulse = body_impulse(point, closing, edge.normal_x)
+    recoil = -point.mass_ratio * impulse * edge.normal_x
+    heat = kinetic_gain(point, replica.flight_velocity, recoil)
+    add_hit(point, replica, Hit(closing, impulse, heat))
+    add_if_repeated(replica, label)
+    replica.velocity += float64(recoil)
+    replica.position = body_moved(replica.position, float64(-recoil * contact.time))
+    begin_flight(system, replica)
+    return deflected(disk, impulse * edge.normal_x, impulse * edge.normal_y, contact.time)
+
+
+@device
+def advance(system: System, replica: Record) -> None:
+    replica.position = body_moved(replica.position, replica.velocity)
+
+
+@device
+def measured_velocity(system: System, replica: Record) -> float64:
+    return replica.velocity
+
+
+@device
+def frame_of(system: System, replica: Record) -> Frame:
+    one, zero, velocity = float32(1), float32(0), float32(replica.velocity)
+    return Frame(int32(replica.position), int32(0), one, zero, velocity, zero, zero)
+
+
+@device
+def complete_sample(system: System, replica: Record, sample: Record) -> None:
+    pass
+
+
+@device
+def stays_in_range(system: System, replica: Record, level: Record) -> bool:
+    return ends_within(replica.position, replica.velocity, level.range_low, level.range_high)
+
+
+@device
+def set_range(
+    system: System, replica: Record, propagator: Record, level: Record, above: Record
+) -> Region:
+    x = expected_range(
+        propagator, replica.position, replica.velocity, above.range_low, above.range_high
+    )
+    level.range_low, level.range_high = x.low, x.high
+    return Region(x.middle, int32(0), x.stray + system.point.half_width, system.point.half_height)

@@ -1,0 +1,71 @@
+"""The body's part of a step among disks, and the taking of samples."""
+
+from numpy import float32, float64, int64
+
+from gpusim.kernels import bodies, records
+from gpusim.kernels.arguments import System
+from gpusim.kernels.bodies.geometry import Bounds
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.drive import drive_after_flight, drive_before_flight, turn_propulsion
+from gpusim.kernels.physics.sums import reset_sums
+from gpusim.kernels.records import Array, Record
+
+
+@device
+def begin_step(system: System, replica: Record) -> None:
+    """The first half of the drive."""
+    drive_before_flight(system.point, system.program, replica)
+    bodies.begin_flight(system, replica)
+    halt_if_too_fast(system.point, replica, body_speed(system, replica))
+
+
+@device
+def end_step(system: System, replica: Record) -> None:
+    """The body's flight, once its collisions are taken, and the second half of the drive."""
+    bodies.advance(system, replica)
+    turn_propulsion(system.point, replica)
+    replica.step += 1
+    drive_after_flight(system.point, system.program, replica)
+    velocity = bodies.measured_velocity(system, replica)
+    replica.square_velocity_sum += velocity * velocity
+
+
+@device
+def body_bounds(system: System, replica: Record) -> Bounds:
+    return bodies.bounds(system, bodies.pose_of(system, replica))
+
+
+@device
+def body_speed(system: System, replica: Record) -> float32:
+    return bodies.top_speed(system, bodies.pose_of(system, replica))
+
+
+@device
+def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
+    if speed > point.top_speed:
+        replica.status = records.TOO_FAST
+
+
+@device
+def take_sample(
+    system: System, replica: Record, samples: Array, disk_square_speed: float64
+) -> None:
+    """Record the body, given the sum of v^2 over the disks. The first sample ends the burn-in."""
+    if replica.step == system.point.burn_in_steps:
+        replica.origin = replica.position
+        replica.origin_velocity = replica.velocity
+        reset_sums(replica)
+    else:
+        replica.disk_square_speed_sum += disk_square_speed
+    sample = samples[next_sample(system.point, replica)]
+    sample.position = replica.position - replica.origin
+    sample.velocity = bodies.measured_velocity(system, replica)
+    bodies.complete_sample(system, replica, sample)
+
+
+@device
+def next_sample(point: Record, replica: Record) -> int64:
+    """The row for the sample that is due."""
+    replica.next_sample_row += 1
+    replica.next_sample_step += point.steps_per_sample
+    return replica.next_sample_row - 1

@@ -1,0 +1,131 @@
+"""A run compares a GPU's kernel with the CPU before it trusts it."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import gpusim
+from gpusim import GpusimError, Scan
+from gpusim.backends import construct, cuda_packages, cuda_simulation, kernel_check
+from gpusim.backends.base import Ensemble
+from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of
+from gpusim.model import Point, Setup
+from gpusim.runner import _devices
+from gpusim.store import completeness
+from tests.support import cuda_driver, fake_cupy
+from tests.support.cuda_emulator import has_real_gpu
+from tests.support.cuda_faults import compute_something_else, forget_checks
+from tests.support.ptx import KernelFault
+from tests.support.stores import run
+
+pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these tamper with the stand-in driver")
+
+SCAN = Scan(model="ideal", replicas=2, duration=500, burn_in=0)
+REFUSAL = r'advance_ideal failed its check against the CPU \(%s.*capability 12\.0.*backend "cpu"'
+
+
+@pytest.fixture(autouse=True)
+def nothing_remembered(monkeypatch, tmp_path_factory):
+    forget_checks(monkeypatch, tmp_path_factory.mktemp("cache"))
+
+
+@pytest.mark.parametrize("backend", ["auto", "cuda"])
+def test_a_gpu_that_disagrees_stops_the_run_and_the_cpu_carries_on(
+    launches, monkeypatch, tmp_path, backend
+):
+    compute_something_else(monkeypatch)
+    for _ in range(2):
+        with pytest.raises(GpusimError, match=REFUSAL % r"\d of 32 replicas"):
+            run(SCAN, tmp_path, backend=backend)
+    assert completeness(gpusim.open(tmp_path)) == 0
+    assert completeness(run(SCAN, tmp_path, backend="cpu")) == 1
+
+
+def test_a_fault_is_reported_although_every_later_call_fails(launches, monkeypatch, tmp_path):
+    def fail_for_good(*_):
+        raise RuntimeError("cudaErrorMisalignedAddress")
+
+    def fault(*_):
+        monkeypatch.setattr(fake_cupy.MemoryPool, "free_all_blocks", fail_for_good)
+        raise KernelFault("misaligned address")
+
+    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", fault)
+    with pytest.raises(GpusimError, match=REFUSAL % "KernelFault: misaligned address"):
+        run(SCAN, tmp_path, backend="cuda")
+
+
+def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, monkeypatch):
+    def is_tried(**keys):
+        with closing(construct("cuda")) as gpu:
+            ensemble, before = gpu.start(Setup.create(Point(**keys)), 0, 1), len(launches)
+            kernel_check.KernelCheck(gpu).require([ensemble])
+        return len(launches) > before
+
+    changes = [
+        (kernel_check, "gpu_uuid", lambda number: "another"),
+        (kernel_check, "gpu_driver_release", lambda: "another"),
+        (cuda_driver, "VERSION", 13060),
+        (cuda_packages, "compiler_versions", lambda: {"NVVM": (99, 0)}),
+    ]
+    assert [is_tried(model="ideal"), is_tried(model="ideal", mass=7.0)] == [True, False]
+    assert [is_tried(radius=0.0), is_tried(radius=0.0)] == [True, False]
+    for change in changes:
+        monkeypatch.setattr(*change)
+        assert is_tried(model="ideal"), change
+
+
+PLAIN = Options(
+    has_program=False, has_control=False, has_simple_hits=True, has_papers_gas=True, field_bins=0
+)
+OPTIONS = [
+    PLAIN,
+    PLAIN._replace(has_program=True),
+    PLAIN._replace(has_control=True),
+    PLAIN._replace(has_program=True, has_control=True),
+    PLAIN._replace(has_simple_hits=False),
+    PLAIN._replace(has_papers_gas=False),
+]
+
+
+@pytest.mark.parametrize("disks", [1, 64, 65, 256, 257, 513, 1024, 1025, 4096, 4097, 10**5])
+@pytest.mark.parametrize("options", OPTIONS)
+def test_the_trial_runs_in_the_scan_s_own_kernel(cuda, disks, options):
+    scanned = Point(disks=disks, box=3000.0)
+    point, _ = kernel_check.trial_for(HARD_DISKS, options, scanned)
+    trial = Setup.create(point, variance_reduction=options.has_control)
+    assert cuda.plan(choose_scheme(trial), trial) == cuda.plan(HARD_DISKS, Setup.create(scanned))
+    assert options_of(Ensemble(trial, 0, 0, {})) == options
+
+
+def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, monkeypatch, tmp_path):
+    finish = cuda_simulation.CudaSimulation.finish
+
+    def with_wrong_sums(simulation):
+        simulation._batch.replicas["control_0"] //= 2
+        return finish(simulation)
+
+    monkeypatch.setattr(cuda_simulation.CudaSimulation, "finish", with_wrong_sums)
+    with pytest.raises(GpusimError, match="advance_sleeping_points failed its check"):
+        run(Scan(radius=0, replicas=1, duration=500, burn_in=0), tmp_path, backend="cuda")
+
+
+@pytest.mark.more
+def test_the_process_for_each_of_several_gpus_checks_its_own(launches, monkeypatch, tmp_path):
+    script = f"""
+import os, sys, pytest
+sys.path.insert(0, {str(Path(__file__).parents[2])!r})
+from gpusim.runner._device_worker import main
+from tests.support import cuda_emulator, cuda_faults
+
+cuda_faults.forget_checks(pytest.MonkeyPatch(), None)
+if os.environ["CUDA_VISIBLE_DEVICES"] == "1":
+    cuda_faults.compute_something_else(pytest.MonkeyPatch())
+with cuda_emulator.emulated_gpu():
+    main(*sys.argv[1:])
+"""
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(_devices, "WORKER_COMMAND", (sys.executable, "-c", script))
+    with pytest.raises(GpusimError, match="GPU 1: The kernel " + REFUSAL % ""):
+        run(SCAN.replace(replicas=8), tmp_path, backend="cuda", devices=[0, 1])

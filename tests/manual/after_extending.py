@@ -1,0 +1,48 @@
+"""Run by test_extending.py, beside a copy of gpusim that has `softness` and `impact_speed`."""
+
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpusim
+from gpusim.store import scan_of
+
+assert Path(gpusim.__file__).parents[1] == Path.cwd()
+
+
+def run(scan, out):
+    return gpusim.run(scan, out, backend="cpu", threads=1, progress=False)
+
+
+def summary(data):
+    return gpusim.summarize(data, predictions=False)
+
+
+for store in Path("fixtures").glob("format-*/*"):
+    assert summary(store).impact_speed.isnull().all()
+    assert summary(store).mean_velocity.notnull().any()
+
+for store in Path("fixtures").glob("format-*/ideal"):
+    old = gpusim.open(shutil.copytree(store, store.with_name("old"))).load()
+    data = run(scan_of(old).replace(duration=2000, replicas=5), store)
+    assert data.position.sel(old.position.coords).equals(old.position)
+    assert (data.since_closing_speed_sum == [20, 20, 20, 0, 0]).all()
+    fresh = run(scan_of(data), store.with_name("fresh"))
+    np.testing.assert_allclose(summary(data).impact_speed, summary(fresh).impact_speed, rtol=0.01)
+    merged = gpusim.merge([store.with_name("old"), fresh], store.with_name("merged"))
+    np.testing.assert_allclose(summary(merged).impact_speed, summary(fresh).impact_speed)
+
+scan = gpusim.Scan(model="ideal", mass=1e6, softness=[0, 2], replicas=50, burn_in=0)
+heavy = summary(run(scan.replace(softness=0), "heavy.zarr"))
+assert abs(heavy.impact_speed - 2 * math.sqrt(math.pi / 2)) < 4 * heavy.impact_speed_error < 0.05
+elastic, soft = summary(run(scan.replace(mass=5, burn_in=None), "soft.zarr")).mean_square_velocity
+assert soft < 0.8 * elastic
+
+with_constant = scan_of(gpusim.open("constant.zarr"))
+assert with_constant.setup_for().point.softness == 0
+assert summary(run(with_constant.replace(replicas=3), "constant.zarr")).softness == 0.1
+with pytest.raises(gpusim.InputError, match="both the key"):
+    with_constant.replace(softness=1)

@@ -1,0 +1,42 @@
+"""The changes in docs/extending.md work, and older stores survive them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpusim
+
+ROOT = Path(__file__).parents[2]
+SECTIONS = re.split(r"^## ", (ROOT / "docs/extending.md").read_text(), flags=re.MULTILINE)
+CHANGE = re.compile(r"```diff\n--- (\S+)\n(.*?)```", re.DOTALL)
+WITH_CONSTANT = {"formula": "-softness*v", "parameters": {"softness": 0.1}, "duration": 500}
+
+
+def apply(change, package):
+    name, lines = change[0], change[1].splitlines(keepends=True)
+    path = package / name.removeprefix("gpusim/")
+    old, new = ("".join(line[1:] for line in lines if line[0] != other) for other in "+-")
+    assert path.read_text().count(old) == 1, name
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.more
+def test_a_key_and_a_measurement_take_three_files_each_and_spoil_no_store(tmp_path):
+    package = shutil.copytree(ROOT / "gpusim", tmp_path / "gpusim")
+    shutil.copytree(ROOT / "kernels", package / "kernels")
+    changes = [found for section in SECTIONS if (found := CHANGE.findall(section))]
+    assert [len({name for name, _ in each}) for each in changes] == [3, 3]
+    for change in sum(changes, []):  # noqa: RUF017
+        apply(change, package)
+
+    scan = gpusim.Scan(model="ideal", replicas=2, **WITH_CONSTANT)
+    gpusim.run(scan, tmp_path / "constant.zarr", backend="numpy", progress=False)
+    shutil.copytree(ROOT / "tests/fixtures", tmp_path / "fixtures")
+    script = shutil.copy(Path(__file__).with_name("after_extending.py"), tmp_path)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, check=True)

@@ -1,0 +1,32 @@
+"""Bodies whose run times are quick to find, and their exact values."""
+
+import gpusim
+from gpusim import theory
+
+RUN_TIMES = ("forward_run_time", "backward_run_time")
+COUNTED = gpusim.Scan(model="ideal", kind="rh", mass=10, gamma_hat=-0.1)
+SPLIT = COUNTED.replace(mass=20)
+
+
+def find(scan, threshold=1, out=None, **options):
+    options = {"backend": "cpu", "threads": 1, "progress": False} | options
+    return gpusim.reversals(scan, threshold, out, **options)
+
+
+def estimate(found, name):
+    return found[name].item(), found[f"{name}_error"].item()
+
+
+def codes(found):
+    return [text.partition(":")[0] for text in found["warnings"].item()]
+
+
+def exact_values(scan, threshold):
+    exact = theory.predict_point(scan, threshold=threshold)
+    forward, backward = exact.exact_forward_run_time, exact.exact_backward_run_time
+    return {
+        "forward_run_time": forward,
+        "backward_run_time": backward,
+        "forward_fraction": forward / (forward + backward),
+        "mean_velocity": exact.exact_velocity,
+    }
