@@ -4,34 +4,53 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload
 
 from gpusim.kernels.cache import enable_caching
+from gpusim.kernels.inlining import InlinedCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but reassociation, which would let the compiler undo careful sums.
 FAST_MATH = {"contract", "nsz", "arcp", "afn", "nnan", "ninf"}
-INLINED = {"fastmath": FAST_MATH, "forceinline": True, "no_cfunc_wrapper": True}
+ONLY_INLINED = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": InlinedCompiler}
+INLINED = ONLY_INLINED | {"fastmath": FAST_MATH}
 # Options of `overload`, for a function that is chosen by its arguments' types.
 BY_TYPE: dict[str, Any] = {"jit_options": INLINED, "strict": False}
 # numba cannot return records in a tuple, unless it inlines the function itself. Each compiler
 # inlines only what it was given through its own `overload`.
 BUILDER = BY_TYPE | {"inline": "always"}
 
+_compiled: set[Callable[..., Any]] = set()
+
 
 def device(function: Function) -> Function:
     """Let both CPU and CUDA kernels call a function. It stays callable from Python."""
-    return cast(Function, register_jitable(**INLINED)(function))
+    return _inlined(function, INLINED)
 
 
 def strict_device(function: Function) -> Function:
     """The same for a function that may meet infinity or NaN, and must not lose them."""
-    return cast(Function, register_jitable(**INLINED | {"fastmath": {"contract"}})(function))
+    return _inlined(function, INLINED | {"fastmath": {"contract"}})
 
 
 def cpu_kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL and allocates nothing."""
-    kernel = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", _nrt=False)(function)
+    options = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    kernel = numba.njit(nogil=True, _nrt=False, **options)(function)
     enable_caching(kernel, numba.config)
     return cast(Function, kernel)
+
+
+def functions_compiled() -> int:
+    """How many of the kernels' functions this process has met so far, as a measure of progress."""
+    return len(_compiled)
+
+
+def _inlined(function: Function, options: dict[str, Any]) -> Function:
+    @overload(function, jit_options=options, strict=False)
+    def choose(*argument_types: Any, **named_types: Any) -> Function:
+        _compiled.add(function)
+        return function
+
+    return function

@@ -12,7 +12,7 @@ from numpy import float32, int32, int64, uint32, uint64
 
 from gpusim.kernels.cpu import atomics, hints, lanes
 from gpusim.kernels.cpu.lanes import Lanes
-from gpusim.kernels.jit import Function, device
+from gpusim.kernels.jit import ONLY_INLINED, Function, device
 from gpusim.kernels.records import Array
 
 
@@ -20,7 +20,7 @@ def _on_cpu(
     replacement: Callable[..., Any], inline: str = "never"
 ) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
-        options = {"strict": False, "inline": inline, "jit_options": {"forceinline": True}}
+        options = {"strict": False, "inline": inline, "jit_options": ONLY_INLINED}
         overload(function, target="cpu", **options)(lambda *arguments: replacement)
         return device(function)
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from rich import progress as bars
 from rich.console import Console
 
+from gpusim.kernels.jit import functions_compiled
 from gpusim.quantities import format_seconds
 
 RATE_SECONDS = 120  # the rate is taken over this long
@@ -25,7 +26,7 @@ class Progress:
         self._bar: bars.Progress | None = None
         self._began = self._printed = time.monotonic()
         self._done = self._total = self._simulated = 0.0
-        self._note = ""
+        self._note, self._compiled_before = "", functions_compiled()
         self._history: deque[tuple[float, float, float]] = deque()
 
     def aim(self, done: float, total: float, note: str) -> None:
@@ -82,12 +83,18 @@ class Progress:
 
     def _status(self) -> str:
         if len(self._history) < 2 or self._history[-1][1] <= self._history[0][1]:
-            return f"{self._percent}{self._note}, starting (a first run compiles)"
+            return f"{self._percent}{self._note}, {self._status_of_start()}"
         took, work, simulated = (
             last - first for first, last in zip(self._history[0], self._history[-1], strict=True)
         )
         left = format_seconds(max(0.0, self._total - self._done) * took / work)
         return f"{self._percent}{self._note}, {simulated / took:.3g} time units/s, {left} left"
+
+    def _status_of_start(self) -> str:
+        waited = format_seconds(time.monotonic() - self._began)
+        if functions := functions_compiled() - self._compiled_before:
+            return f"compiling for a first run: function {functions}, after {waited}"
+        return f"starting for {waited} (a first run compiles)"
 
     def _print(self, line: str, *, is_last: bool) -> None:
         end = "\n"

@@ -14,6 +14,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from gpusim.kernels.cpu.shuffles import INT, call, store_kept
+from gpusim.kernels.jit import ONLY_INLINED
 
 Lanes: TypeAlias = Any
 
@@ -80,7 +81,7 @@ def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") 
 
         return (_mask if compares else kind)(left, right), generate
 
-    @overload(operation, strict=False, jit_options={"forceinline": True})
+    @overload(operation, strict=False, jit_options=ONLY_INLINED)
     def select(left: Any, right: Any) -> Any:
         has_lanes = isinstance(left, _LanesType) or isinstance(right, _LanesType)
         return (lambda left, right: apply(left, right)) if has_lanes else None
@@ -133,7 +134,7 @@ def _magnitude(_: Any, values: Any) -> Any:
     return values(values), generate
 
 
-@overload(abs, strict=False, jit_options={"forceinline": True})
+@overload(abs, strict=False, jit_options=ONLY_INLINED)
 def _abs(values: Any) -> Any:
     return (lambda values: _magnitude(values)) if values == _floats else None
 
