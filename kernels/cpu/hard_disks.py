@@ -26,13 +26,16 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
     """Advance replicas, all of one grid point, each to its `stop` or the end of its budget."""
     row, baths = state.replicas[0]["point"], None
     disks, (steps, strip_bits) = int(tables.points[row]["disks"]), forecast_size(tables.points[row])
+    gases = [range(disks)]
     if tables.reservoirs is not ABSENT:
         baths = new_baths(tables.reservoirs.points[row], streaming.padded(disks), steps)
+        in_first = int(tables.reservoirs.points[row, 0]["disks"])
+        gases = [range(in_first), range(in_first, disks)]
     gas, noise = streaming.new_gas(disks), streaming.new_noise(disks, steps, baths)
     queue = new_queue(disks)
     room = PAIRS_PER_DISK * disks
     while True:
-        work = Workspace(gas, noise, neighbours.new_list(disks, strip_bits, room), queue)
+        work = Workspace(gas, noise, neighbours.new_list(gases, strip_bits, room), queue)
         if _advance(tables, state, samples, work):
             return
         room *= 2
@@ -78,8 +81,8 @@ def _run_forecast(system: System, replica: Record, work: Workspace) -> bool:
             break
         begin_step(system, replica)
         header.row = row
-        normals = noise.x[row], noise.y[row]
-        add_innovations(system, system.control, replica, gas, normals, work.neighbours.chosen)
+        kicks = noise.x[row], noise.y[row]
+        add_innovations(system, system.control, replica, gas, kicks, work.neighbours.chosen)
         streaming.apply_thermostat(point, gas, noise, row)
         take_collisions(system, replica, work)
         streaming.drift(gas)

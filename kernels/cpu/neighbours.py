@@ -1,9 +1,10 @@
 """The neighbour list: what may meet before the forecast ends, kept true through collisions."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy import float32, int16, int32, int64, uint32
+from numpy import float32, int16, int32, int64, intp, uint32
 
 from gpusim.kernels.bodies.geometry import Bounds
 from gpusim.kernels.cpu import sweep
@@ -58,17 +59,24 @@ HEADER = np.dtype(
 class NeighbourList(NamedTuple):
     headers: Array  # just one
     rectangles: Rectangles
-    order: Order
+    orders: tuple[Order, ...]  # for each reservoir, since a disk meets only those of its own
     pairs: Pairs  # whose rectangles overlap
     near_body: Array  # disks that may meet the body, or be too fast for the box
     chosen: Array  # working space for a list of disks
 
 
-def new_list(disks: int, strip_bits: int, room: int) -> NeighbourList:
+def new_list(gases: Sequence[range], strip_bits: int, room: int) -> NeighbourList:
+    """`gases` has the numbers of each reservoir's disks."""
+    disks = gases[-1].stop
     near_body, chosen = (aligned_zeros(padded(disks) + WIDTH, np.int32) for _ in range(2))
-    order, pairs = sweep.new_order(disks, strip_bits), sweep.new_pairs(room)
+    orders = tuple(sweep.new_order(numbers, strip_bits) for numbers in gases)
     return NeighbourList(
-        aligned_zeros(1, HEADER), new_rectangles(disks), order, pairs, near_body, chosen
+        aligned_zeros(1, HEADER),
+        new_rectangles(disks),
+        orders,
+        sweep.new_pairs(room),
+        near_body,
+        chosen,
     )
 
 
@@ -78,16 +86,17 @@ def build(
 ) -> None:
     """Forecast so many steps, and list the pairs."""
     header, widest = neighbours.headers[0], copies(0)
-    for start in range(0, neighbours.order.disks, WIDTH):
+    for start in range(0, intp(point.disks), WIDTH):
         corner, extent = forecast(point, gas, noise, rows, start)
         store(neighbours.rectangles.corner, start, corner)
         store(neighbours.rectangles.extent, start, extent)
         widest = max(widest, extent >> 16)
-    header.over, header.under = largest(widest) + (1 << neighbours.order.shift), 0
+    header.over, header.under = largest(widest) + (1 << neighbours.orders[0].shift), 0
     header.rows, header.margin, header.pairs = rows, -1, 0
-    if point.diameter > float32(0):
-        sweep.sort(neighbours.rectangles, neighbours.order)
-        header.pairs = sweep.find_pairs(neighbours.order, neighbours.pairs)
+    for order in neighbours.orders:
+        if point.diameter > float32(0) and order.disks and header.pairs != NO_ROOM:
+            sweep.sort(neighbours.rectangles, order)
+            header.pairs = sweep.find_pairs(order, neighbours.pairs, header.pairs)
 
 
 @device
@@ -107,7 +116,7 @@ def follow_body(point: Record, bounds: Bounds, neighbours: NeighbourList) -> Non
     left, bottom = (bounds.x >> 16) - half_width, (bounds.y >> 16) - half_height
     header.corner = left << 16 | bottom & LOW_HALF
     header.extent = (2 * half_width + 1) << 16 | 2 * half_height + 1
-    rectangles, disks, count = neighbours.rectangles, neighbours.order.disks, 0
+    rectangles, disks, count = neighbours.rectangles, intp(point.disks), 0
     for start in range(0, disks, WIDTH):
         corner, extent = load(rectangles.corner, start), load(rectangles.extent, start)
         disk, is_near = counting_from(start), _need_checking(point, header, corner, extent)
@@ -131,12 +140,13 @@ def follow_disk(
         header.margin = -1
     if point.diameter == float32(0):
         return 0
-    left, width = corner >> 16, extent >> 16
-    shift = int16(left - (neighbours.order.strip[disk] << neighbours.order.shift))
+    first, last = neighbours.orders[0], neighbours.orders[-1]
+    order, left, width = first if disk < last.first else last, corner >> 16, extent >> 16
+    shift = int16(left - (order.strip[disk] << order.shift))
     header.over, header.under = max(header.over, shift + width), max(header.under, -shift)
     lefts = left - header.over, left + width + header.under
-    count = sweep.find_neighbours(neighbours.order, disk, corner, extent, lefts, neighbours.chosen)
-    sweep.replace_rectangle(neighbours.order, disk, corner, extent)
+    count = sweep.find_neighbours(order, disk, corner, extent, lefts, neighbours.chosen)
+    sweep.replace_rectangle(order, disk, corner, extent)
     if header.row + 1 < header.rows and header.pairs != NO_ROOM:
         _add_pairs(neighbours, disk, before, count)
     return count

@@ -20,7 +20,7 @@ FEW_DISKS = 1024  # among more, a comparison seldom finds a pair, so that a bran
 
 
 class Order(NamedTuple):
-    """The first three go round the box twice, so that no range of ranks has to wrap."""
+    """One reservoir's disks. The first three go round the box twice, so no range has to wrap."""
 
     disk: Array
     corner: Array
@@ -28,6 +28,7 @@ class Order(NamedTuple):
     strip: Array  # for each disk
     place: Array  # for each disk, its rank within its strip
     first_rank: Array  # for each strip
+    first: int  # the number of its first disk
     disks: int
     shift: int  # from x to its strip
 
@@ -37,10 +38,11 @@ class Pairs(NamedTuple):
     second: Array
 
 
-def new_order(disks: int, strip_bits: int) -> Order:
-    lengths = [2 * (disks + WIDTH)] * 3 + [disks + WIDTH, disks, 2**strip_bits]
+def new_order(numbers: range, strip_bits: int) -> Order:
+    disks, end = len(numbers), numbers.stop
+    lengths = [2 * (disks + WIDTH)] * 3 + [end + WIDTH, end, 2**strip_bits]
     arrays = [aligned_zeros(length, np.int32) for length in lengths]
-    return Order._make([*arrays, disks, 16 - strip_bits])
+    return Order._make([*arrays, numbers.start, disks, 16 - strip_bits])
 
 
 def new_pairs(room: int) -> Pairs:
@@ -50,18 +52,21 @@ def new_pairs(room: int) -> Pairs:
 @device
 def sort(rectangles: Rectangles, order: Order) -> None:
     firsts, disks, shift, total = order.first_rank, order.disks, order.shift, 0
+    first, end = order.first, order.first + disks
     for strip in range(len(firsts)):
         firsts[strip] = 0
-    for start in range(0, disks, WIDTH):
+    for start in range(first - first % WIDTH, end, WIDTH):
         store(order.strip, start, load(rectangles.corner, start) >> 16 + shift)
-    for disk in range(disks):
+    for number in range(first, end):
+        disk = uint32(number)
         own = uint32(order.strip[disk])
         order.place[disk] = before = firsts[own]
         firsts[own] = before + 1
     for strip in range(len(firsts)):
         firsts[strip], total = total, total + firsts[strip]
-    for disk in range(disks):
-        rank = _rank(order, uint32(disk))
+    for number in range(first, end):
+        disk = uint32(number)
+        rank = _rank(order, disk)
         corner, extent = rectangles.corner[disk], rectangles.extent[disk]
         order.disk[rank], order.corner[rank], order.extent[rank] = disk, corner, extent
     for start in range(0, disks, WIDTH):
@@ -71,9 +76,9 @@ def sort(rectangles: Rectangles, order: Order) -> None:
 
 
 @device
-def find_pairs(order: Order, pairs: Pairs) -> int:
-    """Compare each rectangle with those that follow it. Returns the count, or NO_ROOM."""
-    count, within_strip = 0, (1 << order.shift) - 1
+def find_pairs(order: Order, pairs: Pairs, count: int) -> int:
+    """Compare each rectangle with those that follow it. Returns the new count, or NO_ROOM."""
+    within_strip = (1 << order.shift) - 1
     for start in range(0, order.disks, WIDTH):
         corner, extent = load(order.corner, start), load(order.extent, start)
         left = (corner >> 16) & ~within_strip

@@ -11,7 +11,8 @@ MOST_COLLISIONS = 0.1  # for each disk in a step; beyond it, repairing forecasts
 
 def forecast_size(point: Record) -> tuple[int, int]:
     """The steps in a forecast, and the power of two of the strips that sort it."""
-    density, diameter = int(point["disks"]) / BOX**2, float(point["diameter"])
+    disks = int(point["disks"]) // int(point["reservoirs"])  # in each, on average
+    density, diameter = disks / BOX**2, float(point["diameter"])
     speed, retention = float(point["thermal_speed"]), float(point["retention"])
 
     def spread(steps: int) -> float:
@@ -25,4 +26,6 @@ def forecast_size(point: Record) -> tuple[int, int]:
     if 2 * math.sqrt(math.pi) * density * diameter * speed < MOST_COLLISIONS:
         while steps < MOST_STEPS and checks(steps + 1) < MOST_CHECKS:
             steps += 1
-    return steps, min(int(point["disks"]).bit_length() - 1, 16)
+    # Narrow strips spare comparisons, but each forecast must clear and count them all.
+    strips = disks * (4 if steps > MOST_STEPS // 2 else 1)
+    return steps, min(strips.bit_length() - 1, 16)
