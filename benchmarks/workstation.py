@@ -1,4 +1,4 @@
-"""Time each backend that is present across replicas and disks, and check that they agree.
+"""Time each backend that is present across replicas, disks and motors, and check that they agree.
 
     python benchmarks/workstation.py --out results
 
@@ -8,6 +8,7 @@ Writes workstation.json and workstation.png. Exits with status 1 if two backends
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
@@ -15,16 +16,21 @@ from statistics import median
 from typing import Any
 
 from matplotlib.figure import Figure
+from motors import MOTORS
 from timing import describe_machine, paper_setup, present_backends, trial_of
 
 from gpusim.backends.base import Backend
 from gpusim.backends.diagnosis import compare
+from gpusim.model import Point, Setup
 
 DISKS = (50, 200, 2000, 20_000)
 REPLICAS = (1, 8, 64, 512, 4096, 32_768)
 # Larger cases would only be slow, or not fit.
 MOST_DISKS = {"numpy": 200}
 MOST_DISKS_IN_ALL = {"cuda": 2e7, "cpu": 1e6, "numpy": 2e4}
+RESERVOIRS = {"disks": {}, "points": {"radius": 0.0}, "ideal": {"model": "ideal"}}
+MOTOR_REPLICAS = {"cuda": 32_768, "cpu": 64, "numpy": 8}
+CHECKED_TIME = {"disks": 2.0, "points": 20.0, "ideal": 50.0}  # many hits, yet too short for chaos
 
 
 def time_backend(backend: Backend) -> list[dict[str, Any]]:
@@ -43,13 +49,44 @@ def time_backend(backend: Backend) -> list[dict[str, Any]]:
 
 def check_backend(backend: Backend, cpu: Backend) -> list[dict[str, Any]]:
     """Short trajectories, with a body wide enough to be hit in them."""
-    findings = []
-    for disks in sizes_for(backend):
-        point = replace(paper_setup(disks).point, width=60.0)
-        finding = compare(f"{disks} disks", backend, cpu, point, duration=2.0)
-        print(f"{finding.subject}: {'agrees' if finding.passed else 'DISAGREES'}: {finding.detail}")
-        findings.append(asdict(finding))
-    return findings
+    return [
+        check(f"{disks} disks", backend, cpu, replace(paper_setup(disks).point, width=60.0), 2.0)
+        for disks in sizes_for(backend)
+    ]
+
+
+def motors_for(backend: Backend) -> Iterator[tuple[str, str, Point]]:
+    """Each in every reservoir that it can be in. NumPy draws other noise than sleepers do."""
+    for (motor, keys), (reservoir, gas) in product(MOTORS.items(), RESERVOIRS.items()):
+        point = Point(**keys, **gas)
+        has_meaning = point.reservoir.has_disks or not point.beyond_ideal_reservoir
+        if has_meaning and (backend.name, reservoir) != ("numpy", "points"):
+            yield motor, reservoir, point
+
+
+def time_motors(backend: Backend) -> list[dict[str, Any]]:
+    """With the control variate wherever a scan would have it."""
+    rows, replicas = [], MOTOR_REPLICAS[backend.name]
+    for motor, reservoir, point in motors_for(backend):
+        trial = trial_of(backend, Setup.create(point, burn_in=0), replicas, seconds=0.4)
+        rate = median(trial() for _ in range(3))
+        print(f"{backend.name:<6}{motor:>18}{reservoir:>8}{rate:>10.3g} time units/s")
+        case = {"backend": backend.name, "motor": motor, "reservoir": reservoir}
+        rows.append({**case, "replicas": replicas, "time_per_second": rate})
+    return rows
+
+
+def check_motors(backend: Backend, cpu: Backend) -> list[dict[str, Any]]:
+    return [
+        check(f"{motor}, {reservoir}", backend, cpu, point, CHECKED_TIME[reservoir])
+        for motor, reservoir, point in motors_for(backend)
+    ]
+
+
+def check(name: str, backend: Backend, cpu: Backend, point: Point, time: float) -> dict[str, Any]:
+    finding = compare(name, backend, cpu, point, time)
+    print(f"{finding.subject}: {'agrees' if finding.passed else 'DISAGREES'}: {finding.detail}")
+    return asdict(finding)
 
 
 def sizes_for(backend: Backend) -> list[int]:
@@ -79,13 +116,18 @@ def main() -> int:
     folder.mkdir(parents=True, exist_ok=True)
     backends = {backend.name: backend for backend in present_backends()}
     others = [backend for name, backend in backends.items() if name != "cpu"]
-    checks = [check for backend in others for check in check_backend(backend, backends["cpu"])]
-    timings = [row for backend in backends.values() for row in time_backend(backend)]
+    checks, timings, motors = [], [], []
+    for backend in others:
+        checks += check_backend(backend, backends["cpu"]) + check_motors(backend, backends["cpu"])
+    for backend in backends.values():
+        timings += time_backend(backend)
+        motors += time_motors(backend)
     hardware = {name: backend.hardware for name, backend in backends.items()}
-    result = {**describe_machine(), "hardware": hardware, "agreement": checks, "timings": timings}
+    result = {**describe_machine(), "hardware": hardware, "agreement": checks}
+    result |= {"timings": timings, "motors": motors}
     (folder / "workstation.json").write_text(json.dumps(result, indent=2) + "\n")
     draw(timings, hardware, folder / "workstation.png")
-    return 0 if all(check["passed"] for check in checks) else 1
+    return 0 if all(each["passed"] for each in checks) else 1
 
 
 if __name__ == "__main__":
