@@ -56,7 +56,7 @@ def system_of(tables: Tables, row: Index, point: Record) -> System:
 
 
 def in_reservoir(system: System, index: Index) -> System:
-    """With the record and the edges of one reservoir.
+    """With the record, the edges and the control variate's table of one reservoir.
 
     Its caller must not write to an array: numba inlines it, and may then drop that as dead code.
     """
@@ -82,7 +82,7 @@ def _system_of(tables: Any, row: Any, point: Any) -> Any:
         fields = Fields(sums.samples[row], sums.cells[row], sums.edges[row]) if has_fields else None
         if has_control:
             layouts, values, weights = tables.control
-            control = Control(layouts[row], values, weights[row])
+            control = Control(layouts[row, 0], layouts[row], values, weights[row])
             return System(point, tables.edges[row], program, control, reservoirs, fields)
         return System(point, tables.edges[row], program, None, reservoirs, fields)
 
@@ -90,9 +90,14 @@ def _system_of(tables: Any, row: Any, point: Any) -> Any:
 
 
 def _in_reservoir(system: Any, index: Any) -> Any:
+    has_control = is_given(system, "control")
+
     def build(system: Any, index: Index) -> System:
         _, _, program, control, both, fields = system
-        return System(both.points[index], both.edges[index], program, control, both, fields)
+        if has_control:
+            own = Control(control.layouts[index], control.layouts, control.values, control.weights)
+            return System(both.points[index], both.edges[index], program, own, both, fields)
+        return System(both.points[index], both.edges[index], program, None, both, fields)
 
     return build if is_given(system, "reservoirs") else lambda system, index: system
 

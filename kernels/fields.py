@@ -10,7 +10,7 @@ from typing import NamedTuple
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import Disk, Frame, separation
+from gpusim.kernels.physics.motion import Disk, Frame, along_axes, from_centre, velocity_at
 from gpusim.kernels.portable import add_atomically
 from gpusim.kernels.records import GROUPS, QUANTA, Array, Record
 
@@ -43,18 +43,16 @@ def add_disk(
     fields: Fields, own: Record, replica: Record, direction: uint32, body: Frame, disk: Disk
 ) -> None:
     """`own` is the record of the disk's reservoir."""
-    apart_x, apart_y = separation(disk.x, body.x), separation(disk.y, body.y)
-    x, y = _along_axes(body, apart_x, apart_y)
+    apart = from_centre(body, disk)
+    x, y = along_axes(body, apart[0], apart[1])
     half = float32(0.5) * float32(fields.cells.shape[3])
     column, row = x * own.cells_per_length + half, y * own.cells_per_length + half
     if min(column, row) < float32(0) or max(column, row) >= half + half:
         return
     cell = fields.cells[_group(replica), direction, own.is_second, int32(column), int32(row)]
-    flow_x = disk.vx - (body.vx - body.angular_velocity * apart_y)
-    flow_y = disk.vy - (body.vy + body.angular_velocity * apart_x)
-    scale = own.quanta_per_speed
-    flow_x, flow_y = _along_axes(body, scale * flow_x, scale * flow_y)
-    vx, vy = _along_axes(body, scale * disk.vx, scale * disk.vy)
+    (body_vx, body_vy), scale = velocity_at(body, apart), own.quanta_per_speed
+    flow_x, flow_y = along_axes(body, scale * (disk.vx - body_vx), scale * (disk.vy - body_vy))
+    vx, vy = along_axes(body, scale * disk.vx, scale * disk.vy)
     add_atomically(cell, COUNT, int64(1))
     add_atomically(cell, FLOW_X, _whole(flow_x))
     add_atomically(cell, FLOW_Y, _whole(flow_y))
@@ -77,11 +75,6 @@ def add_edge_hit(
 @device
 def _group(replica: Record) -> uint32:
     return uint32(replica.number & uint32(GROUPS - 1))
-
-
-@device
-def _along_axes(body: Frame, x: float32, y: float32) -> tuple[float32, float32]:
-    return body.cos * x + body.sin * y, body.cos * y - body.sin * x
 
 
 @device

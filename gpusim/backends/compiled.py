@@ -12,7 +12,7 @@ import numpy as np
 from gpusim import control
 from gpusim.backends.base import CheckIn, Ensemble, Samples, Simulation, Snapshot
 from gpusim.backends.hardware import default_threads
-from gpusim.backends.schemes import HardDisks, choose_scheme, options_of, scheme_of, table_needed
+from gpusim.backends.schemes import HardDisks, choose_scheme, options_of, scheme_of, tables_needed
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
 
@@ -31,6 +31,8 @@ class CompiledBackend(ABC):
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="gpusim")
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
+        for key in tables_needed(setup):  # on a first run, while the kernels compile
+            self._pool.submit(control.table_of, key)
         scheme = choose_scheme(setup)
         shares = min(self.threads, 1 + count * setup.point.disks_held // DISKS_WORTH_A_THREAD)
 
@@ -44,7 +46,8 @@ class CompiledBackend(ABC):
         return Ensemble(setup, first_replica, 0, state)
 
     def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
-        control.prepare(filter(table_needed, (each.setup for each in ensembles)), self.threads)
+        tables = {key for each in ensembles for key in tables_needed(each.setup)}
+        control.prepare(tables, self.threads)
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for index, ensemble in enumerate(ensembles):
             groups[options_of(ensemble), self._group(ensemble)].append(index)

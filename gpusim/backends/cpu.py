@@ -14,7 +14,7 @@ from gpusim.backends.base import CheckIn, Ensemble, Samples
 from gpusim.backends.batch import Batch, as_bytes
 from gpusim.backends.compiled import CompiledBackend, split
 from gpusim.backends.hardware import processor_name
-from gpusim.backends.schemes import scheme_of, table_needed
+from gpusim.backends.schemes import scheme_of, tables_needed
 from gpusim.kernels.arguments import State
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.records import OK
@@ -49,7 +49,7 @@ class CpuBackend(CompiledBackend):
         return (
             scheme_of(ensemble).name,
             setup.point.disks_held.bit_length(),
-            table_needed(setup),
+            tables_needed(setup),
         )
 
     def _hold(

@@ -112,14 +112,16 @@ def trial_for(scheme: Scheme, options: Options, own: Point) -> tuple[Point, floa
         disks = min(max(own.disks_held, FEWEST_TRIAL_DISKS), MOST_TRIAL_DISKS)
         driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
     if not options.has_papers_gas:
-        half, swimming = driven.disks // 2, TRIAL_SWIMMERS if scheme is HARD_DISKS else {}
+        half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control
+        swimming = TRIAL_SWIMMERS if may_swim else {}
         driven = replace(driven, disks=half, disks_2=driven.disks - half, kT_2=2.0, **swimming)
     if not options.has_simple_hits:
-        driven = replace(driven, motion="free" if own.reservoir.has_disks else "turn")
+        may_be_free = own.reservoir.has_disks and not options.has_control
+        driven = replace(driven, motion="free" if may_be_free else "turn")
     if options.has_program:
         driven = replace(driven, formula=TRIAL_FORMULA)
     if not options.has_control:
         return driven, duration
     # A slow body in a thin gas has the control variate on.
-    slow = replace(driven, gamma_hat=0.0, mass=20.0, width=12.0, box=2 * driven.box)
-    return replace(slow, formula=slow.formula and "0.001 - 0.01*v"), 4 * duration
+    slow = replace(driven, gamma_hat=0.0, mass=20.0, width=8.0, box=2.5 * driven.box)
+    return replace(slow, formula=slow.formula and "0.001 - 0.01*v"), 6 * duration

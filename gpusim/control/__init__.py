@@ -1,27 +1,33 @@
 """The control variate for the drift: where it pays, its table and its weights."""
 
-from gpusim.control._choice import disks_near, pays
-from gpusim.control._mesh import memory_length
+from gpusim.control._choice import applies_to, disks_near, pays
+from gpusim.control._mesh import CLOSE_MARGIN, memory_length
 from gpusim.control._table import (
     SPEED_CELL,
     SPEEDS,
     TABLES_AT_ONCE,
     Table,
+    TableKey,
     prepare,
     table_key,
     table_of,
 )
-from gpusim.control._weights import weights_of
+from gpusim.control._weights import largest_recoil, recoil, weights_of
 
 __all__ = [
+    "CLOSE_MARGIN",
     "SPEEDS",
     "SPEED_CELL",
     "TABLES_AT_ONCE",
     "Table",
+    "TableKey",
+    "applies_to",
     "disks_near",
+    "largest_recoil",
     "memory_length",
     "pays",
     "prepare",
+    "recoil",
     "table_key",
     "table_of",
     "weights_of",

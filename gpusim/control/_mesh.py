@@ -1,8 +1,9 @@
 """The nodes of a table.
 
 Speeds are in a disk's thermal speed, and lengths in the distance over which it forgets its
-velocity, sqrt(m kT) / gamma_th. In those units a table depends on the outline and the
-restitution alone. The paper's triangle has about 70 x 84 nodes in position and 19 x 19 in velocity.
+velocity, sqrt(m kT) / gamma_th. In those units a table depends on the outline, the motion and
+the restitution alone. The paper's triangle has about 70 x 84 nodes in position, and 19 x 19 in
+velocity.
 """
 
 from dataclasses import dataclass
@@ -12,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.model import Point, Polygon
+from gpusim.model.surface import Surface
 
 Floats = NDArray[np.float64]
 
 FINEST_CELL = 0.07
 MOST_FINE_CELLS = 22  # on either side of the centre
 FINE_MARGIN = 0.5  # around the body
+CLOSE_MARGIN = 0.4  # a kick seldom changes a step's travel by more
 FAR_MARGIN = 2.5
 GROWTH_CELLS = 2.0
-REACH = 7.0  # beyond the body, and so many half sizes more:
-REACH_IN_SIZES = 1.5
 SHAPE_STEP = 0.05  # outlines that agree to this share a table
 
 
@@ -43,10 +44,13 @@ class Axis:
         half = half[: np.searchsorted(half, self.reach) + 1]
         return np.concatenate([-half[::-1], half])
 
+    def middles(self, parts: int) -> Floats:
+        """Of so many equal parts of the reach."""
+        return self.reach * ((2 * np.arange(parts) + 1) / parts - 1)
+
     def ruler(self, marks: int) -> Floats:
-        """The node number in the middle of each of so many equal parts of the reach."""
-        places = self.reach * ((2 * np.arange(marks) + 1) / marks - 1)
-        return np.interp(places, self.nodes, np.arange(len(self.nodes)))
+        """The number of the node that is nearest to each of those."""
+        return np.rint(np.interp(self.middles(marks), self.nodes, np.arange(len(self.nodes))))
 
 
 @dataclass(frozen=True)
@@ -55,17 +59,31 @@ class Mesh:
 
     polygon: Polygon
     rebound: float = 2.0  # 1 + r
+    turns: bool = False  # whether the body is a rotor, with its axle at the origin
+
+    @cached_property
+    def arm(self) -> float:
+        """The unit of a rotor's lever."""
+        return Surface.turning(self.polygon).arm
 
     @cached_property
     def axes(self) -> tuple[Axis, Axis]:
         size = max(self.polygon.half_extent)
+        # Kicks beyond this distance from the body make about 1% of its noise.
+        reach = min(3 + 5.5 * size, 7 + 1.5 * size)
 
         def axis(half: float) -> Axis:
             fine = half + FINE_MARGIN
             cell = max(FINEST_CELL, fine / MOST_FINE_CELLS)
-            return Axis(fine, cell, half + FAR_MARGIN, half + REACH + REACH_IN_SIZES * size)
+            return Axis(fine, cell, half + FAR_MARGIN, half + reach)
 
         return axis(self.polygon.half_extent[0]), axis(self.polygon.half_extent[1])
+
+    @property
+    def reach_in_box(self) -> tuple[float, float]:
+        """Along the box's x and y, whatever the body's angle."""
+        x, y = (axis.reach for axis in self.axes)
+        return (min(x, y),) * 2 if self.turns else (x, y)
 
 
 def memory_length(point: Point) -> float:
@@ -80,11 +98,9 @@ def mesh_of(point: Point) -> Mesh:
     for a large body. That is safe because any table leaves the drift unbiased.
     """
     corners = point.polygon.corners / memory_length(point)
-    half = corners.max(axis=0)
+    half = np.abs(corners).max(axis=0)
     step = SHAPE_STEP * np.maximum(2 ** np.floor(np.log2(np.maximum(half, 1))), 1)
     rounded = np.maximum(np.rint(half / step), 1) * step
     stretch = np.divide(rounded, half, out=np.ones(2), where=half > 0)
-    return Mesh(
-        Polygon.from_vertices(np.round(corners * stretch, 9).tolist()),
-        round(1 + point.restitution, 1),
-    )
+    polygon = Polygon.about(np.round(corners * stretch, 9).tolist(), centre=(0, 0))
+    return Mesh(polygon, round(1 + point.restitution, 1), point.body.turns)

@@ -1,4 +1,4 @@
-"""Q, the x impulse that a disk just kicked will still give a body at rest.
+"""Q, the impulse that a disk just kicked will still give a body at rest: along x, or angular.
 
 It solves Q = the impulse in this step + the mean of Q after the flight and the next kick, on a mesh
 of places and velocities, with linear interpolation between nodes. Units are those of `_mesh`.
@@ -6,6 +6,7 @@ of places and velocities, with linear interpolation between nodes. Units are tho
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from gpusim.control._mesh import Floats, Mesh
 from gpusim.model import Polygon, scales
+from gpusim.model.polygon import cross
 
 Floats32 = NDArray[np.float32]
 
@@ -63,9 +65,9 @@ class _Flight:
         in_box = (np.abs(places) < np.add(polygon.half_extent, STEP * speeds[-1])).all(axis=1)
         near = np.flatnonzero(in_box & (heights.max(axis=1) < 1.5 * STEP * speeds[-1]))
         velocities = np.stack(np.meshgrid(speeds, speeds, indexing="ij"), axis=-1).reshape(-1, 2)
-        end, velocity, is_changed = _fly(mesh, places[near], velocities)
+        end, velocity, impulse, is_changed = _fly(mesh, places[near], velocities)
         self._rows = (near[:, None] * len(velocities) + np.arange(len(velocities)))[is_changed]
-        self.impulse.flat[self._rows] = (velocities - velocity)[is_changed][:, 0]
+        self.impulse.flat[self._rows] = impulse[is_changed]
         finishes = [*end[is_changed].T, *velocity[is_changed].T]
         self._changed = _interpolation(finishes, [*ends, speeds, speeds])
 
@@ -78,13 +80,17 @@ class _Flight:
         return result
 
 
-def _fly(
-    mesh: Mesh, places: Floats, velocities: Floats
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """Over (place, velocity): where a step ends, at what velocity, and whether the body mattered.
+class _Step(NamedTuple):
+    """Over (place, velocity)."""
 
-    A node inside the body stands for the nearest place on its outline, so that Q is smooth there.
-    """
+    end: Floats
+    velocity: Floats  # at the end
+    impulse: Floats  # that the body gets
+    is_changed: NDArray[np.bool_]  # by the body
+
+
+def _fly(mesh: Mesh, places: Floats, velocities: Floats) -> _Step:
+    """A node inside the body stands for the nearest place on its outline, to keep Q smooth."""
     normals, offsets = _sides(mesh.polygon)
     heights = places @ normals.T - offsets
     depth = np.maximum(-heights.max(axis=1, keepdims=True), 0)
@@ -101,7 +107,9 @@ def _fly(
     normal = normals[edge] * is_hit[..., None]
     change = -mesh.rebound * (velocities * normal).sum(axis=-1, keepdims=True) * normal
     end = places[:, None] + velocities * STEP + change * (STEP - entry[..., None])
-    return end, velocities + change, is_hit | (depth > 0)
+    contact = places[:, None] + velocities * entry[..., None]
+    impulse = -cross(contact, change) / mesh.arm if mesh.turns else -change[..., 0]
+    return _Step(end, velocities + change, impulse, is_hit | (depth > 0))
 
 
 def _sides(polygon: Polygon) -> tuple[Floats, Floats]:

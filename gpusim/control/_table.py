@@ -1,26 +1,28 @@
-"""A grid point's table of the expected impulse Q, solved once and kept in memory and on disk.
+"""A reservoir's table of the expected impulse Q, solved once and kept in memory and on disk.
 
 A kick's innovation is Q after the kick, less the mean of Q over all possible kicks. So a table has
 two parts: `after_kick` is Q, and `before_kick` is the exact Gaussian mean of Q's interpolation.
+Far from the body a third part serves, Q for a disk `at_rest`.
 """
 
 import hashlib
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.control._mesh import Floats, Mesh, mesh_of
 from gpusim.kernels.cache import cache_folder, read_checked, write_checked
-from gpusim.kernels.control.table import RULER_MARKS, VELOCITY_NODES
-from gpusim.model import Setup
+from gpusim.kernels.control.table import FAR_CELLS, RULER_MARKS, VELOCITY_NODES
+from gpusim.model import Point
 
 SPEEDS = np.linspace(-3.4, 3.4, VELOCITY_NODES)
 SPEED_CELL = float(SPEEDS[1] - SPEEDS[0])
@@ -40,38 +42,56 @@ class Table:
     starts: dict[str, int]  # of each part in `flat`; see kernels.control.table
 
     def part(self, name: str) -> NDArray[np.float32]:
-        shape = (2, RULER_MARKS) if name == "rulers" else _shape(self.mesh)
+        shapes = {"rulers": (2, RULER_MARKS), "at_rest": (FAR_CELLS, FAR_CELLS)}
+        shape = shapes.get(name, _shape(self.mesh))
         return self.flat[self.starts[name] :][: math.prod(shape)].reshape(shape)
 
 
-def table_key(setup: Setup) -> tuple[Mesh, float]:
-    """Equal for grid points that share a table."""
-    point = setup.point
-    kick = math.sqrt(-math.expm1(-2 * point.gamma_th * setup.dt / point.disk_mass))
-    return mesh_of(point), float(np.float32(f"{kick / SPEED_CELL:.2g}"))
+class TableKey(NamedTuple):
+    """Equal for reservoirs that share a table."""
+
+    mesh: Mesh
+    kick_cells: float
 
 
-def table_of(setup: Setup) -> Table:
-    mesh, kick_cells = table_key(setup)
-    with _locks[mesh]:
-        return _table(mesh, kick_cells)
+def table_key(own: Point, dt: float) -> TableKey:
+    """`own` is a grid point in one of its reservoirs."""
+    kick = math.sqrt(-math.expm1(-2 * own.gamma_th * dt / own.disk_mass))
+    return TableKey(mesh_of(own), float(np.float32(f"{kick / SPEED_CELL:.2g}")))
 
 
-def prepare(setups: Iterable[Setup], threads: int) -> None:
-    """Solve for several grid points' tables side by side."""
-    distinct = {table_key(setup): setup for setup in setups}
-    if len(distinct) > 1:
+def table_of(key: TableKey) -> Table:
+    with _locks[key.mesh]:
+        return _table(*key)
+
+
+def prepare(keys: set[TableKey], threads: int) -> None:
+    """Solve for several tables side by side."""
+    if len(keys) > 1:
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(table_of, distinct.values()))
+            list(pool.map(table_of, keys))
 
 
 @lru_cache(maxsize=2 * TABLES_AT_ONCE)  # for two calls in flight
 def _table(mesh: Mesh, kick_cells: float) -> Table:
     impulse, chances = _expected_impulse(mesh).astype(np.float64), _kick_chances(kick_cells)
-    rulers = np.stack([axis.ruler(RULER_MARKS) for axis in mesh.axes])
-    parts = rulers, impulse, chances @ impulse @ chances.T
-    starts = {"rulers": 0, "after_kick": rulers.size, "before_kick": rulers.size + impulse.size}
-    return Table(mesh, kick_cells, np.concatenate(parts, axis=None, dtype=np.float32), starts)
+    parts = {
+        "rulers": np.stack([axis.ruler(RULER_MARKS) for axis in mesh.axes]),
+        "at_rest": _in_far_cells(mesh, impulse[..., VELOCITY_NODES // 2, VELOCITY_NODES // 2]),
+        "after_kick": impulse,
+        "before_kick": chances @ impulse @ chances.T,
+    }
+    starts = dict(zip(parts, accumulate((p.size for p in parts.values()), initial=0), strict=False))
+    flat = np.concatenate(list(parts.values()), axis=None, dtype=np.float32)
+    return Table(mesh, kick_cells, flat, starts)
+
+
+def _in_far_cells(mesh: Mesh, at_rest: Floats) -> Floats:
+    """From the mesh's nodes, linear between them."""
+    for number, axis in enumerate(mesh.axes):
+        resample = partial(np.interp, axis.middles(FAR_CELLS), axis.nodes)
+        at_rest = np.apply_along_axis(resample, number, at_rest)
+    return at_rest
 
 
 def _shape(mesh: Mesh) -> tuple[int, ...]:

@@ -59,11 +59,36 @@ class Weights:
         )
 
 
+def half_frontage(own: Point) -> float:
+    """Half the width of the body as the gas meets it, in memory lengths. A rotor's is its arm."""
+    length = own.body.surface.arm if own.body.turns else own.polygon.half_extent[1]
+    return length / memory_length(own)
+
+
+def gas_friction(own: Point) -> float:
+    """Of one reservoir."""
+    return own.body.bounce * own.gamma * (1 + EXTRA_FRICTION * half_frontage(own))
+
+
+def gas_noise(own: Point) -> float:
+    """Half the variance of its impulse in unit time. Inelastic hits cool the body."""
+    return gas_friction(own) * own.body.bounce * own.kT
+
+
+def recoil(own: Point) -> float:
+    """What a thermal impulse from one reservoir, the unit of Q, adds to the body's velocity."""
+    return own.epsilon**2 * own.disk_speed / own.body.surface.arm
+
+
+def largest_recoil(point: Point) -> float:
+    return max(map(recoil, point.per_reservoir))
+
+
 @lru_cache(maxsize=4096)
 def weights_of(point: Point) -> Weights:
-    size = point.polygon.half_extent[1] / memory_length(point)
-    friction = point.body.bounce * point.gamma * (1 + EXTRA_FRICTION * size)
-    spread = point.v0 * math.sqrt(point.body.bounce)  # inelastic hits cool the body
+    mass, friction = point.body.generalised_mass, sum(map(gas_friction, point.per_reservoir))
+    noise = sum(map(gas_noise, point.per_reservoir))
+    spread = math.sqrt(noise / friction / mass)
 
     def exponent(velocity: Floats) -> Floats:
         """Minus the logarithm of the density."""
@@ -71,21 +96,21 @@ def weights_of(point: Point) -> Weights:
         total = (np.cumsum(drag) - drag / 2) * (velocity[1] - velocity[0]) / spread**2
         return total - total.min()
 
-    wide = (scales.cruising_speed(point) + 12 * point.v0) * _centres(16 * WEIGHT_CELLS)
+    wide = (scales.cruising_speed(point) + 12 * point.thermal_speed) * _centres(16 * WEIGHT_CELLS)
     top_speed = float(np.abs(wide[exponent(wide) < DEPTH]).max())
     velocity = top_speed * _centres(WEIGHT_CELLS)
     heights = exponent(velocity)
     density = np.exp(-heights) / np.exp(-heights).sum()
-    slope = _poisson_slope(velocity / spread, heights, density) * point.mass / friction
+    slope = _poisson_slope(velocity / spread, heights, density) * mass / friction
     # A hit is a jump, and so feels phi' over the whole of its length.
-    jump = JUMP * point.epsilon * point.v0
+    jump = JUMP * largest_recoil(point)
     blur = np.exp(-(((velocity[:, None] - velocity) / jump) ** 2) / 2)
     slope = (blur * slope).sum(axis=1) / blur.sum(axis=1)
     time = float(np.abs(slope).max())
     typical = math.sqrt(density @ slope**2) / time
     odd = (velocity - density @ velocity) / (2 * top_speed)
     values = np.column_stack([slope / time, np.full(WEIGHT_CELLS, typical), odd * slope / time])
-    diffusion = point.body.bounce * point.kT * friction * (typical * time / point.mass) ** 2
+    diffusion = noise * (typical * time / mass) ** 2
     memory = diffusion / float(density @ (velocity - density @ velocity) ** 2)
     square_speed, is_steady = float(density @ velocity**2), "t" not in point.total_force.variables
     return Weights(top_speed, values, time, friction, square_speed, memory, is_steady)

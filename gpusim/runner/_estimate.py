@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusim import store
 from gpusim.backends.base import Backend
-from gpusim.backends.schemes import table_needed
+from gpusim.backends.schemes import tables_needed
 from gpusim.model import Setup
 from gpusim.paths import PathLike
 from gpusim.quantities import format_bytes, format_seconds
@@ -117,7 +117,7 @@ def _controlled_share(inventory: store.Inventory) -> float:
     size = math.prod(shape)
     chosen = np.random.default_rng(0).choice(size, min(size, POINTS_ASKED), replace=False)
     setups = [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
-    return sum(table_needed(setup) is not None for setup in setups) / len(setups)
+    return sum(bool(tables_needed(setup)) for setup in setups) / len(setups)
 
 
 def _share_of_points(share: float) -> str:

@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.schemes import table_needed
-from gpusim.control import TABLES_AT_ONCE
+from gpusim.backends.schemes import tables_needed
+from gpusim.control import TABLES_AT_ONCE, TableKey
 from gpusim.model import Setup
 from gpusim.runner._call_size import family
 from gpusim.runner._engine import Task
@@ -64,18 +64,14 @@ class WorkQueue:
         Beyond `open_values` samples in memory, no block is opened just to fill a batch.
         """
         batch: list[tuple[OpenBlock, Task]] = []
-        room, tables = 1.0, set()
+        room, tables = 1.0, set[TableKey]()
         for source in self._sources(open_values, batch):
             while source.waiting:
                 piece = source.waiting[0][1]
                 setup, kind = source.setups[piece.slot]
                 count = min(most, math.floor(room * batch_replicas[kind] + 1e-6))
-                tables.add(table_needed(setup))
-                if (
-                    count < 1
-                    or len(tables - {None}) > TABLES_AT_ONCE
-                    or _holds_enough_fields(batch)
-                ):
+                tables.update(tables_needed(setup))
+                if count < 1 or len(tables) > TABLES_AT_ONCE or _holds_enough_fields(batch):
                     return batch
                 heapq.heappop(source.waiting)
                 if piece.count > count:

@@ -12,7 +12,7 @@ from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System, member_type
 from gpusim.kernels.bodies import rigid, slider
-from gpusim.kernels.bodies.geometry import Bounds, Contact, Region
+from gpusim.kernels.bodies.geometry import Bounds, Contact, Line, Region
 from gpusim.kernels.jit import BY_TYPE, Function
 from gpusim.kernels.physics.motion import Disk, Frame
 from gpusim.kernels.physics.random import Stream
@@ -87,6 +87,18 @@ def measured_velocity(system: System, replica: Record) -> float64:
 
 @_for_each_kind
 def frame_of(system: System, replica: Record) -> Frame:
+    """Between two steps."""
+    raise NotImplementedError
+
+
+@_for_each_kind
+def frame_in_flight(system: System, replica: Record) -> Frame:
+    """At the start of the flight that `begin_flight` has noted."""
+    raise NotImplementedError
+
+
+@_for_each_kind
+def line_of_edge(system: System, index: uint32) -> Line:
     raise NotImplementedError
 
 

@@ -44,6 +44,14 @@ class Contact(NamedTuple):
     edge: uint32
 
 
+class Line(NamedTuple):
+    """In the body's own axes: the places r with normal . r = offset."""
+
+    normal_x: float32
+    normal_y: float32
+    offset: float32
+
+
 @device
 def may_reach(disk: Disk, bounds: Bounds) -> bool:
     """Whether a disk's path in this step can touch the rectangle."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds, Contact, Records, Region, may_reach
+from gpusim.kernels.bodies.geometry import Bounds, Contact, Line, Records, Region, may_reach
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import (
@@ -130,6 +130,18 @@ def measured_velocity(system: System, replica: Record) -> float64:
 def frame_of(system: System, replica: Record) -> Frame:
     one, zero, velocity = float32(1), float32(0), float32(replica.velocity)
     return Frame(int32(replica.position), int32(0), one, zero, velocity, zero, zero)
+
+
+@device
+def frame_in_flight(system: System, replica: Record) -> Frame:
+    one, zero = float32(1), float32(0)
+    return Frame(int32(replica.position), int32(0), one, zero, replica.flight_velocity, zero, zero)
+
+
+@device
+def line_of_edge(system: System, index: uint32) -> Line:
+    edge = system.edges[index]
+    return Line(edge.normal_x, edge.normal_y, edge.offset)
 
 
 @device

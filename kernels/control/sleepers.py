@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from numpy import uint32
 
+from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.slider import pose_of
-from gpusim.kernels.control.innovation import place_of, sleep_entries, sleep_innovation
+from gpusim.kernels.control.innovation import above_mean, sleep_entries
 from gpusim.kernels.control.sums import add_sums, weight_cell, weighted
-from gpusim.kernels.control.table import Control, Pair, in_reach
+from gpusim.kernels.control.table import ZERO, Control, in_reach
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.physics.motion import Disk, Pair, along_axes, from_centre, velocity_at
 from gpusim.kernels.portable import prefetch
 from gpusim.kernels.records import Array, Record
 
@@ -37,22 +37,26 @@ def note_sleep(
     backlog: Backlog,
 ) -> None:
     """For the jump that a sleeper is about to make. `sleep.levels` defines the normals a and b."""
-    point, pose, (a, b) = system.point, pose_of(system, replica), normals
-    x, y = place_of(sleeper, pose)
-    place = x + propagator.coast * sleeper.vx, y + propagator.coast * sleeper.vy
-    if not in_reach(control.layout, place):
+    layout, body, (a, b) = control.layout, bodies.frame_in_flight(system, replica), normals
+    x, y = from_centre(body, sleeper)
+    apart = x + propagator.coast * sleeper.vx, y + propagator.coast * sleeper.vy
+    if not in_reach(layout, apart):
         return
-    retention, kick = point.retention * propagator.retention, point.retention * propagator.kick
-    centre = retention * sleeper.vx - pose.vx, retention * sleeper.vy
-    drag, spread = propagator.drag, propagator.spread
-    shift = drag * a[0] + spread * b[0], drag * a[1] + spread * b[1]
-    entries = sleep_entries(control, place, centre, shift, (kick * a[0], kick * a[1]))
+    # Where it wakes, and its velocity there once it is damped: their means, and their changes.
+    place, drag, spread = along_axes(body, apart[0], apart[1]), propagator.drag, propagator.spread
+    shift = along_axes(body, drag * a[0] + spread * b[0], drag * a[1] + spread * b[1])
+    retention = system.point.retention * propagator.retention
+    body_vx, body_vy = velocity_at(body, apart)
+    centre = along_axes(body, retention * sleeper.vx - body_vx, retention * sleeper.vy - body_vy)
+    strength = system.point.retention * propagator.kick
+    kick = along_axes(body, strength * a[0], strength * a[1])
+    entries = sleep_entries(control, place, centre, shift, kick)
     prefetch(control.values, entries[0])
     prefetch(control.values, entries[1])
     prefetch(control.values, entries[2])
     rows, row = backlog.rows, uint32(backlog.length[0])
     rows[row, 0], rows[row, 1], rows[row, 2] = entries
-    rows[row, 3] = weight_cell(control, pose.vx)
+    rows[row, 3] = weight_cell(control, body, ZERO)
     backlog.length[0] = row + 1
     if row + 1 == len(rows):
         clear_backlog(control, replica, backlog)
@@ -62,8 +66,8 @@ def note_sleep(
 def clear_backlog(control: Control | None, replica: Record, backlog: Backlog) -> None:
     if control is None:
         return
-    rows = backlog.rows
+    rows, values = backlog.rows, control.values
     for row in range(backlog.length[0]):
-        innovation = sleep_innovation(control.values, rows[row, 0], rows[row, 1], rows[row, 2])
+        innovation = above_mean(values[rows[row, 0]], values[rows[row, 1]], values[rows[row, 2]])
         add_sums(replica, weighted(control, rows[row, 3], innovation))
     backlog.length[0] = 0

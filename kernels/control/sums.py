@@ -4,12 +4,12 @@ import math
 
 from numpy import float32, int32, int64, uint32
 
+from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.slider import Pose, pose_of
-from gpusim.kernels.control.innovation import kick_innovation, place_of
-from gpusim.kernels.control.table import HALF, ZERO, Control, Pair, in_reach
+from gpusim.kernels.control.innovation import kick_innovation
+from gpusim.kernels.control.table import HALF, ZERO, Control, in_reach
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.physics.motion import Disk, Frame, Pair, from_centre
 from gpusim.kernels.records import Record
 
 WEIGHT_CELLS = 256
@@ -26,24 +26,25 @@ def add_kick(
     """Count the kick that a disk is about to get."""
     if control is None:
         return
-    pose, retention = pose_of(system, replica), system.point.retention
-    if in_reach(control.layout, place_of(disk, pose)):
+    body, retention = bodies.frame_in_flight(system, replica), system.point.retention
+    if in_reach(control.layout, from_centre(body, disk)):
         damped = Disk(disk.x, disk.y, retention * disk.vx, retention * disk.vy)
-        add_sums(replica, kick_sums(system, control, pose, damped, normals))
+        add_sums(replica, kick_sums(system, control, body, damped, normals))
 
 
 @device
-def kick_sums(system: System, control: Control, pose: Pose, damped: Disk, normals: Pair) -> Sums:
-    """The weight is taken at the velocity that this disk was expected to leave the body with."""
-    innovation, expected = kick_innovation(system, control, pose, damped, normals)
-    velocity = pose.vx + system.point.mass_ratio * system.point.thermal_speed * expected
-    return weighted(control, weight_cell(control, velocity), innovation)
+def kick_sums(system: System, control: Control, body: Frame, damped: Disk, normals: Pair) -> Sums:
+    innovation, expected = kick_innovation(system, control, body, damped, normals)
+    return weighted(control, weight_cell(control, body, expected), innovation)
 
 
 @device
-def weight_cell(control: Control, body_velocity: float32) -> uint32:
-    place = body_velocity * control.layout.weights_per_speed + float32(WEIGHT_CELLS / 2)
-    return uint32(int32(min(max(place, ZERO), float32(WEIGHT_CELLS - 1))))
+def weight_cell(control: Control, body: Frame, expected: float32) -> uint32:
+    """For the velocity that the body would have after a disk's expected impulse."""
+    layout, velocity = control.layout, body.vx + body.angular_velocity  # one of which is 0
+    place = (velocity + layout.recoil * expected) * layout.weights_per_speed
+    cell = int32(min(max(place + float32(WEIGHT_CELLS / 2), ZERO), float32(WEIGHT_CELLS - 1)))
+    return uint32(layout.first_weight + uint32(cell))
 
 
 @device

@@ -6,30 +6,39 @@ import numpy as np
 from numpy import float32, int32, uint32
 
 from gpusim.kernels.jit import device
+from gpusim.kernels.physics.motion import Pair
 from gpusim.kernels.records import Array, Record
 
 VELOCITY_NODES = 19  # along each axis
-# Nodes in space are uneven. A ruler gives the node number at so many even marks across the reach.
+# Nodes in space are uneven. A ruler gives the nearest node at so many even marks across the reach.
 RULER_MARKS = 1024
+# Q for a disk at rest is also kept in so many equal cells along each axis of the reach.
+FAR_CELLS = 128
 
-# Where a point's table lies, and how to find a node in it.
+# For one reservoir of a grid point: where its table lies, and how to find a node in it.
 LAYOUT = np.dtype(
     [
-        ("reach_x", np.float32),
+        ("reach_x", np.float32),  # along the box's axes; the other lengths are along the body's
         ("reach_y", np.float32),
-        ("close_x", np.float32),  # a disk within these may hit the body in this step
-        ("close_y", np.float32),
-        ("far_x", np.float32),  # and one beyond these forgets its velocity before it can
+        ("far_x", np.float32),  # a disk beyond these forgets its velocity before it can hit
         ("far_y", np.float32),
+        ("close_x", np.float32),  # and only one within these can hit in this step
+        ("close_y", np.float32),
+        ("close_margin", np.float32),  # how near to the body its unkicked path must then pass
         ("coast", np.float32),  # steps' worth of its velocity that a free disk still travels
         ("marks_per_length_x", np.float32),
         ("marks_per_length_y", np.float32),
         ("cells_per_speed", np.float32),
         ("kick_cells", np.float32),
+        ("normal_lever", np.float32),  # a hit's lever is normal_lever n_x + moment_lever r x n
+        ("moment_lever", np.float32),
+        ("recoil", np.float32),  # what a unit of Q adds to the body's velocity
         ("weights_per_speed", np.float32),
+        ("first_weight", np.uint32),
         ("copies", np.uint32),  # of a kick. Were it a constant, its loop would unroll and spill.
-        ("column", np.uint32),  # nodes along y
+        ("column", np.float32),  # nodes along y
         ("rulers", np.uint32),  # where they start, for x and then for y
+        ("at_rest", np.uint32),  # where those cells start, over (x, y)
         ("after_kick", np.uint32),  # where Q starts, over (x, y, vx, vy)
         ("before_kick", np.uint32),  # and where its mean over a kick about each velocity does
         ("deepest_level", np.uint32),  # of the sleeps that count
@@ -37,23 +46,22 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-Pair = tuple[float32, float32]
-
 ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 _ROW, _PLANE = uint32(VELOCITY_NODES), uint32(VELOCITY_NODES**2)
 _MIDDLE, _TOP = float32((VELOCITY_NODES - 1) / 2), float32(VELOCITY_NODES - 1)
 
 
 class ControlTables(NamedTuple):
-    layouts: Array  # for each grid point
+    layouts: Array  # (grid point, reservoir)
     values: Array  # every table of the batch, flat
-    weights: Array  # (grid point, cell of the body's velocity, sum)
+    weights: Array  # (grid point, cell of the body's velocity for each reservoir in turn, sum)
 
 
 class Control(NamedTuple):
     """One grid point's share of them."""
 
-    layout: Record
+    layout: Record  # the first reservoir's, unless `in_reservoir` has chosen the other
+    layouts: Array
     values: Array
     weights: Array
 
@@ -65,12 +73,26 @@ def in_reach(layout: Record, place: Pair) -> Any:
 
 
 @device
-def place_nodes(control: Control, place: Pair) -> Pair:
-    """Node numbers, with their fractions, for the nearest place in reach."""
+def is_far(layout: Record, place: Pair) -> bool:
+    return bool((abs(place[0]) > layout.far_x) | (abs(place[1]) > layout.far_y))
+
+
+@device
+def at_rest(control: Control, place: Pair) -> float32:
+    """Q for a far disk that will coast to this place."""
+    layout, marks_per_cell = control.layout, uint32(RULER_MARKS // FAR_CELLS)
+    column = uint32(_mark(place[0] * layout.marks_per_length_x) // marks_per_cell)
+    row = uint32(_mark(place[1] * layout.marks_per_length_y) // marks_per_cell)
+    return control.values[uint32(layout.at_rest + uint32(column * uint32(FAR_CELLS)) + row)]
+
+
+@device
+def plane_at(control: Control, place: Pair) -> uint32:
+    """Where the values over velocity begin in a table, for the nearest node in reach."""
     layout = control.layout
     x = uint32(layout.rulers + _mark(place[0] * layout.marks_per_length_x))
     y = uint32(layout.rulers + uint32(RULER_MARKS) + _mark(place[1] * layout.marks_per_length_y))
-    return control.values[x], control.values[y]
+    return uint32(uint32(int32(control.values[x] * layout.column + control.values[y])) * _PLANE)
 
 
 @device
@@ -91,16 +113,10 @@ def rounded(nodes: Pair) -> Pair:
 
 
 @device
-def nearest_plane(layout: Record, start: uint32, place: Pair) -> uint32:
-    """In the table at `start`, where the values over velocity begin for the nearest place."""
-    i, j = uint32(int32(place[0] + HALF)), uint32(int32(place[1] + HALF))
-    return uint32(start + uint32(uint32(i * layout.column) + j) * _PLANE)
-
-
-@device
-def nearest_entry(layout: Record, start: uint32, place: Pair, velocity: Pair) -> uint32:
+def nearest_entry(layout: Record, plane: uint32, velocity: Pair) -> uint32:
+    """Of the mean over a kick."""
     p, q = uint32(int32(velocity[0] + HALF)), uint32(int32(velocity[1] + HALF))
-    return uint32(nearest_plane(layout, start, place) + uint32(p * _ROW) + q)
+    return uint32(layout.before_kick + plane + uint32(p * _ROW) + q)
 
 
 @device
@@ -114,22 +130,10 @@ def within_plane(values: Array, plane: uint32, velocity: Pair) -> float32:
 
 
 @device
-def blended(control: Control, start: uint32, place: Pair, velocity: Pair) -> float32:
-    """Linear in each coordinate and each velocity."""
-    layout, whole = control.layout, (float32(int32(place[0])), float32(int32(place[1])))
-    plane, along_x, along_y = (
-        nearest_plane(layout, start, whole),
-        place[0] - whole[0],
-        place[1] - whole[1],
-    )
-    total, corner = ZERO, uint32(0)
-    while corner < uint32(4):
-        right, up = uint32(corner >> uint32(1)), uint32(corner & uint32(1))
-        share = (along_x if right else ONE - along_x) * (along_y if up else ONE - along_y)
-        beside = uint32(plane + uint32(right * layout.column + up) * _PLANE)
-        total += share * within_plane(control.values, beside, velocity)
-        corner = uint32(corner + uint32(1))
-    return total
+def after_kick(control: Control, plane: uint32, centre: Pair, normals: Pair) -> float32:
+    """Q in that plane, after a kick about a node of velocity."""
+    velocity = moved_nodes(centre, control.layout.kick_cells, normals)
+    return within_plane(control.values, uint32(control.layout.after_kick + plane), velocity)
 
 
 @device

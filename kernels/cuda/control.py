@@ -3,19 +3,22 @@
 from typing import Any
 
 from numba import types
-from numpy import int64, uint32
+from numpy import int32, int64, uint32
 
-from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.slider import pose_of
-from gpusim.kernels.control.innovation import place_of
+from gpusim.kernels import bodies
+from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.control.sums import add_sums, kick_sums
 from gpusim.kernels.control.table import LAYOUT, Control, in_reach
 from gpusim.kernels.cuda.toolkit import builder, cuda, shared_array
+from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.flight.gas import Gas, get_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.physics.motion import Disk, from_centre
 from gpusim.kernels.records import Array, Record
+
+ONE = uint32(1)
+SHARE = uint32(8)  # of the disks, for one thread at a time
 
 
 def in_shared_memory(control: Control | None) -> Control | None:
@@ -28,7 +31,7 @@ def _in_shared_memory(control: Any) -> Any:
         slot = shared_array(1, LAYOUT)
         if cuda.threadIdx.x == 0:
             slot[0] = control.layout
-        return Control(slot[0], control.values, control.weights)
+        return Control(slot[0], control.layouts, control.values, control.weights)
 
     return (lambda control: None) if isinstance(control, types.NoneType) else copied
 
@@ -39,28 +42,58 @@ def add_innovations(
 ) -> None:
     """For the kicks just given.
 
-    Threads may read the body only after a barrier. By then the kicks are given, so the few disks
-    in reach draw their normals again, and take them off.
+    Few disks are in reach, and a warp pays for one as for 32. So as few warps as will do pick them
+    out, and then take them together. They are the last warps, which have the least else to do.
     """
     if control is None:
         return
-    point, pose, disk = system.point, pose_of(system, replica), uint32(cuda.threadIdx.x)
-    while disk < point.disks:
-        state = get_disk(gas, disk)
-        if in_reach(control.layout, place_of(state, pose)):
-            # Without it the layout and the random key are read ahead, and registers spill.
-            cuda.threadfence_block()
-            stream = random.stream_of(point, replica)
-            words = random.random_words(stream, random.THERMOSTAT, step, uint32(disk >> uint32(1)))
-            is_second = disk & uint32(1)
-            radial, angular = (words[2], words[3]) if is_second else (words[0], words[1])
-            normals = random.normal_pair(radial, angular)
-            vx, vy = state.vx - point.kick * normals[0], state.vy - point.kick * normals[1]
-            added = kick_sums(system, control, pose, Disk(state.x, state.y, vx, vy), normals)
-            cuda.atomic.add(sums, 0, added[0])
-            cuda.atomic.add(sums, 1, added[1])
-            cuda.atomic.add(sums, 2, added[2])
-        disk = uint32(disk + uint32(cuda.blockDim.x))
+    disks, thread = system.point.disks, uint32(cuda.blockDim.x - ONE - cuda.threadIdx.x)
+    lane = uint32(thread % uint32(WARP))
+    first = uint32(uint32(thread - lane) * SHARE + lane)
+    while first < disks:
+        chosen = _in_reach(system, replica, gas, first)
+        while chosen != uint32(0):
+            disk = uint32(first + uint32(cuda.ffs(chosen) - ONE) * uint32(WARP))
+            own: Any = system_at(system, disk)
+            _add_kick(own, own.control, replica, get_disk(gas, disk), disk, step, sums)
+            chosen = uint32(chosen & uint32(chosen - ONE))
+        first = uint32(first + uint32(cuda.blockDim.x) * SHARE)
+
+
+@device
+def _in_reach(system: System, replica: Record, gas: Gas, first: uint32) -> uint32:
+    """A bit for each of a thread's share of the disks, which are a warp apart."""
+    body, chosen = bodies.frame_in_flight(system, replica), uint32(0)
+    for bit in range(SHARE):
+        disk = uint32(first + uint32(bit * WARP))
+        if disk < system.point.disks:
+            own: Any = system_at(system, disk).control
+            is_near = in_reach(own.layout, from_centre(body, get_disk(gas, disk)))
+            chosen = uint32(chosen | uint32(int32(is_near) << bit))
+    return chosen
+
+
+@device
+def _add_kick(
+    own: System,
+    control: Control,
+    replica: Record,
+    kicked: Disk,
+    number: uint32,
+    step: int64,
+    sums: Array,
+) -> None:
+    """Threads may read the body only after a barrier, so the kick is drawn again and taken off."""
+    cuda.threadfence_block()  # or the layout and the random key are read ahead, and registers spill
+    stream, kick = random.stream_of(own.point, replica), own.point.kick
+    words = random.random_words(stream, random.THERMOSTAT, step, uint32(number >> ONE))
+    radial, angular = (words[2], words[3]) if number & ONE else (words[0], words[1])
+    normals = random.normal_pair(radial, angular)
+    damped = Disk(kicked.x, kicked.y, kicked.vx - kick * normals[0], kicked.vy - kick * normals[1])
+    added = kick_sums(own, control, bodies.frame_in_flight(own, replica), damped, normals)
+    cuda.atomic.add(sums, 0, added[0])
+    cuda.atomic.add(sums, 1, added[1])
+    cuda.atomic.add(sums, 2, added[2])
 
 
 @device

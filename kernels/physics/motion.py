@@ -7,6 +7,8 @@ from numpy import float32, float64, int32, int64
 
 from gpusim.kernels.jit import device
 
+Pair = tuple[float32, float32]  # along x and y
+
 
 class Disk(NamedTuple):
     """In straight flight. Its position is where that flight would have it at the step's start."""
@@ -18,7 +20,7 @@ class Disk(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Where the body is between two steps, which way its x axis points, and how it moves."""
+    """Where the body is, which way its x axis points, and how it moves."""
 
     x: int32
     y: int32
@@ -62,3 +64,20 @@ def body_moved(position: int64, distance: float64) -> int64:
 def separation(first: int32, second: int32) -> float32:
     """From the second coordinate to the nearest image of the first [length]."""
     return float32(int32(first - second))
+
+
+@device
+def from_centre(body: Frame, disk: Disk) -> Pair:
+    return separation(disk.x, body.x), separation(disk.y, body.y)
+
+
+@device
+def velocity_at(body: Frame, apart: Pair) -> Pair:
+    """Of a place that is so far from the body's centre, and moves with it."""
+    return body.vx - body.angular_velocity * apart[1], body.vy + body.angular_velocity * apart[0]
+
+
+@device
+def along_axes(body: Frame, x: float32, y: float32) -> Pair:
+    """A vector's components along the body's own axes."""
+    return body.cos * x + body.sin * y, body.cos * y - body.sin * x

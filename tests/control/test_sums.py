@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim import control
 from gpusim.backends.schemes import HARD_DISKS, SLEEPING_POINTS, choose_scheme
-from gpusim.control import _table
 from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup
+from tests.control.cases import sums_of
 from tests.ideal.runs import IRREGULAR, measure
 from tests.numpy_backend.test_agreement import STRONG_DRIVES
 from tests.support.statistics import assert_agrees, mean_and_error
@@ -20,31 +19,6 @@ GASES = {
     "awake points": Point(disks=8, box=30.0, radius=0.0, gamma_hat=0.6),
     "sleeping particles": Point(disks=80, box=100.0, radius=0.0, gamma_hat=0.6),
 }
-
-
-@pytest.fixture
-def always_on(monkeypatch):
-    monkeypatch.setattr(control, "pays", lambda point, cost: True)
-
-
-@pytest.fixture
-def wrong_table(monkeypatch):
-    """Smooth enough to be followed, with a curvature that a mistaken mean would show."""
-
-    def invented(mesh):
-        x, y = (axis.nodes for axis in mesh.axes)
-        x, y, vx, vy = np.meshgrid(x, y, control.SPEEDS, control.SPEEDS, indexing="ij")
-        return np.exp(-np.hypot(x, y) / 3) * (np.abs(vx) + vy**2 + np.cos(2 * x) + (y > 0.3))
-
-    monkeypatch.setattr(_table, "_expected_impulse", invented)
-    _table._table.cache_clear()
-    yield
-    _table._table.cache_clear()
-
-
-def sums_of(backend, point, replicas, duration):
-    segment = measure(backend, Setup.create(point, sample_interval=duration), replicas, 1)
-    return segment.position[:, -1], segment.totals
 
 
 @pytest.mark.parametrize("gas", GASES)

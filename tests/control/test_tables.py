@@ -5,19 +5,19 @@ import pytest
 
 import gpusim
 from gpusim import control
-from gpusim.backends.schemes import table_needed
+from gpusim.backends.schemes import tables_needed
 from gpusim.control import _solver, _table
 from gpusim.model import Point, Setup
 
 
 def key_of(**keys):
-    return table_needed(Setup.create(Point(**keys)))
+    return tables_needed(Setup.create(Point(**keys)))
 
 
 def test_the_table_holds_the_gas_s_friction():
     """The innovations make up the whole variance of the impulse. The reference measured it."""
     setup = Setup.create(Point())
-    table, point = control.table_of(setup), setup.point
+    table, point = control.table_of(*tables_needed(setup)), setup.point
     impulse, chances = table.part("after_kick"), _table._kick_chances(table.kick_cells)
     variance = chances @ impulse**2 @ chances.T - table.part("before_kick") ** 2
     centres = np.exp(-(control.SPEEDS**2) / (2 * np.exp(-0.4)))
@@ -46,14 +46,20 @@ def test_masses_drives_densities_and_units_share_a_table():
         {"kT": 16.0, "width": 8.0},
         {"width": 4.02},
     ]
-    assert key_of() is not None
+    assert key_of()
     assert {key_of(**keys) for keys in others} == {key_of()}
-    assert key_of(width=6.0) not in (None, key_of())
+    assert key_of(width=6.0) not in ((), key_of())
+
+
+def test_each_reservoir_has_its_own_table_and_so_has_a_rotor():
+    hot, cold = key_of(mass=100.0, kT_2=1.0)
+    assert (hot, cold) == (*key_of(), *key_of(kT=1.0)) and hot != cold
+    assert key_of(mass=100.0, motion="turn") not in ((), key_of())
 
 
 def test_a_fine_scan_of_shapes_needs_few_tables():
     scan = gpusim.Scan(theta={"start": "30 deg", "stop": "90 deg", "num": 300})
-    assert 10 < len({table_needed(setup) for _, setup in scan.setups()}) < 25
+    assert 10 < len({tables_needed(setup) for _, setup in scan.setups()}) < 25
 
 
 def test_a_table_is_solved_once_and_again_if_its_file_is_damaged(tmp_path, monkeypatch):
@@ -63,7 +69,7 @@ def test_a_table_is_solved_once_and_again_if_its_file_is_damaged(tmp_path, monke
 
     def anew():
         _table._table.cache_clear()
-        return control.table_of(setup).flat
+        return control.table_of(control.table_key(setup.point, setup.dt)).flat
 
     first = anew()
     np.testing.assert_array_equal(anew(), first)
@@ -83,8 +89,13 @@ def test_a_table_is_solved_once_and_again_if_its_file_is_damaged(tmp_path, monke
         {"kind": "rayleigh-helmholtz", "gamma_hat": -0.14},
         {"gamma_hat": -0.2},
         {"kind": "constant", "force": 1e6},
+        {"motion": "free"},
+        {"vertices": ((-1.0, 0.0), (1.0, -2.0), (0.0, 0.0), (1.0, 2.0))},
+        {"swim_speed_2": 1.0},
+        {"gamma_th_2": 0.0},
+        {"disk_restitution": 0.8},
     ],
     ids=str,
 )
 def test_the_control_is_off_where_it_would_not_pay(keys):
-    assert key_of(**keys) is None
+    assert key_of(**keys) == ()

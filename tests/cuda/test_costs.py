@@ -25,6 +25,8 @@ OTHER_MOTORS = [
             {"motion": "turn", "model": "ideal"},
             {"disks": 30, "kT_2": 1.0, "swim_speed": 1.0},
             {"radius": 0.0, "kT_2": 1.0},
+            {"motion": "turn", "mass": 100.0},
+            {"disks": 100, "kT_2": 1.0, "mass": 100.0},
             {"disks": 60, "field_bins": 8},
             {"motion": "free", "disks": 100, "kT_2": 1.0, "field_bins": 8},
         )
@@ -68,9 +70,9 @@ def test_a_step_costs_under_four_times_its_thermostat(paper):
     assert limit.lane_instructions < paper.lane_instructions < 4 * limit.lane_instructions
 
 
-def test_the_control_adds_under_three_tenths_to_a_step(paper):
+def test_the_control_adds_under_a_quarter_to_a_step(paper):
     plain = cost_of_step(replace(setup_of(), variance_reduction=False))
-    assert 1.05 < paper.lane_instructions / plain.lane_instructions < 1.3
+    assert 1.05 < paper.lane_instructions / plain.lane_instructions < 1.25
 
 
 def test_disks_stay_in_shared_memory_between_samples(paper):

@@ -10,7 +10,14 @@ import gpusim
 from gpusim import GpusimError, Scan
 from gpusim.backends import construct, cuda_packages, cuda_simulation, kernel_check
 from gpusim.backends.base import Ensemble
-from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of
+from gpusim.backends.schemes import (
+    HARD_DISKS,
+    SLEEPING_POINTS,
+    Options,
+    choose_scheme,
+    extras_of,
+    options_of,
+)
 from gpusim.model import Point, Setup
 from gpusim.runner import _devices
 from gpusim.store import completeness
@@ -86,17 +93,31 @@ OPTIONS = [
     PLAIN._replace(has_program=True, has_control=True),
     PLAIN._replace(has_simple_hits=False),
     PLAIN._replace(has_papers_gas=False),
+    PLAIN._replace(has_simple_hits=False, has_control=True),
+    PLAIN._replace(has_papers_gas=False, has_control=True),
+    PLAIN._replace(has_simple_hits=False, has_papers_gas=False, has_program=True, has_control=True),
 ]
 
 
 @pytest.mark.parametrize("disks", [1, 64, 65, 256, 257, 513, 1024, 1025, 4096, 4097, 10**5])
 @pytest.mark.parametrize("options", OPTIONS)
 def test_the_trial_runs_in_the_scan_s_own_kernel(cuda, disks, options):
+    from gpusim.kernels.cuda import hard_disks
+
     scanned = Point(disks=disks, box=3000.0)
     point, _ = kernel_check.trial_for(HARD_DISKS, options, scanned)
     trial = Setup.create(point, variance_reduction=options.has_control)
-    assert cuda.plan(choose_scheme(trial), trial) == cuda.plan(HARD_DISKS, Setup.create(scanned))
+    own_plan = hard_disks.plan(disks, cuda.device.compute_capability, extras_of(trial))
+    assert cuda.plan(choose_scheme(trial), trial) == own_plan
     assert options_of(Ensemble(trial, 0, 0, {})) == options
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_so_does_the_trial_of_sleeping_particles(options):
+    point, _ = kernel_check.trial_for(SLEEPING_POINTS, options, Point(radius=0.0))
+    trial = Setup.create(point, variance_reduction=options.has_control)
+    assert choose_scheme(trial) is SLEEPING_POINTS
+    assert options_of(Ensemble(trial, 0, 0, {"levels": None})) == options
 
 
 def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, monkeypatch, tmp_path):

@@ -54,7 +54,11 @@ def next_edge(
     r, v = state["disk_position"][replica, disk], state["disk_velocity"][replica, disk]
     r[:, 0] = wrapped(r[:, 0] - state["place"][replica], point.box)
     v[:, 0] -= state["velocity"][replica]
+    return time_to_edge(point, r, v)
 
+
+def time_to_edge(point: Point, r: Floats, v: Floats) -> tuple[Floats, Indices]:
+    """The same for straight paths, given as the body sees them."""
     polygon, skin = point.polygon, SKIN * point.box
     normals, tangents = polygon.normals, polygon.normals[:, ::-1] * [-1, 1]
     from_corner, v = r[:, None] - polygon.corners, v[:, None]

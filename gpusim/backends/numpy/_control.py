@@ -4,54 +4,69 @@ The table is the kernels' own, in its units: thermal speeds, and memory lengths.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
 from gpusim import control
+from gpusim.backends.numpy import _body
 from gpusim.backends.numpy._arrays import Floats, State, dot, wrapped
-from gpusim.backends.numpy._contacts import next_edge
+from gpusim.backends.numpy._contacts import time_to_edge
+from gpusim.backends.numpy._gases import Gas
 from gpusim.backends.numpy._rules import edge_impulse
-from gpusim.kernels.control.innovation import KICK_COPIES, KICK_TURN
+from gpusim.backends.schemes.bodies import kind_of_body
+from gpusim.kernels.control.close import KICK_COPIES, KICK_TURN
 from gpusim.measurements import CONTROLS
-from gpusim.model import Setup
+from gpusim.model import Point, Setup
+from gpusim.model.polygon import cross
 
-ALONG_X = np.array([1.0, 0.0])
+
+class _Bath(NamedTuple):
+    point: Point  # with this reservoir alone
+    table: control.Table
+    dt: float
+    kick: float
+    normals: Floats  # of the lines that bound the body in the kernels
+
+    @property
+    def retention(self) -> float:
+        return math.exp(-self.point.gamma_th * self.dt / self.point.disk_mass)
 
 
-def add_innovations(
-    setup: Setup, state: State, damped: Floats, kick: float, normals: Floats
-) -> None:
-    """For the velocities damped + kick * normals that the disks are about to have."""
-    point, table = setup.point, control.table_of(setup)
-    place = wrapped(state["disk_position"] - state["place"][:, None, None] * ALONG_X, point.box)
-    distance = np.abs(place) / control.memory_length(point)
-    replica, disk = np.nonzero((distance < [axis.reach for axis in table.mesh.axes]).all(axis=-1))
-    place, distance, damped, normals = (
-        a[replica, disk] for a in (place, distance, damped, normals)
-    )
-    body_velocity = state["velocity"][replica]
+class _Kicks(NamedTuple):
+    """A vector for each disk, along the body's axes."""
 
-    # Far away, a disk counts as at rest where it would coast to.
-    is_far = (distance > [axis.far for axis in table.mesh.axes]).any(axis=-1, keepdims=True)
-    coast = setup.dt / -math.expm1(-point.gamma_th * setup.dt / point.disk_mass)
-    node = np.floor(_place_nodes(setup, place + is_far * coast * damped) + 0.5)
-    seen = ~is_far * (damped - body_velocity[:, None] * ALONG_X)
-    centre = np.floor(_velocity_nodes(setup, seen) + 0.5)
-    expected = _read(table, "before_kick", node, centre)
-    innovation = _read(table, "after_kick", node, centre + table.kick_cells * normals) - expected
+    place: Floats
+    velocity: Floats  # damped, and about to be kicked
+    body_velocity: Floats  # at that place
+    normals: Floats
 
-    # Close by, add what the table lacks after a real flight, less its mean over like draws.
-    close = (distance <= [axis.fine for axis in table.mesh.axes]).all(axis=-1)
-    lacks = [
-        _after_flight(setup, place[close], damped[close] + kick * copy, body_velocity[close])
-        - _read(table, "after_kick", node[close], centre[close] + table.kick_cells * copy)
-        for copy in _copies(normals[close])
-    ]
-    innovation[close] += lacks[0] - sum(lacks) / len(lacks)
+    def of(self, chosen: NDArray[np.bool_]) -> "_Kicks":
+        return _Kicks(*(vectors[chosen] for vectors in self))
 
-    weights, recoil = control.weights_of(point), point.epsilon**2 * point.disk_speed
-    weight = weights.values[weights.cell_of(body_velocity + recoil * expected)]
+
+def add_innovations(setup: Setup, state: State, gas: Gas, kick: float, normals: Floats) -> None:
+    """For one reservoir's disks, which are damped and about to gain kick * normals."""
+    own, body = gas.point, _body.in_box(setup.point, state, np.arange(len(normals)))
+    table = control.table_of(control.table_key(own, setup.dt))
+    bath = _Bath(own, table, setup.dt, kick, kind_of_body(setup.point).normals(own))
+    mesh, unit = table.mesh, control.memory_length(own)
+    apart = wrapped(state["disk_position"][:, gas.members] - body.centre[:, None], own.box)
+    replica, disk = np.nonzero((np.abs(apart) / unit < mesh.reach_in_box).all(axis=-1))
+    apart, velocity = apart[replica, disk], state["disk_velocity"][:, gas.members][replica, disk]
+    turning = body.angular_velocity[replica, None] * apart[:, ::-1] * [-1, 1]
+    vectors = apart, velocity, body.velocity[replica] + turning, normals[replica, disk]
+    kicks = _Kicks(*(_body.turned(each, -body.angle[replica]) for each in vectors))
+
+    innovation, expected = np.zeros((2, len(replica)))
+    is_far = np.logical_or(*(np.abs(kicks.place) / unit > [axis.far for axis in mesh.axes]).T)
+    innovation[is_far] = _far_innovation(bath, kicks.of(is_far))
+    innovation[~is_far], expected[~is_far] = _near_innovation(bath, kicks.of(~is_far))
+
+    weights, recoil = control.weights_of(setup.point), control.recoil(own)
+    weight = weights.values[weights.cell_of(state["velocity"][replica] + recoil * expected)]
     np.add.at(state["control_sums"], replica, weight * (recoil * innovation)[:, None])
 
 
@@ -59,6 +74,43 @@ def totals(setup: Setup, state: State) -> dict[str, Floats]:
     ends = state["origin_velocity"], state["velocity"]
     lengths = control.weights_of(setup.point).controls(state["control_sums"], *ends)
     return dict(zip(CONTROLS, lengths.T, strict=True))
+
+
+def _far_innovation(bath: _Bath, kicks: _Kicks) -> Floats:
+    """A disk counts as at rest where it would coast to. Two turned copies give the mean."""
+    coast, at_rest, values = bath.dt / (1 - bath.retention), bath.table.part("at_rest"), []
+    for third in range(3):
+        normals = _body.turned(kicks.normals, np.array([math.tau * third / 3]))
+        goal = kicks.place + coast * (kicks.velocity + bath.kick * normals)
+        values.append(at_rest[*_part_of_reach(bath, goal, len(at_rest)).T].astype(np.float64))
+    return values[0] - sum(values) / len(values)
+
+
+def _near_innovation(bath: _Bath, kicks: _Kicks) -> tuple[Floats, Floats]:
+    """And the impulse that was expected before the kick."""
+    table, node = bath.table, _nearest_node(bath, kicks.place)
+    centre = np.floor(_velocity_nodes(bath, kicks.velocity - kicks.body_velocity) + 0.5)
+    expected = _read(table, "before_kick", node, centre)
+    after = _read(table, "after_kick", node, centre + table.kick_cells * kicks.normals)
+
+    # Close by, add what the table lacks after a flight, less its mean over like draws.
+    close = _may_hit(bath, kicks)
+    lacks = [
+        _after_flight(bath, kicks.of(close)._replace(normals=copy))
+        - _read(table, "after_kick", node[close], centre[close] + table.kick_cells * copy)
+        for copy in _copies(kicks.normals[close])
+    ]
+    after[close] += lacks[0] - sum(lacks) / len(lacks)
+    return after - expected, expected
+
+
+def _may_hit(bath: _Bath, kicks: _Kicks) -> NDArray[np.bool_]:
+    """Whether no edge's line keeps a disk's unkicked path well clear of the body."""
+    unit, offsets = control.memory_length(bath.point), bath.point.polygon.corners @ bath.normals.T
+    ends = kicks.place, kicks.place + (kicks.velocity - kicks.body_velocity) * bath.dt
+    heights = [dot(end[:, None], bath.normals) - offsets.max(axis=0) for end in ends]
+    in_box = np.abs(kicks.place) / unit <= [axis.fine for axis in bath.table.mesh.axes]
+    return in_box.all(axis=1) & (np.minimum(*heights).max(axis=1) / unit < control.CLOSE_MARGIN)
 
 
 def _copies(normals: Floats) -> list[Floats]:
@@ -72,35 +124,37 @@ def _copies(normals: Floats) -> list[Floats]:
     return copies
 
 
-def _after_flight(setup: Setup, place: Floats, velocity: Floats, body_velocity: Floats) -> Floats:
+def _after_flight(bath: _Bath, kicks: _Kicks) -> Floats:
     """The impulse of each disk's hit in this step, if any, and what is still expected of it."""
-    point, rows, body = setup.point, np.arange(len(place)), body_velocity[:, None] * ALONG_X
-    alone = {
-        "disk_position": place[:, None],
-        "disk_velocity": velocity[:, None],
-        "place": np.zeros(len(place)),
-        "velocity": body_velocity,
-    }
-    wait, edge = next_edge(point, alone, rows, np.zeros_like(rows))
-    normal, left = point.polygon.normals[edge], np.maximum(setup.dt - wait, 0)
-    impulse = (left > 0) * edge_impulse(point, dot(body - velocity, normal), normal[:, 0])
-    change = impulse[:, None] * normal / point.disk_mass
-    end = place + (velocity - body) * setup.dt + change * left[:, None]
-    damped = (velocity + change) * math.exp(-point.gamma_th * setup.dt / point.disk_mass)
-    nodes = _place_nodes(setup, end), _velocity_nodes(setup, damped - body)
-    return _read(control.table_of(setup), "before_kick", *nodes) - change[:, 0] / point.disk_speed
+    own, velocity = bath.point, kicks.velocity + bath.kick * kicks.normals
+    relative = velocity - kicks.body_velocity
+    wait, edge = time_to_edge(own, kicks.place, relative)
+    normal, left = own.polygon.normals[edge], np.maximum(bath.dt - wait, 0)[:, None]
+    contact = kicks.place + relative * (bath.dt - left)
+    lever = cross(contact, normal) if own.body.turns else normal[:, 0]
+    gain = (wait < bath.dt) * edge_impulse(own, -dot(relative, normal), lever) / own.disk_mass
+    change = gain[:, None] * normal
+    end = contact + (relative + change) * left
+    damped = bath.retention * (velocity + change) - kicks.body_velocity
+    nodes = _nearest_node(bath, end), _velocity_nodes(bath, damped)
+    impulse = -gain / own.disk_speed * lever / own.body.surface.arm
+    return impulse + _read(bath.table, "before_kick", *nodes)
 
 
-def _place_nodes(setup: Setup, place: Floats) -> Floats:
-    table = control.table_of(setup)
-    rulers, reach = table.part("rulers"), [axis.reach for axis in table.mesh.axes]
-    share = (place / control.memory_length(setup.point) / reach + 1) / 2
-    marks = np.clip(share * rulers.shape[1], 0, rulers.shape[1] - 1).astype(int)
-    return rulers[[0, 1], marks].astype(np.float64)
+def _part_of_reach(bath: _Bath, place: Floats, parts: int) -> NDArray[np.intp]:
+    """Along each axis, in which of so many equal parts a place lies."""
+    reach = [axis.reach for axis in bath.table.mesh.axes]
+    share = (place / control.memory_length(bath.point) / reach + 1) / 2
+    return np.clip(share * parts, 0, parts - 1).astype(np.intp)
 
 
-def _velocity_nodes(setup: Setup, velocity: Floats) -> Floats:
-    return np.interp(velocity / setup.point.disk_speed, control.SPEEDS, range(len(control.SPEEDS)))
+def _nearest_node(bath: _Bath, place: Floats) -> Floats:
+    rulers = bath.table.part("rulers")
+    return rulers[[0, 1], _part_of_reach(bath, place, rulers.shape[1])].astype(np.float64)
+
+
+def _velocity_nodes(bath: _Bath, velocity: Floats) -> Floats:
+    return np.interp(velocity / bath.point.disk_speed, control.SPEEDS, range(len(control.SPEEDS)))
 
 
 def _read(table: control.Table, name: str, place: Floats, velocity: Floats) -> Floats:

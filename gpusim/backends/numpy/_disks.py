@@ -99,7 +99,7 @@ def _kick(setup: Setup, state: State, numbers: _random.RandomNumbers) -> None:
         velocity *= math.exp(-lapse)
         kick = own.reservoir.noise_speed * math.sqrt(-math.expm1(-2 * lapse))
         if HARD_DISKS.is_controlled(setup):
-            _control.add_innovations(setup, state, velocity, kick, normals)
+            _control.add_innovations(setup, state, gas, kick, normals[:, gas.members])
         velocity += kick * normals[:, gas.members]
         if own.swim_speed:
             heading = state["heading"][:, gas.members]

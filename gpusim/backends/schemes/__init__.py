@@ -1,6 +1,5 @@
 """The ways of simulating a point that the compiled backends share."""
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
 from gpusim.backends.base import Ensemble
@@ -8,7 +7,7 @@ from gpusim.backends.schemes.base import Scheme
 from gpusim.backends.schemes.hard_disks import HardDisks
 from gpusim.backends.schemes.ideal import IdealReservoir
 from gpusim.backends.schemes.sleeping_points import SleepingPoints, sleep_pays
-from gpusim.control import table_key
+from gpusim.control import TableKey, table_key
 from gpusim.model import Setup
 
 HARD_DISKS, SLEEPING_POINTS, IDEAL_RESERVOIR = HardDisks(), SleepingPoints(), IdealReservoir()
@@ -39,7 +38,8 @@ def options_of(ensemble: Ensemble) -> Options:
 def extras_of(setup: Setup) -> int:
     """How many of its kernel's options go beyond the paper's model."""
     point = setup.point
-    return (not point.has_simple_hits) + (not point.has_papers_gas) + bool(setup.field_bins)
+    extras = (not point.has_simple_hits) + (not point.has_papers_gas) + bool(setup.field_bins)
+    return extras + (point.body.turns and choose_scheme(setup).is_controlled(setup))
 
 
 def choose_scheme(setup: Setup) -> Scheme:
@@ -58,6 +58,8 @@ def scheme_of(ensemble: Ensemble) -> Scheme:
     return SLEEPING_POINTS if "levels" in ensemble.state else HARD_DISKS
 
 
-def table_needed(setup: Setup) -> Hashable:
-    """Equal for points that share a table of the control variate, and None if there is none."""
-    return table_key(setup) if choose_scheme(setup).is_controlled(setup) else None
+def tables_needed(setup: Setup) -> tuple[TableKey, ...]:
+    """Those of the control variate, if it is on."""
+    if not choose_scheme(setup).is_controlled(setup):
+        return ()
+    return tuple(table_key(own, setup.dt) for own in setup.point.per_reservoir)

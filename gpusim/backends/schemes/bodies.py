@@ -51,6 +51,10 @@ class ConvexSlider:
         """For each of those rows, the number of the outline's edge."""
         return _capped_outline(own.polygon)[1]
 
+    def normals(self, own: Point) -> NDArray[np.float64]:
+        """Of those rows: the outline's edges, and the caps on its sharp corners."""
+        return _capped_outline(own.polygon)[0]
+
     def placement(self, setup: Setup, state: State) -> Placement:
         units, zero = grid_units(setup), np.zeros(len(state["position"]))
         centre = np.column_stack([state["position"] * units.length, zero])
@@ -90,6 +94,9 @@ class RigidBody(ConvexSlider):
 
     def edge_numbers(self, setup: Setup, own: Point) -> NDArray[np.intp]:
         return strips_round(own.polygon, self.skin(setup) * grid_units(setup).length).edges
+
+    def normals(self, own: Point) -> NDArray[np.float64]:
+        return strips_round(own.polygon, skin=0.0).normals
 
     def placement(self, setup: Setup, state: State) -> Placement:
         units, moves = grid_units(setup), setup.point.body.moves_in_x

@@ -76,14 +76,13 @@ class HardDisks:
         return [body.edge_numbers(setup, own) for own in setup.point.per_reservoir]
 
     def is_controlled(self, setup: Setup) -> bool:
-        point = setup.point
-        if not (setup.variance_reduction and point.gamma_th and point.is_papers_kind):
+        if not (setup.variance_reduction and control.applies_to(setup.point)):
             return False
-        return control.pays(point, self.control_cost(setup))
+        return control.pays(setup.point, self.control_cost(setup))
 
     def control_cost(self, setup: Setup) -> float:
         """A step's cost with the control, over that without."""
-        in_reach, close = control.disks_near(setup.point)
+        in_reach, close = np.sum(list(map(control.disks_near, setup.point.per_reservoir)), axis=0)
         return 1.15 + (KICK_COST * in_reach + CLOSE_KICK_COST * close) / self.step_cost(setup)
 
     def step_cost(self, setup: Setup) -> float:

@@ -11,8 +11,8 @@ from gpusim.kernels.bodies.rigid.motion import (
     set_range,
     stays_in_range,
 )
-from gpusim.kernels.bodies.rigid.outline import contains, time_of_contact
-from gpusim.kernels.bodies.rigid.pose import bounds, pose_of, top_speed
+from gpusim.kernels.bodies.rigid.outline import contains, line_of_edge, time_of_contact
+from gpusim.kernels.bodies.rigid.pose import bounds, frame_in_flight, pose_of, top_speed
 from gpusim.kernels.bodies.rigid.records import RECORDS
 
 __all__ = [
@@ -23,7 +23,9 @@ __all__ = [
     "collide",
     "complete_sample",
     "contains",
+    "frame_in_flight",
     "frame_of",
+    "line_of_edge",
     "measured_velocity",
     "pose_of",
     "set_off",

@@ -14,7 +14,7 @@ import math
 from numpy import float32, int32, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Contact, may_reach
+from gpusim.kernels.bodies.geometry import Contact, Line, may_reach
 from gpusim.kernels.bodies.rigid.hits import slowest_rebound
 from gpusim.kernels.bodies.rigid.pose import Pose, Seen, angular_velocity, bounds, seen_from
 from gpusim.kernels.jit import device
@@ -61,6 +61,13 @@ def contains(system: System, x: int32, y: int32) -> bool:
             is_inside ^= float32(x) < edge.corner_x + slope * (float32(y) - edge.corner_y)
         before = edge
     return is_inside
+
+
+@device
+def line_of_edge(system: System, index: uint32) -> Line:
+    edge = system.edges[index]
+    offset = edge.normal_x * edge.corner_x + edge.normal_y * edge.corner_y
+    return Line(edge.normal_x, edge.normal_y, offset)
 
 
 @device

@@ -9,7 +9,7 @@ from gpusim.kernels.bodies.geometry import Bounds
 from gpusim.kernels.bodies.rigid.records import RADIANS
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import relative
-from gpusim.kernels.physics.motion import Disk
+from gpusim.kernels.physics.motion import Disk, Frame
 from gpusim.kernels.physics.random import unit_vector
 from gpusim.kernels.records import Record
 
@@ -44,6 +44,13 @@ def pose_of(system: System, replica: Record) -> Pose:
         replica.flight_velocity_y,
         replica.flight_spin,
     )
+
+
+@device
+def frame_in_flight(system: System, replica: Record) -> Frame:
+    pose = pose_of(system, replica)
+    cos, sin = unit_vector(pose.orientation)
+    return Frame(pose.x, pose.y, cos, sin, pose.vx, pose.vy, angular_velocity(pose))
 
 
 @device
