@@ -122,6 +122,8 @@ def trial_for(scheme: Scheme, options: Options, own: Point) -> tuple[Point, floa
         driven = replace(driven, formula=TRIAL_FORMULA)
     if not options.has_control:
         return driven, duration
-    # A slow body in a thin gas has the control variate on.
-    slow = replace(driven, gamma_hat=0.0, mass=20.0, width=8.0, box=2.5 * driven.box)
-    return replace(slow, formula=slow.formula and "0.001 - 0.01*v"), 6 * duration
+    # A damped body in a thin gas has the control variate on.
+    thin = replace(driven, mass=20.0, width=8.0, box=2.5 * driven.box)
+    friction = 0.1 * thin.body.generalised_mass
+    formula = thin.formula and f"0.001 - {friction}*v"
+    return replace(thin, gamma_hat=friction, formula=formula), 6 * duration
