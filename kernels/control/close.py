@@ -105,11 +105,14 @@ def _entry(system: System, place: Pair, velocity: Pair) -> Contact:
         normal_x, normal_y, offset = bodies.line_of_edge(system, index)
         height = normal_x * place[0] + normal_y * place[1] - offset
         closing = -(normal_x * velocity[0] + normal_y * velocity[1])
-        crossing = height / (closing if closing != ZERO else -ONE)
-        is_later = (closing > ZERO) & (crossing > entry)
-        entry, edge = crossing if is_later else entry, index if is_later else edge
-        exit, index = exit if closing > ZERO else min(exit, crossing), uint32(index + uint32(1))
-    return Contact(entry if (entry >= ZERO) & (entry < exit) else NEVER, edge)
+        if height >= max(closing, ZERO):
+            return Contact(NEVER, edge)
+        if closing < ZERO:
+            exit = min(exit, height / closing)
+        elif height > entry * closing:
+            entry, edge = height / closing, index
+        index = uint32(index + uint32(1))
+    return Contact(entry if ZERO <= entry < exit else NEVER, edge)
 
 
 @device
