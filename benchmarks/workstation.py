@@ -30,7 +30,8 @@ MOST_DISKS = {"numpy": 200}
 MOST_DISKS_IN_ALL = {"cuda": 2e7, "cpu": 1e6, "numpy": 2e4}
 RESERVOIRS = {"disks": {}, "points": {"radius": 0.0}, "ideal": {"model": "ideal"}}
 MOTOR_REPLICAS = {"cuda": 32_768, "cpu": 64, "numpy": 8}
-CHECKED_TIME = {"disks": 2.0, "points": 20.0, "ideal": 50.0}  # many hits, yet too short for chaos
+# The box and the time for a check: many hits, yet too short for chaos.
+CHECKS = {"disks": (100.0, 2.0), "points": (300.0, 50.0), "ideal": (300.0, 50.0)}
 
 
 def time_backend(backend: Backend) -> list[dict[str, Any]]:
@@ -77,10 +78,11 @@ def time_motors(backend: Backend) -> list[dict[str, Any]]:
 
 
 def check_motors(backend: Backend, cpu: Backend) -> list[dict[str, Any]]:
-    return [
-        check(f"{motor}, {reservoir}", backend, cpu, point, CHECKED_TIME[reservoir])
-        for motor, reservoir, point in motors_for(backend)
-    ]
+    findings = []
+    for motor, reservoir, point in motors_for(backend):
+        box, time = CHECKS[reservoir]
+        findings.append(check(f"{motor}, {reservoir}", backend, cpu, replace(point, box=box), time))
+    return findings
 
 
 def check(name: str, backend: Backend, cpu: Backend, point: Point, time: float) -> dict[str, Any]:
