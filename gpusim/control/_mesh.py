@@ -21,7 +21,7 @@ FINEST_CELL = 0.07
 MOST_FINE_CELLS = 22  # on either side of the centre
 FINE_MARGIN = 0.5  # around the body
 CLOSE_MARGIN = 0.4  # a kick seldom changes a step's travel by more
-FAR_MARGIN = 2.5
+FAR_MARGIN = 3.5  # at 2.5, treating a far disk as at rest leaves a third more variance
 GROWTH_CELLS = 2.0
 SHAPE_STEP = 0.05  # outlines that agree to this share a table
 
