@@ -1,5 +1,7 @@
 """How functions are compiled."""
 
+import gc
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -20,7 +22,9 @@ BY_TYPE: dict[str, Any] = {"jit_options": INLINED, "strict": False}
 # numba cannot return records in a tuple, unless it inlines the function itself. Each compiler
 # inlines only what it was given through its own `overload`.
 BUILDER = BY_TYPE | {"inline": "always"}
+OBJECTS_PER_COLLECTION = 500_000
 
+_compiling = threading.RLock()
 _compiled: set[Callable[..., Any]] = set()
 
 
@@ -39,7 +43,24 @@ def cpu_kernel(function: Function) -> Function:
     options = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     kernel = numba.njit(nogil=True, _nrt=False, **options)(function)
     enable_caching(kernel, numba.config)
-    return cast(Function, kernel)
+    return cast(Function, with_rare_garbage_collection(kernel))
+
+
+def with_rare_garbage_collection(kernel: Any) -> Any:
+    """Compiling makes millions of objects, and Python's collector would search them many times."""
+    compile_as_usual = kernel.compile
+
+    def compile_sooner(signature: Any) -> Any:
+        with _compiling:
+            usual = gc.get_threshold()
+            gc.set_threshold(OBJECTS_PER_COLLECTION)
+            try:
+                return compile_as_usual(signature)
+            finally:
+                gc.set_threshold(*usual)
+
+    kernel.compile = compile_sooner
+    return kernel
 
 
 def functions_compiled() -> int:

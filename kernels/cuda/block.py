@@ -24,7 +24,7 @@ from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.flight.queue import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import moved
+from gpusim.kernels.physics.motion import Disk, moved
 from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, take_sample
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import disks_in_first
@@ -187,7 +187,8 @@ def drift_own_disks(point: Record, gas: Gas) -> None:
 
 @device
 def _drift(gas: Gas, disk: uint32) -> None:
-    gas.x[disk], gas.y[disk] = moved(gas.x[disk], gas.vx[disk]), moved(gas.y[disk], gas.vy[disk])
+    x, y, vx, vy = get_disk(gas, disk)
+    set_disk(gas, disk, Disk(moved(x, vx), moved(y, vy), vx, vy))
 
 
 @device
@@ -223,7 +224,8 @@ def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: G
 
 @device
 def _square_speed(gas: Gas, disk: uint32) -> float32:
-    return gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk]
+    state = get_disk(gas, disk)
+    return state.vx * state.vx + state.vy * state.vy
 
 
 @device

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy import float32, int32
+from numpy import int32
 
 from gpusim.kernels.arguments import State, Tables
 from gpusim.kernels.cuda.block import advance_block
@@ -23,7 +23,7 @@ from gpusim.kernels.cuda.toolkit import (
 from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.flight.queue import EventQueue, node_count
-from gpusim.kernels.records import Array
+from gpusim.kernels.records import DISK, Array
 
 # Reservoirs that fit in shared memory: the most disks, the most cells, and the threads.
 SHARED_SIZES = ((64, 18**2, 32), (256, 37**2, 128), (512, 48**2, 256), (1024, 60**2, 256))
@@ -47,12 +47,7 @@ def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: i
     nodes = node_count(capacity)
 
     def advance(tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch) -> None:
-        gas = Gas(
-            shared_array(capacity, int32),
-            shared_array(capacity, int32),
-            shared_array(capacity, float32),
-            shared_array(capacity, float32),
-        )
+        gas = shared_array(capacity, DISK)
         cells = Cells(shared_array(cell_count, int32), shared_array(capacity, int32))
         queue = EventQueue(shared_array(nodes, int32), shared_array(capacity, int32))
         candidates = Candidates(shared_array(capacity, int32), shared_array(2, int32))

@@ -100,8 +100,8 @@ def _is_isolated(
 ) -> bool:
     gas, cells = work.gas, work.cells
     reach = float32(1.01) * (point.diameter + float32(2) * limit)  # a little over, against rounding
-    x, reach_x = _span(gas.x[first], gas.x[second], reach)
-    y, reach_y = _span(gas.y[first], gas.y[second], reach)
+    one, two = get_disk(gas, first), get_disk(gas, second)
+    (x, reach_x), (y, reach_y) = _span(one.x, two.x, reach), _span(one.y, two.y, reach)
     meets_x = abs(separation(x, body.x)) <= reach_x + body.half_width + abs(body.vx)
     meets_y = abs(separation(y, body.y)) <= reach_y + body.half_height + abs(body.vy)
     if meets_x & meets_y:
@@ -115,9 +115,9 @@ def _is_isolated(
         entry = cells.head[grid.cell_at(column, row, side)]
         while entry >= base:
             other = uint32(entry - base)
-            is_near = (abs(separation(gas.x[other], x)) <= reach_x) & (
-                abs(separation(gas.y[other], y)) <= reach_y
-            )
+            third = get_disk(gas, other)
+            apart_x, apart_y = separation(third.x, x), separation(third.y, y)
+            is_near = (abs(apart_x) <= reach_x) & (abs(apart_y) <= reach_y)
             if is_near & (other != first) & (other != second):
                 return False
             entry = cells.link[other]

@@ -13,7 +13,7 @@ from gpusim.kernels.flight.cells import Cells
 from gpusim.kernels.flight.gas import Gas, get_disk
 from gpusim.kernels.flight.queue import EventQueue, first_leaf
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact, top_component
+from gpusim.kernels.physics.collisions import are_far, pair_contact, top_component
 from gpusim.kernels.physics.motion import Disk
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import can_meet, diameter_of
@@ -67,16 +67,13 @@ def examine(
             return found
         other = uint32(entry - base)
         near, diameter = get_disk(gas, other), diameter_of(point.diameter, system.reservoirs, disk)
-        time = (
-            NEVER
-            if are_far(state, near, diameter, now)
-            else pair_contact(state, near, diameter, now)
-        )
-        if time < float32(1) and can_meet(system.reservoirs, disk, other):
-            # The lower number, because which of the two does the looking is a matter of chance.
-            _report(point, queue, candidates, min(disk, other), time)
-            cuda.atomic.max(queue.partner, min(disk, other), int32(max(disk, other)))
-            found = True
+        if not are_far(state, near, diameter, now):
+            time = pair_contact(state, near, diameter, now)
+            if time < float32(1) and can_meet(system.reservoirs, disk, other):
+                # The lower number, because which of the two does the looking is a matter of chance.
+                _report(point, queue, candidates, min(disk, other), time)
+                cuda.atomic.max(queue.partner, min(disk, other), int32(max(disk, other)))
+                found = True
         following = cells.link[other]
         own = following if own == entry else own
         above = following if above == entry else above

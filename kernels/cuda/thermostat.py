@@ -6,7 +6,7 @@ Headings stay in global memory, where each is only ever touched by one thread.
 from numpy import int64, uint32
 
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.flight.gas import Gas
+from gpusim.kernels.flight.gas import Gas, get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, thermostat
@@ -18,11 +18,11 @@ ONE = uint32(1)
 
 
 @device
-def heat(point: Record, gas: Gas, disk: uint32, radial: uint32, angular: uint32) -> Disk:
-    normal_x, normal_y = random.normal_pair(radial, angular)
-    gas.vx[disk] = vx = thermostat(gas.vx[disk], normal_x, point.retention, point.kick)
-    gas.vy[disk] = vy = thermostat(gas.vy[disk], normal_y, point.retention, point.kick)
-    return Disk(gas.x[disk], gas.y[disk], vx, vy)
+def heated(point: Record, disk: Disk, words: tuple[uint32, uint32]) -> Disk:
+    normal_x, normal_y = random.normal_pair(words[0], words[1])
+    vx = thermostat(disk.vx, normal_x, point.retention, point.kick)
+    vy = thermostat(disk.vy, normal_y, point.retention, point.kick)
+    return Disk(disk.x, disk.y, vx, vy)
 
 
 @device
@@ -35,14 +35,12 @@ def kick(
     words: tuple[uint32, uint32],
 ) -> Disk:
     """`own` is the record of the disk's reservoir."""
-    heated = heat(own, gas, disk, words[0], words[1])
-    if reservoirs is None:
-        return heated
-    if own.swim_push == 0:
-        return heated
-    push_x, push_y = propulsion(own.swim_push, headings[cuda.blockIdx.x, disk])
-    gas.vx[disk], gas.vy[disk] = vx, vy = heated.vx + push_x, heated.vy + push_y
-    return Disk(heated.x, heated.y, vx, vy)
+    kicked = heated(own, get_disk(gas, disk), words)
+    if reservoirs is not None and own.swim_push != 0:
+        push_x, push_y = propulsion(own.swim_push, headings[cuda.blockIdx.x, disk])
+        kicked = Disk(kicked.x, kicked.y, kicked.vx + push_x, kicked.vy + push_y)
+    set_disk(gas, disk, kicked)
+    return kicked
 
 
 @device

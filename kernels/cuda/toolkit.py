@@ -10,7 +10,7 @@ from numba.cuda.extending import overload
 
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
-from gpusim.kernels.jit import BUILDER
+from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
 from gpusim.kernels.portable import add_atomically
 
 __all__ = [
@@ -29,7 +29,7 @@ Scratch = list[tuple[tuple[int, ...], Any]]
 
 # numba declares an array of records as bytes that may start anywhere, and reads its fields as
 # whole words. For capability 10.0 and later, CUDA 13 takes that literally and the GPU faults.
-ALIGNMENT = 8  # bytes in the widest field
+ALIGNMENT = 16  # bytes in the widest access, that of a whole disk
 
 
 # Inlined by numba, so that each call declares an array of its own. `make lint` allows no other way.
@@ -63,7 +63,7 @@ def _add_atomically(array: Any, index: Any, value: Any) -> Any:
 def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) -> Any:
     kernel = cuda.jit(fastmath=True, max_registers=max_registers)(function)
     enable_caching(kernel, config)
-    return kernel
+    return with_rare_garbage_collection(kernel)
 
 
 def registers_for_half_occupancy(capability: ComputeCapability) -> int:

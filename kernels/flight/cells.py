@@ -11,7 +11,7 @@ that column or row.
 
 from typing import NamedTuple
 
-from numpy import float32, int32, uint32
+from numpy import float32, int32, uint32, uint64
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
@@ -33,7 +33,7 @@ def swept_span(position: int32, velocity: float32, diameter: float32) -> tuple[i
 @device
 def strip_of(position: int32, side: uint32) -> uint32:
     """The column or row of cells that holds a coordinate."""
-    return uint32(uint32(uint32(uint32(position) >> uint32(16)) * side) >> uint32(16))
+    return uint32(uint64(uint32(position)) * uint64(side) >> uint64(32))
 
 
 @device

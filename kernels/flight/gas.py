@@ -1,21 +1,16 @@
-"""One replica's disks, held as one array for each coordinate."""
+"""One replica's disks, held as one array for each coordinate, or as one array of DISK records.
 
-from typing import NamedTuple, Protocol
+A CPU's vectors need the first. From a GPU's shared memory, one access brings a whole record.
+"""
 
-from gpusim.kernels.jit import device
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import overload
+
+from gpusim.kernels.jit import BY_TYPE, device
 from gpusim.kernels.physics.motion import Disk
 from gpusim.kernels.records import Array, Index, Record
-
-
-class Columns(Protocol):
-    @property
-    def x(self) -> Array: ...
-    @property
-    def y(self) -> Array: ...
-    @property
-    def vx(self) -> Array: ...
-    @property
-    def vy(self) -> Array: ...
 
 
 class Gas(NamedTuple):
@@ -25,14 +20,24 @@ class Gas(NamedTuple):
     vy: Array
 
 
-@device
-def get_disk(gas: Columns, disk: Index) -> Disk:
+def get_disk(gas: Any, disk: Index) -> Disk:
     return Disk(gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk])
 
 
-@device
-def set_disk(gas: Columns, disk: Index, state: Disk) -> None:
+def set_disk(gas: Any, disk: Index, state: Disk) -> None:
     gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk] = state
+
+
+@overload(get_disk, **BY_TYPE)
+def _get_disk(gas: Any, disk: Any) -> Any:
+    return (lambda gas, disk: read_record(gas[disk])) if isinstance(gas, types.Array) else get_disk
+
+
+@overload(set_disk, **BY_TYPE)
+def _set_disk(gas: Any, disk: Any, state: Any) -> Any:
+    if isinstance(gas, types.Array):
+        return lambda gas, disk, state: write_record(gas[disk], state)
+    return set_disk
 
 
 @device

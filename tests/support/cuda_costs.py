@@ -9,11 +9,11 @@ import numpy as np
 from gpusim.backends import construct, cuda_simulation
 from gpusim.backends.schemes import choose_scheme, extras_of
 from gpusim.kernels.cuda import block, hard_disks, ideal, sleeping_points
-from gpusim.kernels.cuda.thermostat import heat
+from gpusim.kernels.cuda.thermostat import kick
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
-from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
+from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
 from gpusim.kernels.physics import random
-from gpusim.kernels.records import POINT
+from gpusim.kernels.records import DISK, POINT
 from gpusim.model import Point, Setup
 from tests.support.segments import advance
 
@@ -94,12 +94,7 @@ def compiled_for_each_architecture(setup, argument_types):
 @cuda.jit(fastmath=True)
 def thermostat_only(tables, state, samples, scratch, launch):
     """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
-    gas = Gas(
-        shared_array(CAPACITY, np.int32),
-        shared_array(CAPACITY, np.int32),
-        shared_array(CAPACITY, np.float32),
-        shared_array(CAPACITY, np.float32),
-    )
+    gas = shared_array(CAPACITY, DISK)
     row, slot = cuda.blockIdx.x, shared_array(1, POINT)
     if cuda.threadIdx.x == 0:
         slot[0] = tables.points[0]
@@ -113,8 +108,8 @@ def thermostat_only(tables, state, samples, scratch, launch):
         first = block.first_own_disk()
         while first < point.disks:
             words = random.random_words(stream, random.THERMOSTAT, step, first >> block.ONE)
-            heat(point, gas, first, words[0], words[1])
-            heat(point, gas, np.uint32(first + block.ONE), words[2], words[3])
+            kick(point, None, None, gas, first, (words[0], words[1]))
+            kick(point, None, None, gas, np.uint32(first + block.ONE), (words[2], words[3]))
             first = block.next_own_pair(first)
         block.drift_own_disks(point, gas)
     cuda.syncthreads()
