@@ -38,6 +38,11 @@ def strict_device(function: Function) -> Function:
     return _inlined(function, INLINED | {"fastmath": {"contract"}})
 
 
+def called(function: Function) -> Function:
+    """For a long function that a CPU kernel seldom calls, but from several places."""
+    return _inlined(function, INLINED | {"forceinline": False})
+
+
 def cpu_kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL and allocates nothing."""
     options = {"fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -41,9 +41,15 @@ def vectorise_widely() -> None:
     """See `cpu.hints`."""
 
 
+@_on_cpu(lambda: True)
+def can_prefetch() -> bool:
+    """A GPU has other threads to run while it waits for memory."""
+    return False
+
+
 @_on_cpu(lambda array, index: hints.prefetch(array, index))
 def prefetch(array: Array, index: uint32) -> None:
-    """A GPU has other threads to run while it waits for memory."""
+    """See `cpu.hints`."""
 
 
 def add_atomically(array: Array, index: Any, value: int64) -> None:

@@ -31,8 +31,7 @@ class CompiledBackend(ABC):
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="gpusim")
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
-        for key in tables_needed(setup):  # on a first run, while the kernels compile
-            self._pool.submit(control.table_of, key)
+        self._solve_ahead([setup])
         scheme = choose_scheme(setup)
         shares = min(self.threads, 1 + count * setup.point.disks_held // DISKS_WORTH_A_THREAD)
 
@@ -46,8 +45,7 @@ class CompiledBackend(ABC):
         return Ensemble(setup, first_replica, 0, state)
 
     def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
-        tables = {key for each in ensembles for key in tables_needed(each.setup)}
-        control.prepare(tables, self.threads)
+        self._solve_ahead(each.setup for each in ensembles)
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for index, ensemble in enumerate(ensembles):
             groups[options_of(ensemble), self._group(ensemble)].append(index)
@@ -65,6 +63,11 @@ class CompiledBackend(ABC):
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+
+    def _solve_ahead(self, setups: Iterable[Setup]) -> None:
+        """The control variate's tables: side by side, and on a first run while kernels compile."""
+        for key in {key for setup in setups for key in tables_needed(setup)}:
+            self._pool.submit(control.table_of, key)
 
     @abstractmethod
     def _group(self, ensemble: Ensemble) -> Hashable: ...

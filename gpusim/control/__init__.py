@@ -8,7 +8,6 @@ from gpusim.control._table import (
     TABLES_AT_ONCE,
     Table,
     TableKey,
-    prepare,
     table_key,
     table_of,
 )
@@ -26,7 +25,6 @@ __all__ = [
     "largest_recoil",
     "memory_length",
     "pays",
-    "prepare",
     "recoil",
     "table_key",
     "table_of",

@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.kernels.control.table import GROWTH_CELLS
 from gpusim.model import Point, Polygon
 from gpusim.model.surface import Surface
 
@@ -22,7 +23,6 @@ MOST_FINE_CELLS = 22  # on either side of the centre
 FINE_MARGIN = 0.5  # around the body
 CLOSE_MARGIN = 0.4  # a kick seldom changes a step's travel by more
 FAR_MARGIN = 3.5  # at 2.5, treating a far disk as at rest leaves a third more variance
-GROWTH_CELLS = 2.0
 SHAPE_STEP = 0.05  # outlines that agree to this share a table
 
 
@@ -48,9 +48,14 @@ class Axis:
         """Of so many equal parts of the reach."""
         return self.reach * ((2 * np.arange(parts) + 1) / parts - 1)
 
-    def ruler(self, marks: int) -> Floats:
-        """The number of the node that is nearest to each of those."""
-        return np.rint(np.interp(self.middles(marks), self.nodes, np.arange(len(self.nodes))))
+    def nearest_node(self, coordinate: Floats) -> Floats:
+        """Its index. Between two nodes, the border is where `nodes` would put a half number."""
+        beyond = np.maximum(np.abs(coordinate) - self.fine, 0) / self.cell
+        grown = GROWTH_CELLS * (np.sqrt(1 + 2 * beyond / GROWTH_CELLS) - 1)
+        number = np.copysign(
+            np.minimum(np.abs(coordinate), self.fine) / self.cell + grown, coordinate
+        )
+        return np.clip(np.floor(len(self.nodes) / 2 + number), 0, len(self.nodes) - 1)
 
 
 @dataclass(frozen=True)

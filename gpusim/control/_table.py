@@ -9,7 +9,6 @@ import hashlib
 import math
 import threading
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import accumulate
@@ -21,7 +20,7 @@ from numpy.typing import NDArray
 
 from gpusim.control._mesh import Floats, Mesh, mesh_of
 from gpusim.kernels.cache import cache_folder, read_checked, write_checked
-from gpusim.kernels.control.table import FAR_CELLS, RULER_MARKS, VELOCITY_NODES
+from gpusim.kernels.control.table import FAR_CELLS, VELOCITY_NODES
 from gpusim.model import Point
 
 SPEEDS = np.linspace(-3.4, 3.4, VELOCITY_NODES)
@@ -42,8 +41,7 @@ class Table:
     starts: dict[str, int]  # of each part in `flat`; see kernels.control.table
 
     def part(self, name: str) -> NDArray[np.float32]:
-        shapes = {"rulers": (2, RULER_MARKS), "at_rest": (FAR_CELLS, FAR_CELLS)}
-        shape = shapes.get(name, _shape(self.mesh))
+        shape = (FAR_CELLS, FAR_CELLS) if name == "at_rest" else _shape(self.mesh)
         return self.flat[self.starts[name] :][: math.prod(shape)].reshape(shape)
 
 
@@ -65,18 +63,10 @@ def table_of(key: TableKey) -> Table:
         return _table(*key)
 
 
-def prepare(keys: set[TableKey], threads: int) -> None:
-    """Solve for several tables side by side."""
-    if len(keys) > 1:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(table_of, keys))
-
-
 @lru_cache(maxsize=2 * TABLES_AT_ONCE)  # for two calls in flight
 def _table(mesh: Mesh, kick_cells: float) -> Table:
     impulse, chances = _expected_impulse(mesh).astype(np.float64), _kick_chances(kick_cells)
     parts = {
-        "rulers": np.stack([axis.ruler(RULER_MARKS) for axis in mesh.axes]),
         "at_rest": _in_far_cells(mesh, impulse[..., VELOCITY_NODES // 2, VELOCITY_NODES // 2]),
         "after_kick": impulse,
         "before_kick": chances @ impulse @ chances.T,

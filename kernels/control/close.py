@@ -14,12 +14,14 @@ from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Contact
 from gpusim.kernels.control import table
-from gpusim.kernels.control.table import ONE, ZERO, Control
+from gpusim.kernels.control.moves import Kick
+from gpusim.kernels.control.table import ONE, ZERO, Cell, Control
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import NEVER, body_impulse
 from gpusim.kernels.physics.motion import Pair
-from gpusim.kernels.records import Record
+from gpusim.kernels.portable import can_prefetch, prefetch
+from gpusim.kernels.records import Array, Record
 
 # A kick's copies make a lattice in the two uniform numbers behind it: each has the radial one
 # moved on by 1 / KICK_COPIES, and is turned by KICK_TURN of a circle.
@@ -30,18 +32,15 @@ _KICK_TURN = float32(math.cos(math.tau * KICK_TURN)), float32(math.sin(math.tau 
 Draw = tuple[uint32, Pair]  # two normals: the random word behind their length, and their direction
 
 
-class Seen(NamedTuple):
-    """A disk before its kick, along the body's axes."""
-
-    place: Pair
-    velocity: Pair  # relative to the body
-    body_velocity: Pair  # at that place
+class _Flight(NamedTuple):
+    impulse: float32  # of the disk's hit in this step, if any
+    end: Cell  # of what is still expected of it
 
 
 @device
-def may_hit(system: System, layout: Record, seen: Seen) -> bool:
+def may_hit(system: System, layout: Record, kick: Kick) -> bool:
     """Whether no edge's line keeps the disk's unkicked path well clear of the body."""
-    (x, y), (vx, vy), index = seen.place, seen.velocity, uint32(0)
+    (x, y), (vx, vy), index = kick.place, kick.velocity, uint32(0)
     if (abs(x) > layout.close_x) | (abs(y) > layout.close_y):
         return False
     clearance = ZERO
@@ -53,20 +52,28 @@ def may_hit(system: System, layout: Record, seen: Seen) -> bool:
 
 
 @device
-def innovation_with_hits(
-    system: System, control: Control, seen: Seen, plane: uint32, centre: Pair, normals: Pair
+def value_with_hits(
+    system: System, control: Control, kick: Kick, plane: uint32, centre: Pair
 ) -> float32:
     """What the table gives after the kick, and what a flight shows that to lack.
 
-    The two loops are apart so that a GPU's registers can hold each.
+    The loops are apart so that a GPU's registers can hold each. The first only spares a CPU from
+    waiting for each cell in turn.
     """
-    total, draw, copy = ZERO, _polar(normals), uint32(0)
-    while copy < control.layout.copies:
-        total += table.after_kick(control, plane, centre, _normals(draw)) * float32(1 / KICK_COPIES)
+    layout, values, draw, total = control.layout, control.values, _polar(kick.normals), ZERO
+    for _ in range(layout.copies if can_prefetch() else 0):
+        _prefetch(values, table.cell_after_kick(layout, plane, centre, _normals(draw)))
+        _prefetch(values, _flight(system, layout, kick, _normals(draw)).end)
+        draw = _next_copy(draw)
+    copy = uint32(0)
+    while copy < layout.copies:
+        cell = table.cell_after_kick(layout, plane, centre, _normals(draw))
+        total += table.interpolated(values, cell) * float32(1 / KICK_COPIES)
         draw, copy = _next_copy(draw), uint32(copy + uint32(1))
     while copy > uint32(0):  # the copies have come full circle
         share = (ONE if copy == uint32(KICK_COPIES) else ZERO) - float32(1 / KICK_COPIES)
-        total += share * _after_flight(system, control, seen, _normals(draw))
+        impulse, end = _flight(system, layout, kick, _normals(draw))
+        total += share * (impulse + table.interpolated(values, end))
         draw, copy = _next_copy(draw), uint32(copy - uint32(1))
     return total
 
@@ -78,11 +85,16 @@ def turned(vector: Pair, turn: Pair) -> Pair:
 
 
 @device
-def _after_flight(system: System, control: Control, seen: Seen, normals: Pair) -> float32:
-    """The impulse of a disk's hit in this step, if any, and what is expected of it after that."""
-    point, layout, (x, y), impulse = system.point, control.layout, seen.place, ZERO
-    vx, vy = seen.velocity[0] + point.kick * normals[0], seen.velocity[1] + point.kick * normals[1]
-    time, index = _entry(system, seen.place, (vx, vy))
+def _prefetch(values: Array, cell: Cell) -> None:
+    prefetch(values, cell.low)
+    prefetch(values, cell.high)
+
+
+@device
+def _flight(system: System, layout: Record, kick: Kick, normals: Pair) -> _Flight:
+    point, (x, y), impulse = system.point, kick.place, ZERO
+    vx, vy = kick.velocity[0] + point.kick * normals[0], kick.velocity[1] + point.kick * normals[1]
+    time, index = _entry(system, kick.place, (vx, vy))
     if time < ONE:
         normal_x, normal_y, _ = bodies.line_of_edge(system, index)
         moment = (x + vx * time) * normal_y - (y + vy * time) * normal_x
@@ -91,10 +103,10 @@ def _after_flight(system: System, control: Control, seen: Seen, normals: Pair) -
         vx, vy = vx + change * normal_x, vy + change * normal_y
         x, y = x - change * normal_x * time, y - change * normal_y * time
         impulse = -change * lever / point.thermal_speed
-    retention, (body_vx, body_vy) = point.retention, seen.body_velocity
+    retention, (body_vx, body_vy) = point.retention, kick.body_velocity
     centre = retention * (vx + body_vx) - body_vx, retention * (vy + body_vy) - body_vy
-    plane = uint32(layout.before_kick + table.plane_at(control, (x + vx, y + vy)))
-    return impulse + table.within_plane(control.values, plane, table.velocity_nodes(layout, centre))
+    plane = uint32(layout.before_kick + table.plane_at(layout, (x + vx, y + vy)))
+    return _Flight(impulse, table.cell_in_plane(plane, table.velocity_nodes(layout, centre)))
 
 
 @device

@@ -1,5 +1,6 @@
 """Reading a table of Q. Places and velocities are as the body sees them, in grid units."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from gpusim.kernels.physics.motion import Pair
 from gpusim.kernels.records import Array, Record
 
 VELOCITY_NODES = 19  # along each axis
-# Nodes in space are uneven. A ruler gives the nearest node at so many even marks across the reach.
-RULER_MARKS = 1024
+# In space, cells are equal near the body. Beyond, each is longer than the last by 1 / this of one.
+GROWTH_CELLS = 2.0
 # Q for a disk at rest is also kept in so many equal cells along each axis of the reach.
 FAR_CELLS = 128
 
@@ -26,8 +27,15 @@ LAYOUT = np.dtype(
         ("close_y", np.float32),
         ("close_margin", np.float32),  # how near to the body its unkicked path must then pass
         ("coast", np.float32),  # steps' worth of its velocity that a free disk still travels
-        ("marks_per_length_x", np.float32),
-        ("marks_per_length_y", np.float32),
+        ("coast_of_kick", np.float32),  # and that times the kick's standard deviation
+        ("far_cells_per_length_x", np.float32),
+        ("far_cells_per_length_y", np.float32),
+        ("cells_per_length_x", np.float32),  # near the body
+        ("cells_per_length_y", np.float32),
+        ("equal_cells_x", np.float32),  # on either side of the centre
+        ("equal_cells_y", np.float32),
+        ("half_nodes_x", np.float32),
+        ("half_nodes_y", np.float32),
         ("cells_per_speed", np.float32),
         ("kick_cells", np.float32),
         ("normal_lever", np.float32),  # a hit's lever is normal_lever n_x + moment_lever r x n
@@ -36,9 +44,7 @@ LAYOUT = np.dtype(
         ("weights_per_speed", np.float32),
         ("first_weight", np.uint32),
         ("copies", np.uint32),  # of a kick. Were it a constant, its loop would unroll and spill.
-        ("column", np.float32),  # nodes along y
-        ("rulers", np.uint32),  # where they start, for x and then for y
-        ("at_rest", np.uint32),  # where those cells start, over (x, y)
+        ("at_rest", np.uint32),  # where the far cells start, over (x, y)
         ("after_kick", np.uint32),  # where Q starts, over (x, y, vx, vy)
         ("before_kick", np.uint32),  # and where its mean over a kick about each velocity does
         ("deepest_level", np.uint32),  # of the sleeps that count
@@ -46,7 +52,7 @@ LAYOUT = np.dtype(
     align=True,
 )
 
-ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
+ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
 _ROW, _PLANE = uint32(VELOCITY_NODES), uint32(VELOCITY_NODES**2)
 _MIDDLE, _TOP = float32((VELOCITY_NODES - 1) / 2), float32(VELOCITY_NODES - 1)
 
@@ -66,6 +72,15 @@ class Control(NamedTuple):
     weights: Array
 
 
+class Cell(NamedTuple):
+    """A velocity among four nodes: two entries, and the one after each."""
+
+    low: uint32
+    high: uint32
+    along_vx: float32
+    along_vy: float32
+
+
 @device
 def in_reach(layout: Record, place: Pair) -> Any:
     """Takes single values or lanes."""
@@ -80,19 +95,18 @@ def is_far(layout: Record, place: Pair) -> bool:
 @device
 def at_rest(control: Control, place: Pair) -> float32:
     """Q for a far disk that will coast to this place."""
-    layout, marks_per_cell = control.layout, uint32(RULER_MARKS // FAR_CELLS)
-    column = uint32(_mark(place[0] * layout.marks_per_length_x) // marks_per_cell)
-    row = uint32(_mark(place[1] * layout.marks_per_length_y) // marks_per_cell)
+    layout = control.layout
+    column = _far_cell(place[0] * layout.far_cells_per_length_x)
+    row = _far_cell(place[1] * layout.far_cells_per_length_y)
     return control.values[uint32(layout.at_rest + uint32(column * uint32(FAR_CELLS)) + row)]
 
 
 @device
-def plane_at(control: Control, place: Pair) -> uint32:
+def plane_at(layout: Record, place: Pair) -> uint32:
     """Where the values over velocity begin in a table, for the nearest node in reach."""
-    layout = control.layout
-    x = uint32(layout.rulers + _mark(place[0] * layout.marks_per_length_x))
-    y = uint32(layout.rulers + uint32(RULER_MARKS) + _mark(place[1] * layout.marks_per_length_y))
-    return uint32(uint32(int32(control.values[x] * layout.column + control.values[y])) * _PLANE)
+    x = _node(place[0] * layout.cells_per_length_x, layout.equal_cells_x, layout.half_nodes_x)
+    y = _node(place[1] * layout.cells_per_length_y, layout.equal_cells_y, layout.half_nodes_y)
+    return uint32(uint32(x * uint32(int32(TWO * layout.half_nodes_y)) + y) * _PLANE)
 
 
 @device
@@ -120,26 +134,41 @@ def nearest_entry(layout: Record, plane: uint32, velocity: Pair) -> uint32:
 
 
 @device
-def within_plane(values: Array, plane: uint32, velocity: Pair) -> float32:
-    """Linear in each velocity."""
+def cell_in_plane(plane: uint32, velocity: Pair) -> Cell:
+    """`plane` is counted from the start of all tables."""
     p, q = min(int32(velocity[0]), int32(_TOP - ONE)), min(int32(velocity[1]), int32(_TOP - ONE))
-    at, along_q = uint32(plane + uint32(uint32(p) * _ROW) + uint32(q)), velocity[1] - float32(q)
-    low = _between(values[at], values[uint32(at + 1)], along_q)
-    high = _between(values[uint32(at + _ROW)], values[uint32(at + _ROW + 1)], along_q)
-    return _between(low, high, velocity[0] - float32(p))
+    low = uint32(plane + uint32(uint32(p) * _ROW) + uint32(q))
+    return Cell(low, uint32(low + _ROW), velocity[0] - float32(p), velocity[1] - float32(q))
 
 
 @device
-def after_kick(control: Control, plane: uint32, centre: Pair, normals: Pair) -> float32:
-    """Q in that plane, after a kick about a node of velocity."""
-    velocity = moved_nodes(centre, control.layout.kick_cells, normals)
-    return within_plane(control.values, uint32(control.layout.after_kick + plane), velocity)
+def cell_after_kick(layout: Record, plane: uint32, centre: Pair, normals: Pair) -> Cell:
+    """Of Q, for a kick about a node of velocity."""
+    velocity = moved_nodes(centre, layout.kick_cells, normals)
+    return cell_in_plane(uint32(layout.after_kick + plane), velocity)
 
 
 @device
-def _mark(from_middle: float32) -> uint32:
-    mark = from_middle + float32(RULER_MARKS / 2)
-    return uint32(int32(min(max(mark, ZERO), float32(RULER_MARKS - 1))))
+def interpolated(values: Array, cell: Cell) -> float32:
+    """Linear in each velocity."""
+    low = _between(values[cell.low], values[uint32(cell.low + 1)], cell.along_vy)
+    high = _between(values[cell.high], values[uint32(cell.high + 1)], cell.along_vy)
+    return _between(low, high, cell.along_vx)
+
+
+@device
+def _node(cells: float32, equal_cells: float32, half_nodes: float32) -> uint32:
+    """The nearest along one axis, to a coordinate that is given in the equal cells' lengths."""
+    beyond, growth = max(abs(cells) - equal_cells, ZERO), float32(GROWTH_CELLS)
+    grown = growth * (float32(math.sqrt(ONE + TWO / growth * beyond)) - ONE)
+    number = min(min(abs(cells), equal_cells) + grown, half_nodes - HALF)
+    return uint32(int32(half_nodes + float32(math.copysign(number, cells))))
+
+
+@device
+def _far_cell(from_middle: float32) -> uint32:
+    cell = from_middle + float32(FAR_CELLS / 2)
+    return uint32(int32(min(max(cell, ZERO), float32(FAR_CELLS - 1))))
 
 
 @device

@@ -6,7 +6,7 @@ from numpy import float32, intp, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control.sums import add_kick
+from gpusim.kernels.control.backlog import count_kick
 from gpusim.kernels.control.table import Control, in_reach
 from gpusim.kernels.cpu.lanes import WIDTH, append, converted, counting_from, first_true, load
 from gpusim.kernels.flight.gas import Gas, get_disk
@@ -23,6 +23,7 @@ def add_innovations(
     gas: Gas,
     noise: tuple[Array, Array],
     chosen: Array,
+    backlog: Array,
 ) -> None:
     """For the kicks with this noise along x and y, before they are given.
 
@@ -37,7 +38,7 @@ def add_innovations(
         for place in range(count):
             disk = uint32(chosen[place])
             normals = scale * noise[0][disk], scale * noise[1][disk]
-            add_kick(own, own.control, replica, get_disk(gas, disk), normals)
+            count_kick(own, own.control, replica, get_disk(gas, disk), normals, backlog)
 
 
 @device

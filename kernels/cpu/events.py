@@ -19,7 +19,7 @@ from gpusim.kernels.flight.queue import Event, EventQueue, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact, top_component
 from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fast
-from gpusim.kernels.records import Record
+from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import can_meet, diameter_of
 
 NO_CONTACT = int64(NEVER.view(int32)) << 32
@@ -31,6 +31,7 @@ class Workspace(NamedTuple):
     noise: ThermostatNoise
     neighbours: NeighbourList
     queue: EventQueue
+    backlog: Array  # of the control variate
 
 
 @device

@@ -18,11 +18,12 @@ from gpusim.kernels.cpu.lanes import (
     converted,
     copies,
     load,
+    padded,
     wrapped_differences,
     wrapped_sums,
 )
 from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.cpu.streaming import ThermostatNoise, padded
+from gpusim.kernels.cpu.streaming import ThermostatNoise
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import thermostat

@@ -4,11 +4,13 @@ from numpy import uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import ABSENT, State, System, Tables, system_of
+from gpusim.kernels.control.backlog import new_backlog, settle
 from gpusim.kernels.cpu import neighbours, streaming
 from gpusim.kernels.cpu.baths import keep_headings, load_headings, new_baths
 from gpusim.kernels.cpu.control import add_innovations
 from gpusim.kernels.cpu.events import Workspace, take_collisions
 from gpusim.kernels.cpu.hints import use_wide_vectors
+from gpusim.kernels.cpu.lanes import padded
 from gpusim.kernels.cpu.queue import clear, new_queue
 from gpusim.kernels.cpu.sweep import NO_ROOM
 from gpusim.kernels.cpu.tuning import forecast_size
@@ -28,14 +30,14 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
     disks, (steps, strip_bits) = int(tables.points[row]["disks"]), forecast_size(tables.points[row])
     gases = [range(disks)]
     if tables.reservoirs is not ABSENT:
-        baths = new_baths(tables.reservoirs.points[row], streaming.padded(disks), steps)
+        baths = new_baths(tables.reservoirs.points[row], padded(disks), steps)
         in_first = int(tables.reservoirs.points[row, 0]["disks"])
         gases = [range(in_first), range(in_first, disks)]
     gas, noise = streaming.new_gas(disks), streaming.new_noise(disks, steps, baths)
-    queue = new_queue(disks)
+    queue, backlog = new_queue(disks), new_backlog()
     room = PAIRS_PER_DISK * disks
     while True:
-        work = Workspace(gas, noise, neighbours.new_list(gases, strip_bits, room), queue)
+        work = Workspace(gas, noise, neighbours.new_list(gases, strip_bits, room), queue, backlog)
         if _advance(tables, state, samples, work):
             return
         room *= 2
@@ -57,11 +59,13 @@ def _advance(tables: Tables, state: State, samples: Array, work: Workspace) -> b
             if replica.step == replica.next_sample_step:
                 square_speed = streaming.square_speed(disks_in_first(point, system.reservoirs), gas)
                 map_disks(system, system.fields, replica, gas, uint32(0), uint32(1))
+                settle(system, system.control, replica, work.backlog)
                 take_sample(system, replica, samples, square_speed)
             if replica.step == replica.stop or replica.budget <= 0:
                 break
             first_step, has_room = replica.step, _run_forecast(system, replica, work)
             keep_headings(point, work.noise.baths, state.headings, row, replica.step - first_step)
+        settle(system, system.control, replica, work.backlog)
         for disk in range(point.disks):
             write_record(state.disks[row, disk], get_disk(gas, uint32(disk)))
         if not has_room:
@@ -74,6 +78,7 @@ def _run_forecast(system: System, replica: Record, work: Workspace) -> bool:
     """Take the steps of one forecast, which ends early for a sample."""
     point, gas, noise, header = system.point, work.gas, work.noise, work.neighbours.headers[0]
     rows = min(len(noise.x), min(replica.stop, replica.next_sample_step) - replica.step)
+    chosen = work.neighbours.chosen
     streaming.draw_noise(point, replica, noise, rows)
     neighbours.build(point, gas, noise, rows, work.neighbours)
     for row in range(rows):
@@ -82,7 +87,7 @@ def _run_forecast(system: System, replica: Record, work: Workspace) -> bool:
         begin_step(system, replica)
         header.row = row
         kicks = noise.x[row], noise.y[row]
-        add_innovations(system, system.control, replica, gas, kicks, work.neighbours.chosen)
+        add_innovations(system, system.control, replica, gas, kicks, chosen, work.backlog)
         streaming.apply_thermostat(point, gas, noise, row)
         take_collisions(system, replica, work)
         streaming.drift(gas)

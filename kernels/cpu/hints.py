@@ -29,21 +29,20 @@ def vectorise_widely(_: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _prefer_wide_vectors(builder)
-        module = builder.module
         # With AVX2's sixteen registers, more than two at a time would spill.
-        vectors = 4 if has_feature(context, "avx512f") else 2
-        advice = module.add_metadata(["llvm.loop.interleave.count", INT(vectors)])
-        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-        loop.operands = (loop, advice)
+        _advise_loop(builder, {"interleave.count": 4 if has_feature(context, "avx512f") else 2})
+        return context.get_dummy_value()
 
-        def branch_back(target: Any) -> Any:
-            del builder.branch
-            instruction = builder.branch(target)
-            instruction.set_metadata("llvm.loop", loop)
-            return instruction
+    return types.none(), generate
 
-        builder.branch = branch_back
+
+@intrinsic
+def vectorise_lookups(_: Any) -> Any:
+    """As a loop's last statement: vectorise it, although LLVM thinks its table lookups too dear."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        width = 16 if has_feature(context, "avx512f") else 8
+        _advise_loop(builder, {"vectorize.width": width, "interleave.count": 1})
         return context.get_dummy_value()
 
     return types.none(), generate
@@ -60,6 +59,25 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate
+
+
+def _advise_loop(builder: Any, settings: dict[str, int]) -> None:
+    """LLVM reads a loop's settings from its branch back, which is the next to be written."""
+    _prefer_wide_vectors(builder)
+    module = builder.module
+    advice = [
+        module.add_metadata([f"llvm.loop.{key}", INT(each)]) for key, each in settings.items()
+    ]
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, *advice)
+
+    def branch_back(target: Any) -> Any:
+        del builder.branch
+        instruction = builder.branch(target)
+        instruction.set_metadata("llvm.loop", loop)
+        return instruction
+
+    builder.branch = branch_back
 
 
 def _prefer_wide_vectors(builder: Any) -> None:

@@ -14,11 +14,17 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from gpusim.kernels.cpu.shuffles import INT, call, store_kept
-from gpusim.kernels.jit import ONLY_INLINED
+from gpusim.kernels.jit import ONLY_INLINED, device
 
 Lanes: TypeAlias = Any
 
 WIDTH = 16
+
+
+@device
+def padded(count: int) -> int:
+    """Rounded up to whole vectors."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
 class _LanesType(types.Type):

@@ -28,10 +28,11 @@ from gpusim.kernels.cpu.lanes import (
     first_true,
     largest,
     load,
+    padded,
     store,
 )
 from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.cpu.streaming import ThermostatNoise, padded
+from gpusim.kernels.cpu.streaming import ThermostatNoise
 from gpusim.kernels.cpu.sweep import NO_ROOM, Order, Pairs
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint32
 
 from gpusim.kernels.arguments import State, Tables, system_of
-from gpusim.kernels.control.sleepers import Backlog
+from gpusim.kernels.control.backlog import new_backlog
 from gpusim.kernels.cpu.hints import use_wide_vectors
 from gpusim.kernels.cpu.lanes import WIDTH
 from gpusim.kernels.cpu.memory import aligned_zeros
@@ -16,7 +16,7 @@ from gpusim.kernels.sleep.particles import Particles
 from gpusim.kernels.sleep.replica import advance_replica
 from gpusim.kernels.sleep.waking import Sleepers, Workspace, place_of_particle
 
-NOISE_BLOCK, BACKLOG = 512, 128
+NOISE_BLOCK = 512
 
 
 def advance(tables: Tables, state: State, samples: Array) -> None:
@@ -28,8 +28,7 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
     )
     normals = (aligned_zeros(NOISE_BLOCK + WIDTH, np.float32)[:NOISE_BLOCK] for _ in range(4))
     noise = WakingNoise._make([*normals, aligned_zeros(1, np.int64)])
-    backlog = Backlog(np.zeros((BACKLOG, 4), np.uint32), aligned_zeros(1, np.uint32))
-    _advance(tables, state, samples, particles, Workspace(woken, noise, backlog))
+    _advance(tables, state, samples, particles, Workspace(woken, noise, new_backlog()))
 
 
 @cpu_kernel

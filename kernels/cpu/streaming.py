@@ -7,7 +7,7 @@ from numpy import float64, int64, uint32, uint64
 
 from gpusim.kernels.cpu.baths import Baths, bath_at, diffuse, scale_noise, tumble
 from gpusim.kernels.cpu.hints import vectorise_widely
-from gpusim.kernels.cpu.lanes import WIDTH, load, store
+from gpusim.kernels.cpu.lanes import WIDTH, load, padded, store
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device
@@ -27,6 +27,7 @@ class ThermostatNoise(NamedTuple):
 
 
 def new_gas(disks: int) -> Gas:
+    """The spare places of the last vector hold disks that nothing ever meets."""
     return Gas(*(aligned_zeros(padded(disks), kind) for kind in ("i4", "i4", "f4", "f4")))
 
 
@@ -36,12 +37,6 @@ def new_noise(disks: int, steps: int, baths: Baths | None = None) -> ThermostatN
     radial, angular = (aligned_zeros(length, np.uint32) for _ in range(2))
     pairs = radial.view(np.uint64), angular.view(np.uint64)
     return ThermostatNoise(x, y, radial, angular, *pairs, baths)
-
-
-@device
-def padded(disks: int) -> int:
-    """Loops run over whole vectors. The spare places hold disks that nothing ever meets."""
-    return (disks + WIDTH - 1) // WIDTH * WIDTH
 
 
 @device

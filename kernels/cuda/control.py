@@ -7,7 +7,9 @@ from numpy import int32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.control.sums import add_sums, kick_sums
+from gpusim.kernels.control.innovation import of_any_kick
+from gpusim.kernels.control.moves import kick_as_seen
+from gpusim.kernels.control.sums import add_sums, weighted
 from gpusim.kernels.control.table import LAYOUT, Control, in_reach
 from gpusim.kernels.cuda.toolkit import builder, cuda, shared_array
 from gpusim.kernels.cuda.warp import WARP
@@ -90,7 +92,8 @@ def _add_kick(
     radial, angular = (words[2], words[3]) if number & ONE else (words[0], words[1])
     normals = random.normal_pair(radial, angular)
     damped = Disk(kicked.x, kicked.y, kicked.vx - kick * normals[0], kicked.vy - kick * normals[1])
-    added = kick_sums(own, control, bodies.frame_in_flight(own, replica), damped, normals)
+    seen = kick_as_seen(bodies.frame_in_flight(own, replica), damped, normals)
+    added = weighted(control, seen.measured_velocity, of_any_kick(own, control, seen))
     cuda.atomic.add(sums, 0, added[0])
     cuda.atomic.add(sums, 1, added[1])
     cuda.atomic.add(sums, 2, added[2])

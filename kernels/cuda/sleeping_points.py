@@ -10,7 +10,6 @@ from typing import Any
 from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.arguments import State, Tables, system_of
-from gpusim.kernels.control.sleepers import Backlog
 from gpusim.kernels.cuda.copies import copy_record
 from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
 from gpusim.kernels.cuda.toolkit import (
@@ -61,9 +60,7 @@ def advance_sleeping_points(
 
     normals = local_array((4, 1), float32)
     noise = WakingNoise(normals[0], normals[1], normals[2], normals[3], local_array(1, int64))
-    backlog = Backlog(local_array((1, 4), uint32), local_array(1, uint32))
-    backlog.length[0] = 0
-    work = Workspace(_own_particles(scratch[0], row), noise, backlog)
+    work = Workspace(_own_particles(scratch[0], row), noise, None)
 
     replica.budget = launch.budget
     stop = min(replica.stop, replica.step + launch.steps)

@@ -7,8 +7,7 @@ from numpy import float32, int64, uint32
 from gpusim.kernels import bodies, records
 from gpusim.kernels.arguments import System, in_reservoir
 from gpusim.kernels.bodies.geometry import Contact
-from gpusim.kernels.control.sleepers import clear_backlog
-from gpusim.kernels.control.sums import add_kick
+from gpusim.kernels.control.backlog import count_kick, settle
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
@@ -23,7 +22,7 @@ from gpusim.kernels.physics.step import (
 )
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import reservoir_count
-from gpusim.kernels.sleep.noise import WakingNoise, forget, reserve
+from gpusim.kernels.sleep.noise import forget, reserve
 from gpusim.kernels.sleep.particles import Particles
 from gpusim.kernels.sleep.waking import (
     Sleepers,
@@ -55,7 +54,7 @@ def advance_replica(
     forget(replica, work.noise)
     while replica.status == records.OK:
         if replica.step == replica.next_sample_step:
-            clear_backlog(system.control, replica, work.backlog)
+            settle(system, system.control, replica, work.backlog)
             first_gas = in_reservoir(system, 0).point
             take_sample(system, replica, samples, square_speed(first_gas, replica, sleepers))
         if replica.step == stop or replica.budget <= 0:
@@ -71,7 +70,7 @@ def advance_replica(
         if awake > 0 and not _fly(system, replica, sleepers, awake):
             break
         end_step(system, replica)
-    clear_backlog(system.control, replica, work.backlog)
+    settle(system, system.control, replica, work.backlog)
 
 
 @device
@@ -80,18 +79,18 @@ def _wake_and_heat(own: System, replica: Record, gas: Sleepers, work: Workspace)
     if due > 0 and gas.levels[due].first < own.point.disks:
         wake(own, own.control, replica, gas, due, work)
         put_to_sleep(own, replica, gas, due, work.woken)
-    _heat(own, replica, gas.particles, uint32(gas.levels[0].first), work.noise)
+    _heat(own, replica, gas.particles, uint32(gas.levels[0].first), work)
 
 
 @device
 def _heat(
-    system: System, replica: Record, particles: Particles, first: uint32, noise: WakingNoise
+    system: System, replica: Record, particles: Particles, first: uint32, work: Workspace
 ) -> None:
-    point = system.point
+    point, noise = system.point, work.noise
     for index in range(first, point.disks):
         draw, disk = uint32(reserve(point, replica, noise, 1)), get_disk(particles, index)
         normals = noise.kick_x[draw], noise.kick_y[draw]
-        add_kick(system, system.control, replica, disk, normals)
+        count_kick(system, system.control, replica, disk, normals, work.backlog)
         particles.vx[index] = vx = thermostat(disk.vx, normals[0], point.retention, point.kick)
         particles.vy[index] = vy = thermostat(disk.vy, normals[1], point.retention, point.kick)
         halt_if_too_fast(point, replica, top_component(Disk(disk.x, disk.y, vx, vy)))

@@ -8,7 +8,7 @@ from numpy import float32, float64, int64, uint32
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Region
-from gpusim.kernels.control.sleepers import Backlog, note_sleep
+from gpusim.kernels.control.backlog import count_sleep
 from gpusim.kernels.control.table import Control
 from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.jit import device
@@ -40,7 +40,7 @@ class Sleepers(NamedTuple):
 class Workspace(NamedTuple):
     woken: Particles
     noise: WakingNoise
-    backlog: Backlog
+    backlog: Array | None
 
 
 @device
@@ -99,7 +99,7 @@ def wake(
                         for lane in range(count):
                             sleeper = get_disk(source, uint32(start - shift + lane))
                             normals = normals_at(noise, uint32(draw + lane))
-                            note_sleep(
+                            count_sleep(
                                 system, control, replica, propagator, sleeper, normals, work.backlog
                             )
                     some = _propagated(propagator, load_some(source, start - shift), noise, draw)

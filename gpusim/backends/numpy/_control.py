@@ -149,8 +149,10 @@ def _part_of_reach(bath: _Bath, place: Floats, parts: int) -> NDArray[np.intp]:
 
 
 def _nearest_node(bath: _Bath, place: Floats) -> Floats:
-    rulers = bath.table.part("rulers")
-    return rulers[[0, 1], _part_of_reach(bath, place, rulers.shape[1])].astype(np.float64)
+    axes, coordinates = bath.table.mesh.axes, place.T / control.memory_length(bath.point)
+    return np.column_stack(
+        [axis.nearest_node(at) for axis, at in zip(axes, coordinates, strict=True)]
+    )
 
 
 def _velocity_nodes(bath: _Bath, velocity: Floats) -> Floats:

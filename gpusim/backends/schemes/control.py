@@ -12,7 +12,7 @@ from gpusim.backends.schemes.base import State
 from gpusim.backends.schemes.units import grid_units
 from gpusim.kernels.control.close import KICK_COPIES
 from gpusim.kernels.control.sums import RESOLUTION, WEIGHT_CELLS
-from gpusim.kernels.control.table import LAYOUT, RULER_MARKS, ControlTables
+from gpusim.kernels.control.table import FAR_CELLS, LAYOUT, ControlTables
 from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup
 
@@ -64,9 +64,14 @@ def _layout(setup: Setup, own: Point, table: control.Table) -> dict[str, float]:
     body_speed = 1 / units.time if turns else units.speed  # the unit of a `Frame`
     top_speed = control.weights_of(setup.point).top_speed
     longest_sleep = (max(table.mesh.reach_in_box) / SLEEPING_DISTANCE) ** 2
+    coast = -1 / math.expm1(-damping)
     fields = {
         "close_margin": control.CLOSE_MARGIN * memory_length,
-        "coast": -1 / math.expm1(-damping),
+        "coast": coast,
+        "coast_of_kick": coast
+        * own.disk_speed
+        / units.speed
+        * math.sqrt(-math.expm1(-2 * damping)),
         "cells_per_speed": units.speed / own.disk_speed / control.SPEED_CELL,
         "kick_cells": table.kick_cells,
         "normal_lever": not turns,
@@ -74,7 +79,6 @@ def _layout(setup: Setup, own: Point, table: control.Table) -> dict[str, float]:
         "recoil": control.recoil(own) / body_speed,
         "weights_per_speed": WEIGHT_CELLS / 2 * body_speed / top_speed,
         "copies": KICK_COPIES,
-        "column": len(axes[1].nodes),
         "deepest_level": max(np.log2(longest_sleep / damping), 0),
     }
     for name, axis, reach in zip("xy", axes, table.mesh.reach_in_box, strict=True):
@@ -82,6 +86,9 @@ def _layout(setup: Setup, own: Point, table: control.Table) -> dict[str, float]:
             f"reach_{name}": reach * memory_length,
             f"close_{name}": axis.fine * memory_length,
             f"far_{name}": axis.far * memory_length,
-            f"marks_per_length_{name}": RULER_MARKS / (2 * axis.reach * memory_length),
+            f"far_cells_per_length_{name}": FAR_CELLS / (2 * axis.reach * memory_length),
+            f"cells_per_length_{name}": 1 / (axis.cell * memory_length),
+            f"equal_cells_{name}": axis.fine / axis.cell,
+            f"half_nodes_{name}": len(axis.nodes) / 2,
         }
     return fields

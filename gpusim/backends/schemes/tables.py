@@ -123,7 +123,7 @@ def _covering(rows: Sequence[Row]) -> Row:
 
 
 def _with_cells(row: Row, cells_limit: int | None) -> Row:
-    # A cell holds a usual disk's swept rectangle, though its edges are rounded to 2^16 units.
+    # A cell holds a usual disk's swept rectangle, with room for rounding.
     narrowest_cell = 1.01 * (row["diameter"] + row["usual_speed"]) + 2**17
     cells = min(CELLS_PER_DISK * row["disks"], cells_limit or math.inf)
     return row | {"cells_per_side": max(int(min(math.sqrt(cells), BOX / narrowest_cell)), 1)}
