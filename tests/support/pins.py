@@ -40,6 +40,10 @@ SCANS = {
     },
     "disks, dense": _PLAIN | {"disks": 100, "box": 18, "width": 4, "duration": 0.5},
     "points, awake": _RESERVOIRS["points"] | _PLAIN | {"sleep": False, "theta": "pi/2"},
+    "disks, free body": _RESERVOIRS["disks"] | _PLAIN | {"motion": "free"},
+    "points, rotor": _RESERVOIRS["points"] | _PLAIN | {"motion": "turn"},
+    "disks, two active reservoirs": _RESERVOIRS["disks"] | _PLAIN | {"kT_2": 1, "swim_speed": 1},
+    "ideal, rotor": _RESERVOIRS["ideal"] | _PLAIN | {"motion": "turn"},
 }
 REPLICAS, INTERVALS = 8, 2
 

@@ -65,13 +65,11 @@ def _layout(setup: Setup, own: Point, table: control.Table) -> dict[str, float]:
     top_speed = control.weights_of(setup.point).top_speed
     longest_sleep = (max(table.mesh.reach_in_box) / SLEEPING_DISTANCE) ** 2
     coast = -1 / math.expm1(-damping)
+    kick = own.disk_speed / units.speed * math.sqrt(-math.expm1(-2 * damping))
     fields = {
         "close_margin": control.CLOSE_MARGIN * memory_length,
         "coast": coast,
-        "coast_of_kick": coast
-        * own.disk_speed
-        / units.speed
-        * math.sqrt(-math.expm1(-2 * damping)),
+        "coast_of_kick": coast * kick,
         "cells_per_speed": units.speed / own.disk_speed / control.SPEED_CELL,
         "kick_cells": table.kick_cells,
         "normal_lever": not turns,
