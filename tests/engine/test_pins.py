@@ -24,5 +24,6 @@ def test_a_scan_gives_the_pinned_arrays(name, backend, tmp_path):
     for key, expected in arrays.items():
         size = np.nan_to_num(np.abs(expected)).max()
         is_close = np.isclose(found[key], expected, rtol=0, atol=1e-2 * size, equal_nan=True)
-        agree &= is_close.all(axis=-1) if key in ("position", "velocity") else is_close
+        is_sampled = expected.shape == arrays["position"].shape
+        agree &= is_close.all(axis=-1) if is_sampled else is_close
     assert np.count_nonzero(~agree) <= 1 < agree.size
