@@ -17,20 +17,15 @@ pytestmark = [pytest.mark.more, pytest.mark.skipif(has_real_gpu(), reason="count
 BLACKWELL = (100, 120)
 OTHER_MOTORS = [
     {"motion": "free", "disks": 60},
-    *(
-        pytest.param(keys, marks=pytest.mark.slow)
-        for keys in (
-            {"motion": "free"},
-            {"motion": "free", "radius": 0.0},
-            {"motion": "turn", "model": "ideal"},
-            {"disks": 30, "kT_2": 1.0, "swim_speed": 1.0},
-            {"radius": 0.0, "kT_2": 1.0},
-            {"motion": "turn", "mass": 100.0},
-            {"disks": 100, "kT_2": 1.0, "mass": 100.0},
-            {"disks": 60, "field_bins": 8},
-            {"motion": "free", "disks": 100, "kT_2": 1.0, "field_bins": 8},
-        )
-    ),
+    {"motion": "free"},
+    {"motion": "free", "radius": 0.0},
+    {"motion": "turn", "model": "ideal"},
+    {"disks": 30, "kT_2": 1.0, "swim_speed": 1.0},
+    {"radius": 0.0, "kT_2": 1.0},
+    {"motion": "turn", "mass": 100.0},
+    {"disks": 100, "kT_2": 1.0, "mass": 100.0},
+    {"disks": 60, "field_bins": 8},
+    {"motion": "free", "disks": 100, "kT_2": 1.0, "field_bins": 8},
 ]
 
 
@@ -107,6 +102,7 @@ def test_replicas_with_a_thread_each_share_their_warp_s_sectors(keys, steps, lim
     assert 1 < cost_of_step(setup_of(**keys), steps).sectors < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", OTHER_MOTORS, ids=str)
 def test_the_other_motors_kernels_are_aligned_and_never_spill(keys):
     setup = setup_of(**keys)

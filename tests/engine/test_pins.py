@@ -11,11 +11,13 @@ import pytest
 from tests.support import pins
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "pins"
+# A formula's kernel with the control variate is the slowest of all to compile.
+NAMES = [pytest.param(name, marks=[pytest.mark.slow] * ("load" in name)) for name in pins.SCANS]
 
 
 @pytest.mark.more
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
-@pytest.mark.parametrize("name", pins.SCANS)
+@pytest.mark.parametrize("name", NAMES)
 def test_a_scan_gives_the_pinned_arrays(name, backend, tmp_path):
     """To rounding, which differs between processors. It may decide one grazing collision."""
     found, agree = pins.record(name, tmp_path, backend), True
