@@ -19,7 +19,7 @@ from gpusim.kernels.cuda.thermostat import kick, turn_pair
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.flight.cells import Cells
-from gpusim.kernels.flight.gas import Gas, get_disk, read_record, set_disk, write_record
+from gpusim.kernels.flight.gas import AnyGas, get_disk, read_record, set_disk, write_record
 from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.flight.queue import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.jit import device
@@ -168,7 +168,7 @@ def _kick_and_enlist(
 
 
 @device
-def _enlist_all(point: Record, gas: Gas, cells: Cells, base: int32) -> None:
+def _enlist_all(point: Record, gas: AnyGas, cells: Cells, base: int32) -> None:
     disk = uint32(cuda.threadIdx.x)
     while disk < point.disks:
         enlist(point, cells, base, disk, get_disk(gas, disk))
@@ -176,7 +176,7 @@ def _enlist_all(point: Record, gas: Gas, cells: Cells, base: int32) -> None:
 
 
 @device
-def drift_own_disks(point: Record, gas: Gas) -> None:
+def drift_own_disks(point: Record, gas: AnyGas) -> None:
     first = first_own_disk()
     while first < point.disks:
         _drift(gas, first)
@@ -186,20 +186,20 @@ def drift_own_disks(point: Record, gas: Gas) -> None:
 
 
 @device
-def _drift(gas: Gas, disk: uint32) -> None:
+def _drift(gas: AnyGas, disk: uint32) -> None:
     x, y, vx, vy = get_disk(gas, disk)
     set_disk(gas, disk, Disk(moved(x, vx), moved(y, vy), vx, vy))
 
 
 @device
-def _map(system: System, fields: Fields | None, replica: Record, gas: Gas) -> None:
+def _map(system: System, fields: Fields | None, replica: Record, gas: AnyGas) -> None:
     if fields is not None:
         cuda.syncthreads()  # the step's end has moved the body and the disks
         map_disks(system, fields, replica, gas, uint32(cuda.threadIdx.x), uint32(cuda.blockDim.x))
 
 
 @device
-def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: Gas) -> None:
+def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: AnyGas) -> None:
     disks, shares = (
         disks_in_first(system.point, system.reservoirs),
         shared_array(MOST_WARPS, float32),
@@ -223,7 +223,7 @@ def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: G
 
 
 @device
-def _square_speed(gas: Gas, disk: uint32) -> float32:
+def _square_speed(gas: AnyGas, disk: uint32) -> float32:
     state = get_disk(gas, disk)
     return state.vx * state.vx + state.vy * state.vy
 

@@ -13,7 +13,7 @@ from gpusim.kernels.control.sums import add_sums, weighted
 from gpusim.kernels.control.table import LAYOUT, Control, in_reach
 from gpusim.kernels.cuda.toolkit import builder, cuda, shared_array
 from gpusim.kernels.cuda.warp import WARP
-from gpusim.kernels.flight.gas import Gas, get_disk
+from gpusim.kernels.flight.gas import AnyGas, get_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, from_centre
@@ -40,7 +40,7 @@ def _in_shared_memory(control: Any) -> Any:
 
 @device
 def add_innovations(
-    system: System, control: Control | None, replica: Record, gas: Gas, step: int64, sums: Array
+    system: System, control: Control | None, replica: Record, gas: AnyGas, step: int64, sums: Array
 ) -> None:
     """For the kicks just given.
 
@@ -63,7 +63,7 @@ def add_innovations(
 
 
 @device
-def _in_reach(system: System, replica: Record, gas: Gas, first: uint32) -> uint32:
+def _in_reach(system: System, replica: Record, gas: AnyGas, first: uint32) -> uint32:
     """A bit for each of a thread's share of the disks, which are a warp apart."""
     body, chosen = bodies.frame_in_flight(system, replica), uint32(0)
     for bit in range(SHARE):

@@ -14,7 +14,7 @@ from gpusim.kernels.cuda.queue import EMPTY, bits_of, hasten
 from gpusim.kernels.cuda.search import COUNT, Workspace
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.events import collide_disks
-from gpusim.kernels.flight.gas import Gas, get_disk
+from gpusim.kernels.flight.gas import AnyGas, get_disk
 from gpusim.kernels.flight.queue import FAN, UNKNOWN, first_leaf, parent_of
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import pair_contact
@@ -79,7 +79,7 @@ def release(system: System, replica: Record, work: Workspace, now: float32) -> N
 
 
 @device
-def is_gentle(point: Record, gas: Gas, disk: uint32, partner: int32) -> bool:
+def is_gentle(point: Record, gas: AnyGas, disk: uint32, partner: int32) -> bool:
     """Whether a collision is of two disks, with too little energy to make either one fast."""
     if partner < int32(0):
         return False

@@ -10,7 +10,7 @@ from gpusim.kernels.cuda.queue import EMPTY, bits_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
-from gpusim.kernels.flight.gas import Gas, get_disk
+from gpusim.kernels.flight.gas import AnyGas, get_disk
 from gpusim.kernels.flight.queue import EventQueue, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import are_far, pair_contact, top_component
@@ -30,7 +30,7 @@ class Candidates(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    gas: Gas
+    gas: AnyGas
     cells: Cells
     queue: EventQueue
     candidates: Candidates

@@ -6,7 +6,7 @@ Headings stay in global memory, where each is only ever touched by one thread.
 from numpy import int64, uint32
 
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.flight.gas import Gas, get_disk, set_disk
+from gpusim.kernels.flight.gas import AnyGas, get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, thermostat
@@ -30,7 +30,7 @@ def kick(
     own: Record,
     reservoirs: Reservoirs | None,
     headings: Array,
-    gas: Gas,
+    gas: AnyGas,
     disk: uint32,
     words: tuple[uint32, uint32],
 ) -> Disk:

@@ -20,6 +20,9 @@ class Gas(NamedTuple):
     vy: Array
 
 
+AnyGas = Gas | Array
+
+
 def get_disk(gas: Any, disk: Index) -> Disk:
     return Disk(gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk])
 
