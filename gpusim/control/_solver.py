@@ -21,6 +21,7 @@ Floats32 = NDArray[np.float32]
 STEP = scales.THERMOSTAT_STEP  # Q hardly depends on it, so the default step's serves for any
 SOLVED_SPEEDS = np.linspace(-3.3, 3.3, 13)  # one more step then gives Q on a finer mesh
 OUTSKIRTS = (1.3, 1.7, 2.3, 3.2, 4.5)  # of the last node: Q is taken to vanish at the last of these
+# The far field converges last, but solving twenty times as closely removes only 2% more variance.
 TOLERANCE, MOST_ITERATIONS = 4e-4, 45
 
 

@@ -20,7 +20,8 @@ _DRIVES = {
     "v_self": 1.0,
 }
 _FORMULA = {"formula": "-a*sign(v) - 0.02*x + 0.1*sin(0.5*t)", "parameters": {"a": 0.05}}
-_SLOW = {"gamma_hat": 0.05, "mass": 20, "width": 12}  # so that the control variate is on
+# The control variate is on, with the paper's table. A larger body's depends on the processor.
+_SLOW = {"gamma_hat": 0.05, "mass": 20, "width": 10, "gamma_th": 0.4}
 _RESERVOIRS = {
     "disks": {"disks": 80, "box": 100, "duration": 4},
     "points": {"radius": 0, "box": 200, "duration": 40},
