@@ -30,7 +30,7 @@ test-more: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "more and not slow"
 
 test-slow: .venv/has-test
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/has-test
 	$(BIN)/ruff check .
@@ -43,10 +43,10 @@ lint: .venv/has-test
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/throughput.py
 
-wheel-check: .venv/has-test
+wheel-check: | $(BIN)/python
 	bash .ci/check-wheel $(BIN)/python
 
-oldest-check: .venv/has-test
+oldest-check: | $(BIN)/python
 	bash .ci/check-oldest $(BIN)/python
 
 .venv/has-run: TARGET = .$(if $(GPU),[$(GPU)])

@@ -89,7 +89,7 @@ def test_light_active_bodies_reverse_often_enough(tmp_path):
     assert codes(gpusim.summarize(data, predictions=False)) == []
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_controlled_and_plain_drift_agree_only_in_a_steady_state(tmp_path):
     def drifts(**clock):
         keys = {"radius": 0, "disks": 20, "box": 50, "mass": 5, "load": 0.2, "gamma_hat": 0.3}

@@ -82,7 +82,11 @@ def test_float64_work_does_not_grow_with_the_number_of_disks():
 
 
 @pytest.mark.parametrize(
-    ("keys", "steps", "limit"), [(cuda_costs.DENSE, 32, 60_000), (cuda_costs.LARGE, 4, 24_000)]
+    ("keys", "steps", "limit"),
+    [
+        (cuda_costs.DENSE, 32, 60_000),
+        pytest.param(cuda_costs.LARGE, 4, 24_000, marks=pytest.mark.slow),
+    ],
 )
 def test_a_block_shares_its_collisions_among_its_threads(keys, steps, limit):
     """One thread that took them all would make a chain of over 90,000 in either gas."""
@@ -111,6 +115,7 @@ def test_the_other_motors_kernels_are_aligned_and_never_spill(keys):
     assert {kernel.spill_bytes for kernel in compiled.values()} == {0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}], ids=str)
 def test_the_other_kernels_are_aligned_and_hardly_spill_on_any_architecture(keys):
     types = cost_of_step(setup_of(**keys), steps=1).argument_types

@@ -124,7 +124,7 @@ def test_the_steady_state_matches_the_reference(cuda):
         assert_agrees(mean_and_error(total / 500), expected, resolving=share * row[name])
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_doctor_finds_that_every_kernel_follows_the_cpu(launches):
     with launch_settings(checks=False):
         findings = list(diagnose())

@@ -36,6 +36,7 @@ def test_every_scheme_runs_as_avx2(cpu, tmp_path):
     assert_follows(as_processor("haswell", "+avx2,+fma,+bmi2", "run", tmp_path)["velocities"], cpu)
 
 
+@pytest.mark.slow
 def test_every_scheme_runs_as_sse4_and_its_portable_code_compiles_for_aarch64(cpu, tmp_path):
     results = as_processor("nehalem", "+sse4.2", "aarch64", tmp_path)
     assert_follows(results.pop("velocities"), cpu)

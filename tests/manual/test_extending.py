@@ -25,7 +25,7 @@ def apply(change, package):
     path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.mark.more
+@pytest.mark.slow
 def test_a_key_and_a_measurement_take_three_files_each_and_spoil_no_store(tmp_path):
     package = shutil.copytree(ROOT / "gpusim", tmp_path / "gpusim")
     shutil.copytree(ROOT / "kernels", package / "kernels")
