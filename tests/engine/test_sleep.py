@@ -23,7 +23,9 @@ def points(sleep=True, interval=250.0, burn_in=None, dt=None, **keys):
     return Setup.create(point, sample_interval=interval, burn_in=burn_in, dt=dt, sleep=sleep)
 
 
-@pytest.mark.parametrize("body", BODIES)
+@pytest.mark.parametrize(
+    "body", [pytest.param(body, marks=[pytest.mark.slow] * (body != "passive")) for body in BODIES]
+)
 @pytest.mark.more
 def test_sleeping_and_plain_stepping_agree(cpu, body):
     def rates(sleep):

@@ -25,6 +25,7 @@ def summary_of(out, name):
     return gpusim.summarize(out / "stores" / "tiny" / f"{name}.zarr", predictions=False)
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn_as_png_and_pdf(out):
     stems = {"fig1c", "fig2", "fig3", *(f"figS{number}" for number in range(1, 8))}
     stems |= {"excess", "reversals"}
@@ -32,6 +33,7 @@ def test_every_figure_is_drawn_as_png_and_pdf(out):
     assert {path.stem for path in out.glob("*.pdf")} == stems
 
 
+@pytest.mark.slow
 def test_the_report_takes_its_values_from_the_stores(out):
     report = (out / "report.md").read_text(encoding="utf-8")
     summary = summary_of(out, "friction")
@@ -41,6 +43,7 @@ def test_the_report_takes_its_values_from_the_stores(out):
     assert "| `box` = 1200 |" in report
 
 
+@pytest.mark.slow
 def test_later_scans_use_the_measured_friction_and_drift(out):
     gamma, dry = summary_of(out, "friction").friction.item(), summary_of(out, "dry-friction")
     assert dry.gamma_hat.item() == pytest.approx(9.88 * gamma, rel=0.005)
@@ -50,6 +53,7 @@ def test_later_scans_use_the_measured_friction_and_drift(out):
     assert summary_of(out, "active-brownian").gamma_self.max() == pytest.approx(gamma, rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_scan_file_beside_each_store_describes_it(out):
     stores = list(out.glob("stores/tiny/*.zarr"))
     assert len(stores) == len(scans_for(paper.FIGURES, "tiny"))
@@ -58,6 +62,7 @@ def test_the_scan_file_beside_each_store_describes_it(out):
         assert scan.to_dict() == gpusim.open(path).attrs["scan"]
 
 
+@pytest.mark.slow
 def test_a_second_run_computes_nothing_and_keeps_the_whole_report(out):
     positions = out / "stores" / "tiny" / "active.zarr" / "position"
     before, report = files_of(positions), (out / "report.md").read_bytes()
