@@ -5,7 +5,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from gpusim._cupy_cache import let_cupy_import
+from gpusim._cuda_environment import find_system_toolkit, let_cupy_import
 from gpusim.errors import GpusimError, InputError
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gpusim.splitting import reversals
     from gpusim.store import open
 
+find_system_toolkit()
 let_cupy_import()
 
 __version__ = version("gpusim")

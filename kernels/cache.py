@@ -26,8 +26,11 @@ COMPILERS = (
 CHECKSUM_BYTES = 32
 
 
-def enable_caching(kernel: Any, config: Any) -> None:
-    """Keep a kernel's code on disk. A folder that cannot be written to is still read."""
+def enable_caching(kernel: Any, config: Any, variant: str = "") -> None:
+    """Keep a kernel's code on disk. A folder that cannot be written to is still read.
+
+    `variant` names whatever changes the code without numba's knowledge.
+    """
     folder = cache_folder()
     if folder is None or not hasattr(kernel, "_cache"):
         return
@@ -41,7 +44,7 @@ def enable_caching(kernel: Any, config: Any) -> None:
         ):
             config.CACHE_DIR = writable
             kernel.enable_caching()
-            if not _take_over(kernel._cache, Entries(folder, kernel.py_func)):
+            if not _take_over(kernel._cache, Entries(folder, kernel.py_func, variant)):
                 kernel._cache = no_cache
     finally:
         config.CACHE_DIR = usual
@@ -102,8 +105,9 @@ class Entries:
     Processes that compile at once then share no file that they could overwrite with other code.
     """
 
-    def __init__(self, folder: Path, function: Any) -> None:
+    def __init__(self, folder: Path, function: Any, variant: str) -> None:
         self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
+        self._variant = variant
 
     def load(self, key: Any) -> Any:
         code = read_checked(self._path(key))
@@ -113,4 +117,5 @@ class Entries:
         write_checked(self._path(key), dumps(compiled))
 
     def _path(self, key: Any) -> Path:
-        return self._folder / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        digest = hashlib.sha256(repr((key, self._variant)).encode())
+        return self._folder / f"{self._name}-{digest.hexdigest()[:24]}"

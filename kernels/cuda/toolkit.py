@@ -1,11 +1,16 @@
 """The one place that names the CUDA compiler, and what the host must know to launch a kernel."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
 from typing import Any
 
+import numpy as np
 from numba import cuda
 from numba.cuda.core import config
+from numba.cuda.cudadrv import nvvm
 from numba.cuda.extending import overload
 
 from gpusim.kernels.arguments import BUILDERS
@@ -21,6 +26,7 @@ __all__ = [
     "cuda",
     "gpu_kernel",
     "local_array",
+    "nvvm_release",
     "shared_array",
 ]
 
@@ -30,6 +36,20 @@ Scratch = list[tuple[tuple[int, ...], Any]]
 # numba declares an array of records as bytes that may start anywhere, and reads its fields as
 # whole words. For capability 10.0 and later, CUDA 13 takes that literally and the GPU faults.
 ALIGNMENT = 16  # bytes in the widest access, that of a whole disk
+
+
+def _load_array_support() -> None:
+    """numba-cuda looks up `np.row_stack`, which NumPy 2.5 removed. It is lent one for a moment."""
+    if hasattr(np, "row_stack"):
+        return
+    vars(np)["row_stack"] = lambda arrays: np.vstack(arrays)
+    try:
+        import_module("numba.cuda.np.arrayobj")
+    finally:
+        del vars(np)["row_stack"]
+
+
+_load_array_support()
 
 
 # Inlined by numba, so that each call declares an array of its own. `make lint` allows no other way.
@@ -60,9 +80,24 @@ def _add_atomically(array: Any, index: Any, value: Any) -> Any:
     return add
 
 
+@cache
+def nvvm_release() -> tuple[int, ...]:
+    """Of the NVVM that loads, from pip or a system toolkit. It says so only in its output."""
+    library = nvvm.NVVM()
+    major, minor = library.get_ir_version()[:2]
+    empty_program = f"""
+        target datalayout = "{library.data_layout}"
+        target triple = "nvptx64-nvidia-cuda"
+        !nvvmir.version = !{{!0}}
+        !0 = !{{i32 {major}, i32 {minor}}}
+    """
+    header = nvvm.compile_ir(empty_program).decode()
+    return tuple(map(int, re.findall(r"V(\d+)\.(\d+)\.(\d+)", header)[0]))
+
+
 def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) -> Any:
     kernel = cuda.jit(fastmath=True, max_registers=max_registers)(function)
-    enable_caching(kernel, config)
+    enable_caching(kernel, config, variant=f"NVVM {nvvm_release()}, {max_registers} registers")
     return with_rare_garbage_collection(kernel)
 
 

@@ -4,6 +4,7 @@ import resource
 
 import numpy as np
 import pytest
+from numba import float64
 from numba.core.dispatcher import Dispatcher
 
 from gpusim.kernels import cache
@@ -55,6 +56,21 @@ def test_a_cache_folder_that_cannot_be_used_leaves_the_kernel_uncached(folder):
     folder.rmdir()
     folder.touch()
     assert [loads_from_cache(), loads_from_cache()] == [False, False]
+
+
+def test_a_gpu_s_kernel_is_kept_apart_for_each_register_limit_and_nvvm(
+    folder, launches, monkeypatch
+):
+    from gpusim.kernels.cuda import toolkit
+
+    def loads(registers):
+        kernel = toolkit.gpu_kernel(doubled, registers)
+        kernel.compile((float64[::1],))
+        return bool(kernel.stats.cache_hits)
+
+    assert [loads(64), loads(64), loads(80), loads(80)] == [False, True, False, True]
+    monkeypatch.setattr(toolkit, "nvvm_release", lambda: (99, 0, 1))
+    assert [loads(64), loads(64)] == [False, True]
 
 
 def test_a_numba_whose_private_parts_have_changed_leaves_the_kernel_uncached(folder, monkeypatch):

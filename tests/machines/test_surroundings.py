@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import gpusim
+from gpusim import _cuda_environment
 from gpusim.backends import construct, hardware
 from gpusim.cli import main
 
@@ -148,3 +149,23 @@ def test_make_chooses_the_extra_that_the_oldest_gpu_needs(tmp_path, driver, capa
     path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
     command = ["make", "--dry-run", "--always-make", "-C", ROOT, "demo"]
     assert f'".[{extra}]"' in subprocess.check_output(command, env=path, text=True)
+
+
+@pytest.mark.parametrize(
+    ("variables", "library", "is_taken"),
+    [
+        ({}, "libnvvm.so.4", True),
+        ({}, "something-else", False),
+        ({"CUDA_HOME": "/elsewhere"}, "libnvvm.so.4", False),
+        ({"CUDA_PATH": "/elsewhere"}, "libnvvm.so.4", False),
+    ],
+)
+def test_a_toolkit_in_the_usual_place_needs_no_variable(
+    monkeypatch, tmp_path, variables, library, is_taken
+):
+    (tmp_path / "nvvm/lib64").mkdir(parents=True)
+    (tmp_path / "nvvm/lib64" / library).touch()
+    monkeypatch.setattr(_cuda_environment, "SYSTEM_TOOLKIT", tmp_path)
+    monkeypatch.setattr(os, "environ", dict(variables))
+    _cuda_environment.find_system_toolkit()
+    assert os.environ == ({"CUDA_HOME": str(tmp_path)} if is_taken else variables)
