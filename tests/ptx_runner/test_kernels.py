@@ -40,6 +40,8 @@ def float_functions(x, out):
     out[22, i] = math.isfinite(x[i]) + math.isnan(x[i]) - math.isinf(x[i])
 
 
+TANH_ROW = 16
+HARDWARE_TANH_ERROR = 2**-11  # relative: all that the PTX manual promises of tanh.approx.f32
 FLOAT_FUNCTIONS = {fast: cuda.jit(fastmath=fast)(float_functions) for fast in (False, True)}
 
 
@@ -65,7 +67,10 @@ def test_float_functions_match_numpy(stream, dtype, fastmath, tolerance, capabil
     expected += [np.log1p(x), np.arctan2(x, x[0]), np.tan(x / 8), np.arctan(x), np.sinh(x)]
     expected += [np.cosh(x), np.tanh(x), np.log10(x), x ** x[1], np.fmod(x, x[1]), np.ceil(x)]
     expected += [np.expm1(-x), np.ones_like(x)]
-    np.testing.assert_allclose(stream.download(out), expected, tolerance, tolerance * fastmath)
+    for row, (found, exact) in enumerate(zip(stream.download(out), expected, strict=True)):
+        is_hardware_tanh = (row, dtype, fastmath) == (TANH_ROW, np.float32, True)
+        relative = HARDWARE_TANH_ERROR if is_hardware_tanh else tolerance
+        np.testing.assert_allclose(found, exact, relative, tolerance * fastmath, err_msg=str(row))
 
 
 @cuda.jit
