@@ -6,6 +6,8 @@ To time it as AVX2, set NUMBA_CPU_NAME=haswell and NUMBA_CPU_FEATURES=+avx2,+fma
 """
 
 import argparse
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from timing import describe_machine, paper_setup, take_turns, trial_of
@@ -23,12 +25,21 @@ MOTORS = {
     "tumblers": {"kT": 0.0, "swim_speed": 2.8, "tumble_rate": 0.2},
     "inelastic disks": {"disk_restitution": 0.8},
 }
+RESERVOIRS = {"disks": {}, "points": {"radius": 0.0}, "ideal": {"model": "ideal"}}
 GASES = {
     "200 disks": {},
     "200 points": {"radius": 0.0},
     "awake points": {"radius": 0.0, "sleep": False},
 }
 REPLICAS = 16  # a gas of point particles costs more while many happen to be near the body
+
+
+def motors_in_each_reservoir() -> Iterator[tuple[str, str, Point]]:
+    """The names of a motor and of a reservoir that it can be in, and their grid point."""
+    for (reservoir, gas), (motor, keys) in product(RESERVOIRS.items(), MOTORS.items()):
+        point = Point(**keys, **gas)
+        if point.reservoir.has_disks or not point.beyond_ideal_reservoir:
+            yield motor, reservoir, point
 
 
 def costs_of_fields(cpu: Backend, rounds: int, radius: float) -> dict[str, float]:

@@ -48,7 +48,8 @@ class CompiledBackend(ABC):
         self._solve_ahead(each.setup for each in ensembles)
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for index, ensemble in enumerate(ensembles):
-            groups[options_of(ensemble), self._group(ensemble)].append(index)
+            options = options_of(scheme_of(ensemble), ensemble.setup)
+            groups[options, self._group(ensemble)].append(index)
         simulations = [
             self._hold([ensembles[index] for index in group], len(ensembles), check_in)
             for group in groups.values()

@@ -7,37 +7,23 @@ import hashlib
 import platform
 import threading
 from collections.abc import Iterable
-from contextlib import closing
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from gpusim.backends import construct, cuda_packages
+from gpusim.backends import cuda_packages
 from gpusim.backends.base import Ensemble
+from gpusim.backends.child_process import ChildFailedError, call_in_child
 from gpusim.backends.cuda import CudaBackend
 from gpusim.backends.device import gpu_uuid
-from gpusim.backends.diagnosis import TRIALS, compare
 from gpusim.backends.hardware import gpu_driver_release
-from gpusim.backends.schemes import (
-    HARD_DISKS,
-    IDEAL_RESERVOIR,
-    SLEEPING_POINTS,
-    Options,
-    Scheme,
-    options_of,
-    scheme_of,
-)
+from gpusim.backends.schemes import Options, options_of, scheme_of
+from gpusim.backends.trials import Trial, TrialResult, compare, run_trial_on, trial_for
 from gpusim.errors import GpusimError
 from gpusim.kernels.cache import cache_folder, read_checked, write_checked
-from gpusim.model import Point
 
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
-
-MOST_TRIAL_DISKS = 5000  # any more run in the same kernel, with the same threads
-FEWEST_TRIAL_DISKS = 64  # and so do any fewer
-TRIAL_SWIMMERS: dict[str, Any] = {"swim_speed": 2.0, "turn_rate": 0.2, "tumble_rate": 0.2}
-TRIAL_FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
 
 
 class KernelCheck:
@@ -51,7 +37,8 @@ class KernelCheck:
     def require(self, ensembles: Iterable[Ensemble]) -> None:
         """Raises GpusimError unless the kernels that will advance these work on this GPU."""
         for ensemble in ensembles:
-            scheme, options = scheme_of(ensemble), options_of(ensemble)
+            scheme = scheme_of(ensemble)
+            options = options_of(scheme, ensemble.setup)
             plan = self._gpu.plan(scheme, ensemble.setup)
             with self._lock:
                 if (plan, options) not in self._faults:
@@ -60,19 +47,13 @@ class KernelCheck:
             if fault := self._faults[plan, options]:
                 raise GpusimError(self._refusal(plan, fault))
 
-    def _fault(self, plan: "Plan", options: Options, trial: tuple[Point, float]) -> str | None:
+    def _fault(self, plan: "Plan", options: Options, trial: Trial) -> str | None:
         record = self._record_of_pass(plan, options)
         if record and read_checked(record):
             return None
-        with closing(construct("cpu", 1)) as cpu:
-            finding = compare(
-                plan.kernel.__name__,
-                self._gpu,
-                cpu,
-                *trial,
-                variance_reduction=options.has_control,
-                field_bins=options.field_bins,
-            )
+        with ThreadPoolExecutor(1, "gpusim-check") as waiting:
+            on_cpu = waiting.submit(_run_on_cpu, trial)
+            finding = compare(plan.kernel.__name__, self._gpu, trial, on_cpu.result)
         if not finding.passed:
             return finding.detail
         if record:
@@ -83,7 +64,8 @@ class KernelCheck:
         """The folder's own name stands for the kernels' sources and the compilers' packages."""
         device, folder = self._gpu.device, cache_folder()
         gpu = gpu_uuid(device.number), device.name, device.compute_capability
-        kernel = plan.kernel.__name__, plan.threads_per_replica, options
+        registers = plan.kernel.targetoptions["max_registers"]
+        kernel = plan.kernel.__name__, plan.threads_per_replica, registers, options
         key = repr((gpu, gpu_driver_release(), self._versions, kernel))
         return folder and folder / f"passed-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
@@ -98,32 +80,10 @@ class KernelCheck:
         )
 
 
-def trial_for(scheme: Scheme, options: Options, own: Point) -> tuple[Point, float]:
-    """A grid point that runs in the same kernel and uses all its parts, and for how long to run it.
-
-    The scan's own would not do: it may have no hits to compare, or be chaotic at once.
-    """
-    if scheme is IDEAL_RESERVOIR:
-        driven, duration = TRIALS["ideal reservoir"]
-    elif scheme is SLEEPING_POINTS:
-        driven, duration = TRIALS["sleeping particles"]
-    else:
-        driven, duration = TRIALS["disks in shared memory"]
-        disks = min(max(own.disks_held, FEWEST_TRIAL_DISKS), MOST_TRIAL_DISKS)
-        driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
-    if not options.has_papers_gas:
-        half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control
-        swimming = TRIAL_SWIMMERS if may_swim else {}
-        driven = replace(driven, disks=half, disks_2=driven.disks - half, kT_2=2.0, **swimming)
-    if not options.has_simple_hits:
-        may_be_free = own.reservoir.has_disks and not options.has_control
-        driven = replace(driven, motion="free" if may_be_free else "turn")
-    if options.has_program:
-        driven = replace(driven, formula=TRIAL_FORMULA)
-    if not options.has_control:
-        return driven, duration
-    # A damped body in a thin gas has the control variate on.
-    thin = replace(driven, mass=20.0, width=8.0, box=2.5 * driven.box)
-    friction = 0.1 * thin.body.generalised_mass
-    formula = thin.formula and f"0.001 - {friction}*v"
-    return replace(thin, gamma_hat=friction, formula=formula), 6 * duration
+def _run_on_cpu(trial: Trial) -> TrialResult:
+    """In another process, which compiles the CPU's kernel while this one compiles the GPU's."""
+    try:
+        return call_in_child(run_trial_on, "cpu", trial)
+    except (ChildFailedError, OSError):
+        # It may not start here, or be ended by a Ctrl-C after which the run must save its work.
+        return run_trial_on("cpu", trial)

@@ -1,14 +1,18 @@
 """What happens on a machine with no GPU."""
 
 import logging
+import subprocess
 import sys
+import threading
 from dataclasses import replace
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 
 from gpusim.backends import (
     BackendBroken,
+    child_process,
     construct,
     create_backend,
     cuda_packages,
@@ -18,8 +22,11 @@ from gpusim.backends import (
 from gpusim.cli import main
 from gpusim.errors import InputError
 from tests.support.cuda_emulator import has_real_gpu
+from tests.support.cuda_faults import call_in_this_process
 
 pytestmark = pytest.mark.skipif(has_real_gpu(), reason="there is a GPU")
+
+KILLED = "sh", "-c", "kill -9 $$"
 
 
 def test_auto_takes_the_cpu_and_says_why(caplog):
@@ -43,6 +50,7 @@ def doctor(capsys):
 @pytest.fixture
 def sound_host(monkeypatch):
     monkeypatch.setattr(diagnosis, "HOST_TRIALS", {"cpu": {}, "numpy": {}})
+    call_in_this_process(monkeypatch, diagnosis)
 
 
 def raising(error):
@@ -62,8 +70,8 @@ def test_doctor_runs_every_scheme_and_advises_no_gpu_package_without_a_gpu(capsy
 
 
 def test_doctor_reports_a_kernel_that_kills_its_process(monkeypatch, capsys):
-    code = "import os, sys; 'sleeping particles' in sys.argv and os.kill(os.getpid(), 9)"
-    monkeypatch.setattr(diagnosis, "CHILD_COMMAND", (sys.executable, "-c", code))
+    monkeypatch.setattr(child_process, "COMMAND", KILLED)
+    monkeypatch.setitem(diagnosis.HOST_TRIALS, "cpu", {"sleeping particles": "sleeping particles"})
     status, found = doctor(capsys)
     assert (status, found["cpu"][0]) == (1, "FAILED")
     assert ": sleeping particles crashed with SIGKILL" in found["cpu"][1]
@@ -92,6 +100,39 @@ def test_doctor_reports_a_gpu_that_raises_in_a_trial(launches, sound_host, monke
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": diagnosis.TRIALS["ideal reservoir"]})
     status, found = doctor(capsys)
     assert (status, found["cuda, ideal"]) == (1, ["FAILED", "OSError: launch"])
+
+
+def test_a_kernel_that_kills_its_process_spoils_no_other_finding(launches, monkeypatch):
+    def call(function, subject, trial):
+        if subject == "faulty":
+            return child_process.call_in_child(function, subject, trial)
+        return function(subject, trial)
+
+    monkeypatch.setattr(child_process, "COMMAND", KILLED)
+    monkeypatch.setattr(diagnosis, "call_in_child", call)
+    trials = dict.fromkeys(["faulty", "sound"], diagnosis.TRIALS["ideal reservoir"])
+    found = {finding.subject: finding for finding in diagnosis.check_kernels(trials)}
+    assert (found["faulty"].passed, found["sound"].passed) == (False, True)
+    assert "crashed with SIGKILL" in found["faulty"].detail
+
+
+def test_kernels_take_turns_on_a_gpu_that_admits_one_process(launches, monkeypatch):
+    in_use, refused = threading.Lock(), threading.Event()
+
+    def call_alone(function, *arguments):
+        if not in_use.acquire(blocking=False):
+            refused.set()
+            raise BackendBroken("the device is busy")
+        try:
+            assert refused.wait(60)
+            return function(*arguments)
+        finally:
+            in_use.release()
+
+    monkeypatch.setattr(diagnosis, "call_in_child", call_alone)
+    monkeypatch.setattr(diagnosis, "default_threads", lambda: 2)
+    trials = dict.fromkeys("ab", diagnosis.TRIALS["ideal reservoir"])
+    assert [finding.passed for finding in diagnosis.check_kernels(trials)] == [True, True]
 
 
 def test_doctor_notices_both_cudas_side_by_side(launches, sound_host, monkeypatch, capsys):
@@ -124,3 +165,20 @@ def test_a_failed_kernel_is_blamed_on_its_cause(
     monkeypatch.setattr(gpu_probe, "_run_a_kernel", raising(RuntimeError("no code")))
     with pytest.raises(BackendBroken, match=cause):
         construct("cuda")
+
+
+def test_the_compiler_works_with_a_numpy_that_has_no_row_stack():
+    """As from NumPy 2.5 on, which Python 3.11 cannot install."""
+    pytest.importorskip("numba_cuda")
+    script = """
+import numba.np.arrayobj, numpy
+from tests.support.cuda_emulator import emulated_gpu
+
+with emulated_gpu():
+    vars(numpy).pop("row_stack", None)
+    from gpusim.kernels.cuda.toolkit import cuda
+
+    cuda.jit(lambda values: None).compile((numba.int32[::1],))
+assert not hasattr(numpy, "row_stack")
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)

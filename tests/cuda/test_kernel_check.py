@@ -1,15 +1,13 @@
 """A run compares a GPU's kernel with the CPU before it trusts it."""
 
-import sys
+import threading
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 import gpusim
 from gpusim import GpusimError, Scan
-from gpusim.backends import construct, cuda_packages, cuda_simulation, kernel_check
-from gpusim.backends.base import Ensemble
+from gpusim.backends import child_process, construct, cuda_packages, cuda_simulation, kernel_check
 from gpusim.backends.schemes import (
     HARD_DISKS,
     SLEEPING_POINTS,
@@ -18,12 +16,18 @@ from gpusim.backends.schemes import (
     extras_of,
     options_of,
 )
+from gpusim.backends.trials import trial_for
 from gpusim.model import Point, Setup
 from gpusim.runner import _devices
 from gpusim.store import completeness
 from tests.support import cuda_driver, fake_cupy
 from tests.support.cuda_emulator import has_real_gpu
-from tests.support.cuda_faults import compute_something_else, forget_checks
+from tests.support.cuda_faults import (
+    call_in_this_process,
+    compute_something_else,
+    forget_checks,
+    worker_command,
+)
 from tests.support.ptx import KernelFault
 from tests.support.stores import run
 
@@ -36,6 +40,12 @@ REFUSAL = r'advance_ideal failed its check against the CPU \(%s.*capability 12\.
 @pytest.fixture(autouse=True)
 def nothing_remembered(monkeypatch, tmp_path_factory):
     forget_checks(monkeypatch, tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def no_child_processes(monkeypatch):
+    """Each would take seconds to start."""
+    call_in_this_process(monkeypatch, kernel_check)
 
 
 @pytest.mark.parametrize("backend", ["auto", "cuda"])
@@ -83,6 +93,31 @@ def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, 
         assert is_tried(model="ideal"), change
 
 
+def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monkeypatch, tmp_path):
+    both, launch = threading.Barrier(2, timeout=60), cuda_simulation.CudaSimulation._launch
+    is_first_launch = iter([True])
+
+    def launch_together(*arguments):
+        if next(is_first_launch, False):
+            both.wait()
+        launch(*arguments)
+
+    def call_together(*arguments):
+        both.wait()
+        return child_process.call_in_child(*arguments)
+
+    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", launch_together)
+    monkeypatch.setattr(kernel_check, "call_in_child", call_together)
+    monkeypatch.delattr("gpusim.backends.cpu.CpuBackend")  # from this process only
+    assert completeness(run(SCAN, tmp_path, backend="cuda")) == 1
+
+
+def test_the_check_goes_on_if_that_process_is_killed(launches, monkeypatch, tmp_path):
+    monkeypatch.setattr(kernel_check, "call_in_child", child_process.call_in_child)
+    monkeypatch.setattr(child_process, "COMMAND", ("sh", "-c", "kill $$"))
+    assert completeness(run(SCAN, tmp_path, backend="cuda")) == 1
+
+
 PLAIN = Options(
     has_program=False, has_control=False, has_simple_hits=True, has_papers_gas=True, field_bins=0
 )
@@ -105,19 +140,17 @@ def test_the_trial_runs_in_the_scan_s_own_kernel(cuda, disks, options):
     from gpusim.kernels.cuda import hard_disks
 
     scanned = Point(disks=disks, box=3000.0)
-    point, _ = kernel_check.trial_for(HARD_DISKS, options, scanned)
-    trial = Setup.create(point, variance_reduction=options.has_control)
+    trial = trial_for(HARD_DISKS, options, scanned).setup
     own_plan = hard_disks.plan(disks, cuda.device.compute_capability, extras_of(trial))
     assert cuda.plan(choose_scheme(trial), trial) == own_plan
-    assert options_of(Ensemble(trial, 0, 0, {})) == options
+    assert options_of(HARD_DISKS, trial) == options
 
 
 @pytest.mark.parametrize("options", OPTIONS)
 def test_so_does_the_trial_of_sleeping_particles(options):
-    point, _ = kernel_check.trial_for(SLEEPING_POINTS, options, Point(radius=0.0))
-    trial = Setup.create(point, variance_reduction=options.has_control)
+    trial = trial_for(SLEEPING_POINTS, options, Point(radius=0.0)).setup
     assert choose_scheme(trial) is SLEEPING_POINTS
-    assert options_of(Ensemble(trial, 0, 0, {"levels": None})) == options
+    assert options_of(SLEEPING_POINTS, trial) == options
 
 
 def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, monkeypatch, tmp_path):
@@ -134,19 +167,7 @@ def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, mon
 
 @pytest.mark.more
 def test_the_process_for_each_of_several_gpus_checks_its_own(launches, monkeypatch, tmp_path):
-    script = f"""
-import os, sys, pytest
-sys.path.insert(0, {str(Path(__file__).parents[2])!r})
-from gpusim.runner._device_worker import main
-from tests.support import cuda_emulator, cuda_faults
-
-cuda_faults.forget_checks(pytest.MonkeyPatch(), None)
-if os.environ["CUDA_VISIBLE_DEVICES"] == "1":
-    cuda_faults.compute_something_else(pytest.MonkeyPatch())
-with cuda_emulator.emulated_gpu():
-    main(*sys.argv[1:])
-"""
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    monkeypatch.setattr(_devices, "WORKER_COMMAND", (sys.executable, "-c", script))
+    monkeypatch.setattr(_devices, "WORKER_COMMAND", worker_command(wrong_gpu="1"))
     with pytest.raises(GpusimError, match="GPU 1: The kernel " + REFUSAL % ""):
         run(SCAN.replace(replicas=8), tmp_path, backend="cuda", devices=[0, 1])

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim.backends import diagnosis
-from gpusim.backends.diagnosis import TRIALS, diagnose
+from gpusim.backends import child_process, diagnosis
+from gpusim.backends.diagnosis import diagnose
+from gpusim.backends.trials import TRIALS
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure
 from tests.numpy_backend.test_agreement import DISKS, SMALL_BOX, compare_disks
 from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_settings
-from tests.support.cuda_faults import compute_something_else
+from tests.support.cuda_faults import call_in_this_process, compute_something_else
 from tests.support.marks import formulas_later
+from tests.support.on_emulated_gpu import module_command
 from tests.support.ptx import ORDERS
 from tests.support.statistics import assert_agrees, mean_and_error, reference_rows
 
@@ -29,8 +31,8 @@ CASES = {
     "255 disks": (crowd(255), "advance_in_shared_memory_256"),
     "1023 disks": (crowd(1023), "advance_in_shared_memory_1024"),
     "1025 disks": (crowd(1025), "advance_in_global_memory"),
-    "sleeping particles": (TRIALS["sleeping particles"][0], "advance_sleeping_points"),
-    "ideal": (TRIALS["ideal reservoir"][0], "advance_ideal"),
+    "sleeping particles": (TRIALS["sleeping particles"].point, "advance_sleeping_points"),
+    "ideal": (TRIALS["ideal reservoir"].point, "advance_ideal"),
 }
 
 
@@ -125,15 +127,16 @@ def test_the_steady_state_matches_the_reference(cuda):
 
 
 @pytest.mark.slow
-def test_doctor_finds_that_every_kernel_follows_the_cpu(launches):
-    with launch_settings(checks=False):
-        findings = list(diagnose())
+def test_doctor_finds_that_every_kernel_follows_the_cpu(launches, monkeypatch):
+    monkeypatch.setattr(child_process, "COMMAND", module_command(child_process.__name__))
+    findings = list(diagnose())
     assert len(findings) == 4 + len(TRIALS)
     assert [finding for finding in findings if not finding.passed] == []
 
 
 def test_doctor_notices_a_gpu_that_computes_something_else(launches, monkeypatch):
     compute_something_else(monkeypatch)
+    call_in_this_process(monkeypatch, diagnosis)
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": TRIALS["ideal reservoir"]})
     monkeypatch.setattr(diagnosis, "HOST_TRIALS", {"cpu": {}, "numpy": {}})
     assert [finding.passed for finding in diagnose()] == [True, True, True, True, False]

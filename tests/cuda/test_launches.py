@@ -13,7 +13,7 @@ from gpusim.backends import GpuMemoryError, construct, cuda_simulation, device, 
 from gpusim.backends.base import Status
 from gpusim.backends.batch import Batch
 from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.diagnosis import TRIALS
+from gpusim.backends.trials import TRIALS
 from gpusim.kernels.flight.budget import PATIENCE
 from gpusim.model import Point, Setup
 from tests.engine import states
@@ -28,8 +28,8 @@ pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in
 DENSE = Point(disks=45, box=14.0, mass=3.0, gamma_hat=0.1)
 ONE_THREAD = {
     "sleeping particles": Point(radius=0.0, width=40.0, mass=2.0, gamma_hat=0.1),
-    "ideal": TRIALS["ideal reservoir"][0],
-    "ideal with a load": replace(TRIALS["ideal reservoir"][0], load=0.1),
+    "ideal": TRIALS["ideal reservoir"].point,
+    "ideal with a load": replace(TRIALS["ideal reservoir"].point, load=0.1),
 }
 
 

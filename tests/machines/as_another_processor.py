@@ -10,13 +10,14 @@ from llvmlite import binding
 from numba.core.registry import CPUDispatcher
 
 from gpusim.backends import construct
-from gpusim.backends.diagnosis import HOST_TRIALS, TRIALS, run_trial
+from gpusim.backends.diagnosis import HOST_TRIALS
+from gpusim.backends.trials import TRIALS, run_trial
 from gpusim.kernels import cpu
 
 
 def final_velocities(backend):
     trials = HOST_TRIALS["cpu"].values()
-    return np.array([run_trial(backend, *TRIALS[name]).velocity[:, -1] for name in trials])
+    return np.array([run_trial(backend, TRIALS[name]).velocity[:, -1] for name in trials])
 
 
 def kernels():
@@ -45,7 +46,7 @@ def compile_without_running(backend):
                 setattr(module, name, compile_only)
     for name in HOST_TRIALS["cpu"].values():
         with suppress(CompiledError):
-            run_trial(backend, *TRIALS[name])
+            run_trial(backend, TRIALS[name])
 
 
 def assembly(kernel, triple=None):

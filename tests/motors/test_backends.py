@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim.backends.diagnosis import compare as compare_with_cpu
+from gpusim.backends import trials
 from gpusim.model import Point, Setup
 from tests.ideal.runs import assert_splitting_changes_nothing, measure
 from tests.motors.cases import ROD, SCALENE, WEDGE
@@ -101,7 +101,8 @@ def test_the_oldest_and_the_newest_gpu_follow_the_cpu_with_no_race(cuda, cpu, ca
     point = KERNELS[case]
     duration, states = 1.5 if point.box < 100 else 30.0, []
     with emulated_gpu(capability=capability):
-        finding = compare_with_cpu(case, cuda, cpu, point, duration)
+        trial = trials.Trial(point, duration)
+        finding = trials.compare(case, cuda, trial, lambda: trials.run_trial(cpu, trial))
         for order in ORDERS:
             with launch_settings(order=order):
                 setup = Setup.create(point, sample_interval=duration, burn_in=0)

@@ -23,15 +23,14 @@ class Options(NamedTuple):
     field_bins: int
 
 
-def options_of(ensemble: Ensemble) -> Options:
-    point, has_control = ensemble.setup.point, scheme_of(ensemble).is_controlled(ensemble.setup)
-    has_program = point.drive.closed_form is None
+def options_of(scheme: Scheme, setup: Setup) -> Options:
+    point = setup.point
     return Options(
-        has_program,
-        has_control,
-        point.has_simple_hits,
-        point.has_papers_gas,
-        ensemble.setup.field_bins,
+        has_program=point.drive.closed_form is None,
+        has_control=scheme.is_controlled(setup),
+        has_simple_hits=point.has_simple_hits,
+        has_papers_gas=point.has_papers_gas,
+        field_bins=setup.field_bins,
     )
 
 

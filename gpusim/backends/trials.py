@@ -1,0 +1,133 @@
+"""Trials: runs with many hits, yet too short for chaos, in which a backend must follow the CPU."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpusim.backends import GpuMemoryError, construct
+from gpusim.backends.base import Backend
+from gpusim.backends.schemes import HARD_DISKS, IDEAL_RESERVOIR, SLEEPING_POINTS, Options, Scheme
+from gpusim.model import Point, Setup
+
+REPLICAS = 32
+# Rounding differs between devices, and now and then decides whether a grazing collision happens.
+LEAST_AGREEMENT = 0.9
+MOST_DISKS = 5000  # any more run in the same kernel, with the same threads
+FEWEST_DISKS = 64  # and so do any fewer
+SWIMMERS: dict[str, Any] = {"swim_speed": 2.0, "turn_rate": 0.2, "tumble_rate": 0.2}
+FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
+
+
+class Trial(NamedTuple):
+    point: Point
+    duration: float
+    variance_reduction: bool = True
+    field_bins: int = 0
+
+    @property
+    def setup(self) -> Setup:
+        return Setup.create(
+            self.point,
+            sample_interval=self.duration,
+            burn_in=0.0,
+            variance_reduction=self.variance_reduction,
+            field_bins=self.field_bins,
+        )
+
+
+class TrialResult(NamedTuple):
+    velocity: NDArray[np.float64]  # (replica, sample), at the start and at the end
+    totals: dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    passed: bool | None  # None where the machine lacks something, which is no fault
+    detail: str
+
+
+_BODY = Point(mass=5, width=30, kind="rayleigh-helmholtz", gamma_hat=-0.2)
+# One for each kind of CUDA kernel.
+TRIALS = {
+    "disks in shared memory": Trial(replace(_BODY, box=100), 2.0),
+    "disks in global memory": Trial(replace(_BODY, disks=1100, box=250), 2.0),
+    "sleeping particles": Trial(replace(_BODY, radius=0, width=8), 50.0),
+    "ideal reservoir": Trial(replace(_BODY, model="ideal"), 50.0),
+}
+
+
+def trial_for(scheme: Scheme, options: Options, own: Point) -> Trial:
+    """A trial that runs in the same kernel as the grid point `own`, and uses all its parts.
+
+    That grid point itself would not do: it may have no hits to compare, or be chaotic at once.
+    """
+    if scheme is IDEAL_RESERVOIR:
+        driven, duration, *_ = TRIALS["ideal reservoir"]
+    elif scheme is SLEEPING_POINTS:
+        driven, duration, *_ = TRIALS["sleeping particles"]
+    else:
+        driven, duration, *_ = TRIALS["disks in shared memory"]
+        disks = min(max(own.disks_held, FEWEST_DISKS), MOST_DISKS)
+        driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
+    if not options.has_papers_gas:
+        half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control
+        swimming = SWIMMERS if may_swim else {}
+        driven = replace(driven, disks=half, disks_2=driven.disks - half, kT_2=2.0, **swimming)
+    if not options.has_simple_hits:
+        may_be_free = own.reservoir.has_disks and not options.has_control
+        driven = replace(driven, motion="free" if may_be_free else "turn")
+    if options.has_program:
+        driven = replace(driven, formula=FORMULA)
+    if options.has_control:
+        driven, duration = _damped_in_a_thin_gas(driven), 6 * duration
+    return Trial(driven, duration, options.has_control, options.field_bins)
+
+
+def _damped_in_a_thin_gas(driven: Point) -> Point:
+    """Such a body has the control variate on."""
+    thin = replace(driven, mass=20.0, width=8.0, box=2.5 * driven.box)
+    friction = 0.1 * thin.body.generalised_mass
+    formula = thin.formula and f"0.001 - {friction}*v"
+    return replace(thin, gamma_hat=friction, formula=formula)
+
+
+def run_trial(backend: Backend, trial: Trial) -> TrialResult:
+    setup = trial.setup
+    simulation = backend.hold([backend.start(setup, 0, REPLICAS)])
+    (samples,) = simulation.advance([setup.steps_per_sample])
+    simulation.finish()
+    return TrialResult(samples.velocity, samples.totals())
+
+
+def run_trial_on(backend_name: str, trial: Trial) -> TrialResult:
+    with closing(construct(backend_name, 1)) as backend:
+        return run_trial(backend, trial)
+
+
+def compare(
+    subject: str, backend: Backend, trial: Trial, cpu_result: Callable[[], TrialResult]
+) -> Finding:
+    """Whether a backend follows the CPU, whose result is asked for only after its own."""
+    try:
+        ours = run_trial(backend, trial)
+    except GpuMemoryError:
+        raise  # which says nothing about the kernel
+    except Exception as error:
+        return Finding(subject, False, f"{type(error).__name__}: {error}")
+    theirs, tolerance = cpu_result(), 1e-2 * trial.point.v0
+    agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=tolerance).all(axis=1)
+    for name in ("body_collisions", "disk_collisions"):
+        agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)
+    control = theirs.totals["drift_control"]
+    if np.isfinite(control).all():
+        agree &= abs(ours.totals["drift_control"] - control) <= 1e-2 * control.std()
+    hits = int(theirs.totals["body_collisions"].sum())
+    passed = hits > 0 and agree.sum() >= math.ceil(LEAST_AGREEMENT * REPLICAS)
+    detail = f"{agree.sum()} of {REPLICAS} replicas follow the CPU through {hits} hits"
+    return Finding(subject, bool(passed), detail)
