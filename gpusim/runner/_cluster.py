@@ -19,8 +19,10 @@ from pathlib import Path
 from typing import Any
 
 import gpusim
+from gpusim.backends.hardware import count_gpus
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
+from gpusim.runner._cluster_gpu import EngineInChild
 from gpusim.runner._engine import Engine, Job, Outcome, Report, WorkerInfo
 from gpusim.runner._pool import LANES, WorkerLostError
 from gpusim.store import Piece, explained, pack_pieces, read_pieces
@@ -46,7 +48,7 @@ class ClusterPool:
     ) -> None:
         self._owns_client = client is None
         self._client = _connect(scheduler) if client is None else client
-        self._options = backend, threads, gpusim.__version__
+        self._options = backend, threads, gpusim.__version__, uuid.uuid4().hex
         self._running: Any = None  # a Dask event, which is set while jobs should go on
         self._pending: set[Any] = set()
         self._stand_ins: list[Any] = []
@@ -180,7 +182,7 @@ def _perform(options: _Opaque, job: _Opaque, order: Path, event: str) -> tuple[s
     return result.name, replace(outcome, pieces=[])
 
 
-def _engine(backend: str, threads: int | None, version: str) -> Engine:
+def _engine(backend: str, threads: int | None, version: str, run: str) -> Engine | EngineInChild:
     from distributed import get_worker
 
     if version != gpusim.__version__:
@@ -189,6 +191,8 @@ def _engine(backend: str, threads: int | None, version: str) -> Engine:
             "Start the workers from the same environment."
         )
     key = backend, threads or get_worker().state.nthreads
+    if backend in ("auto", "cuda") and count_gpus():
+        return EngineInChild((run, get_worker().address), *key)
     with _worker_lock:
         if key not in _engines:
             _engines[key] = Engine(*key)

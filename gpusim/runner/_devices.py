@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -22,6 +22,7 @@ Devices = str | int | Sequence[int]
 
 # A fresh interpreter, unlike multiprocessing's, does not import the user's script again.
 WORKER_COMMAND = (sys.executable, "-P", "-m", "gpusim.runner._device_worker")
+STOP_POLL_SECONDS = 0.5
 
 
 def resolve_devices(devices: Devices) -> list[str]:
@@ -58,7 +59,7 @@ class DevicePool:
 
     def __init__(self, devices: list[str], backend: str, threads: int | None) -> None:
         threads = threads or max(1, default_threads() // len(devices))
-        self._workers = [_Worker(device, backend, threads) for device in devices]
+        self._workers = [GpuProcess(device, backend, threads) for device in devices]
         self._lanes = ThreadPoolExecutor(LANES * len(devices), "gpusim-lane")
         self._lock = threading.Lock()
 
@@ -91,19 +92,19 @@ class DevicePool:
 
     def stop(self) -> None:
         for worker in self._workers:
-            worker.process.send_signal(STOP_SIGNAL)
+            worker.stop()
 
     def close(self) -> None:
         for worker in self._workers:
-            worker.process.kill()
-            worker.process.wait()
+            worker.kill()
         self._lanes.shutdown()
         for worker in self._workers:
-            for lane in worker.idle:
-                lane.close()
+            worker.close()
 
 
-class _Worker:
+class GpuProcess:
+    """An Engine in a process of its own. Each lane carries one request at a time."""
+
     def __init__(self, device: str, backend: str, threads: int) -> None:
         self.device = device
         ours, theirs = zip(*(socket.socketpair() for _ in range(LANES)), strict=True)
@@ -119,13 +120,40 @@ class _Worker:
             end.close()
         self.idle = [Connection(end.detach()) for end in ours]
 
+    @property
+    def is_alive(self) -> bool:
+        return self.process.poll() is None
+
+    @property
+    def is_busy(self) -> bool:
+        return len(self.idle) < LANES
+
+    def stop(self) -> None:
+        """Ask its jobs, and any later ones, to return what they have."""
+        self.process.send_signal(STOP_SIGNAL)
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def close(self) -> None:
+        for lane in self.idle:
+            lane.close()
+
     def ask(
-        self, lane: Connection, method: str, argument: Any, report: Report | None = None
+        self,
+        lane: Connection,
+        method: str,
+        argument: Any,
+        report: Report | None = None,
+        should_stop: Callable[[], bool] = bool,
     ) -> Any:
+        """What one of the Engine's methods returns."""
         try:
             lane.send((method, argument))
-            while isinstance(answer := lane.recv(), tuple) and report:
-                report(answer)
+            while isinstance(answer := self._receive(lane, should_stop), tuple):
+                if report:
+                    report(answer)
         except (EOFError, OSError):
             raise WorkerLostError(
                 f"The process for GPU {self.device} ended with status {self.process.wait()}. "
@@ -136,3 +164,11 @@ class _Worker:
             kind = next(kind for kind in kinds if isinstance(answer, kind))
             raise kind(f"GPU {self.device}: {answer}")
         return answer
+
+    def _receive(self, lane: Connection, should_stop: Callable[[], bool]) -> Any:
+        while True:
+            has_arrived = lane.poll(STOP_POLL_SECONDS)
+            if should_stop():
+                self.stop()
+            if has_arrived:
+                return lane.recv()

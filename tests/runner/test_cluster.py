@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 from gpusim import GpusimError, Scan
-from gpusim.runner import _cluster, dry_run
+from gpusim.runner import _cluster, _cluster_gpu, _devices, dry_run
 from gpusim.runner._engine import Engine
-from tests.support.cuda_faults import compute_something_else, forget_checks
+from tests.support.cuda_faults import worker_command
 from tests.support.stores import assert_same_store, files_of, run, steps_of
 
 distributed = pytest.importorskip("distributed")
@@ -213,10 +213,65 @@ def test_workers_stop_although_their_file_system_hides_new_files(
     assert not client_in_process.cluster.scheduler.extensions["events"]._events
 
 
-def test_a_worker_checks_its_gpu_against_the_cpu(
-    launches, client_in_process, tmp_path, monkeypatch
+@pytest.fixture
+def gpu_processes(monkeypatch):
+    """Workers find a GPU. Gives the processes that they start for it, as they come."""
+    started, start = [], _devices.GpuProcess
+
+    def start_and_note(*arguments):
+        started.append(start(*arguments))
+        return started[-1]
+
+    monkeypatch.setattr(_cluster, "count_gpus", lambda: 1)
+    monkeypatch.setattr(_cluster_gpu, "GpuProcess", start_and_note)
+    yield started
+    for each in started:
+        each.kill()
+
+
+def test_a_worker_checks_its_gpu_and_a_fault_ends_with_the_run(
+    client_in_process, gpu_processes, tmp_path, monkeypatch
 ):
-    forget_checks(monkeypatch, None)
-    compute_something_else(monkeypatch)
+    pytest.importorskip("numba_cuda")
+    scan, options = (
+        Scan(model="ideal", replicas=2),
+        {"backend": "cuda", "client": client_in_process},
+    )
+    monkeypatch.setattr(_devices, "WORKER_COMMAND", worker_command(wrong_gpu="0"))
     with pytest.raises(GpusimError, match="advance_ideal failed its check against the CPU"):
-        run(Scan(model="ideal", replicas=2), tmp_path, backend="cuda", client=client_in_process)
+        run(scan, tmp_path, **options)
+    monkeypatch.setattr(_devices, "WORKER_COMMAND", worker_command(wrong_gpu=None))
+    assert run(scan, tmp_path, **options).position.notnull().all()
+    assert len(gpu_processes) == 2
+
+
+def test_a_worker_s_gpu_process_stops_with_the_run_and_ends_once_idle(
+    client_in_process, gpu_processes, tmp_path, monkeypatch
+):
+    """With no GPU, `auto` is the CPU in that process."""
+    monkeypatch.setattr(_cluster_gpu, "IDLE_SECONDS", 2.0)
+    monkeypatch.setattr(_cluster.ClusterPool, "job_seconds", 1e4)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "99")
+    monkeypatch.setattr("gpusim.runner._stop.FIRST_RESULT_SECONDS", 3.0)
+    endless, options = SCAN.replace(burn_in=1e9), {"time_limit": 1, "checkpoint_interval": 1e5}
+    run(SCAN.replace(duration=500), tmp_path / "compiling")
+    run(endless, tmp_path / "x", backend="auto", client=client_in_process, **options)
+    assert dry_run(endless, tmp_path / "x", backend="cpu").steps_left < steps_of(endless)
+    assert gpu_processes[-1].process.wait(60) == -signal.SIGKILL
+
+
+def test_a_job_is_repeated_if_a_worker_s_gpu_process_dies(
+    client_in_process, gpu_processes, tmp_path, unbroken, monkeypatch
+):
+    ask = _devices.GpuProcess.ask
+
+    def kill_the_first(process, lane, method, *arguments, **options):
+        if method == "perform" and process is gpu_processes[0]:
+            process.kill()
+        return ask(process, lane, method, *arguments, **options)
+
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "99")
+    monkeypatch.setattr(_devices.GpuProcess, "ask", kill_the_first)
+    run(SCAN, tmp_path, backend="auto", client=client_in_process)
+    assert len(gpu_processes) == 2
+    assert_same_store(tmp_path, unbroken)
