@@ -23,7 +23,17 @@ ORDER = [
 QUICKEST = ("scan", "cli", "ptx_runner")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--backend", choices=["cpu", "cuda"], default="cpu", help="of the tests marked `physics`"
+    )
+
+
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if "tested" in item.fixturenames:
+            item.add_marker("physics")
+
     def rank(item):
         name = item.nodeid.removeprefix("tests/")
         return name.startswith(QUICKEST), [name.startswith(each) for each in ORDER].index(True)
@@ -40,6 +50,16 @@ def no_waiting_for_the_disk(monkeypatch):
 @pytest.fixture(scope="session")
 def cpu():
     with closing(construct("cpu")) as backend:
+        yield backend
+
+
+@pytest.fixture(scope="module")
+def tested(request):
+    """The backend that `--backend` names. With no GPU, `cuda` is the PTX runner, and very slow."""
+    if request.config.getoption("backend") == "cpu":
+        yield request.getfixturevalue("cpu")
+        return
+    with emulated_gpu(checks=False), closing(construct("cuda")) as backend:
         yield backend
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import gpusim
 from gpusim.model import Point
+from tests.support.affordable import afforded_scan
 from tests.support.statistics import assert_agrees, reference_rows
 
 DISKS, POINTS = reference_rows("disk_reservoir.csv"), reference_rows("point_gas.csv")
@@ -24,17 +25,18 @@ def label(row):
     return " ".join([row["kind"], f"{drive:g}", *sizes])
 
 
-def simulate(folder, keys, total_time):
+def simulate(backend, folder, keys, total_time):
     duration = 500 * round(total_time / REPLICAS / 500)
     scan = gpusim.Scan(**keys, replicas=REPLICAS, duration=duration, sample_interval=50)
-    data = gpusim.run(scan, folder / "store.zarr", backend="cpu", progress=False)
+    scan = afforded_scan(backend, scan)
+    data = gpusim.run(scan, folder / "store.zarr", backend=backend.name, progress=False)
     summary = gpusim.summarize(data, predictions=False)
     return lambda name: (float(summary[name]), float(summary[f"{name}_error"]))
 
 
-def check(folder, row, total_time, resolves_drift=True, **keys):
+def check(backend, folder, row, total_time, resolves_drift=True, **keys):
     keys |= {name: row[name] for name in row if name in PARAMETERS}
-    found = simulate(folder, keys, total_time)
+    found = simulate(backend, folder, keys, total_time)
 
     def expected(name):
         return row[name], row[f"{name}_error"]
@@ -58,34 +60,34 @@ def by_cost(row):
 
 
 @pytest.mark.parametrize(("row", "time"), [by_cost(row) for row in DISKS if row["disks"] == 32])
-def test_each_drive_matches_the_reference_among_32_disks(tmp_path, row, time):
+def test_each_drive_matches_the_reference_among_32_disks(tested, tmp_path, row, time):
     """Three rows differ only in their step, which they are then run with."""
     step = {"dt": row["dt"]} if row.get("gamma_hat") == 0.6 else {}
-    check(tmp_path, row, time, **step)
+    check(tested, tmp_path, row, time, **step)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("row", [row for row in DISKS if row["disks"] == 200], ids=label)
-def test_each_drive_matches_the_reference_at_the_paper_s_size(tmp_path, row):
-    check(tmp_path, row, 8e6)
+def test_each_drive_matches_the_reference_at_the_paper_s_size(tested, tmp_path, row):
+    check(tested, tmp_path, row, 8e6)
 
 
 @pytest.mark.slow
-def test_the_paper_s_settings_give_a_friction_of_0_066(tmp_path):
-    friction = simulate(tmp_path, {}, 3e7)("friction")
+def test_the_paper_s_settings_give_a_friction_of_0_066(tested, tmp_path):
+    friction = simulate(tested, tmp_path, {}, 3e7)("friction")
     assert_agrees(friction, (0.0655, 0.0003), resolving=0.0655 - Point().gamma)
 
 
 @pytest.mark.parametrize("row", [POINTS[4], POINTS[8]], ids=label)
 @pytest.mark.more
-def test_sleeping_points_match_the_reference(tmp_path, row):
-    check(tmp_path, row, 8e6, resolves_drift=row["mass"] == 5)
+def test_sleeping_points_match_the_reference(tested, tmp_path, row):
+    check(tested, tmp_path, row, 8e6, resolves_drift=row["mass"] == 5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("row", POINTS, ids=label)
-def test_points_match_the_reference_across_boxes_and_thermostats(tmp_path, row):
-    check(tmp_path, row, 8e7)
+def test_points_match_the_reference_across_boxes_and_thermostats(tested, tmp_path, row):
+    check(tested, tmp_path, row, 8e7)
 
 
 @pytest.mark.slow
@@ -98,10 +100,10 @@ def test_points_match_the_reference_across_boxes_and_thermostats(tmp_path, row):
     ],
     ids=lambda drive: drive.get("kind", "simple"),
 )
-def test_disks_with_a_weak_thermostat_agree_with_the_exact_solution(tmp_path, drive):
+def test_disks_with_a_weak_thermostat_agree_with_the_exact_solution(tested, tmp_path, drive):
     """The allowance of 3% is for what remains of repeated hits, and for the disks' size."""
     exact = gpusim.theory.predict_point(Point(mass=5.0, **drive))
-    found = simulate(tmp_path, {"mass": 5, "gamma_th": 0.03, **drive}, 4e7)
+    found = simulate(tested, tmp_path, {"mass": 5, "gamma_th": 0.03, **drive}, 4e7)
     for name, value, share in (
         ("mean_velocity", exact.exact_velocity, 0.7),
         ("mean_square_velocity", exact.exact_square_velocity, 0.1),

@@ -8,6 +8,7 @@ from gpusim.backends.schemes.sleeping_points import propagators_of
 from gpusim.backends.schemes.units import grid_units
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure
+from tests.support.affordable import afforded_replicas
 from tests.support.segments import advance
 from tests.support.statistics import assert_agrees, mean_and_error
 
@@ -27,11 +28,13 @@ def points(sleep=True, interval=250.0, burn_in=None, dt=None, **keys):
     "body", [pytest.param(body, marks=[pytest.mark.slow] * (body != "passive")) for body in BODIES]
 )
 @pytest.mark.more
-def test_sleeping_and_plain_stepping_agree(cpu, body):
+def test_sleeping_and_plain_stepping_agree(tested, body):
     def rates(sleep):
         setup = points(sleep, burn_in=1000.0, **BODIES[body])
         assert (choose_scheme(setup) is SLEEPING_POINTS) == sleep
-        segment = measure(cpu, setup, replicas=160 if sleep else 48, samples=100)
+        segment = measure(
+            tested, setup, afforded_replicas(tested, 160 if sleep else 48), samples=100
+        )
         return {**segment.totals, "distance": segment.position[:, -1]}
 
     asleep, awake = rates(True), rates(False)
@@ -51,14 +54,14 @@ def test_sleeping_and_plain_stepping_agree(cpu, body):
 @pytest.mark.parametrize(
     ("replicas", "resolving"), [(256, 0.04), pytest.param(16_384, 0.005, marks=pytest.mark.slow)]
 )
-def test_no_hit_is_missed_on_an_undriven_body(cpu, replicas, resolving):
+def test_no_hit_is_missed_on_an_undriven_body(tested, replicas, resolving):
     """In equilibrium, each edge is hit at a rate that follows from the Maxwellians alone."""
     setup = points(burn_in=0.0, mass=5.0)
     point, polygon = setup.point, setup.point.polygon
     spread = np.hypot(point.disk_speed, point.v0 * polygon.normals[:, 0])
     density = point.disks / (point.box**2 - polygon.area)
     exact = density * polygon.lengths @ spread / np.sqrt(2 * np.pi)
-    hits = measure(cpu, setup, replicas, samples=100).totals["body_collisions"] / 25_000
+    hits = measure(tested, setup, replicas, samples=100).totals["body_collisions"] / 25_000
     assert_agrees(mean_and_error(hits), (exact, 0), resolving=resolving * exact)
 
 

@@ -13,6 +13,7 @@ import gpusim
 from gpusim import theory
 from gpusim.model import Point
 from tests.engine.test_references import check
+from tests.support.affordable import afforded_scan
 from tests.support.statistics import assert_agrees, mean_and_error, reference_rows
 from tests.support.stores import run
 
@@ -41,14 +42,15 @@ def test_the_solver_matches_the_reference(row):
 
 @pytest.mark.parametrize("row", FORCES, ids=lambda row: row["formula"])
 @pytest.mark.more
-def test_sampling_matches_the_reference(tmp_path, row):
+def test_sampling_matches_the_reference(tested, tmp_path, row):
     """The heaviest body's drift would take 1e11 time units to resolve."""
     drift, square = row["exact_velocity"], row["exact_square_velocity"]
     duration = max(4e6, 2e5 * row["mass"]) if abs(drift) < 0.01 else 4e5
     scan = gpusim.Scan(
         model="ideal", **keys_of(row), replicas=100, duration=duration, sample_interval=1e4
     )
-    summary = gpusim.summarize(run(scan, tmp_path), predictions=False)
+    data = run(afforded_scan(tested, scan), tmp_path, backend=tested.name)
+    summary = gpusim.summarize(data, predictions=False)
     resolving = drift if row["mass"] < 100 else 0.05 * square**0.5
     assert_agrees(estimate(summary, "mean_velocity"), (drift, 0), resolving=resolving)
     assert_agrees(estimate(summary, "mean_square_velocity"), (square, 0), resolving=0.03 * square)
@@ -56,9 +58,9 @@ def test_sampling_matches_the_reference(tmp_path, row):
 
 @pytest.mark.parametrize("row", reference_rows("disk_forces.csv"), ids=["inelastic", "load"])
 @pytest.mark.slow
-def test_hard_disks_match_the_reference(tmp_path, row):
+def test_hard_disks_match_the_reference(tested, tmp_path, row):
     """The step is the reference's: a shorter one resolves more of an inelastic disk's rehits."""
-    check(tmp_path, row, 1.2e6, dt=row["dt"])
+    check(tested, tmp_path, row, 1.2e6, dt=row["dt"])
 
 
 def test_the_granular_ratchet_has_its_heavy_limit():

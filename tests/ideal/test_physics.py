@@ -13,6 +13,7 @@ from gpusim.backends.schemes.ideal import Subdivision
 from gpusim.model import Point, Setup, scales
 from gpusim.theory import predict_point
 from tests.ideal.runs import DRIVES, SCALED, egg, measure
+from tests.support.affordable import afforded_replicas
 from tests.support.segments import advance
 
 SOLVED = {
@@ -38,29 +39,32 @@ def assert_mean(values, expected, resolution):
 
 
 @pytest.mark.parametrize("case", SOLVED)
-def test_drift_and_fluctuations_are_those_of_the_exact_solution(cpu, case):
+def test_drift_and_fluctuations_are_those_of_the_exact_solution(tested, case):
     point = Point(model="ideal", **SOLVED[case])
     exact = predict_point(point)
     # A strongly active body is hit more often, and its drift is easy to resolve.
-    segment, time = run(cpu, point, relaxations=1500 if point.gamma_hat <= -0.1 else 6000)
+    relaxations = 1500 if point.gamma_hat <= -0.1 else 6000
+    segment, time = run(tested, point, relaxations, afforded_replicas(tested, 256))
     drift, square = exact.exact_velocity, exact.exact_square_velocity
     assert_mean(segment.position[:, -1] / time, drift, resolution=drift / 2)
     assert_mean(segment.totals["square_velocity_integral"] / time, square, square / 50)
 
 
-def test_a_strong_simple_drive_settles_far_above_the_thermal_speed(cpu):
+def test_a_strong_simple_drive_settles_far_above_the_thermal_speed(tested):
     point = Point(model="ideal", gamma_hat=-0.13)
     setup = Setup.create(point, sample_interval=2e5)
-    start = cpu.start(setup, 0, 96)
+    start = tested.start(setup, 0, 96)
     start.state["velocity"][:] = -1  # a body that sets off base first takes very long to turn
-    (segment,) = advance(cpu, [(start, setup.step_of_sample(1))])
+    (segment,) = advance(tested, [(start, setup.step_of_sample(1))])
     assert_mean(segment.position[:, -1] / 2e5, predict_point(point).exact_velocity, 0.1)
 
 
 @pytest.fixture(scope="module")
-def undriven(cpu):
+def undriven(tested):
     point = Point(model="ideal", mass=5.0)
-    return point, *run(cpu, point, relaxations=400, replicas=4096, samples=40)
+    return point, *run(
+        tested, point, relaxations=400, replicas=afforded_replicas(tested, 4096), samples=40
+    )
 
 
 def test_an_undriven_body_is_maxwellian_and_does_not_drift(undriven):
@@ -96,27 +100,27 @@ def test_an_undriven_body_diffuses_as_the_exact_solution_says(undriven):
 
 
 @pytest.mark.parametrize(("mass", "atom"), [(5.0, 0.796), (20.0, 0.604), (100.0, 0.328)])
-def test_dry_friction_holds_the_body_at_exactly_zero(cpu, mass, atom):
+def test_dry_friction_holds_the_body_at_exactly_zero(tested, mass, atom):
     point = Point(model="ideal", kind="schienbein-gruler", gamma_hat=0.29, mass=mass)
-    segment, _ = run(cpu, point, relaxations=100, samples=100)
+    segment, _ = run(tested, point, relaxations=100, samples=100)
     assert_mean((segment.velocity == 0).mean(axis=1), atom, resolution=0.04)
 
 
 @pytest.mark.parametrize("gamma_hat", [-0.03, 1e-12, 0.29])
-def test_the_simple_drive_works_at_gamma_hat_times_v_squared(cpu, gamma_hat):
-    totals = run(cpu, Point(model="ideal", gamma_hat=gamma_hat), 20, replicas=8)[0].totals
+def test_the_simple_drive_works_at_gamma_hat_times_v_squared(tested, gamma_hat):
+    totals = run(tested, Point(model="ideal", gamma_hat=gamma_hat), 20, replicas=8)[0].totals
     expected = -gamma_hat * totals["square_velocity_integral"]
     np.testing.assert_allclose(totals["drive_work"], expected, rtol=1e-6)
 
 
-def test_a_constant_force_works_at_force_times_distance(cpu):
-    segment, _ = run(cpu, Point(model="ideal", kind="constant", force=0.05), 20, replicas=8)
+def test_a_constant_force_works_at_force_times_distance(tested):
+    segment, _ = run(tested, Point(model="ideal", kind="constant", force=0.05), 20, replicas=8)
     expected = 0.05 * segment.position[:, -1]
     np.testing.assert_allclose(segment.totals["drive_work"], expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("d_phi", [0.0, 0.002, 0.05, 5.0])
-def test_a_slow_heavy_active_brownian_rod_responds_linearly(cpu, d_phi):
+def test_a_slow_heavy_active_brownian_rod_responds_linearly(tested, d_phi):
     keys = {"model": "ideal", "mass": 1000.0, "theta": math.pi / 2}
     passive = Point(**keys)
     # The friction to first order in m/M. The extra <v^2> is to be three times the thermal one.
@@ -124,7 +128,7 @@ def test_a_slow_heavy_active_brownian_rod_responds_linearly(cpu, d_phi):
     excess = 3 * passive.v0**2
     force = math.sqrt(2 * excess * friction * (friction + passive.mass * d_phi))
     point = Point(**keys, kind="active-brownian", v_self=force, gamma_self=1.0, d_phi=d_phi)
-    segment, time = run(cpu, point, relaxations=10, replicas=1024 if d_phi < 1 else 400)
+    segment, time = run(tested, point, relaxations=10, replicas=1024 if d_phi < 1 else 400)
     square = segment.totals["square_velocity_integral"] / time
     assert_mean(square - passive.v0**2, excess, resolution=0.3 * excess)
     assert_mean(segment.totals["drive_work"] / time, friction * excess, 0.3 * friction * excess)

@@ -7,6 +7,7 @@ import numpy as np
 
 import gpusim
 from gpusim.model import Point
+from tests.support.affordable import afforded_scan
 
 WEDGE = ((-3.0, 0.0), (1.0, -3.0), (-1.5, 0.0), (1.0, 3.0))
 SCALENE = ((0.0, 0.0), (6.0, 0.0), (0.0, 2.0))
@@ -37,9 +38,10 @@ def mirrored(vertices):
     return tuple((-x, y) for x, y in vertices)
 
 
-def measured(folder, backend="cpu", **keys):
+def measured(backend, folder, **keys):
     """Runs a scan of one grid point, and gives a function from a column to its value and error."""
-    data = gpusim.run(gpusim.Scan(**keys), folder, backend=backend, progress=False)
+    scan = afforded_scan(backend, gpusim.Scan(**keys))
+    data = gpusim.run(scan, folder, backend=backend.name, progress=False)
     summary = gpusim.summarize(data, predictions=False)
     return lambda name: (float(summary[name]), float(summary[f"{name}_error"]))
 

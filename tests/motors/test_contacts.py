@@ -117,13 +117,13 @@ def test_in_equilibrium_nothing_drifts_and_each_freedom_has_half_kt(cpu, motion,
 
 
 @pytest.mark.parametrize("motion", ["slide", "turn"])
-def test_a_mirrored_outline_drifts_the_other_way(tmp_path, motion):
+def test_a_mirrored_outline_drifts_the_other_way(cpu, tmp_path, motion):
     gear = cases.reference_motors("motors.jsonl")["granular_gear"]["keys"]["vertices"]
     vertices = gear if motion == "turn" else WEDGE
     keys = {"disks": 20, "box": 24, "radius": 0, "mass": 3, "restitution": 0.1, "motion": motion}
     keys |= {"replicas": 50, "duration": 5000, "dt": 0.1}
-    value, error = cases.measured(tmp_path / "a", vertices=vertices, **keys)("mean_velocity")
-    found = cases.measured(tmp_path / "b", vertices=cases.mirrored(vertices), **keys)
+    value, error = cases.measured(cpu, tmp_path / "a", vertices=vertices, **keys)("mean_velocity")
+    found = cases.measured(cpu, tmp_path / "b", vertices=cases.mirrored(vertices), **keys)
     assert_agrees(found("mean_velocity"), (-value, error), resolving=2 * value)
 
 

@@ -26,10 +26,10 @@ def columns(row):
     ],
 )
 @pytest.mark.parametrize("name", AMONG_DISKS)
-def test_a_motor_among_disks_matches_the_reference(tmp_path, name, time, resolving):
+def test_a_motor_among_disks_matches_the_reference(tested, tmp_path, name, time, resolving):
     """Each column to a share of itself, and the drift to that share of the rms velocity."""
     row, clock = AMONG_DISKS[name], {"duration": time / 50, "sample_interval": 10, "burn_in": 200}
-    found = measured(tmp_path, **row["keys"], **clock, replicas=50)
+    found = measured(tested, tmp_path, **row["keys"], **clock, replicas=50)
     for column in columns(row):
         scale = (
             row["mean_square_velocity"][0] ** 0.5 if column == "mean_velocity" else row[column][0]
@@ -53,9 +53,9 @@ def test_the_exact_solution_matches_the_reference(name):
     ],
 )
 @pytest.mark.parametrize("name", IDEAL)
-def test_the_sampled_ideal_reservoir_matches_the_reference(tmp_path, name, time, resolving):
+def test_the_sampled_ideal_reservoir_matches_the_reference(tested, tmp_path, name, time, resolving):
     row, clock = IDEAL[name], {"duration": time / 100, "sample_interval": time / 1e4}
-    found = measured(tmp_path, **row["keys"], **clock, model="ideal", replicas=100)
+    found = measured(tested, tmp_path, **row["keys"], **clock, model="ideal", replicas=100)
     heats = [column for column in row if "heat_flow" in column]
     scales = {"exact_velocity": row["exact_square_velocity"] ** 0.5}
     scales |= dict.fromkeys(heats, sum(abs(row[column]) for column in heats))

@@ -104,10 +104,10 @@ def test_heat_and_work_add_up_to_each_replica_s_gain_in_energy(cpu, keys):
 
 
 @pytest.mark.parametrize("motion", ["slide", "free"])
-def test_at_equal_temperatures_no_heat_flows_and_nothing_drifts(tmp_path, motion):
+def test_at_equal_temperatures_no_heat_flows_and_nothing_drifts(cpu, tmp_path, motion):
     second = {"vertices_2": SCALENE, "disk_mass_2": 3, "radius_2": 0.2, "gamma_th_2": 0.5}
     keys = SMALL | second | {"motion": motion, "replicas": 50, "duration": 1000, "dt": 0.1}
-    found, v0 = cases.measured(tmp_path, **keys), (4 / 3) ** 0.5
+    found, v0 = cases.measured(cpu, tmp_path, **keys), (4 / 3) ** 0.5
     assert_agrees(found("mean_velocity"), (0, 0), resolving=0.1 * v0)
     assert_agrees(found("mean_square_velocity"), (v0**2, 0), resolving=0.1 * v0**2)
     assert_agrees(found("heat_flow"), (0, 0), resolving=0.1)

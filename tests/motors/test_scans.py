@@ -167,9 +167,9 @@ def test_a_movie_turns_a_free_body_and_follows_it(tmp_path):
     assert plot.movie(scan, tmp_path / "x.gif", frames=2).exists()
 
 
-def test_a_free_body_s_diffusion_and_its_mobility_obey_einstein_s_relation(tmp_path):
+def test_a_free_body_s_diffusion_and_its_mobility_obey_einstein_s_relation(cpu, tmp_path):
     keys = SMALL | {"motion": "free", "radius": 0, "replicas": 200, "duration": 1000}
-    value, error = cases.measured(tmp_path / "a", **keys)("diffusion")
+    value, error = cases.measured(cpu, tmp_path / "a", **keys)("diffusion")
     loaded = run(Scan(**keys, load=0.1), tmp_path / "b")
     mobility = loaded.centre_x.sel(time=1000).values / 1000 / 0.1
     einstein = 4 * mobility.mean(), 4 * mobility.std() / 200**0.5
