@@ -14,7 +14,7 @@ COMPILER := $(or $(GPU),$(if $(filter Linux,$(shell uname -s)),cu13))
 comma := ,
 also = $(if $(1),$(comma)$(1))
 
-.PHONY: demo test test-more test-slow lint benchmark wheel-check oldest-check
+.PHONY: demo test test-more test-slow lint benchmark gpu-check wheel-check oldest-check
 
 demo: .venv/has-run
 	$(BIN)/gpusim run examples/demo.toml --out demo.zarr
@@ -42,6 +42,9 @@ lint: .venv/has-test
 
 benchmark: .venv/has-benchmark
 	$(BIN)/python benchmarks/throughput.py
+
+gpu-check: .venv/has-test
+	$(BIN)/python benchmarks/gpu_check
 
 wheel-check: | $(BIN)/python
 	bash .ci/check-wheel $(BIN)/python

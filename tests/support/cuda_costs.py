@@ -115,3 +115,5 @@ def thermostat_only(tables, state, samples, scratch, launch):
     cuda.syncthreads()
     for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
         write_record(disks[row, disk], get_disk(gas, disk))
+    if cuda.threadIdx.x == 0:
+        body.step = body.stop

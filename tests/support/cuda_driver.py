@@ -7,9 +7,10 @@ that name; it receives its arguments as integers.
 import ctypes
 import itertools
 import threading
+import time
 import traceback
 import weakref
-from ctypes import c_int32, c_uint32, c_uint64
+from ctypes import c_float, c_int32, c_uint32, c_uint64
 
 from .ptx.build import compile_c
 from .ptx.kernel import aligned_bytes
@@ -36,10 +37,11 @@ _MAJOR, _MINOR = 75, 76
 _NOTHING_TO_DO = {
     "cuInit", "cuDevicePrimaryCtxRelease", "cuCtxSynchronize",
     "cuStreamSynchronize", "cuStreamDestroy", "cuLibraryUnload", "cuKernelSetAttribute",
+    "cuEventDestroy",
 }  # fmt: skip
 _GIVES_HANDLE = {
     "cuStreamCreate", "cuStreamCreateWithPriority", "cuLibraryLoadData", "cuLibraryGetKernel",
-    "cuLibraryGetModule", "cuKernelGetFunction",
+    "cuLibraryGetModule", "cuKernelGetFunction", "cuEventCreate",
 }  # fmt: skip
 _GIVES_ZERO = {"cuKernelGetAttribute", "cuFuncGetAttribute"}
 _COPIES = {"cuMemcpyHtoD", "cuMemcpyDtoH", "cuMemcpyDtoD", "cuMemcpy"}
@@ -101,6 +103,7 @@ class Driver:
         self._on_launch = on_launch
         self._handles = itertools.count(0x1000, 16)
         self._owned = {}
+        self._recorded_at = {}
         self._entry_points = {}
         self._error_text = ctypes.create_string_buffer(b"not supported by the stand-in driver")
         self._finder = _Finder(self._find)
@@ -185,6 +188,13 @@ class Driver:
 
     def cuMemFree(self, pointer, *_):
         del self._owned[pointer]
+
+    def cuEventRecord(self, event, *_):
+        self._recorded_at[event] = time.perf_counter()
+
+    def cuEventElapsedTime(self, milliseconds, first, second, *_):
+        seconds = self._recorded_at[second] - self._recorded_at[first]
+        c_float.from_address(milliseconds).value = 1000 * seconds
 
     def cuLaunchKernelEx(self, configuration, _kernel, parameters, *_):
         sizes = list((c_uint32 * 7).from_address(configuration))
