@@ -1,6 +1,8 @@
 """A batch that stays on the GPU. Only its bodies' records and its samples cross in each call."""
 
+import threading
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -22,6 +24,9 @@ LAUNCH_SECONDS = 0.1  # far below a display watchdog's limit
 FIRST_LAUNCH_WORK, FIRST_LAUNCH_REPLICA_WORK = 2e8, 2e5
 BUDGET = 2**14  # of predictions, for a replica in a launch; see kernels.flight.budget
 WARP = 32
+
+# numba-cuda loads a kernel in its first launch, and fails if two threads do that at once.
+_launch_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
 
 
 class CudaSimulation:
@@ -89,7 +94,9 @@ class CudaSimulation:
         most = 2**30 // max(setup.point.disks_held + 1 for setup in self._batch.setups)
         while True:
             steps, began = max(min(int(self._steps), most), 1), time.perf_counter()
-            self._kernel(*arguments, launch_of(np.int64(steps), np.int32(BUDGET), self._unfinished))
+            launch = launch_of(np.int64(steps), np.int32(BUDGET), self._unfinished)
+            with _launch_locks[self._plan.kernel]:
+                self._kernel(*arguments, launch)
             before = self._unfinished_so_far
             self._unfinished_so_far = int(self._stream.download(self._unfinished)[0])
             took = time.perf_counter() - began

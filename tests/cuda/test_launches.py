@@ -2,6 +2,8 @@
 
 import gc
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
@@ -111,6 +113,27 @@ def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
     monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", launch_together)
     advance(cuda, [(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
     assert len(streams) == 2
+
+
+def test_two_threads_never_enter_one_kernel_s_launch_at_once(cuda, monkeypatch):
+    """On a real GPU both would load the kernel, and one would fail."""
+    from numba.cuda.dispatcher import CUDADispatcher
+
+    call, inside, most = CUDADispatcher.call, set(), []
+
+    def call_slowly(*arguments):
+        inside.add(threading.get_ident())
+        time.sleep(0.3)
+        most.append(len(inside))
+        call(*arguments)
+        inside.remove(threading.get_ident())
+
+    start = cuda.start(Setup.create(ONE_THREAD["ideal"]), 0, 2)
+    simulations = [cuda.hold([start]) for _ in range(2)]
+    monkeypatch.setattr(CUDADispatcher, "call", call_slowly)
+    with ThreadPoolExecutor(2) as lanes:
+        list(lanes.map(lambda simulation: simulation.advance([1]), simulations))
+    assert most == [1, 1]
 
 
 def test_closing_frees_cupy_s_pools(launches):
