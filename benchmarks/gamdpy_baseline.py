@@ -9,7 +9,6 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from lammps_baseline import STEP
 
 from gpusim.errors import GpusimError
 from gpusim.kernels.cuda.toolkit import cuda
@@ -25,25 +24,25 @@ def is_installed() -> bool:
     return importlib.util.find_spec("gamdpy") is not None
 
 
-def time_one_gas(disks: int) -> dict[str, float]:
+def time_one_gas(disks: int, dt: float) -> dict[str, float]:
     """By device events, at the paper's density. It saves nothing, and sums no energy."""
-    simulation, rates = _simulation(disks), {}
+    simulation, rates = _simulation(disks, dt), {}
     steps = 5000 if simulation.compute_plan["gridsync"] else 200
     for skin in SKINS:
         simulation.compute_plan["skin"] = skin
         simulation.update_params()
         simulation.integrate_self(0.0, steps)
-        rates[skin] = steps * STEP / median(_seconds(simulation, steps) for _ in range(ROUNDS))
+        rates[skin] = steps * dt / median(_seconds(simulation, steps) for _ in range(ROUNDS))
         simulation.interactions[0].check_datastructure_validity()
     simulation.configuration.copy_to_host()
     kT = float(np.mean(simulation.configuration["v"] ** 2))
     if not 0.7 < kT / Point().kT < 1.3:
         raise GpusimError(f"gamdpy's gas has ended at kT = {kT:.3g}, so its timing means nothing.")
     skin = max(rates, key=rates.get)
-    return {"disk_time_per_second": disks * rates[skin], "skin": skin, "kT": kT}
+    return {"disk_time_per_second": disks * rates[skin], "dt": dt, "skin": skin, "kT": kT}
 
 
-def _simulation(disks: int) -> Any:
+def _simulation(disks: int, dt: float) -> Any:
     import gamdpy
 
     paper, side = Point(), math.ceil(math.sqrt(disks))
@@ -58,7 +57,7 @@ def _simulation(disks: int) -> Any:
         params=[SIGMA, EPSILON, SIGMA * 2 ** (1 / 6)],
         max_num_nbs=MOST_NEIGHBOURS,
     )
-    thermostat = gamdpy.integrators.NVT_Langevin(paper.kT, paper.gamma_th, STEP, seed=1)
+    thermostat = gamdpy.integrators.NVT_Langevin(paper.kT, paper.gamma_th, dt, seed=1)
     plan = gamdpy.get_default_compute_plan(gas) | {"skin": SKINS[0]}
     simulation = gamdpy.Simulation(gas, [repulsion], thermostat, [], 1, 1, "memory", plan)
     simulation.compute_flags |= {"U": False, "W": False, "K": False}

@@ -109,13 +109,13 @@ def take_turns(trials: Mapping[str, Trial], rounds: int) -> dict[str, np.ndarray
 
 
 def describe_machine() -> dict[str, object]:
-    wanted = ("gpusim", "numpy", "numba", "numba-cuda", "cupy", "lammps", "gamdpy")
-    versions = {each.name: metadata.version(each.name) for each in metadata.distributions()}
+    wanted = ("gpusim", "numpy", "numba", "cupy", "lammps", "gamdpy")
+    names = {each.name for each in metadata.distributions() if each.name.split("-")[0] in wanted}
     return {
         "processor": processor_name(),
         "avx512": bool(binding.get_host_cpu_features().get("avx512f")),
         "threads": default_threads(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-        "packages": {name: versions[name] for name in sorted(versions) if name.startswith(wanted)},
+        "packages": {name: metadata.version(name) for name in sorted(names)},
     }

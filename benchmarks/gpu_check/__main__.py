@@ -10,6 +10,7 @@ import argparse
 import os
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -78,6 +79,7 @@ def main() -> int:
             part_named(name)(report)
         except GpusimError as problem:
             report.add_check(name, Finding("this part", False, str(problem)))
+            report.say(traceback.format_exc())
         report.add_timing(name, "this part of the check", seconds=time.monotonic() - began)
     return 0 if report.finish() else 1
 

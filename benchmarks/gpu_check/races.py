@@ -17,7 +17,7 @@ from gpu_check.report import Report
 from gpu_check.right import trials_by_kernel
 from gpusim.backends import construct
 from gpusim.backends.base import Backend, Ensemble
-from gpusim.backends.child_process import ChildFailedError, call_in_child
+from gpusim.backends.child_process import call_in_child
 from gpusim.backends.hardware import default_threads
 from gpusim.backends.trials import Finding, Trial, run_trial_on
 from gpusim.errors import GpusimError
@@ -135,8 +135,8 @@ def _sanitize(tool: str, name: str, trial: Trial) -> tuple[Finding, str]:
         command += ["--error-exitcode", "1", "--report-api-errors", "no", "--print-limit", "10"]
         try:
             call_in_child(run_trial_on, "cuda", trial, under=command)
-        except ChildFailedError as problem:
-            failure = f"; it {problem}"
+        except GpusimError as problem:
+            failure = f"; {problem}"
         output = Path(log.name).read_text()
     if "Device not supported" in output:
         return Finding(subject, None, "the tool does not support this device"), output

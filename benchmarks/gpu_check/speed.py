@@ -29,7 +29,8 @@ CPU_REPLICAS_PER_THREAD = 8
 ROUNDS, SECONDS = 3, 0.15  # of each timing
 REHEARSED_REPLICAS = 2
 KICKS_ALONE = "disks, kicks and flights alone"
-GAMDPY_DISKS = 200, 2**20
+# By the number of disks. With the longer step, the rare fast collisions of a large gas blow it up.
+GAMDPY_STEPS = {200: 0.02, 2**20: 0.005}
 
 
 def setups_to_time() -> dict[str, Setup]:
@@ -145,6 +146,6 @@ def time_gamdpy(report: Report) -> None:
         reason = "it needs a real GPU" if report.is_rehearsal else "it is not installed"
         report.add_check("gamdpy", Finding("gamdpy", None, reason))
         return
-    for disks in GAMDPY_DISKS:
-        figures = call_in_child(gamdpy_baseline.time_one_gas, disks)
+    for disks, dt in GAMDPY_STEPS.items():
+        figures = call_in_child(gamdpy_baseline.time_one_gas, disks, dt)
         report.add_timing("gamdpy", f"one gas of {disks:,} disks", **figures)

@@ -23,7 +23,10 @@ Result = TypeVar("Result")
 
 
 class ChildFailedError(GpusimError):
-    """Says how a child ended, in words that can follow the name of its task."""
+    """Says how a child ended, in words that can follow the name of its task.
+
+    Its note is all that the child wrote to standard error.
+    """
 
 
 def call_in_child(
@@ -41,17 +44,19 @@ def call_in_child(
             stderr=subprocess.PIPE,
         )
         if child.returncode != 0:
-            raise ChildFailedError(_ending(child.returncode, child.stderr.decode(errors="replace")))
+            raise _failure(child.returncode, child.stderr.decode(errors="replace"))
         answer = pickle.loads(answer_file.read_bytes())
     if isinstance(answer, GpusimError):
         raise answer
     return answer
 
 
-def _ending(status: int, errors: str) -> str:
+def _failure(status: int, errors: str) -> ChildFailedError:
     ending = f"crashed with {signal.Signals(-status).name}" if status < 0 else "failed"
     last_words = errors.strip().rpartition("\n")[2][:LONGEST_QUOTE]
-    return f"{ending} ({last_words or 'no message'})"
+    failure = ChildFailedError(f"{ending} ({last_words or 'no message'})")
+    failure.add_note(errors)
+    return failure
 
 
 def _answer_the_parent(answer_file: Path) -> None:

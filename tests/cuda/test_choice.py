@@ -167,6 +167,7 @@ def test_a_failed_kernel_is_blamed_on_its_cause(
         construct("cuda")
 
 
+@pytest.mark.more
 def test_the_compiler_works_with_a_numpy_that_has_no_row_stack():
     """As from NumPy 2.5 on, which Python 3.11 cannot install."""
     pytest.importorskip("numba_cuda")

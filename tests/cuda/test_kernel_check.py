@@ -93,6 +93,7 @@ def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, 
         assert is_tried(model="ideal"), change
 
 
+@pytest.mark.more
 def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monkeypatch, tmp_path):
     both, launch = threading.Barrier(2, timeout=60), cuda_simulation.CudaSimulation._launch
     is_first_launch = iter([True])
