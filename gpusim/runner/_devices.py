@@ -168,7 +168,11 @@ class GpuProcess:
     def _receive(self, lane: Connection, should_stop: Callable[[], bool]) -> Any:
         while True:
             has_arrived = lane.poll(STOP_POLL_SECONDS)
-            if should_stop():
-                self.stop()
+            try:
+                if should_stop():
+                    self.stop()
+            except BaseException:
+                self.kill()  # or the lane's next request would get this one's answer
+                raise
             if has_arrived:
                 return lane.recv()

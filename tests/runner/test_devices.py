@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from gpusim import GpusimError, InputError, Scan
-from gpusim.runner._devices import DevicePool, resolve_devices
+from gpusim.runner._devices import DevicePool, GpuProcess, resolve_devices
 from gpusim.runner._engine import Job, Task
 from gpusim.store import Piece
 from tests.support.stores import assert_same_store, run
@@ -51,6 +51,19 @@ def test_each_process_starts_with_its_own_gpu_and_its_death_is_reported():
         with pytest.raises(GpusimError, match="GPU 4 ended with status -9"):
             pool.describe({}).result()
     assert not any(process.is_running() for process in processes)
+
+
+@pytest.mark.parametrize("error", [OSError, RuntimeError])
+def test_a_process_ends_if_nobody_can_say_whether_to_stop(error):
+    """As when a Dask worker loses its scheduler."""
+
+    def should_stop():
+        raise error
+
+    with closing(GpuProcess("4", "cpu", 1)) as gpu:
+        with pytest.raises((error, GpusimError)):
+            gpu.ask(gpu.idle[0], "describe", {}, should_stop=should_stop)
+        assert not gpu.is_alive
 
 
 @pytest.mark.more
