@@ -9,12 +9,12 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from lammps_baseline import CUTOFF, EPSILON, SIGMA
 
 from gpusim.errors import GpusimError
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.model import Point
 
-SIGMA, EPSILON = 0.985, 4.0
 SKINS = 6.0, 12.0, 20.0  # of the neighbour list. The fastest counts.
 MOST_NEIGHBOURS = 40
 ROUNDS = 3
@@ -54,7 +54,7 @@ def _simulation(disks: int, dt: float) -> Any:
     gas.randomize_velocities(paper.kT, seed=1)
     repulsion = gamdpy.PairPotential(
         gamdpy.apply_shifted_potential_cutoff(gamdpy.LJ_12_6_sigma_epsilon),
-        params=[SIGMA, EPSILON, SIGMA * 2 ** (1 / 6)],
+        params=[SIGMA, EPSILON, CUTOFF],
         max_num_nbs=MOST_NEIGHBOURS,
     )
     thermostat = gamdpy.integrators.NVT_Langevin(paper.kT, paper.gamma_th, dt, seed=1)

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+SIGMA, EPSILON = 0.985, 4.0
+CUTOFF = SIGMA * 2 ** (1 / 6)
 STEP = 0.02
 TIMED_STEPS = 5000
 SCRIPT = f"""
@@ -22,8 +24,8 @@ region box block 0 300 0 300 -0.5 0.5
 create_box 1 box
 create_atoms 1 random 200 1 NULL overlap 1.2 maxtry 100
 mass 1 1
-pair_style lj/cut {0.985 * 2 ** (1 / 6)}
-pair_coeff 1 1 4 0.985
+pair_style lj/cut {CUTOFF}
+pair_coeff 1 1 {EPSILON:g} {SIGMA}
 pair_modify shift yes
 neighbor 12 bin
 neigh_modify every 1 delay 0 check yes

@@ -15,6 +15,7 @@ from timing import many_replicas
 
 from gpu_check.report import Report
 from gpu_check.right import trials_by_kernel
+from gpusim import fields
 from gpusim.backends import construct
 from gpusim.backends.base import Backend, Ensemble
 from gpusim.backends.child_process import call_in_child
@@ -90,7 +91,7 @@ def _digests(
     gpu: Backend, start: Ensemble, bounds: Sequence[int], stops: Sequence[int]
 ) -> dict[str, bytes]:
     """A hash of each array that a run gives: its samples, its final state and its fields."""
-    hashes, fields = {}, {}
+    hashes, field_sums = {}, {}
     for first, last in pairwise(bounds):
         state = {name: array[first:last] for name, array in start.state.items()}
         simulation = gpu.hold([replace(start, first_replica=first, state=state)])
@@ -101,9 +102,8 @@ def _digests(
             raise GpusimError("a replica was halted")
         for name, array in (samples | ensemble.state).items():
             hashes.setdefault(name, hashlib.sha256()).update(np.ascontiguousarray(array))
-        for name, sums in ensemble.fields.items():
-            fields[name] = fields.get(name, 0) + sums
-    for name, sums in fields.items():
+        field_sums = fields.added(field_sums, ensemble.fields)
+    for name, sums in field_sums.items():
         hashes[f"field {name}"] = hashlib.sha256(np.ascontiguousarray(sums))
     return {name: each.digest() for name, each in hashes.items()}
 

@@ -103,7 +103,7 @@ def time_kernels(report: Report) -> None:
 
 
 def _compile_side_by_side(setups: list[Setup]) -> None:
-    """Into the cache, unless the comparison of the kernels has filled it."""
+    """Into the cache, which is empty if this part is run by itself."""
     by_kernel = {}
     for setup in setups:
         scheme, size = choose_scheme(setup), setup.point.disks_held.bit_length()
