@@ -80,6 +80,7 @@ BODY_SUMS = [
 ]
 DISK_SUMS = [
     ("square_velocity_sum", np.float64),  # the body's, over steps
+    ("driven_velocity_sum", np.float64),  # the body's, at both ends of the drive's half steps
     ("disk_square_speed_sum", np.float64),  # over disks and samples
     ("virial", np.float64),
     ("repeat_collisions", np.int64),

@@ -24,10 +24,14 @@ class Status(IntEnum):
 
 
 def body_totals(
-    point: Point, gain: NDArray[Any], displacement: NDArray[Any], origin: NDArray[Any]
+    point: Point, gain: NDArray[Any], distance: NDArray[Any], origin: NDArray[Any]
 ) -> dict[str, NDArray[Any]]:
-    """Given the kinetic energy that the drive and the load have added, and where the body began."""
-    work = gain - point.drive.load * displacement if point.drive.is_on else np.zeros(len(gain))
+    """Given the kinetic energy that the drive and the load have added, and where the body began.
+
+    `distance` is the integral of v over the time in which those two act. Among disks they act
+    between the flights, so it differs from the displacement by an error of the step.
+    """
+    work = gain - point.drive.load * distance if point.drive.is_on else np.zeros(len(gain))
     return {"drive_work": work, "start_position": origin}
 
 

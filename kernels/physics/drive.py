@@ -48,6 +48,7 @@ def start_drive(point: Record, program: Array, replica: Record) -> None:
 @device
 def _accelerate(replica: Record, after: float64) -> None:
     replica.drive_gain += (after - replica.velocity) * (after + replica.velocity)
+    replica.driven_velocity_sum += after + replica.velocity
     replica.velocity = after
 
 

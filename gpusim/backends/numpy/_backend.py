@@ -113,6 +113,8 @@ def _zero_sums(setup: Setup, count: int) -> State:
     names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
     sums = {name: np.zeros(count) for name in names}
     sums |= _fields.blank_edge_sums(setup, count)
+    if setup.point.reservoir.has_disks:
+        sums["driven_distance"] = np.zeros(count)
     return sums | {"control_sums": np.zeros((count, len(CONTROLS)))}
 
 
@@ -121,8 +123,8 @@ def _totals(ensemble: Ensemble) -> dict[str, Floats]:
     totals = {name: state[name] for name in TOTALS if name in state}
     if setup.point.reservoir.has_disks and HARD_DISKS.is_controlled(setup):
         totals |= _control.totals(setup, state)
-    displacement = state["position"] - state["origin"]
-    totals |= body_totals(setup.point, state["drive_work"], displacement, state["origin"])
+    distance = state.get("driven_distance", state["position"] - state["origin"])
+    totals |= body_totals(setup.point, state["drive_work"], distance, state["origin"])
     return all_totals(setup, ensemble.step, totals)
 
 

@@ -66,6 +66,7 @@ def _drive_for_half_a_step(setup: Setup, state: State, time: float) -> None:
     state["status"][~np.isfinite(after)] = Status.NOT_FINITE
     state["velocity"] = np.where(np.isfinite(after), after, before)
     state["drive_work"] += kinetic_gain(point, before, state["velocity"])
+    state["driven_distance"] += (before + state["velocity"]) / 2 * setup.dt / 2
 
 
 def _pushed_in_substeps(setup: Setup, state: State, time: float) -> Floats:

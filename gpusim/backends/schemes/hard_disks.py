@@ -62,11 +62,11 @@ class HardDisks:
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
         point, units = setup.point, grid_units(setup)
-        displacement = (state["position"] - state["origin"]) * units.position
+        distance = state["driven_velocity_sum"] * (units.position / 4)  # four terms in a step
         gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
         energy = point.disk_mass * units.speed**2
         return {
-            **body_totals(point, gain, displacement, state["origin"] * units.position),
+            **body_totals(point, gain, distance, state["origin"] * units.position),
             "temperature_sum": state["disk_square_speed_sum"] * (energy / (2 * point.disks)),
             **(control_totals(setup, state) if self.is_controlled(setup) else {}),
         }
