@@ -8,6 +8,8 @@ Each scheme has its own checkpoints, and so its own fixture. They were written b
 with disks=8 and box=16; with radius=0, disks=60 and width=40; and with model=ideal and width=40.
 The free one is the first of those, with motion=free, kT_2=2 and field_bins=2.
 The unfinished one is also the first, extended to replicas=4 and duration=40 and stopped.
+The one with fields holds its own scan. The reversals are `REVERSALS` at threshold 1, interrupted
+at the second grid point.
 """
 
 import json
@@ -18,9 +20,11 @@ import pytest
 import xarray as xr
 
 import gpusim
-from gpusim.analysis import summary_rows
+from gpusim.analysis import edge_forces, gas_fields, summary_rows
 from gpusim.measurements import CONTROLS
 from gpusim.store import completeness, scan_of
+from tests.splitting import cases
+from tests.support.statistics import BOUND
 from tests.support.stores import files_of, open_plainly, run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -28,6 +32,7 @@ SCHEMES = ("disks", "sleeping-points", "ideal")
 FINISHED = [f"format-{version}/{name}" for version in (1, 2, 3) for name in SCHEMES]
 DISK_TOTALS = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
 UNFINISHED = "format-1/unfinished"
+REVERSALS = gpusim.Scan(model="ideal", kind="rh", mass=[10, 20], gamma_hat=-0.1, target_error=0.25)
 
 
 @pytest.mark.parametrize("name", FINISHED)
@@ -66,6 +71,44 @@ def test_one_with_a_free_body_two_reservoirs_and_fields_opens_and_extends(tmp_pa
         assert old[name].notnull().all() and data[name].sel(time=old.time).equals(old[name])
     assert data.heat_2_sum.notnull().all()
     assert data.field_sample_sum.sum() == 2 * old.field_sample_sum.sum() == 24
+
+
+def test_one_with_fields_opens_whole():
+    data = gpusim.open(FIXTURES / "format-3/fields").load()
+    xr.testing.assert_equal(data, open_plainly(FIXTURES / "format-3/fields"))
+    assert edge_forces(data).hit_rate.sum() == pytest.approx(data.body_collisions.mean() / 4)
+    assert gas_fields(data).density.mean() == pytest.approx(20 / 18**2)  # the map covers the box
+
+
+@pytest.mark.more
+@pytest.mark.parametrize("change", [{}, {"replicas": 20, "duration": 6}], ids=str)
+def test_its_fields_are_continued_from_its_checkpoints(change, tmp_path, caplog):
+    store = shutil.copytree(FIXTURES / "format-3/fields", tmp_path / "x.zarr")
+    data = run(scan_of(gpusim.open(store)).replace(**change), store)
+    assert "again" not in caplog.text
+    fresh = run(scan_of(data), tmp_path / "fresh.zarr")
+    assert data.field_time_sum.sum() == pytest.approx(data.measured_time.sum())
+    for estimate in (gas_fields, edge_forces):
+        xr.testing.assert_allclose(estimate(data), estimate(fresh), rtol=0.05, atol=0.05)
+
+
+@pytest.mark.more
+def test_a_folder_of_reversals_opens_resumes_and_extends(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-3/reversals", tmp_path / "reversals")
+    names = sorted(folder.iterdir())
+    saved = cases.find(REVERSALS, out=folder, time_limit=1e-9)
+    assert saved.method.values.tolist() == ["counting", "splitting"]
+    assert "unfinished" in cases.codes(saved.sel(mass=20))
+    resumed = cases.find(REVERSALS, out=folder)
+    extended = cases.find(REVERSALS.replace(mass=10, target_error=0.1), out=folder)
+    assert sorted(folder.iterdir()) == names
+    assert extended.simulated_time > resumed.simulated_time.sel(mass=10)
+    for mass, found in (20, resumed.sel(mass=20)), (10, extended):
+        assert not cases.codes(found)
+        exact = cases.exact_values(REVERSALS.replace(mass=mass), 1)
+        for name in cases.RUN_TIMES:
+            value, error = cases.estimate(found, name)
+            assert abs(value - exact[name]) < BOUND * error
 
 
 def codes_of(row):
