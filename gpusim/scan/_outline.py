@@ -1,7 +1,7 @@
 """The check that `vertices` outlines a body."""
 
-import cmath
 import math
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -12,13 +12,21 @@ from gpusim.errors import InputError
 from gpusim.model.keys import Place, Vertices
 from gpusim.model.polygon import centred
 from gpusim.scan import _limits
-from gpusim.scan._corners import first_crossing, without_rounding
+from gpusim.scan._corners import (
+    STRAIGHT,
+    first_crossing,
+    sharp_corners,
+    turn_at,
+    turning_points,
+    with_neighbours,
+    without_rounding,
+)
 from gpusim.scan._scalars import REAL, native
 from gpusim.scan._text import shown
 
-_STRAIGHT = 1e-9  # radians
-# As a share of the largest coordinate: none, that of arithmetic, and that of six printed digits.
-_ROUNDINGS = (0.0, 1e-13, 2e-5)
+# Rounding, as a share of the largest coordinate: that of arithmetic, and of six printed digits.
+_ARITHMETIC, _PRINTED = 1e-13, 2e-5
+_FILE_NAME = re.compile(r"/|\.[A-Za-z]\w*$")
 
 
 def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
@@ -35,9 +43,16 @@ def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
 
 
 def parse_place(value: Any, label: str) -> Place:
-    if not isinstance(value, list | tuple) or len(value) != 2:
+    """[x, y], or [x, y, 0] as programs for three dimensions write it."""
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
         raise InputError(f"{label} must be one place, such as [0.5, 0], not {shown(value)}.")
-    return Place(*(REAL.parse(native(number), f"{label}: a coordinate") for number in value))
+    x, y, *z = (REAL.parse(native(number), f"{label}: a coordinate") for number in value)
+    if z and abs(z[0]) > _ARITHMETIC * math.hypot(x, y):
+        raise InputError(
+            f"{label} holds {shown(value)}, whose z is not 0. The model is flat: write [x, y], "
+            "with a point for decimals."
+        )
+    return Place(x, y)
 
 
 def parse_outline(value: Any, label: str) -> Vertices:
@@ -46,8 +61,8 @@ def parse_outline(value: Any, label: str) -> Vertices:
     An outline that is sound as written stays so, since its corners go into a point's id. One that
     only rounding has made concave is made convex.
     """
-    points, sound, faults = _points(value, label), [], []
-    for rounding in _ROUNDINGS:
+    points, sound, faults = _within_limit(_points(value, label), label), [], []
+    for rounding in (0.0, _ARITHMETIC, _PRINTED):
         try:
             sound.append(_checked(without_rounding(points, rounding), label))
         except InputError as fault:
@@ -61,8 +76,7 @@ def parse_outline(value: Any, label: str) -> Vertices:
 
 
 def _checked(points: list[complex], label: str) -> Vertices:
-    if len(points) > _limits.VERTICES:
-        raise _wrong_count(label, f"{len(points)} of them")
+    _refuse_too_many(points, label)
     for index, point in enumerate(points):
         if point in points[:index]:
             raise InputError(
@@ -77,40 +91,60 @@ def _checked(points: list[complex], label: str) -> Vertices:
 
 
 def _points(value: Any, label: str) -> list[complex]:
-    # One more may close the outline.
-    if not isinstance(value, list | tuple) or not 2 <= len(value) <= _limits.VERTICES + 1:
-        raise _wrong_count(label, shown(value))
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _FILE_NAME.search(value)):
+        name = shown(os.fspath(value))
+        raise InputError(
+            f"{label} must list the corners, and cannot name a file. Paste its rows as "
+            f'[[x, y], ...], or in Python pass numpy.loadtxt({name}, delimiter=",").'
+        )
+    if not isinstance(value, list | tuple) or len(value) < 2:
+        raise InputError(
+            f"{label} must list 2 to {_limits.VERTICES} corners, such as "
+            f"[[0, -2], [0, 2], [-3, 1]], not {shown(value)}."
+        )
+    rows = [native(row) for row in value]
+    # Among pairs, a third number is more likely to come from a decimal comma.
+    has_z = all(isinstance(row, list | tuple) and len(row) == 3 for row in rows)
     points = []
-    for pair in map(native, value):
-        if not isinstance(pair, list | tuple) or len(pair) != 2:
+    for row in rows:
+        if not (has_z or (isinstance(row, list | tuple) and len(row) == 2)):
             raise InputError(
-                f"{label} holds {shown(pair)}. Write each corner of one polygon as [x, y], "
+                f"{label} holds {shown(row)}. Write each corner of one polygon as [x, y], "
                 "with a point for decimals. Several shapes go by name: {wedge = [...], ...}."
             )
-        x, y = (REAL.parse(native(number), f"{label}: a coordinate") for number in pair)
-        points.append(complex(x, y))
-    is_open = abs(points[-1] - points[0]) > abs(points[1] - points[0]) / 2
-    if len(points) > _limits.VERTICES and is_open:
-        raise _wrong_count(label, shown(value))
+        points.append(complex(*parse_place(row, label)))
+    if has_z and len(points) == 2 and (points[0].conjugate() * points[1]).imag:
+        raise InputError(
+            f"{label} could be a rod's ends as [x, y, 0], or a triangle's x and then its y. "
+            "Write each corner as [x, y]."
+        )
     return points
 
 
-def _wrong_count(label: str, found: str) -> InputError:
-    return InputError(
-        f"{label} must list 2 to {_limits.VERTICES} corners, such as "
-        f"[[0, -2], [0, 2], [-3, 1]], not {found}."
-    )
+def _within_limit(points: list[complex], label: str) -> list[complex]:
+    """Of too many points, just the corners."""
+    is_closed = abs(points[-1] - points[0]) <= abs(points[1] - points[0]) / 2
+    if len(points) <= (_limits.VERTICES + 1 if is_closed else _limits.VERTICES):
+        return points
+    corners = sharp_corners(points, _PRINTED, _limits.VERTICES)
+    corners = corners or turning_points(points, _ARITHMETIC)
+    _refuse_too_many(corners, label)
+    return corners if len(corners) > 1 else points[:2]  # which are refused as repeats
+
+
+def _refuse_too_many(corners: list[complex], label: str) -> None:
+    if len(corners) > _limits.VERTICES:
+        every = math.ceil(len(corners) / _limits.VERTICES)
+        raise InputError(
+            f"{label} has {len(corners):,} corners, and the limit is {_limits.VERTICES}. Use fewer "
+            f"along its curves: keep one in {every}, as corners[::{every}] does in Python."
+        )
 
 
 def _turns(points: list[complex]) -> dict[complex, float]:
     """The angle through which the outline turns, at each point where it does."""
-    turns = {
-        point: cmath.phase((following - point) / (point - before))
-        for before, point, following in zip(
-            points[-1:] + points[:-1], points, points[1:] + points[:1], strict=True
-        )
-    }
-    return {point: turn for point, turn in turns.items() if abs(turn) > _STRAIGHT}
+    turns = {each[0]: turn_at(*each) for each in with_neighbours(points)}
+    return {point: turn for point, turn in turns.items() if abs(turn) > STRAIGHT}
 
 
 def _is_convex(corners: list[complex]) -> bool:
@@ -120,7 +154,7 @@ def _is_convex(corners: list[complex]) -> bool:
 def _corners(points: list[complex], label: str) -> list[complex]:
     turns = _turns(points)
     corners = list(turns)
-    reversals = [point for point, turn in turns.items() if abs(turn) > math.pi - _STRAIGHT]
+    reversals = [point for point, turn in turns.items() if abs(turn) > math.pi - STRAIGHT]
     if len(reversals) == len(turns):  # all on one line: a rod between the outermost
         along = points[1] - points[0]
         ends = sorted(points, key=lambda point: (point / along).real)[:: len(points) - 1]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, TypeAdapter
@@ -74,8 +74,16 @@ def _number(value: Any) -> Any:
 
 
 def _real(expected: str, **bounds: Any) -> Scalar:
-    field = Field(le=_limits.MAGNITUDE, allow_inf_nan=False, **bounds)
+    field = Field(allow_inf_nan=False, **{"le": _limits.MAGNITUDE} | bounds)
     return Scalar(Annotated[float, field, BeforeValidator(_number)], expected)
+
+
+@cache
+def _positive(factors: int) -> Scalar:
+    """A product of this many masses, lengths and times, each of which has the usual range."""
+    most = _limits.MAGNITUDE**factors
+    power = round(math.log10(most))
+    return _real(f"a positive number, from 1e-{power} to 1e{power}", ge=1 / most, le=most)
 
 
 def _count(value: Any) -> Any:
@@ -128,7 +136,6 @@ def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
 
 
 REAL = _real("a number from -1e36 to 1e36", ge=-_limits.MAGNITUDE)
-POSITIVE = _real("a positive number, from 1e-36 to 1e36", ge=1 / _limits.MAGNITUDE)
 NON_NEGATIVE = _real("a number from 0 to 1e36", ge=0)
 FRACTION = Scalar(
     Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)], "a number from 0 to 1"
@@ -145,7 +152,6 @@ ANGLE = Scalar(
 _SHORT_KINDS = {each.short_name.lower(): name for name, each in DRIVES.items() if each.short_name}
 _SCALARS = {
     Values.REAL: REAL,
-    Values.POSITIVE: POSITIVE,
     Values.NON_NEGATIVE: NON_NEGATIVE,
     Values.FRACTION: FRACTION,
     Values.ANGLE: ANGLE,
@@ -163,4 +169,6 @@ _SCALARS = {
 
 def scalar_of(key: str) -> Scalar:
     """The type of one value of a key."""
+    if KEYS[key].values is Values.POSITIVE:
+        return _positive(max(sum(map(abs, KEYS[key].dimension)), 1))
     return _SCALARS[KEYS[key].values]

@@ -11,7 +11,7 @@ from gpusim.model import KEYS
 from gpusim.scan import _limits
 from gpusim.scan._constants import check_name
 from gpusim.scan._keys import TABLES, advice, find_key, resolve_key, resolve_table
-from gpusim.scan._syntax import BadSyntax, parse_toml
+from gpusim.scan._syntax import BadSyntax, parse_toml, tuples_as_lists
 from gpusim.scan._text import decode, plain, shown
 from gpusim.scan._values import parse_keys
 
@@ -88,6 +88,7 @@ def _assigned_value(name: str, text: str) -> Any:
         return None
     if name == "formula":
         return text[1:-1] if text[0] in "\"'" and text[-1] == text[0] else text
+    text = tuples_as_lists(text)
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
     if is_bare_list or (name.startswith("vertices") and re.match(r"\[\s*[^\s[\]]", text)):

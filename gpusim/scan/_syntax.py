@@ -37,18 +37,36 @@ class BadSyntax(Exception):
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """TOML, which may also have typographic characters and words without quotes."""
+    """TOML, which may also have typographic characters, tuples, and words without quotes."""
     text = _FENCE.sub("", plain(text))
     _refuse_decimal_commas(text)
     _refuse_latex(text)
     try:
-        return tomllib.loads(_quote_bare_words(text))
+        return tomllib.loads(_quote_bare_words(tuples_as_lists(text)))
     except tomllib.TOMLDecodeError as error:
         lines = text.rstrip().split("\n")
         place = re.search(r"at line (\d+)", str(error))
         number = min(int(place[1]), len(lines)) if place else len(lines)
         reason = str(error).rpartition(" (at ")[0]
         raise BadSyntax(number, _explain(lines[number - 1].strip(), reason)) from None
+
+
+def tuples_as_lists(text: str) -> str:
+    """(0, -2) becomes [0, -2]. Other round brackets stay, as in (pi/4) and max(v, 0)."""
+    characters = list(text)
+    opened: list[int] = []  # where the brackets are that have yet to close
+    with_commas = set()
+    for match in re.finditer(rf"{_QUOTED_OR_COMMENT}|[][(){{}},]", text):
+        if match[0] in "([{":
+            opened.append(match.start())
+        elif match[0] == "," and opened:
+            with_commas.add(opened[-1])
+        elif match[0] in ")]}" and opened:
+            start = opened.pop()
+            is_call = text[start - 1 : start].isalnum()
+            if text[start] + match[0] == "()" and start in with_commas and not is_call:
+                characters[start], characters[match.start()] = "[", "]"
+    return "".join(characters)
 
 
 def _refuse_decimal_commas(text: str) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 from gpusim import InputError, Scan
 from gpusim.model import point_id
+from gpusim.scan import load_scan
 
 
 def body(vertices):
@@ -66,6 +67,60 @@ def test_rounding_never_changes_the_body_at_any_scale_or_place(digits, farthest)
         assert point.gamma == pytest.approx(meant.gamma, rel=error, abs=0)
         assert point.asymmetry == pytest.approx(meant.asymmetry, abs=error)
         assert body(point.vertices).point == point  # as when a store is opened
+
+
+L = np.array([0, 4, 4 + 1j, 1 + 1j, 1 + 4j, 4j])
+
+
+def along_edges(corners, spacing):
+    """Each edge with both its ends, as a drawing program lists them."""
+    edges = zip(corners, np.roll(corners, -1), strict=True)
+    return np.concatenate([np.linspace(a, b, round(abs(b - a) / spacing) + 1) for a, b in edges])
+
+
+@pytest.mark.parametrize(("angle", "digits"), [(0, 17), (0.3, 17), (0.3, 9), (1, 6)])
+@pytest.mark.parametrize("spacing", [0.05, 0.004])
+def test_points_along_the_edges_do_not_count_towards_the_limit(angle, digits, spacing):
+    corners = L * np.exp(1j * angle)
+    points = as_pairs(np.roll(along_edges(corners, spacing), 7))
+    written = np.char.mod(f"%.{digits}g", points).astype(float)
+    kept = Scan(vertices=written).to_dict()["vertices"]
+    np.testing.assert_allclose(kept, as_pairs(corners), atol=1e-5)
+
+
+def test_a_rod_may_be_any_number_of_points():
+    assert Scan(vertices=[[0, y] for y in range(257)], box=400) == Scan(
+        vertices=[[0, 0], [0, 256]], box=400
+    )
+
+
+@pytest.mark.parametrize("digits", [17, 6])
+def test_an_airfoil_with_too_many_corners_is_not_coarsened_but_told_how_to_be(digits):
+    angles = np.linspace(0, 2 * np.pi, 260, endpoint=False)
+    x = (1 + np.cos(angles)) / 2
+    outline = np.column_stack([x, 0.15 * np.sqrt(x) * (1 - x) * np.sign(np.sin(angles))])
+    written = np.char.mod(f"%.{digits}g", outline).astype(float)
+    with pytest.raises(InputError, match=r"has 260 corners.*corners\[::2\]"):
+        Scan(vertices=written)
+    Scan(vertices=written[::2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[(0, -2), (0, 2), (-3, 1)]",
+        "((0,-2),(0,2),(-3,1),)",
+        "[[0, -2, 0], [0, 2, 0], [-3, 1, 0]]",
+        "[(0., -2., 0.), (0., 2., 0.), (-3., 1., 0.)]",
+    ],
+)
+def test_corners_may_be_tuples_and_may_have_a_z_of_zero(text, tmp_path):
+    expected = Scan(vertices=[[0, -2], [0, 2], [-3, 1]], motion="turn", centre=[-1, 0])
+    path = tmp_path / "scan.toml"
+    path.write_text(f"[body]\nvertices = {text} # (x, y)\nmotion = turn\ncentre = (-1, 0, 0)")
+    assert Scan.from_file(path) == expected
+    for corners in (text, text[1:-1]):
+        assert load_scan(None, [f"vertices={corners}", "motion=turn", "centre=(-1,0)"]) == expected
 
 
 def test_a_true_dent_is_refused_at_any_scale_or_place():

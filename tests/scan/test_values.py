@@ -139,7 +139,11 @@ def test_any_sequence_of_numbers_is_an_axis(values):
         ("mass", range(1, 10**12), "100,000"),
         ("gamma_hat", span(-1, 1, 3, log=True), "one sign"),
         ("vertices", [[0, 0]], "2 to 256"),
-        ("vertices", [[0, y] for y in range(257)], "2 to 256"),
+        ("vertices", [[y * y, y] for y in range(257)], "257 corners, and the limit is 256"),
+        ("vertices", [[1, 1]] * 300, "repeats"),
+        ("vertices", "gear.csv", 'numpy.loadtxt."gear.csv"'),
+        ("vertices", [[0, -2, 0], [0, 2, 0], [-3, 0, 1]], "z is not 0"),
+        ("vertices", [[4, 4, 0], [2, -2, 0]], "a triangle's x and then its y"),
         ("vertices", [[0, 0], [0, 1, 5]], r"\[x, y\]"),
         ("vertices", [[0, 0], [0, math.nan]], "finite"),
         ("vertices", [[0, 0], [3, 0]], "no extent in y"),
@@ -164,3 +168,12 @@ def test_a_bad_value_is_refused_under_its_keys_name(key, value, message):
 )
 def test_an_outline_keeps_its_corners_and_loses_points_on_edges(written, corners):
     assert Scan(vertices=np.array(written)).to_dict()["vertices"] == corners
+
+
+def test_a_moment_of_inertia_in_si_units_may_be_given_as_its_default_is():
+    keys = {"model": "ideal", "motion": "turn", "kT": 4e-21, "disk_mass": 5e-26, "mass": 1e-24}
+    keys |= {"width": 1e-9, "density": 1e16, "duration": 1e-9, "sample_interval": 1e-10}
+    assert Scan(**keys).setup_for().point.body.moment_of_inertia < 1e-42
+    assert Scan(**keys, inertia=1e-43).setup_for().point.body.moment_of_inertia == 1e-43
+    with pytest.raises(InputError, match="times a disk's"):
+        Scan(**keys, inertia=1e-90)
