@@ -2,22 +2,23 @@
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from gpusim.analysis._ratio import Array, Estimate
+from gpusim.errors import InputError
 
 POOR_FIT = 0.01  # chance of a chi-square
 
 
-def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
+def stall_force(load: ArrayLike, drift: ArrayLike, error: ArrayLike) -> Estimate:
     """The load at which the drift vanishes, as a pair (value, error).
 
     It is the zero of a cubic that is fitted to the drifts, weighted by their errors. The loads
     farthest from the zero are left out until the cubic fits the others. Fewer than four loads get
     a polynomial of lower degree. The result is NaN unless it lies within the loads.
     """
-    is_known = np.isfinite(drift) & (error > 0)
-    load, drift, error = load[is_known], drift[is_known], error[is_known]
+    load, drift, error = _known(load, drift, error)
     if len(load) < 2:
         return Estimate()
     order = np.argsort(load)
@@ -41,3 +42,15 @@ def stall_force(load: Array, drift: Array, error: Array) -> Estimate:
         return Estimate()
     spread = np.linalg.norm(root ** np.arange(len(fit)) @ solver) / abs(fit.deriv()(root))
     return Estimate(float(centre + scale * root), float(scale * spread))
+
+
+def _known(load: ArrayLike, drift: ArrayLike, error: ArrayLike) -> tuple[Array, Array, Array]:
+    """Without the loads that have no drift or no error."""
+    try:
+        load, drift, error = np.broadcast_arrays(
+            *(np.asarray(each, dtype=float) for each in (load, drift, error))
+        )
+    except (TypeError, ValueError):
+        raise InputError("load, drift and error must be lists of numbers, of one length.") from None
+    is_known = np.isfinite(drift) & (error > 0)
+    return load[is_known], drift[is_known], error[is_known]
