@@ -76,7 +76,8 @@ def _types(point: Point) -> list[ParticleType]:
         sphere = {"type": "Sphere", "diameter": diameter}
         gases.append(ParticleType(f"gas{suffix}", own.disks, own.disk_mass, diameter, sphere))
         corners = _with_area(own.polygon, ROD_THICKNESS * size).tolist()
-        polygon = {"type": "Polygon", "rounding_radius": 0, "vertices": corners}
+        # No rounding_radius: even one of 0 makes coxeter demand a convex outline.
+        polygon = {"type": "Polygon", "vertices": corners}
         mass, inertia = (0, 0) if suffix else (point.mass, point.body.moment_of_inertia)
         # OVITO scales a polygon by half the diameter.
         outlines.append(
@@ -127,5 +128,10 @@ def _converted(frame: Frame, point: Point, types: list[ParticleType]) -> gsd.hoo
 
     for name in ("time", "position", "velocity"):
         result.log[name] = np.array([getattr(frame, name)], float)
+    # The schema's own are float32, in which a molecule's moment of inertia in SI units is 0.
+    result.log["mass"] = np.array([point.mass], float)
+    if point.body.turns:
+        result.log["inertia"] = np.array([point.body.moment_of_inertia], float)
+        result.log["angular_velocity"] = np.array([frame.angular_velocity], float)
     result.log["particles/asleep"] = np.pad(frame.asleep, (0, len(types) // 2)).astype(np.int32)
     return result

@@ -52,6 +52,8 @@ def test_two_reservoirs_have_a_type_for_each_gas_and_each_outline(simulate, tmp_
     assert np.bincount(particles.typeid).tolist() == [20, 7, 1, 1]
     assert [len(shape.get("vertices", [])) for shape in particles.type_shapes] == [0, 0, 4, 3]
     assert (particles.diameter > 0).all()
+    # With any rounding_radius, coxeter refuses a concave outline.
+    assert particles.type_shapes[2].keys() == {"type", "vertices"}
     last = gpusim.trajectory(data).isel(time=-1)
     turn, momentum = (
         each[-2:] @ [1, 0, 0, 1j] for each in (particles.orientation, particles.angmom)
@@ -59,6 +61,16 @@ def test_two_reservoirs_have_a_type_for_each_gas_and_each_outline(simulate, tmp_
     np.testing.assert_allclose(turn**2, np.exp(1j * last.angle.item()), atol=1e-6)
     spin = (momentum[0] / turn[0]).imag / 2 / particles.moment_inertia[-2, 2]
     assert spin == pytest.approx(last.velocity.item(), rel=1e-5)
+
+
+@pytest.mark.more
+def test_the_log_holds_a_moment_of_inertia_that_float32_cannot(simulate, tmp_path):
+    keys = {"kT": 4e-21, "disk_mass": 5e-26, "mass": 1e-24, "gamma_th": 1e-14, "radius": 1e-10}
+    keys |= {"width": 1e-9, "box": 5e-9, "duration": 2e-11, "sample_interval": 1e-11, "burn_in": 0}
+    data = simulate(**keys, motion="turn", inertia=1e-46, disks_2=7)
+    log = frames_in(write(data, tmp_path / "x.gsd"))[-1].log
+    assert (log["inertia"], log["mass"]) == (1e-46, 1e-24)
+    assert log["angular_velocity"] == pytest.approx(data.velocity[0, -1].item())
 
 
 @pytest.mark.slow
