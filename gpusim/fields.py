@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.kernels.records import GROUPS, QUANTA
+from gpusim.kernels.records import GROUPS as GROUPS
+from gpusim.kernels.records import QUANTA
 from gpusim.model import Point, Setup
 from gpusim.model.dimensions import NUMBER, SPEED, TIME, Dimension
 
@@ -31,6 +32,7 @@ class FieldArray(NamedTuple):
     dimension: Dimension = NUMBER
 
 
+_SQUARE_SPEED = Dimension(length=2, time=-2)
 _SAMPLES = "field_group", "field_direction"
 _CELLS, _EDGES = (*_SAMPLES, "field_reservoir", "field_x", "field_y"), (*_SAMPLES, "field_edge")
 CELL_SUMS = {
@@ -48,7 +50,7 @@ CELL_SUMS = {
         _CELLS, "their velocities relative to the box, along the body's y axis", SPEED
     ),
     "field_square_speed_sum": FieldArray(
-        _CELLS, "their squared speeds relative to the box", Dimension(length=2, time=-2)
+        _CELLS, "their squared speeds relative to the box", _SQUARE_SPEED
     ),
 }
 FIELD_ARRAYS = {
@@ -63,6 +65,37 @@ FIELD_ARRAYS = {
     ),
 }
 FIELD_DIMS = (*_CELLS, "field_edge")
+# Only in a merged store, whose replicas have new numbers and need not all be in the fields.
+MEMBER_ARRAYS = {
+    "field_source": FieldArray(("replica", "field_group"), "1 if the replica is in the group"),
+    "field_replica_sum": FieldArray(("field_group",), "replicas in the group"),
+}
+
+
+class Group(NamedTuple):
+    """One group's sums, and those of its replicas that a dataset holds."""
+
+    number: int
+    time: float  # that the sums cover
+    samples: float  # in the sums
+    size: int  # how many measured replicas they are over
+    members: dict[float, float]  # the samples that the dataset has of each, by replica_id
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the sums come from nothing but the members."""
+        return len(self.members) == self.size and self.samples <= sum(self.members.values())
+
+    @staticmethod
+    def joined(parts: list["Group"]) -> "Group":
+        """From datasets that have the same sums."""
+        members = dict(member for part in parts for member in part.members.items())
+        return parts[0]._replace(size=min(part.size for part in parts), members=members)
+
+
+def falls_short(field_time: float, measured_time: float) -> bool:
+    """Whether fields cover less time than their replicas have, by more than rounding."""
+    return field_time < measured_time * (1 - 1e-9)
 
 
 def speed_quantum(own: Point) -> float:
@@ -109,13 +142,14 @@ def in_scan_units(
     gases = setup.point.per_reservoir
     quantum = np.array([speed_quantum(own) for own in gases])
     momentum = np.repeat(quantum * [own.disk_mass for own in gases], edge_counts(setup.point))
-    units = [1 + 0 * quantum, *4 * [quantum], QUANTA * quantum**2]
+    # By a sum's dimension, its unit in each reservoir.
+    units = {NUMBER: np.ones(len(gases)), SPEED: quantum, _SQUARE_SPEED: QUANTA * quantum**2}
     found = {
         "field_time_sum": sums["steps"] * setup.dt,
         "field_sample_sum": sums["samples"],
         **{
-            name: sums["cells"][..., at] * unit[:, None, None]
-            for at, (name, unit) in enumerate(zip(CELL_SUMS, units, strict=True))
+            name: sums["cells"][..., at] * units[entry.dimension][:, None, None]
+            for at, (name, entry) in enumerate(CELL_SUMS.items())
         },
         "edge_hit_sum": sums["edges"][..., 0],
         "edge_impulse_sum": sums["edges"][..., 1] * momentum,

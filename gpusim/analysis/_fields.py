@@ -1,5 +1,6 @@
 """The gas about the body, and the forces on its edges, with errors across groups of replicas."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +10,9 @@ from gpusim.analysis._ratio import Array, divide
 from gpusim.analysis._reader import Grid, PointData, Source
 from gpusim.analysis._totals import add_up
 from gpusim.errors import InputError
-from gpusim.fields import DIRECTIONS, edge_counts
+from gpusim.fields import DIRECTIONS, GROUPS, edge_counts, falls_short
+
+log = logging.getLogger("gpusim")
 
 Sums = dict[str, Array]
 
@@ -96,20 +99,42 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
 
 
 def _group_sums(data: PointData, direction: str | None) -> Sums:
-    """Over the groups that have any replicas, for the samples and hits in this direction."""
+    """Over the whole groups, for the samples and hits in this direction."""
     if direction not in (None, "forward", "backward"):
         raise InputError(f'direction must be "forward", "backward" or None, not {direction!r}.')
     if not data.setup.field_bins:
         raise InputError("This scan recorded no fields. Run it with field_bins = 48, say.")
     if not (sums := data.fields()):
+        if data.grid.is_merged:
+            raise InputError("The merge found no fields to keep at this point. Use a job's store.")
         raise InputError("This point has no fields yet. They are saved when its run ends or stops.")
     if add_up(data).halted:
         raise InputError("Replicas were halted, so the fields are biased. gpusim summary says why.")
+    whole = _whole_groups(data, sums)
     time = sums.pop("field_time_sum")
     chosen = slice(None) if direction is None else [DIRECTIONS.index(direction)]
     added = {name: values[:, chosen].sum(axis=1) for name, values in sums.items()}
     added |= {"field_time_sum": time, "all_samples": sums["field_sample_sum"].sum(axis=1)}
-    return {name: values[time > 0] for name, values in added.items()}
+    return {name: values[whole] for name, values in added.items()}
+
+
+def _whole_groups(data: PointData, sums: Sums) -> list[int]:
+    """The numbers of those whose replicas are all in the dataset."""
+    whole = [group for group in data.field_groups(sums) if group.is_whole]
+    if not whole:
+        raise InputError(
+            "The fields are sums over groups of replicas, and this dataset holds no whole group. "
+            "Keep all the replicas, or select whole groups, as in "
+            f"data.isel(replica=data.replica % {GROUPS} < {GROUPS // 2}) of a run's store."
+        )
+    time, measured = sum(group.time for group in whole), np.nansum(data.total("measured_time"))
+    if falls_short(time, measured):
+        log.warning(
+            "The fields cover %d%% of these replicas' measured time. They are saved when a run "
+            "stops, as sums over groups of replicas, and only whole groups can be used.",
+            100 * time / measured,
+        )
+    return [group.number for group in whole]
 
 
 def _with_errors(estimates: Callable[[Sums], Sums], groups: Sums) -> Sums:

@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpusim import store
+from gpusim.analysis._field_groups import groups_of
 from gpusim.analysis._ratio import Array
 from gpusim.analysis._repeats import are_surely_distinct, find_repeats
 from gpusim.errors import InputError
-from gpusim.fields import FIELD_ARRAYS, sizes_of
+from gpusim.fields import FIELD_ARRAYS, Group, sizes_of
 from gpusim.measurements import SAMPLED
 from gpusim.model import Setup
 
@@ -26,7 +27,14 @@ READ_VALUES = 2**23
 BLOCK_VALUES = 2**16
 EVERY = slice(None)
 # measured_time is read first, and again last.
-READ_TOGETHER = (*reversed(store.PER_REPLICA), "replica", "duration", "final_replicas", "time_step")
+READ_TOGETHER = (
+    *reversed(store.PER_REPLICA),
+    "replica",
+    "duration",
+    "sleep",
+    "final_replicas",
+    "time_step",
+)
 NEEDED = (
     *store.OLDEST.per_replica,
     *store.OLDEST.per_point,
@@ -57,6 +65,21 @@ class Grid:
         self._burn_in = self.labels.per_point("burn_in", may_differ=True)
         self._held_region: tuple[tuple[slice, ...], slice] | None = None
         self._held: dict[str, Array] = {}
+
+    @property
+    def is_merged(self) -> bool:
+        return "seeds" in self.data.attrs
+
+    @cached_property
+    def _sleep(self) -> float:
+        """1 if the replicas were let sleep wherever that pays, 0 if not, and NaN if unknown."""
+        backends = set(self.data.attrs.get("backend", "").split("; "))
+        keys = self.scan.to_dict()
+        if backends == {"numpy"} or not keys["sleep"]:
+            return 0.0
+        if "numpy" in backends or self.is_merged:
+            return np.nan
+        return 0.0 if keys.get("field_bins") else 1.0
 
     @property
     def spacing(self) -> float:
@@ -96,6 +119,7 @@ class Grid:
             is_steady = held["measured_time"] == self.read("measured_time", spans, rows)
             held["measured_time"] = np.where(is_steady, held["measured_time"], np.nan)
             held["duration"] = np.nan_to_num(held["duration"], nan=self.scan.duration)
+            held["sleep"] = np.nan_to_num(held["sleep"], nan=self._sleep)
             # The cap, until a target error settles it. A join may have padded the point.
             final = np.nan_to_num(held.pop("final_replicas"), nan=self.scan.replicas)
             is_planned = (held["replica"] < final) & np.isfinite(held.pop("time_step"))
@@ -136,6 +160,10 @@ class PointData:
         for rows in _slices(self.grid.replicas, READ_REPLICAS):
             yield rows.start, self._block(rows)
 
+    def total(self, name: str) -> Array:
+        """One of them, for all the replicas at once."""
+        return np.concatenate([block[name] for _, block in self.totals()])
+
     def totals_of(self, rows: NDArray[np.intp]) -> dict[str, Array]:
         """The same for just these replicas, which are in order."""
         found = [
@@ -149,6 +177,14 @@ class PointData:
         spans = tuple(slice(at, at + 1) for at in self.index)
         return self.grid.read(name, spans, rows, times)[(0,) * len(spans)]
 
+    def values_of(self, name: str) -> NDArray[Any]:
+        """A variable's share, with any replicas first. NaN if the dataset has no such variable."""
+        if name not in self.grid.data.variables:
+            return np.array(np.nan)
+        where: dict[str, Any] = dict(zip(self.grid.dims, self.index, strict=True))
+        part = self.grid.data.variables[name].isel(where, missing_dims="ignore")
+        return part.transpose("replica", ..., missing_dims="ignore").values
+
     def fields(self) -> dict[str, Array]:
         """The arrays of `FIELD_ARRAYS`, without their padding, or nothing if it has none."""
         data = self.grid.data
@@ -160,13 +196,17 @@ class PointData:
         where |= {dim: slice(size) for dim, size in sizes.items()}
         for name, entry in FIELD_ARRAYS.items():
             part = data.variables[name].isel(where, missing_dims="ignore")
-            if set(part.dims) != set(entry.dims):
+            if part.sizes != {dim: sizes[dim] for dim in entry.dims}:
                 raise InputError(
                     "A join or a selection has spoilt the fields. Join stores with gpusim merge, "
-                    "and select only the scanned keys."
+                    "and select only scanned keys and replicas."
                 )
             found[name] = part.transpose(*entry.dims).values
         return found if np.nansum(found["field_time_sum"]) > 0 else {}
+
+    def field_groups(self, sums: dict[str, Array]) -> list[Group]:
+        """The groups of these `fields` that have measured anything."""
+        return groups_of(self, sums)
 
     def _block(self, rows: slice) -> dict[str, Array]:
         block = self.grid.totals(self.index, rows)

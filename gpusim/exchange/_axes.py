@@ -36,7 +36,7 @@ def possible_keys(groups: list[list[Entry]], physics: Physics) -> list[dict[str,
     shapes = _shapes(entries, physics)
     if shapes:
         others = [key for key in others if key not in ("width", "theta")]
-    common = shapes | _centre(entries, physics) | _second_outline(entries, physics)
+    common = shapes | _centres(entries, physics) | _second_outline(entries, physics)
     common |= _values(others, groups, physics)
 
     ranked = []
@@ -53,15 +53,21 @@ def _is_axis(key: str) -> bool:
     return key not in KEYS or KEYS[key].values not in (Values.OUTLINE, Values.PLACE)
 
 
-def _centre(entries: list[Entry], physics: Physics) -> dict[str, Any]:
-    """The key centre, if it is in use."""
-    bodies = [entry.point.body for entry in entries if entry.point.body.turns]
-    shapes = {physics.outline(body.shape) for body in bodies}
-    if len({physics.outline(body.polygon) for body in bodies}) > len(shapes):
-        raise InputError(
-            "The stores differ in centre, which cannot be an axis. Merge those that agree."
-        )
-    return next(({"centre": list(body.centre)} for body in bodies if body.centre), {})
+def _centres(entries: list[Entry], physics: Physics) -> dict[str, Any]:
+    """The keys centre and centre_2, if they are in use."""
+    found = {}
+    turning = [entry.point for entry in entries if entry.point.body.turns]
+    for reservoir, key in enumerate(("centre", "centre_2")):
+        points = [point for point in turning if len(point.per_reservoir) > reservoir]
+        bodies = [point.per_reservoir[reservoir].body for point in points]
+        shapes = {physics.outline(body.shape) for body in bodies}
+        if len({physics.outline(body.polygon) for body in bodies}) > len(shapes):
+            raise InputError(
+                f"The stores differ in {key}, which cannot be an axis. Merge those that agree."
+            )
+        if given := [place for point in points if (place := getattr(point, key))]:
+            found[key] = list(given[0])
+    return found
 
 
 def _second_outline(entries: list[Entry], physics: Physics) -> dict[str, Any]:

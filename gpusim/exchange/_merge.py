@@ -17,6 +17,7 @@ from gpusim.errors import InputError
 from gpusim.exchange._fields import pooled_fields
 from gpusim.exchange._pool import Share
 from gpusim.exchange._union import Union, unite
+from gpusim.fields import falls_short
 from gpusim.measurements import SAMPLED
 from gpusim.model import point_id
 from gpusim.paths import PathLike, local_path
@@ -85,11 +86,9 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
     layout, group = manifest.layout, _empty_group(manifest, grids, root)
     for name, values in _per_point(union).items():
         group[name][...] = values
-    for index, shares in union.shares.items() if layout.fields else ():
-        point = union.scan.setup_at(index).point
-        for name, values in pooled_fields(point, shares, layout.field_sizes).items():
-            group[name][*index, ...] = values
-    per_replica = *layout.per_replica, "duration"
+    if layout.fields:
+        _write_fields(union, layout.field_sizes, group)
+    per_replica = *layout.per_replica, *store.MERGED_KEYS
     # Zarr would leave out a chunk that is all NaN, which a reader cannot tell from a lost one.
     arrays = {
         name: group[name].with_config({"write_empty_chunks": True})
@@ -101,7 +100,7 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
         parts = [
             (tuple(at - span.start for at, span in zip(point, spans, strict=False)), *part)
             for point in layout.points(chunk)
-            for part in _within(union.shares.get(point, []), spans[-1])
+            for part in _within(union.shares_at(point), spans[-1])
         ]
         if not parts:
             continue
@@ -112,15 +111,26 @@ def _write(union: Union, grids: list[Grid], root: Path) -> None:
             arrays[name][*region, times] = _samples(name, parts, spans, times)
 
 
+def _write_fields(union: Union, sizes: dict[str, int], group: Any) -> None:
+    covered = []  # the share of the measured time, wherever it is not all
+    for index, pool in union.pools.items():
+        arrays = pooled_fields(union.scan.setup_at(index).point, pool, sizes)
+        for name, values in arrays.items():
+            group[name][*index, : len(values)] = values
+        time, measured = np.sum(arrays.get("field_time_sum", 0)), pool.total("measured_time").sum()
+        if falls_short(time, measured):
+            covered.append(time / measured)
+    if covered:
+        log.warning(
+            "At %d grid point(s) the merged fields cover only part of the measured time, down to "
+            "%d%%. Some inputs have no fields there, or theirs are left out: a sum over a group "
+            "of replicas cannot be split, to drop those that repeat or were not selected.",
+            *(len(covered), 100 * min(covered)),
+        )
+
+
 def _empty_group(manifest: store.Manifest, grids: list[Grid], root: Path) -> Any:
-    """Its replicas have seeds and durations of their own."""
-    files = {
-        key: content
-        for key, content in manifest.skeleton().items()
-        if not key.startswith(("seed/", "duration/"))
-    }
-    files["duration/zarr.json"] = manifest.array_node("duration", "the time to be covered")
-    for key, content in files.items():
+    for key, content in manifest.merged_skeleton().items():
         (root / key).parent.mkdir(parents=True, exist_ok=True)
         (root / key).write_bytes(content)
     seeds = {seed for grid in grids for seed in seeds_of(grid.data)}
@@ -137,7 +147,7 @@ def _per_point(union: Union) -> dict[str, np.ndarray]:
         for name in ("time_step", "burn_in", "final_replicas", "point_id")
     }
     for index, setup in union.scan.setups():
-        shares = union.shares.get(index, [])
+        shares = union.shares_at(index)
         setups = [point.setup for point, _ in shares] or [setup]
         arrays["time_step"][index] = setups[0].dt
         arrays["burn_in"][index] = min(each.burn_in for each in setups)

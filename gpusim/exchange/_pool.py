@@ -21,6 +21,7 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True)
 class Pool:
+    points: list[PointData]  # even those that add no replica
     shares: list[Share]
     dropped: Counter[Grid]  # how many of each input's replicas another input has too
 
@@ -28,10 +29,14 @@ class Pool:
     def replicas(self) -> int:
         return sum(len(share.rows) for share in self.shares)
 
+    def total(self, name: str) -> NDArray[np.float64]:
+        """For each of its replicas."""
+        return np.concatenate([[], *(point.total(name)[rows] for point, rows in self.shares)])
+
 
 def pool_of(points: list[PointData]) -> Pool:
     """The measured replicas of these points, which come input by input."""
-    is_kept = [measured_replicas(point) for point in points]
+    is_kept = [point.total("measured_time") > 0 for point in points]
     dropped: Counter[Grid] = Counter()
     if len(points) > 1:
         # An input holds a replica twice if it scans a key with no effect. That is no loss.
@@ -42,11 +47,7 @@ def pool_of(points: list[PointData]) -> Pool:
             dropped[point.grid] += count
     shares = [Share(p, np.flatnonzero(k)) for p, k in zip(points, is_kept, strict=True) if k.any()]
     _refuse_mixed_steps(shares)
-    return Pool(shares, dropped)
-
-
-def measured_replicas(point: PointData) -> NDArray[np.bool_]:
-    return np.concatenate([block["measured_time"] for _, block in point.totals()]) > 0
+    return Pool(points, shares, dropped)
 
 
 def _keep_once(points: list[PointData], is_kept: list[NDArray[np.bool_]]) -> list[int]:

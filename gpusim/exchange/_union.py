@@ -10,17 +10,22 @@ from gpusim.errors import InputError
 from gpusim.exchange._axes import possible_keys
 from gpusim.exchange._fields import field_keys
 from gpusim.exchange._physics import ROUNDING, Physics
-from gpusim.exchange._pool import Share, pool_of
+from gpusim.exchange._pool import Pool, Share, pool_of
 from gpusim.exchange._spelling import Entry, with_one_formula, with_one_kind_of_outline
 from gpusim.model import Point, Setup
 from gpusim.scan import Scan, flat_keys, later_keys_of, nested
+
+SWITCHES = ("sleep", "variance_reduction")  # off in a merge if they are off in every input
 
 
 @dataclass(frozen=True)
 class Union:
     scan: Scan
-    shares: dict[tuple[int, ...], list[Share]]  # by grid point; one that no input has is left out
+    pools: dict[tuple[int, ...], Pool]  # by grid point; one that no input has is left out
     dropped: Counter[Grid]  # how many of each input's replicas another input has too
+
+    def shares_at(self, index: tuple[int, ...]) -> list[Share]:
+        return self.pools[index].shares if index in self.pools else []
 
 
 def unite(grids: Sequence[Grid]) -> Union:
@@ -42,6 +47,7 @@ def unite(grids: Sequence[Grid]) -> Union:
         "sample_interval": _sample_interval(entries),
         "duration": max(grid.time[-1] for grid in grids),
         "seed": grids[0].scan.seed,
+        **{key: any(keys.get(key, True) for keys in scans.values()) for key in SWITCHES},
         **field_keys(grids),
     }
     choices = possible_keys(list(groups.values()), physics)
@@ -59,8 +65,8 @@ def unite(grids: Sequence[Grid]) -> Union:
             continue
         cells = {index: identity(setup.point, setup) for index, setup in scan.setups()}
         if pools.keys() <= set(cells.values()):
-            shares = {index: pools[each].shares for index, each in cells.items() if each in pools}
-            return Union(scan, shares, sum((pool.dropped for pool in pools.values()), Counter()))
+            placed = {index: pools[each] for index, each in cells.items() if each in pools}
+            return Union(scan, placed, sum((pool.dropped for pool in pools.values()), Counter()))
     raise InputError(
         "The stores' points do not fit one grid. Merge them in groups, such as those of one scan "
         f"file.{refusals[0] if refusals else ''}"

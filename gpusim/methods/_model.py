@@ -24,15 +24,11 @@ def sentences(points: list[Point]) -> Iterator[str]:
         for index, ordinal in enumerate(("first", "second")):
             parts = [point.per_reservoir[index] for point in (pairs if index else points)]
             yield from _reservoir(parts, f"the {ordinal} outline", f"the {ordinal} reservoir")
-        yield from where(
-            (point.body.turns and point.per_reservoir[1].centre is None for point in pairs),
-            "the second outline turned about its own centroid",
-        )
+        yield from _second_centre(points)
     else:
         yield from _reservoir(points, "its outline", "the reservoir")
     yield from where(
-        (own.reservoir.has_disks and own.radius > 0 for p in points for own in p.per_reservoir),
-        "a disk hit the body when its centre reached the outline",
+        map(_has_hard_disks, points), "a disk hit the body when its centre reached the outline"
     )
     drives = grouped(points, lambda point: (point.kind, point.motion))
     yield alternatives(_drive(each) for each in drives.values())
@@ -44,12 +40,33 @@ def _values(points: list[Point], name: str) -> str:
     return numbers(map(attrgetter(name), points))
 
 
+def _has_hard_disks(point: Point) -> bool:
+    return point.reservoir.has_disks and any(own.radius for own in point.per_reservoir)
+
+
+def _second_centre(points: list[Point]) -> Iterator[str]:
+    places = [_second_axle(point) for point in points]
+    for place in filter(None, dict.fromkeys(places)):
+        yield from where(
+            (each == place for each in places), f"the second outline turned about {place}"
+        )
+
+
+def _second_axle(point: Point) -> str | None:
+    if not (point.body.turns and point.has_two_reservoirs):
+        return None
+    centre = point.per_reservoir[1].centre
+    return "its own centroid" if centre is None else f"its point {_place(centre)}"
+
+
 def _motion(points: list[Point]) -> str:
     body, mass = points[0].body, f"mass M = {_values(points, 'mass')}"
     if not body.turns:
         return f"the body, of {mass}, slid along x without turning"
     inertia = f"moment of inertia I = {_values(points, 'body.moment_of_inertia')}"
-    centre = "the centroid of its " + "first " * points[0].has_two_reservoirs + "outline"
+    centre = "the centroid of its outline"
+    if points[0].has_two_reservoirs:
+        centre = "the centroid of its first outline"
     if body.centre is not None:
         centre = f"the point {_place(body.centre)}"
     if not body.moves_in_x:
@@ -65,7 +82,7 @@ def _reservoir(points: list[Point], outline: str, reservoir: str) -> Iterator[st
     is_elastic = all(point.restitution == 1 for point in points)
     hits = "were elastic" if is_elastic else f"had the restitution {_values(points, 'restitution')}"
     yield alternatives([f"{outline} was {shapes}, and hits on it {hits}"])
-    gases = grouped(points, lambda point: (point.reservoir.title, point.reservoir.is_isolated))
+    gases = grouped(points, attrgetter("reservoir.title", "reservoir.is_isolated"))
     yield alternatives(f"{reservoir} {_gas(each)}" for each in gases.values())
 
 
@@ -124,7 +141,7 @@ def _drive(points: list[Point]) -> str:
     force = "force" if body.moves_in_x else "torque"
     parts = [_formula(points, force)] if any(point.drive.is_on for point in points) else []
     if any(point.load for point in points):
-        along = " along the box's x axis" * body.moves_in_y
+        along = " along the box's x axis" if body.moves_in_y else ""
         parts.append(f"a constant load {force} of {_values(points, 'load')}{along}")
     if not parts:
         return f"no {force} acted on the body between hits"
@@ -148,7 +165,9 @@ def _formula(points: list[Point], force: str) -> str:
         meanings["v"] = "its speed"
     others = [name for name in words_in(formula) if name not in values]
     values |= {name: _values(points, name) for name in others if name in drive.surroundings}
-    text = f"the {title}{force} F = {formula}" + " along its velocity" * body.moves_in_y
+    text = f"the {title}{force} F = {formula}"
+    if body.moves_in_y:
+        text += " along its velocity"
     if defined := [f"{name} is {meanings[name]}" for name in others if name in meanings]:
         text += f", where {listed(defined)}"
     if values:

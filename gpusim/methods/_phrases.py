@@ -47,6 +47,15 @@ def alternatives(clauses: Iterable[str]) -> str:
 
 
 def where(holds: Iterable[bool], clause: str) -> list[str]:
-    """A sentence on what holds at every grid point or at some. None if it holds nowhere."""
+    """A sentence on what holds in every run or in some, or none if it holds in no run.
+
+    `holds` must have one answer for each run, and not one for each of a run's reservoirs.
+    """
     found = set(holds)
-    return [alternatives([("in some runs, " * (False in found)) + clause])] * (True in found)
+    if True not in found:
+        return []
+    return [alternatives([f"in some runs, {clause}" if False in found else clause])]
+
+
+def plural(word: str, count: int) -> str:
+    return word if count == 1 else f"{word}s"

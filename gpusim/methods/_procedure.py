@@ -1,63 +1,67 @@
 """The sentences on the integration, the replicas, the estimators and the software."""
 
+import logging
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
-from gpusim.methods._phrases import listed, number, numbers, where
+from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, plural, where
 from gpusim.model import Setup
 from gpusim.provenance import seeds_of
 
+log = logging.getLogger("gpusim")
+
 
 class Run(NamedTuple):
-    """What was done at one grid point."""
+    """What was done at one grid point. A merge may have pooled replicas that differ in it."""
 
     setup: Setup
     replicas: int  # with some measured time, or halted
     halted: int
     times: set[float]  # for which those that were not halted were measured
-    is_controlled: bool
+    are_controlled: set[bool]  # the answers of the same replicas
+    slept: set[bool | None]  # likewise. None where the store does not say.
 
 
 def run_of(point: PointData) -> Run:
-    replicas, halted, times, is_controlled = 0, 0, set(), False
+    replicas, halted, times, are_controlled, switches = 0, 0, set(), set(), set()
     for _, block in point.totals():
         is_halted = block["status"] > 0
         is_measured = (block["measured_time"] > 0) & ~is_halted
         replicas += int((is_measured | is_halted).sum())
         halted += int(is_halted.sum())
         times |= set(np.unique(block["measured_time"][is_measured]).tolist())
-        is_controlled |= bool(np.isfinite(block["drift_control"][is_measured]).any())
-    return Run(point.setup, replicas, halted, times, is_controlled)
+        are_controlled |= set(np.isfinite(block["drift_control"][is_measured]).tolist())
+        switches |= set(np.unique(block["sleep"][is_measured | is_halted]).tolist())
+    slept: set[bool | None] = {False}
+    if choose_scheme(replace(point.setup, sleep=True, field_bins=0)) is SLEEPING_POINTS:
+        slept = {None if math.isnan(switch) else bool(switch) for switch in switches}
+    return Run(point.setup, replicas, halted, times, are_controlled, slept)
 
 
 def sentences(grid: Grid, runs: list[Run]) -> Iterator[str]:
-    yield from _integration(grid, [run.setup for run in runs])
+    yield from _integration(runs)
     yield from _replicas(grid, runs)
     yield from _estimators(runs)
     yield _software(grid)
 
 
-def _integration(grid: Grid, setups: list[Setup]) -> Iterator[str]:
+def _integration(runs: list[Run]) -> Iterator[str]:
+    setups = [run.setup for run in runs]
     if stepped := [setup for setup in setups if setup.point.reservoir.has_disks]:
-        is_thermostatted = any(own.gamma_th for s in stepped for own in s.point.per_reservoir)
-        kick = "an exact Ornstein-Uhlenbeck update of the gas's velocities and " * is_thermostatted
         is_pushed = any(setup.point.drive.is_on or setup.point.load for setup in stepped)
-        yield (
-            f"The gas was advanced in steps of {numbers(setup.dt for setup in stepped)}, each made "
-            f"of {kick}a flight in which every collision took place at its exact time"
-            + ", between two half steps of the force on the body" * is_pushed
-            + "."
+        push = ", between two half steps of the force on the body" if is_pushed else ""
+        yield alternatives(
+            f"the gas was advanced in steps of {numbers(setup.dt for setup in alike)}, each made "
+            f"of {kick}a flight in which every collision took place at its exact time{push}"
+            for kick, alike in grouped(stepped, _kick).items()
         )
-        can_sleep = grid.data.attrs.get("backend") != "numpy"
-        yield from where(
-            (can_sleep and choose_scheme(setup) is SLEEPING_POINTS for setup in stepped),
-            "point particles far from the body skipped steps, and were then moved by the exact "
-            "Gaussian propagator for those steps",
-        )
+        yield from _sleep([run for run in runs if run.setup.point.reservoir.has_disks])
     if ideal := [setup.point for setup in setups if not setup.point.reservoir.has_disks]:
         yield "The ideal gas's hits were drawn one by one at their exact rate, with no time step."
         yield from where(
@@ -66,13 +70,37 @@ def _integration(grid: Grid, setups: list[Setup]) -> Iterator[str]:
         )
 
 
+def _kick(setup: Setup) -> str:
+    """The words for the thermostat's part of a step."""
+    have_thermostats = [own.gamma_th > 0 for own in setup.point.per_reservoir]
+    if not any(have_thermostats):
+        return ""
+    gas = "gas" if all(have_thermostats) else "thermostatted gas"
+    return f"an exact Ornstein-Uhlenbeck update of the {gas}'s velocities and "
+
+
+def _sleep(runs: list[Run]) -> Iterator[str]:
+    answers = [answer for run in runs for answer in run.slept]
+    if None in answers:
+        log.warning(
+            "This store does not say whether all its point particles slept. If it is a merge by "
+            "an earlier release, merge the jobs again."
+        )
+    yield from where(
+        map(bool, answers),
+        "point particles far from the body skipped steps, and were then moved by the exact "
+        "Gaussian propagator for those steps",
+    )
+
+
 def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
-    scan, is_merged = grid.scan, "seeds" in grid.data.attrs
+    scan, is_merged = grid.scan, grid.is_merged
     at_each = f"At each of {len(runs)} parameter sets we" if len(runs) > 1 else "We"
     counts = numbers(run.replicas for run in runs)
     ran = "one replica," if counts == "1" else f"{counts} independent replicas, each"
-    # A merge keeps only the shortest burn-in.
-    burn_in = "at least " * is_merged + numbers(run.setup.burn_in for run in runs)
+    burn_in = numbers(run.setup.burn_in for run in runs)
+    if is_merged:  # which keeps only the shortest
+        burn_in = f"at least {burn_in}"
     times = [time for run in runs for time in run.times]
     measured = f" and then measured for {numbers(times)}" if times else ""
     yield (
@@ -91,22 +119,23 @@ def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
             f"At {len(halted)} parameter set(s), {sum(halted)} replica(s) could not be followed "
             "to the end, and no averages were taken there."
         )
-    seeds = seeds_of(grid.data)
-    yield (
-        "The replicas were pooled from separate runs, and each was counted once. " * is_merged
-        + f"Random numbers came from Philox4x32-10, with the seed{'s' * (len(seeds) > 1)} "
-        + f"{listed(map(str, seeds))}."
-    )
+    if is_merged:
+        yield "The replicas were pooled from separate runs, and each was counted once."
+    seeds = [str(seed) for seed in seeds_of(grid.data)]
+    named = f"{plural('seed', len(seeds))} {listed(seeds)}"
+    yield f"Random numbers came from Philox4x32-10, with the {named}."
 
 
 def _estimators(runs: list[Run]) -> Iterator[str]:
     points = [run.setup.point for run in runs]
-    velocity, displacement = "velocity", "displacement"
-    if not any(point.body.moves_in_x for point in points):
-        velocity, displacement = "angular velocity", "angle"
-    yield f"The mean {velocity} is the replicas' summed {displacement} over their summed time."
+    yield alternatives(
+        "the mean velocity is the replicas' summed displacement over their summed time"
+        if point.body.moves_in_x
+        else "the mean angular velocity is the replicas' summed angle over their summed time"
+        for point in points
+    )
     yield from where(
-        (run.is_controlled for run in runs),
+        (answer for run in runs for answer in run.are_controlled),
         "its variance was reduced by subtracting control variates of zero mean, built from the "
         "thermostat's noise, with each replica's coefficients chosen from other replicas",
     )
@@ -121,8 +150,9 @@ def _software(grid: Grid) -> str:
         grid.data.attrs.get(name, "") for name in ("gpusim_version", "backend", "hardware")
     )
     text = f"The simulations used gpusim {version}".strip()
-    if "seeds" in grid.data.attrs:  # whose version is that of the merge
+    if grid.is_merged:  # whose version is that of the merge
         text = f"The runs were merged by gpusim {version}, and simulated by gpusim"
     if backends:
-        text += f" with the {listed(backends.split('; '))} backend{'s' * (';' in backends)}"
+        names = backends.split("; ")
+        text += f" with the {listed(names)} {plural('backend', len(names))}"
     return text + (f", on {listed(hardware.split('; '))}." if hardware else ".")

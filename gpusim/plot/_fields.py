@@ -1,5 +1,6 @@
 """The gas about the body, and the pressure on its edges, at one grid point."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ MAPS = {"density": "density", "temperature": r"kinetic $k_\mathrm{B}T$"}
 LEAST_FREE = 0.3  # of a cell: one that the body covers further is left blank
 ARROWS = 12  # along each side, at most
 DIRECTIONS = {None: "at all times", "forward": "moving forward", "backward": "moving backward"}
+
+log = logging.getLogger("gpusim")
 
 
 def gas_map(
@@ -80,10 +83,15 @@ def maps_of(data: xr.Dataset, reservoir: int) -> Figure:
 
 
 def has_fields(data: xr.Dataset) -> bool:
-    """Whether a grid point has them, and no halted replica to spoil them."""
-    return "field_time_sum" in data and bool(
-        data.field_time_sum.sum() > 0 and not data.status.sum()
-    )
+    """Whether a grid point has any that can be drawn. The log says what has spoilt them."""
+    if "field_time_sum" not in data or not data.field_time_sum.sum() > 0:
+        return False
+    try:
+        analysis.edge_forces(data)
+    except InputError as reason:
+        log.warning("The fields are not drawn. %s", reason)
+        return False
+    return True
 
 
 def reservoirs_mapped(data: xr.Dataset) -> range:

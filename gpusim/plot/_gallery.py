@@ -29,7 +29,7 @@ from gpusim.drawing.selection import (
     varying_keys,
 )
 from gpusim.errors import GpusimError
-from gpusim.messages import digits_to_tell_apart
+from gpusim.messages import digits_to_tell_apart, saying_nothing_twice
 from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _curves as curves
 from gpusim.plot._fields import edge_pressures, has_fields, maps_of, reservoirs_mapped
@@ -90,7 +90,8 @@ def save_figures(
             files += _save_sweep(summary, key, values_at(summary, fixed), data, folder)
         for name, draw in drawings.items():
             files += look.save(_panel_for_each(examples, titles, draw), folder, name, scan)
-        files += _save_fields(examples, titles, folder, scan)
+        with saying_nothing_twice():
+            files += _save_fields(examples, titles, folder, scan)
     return files
 
 

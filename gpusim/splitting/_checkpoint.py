@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-import uuid
+from contextlib import suppress
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -22,6 +22,7 @@ log = logging.getLogger("gpusim")
 
 METHOD = 1  # raise it with any change that alters a result, so that no earlier work is continued
 STATE = "state."
+EARLIER_DRAFTS = 32 * "[0-9a-f]" + ".partial"  # as earlier releases named theirs
 
 Outcome = Measurement | str  # or the warning that says why there are no run times
 
@@ -43,18 +44,16 @@ def path_of(folder: Path, setup: Setup, threshold: float | None) -> Path:
 
 def save(path: Path, outcome: Outcome) -> None:
     """Replaces the file whole, or not at all."""
-    draft = path.with_name(f"{uuid.uuid4().hex}.partial")
-    with store.explained(path.parent):
-        try:
-            with draft.open("wb") as file:
-                np.savez(file, **_arrays(outcome))  # type: ignore[arg-type]
-            store.sync([draft])
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    with store.drafted(path) as draft, draft.open("wb") as file:
+        np.savez(file, **_arrays(outcome))  # type: ignore[arg-type]
 
 
 def load(path: Path) -> Outcome | None:
+    """Also removes what a kill in the middle of saving has left."""
+    store.remove_abandoned_drafts(path)
+    for draft in path.parent.glob(EARLIER_DRAFTS):
+        with suppress(OSError):  # the folder may be read-only
+            draft.unlink()
     try:
         with path.open("rb") as file:
             return _outcome(dict(np.load(file)))

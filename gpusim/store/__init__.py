@@ -3,19 +3,20 @@
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, pack_pieces, read_pieces
 from gpusim.store._compare import extends
-from gpusim.store._draft import drafted
-from gpusim.store._files import explained, sync
+from gpusim.store._draft import drafted, remove_abandoned_drafts
+from gpusim.store._files import explained
 from gpusim.store._folder import refuse_foreign
 from gpusim.store._formats import OLDEST, SINCE, upgraded, with_beginnings
 from gpusim.store._inventory import Inventory, preview
 from gpusim.store._labels import Labels, completeness, grid_dims, scan_of
 from gpusim.store._layout import PER_REPLICA, BlockIndex, Layout, PointIndex
-from gpusim.store._metadata import Manifest
+from gpusim.store._metadata import MERGED_KEYS, Manifest
 from gpusim.store._reader import open
 from gpusim.store._writer import StoppedError, Writer
 
 # All but open, scan_of and completeness are for the other packages, and may change.
 __all__ = [
+    "MERGED_KEYS",
     "OLDEST",
     "PER_REPLICA",
     "SINCE",
@@ -39,8 +40,8 @@ __all__ = [
     "preview",
     "read_pieces",
     "refuse_foreign",
+    "remove_abandoned_drafts",
     "scan_of",
-    "sync",
     "upgraded",
     "with_beginnings",
 ]

@@ -1,5 +1,10 @@
-"""A result that is written aside and then renamed, so that it appears whole or not at all."""
+"""The one way to save a user's file or folder: it appears whole or not at all.
 
+It is written aside, in a hidden folder with a lock, and then renamed. The lock ends with the
+process, and so tells the draft of a killed command from one that is still being written.
+"""
+
+import os
 import re
 import shutil
 import uuid
@@ -12,22 +17,19 @@ from gpusim.errors import GpusimError
 from gpusim.store._files import explained, sync
 
 LOCK = "lock"
+NAME_BYTES = 200  # of the target's name, so that the hidden one stays within the usual 255
 
 
 @contextmanager
 def drafted(target: Path) -> Iterator[Path]:
-    """Gives the path of a file or folder to write, which then replaces `target`.
-
-    It lies in a hidden folder with a lock. The lock ends with the process, and so tells the draft
-    of a killed command from one that is still being written.
-    """
+    """Gives the path of a file or folder to write, which then replaces `target`."""
     folder = _hidden_name(target)
-    with explained(target):
+    with explained(target, "run the same command again"):
+        remove_abandoned_drafts(target)
         folder.mkdir(parents=True)
         try:
             with (folder / LOCK).open("wb") as lock:
                 _take(lock)
-                _remove_abandoned(target, folder)
                 draft = folder / "draft"
                 yield draft
                 sync([draft, *draft.rglob("*")])
@@ -42,19 +44,22 @@ def drafted(target: Path) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def remove_abandoned_drafts(target: Path) -> None:
+    """Those of `target` that killed commands have left."""
+    pattern = re.compile(re.escape(_prefix(target)) + "[0-9a-f]{32}")
+    for other in list(target.parent.glob(".*")):
+        with suppress(OSError):  # it may be another user's
+            if pattern.fullmatch(other.name) and not _is_in_use(other):
+                # In one step, for the sake of a writer whose lock does not reach this machine.
+                _remove(other.rename(_hidden_name(target)))
+
+
 def _hidden_name(target: Path) -> Path:
-    return target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+    return target.with_name(_prefix(target) + uuid.uuid4().hex)
 
 
-def _remove_abandoned(target: Path, own: Path) -> None:
-    pattern = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{32}}")
-    for other in list(target.parent.iterdir()):
-        if other != own and pattern.fullmatch(other.name):
-            with suppress(OSError):  # it may be another user's
-                if not _is_in_use(other):
-                    # In one step, for the sake of a writer whose lock does not reach this machine.
-                    other.rename(own / other.name)
-                    _remove(own / other.name)
+def _prefix(target: Path) -> str:
+    return f".{os.fsencode(target.name)[:NAME_BYTES].decode(errors='ignore')}."
 
 
 def _is_in_use(folder: Path) -> bool:

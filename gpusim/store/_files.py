@@ -29,7 +29,9 @@ class DamageError(GpusimError):
 
 
 @contextmanager
-def explained(root: Path) -> Iterator[None]:
+def explained(
+    root: Path, then: str = "run the same command to carry on from the last checkpoint"
+) -> Iterator[None]:
     """Turn a failure of the file system into a message with a remedy."""
     try:
         yield
@@ -37,8 +39,7 @@ def explained(root: Path) -> Iterator[None]:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "The disk or quota is full. Free some space" if is_full else "Put that right"
         raise GpusimError(
-            f"Cannot write to {root}: {error.strerror or error}. {remedy}, then run the same "
-            "command to carry on from the last checkpoint."
+            f"Cannot write to {root}: {error.strerror or error}. {remedy}, then {then}."
         ) from error
 
 

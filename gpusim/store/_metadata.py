@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gpusim
-from gpusim.fields import FIELD_ARRAYS
+from gpusim.fields import FIELD_ARRAYS, MEMBER_ARRAYS
 from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import AXIS_KEYS, KEYS
 from gpusim.model.keys import NUMERIC
@@ -36,6 +36,11 @@ SCALAR_KEYS = (
     *(key for key in AXIS_KEYS if key != "dt" and KEYS[key].values in NUMERIC),
     *("duration", "sample_interval", "seed"),
 )
+# The keys that a merged store has for each replica, since its jobs may differ in them.
+MERGED_KEYS = {
+    "duration": "the time to be covered",
+    "sleep": "1 if point particles were let sleep wherever that pays",
+}
 
 DESCRIPTIONS = {
     **{name: entry.meaning for name, entry in SAMPLED.items()},
@@ -145,6 +150,29 @@ class Manifest:
             for at, start in enumerate(range(0, len(values), size)):
                 chunk = np.resize(values[start : start + size], size)  # Zarr wants a full last one
                 files[chunk_key(name, (at,))] = encode(chunk)
+        return files
+
+    def merged_skeleton(self) -> dict[str, bytes]:
+        """The same for a merged store, which has no one seed."""
+        files = {
+            key: content
+            for key, content in self.skeleton().items()
+            if key.partition("/")[0] not in ("seed", *MERGED_KEYS)
+        }
+        for name, description in MERGED_KEYS.items():
+            files[f"{name}/{METADATA}"] = self.array_node(name, description)
+        layout = self.layout
+        sizes = layout.field_sizes | {"replica": self.scan.replicas}
+        chunks = layout.field_sizes | {"replica": layout.chunks[-2]}
+        for name, (dims, meaning, _) in MEMBER_ARRAYS.items() if layout.fields else ():
+            files[f"{name}/{METADATA}"] = array_node(
+                "float64",
+                [*self.scan.axes, *dims],
+                [*layout.grid, *(sizes[dim] for dim in dims)],
+                [*(1 for _ in layout.grid), *(chunks[dim] for dim in dims)],
+                description=meaning,
+                dimension="1",
+            )
         return files
 
     def inodes(self) -> tuple[int, int]:

@@ -5,6 +5,7 @@ import gpusim
 from gpusim.cli import main
 from gpusim.methods import paragraph
 from tests.analysis import synthetic
+from tests.support.store_fixtures import stand_in  # noqa: F401
 from tests.support.stores import run
 
 WEDGE = [[-3, 0], [1, -3], [-1.5, 0], [1, 3]]
@@ -48,6 +49,15 @@ def data_of(replicas=4, totals=None, **keys):
             ["swimming speed 3", "coefficient 0.2", "collided with the restitution 0.8"],
             [],
         ),
+        ({"radius": 0.3, "radius_2": 0}, ["A disk hit the body"], ["some runs", "other runs"]),
+        ({"gamma_th_2": 0}, ["update of the thermostatted gas's"], ["some runs", "other runs"]),
+        ({"gamma_th": [0, 1]}, ["each made of a flight", "each made of an exact"], []),
+        ({"motion": ["slide", "turn"]}, ["summed displacement", "summed angle"], []),
+        (
+            {"motion": "turn", "centre": [-1, 0], "width_2": 3, "centre_2": [-0.5, 0]},
+            ["The second outline turned about its point (-0.5, 0)"],
+            ["centroid"],
+        ),
         ({"gamma_th": 0}, ["no thermostat", "No force"], ["Langevin", "Ornstein"]),
         ({"model": ["disks", "ideal"]}, ["hard disks", "in other runs", "ideal gas"], []),
         ({"mass": list(range(1, 10))}, ["M = 1 to 9 (9 values)", "each of 9 parameter"], []),
@@ -70,6 +80,30 @@ def test_it_tells_what_the_store_holds_and_not_what_the_scan_asked_for(caplog):
     assert "unfinished" in caplog.text
     with pytest.raises(gpusim.GpusimError, match="no measurements"):
         paragraph(data.sel(mass=5).assign(status=np.nan))
+
+
+def test_a_control_variate_that_only_some_replicas_have_is_claimed_for_some_runs():
+    data = data_of(totals={"drift_control": 0.0})
+    data["drift_control"][:2] = np.nan
+    assert "In some runs, its variance was reduced" in paragraph(data)
+
+
+@pytest.mark.more
+@pytest.mark.usefixtures("stand_in")
+def test_a_merge_remembers_which_jobs_let_their_particles_sleep(tmp_path, caplog):
+    scan = gpusim.Scan(radius=0, replicas=2, duration=500, burn_in=0, sleep=False)
+    awake = [run(scan.replace(seed=seed), tmp_path / f"{seed}.zarr") for seed in (0, 1)]
+    asleep = run(scan.replace(mass=5, sleep=True), tmp_path / "asleep.zarr")
+    merged = gpusim.merge(awake, tmp_path / "awake.zarr")
+    assert "skipped" not in paragraph(merged)
+    assert merged.attrs["scan"]["sleep"] is False
+    mixed = gpusim.merge([merged, asleep], tmp_path / "mixed.zarr")
+    assert "In some runs, point particles far from the body skipped" in paragraph(mixed)
+    assert ". Point particles far from the body skipped" in paragraph(mixed.sel(mass=5))
+    assert "skipped" not in paragraph(mixed.sel(mass=20))
+    assert "does not say" not in caplog.text
+    assert "skipped" not in paragraph(mixed.drop_vars("sleep"))  # as earlier releases merged
+    assert "does not say" in caplog.text
 
 
 @pytest.mark.more
