@@ -35,7 +35,7 @@ _COMMANDS = (
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 for bad input and 1 for any other failure."""
     try:
-        with _logging_to_stderr():
+        with _logging_to_stderr(), _without_a_display():
             try:
                 _create_app()(arguments, prog_name="gpusim")
             finally:
@@ -110,6 +110,17 @@ def _logging_to_stderr() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def _without_a_display() -> Iterator[None]:
+    """Commands draw only into files, and matplotlib may refuse the backend of a notebook."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        yield
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def _flush_output() -> None:

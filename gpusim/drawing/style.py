@@ -1,5 +1,6 @@
 """The look of every figure, and saving one. Nothing here outlasts a call."""
 
+import io
 import json
 import os
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 import gpusim
 from gpusim.errors import InputError
 from gpusim.paths import local_path
+from gpusim.store import drafted
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 BLUE, RED, GREEN, PURPLE, GOLD, SKY = (
@@ -126,7 +128,11 @@ def save(figure: Figure, folder: Path, name: str, scan: dict[str, Any]) -> list[
         folder / f"{name}.png": {"Description": text, "Software": program},
         folder / f"{name}.pdf": {"Subject": text, "Creator": program},
     }
+    dpi = min(DPI, MOST_PIXELS / figure.get_figwidth())
     for path, metadata in files.items():
-        figure.savefig(path, dpi=min(DPI, MOST_PIXELS / figure.get_figwidth()), metadata=metadata)
+        picture = io.BytesIO()  # matplotlib's PDF writer hides the cause of a failed write
+        figure.savefig(picture, format=path.suffix[1:], dpi=dpi, metadata=metadata)
+        with drafted(path) as draft:
+            draft.write_bytes(picture.getvalue())
         figure.set_layout_engine("none")  # laying out again would double the cost
     return list(files)

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from gpusim import store
 from gpusim.descriptions import attributes_of
 from gpusim.errors import InputError
+from gpusim.exchange._hdf5 import shielded
 from gpusim.exchange._target import netcdf_path
 from gpusim.paths import PathLike
 
@@ -24,6 +26,8 @@ def export(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     warnings are joined by " | ". Each variable gets a `long_name` and its physical `dimension`.
     An existing file is replaced only if it is netCDF.
     """
+    import h5netcdf  # slow to import
+
     target = netcdf_path(path)
     if not isinstance(dataset, xr.Dataset | str | os.PathLike):
         raise InputError(f"Expected a dataset or a store's path, not a {type(dataset).__name__}.")
@@ -36,10 +40,18 @@ def export(dataset: xr.Dataset | PathLike, path: PathLike) -> None:
     objects = {name: each for name, each in small.variables.items() if each.dtype.kind in "OT"}
     small.update({name: _as_text(each) for name, each in objects.items()})
     small.attrs = {name: _attribute(value) for name, value in data.attrs.items()}
-    with store.drafted(target) as draft:
-        small.to_netcdf(draft, engine="h5netcdf")
-        for name in large:
-            _append(draft, name, data.variables[name])
+    with (
+        store.drafted(target) as draft,
+        shielded(draft) as file,
+        h5netcdf.File(file, "w", decode_vlen_strings=True) as netcdf,
+    ):
+        small.compute().dump_to_store(xr.backends.H5NetCDFStore(netcdf, mode="w"))
+        for name in large:  # which xarray would load whole
+            variable = data.variables[name]
+            written = _new_variable(netcdf, name, variable)
+            for region in _regions(variable.shape):
+                file.check()
+                written[region] = variable[region].values
 
 
 def _described(data: xr.Dataset) -> xr.Dataset:
@@ -50,27 +62,27 @@ def _described(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def _append(path: os.PathLike[str], name: str, variable: xr.Variable) -> None:
-    """xarray would load it whole."""
-    import h5netcdf
+def _new_variable(netcdf: Any, name: str, variable: xr.Variable) -> Any:
+    for dim, size in variable.sizes.items():
+        if dim not in netcdf.dimensions:
+            netcdf.dimensions[dim] = size
+    written = netcdf.create_variable(name, variable.dims, variable.dtype, fillvalue=np.nan)
+    written.attrs.update(variable.attrs)
+    return written
 
-    with h5netcdf.File(path, "a") as file:
-        for dim, size in variable.sizes.items():
-            if dim not in file.dimensions:
-                file.dimensions[dim] = size
-        written = file.create_variable(name, variable.dims, variable.dtype, fillvalue=np.nan)
-        written.attrs.update(variable.attrs)
-        steps: list[int] = []
-        room = VALUES_AT_ONCE
-        for size in reversed(variable.shape):
-            steps.insert(0, max(min(size, room), 1))
-            room //= steps[0]
-        spans = (
-            [slice(start, start + step) for start in range(0, size, step)]
-            for size, step in zip(variable.shape, steps, strict=True)
-        )
-        for region in itertools.product(*spans):
-            written[region] = variable[region].values
+
+def _regions(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """Parts of an array, each with at most `VALUES_AT_ONCE` values."""
+    steps: list[int] = []
+    room = VALUES_AT_ONCE
+    for size in reversed(shape):
+        steps.insert(0, max(min(size, room), 1))
+        room //= steps[0]
+    spans = (
+        [slice(start, start + step) for start in range(0, size, step)]
+        for size, step in zip(shape, steps, strict=True)
+    )
+    return itertools.product(*spans)
 
 
 def _as_text(variable: xr.Variable) -> xr.Variable:
