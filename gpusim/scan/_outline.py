@@ -43,16 +43,9 @@ def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
 
 
 def parse_place(value: Any, label: str) -> Place:
-    """[x, y], or [x, y, 0] as programs for three dimensions write it."""
-    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+    if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{label} must be one place, such as [0.5, 0], not {shown(value)}.")
-    x, y, *z = (REAL.parse(native(number), f"{label}: a coordinate") for number in value)
-    if z and abs(z[0]) > _ARITHMETIC * math.hypot(x, y):
-        raise InputError(
-            f"{label} holds {shown(value)}, whose z is not 0. The model is flat: write [x, y], "
-            "with a point for decimals."
-        )
-    return Place(x, y)
+    return Place(*(REAL.parse(native(number), f"{label}: a coordinate") for number in value))
 
 
 def parse_outline(value: Any, label: str) -> Vertices:
@@ -112,7 +105,13 @@ def _points(value: Any, label: str) -> list[complex]:
                 f"{label} holds {shown(row)}. Write each corner of one polygon as [x, y], "
                 "with a point for decimals. Several shapes go by name: {wedge = [...], ...}."
             )
-        points.append(complex(*parse_place(row, label)))
+        x, y, *z = (REAL.parse(native(number), f"{label}: a coordinate") for number in row)
+        if z and abs(z[0]) > _ARITHMETIC * math.hypot(x, y):
+            raise InputError(
+                f"{label} holds {shown(row)}, whose z is not 0. The model is flat: write [x, y], "
+                "with a point for decimals."
+            )
+        points.append(complex(x, y))
     if has_z and len(points) == 2 and (points[0].conjugate() * points[1]).imag:
         raise InputError(
             f"{label} could be a rod's ends as [x, y, 0], or a triangle's x and then its y. "

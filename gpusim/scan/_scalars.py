@@ -73,8 +73,8 @@ def _number(value: Any) -> Any:
     return value
 
 
-def _real(expected: str, **bounds: Any) -> Scalar:
-    field = Field(allow_inf_nan=False, **{"le": _limits.MAGNITUDE} | bounds)
+def _real(expected: str, least: float, most: float = _limits.MAGNITUDE) -> Scalar:
+    field = Field(ge=least, le=most, allow_inf_nan=False)
     return Scalar(Annotated[float, field, BeforeValidator(_number)], expected)
 
 
@@ -83,7 +83,7 @@ def _positive(factors: int) -> Scalar:
     """A product of this many masses, lengths and times, each of which has the usual range."""
     most = _limits.MAGNITUDE**factors
     power = round(math.log10(most))
-    return _real(f"a positive number, from 1e-{power} to 1e{power}", ge=1 / most, le=most)
+    return _real(f"a positive number, from 1e-{power} to 1e{power}", 1 / most, most)
 
 
 def _count(value: Any) -> Any:
@@ -135,8 +135,8 @@ def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
     return Scalar(Annotated[str, BeforeValidator(choose)], expected, hint)
 
 
-REAL = _real("a number from -1e36 to 1e36", ge=-_limits.MAGNITUDE)
-NON_NEGATIVE = _real("a number from 0 to 1e36", ge=0)
+REAL = _real("a number from -1e36 to 1e36", -_limits.MAGNITUDE)
+NON_NEGATIVE = _real("a number from 0 to 1e36", 0)
 FRACTION = Scalar(
     Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)], "a number from 0 to 1"
 )

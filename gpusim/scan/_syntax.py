@@ -52,7 +52,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def tuples_as_lists(text: str) -> str:
-    """(0, -2) becomes [0, -2]. Other round brackets stay, as in (pi/4) and max(v, 0)."""
+    """(0, -2) becomes [0, -2]. Other round brackets stay, as in 2*(1 + v) and max(v, 0)."""
     characters = list(text)
     opened: list[int] = []  # where the brackets are that have yet to close
     with_commas = set()

@@ -117,7 +117,7 @@ def test_an_airfoil_with_too_many_corners_is_not_coarsened_but_told_how_to_be(di
 def test_corners_may_be_tuples_and_may_have_a_z_of_zero(text, tmp_path):
     expected = Scan(vertices=[[0, -2], [0, 2], [-3, 1]], motion="turn", centre=[-1, 0])
     path = tmp_path / "scan.toml"
-    path.write_text(f"[body]\nvertices = {text} # (x, y)\nmotion = turn\ncentre = (-1, 0, 0)")
+    path.write_text(f"[body]\nvertices = {text} # (x, y)\nmotion = turn\ncentre = (-1, 0)")
     assert Scan.from_file(path) == expected
     for corners in (text, text[1:-1]):
         assert load_scan(None, [f"vertices={corners}", "motion=turn", "centre=(-1,0)"]) == expected
