@@ -5,7 +5,7 @@ compared. A run deals its replicas into the groups by their numbers. A merge rec
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Dealing(NamedTuple):
     numbers: Array  # of the dataset's replicas, in the store that they came from
     is_member: NDArray[np.bool_]  # over (replica, group)
-    sizes: Array  # of the groups, in that store
+    sizes: NDArray[Any]  # of the groups, in that store
 
 
 def groups_of(data: "PointData", sums: dict[str, Array]) -> list[Group]:

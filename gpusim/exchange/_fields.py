@@ -83,7 +83,8 @@ def _whole_groups(point: Point, sources: list[PointData]) -> list[Offer]:
     for _, equals in sorted(copies.items()):
         if not any(group.is_whole for group, _ in equals):
             equals = [Offer(Group.joined([group for group, _ in equals]), equals[0].source)]
-        found += [offer for offer in equals if offer.group.is_whole]
+        # Replicas that were stopped before their first sample are not merged.
+        found += [offer for offer in equals if offer.group.is_whole and offer.group.members]
     return found
 
 

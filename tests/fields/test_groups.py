@@ -115,6 +115,12 @@ def test_a_store_whose_fields_lag_its_totals_still_gives_them_but_no_half_of_it_
         gas_fields(killed.isel(replica=slice(16)))
 
 
+def test_replicas_stopped_before_their_first_sample_add_no_fields_to_a_merge(job, merge):
+    stopped = job(replicas=7).copy(deep=True)
+    stopped["measured_time"][:], stopped["field_sample_sum"][:] = 0, 0
+    assert_sums_are(merge(stopped, job()), job())
+
+
 def test_a_merge_by_an_earlier_release_serves_only_whole_and_counted_once(job, merge):
     earlier = merge(job(), job(seed=1)).drop_vars([*MEMBER_ARRAYS, "sleep"])
     assert edge_forces(earlier).hit_rate.sum() == pytest.approx(hit_rate_of(earlier))
