@@ -194,3 +194,9 @@ def test_any_split_of_a_scan_merges_into_the_whole(seed, tmp_path):
     for name, values in {"mass": [[5], [20]], "density": 200 / 300**2, strength: meant}.items():
         held = found[name].broadcast_like(found.replicas).transpose(*found.replicas.dims)
         np.testing.assert_allclose(held, np.broadcast_to(values, (2, 2)), rtol=1e-12)
+
+
+def test_the_second_outline_s_axle_is_kept(merged):
+    keys = {"model": "ideal", "motion": "turn", "width_2": 3, "centre_2": [-0.5, 0]}
+    data = merged(keys, keys)
+    assert (data.attrs["scan"]["centre_2"], data.sizes["replica"]) == ([-0.5, 0], 4)
