@@ -15,6 +15,7 @@ from timing import describe_machine, paper_setup, take_turns, trial_of
 from gpusim.backends import construct
 from gpusim.backends.base import Backend
 from gpusim.model import Point, Setup
+from gpusim.model.capabilities import IDEAL_RESERVOIR
 
 MOTORS = {
     "turning triangle": {"motion": "turn"},
@@ -38,7 +39,7 @@ def motors_in_each_reservoir() -> Iterator[tuple[str, str, Point]]:
     """The names of a motor and of a reservoir that it can be in, and their grid point."""
     for (reservoir, gas), (motor, keys) in product(RESERVOIRS.items(), MOTORS.items()):
         point = Point(**keys, **gas)
-        if point.reservoir.has_disks or not point.beyond_ideal_reservoir:
+        if point.reservoir.has_disks or IDEAL_RESERVOIR.allows(point):
             yield motor, reservoir, point
 
 

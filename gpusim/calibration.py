@@ -12,17 +12,20 @@ import xarray as xr
 
 from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
-from gpusim.errors import InputError
 from gpusim.messages import saying_nothing_twice
-from gpusim.model import KEYS, Point, Setup, scales
+from gpusim.model import KEYS, Point, Setup, capabilities, scales
 from gpusim.paths import PathLike
-from gpusim.scan import Scan, as_scan
+from gpusim.scan import Scan, as_scan, mention_unused
 
 log = logging.getLogger("gpusim")
 
-# The keys that make the reservoir and the shape.
-RESERVOIR_KEYS = [name for name, key in KEYS.items() if key.table == "reservoir"]
-KEYS_KEPT = (*RESERVOIR_KEYS, "width", "theta", "vertices", "motion", "centre", "dt", "sleep")
+# The body is held at rest, and the lengths of the runs follow from the gas and the target.
+UNUSED_KEYS = {
+    *(name for name, key in KEYS.items() if key.table == "drive"),
+    *("mass", "inertia", "start_velocity"),
+    *("replicas", "duration", "sample_interval", "burn_in", "target_absolute_error"),
+    *("variance_reduction", "field_bins", "field_size"),
+}
 AT_REST = 1e10  # the body's mass over a disk's
 TARGET_ERROR = 0.02
 SMALL_ASYMMETRY = 0.2  # a smaller one, such as a rod's, is measured to the same absolute error
@@ -40,17 +43,11 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
     default, is for the asymmetry. `options` are those of `gpusim.run`, such as `backend`.
     """
     scan = Scan() if scan is None else as_scan(scan)
-    kept = {key: value for key, value in scan.to_dict().items() if key in KEYS_KEPT}
-    if any(setup.point.body.moves_in_y for _, setup in scan.setups()):
-        raise InputError(
-            "A free body has a friction for each way in which it can move. Calibrate it with "
-            'motion = "slide" or "turn".'
-        )
-    if not all(setup.point.has_papers_gas for _, setup in scan.setups()):
-        raise InputError(
-            "Calibration needs one gas in equilibrium. Remove the second reservoir, swim_speed "
-            "and disk_restitution, and calibrate each gas by itself."
-        )
+    for _, setup in scan.setups():
+        capabilities.CALIBRATION.require(setup.point)
+    mention_unused(scan, UNUSED_KEYS, "calibrate")
+    dropped = {*UNUSED_KEYS, "target_error"}  # which is not for the drift here
+    kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
     clock = {"duration": scan.duration, "sample_interval": scan.sample_interval}
     gases = Scan(**kept, **clock, mass=scan.setup_at((0,) * len(scan.shape)).point.mass)
     rows = []

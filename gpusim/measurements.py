@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.model import Point, Setup
+from gpusim.model import Point, Setup, capabilities
 from gpusim.model.dimensions import (
     ENERGY,
     LENGTH,
@@ -40,12 +40,6 @@ def _if_free(point: Point) -> bool:
 
 def _if_two_reservoirs(point: Point) -> bool:
     return point.has_two_reservoirs
-
-
-def _if_only_heat_makes_entropy(point: Point) -> bool:
-    """A drive that depends on v is a hidden reservoir or a feedback, with an entropy of its own."""
-    are_thermostatted = not any(each.reservoir.is_isolated for each in point.per_reservoir)
-    return point.loses_nothing and are_thermostatted and "v" not in point.drive.force.variables
 
 
 class Sampled(NamedTuple):
@@ -90,6 +84,14 @@ class Measurement(NamedTuple):
 
 def per_time(name: str) -> Estimator:
     return lambda totals, setup: (totals[name], totals["measured_time"])
+
+
+def drive_work(totals: Mapping[str, Values], point: Point) -> Values:
+    """A constant force's work needs no integral, and so has no error from the step."""
+    force = point.drive.force.expression
+    if force and isinstance(force, float):
+        return force * totals["displacement"]
+    return totals["drive_work"]
 
 
 def _disk_collision_rate(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
@@ -158,7 +160,7 @@ _ENTRIES = (
     Measurement(
         "drive_power", POWER, r"$\langle F_\mathrm{drv}\,v\rangle_\mathrm{s}$",
         (Total("drive_work", ENERGY, "work done on the body by the drive, leaving out the load"),),
-        per_time("drive_work")),
+        lambda totals, setup: (drive_work(totals, setup.point), totals["measured_time"])),
     Measurement("efficiency", NUMBER, "efficiency"),
     Measurement(
         "body_collision_rate", RATE, "hits on the body per unit time",
@@ -198,7 +200,7 @@ _ENTRIES = (
     Measurement("heat_flow_2", POWER, "heat flow from the second reservoir", _HEATS[1:],
                 per_time("heat_2_sum")),
     Measurement("entropy_production", RATE, r"entropy production $\sigma$", _HEATS,
-                _entropy_production, _if_only_heat_makes_entropy),
+                _entropy_production, capabilities.ENTROPY_PRODUCTION.allows),
 )
 # These are kept with the totals, but are no sums.
 _RECORDS = (

@@ -43,12 +43,11 @@ class ImpulseGrowth:
         grid = Grid(data)
         only, self._spacing = grid.only_point(), grid.spacing
         point, lags = only.setup.point, np.stack([LAGS, STRETCH * LAGS])
-        arm = point.body.surface.arm  # with which a rotor's angular impulse counts as an impulse
-        momentum = point.body.generalised_mass / (point.disk_mass * point.disk_speed * arm)
+        momentum = point.body.generalised_mass / (point.disk_inertia * point.gas_velocity)
         for velocity in only.samples("velocity", add_up(only).extent):
             early, late = (_moments(velocity * momentum, each) for each in lags)
             second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
-            self._friction.add(second * point.disk_mass * arm**2 / 2)
+            self._friction.add(second * point.disk_inertia / 2)
             self._asymmetry.add(-third / 6, second)
         return self
 

@@ -16,7 +16,7 @@ from gpusim.analysis._warnings import find_warnings
 from gpusim.analysis._whole_periods import add_up_whole_periods
 from gpusim.errors import InputError
 from gpusim.measurements import MEASUREMENTS
-from gpusim.model import Point, checked_asymmetry
+from gpusim.model import Point, capabilities, checked_asymmetry
 from gpusim.scan import constants_of, parameters_in
 
 PREDICTIONS = (
@@ -119,18 +119,18 @@ def _row(
     if predictions:
         predicted = _predict(point, friction, asymmetry)
         row |= {name: value for name, value in predicted.items() if name not in constants}
-    return row | {"warnings": find_warnings(data, totals, gamma)}
+    return row | {"warnings": find_warnings(data, totals, friction)}
 
 
 def _measure(data: PointData) -> Totals:
     totals, point = add_up_whole_periods(data), data.setup.point
     if not totals.estimates:
         return totals
-    drift = totals["mean_velocity"]
-    if point.has_papers_gas and (unit := point.v0 * point.asymmetry * point.epsilon):
+    drift, unit = totals["mean_velocity"], point.v0 * point.asymmetry * point.epsilon
+    if unit and capabilities.SCALED_VELOCITY.allows(point):
         totals.estimates["scaled_velocity"] = Estimate(drift.value / unit, drift.error / abs(unit))
     diffusion = totals.estimates["diffusion"] = measure_diffusion(data, totals)
-    if point.is_in_equilibrium:
+    if capabilities.EINSTEIN_FRICTION.allows(point):
         friction = point.kT / diffusion.value
         error = friction * diffusion.error / diffusion.value
         totals.estimates["friction"] = Estimate(friction, error)

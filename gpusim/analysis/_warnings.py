@@ -12,6 +12,7 @@ from gpusim.analysis._reader import PointData
 from gpusim.analysis._totals import Totals
 from gpusim.backends.base import Status
 from gpusim.model import Point, Setup, landscape_of, scales
+from gpusim.model.drag import gas_friction
 
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times
@@ -21,9 +22,9 @@ FORGETTING = 5  # memory times that a run must span
 # These texts hold no figures, so that a table of many points lists each only once.
 UNFINISHED = "unfinished: Work remains at this point. Repeat the run command to carry on."
 RUNAWAY = (
-    "runaway: The drive outweighs gamma and nothing in it limits the speed, so there is no steady "
-    "state near thermal speeds. Raise gamma_hat above -gamma, or use a drive that limits the "
-    "speed, as with omega or zeta above 0."
+    "runaway: The drive outweighs the gas's friction and nothing in it limits the speed, so there "
+    "is no steady state near thermal speeds. {remedy}, or use a drive that limits the speed, as "
+    "with omega or zeta above 0."
 )
 TOO_FAST = (
     "runaway: Replicas ran away and were halted. The rest would give biased estimates, so there "
@@ -65,11 +66,12 @@ NO_THERMOSTAT = (
 )
 
 
-def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
+def find_warnings(data: PointData, totals: Totals, measured_gamma: float | None) -> list[str]:
     point = data.setup.point
+    friction = gas_friction(point, measured_gamma)
     checks = {
         UNFINISHED: totals.complete < 1,
-        RUNAWAY: point.drive.force.outweighs(point.bounce * gamma),
+        _runaway_warning(point, friction, measured_gamma): point.drive.force.outweighs(friction),
         TOO_FAST: Status.TOO_FAST in totals.halted,
         _jammed_warning(point): Status.JAMMED in totals.halted,
         NOT_FINITE: Status.NOT_FINITE in totals.halted,
@@ -77,6 +79,8 @@ def find_warnings(data: PointData, totals: Totals, gamma: float) -> list[str]:
         LARGE_STEP: _is_step_too_large(data.setup),
     }
     warnings = [text for text, applies in checks.items() if applies]
+    if problem := point.doubtful_axle:
+        warnings.append(f"second-centre: {problem}")
     if problem := scales.unresolved_feature(point, data.setup.dt):
         warnings.append(f"sharp-force: {problem}")
     if totals.replicas and not totals.halted:
@@ -93,6 +97,13 @@ def period_warning(data: PointData, withheld: list[str]) -> str:
         f"withheld: {', '.join(withheld)}. Run with sample_interval = {sample_interval:.13g} and "
         f"duration = {duration:.13g} into a new store."
     )
+
+
+def _runaway_warning(point: Point, friction: float, measured_gamma: float | None) -> str:
+    share = friction / (measured_gamma or point.gamma)
+    # Rounded towards zero, so that following the remedy is enough.
+    limit = "-gamma" if math.isclose(share, 1) else f"-{0.995 * share:.3g} gamma"
+    return RUNAWAY.format(remedy=f"Raise gamma_hat above {limit}")
 
 
 def _jammed_warning(point: Point) -> str:
@@ -159,7 +170,7 @@ def _has_two_directions(point: Point) -> bool:
     # Only the part of the force that reverses with the body counts, averaged over x and t.
     speeds = np.geomspace(point.thermal_speed, cruising_speed, 32)
     push = (scales.steady_force(point, speeds) - scales.steady_force(point, -speeds)) / 2
-    return point.drive.force.is_odd or bool((push > point.bounce * point.gamma * speeds).any())
+    return point.drive.force.is_odd or bool((push > gas_friction(point) * speeds).any())
 
 
 def _remembers_direction(reversals: Reversals, setup: Setup, totals: Totals) -> bool:

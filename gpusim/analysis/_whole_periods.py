@@ -68,7 +68,7 @@ def _extra_hit_rates(point: Point) -> tuple[Array, Array]:
     """Velocities and the rates at them, since the exact rate is too slow for every sample."""
     from gpusim.theory import jump_moment  # slow to import
 
-    velocity = point.disk_speed * np.sinh(np.linspace(-8, 8, 513))
+    velocity = point.gas_velocity * np.sinh(np.linspace(-8, 8, 513))
     return velocity, jump_moment(point, 0, velocity) - jump_moment(point, 0, 0.0)
 
 
@@ -134,8 +134,9 @@ class _Leftover:
         def plain_bias(name: str) -> float:
             return abs(plain[name].value - corrected[name].value) + biases[name]
 
-        share = plain_bias("plain_mean_velocity") / point.disk_speed
-        share += plain_bias("mean_square_velocity") / (2 * point.disk_speed**2)
+        gas_velocity = min(own.gas_velocity for own in point.per_reservoir)
+        share = plain_bias("plain_mean_velocity") / gas_velocity
+        share += plain_bias("mean_square_velocity") / (2 * gas_velocity**2)
         others = (name for name, entry in MEASUREMENTS.items() if entry.estimator)
         # Heat is the rest of the body's balance of energy, and swings as the work does.
         heat = biases["drive_power"] + abs(point.load) * drift

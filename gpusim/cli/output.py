@@ -19,6 +19,8 @@ from gpusim.quantities import format_estimate
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gpusim.store import Labels
+
 Row = dict[str, Any]
 
 WIDEST = 120
@@ -117,7 +119,7 @@ def print_summary(
     if as_json or as_csv:
         print_rows(rows, as_json=as_json, as_csv=as_csv)
     else:
-        _print_summary_table(rows, keys)
+        _print_summary_table(rows, keys, _why_no_efficiency(labels))
     if unfinished := sum(row["complete"] < 1 for row in rows):
         percent = math.floor(1000 * sum(row["complete"] for row in rows) / points) / 10
         log.warning(
@@ -126,10 +128,22 @@ def print_summary(
         )
 
 
-def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
+def _why_no_efficiency(labels: "Labels") -> list[str]:
+    """At the grid points that have a load."""
+    from gpusim.model.capabilities import EFFICIENCY
+
+    points = (labels.setup_at(index).point for index in product(*map(range, labels.shape)))
+    reasons = dict.fromkeys(EFFICIENCY.why_not(point) for point in points if point.load)
+    return [f"No efficiency: {reason}" for reason in reasons if reason]
+
+
+def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -> None:
     marked, notes = _marked_warnings(rows)
     labels, width = _labels(rows, keys), _width()
-    groups = [[_column(rows, "replicas"), *marked]]
+    # A change of step along an axis could pass for an effect of the scanned key.
+    steps = {row["dt"] for row in rows if row["model"] == "disks"}
+    step = [_column(rows, "dt")] if len(steps) > 1 and "dt" not in keys else []
+    groups = [[*step, _column(rows, "replicas"), *marked]]
     has_two_reservoirs = any(row.get("heat_flow_2_error") is not None for row in rows)
     for name, beside in (MEASUREMENTS | (HEAT_FLOWS if has_two_reservoirs else {})).items():
         known = [other for other in beside if any(row.get(other) is not None for row in rows)]
@@ -145,7 +159,7 @@ def _print_summary_table(rows: list[Row], keys: list[str]) -> None:
         else:
             tables.append(labels + group)
     print(*(_layout(table, width) for table in tables), sep="\n\n", end="\n\n")
-    _print_notes([*_legend(rows), *notes])
+    _print_notes([*_legend(rows), *remarks, *notes])
 
 
 def _labels(rows: list[Row], keys: list[str]) -> list[Column]:

@@ -47,11 +47,12 @@ def command(
     from rich.progress import track
 
     from gpusim.cli.output import check_format, print_rows
-    from gpusim.scan import constants_of, load_scan, parameters_in
+    from gpusim.scan import constants_of, load_scan, parameters_in, warn_of_axles
     from gpusim.theory import predict_point
 
     check_format(as_json=as_json, as_csv=as_csv)
     scan = load_scan(scan_file, assignments or [])
+    warn_of_axles(scan)
     setups = scan.setups()
     if sys.stderr.isatty():
         console = Console(stderr=True)

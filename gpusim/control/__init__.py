@@ -1,6 +1,6 @@
 """The control variate for the drift: where it pays, its table and its weights."""
 
-from gpusim.control._choice import applies_to, disks_near, pays
+from gpusim.control._choice import disks_near, pays
 from gpusim.control._mesh import CLOSE_MARGIN, memory_length
 from gpusim.control._table import (
     SPEED_CELL,
@@ -20,7 +20,6 @@ __all__ = [
     "TABLES_AT_ONCE",
     "Table",
     "TableKey",
-    "applies_to",
     "disks_near",
     "largest_recoil",
     "memory_length",

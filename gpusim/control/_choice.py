@@ -16,14 +16,6 @@ HIGHEST_HILLS = 3  # kT
 LEAST_GAIN = 1.4  # for each CPU second, as a margin for these fits
 
 
-def applies_to(point: Point) -> bool:
-    """Whether kicks are the only noise, and a table can be made for each reservoir."""
-    return not point.body.moves_in_y and all(
-        own.gamma_th and own.reservoir.is_thermal and own.polygon.is_convex
-        for own in point.per_reservoir
-    )
-
-
 def pays(point: Point, cost: float) -> bool:
     """Whether the control variate is worth making a step `cost` times dearer."""
     return _share_left(point) * cost * LEAST_GAIN < 1
@@ -62,7 +54,7 @@ def _share_left(point: Point) -> float:
 
 def _is_resolved(point: Point, own: Point) -> bool:
     """Whether a table for a body at rest can describe this reservoir at all."""
-    speed = scales.cruising_speed(point) * own.body.surface.arm / own.disk_speed
+    speed = scales.cruising_speed(point) / own.gas_velocity
     has_size = half_frontage(own) >= SIZES[0] and _size(own) <= SIZES[1]
     return has_size and speed <= 10 and own.epsilon <= 2
 
@@ -71,7 +63,7 @@ def _share_of_gas(point: Point, own: Point) -> float:
     """The share that is left of one reservoir's noise."""
     weights, size, damping = weights_of(point), _size(own), own.gamma_th / own.disk_mass
     # The table is for a body at rest, and fails for one that keeps moving while disks arrive.
-    motion = math.sqrt(weights.square_speed) * own.body.surface.arm / own.disk_speed
+    motion = math.sqrt(weights.square_speed) / own.gas_velocity
     motion *= min(weights.memory * damping / 60, 1) * math.sqrt(max(size, 1))
     share = 0.05 + 0.03 * size + (0.022 / half_frontage(own)) ** 2 + 0.1 * own.epsilon**4
     return share + 0.5 * motion + 0.2 * scales.disk_collision_rate(own) / damping

@@ -77,7 +77,7 @@ def gas_noise(own: Point) -> float:
 
 def recoil(own: Point) -> float:
     """What a thermal impulse from one reservoir, the unit of Q, adds to the body's velocity."""
-    return own.epsilon**2 * own.disk_speed / own.body.surface.arm
+    return own.epsilon**2 * own.gas_velocity
 
 
 def largest_recoil(point: Point) -> float:

@@ -11,6 +11,7 @@ from scipy.interpolate import Akima1DInterpolator
 
 from gpusim import theory
 from gpusim.model import KEYS, Point
+from gpusim.model.capabilities import EINSTEIN_FRICTION
 from gpusim.model.keys import NUMERIC
 
 Array = NDArray[np.float64]
@@ -42,7 +43,7 @@ def first_order_value(
     point: Point, name: str, friction: float | None, asymmetry: float | None = None
 ) -> float:
     if name == "friction":
-        return point.gamma if point.is_in_equilibrium else math.nan
+        return point.gamma if EINSTEIN_FRICTION.allows(point) else math.nan
     if name not in ORDERS:
         return math.nan
     value = theory.first_order_columns(point, friction, asymmetry)[FIRST_ORDER_COLUMNS[name]]
@@ -50,7 +51,7 @@ def first_order_value(
 
 
 def exact_value(point: Point, name: str) -> float:
-    if name not in EXACT_COLUMNS or (name == "friction" and not point.is_in_equilibrium):
+    if name not in EXACT_COLUMNS or (name == "friction" and not EINSTEIN_FRICTION.allows(point)):
         return math.nan
     value = getattr(theory.predict_point(point), EXACT_COLUMNS[name])
     if value is None:

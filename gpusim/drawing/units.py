@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from gpusim.drawing import labels, theories
 from gpusim.drawing.selection import points_along
 from gpusim.model import Point
+from gpusim.model.capabilities import SCALED_VELOCITY
 
 LOG_RATIO = 15  # positive values that span more than this get a logarithmic axis
 
@@ -106,7 +107,7 @@ class Units:
         """Whether the drift is owed to the shape, so that it scales with a-bar epsilon."""
         is_drift = self.name == "mean_velocity"
         return is_drift and all(
-            p.has_papers_gas and p.asymmetry and p.total_force.is_odd for p in self.points
+            SCALED_VELOCITY.allows(p) and p.asymmetry and p.total_force.is_odd for p in self.points
         )
 
     @property

@@ -79,7 +79,7 @@ class Body(ABC):
     def idle_keys(self) -> tuple[str, ...]:
         """Those that have no effect on it."""
         of_outline = ("width", "theta") if self.vertices else ()
-        return of_outline if self.turns else (*of_outline, "inertia", "centre")
+        return of_outline if self.turns else (*of_outline, "inertia", "centre", "centre_2")
 
     @property
     @abstractmethod

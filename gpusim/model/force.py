@@ -27,6 +27,13 @@ class ClosedForm(NamedTuple):
     load: float = 0.0  # only the turning flow has room for one
 
 
+class Line(NamedTuple):
+    """The force push - friction v."""
+
+    push: float
+    friction: float
+
+
 @dataclass(frozen=True)
 class Force:
     """A function of the body's v and x, the time t, and the active Brownian angle phi."""
@@ -81,6 +88,18 @@ class Force:
         forward, backward = self(speeds), self(-speeds, phi=math.pi)
         is_mirrored = np.allclose(forward, -backward, rtol=1e-9, atol=1e-14 * self.force_unit)
         return is_mirrored and not self.variables & {"x", "t"}
+
+    @cached_property
+    def line(self) -> Line | None:
+        """None unless it is linear in v, and depends on nothing else."""
+        if self.variables - {"v"}:
+            return None
+        speeds = self.speed_unit * np.geomspace(1e-3, 1e3, 61)
+        push, ahead = self(np.array([0, self.speed_unit])).tolist()
+        line, velocities = Line(push, (push - ahead) / self.speed_unit), np.append(-speeds, speeds)
+        expected = line.push - line.friction * velocities
+        is_linear = np.allclose(self(velocities), expected, rtol=1e-9, atol=1e-12 * self.force_unit)
+        return line if is_linear else None
 
     def at_rest(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
         """Its limits as v goes to 0, from below and from above."""

@@ -73,7 +73,8 @@ def _key(default: Any, *description: Any, **options: Any) -> Any:
 
 def _for_second(key: Key) -> Key:
     symbol = key.symbol and f"{{{key.symbol}}}_2"
-    meaning, can_scan = f"{key.meaning}, in the second reservoir", key.values != Values.OUTLINE
+    meaning = f"{key.meaning}, in the second reservoir"
+    can_scan = key.can_scan and key.values != Values.OUTLINE
     return replace(key, meaning=meaning, symbol=symbol, aliases="", can_scan=can_scan, default=None)
 
 
@@ -171,6 +172,7 @@ class PhysicalKeys:
     theta_2: float | None = None
     vertices_2: Vertices | None = None
     restitution_2: float | None = None
+    centre_2: Place | None = None
 
 
 # Other ways to give physical keys.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusim.model.drag import gas_friction, ram_drag
 from gpusim.model.drives import Flow
 from gpusim.model.features import Floats
 from gpusim.model.force import ClosedForm
@@ -23,26 +24,6 @@ class Motion(NamedTuple):
     # For a force with no closed form:
     smooth_rate: float = 0.0  # the same between two stops
     wave_rate: float = 0.0  # at which the body passes its waves in x and t
-
-
-def gas_friction(point: Point) -> float:
-    """A free body's is the lesser of that along its axis, and the mean over all directions."""
-    if point.has_two_reservoirs:
-        return sum(map(gas_friction, point.per_reservoir))
-    friction = point.body.bounce * point.gamma
-    if not point.body.moves_in_y:
-        return friction
-    return friction * min(point.polygon.perimeter / (2 * point.polygon.moment(2)), 1)
-
-
-def ram_drag(point: Point) -> float:
-    """At high speed the gas's drag is this times v^2, on whichever side offers less."""
-    if point.has_two_reservoirs:
-        return sum(map(ram_drag, point.per_reservoir))
-    (lengths, levers), arm = point.body.surface.elements, point.body.surface.arm
-    recoil = 1 + point.epsilon**2 * levers**2
-    ram = 2 * point.body.bounce * point.density * point.disk_mass * lengths * levers**3 / recoil
-    return float(min(ram[levers > 0].sum(), -ram[levers < 0].sum())) * arm**3
 
 
 def velocity_memory(point: Point, near_rest: float, throughout: float) -> float:
@@ -75,15 +56,18 @@ def closed_motion(point: Point, form: ClosedForm) -> Motion:
     return Motion(relaxation, _pushed_speed(point, push), push / (mass * point.thermal_speed))
 
 
-def freed(point: Point, along_velocity: Motion) -> Motion:
-    """For a free body, which must forget its spin too, and has its load apart."""
-    spinning, push = replace(point, motion="turn"), abs(point.load)
-    turning_time = velocity_memory(spinning, 0.0, 0.0)
+def with_free_load(point: Point, along_velocity: Motion) -> Motion:
+    """For a free body, whose load is no part of its drive."""
+    push = abs(point.load)
     return along_velocity._replace(
-        relaxation_time=max(along_velocity.relaxation_time, turning_time),
         cruising_speed=along_velocity.cruising_speed + _pushed_speed(point, push),
         drive_rate=max(along_velocity.drive_rate, push / (point.mass * point.thermal_speed)),
     )
+
+
+def spin_memory(point: Point) -> float:
+    """The time in which the gas stops a free body's spin."""
+    return velocity_memory(replace(point, motion="turn"), 0.0, 0.0)
 
 
 def _pushed_speed(point: Point, push: float) -> float:

@@ -86,7 +86,9 @@ class Point(PhysicalKeys):
 
     @property
     def can_sleep(self) -> bool:
-        return all(each.reservoir.can_sleep for each in self.per_reservoir)
+        from gpusim.model.capabilities import SLEEP
+
+        return SLEEP.allows(self)
 
     @property
     def total_force(self) -> Force:
@@ -110,11 +112,6 @@ class Point(PhysicalKeys):
         flux = self.density * math.sqrt(self.disk_mass * energy / (2 * math.pi))
         return 4 * flux * surface.moment(2) * surface.arm**2
 
-    @property
-    def bounce(self) -> float:
-        """The gas's friction over `gamma`, which is under 1 if hits are inelastic."""
-        return sum(each.body.bounce * (each.gamma / self.gamma) for each in self.per_reservoir)
-
     @cached_property
     def asymmetry(self) -> float:
         """The paper's asymmetry factor, a-bar. Exactly 0 for a body with mirror symmetry."""
@@ -133,30 +130,41 @@ class Point(PhysicalKeys):
 
     @property
     def hottest_kT(self) -> float:
-        return max(each.reservoir.effective_kT for each in self.per_reservoir)
+        """The temperature that the hotter gas really has."""
+        return max(each.reservoir.kinetic_kT for each in self.per_reservoir)
 
     @property
     def thermal_speed(self) -> float:
-        """The larger of the two reservoirs' v0."""
-        return max(each.v0 for each in self.per_reservoir)
+        """The body's, at that temperature. It is the larger v0, unless a gas swims or cools."""
+        return math.sqrt(self.hottest_kT / self.body.generalised_mass)
+
+    @property
+    def gas_velocity(self) -> float:
+        """`disk_speed` in the units of the body's velocity.
+
+        For a rotor it is the angular velocity at which the longest lever moves as fast as a disk.
+        Compare the body's velocity with this, and never with `disk_speed`.
+        """
+        return self.disk_speed / self.body.surface.arm
+
+    @property
+    def disk_inertia(self) -> float:
+        """`disk_mass` in the units of the body's inertia. For a rotor, on the longest lever."""
+        return self.disk_mass * self.body.surface.arm**2
 
     @property
     def joint_mass(self) -> float:
         """M + m, or a rotor's like. Over gamma it is the time in which the gas stops the body."""
-        return self.body.generalised_mass + self.disk_mass * self.body.surface.arm**2
+        return self.body.generalised_mass + self.disk_inertia
 
     @property
     def is_in_equilibrium(self) -> bool:
         """Whether no force acts on the body, nothing loses energy, and there is one temperature."""
         is_pushed = self.total_force.expression != 0 or (self.body.moves_in_y and self.load != 0)
-        return self.loses_nothing and not is_pushed and not self.has_two_temperatures
-
-    @property
-    def loses_nothing(self) -> bool:
-        """Whether all its collisions are elastic, and no disk swims."""
-        return all(
+        loses_nothing = all(
             each.restitution == 1 and each.reservoir.is_thermal for each in self.per_reservoir
         )
+        return loses_nothing and not is_pushed and not self.has_two_temperatures
 
     @property
     def has_two_temperatures(self) -> bool:
@@ -164,6 +172,11 @@ class Point(PhysicalKeys):
 
     @property
     def has_papers_gas(self) -> bool:
+        """Whether it has one reservoir, of passive and elastic disks."""
+        return not self.has_two_reservoirs and self.reservoir.is_thermal
+
+    @property
+    def has_one_thermal_gas(self) -> bool:
         """Whether it has one reservoir, of passive and elastic disks."""
         return not self.has_two_reservoirs and self.reservoir.is_thermal
 
@@ -179,20 +192,14 @@ class Point(PhysicalKeys):
         return all(body.is_convex_slider for body in bodies) and (is_elastic or self.has_papers_gas)
 
     @property
-    def beyond_ideal_reservoir(self) -> str | None:
-        """Why the ideal reservoir has no meaning here, as the end of a sentence."""
-        for each in self.per_reservoir:
-            if not each.polygon.is_convex:
-                return (
-                    "that takes every hit to come from a fresh disk, but one disk can hit a "
-                    "concave body twice in a row."
-                )
-            if not each.reservoir.is_thermal:
-                cause = "swimmers" if each.swim_speed else "inelastic disks"
-                return f"that is a uniform gas in equilibrium, which {cause} are not."
-        if self.body.moves_in_y:
-            return 'that follows one velocity, but with motion = "free" the body has three.'
-        return None
+    def doubtful_axle(self) -> str | None:
+        """What is wrong and what to do, if `centre` is set but the second outline ignores it."""
+        if not (self.body.turns and self.centre) or self.per_reservoir[-1].centre:
+            return None
+        return (
+            "centre applies to the first outline only, and the second one turns about its own "
+            "centroid. Set centre_2 to say where the axle lies in the second outline."
+        )
 
     def with_values(self, /, **values: Any) -> "Point":
         """With other values for some fields or constants."""
@@ -215,7 +222,8 @@ class Point(PhysicalKeys):
         }
         for name in ("vertices", "vertices_2"):
             values[name] = values[name] and [list(vertex) for vertex in values[name]]
-        values["centre"] = values["centre"] and list(values["centre"])
+        for name in ("centre", "centre_2"):
+            values[name] = values[name] and list(values[name])
         second = self.per_reservoir[-1]
         values["density_2"] = self.disks_2 and second.density
         values["kT_2"] = second.kT if self.has_two_reservoirs else None  # which shows that it has

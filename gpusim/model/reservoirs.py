@@ -3,7 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
+
+KINETIC_ITERATIONS = 30  # each at least halves the error in log kT
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,31 @@ class Reservoir(ABC):
         """kT, and the kinetic temperature that swimming would add if headings never changed."""
         return self.kT + self.disk_mass * self.swim_speed**2 / 2
 
+    @cached_property
+    def kinetic_kT(self) -> float:
+        """The temperature that the disks settle at, far from the body.
+
+        A swimmer falls short of its speed if it turns or collides before the thermostat has brought
+        it up to that, and inelastic collisions cool the gas. It is exact for point particles, and
+        an estimate from Enskog's rate for hard disks.
+        """
+        if self.is_thermal or not self.gamma_th:
+            return self.effective_kT
+        memory, kT = self.disk_mass / self.gamma_th, self.effective_kT
+        packing = self.density * math.pi * self.radius**2
+        for _ in range(KINETIC_ITERATIONS):
+            collisions = self.collision_rate(packing) * math.sqrt(kT / self.effective_kT)
+            forgetting = self.reorientation_rate + collisions / 2
+            swimming = self.disk_mass * self.swim_speed**2 / 2 / (1 + memory * forgetting)
+            cooling = (1 - self.disk_restitution**2) * collisions / 4
+            kT = math.sqrt(kT * (self.kT + swimming) / (1 + memory * cooling))
+        return kT
+
+    def collision_rate(self, packing: float) -> float:
+        """Enskog's collisions per disk per unit time, with Henderson's contact value."""
+        contact = (1 - 7 * packing / 16) / (1 - packing) ** 2
+        return 4 * self.density * self.radius * contact * math.sqrt(math.pi) * self.disk_speed
+
     @property
     def disk_speed(self) -> float:
         """A disk's typical speed along one axis: sqrt(kT/m), unless it swims [length/time]."""
@@ -63,11 +91,6 @@ class Reservoir(ABC):
         """Those that have no effect on it."""
         of_swimming = () if self.swim_speed else ("turn_rate", "tumble_rate")
         return of_swimming if self.radius else (*of_swimming, "disk_restitution")
-
-    @property
-    def can_sleep(self) -> bool:
-        """Whether its disks meet nothing but the body, and make Gaussian moves until they do."""
-        return self.has_disks and self.radius == 0 and not self.swim_speed
 
     @property
     def is_isolated(self) -> bool:

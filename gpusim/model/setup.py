@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from gpusim.model import scales
+from gpusim.model import capabilities, scales
 from gpusim.model.point import Point
 
 BURN_IN_RELAXATIONS = 10
@@ -76,7 +76,7 @@ class Setup:
     @property
     def may_sleep(self) -> bool:
         """Sleepers have no present place, and so could not be mapped."""
-        return self.sleep and self.point.can_sleep and not self.field_bins
+        return self.sleep and capabilities.SLEEP.allows(self.point) and not self.field_bins
 
     @property
     def field_side(self) -> float:

@@ -7,8 +7,9 @@ from collections import Counter
 import numpy as np
 
 from gpusim.backends.base import Status
-from gpusim.model import scales
-from gpusim.scan import Scan
+from gpusim.model import Setup, capabilities, scales
+from gpusim.model.setup import BURN_IN_RELAXATIONS
+from gpusim.scan import Scan, given_keys
 from gpusim.store import Inventory, Piece, Writer
 
 log = logging.getLogger("gpusim")
@@ -38,7 +39,7 @@ def suggest_points(inventory: Inventory) -> None:
         for index, setup in inventory.scan.setups()
         if (point := setup.point).reservoir.has_disks
         and point.radius > 0
-        and point.has_papers_gas
+        and point.has_one_thermal_gas
         and not setup.field_bins
         and point.gamma_th > 0
         and point.disks >= 100
@@ -52,11 +53,25 @@ def suggest_points(inventory: Inventory) -> None:
 
 
 def mention_waking(scan: Scan) -> None:
-    if any(each.field_bins and each.sleep and each.point.can_sleep for _, each in scan.setups()):
+    mapped = (setup.point for _, setup in scan.setups() if setup.field_bins and setup.sleep)
+    if any(map(capabilities.SLEEP.allows, mapped)):
         log.info(
             "With field_bins the point particles stay awake, so that the maps see them all. That "
             "is slower, and gives the trajectories of sleep = false."
         )
+
+
+def why_burn_in_is_long(scan: Scan, setup: Setup) -> str | None:
+    """A sentence, if the default burn-in at this grid point outlasts the measured time."""
+    if "burn_in" in given_keys(scan) or setup.burn_in <= scan.duration:
+        return None
+    times = scales.settling_times(setup.point)
+    slowest = max(times, key=times.__getitem__)
+    return (
+        f"The burn-in of {setup.burn_in:.3g} is longer than the duration. It is "
+        f"{BURN_IN_RELAXATIONS} times the time that {slowest}. If what you measure does not "
+        "depend on that, set a shorter burn_in."
+    )
 
 
 def warn_of_sharp_forces(scan: Scan) -> None:

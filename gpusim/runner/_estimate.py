@@ -1,6 +1,7 @@
 """What a run would cost, from a short calibration."""
 
 import math
+import textwrap
 import time
 from collections import defaultdict
 from collections.abc import Hashable
@@ -12,19 +13,19 @@ import numpy as np
 from gpusim import store
 from gpusim.backends.base import Backend
 from gpusim.backends.schemes import tables_needed
-from gpusim.model import Setup
+from gpusim.model import Setup, capabilities
 from gpusim.paths import PathLike
 from gpusim.quantities import format_bytes, format_seconds
-from gpusim.runner._advice import suggest_points
+from gpusim.runner._advice import suggest_points, why_burn_in_is_long
 from gpusim.runner._call_size import GROWTH, family, step_work
 from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
 from gpusim.runner._options import as_root, check_backend
 from gpusim.runner._target import has_target
-from gpusim.scan import Scan, as_scan
+from gpusim.scan import Scan, as_scan, warn_of_axles
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family
-POINTS_ASKED = 1000  # whether the control variate pays there
+POINTS_ASKED = 1000  # what they can do, and whether the control variate pays there
 CALIBRATION_SAMPLES = 2**22  # at most, in that call
 SAVING_RATE = 2e8  # bytes a second. A dry run writes nothing, so it cannot time the disk.
 CALIBRATED_FAMILIES = 6  # the costliest; the others are scaled from these
@@ -45,6 +46,7 @@ class Estimate:
     machine: str
     controlled: float = 0.0  # the share of the points at which the control variate is on
     folders: int = 0
+    notes: tuple[str, ...] = ()  # why the burn-in is long, and what some points must go without
 
     def __str__(self) -> str:
         scan = self.scan
@@ -63,7 +65,9 @@ class Estimate:
             "store size": f"{bound}{format_bytes(self.store_bytes)} in {inodes}",
             "estimated time": f"{bound}{format_seconds(self.seconds)} on {self.machine}",
         }
-        return "\n".join(f"{name:<17}{text}" for name, text in rows.items())
+        lines = [f"{name:<17}{text}" for name, text in rows.items()]
+        notes = [textwrap.fill(f"- {note}", 100, subsequent_indent="  ") for note in self.notes]
+        return "\n".join(lines + notes)
 
 
 def dry_run(
@@ -87,6 +91,7 @@ def dry_run(
             scan, None if out is None else as_root(out), calibrated.state_format
         )
         suggest_points(inventory)
+        warn_of_axles(scan)
         seconds, state_bytes, batch_share = _calibrate(calibrated, inventory)
         machine = f"{calibrated.name} ({calibrated.hardware})"
     clocks, manifest = inventory.clocks(), store.Manifest.create(scan)
@@ -97,6 +102,9 @@ def dry_run(
     # Saving goes on beside the computing, except for what the last batches bring back.
     saving = store_bytes * steps_left / steps / SAVING_RATE
     last_saving = min(saving, state_bytes * batch_share / SAVING_RATE)
+    setups = _some_setups(inventory)
+    slowest = np.unravel_index(clocks["burn_in"].argmax(), scan.shape)
+    long_burn_in = why_burn_in_is_long(scan, scan.setup_at(tuple(map(int, slowest))))
     return Estimate(
         scan=scan,
         dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
@@ -108,16 +116,41 @@ def dry_run(
         folders=folders,
         seconds=max(seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
-        controlled=_controlled_share(inventory),
+        controlled=sum(bool(tables_needed(setup)) for setup in setups) / len(setups),
+        notes=tuple(filter(None, [long_burn_in, *_limits(setups)])),
     )
 
 
-def _controlled_share(inventory: store.Inventory) -> float:
+def _some_setups(inventory: store.Inventory) -> list[Setup]:
     shape = inventory.scan.shape
     size = math.prod(shape)
     chosen = np.random.default_rng(0).choice(size, min(size, POINTS_ASKED), replace=False)
-    setups = [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
-    return sum(bool(tables_needed(setup)) for setup in setups) / len(setups)
+    return [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
+
+
+def _limits(setups: list[Setup]) -> list[str]:
+    """A sentence for each thing that a user may expect of these grid points, and will not get."""
+    notes = []
+    for setup in setups:
+        for capability in _expected_at(setup):
+            if reason := capability.why_not(setup.point):
+                notes.append(f"No {capability.title.strip('`')}: {reason}")
+    return list(dict.fromkeys(notes))
+
+
+def _expected_at(setup: Setup) -> list[capabilities.Capability]:
+    point, expected = setup.point, [capabilities.EXACT_SOLUTION]
+    if point.reservoir.has_disks and setup.variance_reduction:
+        expected.append(capabilities.CONTROL_VARIATE)
+    if point.reservoir.has_disks and setup.sleep and point.radius == 0:
+        expected.append(capabilities.SLEEP)
+    if setup.field_bins:
+        expected.append(capabilities.GAS_MAPS)
+    if point.load:
+        expected.append(capabilities.EFFICIENCY)
+    if point.has_two_reservoirs:
+        expected.append(capabilities.ENTROPY_PRODUCTION)
+    return expected
 
 
 def _share_of_points(share: float) -> str:

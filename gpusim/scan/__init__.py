@@ -1,11 +1,13 @@
 """The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
 
 from gpusim.scan._defaults import GAS_KEYS, describe_keys
+from gpusim.scan._remarks import mention_unused, warn_of_axles
 from gpusim.scan._scan import (
     Scan,
     as_scan,
     constants_of,
     flat_keys,
+    given_keys,
     later_keys_of,
     load_scan,
     nested,
@@ -21,8 +23,11 @@ __all__ = [
     "constants_of",
     "describe_keys",
     "flat_keys",
+    "given_keys",
     "later_keys_of",
     "load_scan",
+    "mention_unused",
     "nested",
     "parameters_in",
+    "warn_of_axles",
 ]

@@ -3,16 +3,13 @@
 from gpusim.errors import InputError
 from gpusim.fields import FIELD_DIMS
 from gpusim.measurements import SAMPLED
-from gpusim.model import Point, Setup, scales
+from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.words import words_in
 
 
 def check_combination(point: Point) -> None:
-    if not point.reservoir.has_disks and (problem := point.beyond_ideal_reservoir):
-        raise InputError(
-            f'model = "ideal" has no meaning here. It is the ideal reservoir, and {problem} Set '
-            'model to "disks". With radius = 0 the disks never collide with each other.'
-        )
+    if not point.reservoir.has_disks:
+        capabilities.IDEAL_RESERVOIR.require(point)
     if point.body.moves_in_y:
         _check_free_drive(point)
 

@@ -156,6 +156,11 @@ def constants_of(scan: Scan) -> list[str]:
     return constants_in(scan._values.get("formula", ""))
 
 
+def given_keys(scan: Scan) -> list[str]:
+    """Those that the user has set."""
+    return list(scan._given)
+
+
 def later_keys_of(scan: Scan) -> list[str]:
     """The keys that it sets, of those that store format 2 did not have."""
     return [name for name in LATER_KEYS if name in scan._values.keys() - constants_of(scan)]

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 from scipy.special import comb
 
 from gpusim.model import Point
+from gpusim.model.capabilities import PAPERS_EXPANSION, TWO_RESERVOIRS
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._gaussian import normal_density, one_sided_moment, taylor_coefficients
 from gpusim.theory._inputs import (
     Array,
     Grid,
+    NoPredictionError,
     checked_order,
     elements_of,
-    require_one_reservoir,
     single_point,
 )
 from gpusim.theory._jumps import Jumps, time_unit
@@ -54,7 +55,8 @@ def kramers_moyal(
         unit = point.v0**order / time_unit(point)
         reservoir = jump_moment(point, order, nu * point.v0) / unit
     else:
-        require_one_reservoir(point)
+        if point.has_two_reservoirs:
+            raise NoPredictionError(PAPERS_EXPANSION.obstacles[TWO_RESERVOIRS])
         reservoir = _series(point, order, nu, checked_order(epsilon_order, "epsilon_order"))
     return (
         reservoir + ScaledForce.of(point, point.gamma).acceleration(nu) if order == 1 else reservoir

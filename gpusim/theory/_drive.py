@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.model import KEYS, Force, Point
+from gpusim.model.capabilities import EXACT_SOLUTION
+from gpusim.model.drag import gas_friction
 from gpusim.model.keys import Values
 from gpusim.theory._inputs import (
     Array,
@@ -23,11 +25,6 @@ MOST_LANDMARKS = 12  # the nearest to rest, since sin(v) has no end of them
 WEAKEST = 1e-9  # acceleration that can be told from the rounding of a formula's terms
 # Near a zero, a force goes as a power of the distance: 0 is a jump, and 1 is smooth.
 JUMP_POWER, SMOOTH_POWER = 1e-3, 0.99
-_OTHER_VARIABLES = {
-    "phi": "The active Brownian force depends on an angle",
-    "x": "The force depends on x",
-    "t": "The force depends on t",
-}
 
 
 @dataclass(frozen=True)
@@ -39,13 +36,8 @@ class ScaledForce:
 
     @classmethod
     def of(cls, point: Point, gamma: float) -> "ScaledForce":
+        EXACT_SOLUTION.require(point, NoPredictionError)
         drive = cls(point.total_force, gamma)
-        for name, fact in _OTHER_VARIABLES.items():
-            if name in drive.force.variables:
-                raise NoPredictionError(
-                    f"{fact}, which a theory of the velocity alone leaves out. "
-                    'Simulate it with model = "ideal".'
-                )
         for key in point.drive.kind.keys:
             if point.drive.values[key] < 0 and KEYS[key].values != Values.REAL:
                 raise NoPredictionError(f"There is no steady state with a negative {key}.")
@@ -122,14 +114,15 @@ def _just_either_side(nu: float) -> Array:
 def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> float | None:
     """The gamma_hat below which the body propels itself [mass/time].
 
-    It is 0 for Schienbein-Gruler, None for a drive with no gamma_hat, and otherwise -gamma.
+    It is 0 for Schienbein-Gruler, None for a drive with no gamma_hat, and otherwise minus the
+    gas's real friction. That is gamma in the paper's model, times (1 + r) / 2 for inelastic hits.
     """
     point = single_point(point)
     gamma = checked_friction(point, friction)
     if "gamma_hat" not in point.drive.kind.keys:
         return None
     is_dry = ScaledForce(point.with_values(gamma_hat=gamma).drive.force, gamma).holds_at(0.0)
-    return 0.0 if is_dry else -gamma
+    return 0.0 if is_dry else -gas_friction(point, friction)
 
 
 def mode(point: Point | Grid, friction: float | None = None) -> str | None:

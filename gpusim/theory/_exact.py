@@ -137,9 +137,11 @@ class _Solver:
         self._is_even = self._jumps.is_mirror_symmetric and self._drive.force.is_odd
 
     def with_enough_levers(self) -> Jumps:
+        # How long a weak force holds the body depends on the gentlest hits.
+        is_held = any(map(self._drive.holds_at, self._drive.landmarks))
         coarse = None
         for count in LEVER_COUNTS:
-            fewer = self._jumps.reduced(count)
+            fewer = self._jumps.reduced(count, root=2 if is_held else 1)
             if len(fewer.tilts) == len(self._jumps.tilts):
                 return fewer
             fine = self.solve(fewer, RESOLUTIONS[0])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gpusim.errors import InputError
 from gpusim.model import Point, checked_asymmetry
+from gpusim.model.capabilities import PAPERS_EXPANSION
 from gpusim.theory._cells import Cells, fit, gauss
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
@@ -15,8 +16,6 @@ from gpusim.theory._inputs import (
     NoPredictionError,
     checked_friction,
     checked_order,
-    require_ideal_reservoir,
-    require_one_reservoir,
     single_point,
 )
 
@@ -97,18 +96,8 @@ def first_order(
     """The paper's theory at one grid point, with a measured `friction` and `asymmetry` if given."""
     point, asymmetry = single_point(point), checked_asymmetry(asymmetry)
     gamma = checked_friction(point, friction)
-    require_ideal_reservoir(point)
-    require_one_reservoir(point)
     drive = ScaledForce.of(point, gamma)
-    if not drive.force.is_odd:
-        raise NoPredictionError(
-            "The paper's expansion covers forces that are odd in v, and this one is not. "
-            "Use the exact solution."
-        )
-    if point.restitution < 1:
-        raise NoPredictionError(
-            "The paper's expansion covers elastic hits only. Use the exact solution."
-        )
+    PAPERS_EXPANSION.require(point, NoPredictionError)
     if drive.force.outweighs(gamma):
         raise NoPredictionError(
             f"There is no first-order steady state once the drive outweighs gamma = {gamma:.4g}: "

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Point, Setup
+from gpusim.model.capabilities import JUMP_RATES
 from gpusim.model.surface import Elements
 
 Array = NDArray[np.float64]
@@ -44,21 +45,8 @@ def single_point(point: Point | Grid) -> Point:
     return next(point.setups())[1].point
 
 
-def require_ideal_reservoir(point: Point) -> None:
-    if problem := point.beyond_ideal_reservoir:
-        raise NoPredictionError(f"Theory is for the ideal reservoir, and {problem}")
-
-
-def require_one_reservoir(point: Point) -> None:
-    if point.has_two_reservoirs:
-        raise NoPredictionError(
-            "The paper's expansion is for one reservoir. With two, first order covers only a force "
-            "that is linear in v. Use the exact solution."
-        )
-
-
 def elements_of(point: Point) -> Elements:
-    require_ideal_reservoir(point)
+    JUMP_RATES.require(point, NoPredictionError)
     return point.body.surface.elements
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from gpusim.model import Point
 from gpusim.theory._gaussian import normal_density
-from gpusim.theory._inputs import Array, elements_of, require_ideal_reservoir
+from gpusim.theory._inputs import Array, elements_of
 
 SAME_LEVER = 1e-13  # levers this close differ by rounding only
 
@@ -60,12 +60,17 @@ class GasJumps(NamedTuple):
             self.rates, self.rates[::-1], rtol=1e-11, atol=0
         )
 
-    def reduced(self, count: int) -> "GasJumps":
-        """At most `count` levers of each sign, with the same 2 * count lowest moments."""
-        sides = [
-            _gauss_rule(self.tilts[side], (self.rates * np.abs(self.tilts))[side], count)
-            for side in (self.tilts < 0, self.tilts > 0)
-        ]
+    def reduced(self, count: int, root: int = 1) -> "GasJumps":
+        """At most `count` levers of each sign, with the same 2 * count lowest moments.
+
+        The moments are those of this root of the tilt. A square root keeps more short levers.
+        """
+        sides = []
+        for sign in (-1, 1):
+            own = sign * self.tilts > 0
+            sizes = np.abs(self.tilts[own])
+            roots, weights = _gauss_rule(sign * sizes ** (1 / root), self.rates[own] * sizes, count)
+            sides.append([sign * np.abs(roots) ** root, weights])
         tilts, weights = np.concatenate(sides, axis=1)
         return self._replace(tilts=tilts, rates=weights / np.abs(tilts))
 
@@ -87,7 +92,6 @@ class Jumps:
 
     @classmethod
     def of(cls, point: Point) -> "Jumps":
-        require_ideal_reservoir(point)
         return cls(tuple(GasJumps.of(point, own) for own in point.per_reservoir))
 
     @cached_property
@@ -110,8 +114,8 @@ class Jumps:
     def is_mirror_symmetric(self) -> bool:
         return all(gas.is_mirror_symmetric for gas in self.gases)
 
-    def reduced(self, count: int) -> "Jumps":
-        return Jumps(tuple(gas.reduced(count) for gas in self.gases))
+    def reduced(self, count: int, root: int = 1) -> "Jumps":
+        return Jumps(tuple(gas.reduced(count, root) for gas in self.gases))
 
 
 def time_unit(point: Point) -> float:

@@ -99,7 +99,8 @@ def predict_point(
     A `threshold` [length/time] adds `exact_forward_run_time` and `exact_backward_run_time`.
     A forward run lasts from when v reaches +threshold until it reaches -threshold.
     """
-    point = _ideal(single_point(point))
+    given = single_point(point)
+    point = _ideal(given)
     gamma = checked_friction(point, friction)
     columns = first_order_columns(point, gamma, checked_asymmetry(asymmetry))
     columns = columns | _exact_columns(point)
@@ -107,7 +108,7 @@ def predict_point(
         columns |= _run_time_columns(point, checked_threshold(threshold))
     reasons = {name: value for name, value in columns.items() if isinstance(value, str)}
     values = {name: None if isinstance(value, str) else value for name, value in columns.items()}
-    point_mode = mode(point, gamma)
+    point_mode = mode(given, friction)
     if point_mode is None:
         reasons["mode"] = NO_MODE
     record = Prediction if threshold is None else PredictionWithRunTimes
@@ -153,7 +154,7 @@ def predict(
 
 def _ideal(point: Point) -> Point:
     """The point without what the theory ignores, so that a scan over such keys is solved once."""
-    if not point.has_papers_gas:
+    if not point.has_one_thermal_gas:
         return point
     ignored = "model", "radius", "gamma_th", "disk_restitution"
     return replace(point, **{name: KEYS[name].default for name in ignored})
@@ -165,10 +166,8 @@ def first_order_columns(point: Point, friction: float | None, asymmetry: float |
     try:
         theory = first_order(point, friction, asymmetry)
     except NoPredictionError as error:
-        moments = None
-        if not (point.is_papers_kind or point.beyond_ideal_reservoir):
-            own = point.asymmetry if asymmetry is None else asymmetry
-            moments = heavy_body_moments(point, friction or point.gamma, own)
+        own = point.asymmetry if asymmetry is None else asymmetry
+        moments = heavy_body_moments(point, friction or point.gamma, own)
         return dict(zip(FIRST_ORDER, moments or 2 * [str(error)], strict=True))
     return {
         name: _attempt(lambda order=order: theory.moment(order) * point.v0**order)  # type: ignore[misc]

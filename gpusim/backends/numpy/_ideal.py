@@ -19,7 +19,7 @@ from gpusim.backends.numpy._gases import Gas, gases_of
 from gpusim.backends.numpy._random import Words
 from gpusim.backends.numpy._rules import edge_impulse
 from gpusim.backends.numpy._substeps import Rules, Start, plan_substep
-from gpusim.backends.schemes.ideal import Subdivision, sweep_rate, velocity_unit
+from gpusim.backends.schemes.ideal import Subdivision, sweep_rate
 from gpusim.backends.schemes.programs import features_to_resolve
 from gpusim.kernels.ideal.records import LOOK_AHEAD, MOST_SUBSTEPS, TOP_SPEED
 from gpusim.kernels.physics.random import DRIVE_ANGLE, IDEAL_RESERVOIR, START_BODY
@@ -66,7 +66,7 @@ def take_step(
         moves_body=True,
     )
     while True:
-        state["status"][np.abs(velocity) > TOP_SPEED * velocity_unit(point)] = Status.TOO_FAST
+        state["status"][np.abs(velocity) > TOP_SPEED * point.gas_velocity] = Status.TOO_FAST
         rows = np.flatnonzero((now < setup.dt) & (state["status"] == Status.OK))
         if len(rows) == 0:
             return

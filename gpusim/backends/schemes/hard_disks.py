@@ -20,7 +20,7 @@ from gpusim.kernels import arguments
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.cpu.placement import Start, equilibrate
 from gpusim.kernels.records import BOX, DISK
-from gpusim.model import Point, Setup, scales
+from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.dimensions import Units
 from gpusim.model.lattice import lattice_sites
 
@@ -76,7 +76,7 @@ class HardDisks:
         return [body.edge_numbers(setup, own) for own in setup.point.per_reservoir]
 
     def is_controlled(self, setup: Setup) -> bool:
-        if not (setup.variance_reduction and control.applies_to(setup.point)):
+        if not (setup.variance_reduction and capabilities.CONTROL_VARIATE.allows(setup.point)):
             return False
         return control.pays(setup.point, self.control_cost(setup))
 

@@ -50,7 +50,7 @@ class IdealReservoir:
         replicas = new_replicas(records.REPLICA, first_replica, count)
         equilibrate(self.tables([setup]).points, replicas)
         if setup.point.start_velocity is not None:
-            replicas["velocity"] = setup.point.start_velocity / velocity_unit(setup.point)
+            replicas["velocity"] = setup.point.start_velocity / setup.point.gas_velocity
         return state_of(replicas)
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
@@ -69,7 +69,7 @@ class IdealReservoir:
 
     def units(self, setup: Setup) -> Units:
         point, tick = setup.point, Subdivision.of(setup).tick
-        speed, velocity = point.disk_speed, velocity_unit(point)
+        speed, velocity = point.disk_speed, point.gas_velocity
         return Units(point.disk_mass, speed * tick, tick, speed, velocity * tick, velocity)
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
@@ -91,7 +91,7 @@ class IdealReservoir:
         point, subdivision = setup.point, Subdivision.of(setup)
         speed = min(
             scales.cruising_speed(point) + point.thermal_speed,
-            records.TOP_SPEED * velocity_unit(point),
+            records.TOP_SPEED * point.gas_velocity,
         )
         proposal_rate = scales.body_collision_rate(point) + sweep_rate(point) * speed
         rate = proposal_rate + 1 / subdivision.horizon
@@ -131,7 +131,7 @@ class Subdivision:
 
         gain, push = _fastest_gain(point, propulsion)
         substeps = scales.motion(point).wave_rate / LONGEST_SUBSTEP
-        largest_push = LARGEST_PUSH * velocity_unit(point)
+        largest_push = LARGEST_PUSH * point.gas_velocity
         horizon = 1 / max(1 / setup.dt, gain, substeps, push / largest_push)
         stiffness = scales.motion(point).smooth_rate
         if max(turns, setup.dt / horizon, setup.dt * stiffness) > MOST_PIECES:
@@ -159,11 +159,6 @@ class Subdivision:
         )
 
 
-def velocity_unit(point: Point) -> float:
-    """The body's velocity at which its longest lever moves as fast as a thermal disk."""
-    return point.disk_speed / point.body.surface.arm
-
-
 def sweep_rate(point: Point) -> float:
     """Disks swept up for each unit of the body's position."""
     return sum(own.density * own.body.surface.frontage for own in point.per_reservoir)
@@ -185,9 +180,7 @@ def _turn_rate(point: Point) -> float:
     if not point.drive.propulsion:
         return 0.0
     # The drag grows by at most this times v^2.
-    ram = sum(
-        2 * own.disk_mass * sweep_rate(own) * own.body.surface.arm**2 for own in point.per_reservoir
-    )
+    ram = sum(2 * own.disk_inertia * sweep_rate(own) for own in point.per_reservoir)
     force, mass = abs(point.drive.propulsion), point.body.generalised_mass
     linear_speed = force / math.sqrt(2 * point.gamma * (point.gamma + mass * point.d_phi))
     speed = min(linear_speed, scales.cruising_speed(point))
@@ -226,16 +219,14 @@ def _gas(setup: Setup, own: Point, units: Units) -> dict[str, float]:
 
 def _program(point: Point, subdivision: Subdivision) -> Program:
     features = features_to_resolve(point, subdivision.horizon, moves_body=True)
-    return program_of(
-        point, velocity_unit(point) * subdivision.tick, velocity_unit(point), features
-    )
+    return program_of(point, point.gas_velocity * subdivision.tick, point.gas_velocity, features)
 
 
 def _drive(point: Point, subdivision: Subdivision) -> Mapping[str, float]:
     """See `kernels.ideal.flows`."""
     if not point.drive.closed_form:
         return _program(point, subdivision).fields
-    scale, speed = subdivision.tick / point.body.generalised_mass, velocity_unit(point)
+    scale, speed = subdivision.tick / point.body.generalised_mass, point.gas_velocity
     flow, rate, nonlinearity, load = point.drive.closed_form
     if flow in (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING):
         rate *= scale

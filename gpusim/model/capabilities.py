@@ -1,0 +1,231 @@
+"""What a grid point can do: each theory, method and column, with whatever rules it out.
+
+Commands, null columns, the dry run and the manual's table all take their answer from here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gpusim.errors import GpusimError, InputError
+from gpusim.model.point import Point
+
+
+class Trait(NamedTuple):
+    """Something that is true or false of a grid point."""
+
+    title: str
+    holds_at: Callable[[Point], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Capability:
+    title: str
+    obstacles: dict[Trait, str]  # each with the reason, as a user is told it
+
+    def why_not(self, point: Point) -> str | None:
+        """The first reason against it at this grid point, or None if there is none."""
+        reasons = (reason for trait, reason in self.obstacles.items() if trait.holds_at(point))
+        return next(reasons, None)
+
+    def allows(self, point: Point) -> bool:
+        return self.why_not(point) is None
+
+    def require(self, point: Point, error: type[GpusimError] = InputError) -> None:
+        if reason := self.why_not(point):
+            raise error(reason)
+
+
+def _in_either_gas(title: str, holds_at: Callable[[Point], object]) -> Trait:
+    return Trait(title, lambda point: any(map(holds_at, point.per_reservoir)))
+
+
+def _force_of(variable: str, title: str) -> Trait:
+    return Trait(title, lambda point: variable in point.drive.force.variables)
+
+
+def _is_elastic_slider_in_one_gas(point: Point) -> bool:
+    return not (point.body.turns or point.has_two_reservoirs) and point.restitution == 1
+
+
+FREE_BODY = Trait("a free body", lambda point: point.body.moves_in_y)
+CONCAVE = _in_either_gas("a concave outline", lambda own: not own.polygon.is_convex)
+INELASTIC_HITS = _in_either_gas("inelastic hits", lambda own: own.restitution < 1)
+IDEAL_GAS = Trait("the ideal reservoir", lambda point: not point.reservoir.has_disks)
+HARD_DISKS = _in_either_gas("hard disks", lambda own: own.radius > 0)
+SWIMMERS = _in_either_gas("swimmers", lambda own: own.swim_speed)
+GRANULAR_GAS = _in_either_gas("a granular gas", lambda own: own.reservoir.is_granular)
+NO_THERMOSTAT = _in_either_gas("no thermostat", lambda own: own.reservoir.is_isolated)
+TWO_RESERVOIRS = Trait("two reservoirs", lambda point: point.has_two_reservoirs)
+OUT_OF_EQUILIBRIUM = Trait("a body out of equilibrium", lambda point: not point.is_in_equilibrium)
+FORCE_OF_V = _force_of("v", "a drive that depends on v")
+FORCE_OF_X = _force_of("x", "a force of x")
+FORCE_OF_T = _force_of("t", "a force of t")
+FORCE_OF_ANGLE = _force_of("phi", "the active Brownian drive")
+BIASED_FORCE = Trait("a force that is not odd in v", lambda point: not point.total_force.is_odd)
+NONLINEAR_FORCE = Trait("a force that is not linear in v", lambda point: not point.total_force.line)
+PAPERS_BODY = Trait("an elastic slider in one gas", _is_elastic_slider_in_one_gas)
+
+# Each ends a sentence about the ideal reservoir.
+_NOT_IDEAL = {
+    CONCAVE: "takes every hit to come from a fresh disk, but one disk can hit a concave body twice "
+    "in a row.",
+    SWIMMERS: "is a uniform gas in equilibrium, which swimmers are not.",
+    GRANULAR_GAS: "is a uniform gas in equilibrium, which inelastic disks are not.",
+    FREE_BODY: 'follows one velocity, but with motion = "free" the body has three.',
+}
+_OTHER_VARIABLES = {
+    FORCE_OF_ANGLE: "The active Brownian force depends on an angle",
+    FORCE_OF_X: "The force depends on x",
+    FORCE_OF_T: "The force depends on t",
+}
+
+IDEAL_RESERVOIR = Capability(
+    "ideal reservoir",
+    {
+        trait: f'model = "ideal" has no meaning here. It is the ideal reservoir, and that {fact} '
+        'Set model to "disks". With radius = 0 the disks never collide with each other.'
+        for trait, fact in _NOT_IDEAL.items()
+    },
+)
+JUMP_RATES = Capability(
+    "rates of jumps",
+    {
+        trait: f"Theory is for the ideal reservoir, and that {fact}"
+        for trait, fact in _NOT_IDEAL.items()
+    },
+)
+EXACT_SOLUTION = Capability(
+    "exact solution",
+    JUMP_RATES.obstacles
+    | {
+        trait: f"{fact}, which a theory of the velocity alone leaves out. Simulate it with "
+        'model = "ideal".'
+        for trait, fact in _OTHER_VARIABLES.items()
+    },
+)
+PAPERS_EXPANSION = Capability(
+    "first order by the paper's expansion",
+    EXACT_SOLUTION.obstacles
+    | {
+        TWO_RESERVOIRS: "The paper's expansion is for one reservoir. With two, first order covers "
+        "only a force that is linear in v. Use the exact solution.",
+        BIASED_FORCE: "The paper's expansion covers forces that are odd in v, and this one is not. "
+        "Use the exact solution.",
+        INELASTIC_HITS: "The paper's expansion covers elastic hits only. With inelastic ones, "
+        "first order covers only a force that is linear in v. Use the exact solution.",
+    },
+)
+LINEAR_FIRST_ORDER = Capability(
+    "first order for a linear force",
+    EXACT_SOLUTION.obstacles
+    | {
+        NONLINEAR_FORCE: "This first order is for a force that is linear in v.",
+        PAPERS_BODY: "For the paper's own body, first order means the paper's expansion.",
+    },
+)
+SLEEP = Capability(
+    "sleeping particles",
+    {
+        IDEAL_GAS: "The ideal reservoir has no particles to put to sleep.",
+        HARD_DISKS: "Hard disks collide with each other, and so cannot sleep. Point particles can.",
+        SWIMMERS: "A swimmer's path is not Gaussian, so it cannot sleep.",
+    },
+)
+CONTROL_VARIATE = Capability(
+    "control variate",
+    {
+        IDEAL_GAS: "The control variate is made of the thermostat's kicks, and the ideal reservoir "
+        "has none.",
+        NO_THERMOSTAT: "The control variate is made of the thermostat's kicks, and with "
+        "gamma_th = 0 there are none.",
+        FREE_BODY: "The control variate follows one velocity, and a free body has three.",
+        CONCAVE: "The control variate's table needs a convex outline.",
+        SWIMMERS: "The control variate's table needs a gas in equilibrium, which swimmers are not.",
+        GRANULAR_GAS: "The control variate's table needs a gas in equilibrium, which inelastic "
+        "disks are not.",
+    },
+)
+CALIBRATION = Capability(
+    "`gpusim calibrate`",
+    {
+        FREE_BODY: "A free body has a friction for each way in which it can move. Calibrate it "
+        'with motion = "slide" or "turn".',
+        **dict.fromkeys(
+            (TWO_RESERVOIRS, SWIMMERS, GRANULAR_GAS),
+            "Calibration needs one gas in equilibrium. Remove the second reservoir, swim_speed and "
+            "disk_restitution, and calibrate each gas by itself.",
+        ),
+        INELASTIC_HITS: "Calibration takes the friction from the impulse's fluctuations, which "
+        "give it only for elastic hits. Remove restitution: --friction takes the elastic value, "
+        "and applies the factor (1 + restitution)/2 itself.",
+    },
+)
+REVERSALS = Capability(
+    "`gpusim reversals`",
+    {
+        **{
+            trait: f"Reversals need a force of v alone, and this one depends on {variable}. Use "
+            "gpusim run for it."
+            for trait, variable in ((FORCE_OF_ANGLE, "phi"), (FORCE_OF_X, "x"), (FORCE_OF_T, "t"))
+        },
+        FREE_BODY: 'With motion = "free" the body changes its direction by degrees, and has no '
+        "runs. Use gpusim run for it.",
+        NO_THERMOSTAT: "With gamma_th = 0 the gas keeps the heat that it is given, so there are no "
+        "steady run times. Set gamma_th above 0.",
+    },
+)
+GAS_MAPS = Capability(
+    "maps of the gas",
+    {IDEAL_GAS: "The ideal reservoir has no gas to map. edge_forces works for it."},
+)
+ENTROPY_PRODUCTION = Capability(
+    "`entropy_production`",
+    {
+        FORCE_OF_V: "A drive that depends on v is a hidden reservoir or a feedback, with an "
+        "entropy of its own.",
+        INELASTIC_HITS: "Inelastic hits make entropy that no heat flow shows.",
+        SWIMMERS: "Swimmers make entropy that no heat flow shows.",
+        GRANULAR_GAS: "Inelastic disks make entropy that no heat flow shows.",
+        NO_THERMOSTAT: "With gamma_th = 0 the gas has no fixed temperature to divide its heat by.",
+    },
+)
+EFFICIENCY = Capability(
+    "`efficiency`",
+    {
+        FREE_BODY: "A free body turns, and so does no work against a load along the box's x.",
+        SWIMMERS: "Swimmers can do the work, and what they spend is not counted.",
+        INELASTIC_HITS: "Inelastic hits let the gas do the work, and what they dissipate is not "
+        "counted.",
+        GRANULAR_GAS: "A granular gas can do the work, and what it dissipates is not counted.",
+        NO_THERMOSTAT: "With gamma_th = 0 the gas's own energy can do the work, uncounted.",
+    },
+)
+EINSTEIN_FRICTION = Capability(
+    "`friction`", {OUT_OF_EQUILIBRIUM: "kT / D is the friction only in equilibrium."}
+)
+SCALED_VELOCITY = Capability(
+    "`scaled_velocity`",
+    dict.fromkeys(
+        (TWO_RESERVOIRS, SWIMMERS, GRANULAR_GAS),
+        "The paper's scale for the drift is that of one gas in equilibrium.",
+    ),
+)
+
+# In the order of the manual's table.
+CAPABILITIES = (
+    IDEAL_RESERVOIR,
+    JUMP_RATES,
+    EXACT_SOLUTION,
+    PAPERS_EXPANSION,
+    LINEAR_FIRST_ORDER,
+    SLEEP,
+    CONTROL_VARIATE,
+    CALIBRATION,
+    REVERSALS,
+    GAS_MAPS,
+    ENTROPY_PRODUCTION,
+    EFFICIENCY,
+    EINSTEIN_FRICTION,
+    SCALED_VELOCITY,
+)
