@@ -1,9 +1,13 @@
-"""Options that several commands share."""
+"""What several commands share: options, and the answer to Ctrl-C."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gpusim.errors import GpusimError
 
 ScanFile = Annotated[
     Path | None, typer.Argument(metavar="[SCAN.toml]", help="Without one, the paper's settings.")
@@ -39,3 +43,12 @@ ReplayBackend = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy; by default the store's own."),
 ]
+
+
+@contextmanager
+def interruption_as_failure() -> Iterator[None]:
+    """Ctrl-C then ends a command with one line and status 1, as the other signals do."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        raise GpusimError(str(interrupt) or "Interrupted. Run the same command again.") from None

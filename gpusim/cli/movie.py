@@ -42,8 +42,8 @@ def command(
 
     source = source or DEMONSTRATION
     point = (select_point if is_store(source) else load_scan)(source, assignments)
-    print(
-        movie(
+    with _options.interruption_as_failure():
+        written = movie(
             point,
             out,
             frames=frames,
@@ -53,4 +53,4 @@ def command(
             replica=replica,
             start=start,
         )
-    )
+    print(written)

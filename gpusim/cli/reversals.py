@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gpusim.cli import _options
-from gpusim.errors import GpusimError, InputError
+from gpusim.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +53,7 @@ def command(
 
     check_format(as_json=as_json, as_csv=as_csv)
     scan = load_scan(scan_file, assignments)
-    try:
+    with _options.interruption_as_failure():
         found = reversals(
             scan,
             threshold,
@@ -63,9 +63,6 @@ def command(
             progress=progress,
             time_limit=time_limit,
         )
-    except KeyboardInterrupt:
-        remedy = "Run the same command again to carry on." if out else "--out DIR keeps the work."
-        raise GpusimError(f"Interrupted. {remedy}") from None
     rows = [
         parameters_in(scan, setup.point) | row
         for (_, setup), row in zip(scan.setups(), rows_of(found), strict=True)

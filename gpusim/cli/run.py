@@ -6,7 +6,7 @@ import typer
 
 from gpusim.cli import _options
 from gpusim.cli._startup import loading_libraries
-from gpusim.errors import GpusimError, InputError
+from gpusim.errors import InputError
 
 
 def command(
@@ -28,7 +28,7 @@ def command(
     progress: _options.Progress = True,
 ) -> None:
     """Run a scan, or carry it on, and print its summary."""
-    try:
+    with _options.interruption_as_failure():
         with loading_libraries():
             from gpusim.scan import load_scan
 
@@ -57,6 +57,3 @@ def command(
         # The summary of a large store takes longer than a time limit leaves.
         if time_limit is None or store.completeness(data) == 1:
             print_summary(data)
-    except KeyboardInterrupt as interrupt:
-        message = str(interrupt) or "Interrupted. Run the same command again to carry on."
-        raise GpusimError(message) from None

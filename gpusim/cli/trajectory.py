@@ -31,4 +31,5 @@ def command(
     from gpusim.replay import StoredReplica, select_point, write_gsd
 
     stored = StoredReplica(select_point(store, assignments), replica)
-    print(write_gsd(stored, stored.steps(interval, duration, start), out, backend))
+    with _options.interruption_as_failure():
+        print(write_gsd(stored, stored.steps(interval, duration, start), out, backend))

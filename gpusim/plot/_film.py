@@ -1,6 +1,7 @@
 """Gathers the frames of a movie."""
 
-from collections.abc import Iterable
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,16 +50,17 @@ def record(
     return film_of(setup.point, frames_of(setup, replica, backend, steps), view)
 
 
-def film_of(point: Point, frames: Iterable[Frame], view: float) -> Film:
+def film_of(point: Point, frames: Generator[Frame, None, None], view: float) -> Film:
     """A view of the whole box stands still; a closer one follows the body."""
     is_following = view < point.box
     rows, centres, disks = [], [], []
-    for frame in frames:
-        rows.append((frame.time, frame.position, frame.angle, frame.hits))
-        centres.append(frame.centre)
-        seen = wrap(frame.disk_position - centres[-1 if is_following else 0], point.box)
-        gases = zip(np.split(seen, [point.disks]), point.per_reservoir, strict=False)
-        disks.append([at[np.abs(at).max(axis=1) <= view / 2 + own.radius] for at, own in gases])
+    with closing(frames):
+        for frame in frames:
+            rows.append((frame.time, frame.position, frame.angle, frame.hits))
+            centres.append(frame.centre)
+            seen = wrap(frame.disk_position - centres[-1 if is_following else 0], point.box)
+            gases = zip(np.split(seen, [point.disks]), point.per_reservoir, strict=False)
+            disks.append([at[np.abs(at).max(axis=1) <= view / 2 + own.radius] for at, own in gases])
     time, position, angle, hits = map(np.array, zip(*rows, strict=True))
     centre, new_hits = np.array(centres) - centres[0], np.diff(hits, prepend=hits[0])
     return Film(point, time, position, centre, angle, new_hits, centre * is_following, disks)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import Backend, Snapshot
+from gpusim.backends.base import Snapshot
 from gpusim.backends.schemes.sleepers import LastSeen, last_seen, with_gas_shifted
 from gpusim.model import Setup
 from gpusim.replay._bridge import Bridge, Floats
-from gpusim.replay._stepper import Moment, advance
+from gpusim.replay._stepper import Moment, Stepper
 
 Mask = NDArray[np.bool_]
 
@@ -20,8 +20,8 @@ class Sleepers:
     States are over (particle, axis, position or velocity), as `Bridge` takes them.
     """
 
-    def __init__(self, backend: Backend, setup: Setup, number: int) -> None:
-        self._backend, self._dt, self._box = backend, setup.dt, setup.point.box
+    def __init__(self, stepper: Stepper, setup: Setup, number: int) -> None:
+        self._stepper, self._dt, self._box = stepper, setup.dt, setup.point.box
         gases, count = setup.point.per_reservoir, setup.point.disks_held
         random = np.random.default_rng([*setup.key, number])
         self._bridges = [Bridge(gas, setup.dt, random) for gas in gases]
@@ -51,7 +51,7 @@ class Sleepers:
         """Find out when, and in what state, these particles wake."""
         while is_pending.any():
             before = self._last_moment_asleep(moment, asleep, is_pending)
-            moment = advance(self._backend, before, before.step + 1)
+            moment = self._stepper.advance(before, before.step + 1)
             seen = last_seen(moment.ensemble)
             has_woken = is_pending & (seen.step != asleep.step)
             self._note_waking(has_woken, self._states(seen), seen.step)
@@ -64,7 +64,7 @@ class Sleepers:
         length = 2 ** int(asleep.level[is_pending].min())
         step = latest = moment.step + -moment.step % length
         while moment.step < latest:
-            trial = advance(self._backend, moment, step)
+            trial = self._stepper.advance(moment, step)
             if (last_seen(trial.ensemble).step == asleep.step)[is_pending].all():
                 moment = trial
             else:
@@ -78,7 +78,7 @@ class Sleepers:
         Half a box away they wake with the same random numbers, and at once fall asleep again,
         which keeps the state that they woke in.
         """
-        shifted = advance(self._backend, Moment(with_gas_shifted(before.ensemble)), before.step + 1)
+        shifted = self._stepper.advance(Moment(with_gas_shifted(before.ensemble)), before.step + 1)
         seen = last_seen(shifted.ensemble)
         states = self._states(seen) - (self._box / 2, 0)
         self._note_waking(stays_awake & (seen.level > 0), states, seen.step)

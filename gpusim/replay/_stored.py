@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from numbers import Real
 
@@ -80,7 +80,7 @@ class StoredReplica:
             log.info("Frames are %g apart, a whole number of the run's steps.", stride * dt)
         return range(first, last + 1, stride)
 
-    def frames(self, steps: range, backend: str | None) -> Iterator[Frame]:
+    def frames(self, steps: range, backend: str | None) -> Generator[Frame, None, None]:
         """The check goes on to the first sample after the last frame, which vouches for it."""
         checked = self._steps[: np.searchsorted(self._steps, steps[-1]) + 1]
         backend = backend or self._backend_of_run()
@@ -111,14 +111,16 @@ class StoredReplica:
             self._attributes.get(name) or "unknown"
             for name in ("backend", "hardware", "gpusim_version")
         )
-        is_merged = "seeds" in self._attributes
-        return (
+        message = (
             f"The replay has parted from the stored replica by t = {self.parted_at:g}. It is still "
             "a true run of the same model, but no longer the stored one. Another processor, "
             "backend or release rounds differently, and collisions amplify that. For the stored "
             f"path, replay where the store was made: backend {backend}, on {hardware}, with gpusim "
             f"{version}."
-        ) + is_merged * " A merge also forgets each job's burn_in and sleep: try the job's store."
+        )
+        if "seeds" in self._attributes:
+            message += " A merge also forgets each job's burn_in and sleep: try the job's store."
+        return message
 
 
 def _row_of(point: PointData, replica: int) -> NDArray[np.intp]:

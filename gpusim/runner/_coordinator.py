@@ -1,6 +1,5 @@
 """The loop that hands out jobs and saves what comes back."""
 
-import logging
 import math
 import time
 from collections import deque
@@ -13,17 +12,15 @@ from numpy.typing import NDArray
 
 from gpusim.backends import GpuMemoryError
 from gpusim.errors import GpusimError
+from gpusim.execution import Progress, smaller_batch
 from gpusim.runner._advice import SavingTimer
 from gpusim.runner._call_size import step_work
 from gpusim.runner._engine import Done, Job, Outcome, Task, total_done
 from gpusim.runner._pool import LANES, Pool, WorkerLostError
-from gpusim.runner._progress import Progress
 from gpusim.runner._queue import OpenBlock, WorkQueue
 from gpusim.runner._sizes import Sizes
-from gpusim.runner._stop import Stop
+from gpusim.runner._stop import RunStop
 from gpusim.store import Writer
-
-log = logging.getLogger("gpusim")
 
 POLL_SECONDS = 0.1
 JOB_REPLICAS = 1024  # a job takes no further batch once it has this many
@@ -39,7 +36,7 @@ class PendingJob:
 
 class Coordinator:
     def __init__(
-        self, writer: Writer, pool: Pool, sizes: Sizes, stop: Stop, progress: Progress
+        self, writer: Writer, pool: Pool, sizes: Sizes, stop: RunStop, progress: Progress
     ) -> None:
         self._writer, self._pool, self._sizes = writer, pool, sizes
         self._stop, self._progress, self._saving = stop, progress, SavingTimer()
@@ -132,12 +129,9 @@ class Coordinator:
         self._progress.show()
 
     def _retry_smaller(self, queue: WorkQueue, pending: PendingJob, error: GpuMemoryError) -> None:
-        """Another program may have taken the memory that was free when batches were sized."""
         largest = max(sum(task.piece.count for task in batch) for batch in pending.job.batches)
-        if largest == 1:
-            raise error
-        log.warning("The GPU has no room for %d replicas at once. Trying half as many.", largest)
-        self._sizes.limit_batches({task.family for task in pending.job.tasks}, largest // 2)
+        families = {task.family for task in pending.job.tasks}
+        self._sizes.limit_batches(families, smaller_batch(largest, error))
         self._show(pending, (0.0, 0.0))
         for source, task in pending.entries:
             queue.put_back(source, task.piece)

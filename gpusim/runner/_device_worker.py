@@ -7,6 +7,7 @@ import threading
 from multiprocessing.connection import Connection
 
 from gpusim.errors import GpusimError
+from gpusim.execution import ENDING_SIGNALS
 from gpusim.runner._engine import Engine
 from gpusim.runner._pool import STOP_SIGNAL
 
@@ -15,7 +16,8 @@ _stopping = threading.Event()
 
 def main(backend: str, threads: str, *descriptors: str) -> None:
     # A batch system signals every process of a job. The coordinator still wants our results.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for number in ENDING_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     signal.signal(STOP_SIGNAL, lambda *_: _stopping.set())
     engine: Engine | GpusimError
     try:

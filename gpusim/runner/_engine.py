@@ -1,6 +1,5 @@
 """The work that a process with a backend does for the coordinator."""
 
-import math
 import time
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,16 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim import backends, fields
-from gpusim.backends.base import CheckIn, Ensemble, Samples, Simulation
-from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.kernel_check import KernelCheck
+from gpusim.backends.base import Ensemble, Samples, Simulation
 from gpusim.errors import InputError
+from gpusim.execution import CheckedBackend, Grace, OverdueError
 from gpusim.model import Setup
 from gpusim.runner._call_size import CallSizer, step_work
 from gpusim.store import Piece, upgraded, with_beginnings
 
 CALL_SECONDS = 1.0
-GRACE_SECONDS = 3.0  # for a call to end after the run is told to stop
 
 Done = tuple[float, float]  # work, and simulated time
 Report = Callable[[Done], None]
@@ -75,7 +72,7 @@ class Engine:
 
     def __init__(self, backend: str, threads: int | None) -> None:
         self.backend = backends.create_backend(backend, threads)
-        self._check = KernelCheck(self.backend) if isinstance(self.backend, CudaBackend) else None
+        self._checked = CheckedBackend(self.backend)
         self._call_sizer = CallSizer()
 
     def describe(self, families: dict[Hashable, Setup]) -> WorkerInfo:
@@ -101,7 +98,8 @@ class Engine:
                 break
             tasks = [replace(task, piece=upgraded(task.piece, task.setup)) for task in batch]
             results = list(map(_TaskResult, tasks))
-            simulation = self._hold(tasks, _Grace(should_stop).check)
+            grace = Grace(should_stop)
+            simulation = self._checked.hold(list(map(self._ensemble, tasks)), grace.check)
             try:
                 while any(result.step < result.task.until for result in results):
                     done = self._call(simulation, results, call_seconds)
@@ -109,17 +107,11 @@ class Engine:
                         report(done)
                     if is_over():
                         break
-            except _OverdueError:
+            except OverdueError:
                 break  # a replica cannot be saved in the middle of a step
             for result, ensemble in zip(results, simulation.finish(), strict=True):
                 pieces.append(result.piece(ensemble, self.backend.state_format))
         return Outcome(pieces, time.monotonic() - began, self.backend.name, self.backend.hardware)
-
-    def _hold(self, batch: list[Task], check_in: CheckIn) -> Simulation:
-        ensembles = list(map(self._ensemble, batch))
-        if self._check:
-            self._check.require(ensembles)
-        return self.backend.hold(ensembles, check_in)
 
     def _ensemble(self, task: Task) -> Ensemble:
         piece = task.piece
@@ -154,23 +146,6 @@ class Engine:
 def total_done(parts: Iterable[Done]) -> Done:
     work, simulated = np.reshape(list(parts), (-1, 2)).sum(axis=0).tolist()
     return work, simulated
-
-
-class _OverdueError(Exception):
-    pass
-
-
-class _Grace:
-    """Gives up a call that goes on after a stop, as one may whose force is costly to follow."""
-
-    def __init__(self, should_stop: Callable[[], bool]) -> None:
-        self._should_stop, self._deadline = should_stop, math.inf
-
-    def check(self) -> None:
-        if self._deadline == math.inf and self._should_stop():
-            self._deadline = time.monotonic() + GRACE_SECONDS
-        if time.monotonic() > self._deadline:
-            raise _OverdueError
 
 
 class _TaskResult:

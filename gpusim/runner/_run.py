@@ -1,7 +1,6 @@
 """The entry point: from a scan to a finished store."""
 
 import logging
-import signal
 from concurrent.futures import wait
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.errors import GpusimError, InputError
+from gpusim.execution import CARRY_ON, Progress
 from gpusim.paths import PathLike
 from gpusim.quantities import parse_seconds
 from gpusim.runner._advice import (
@@ -24,15 +24,12 @@ from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
 from gpusim.runner._options import as_root, check_backend, check_forces, families_of
 from gpusim.runner._pool import LocalPool, Pool
-from gpusim.runner._progress import Progress
 from gpusim.runner._rounds import run_rounds
 from gpusim.runner._sizes import Sizes
-from gpusim.runner._stop import Stop
+from gpusim.runner._stop import RunStop
 from gpusim.scan import Scan, as_scan
 
 log = logging.getLogger("gpusim")
-
-CARRY_ON = "Run the same command again to carry on."
 
 
 def run(
@@ -63,20 +60,17 @@ def run(
         client: A `dask.distributed.Client`, in place of `scheduler`.
 
     Returns the store as `gpusim.open` does. After saving a checkpoint, Ctrl-C raises
-    KeyboardInterrupt and SIGTERM raises GpusimError.
+    KeyboardInterrupt and SIGTERM, or another signal that ends a job, raises GpusimError.
     """
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
-    stop, scan, root = Stop(limit), as_scan(scan), as_root(out)
+    stop = RunStop(limit, f"The work so far is saved in {out}. {CARRY_ON}")
+    scan, root = as_scan(scan), as_root(out)
     check_backend(backend, threads)
     check_forces(scan)
     store.refuse_foreign(root)
     with closing(_create_pool(backend, threads, devices, scheduler, client)) as pool, stop:
         is_finished = _run_on(pool, scan, root, stop, progress, interval)
-    if stop.signal == signal.SIGINT:
-        raise KeyboardInterrupt(f"Interrupted. The work so far is saved in {out}. {CARRY_ON}")
-    if stop.signal:
-        raise GpusimError(f"Stopped by SIGTERM. The work so far is saved in {out}. {CARRY_ON}")
     data = store.open(root)
     if not is_finished:
         share = int(100 * store.completeness(data))
@@ -100,7 +94,7 @@ def _create_pool(
 
 
 def _run_on(
-    pool: Pool, scan: Scan, root: Path, stop: Stop, is_shown: bool, interval: float
+    pool: Pool, scan: Scan, root: Path, stop: RunStop, is_shown: bool, interval: float
 ) -> bool:
     families = families_of(scan)
     described = pool.describe(families)

@@ -26,7 +26,8 @@ def next_look(replicas: int) -> int:
         if replicas <= look:
             return look
     power = max(256, 1 << (replicas - 1).bit_length())
-    return power * 3 // 4 if 256 < power * 3 // 4 >= replicas else power
+    between = power * 3 // 4
+    return between if power > 256 and between >= replicas else power
 
 
 def is_met(scan: Scan, displacement: NDArray[np.float64], controls: NDArray[np.float64]) -> bool:

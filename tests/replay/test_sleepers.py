@@ -10,7 +10,7 @@ from gpusim.backends.schemes.sleepers import last_seen
 from gpusim.model import Point
 from gpusim.replay import StoredReplica, wrap
 from gpusim.replay._bridge import Bridge
-from gpusim.replay._stepper import advance, begin
+from gpusim.replay._stepper import Stepper
 
 STRAIGHT = 1e-6  # well above the grid of positions, which is 2e-8
 GAS = {"radius": 0, "disks": 2500, "box": 100, "gamma_th": 0.02, "dt": 0.2, "replicas": 2}
@@ -64,11 +64,11 @@ def test_the_kicks_along_the_paths_are_the_thermostat_s(sleepers, replay):
 def test_a_sleep_that_is_cut_short_ends_in_the_state_that_the_run_drew(simulate, cpu):
     """A light body often leaves its expected range."""
     stored = StoredReplica(simulate(**GAS, mass=5, duration=400), 1)
-    setup, cuts = stored.setup, 0
-    moment = advance(cpu, begin(cpu, setup, 1), setup.burn_in_steps + 5)
+    setup, stepper, cuts = stored.setup, Stepper(cpu), 0
+    moment = stepper.advance(stepper.begin(setup, 1), setup.burn_in_steps + 5)
     for frame_step in range(5, 2000):
         step, before = moment.step, last_seen(moment.ensemble)
-        moment = advance(cpu, moment, step + 1)
+        moment = stepper.advance(moment, step + 1)
         after = last_seen(moment.ensemble)
         is_cut = (before.level > 0) & (after.step == step) & (step % 2**before.level != 0)
         if is_cut.any():

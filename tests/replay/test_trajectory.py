@@ -129,7 +129,7 @@ def test_an_old_store_is_retraced_or_said_to_have_parted(version, scheme):
 
 
 def test_a_halted_replica_is_replayed_to_its_last_sample(simulate):
-    data = simulate(gamma_hat=-10, burn_in=0, sample_interval=1, replicas=1)
+    data = simulate(gamma_hat=-10, burn_in=0, sample_interval=1, replicas=1, dt=0.025)
     assert data.status.item()
     replay = gpusim.trajectory(data)
     np.testing.assert_array_equal(replay.velocity, data.velocity.dropna("time").squeeze())

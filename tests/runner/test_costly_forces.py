@@ -10,7 +10,7 @@ import gpusim
 from gpusim.backends import cpu as cpu_module
 from gpusim.backends import cuda_simulation
 from gpusim.model import Point, Setup
-from gpusim.runner import _engine, _stop
+from gpusim.runner import _stop
 from tests.ideal.runs import measure
 
 pytestmark = pytest.mark.more  # these compile kernels of their own
@@ -54,7 +54,7 @@ def test_a_run_keeps_its_time_limit_though_its_first_call_would_take_an_hour(
     tmp_path, monkeypatch, caplog
 ):
     monkeypatch.setattr(_stop, "FIRST_RESULT_SECONDS", 0.5)
-    monkeypatch.setattr(_engine, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr("gpusim.execution._stop.GRACE_SECONDS", 0.1)
     scan = gpusim.Scan(model="ideal", formula="sign(mod(t, 0.001) - 0.0005)", replicas=256)
     with caplog.at_level(logging.WARNING):
         gpusim.run(scan, tmp_path / "store", backend="cpu", time_limit=1, progress=False)

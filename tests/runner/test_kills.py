@@ -134,7 +134,7 @@ def test_repeated_kills_in_the_middle_of_replicas_keep_their_progress(tmp_path, 
     assert_same_store(out, unbroken)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_stops_cleanly_with_status_1(number, tmp_path, unbroken):
     out = tmp_path / "x.zarr"
     with forked(command, out, "--checkpoint-interval=0.1") as process:

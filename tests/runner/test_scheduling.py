@@ -9,11 +9,11 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
+from gpusim.execution import Progress
 from gpusim.quantities import parse_seconds
 from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
 from gpusim.runner._call_size import CallSizer
 from gpusim.runner._pool import LocalPool
-from gpusim.runner._progress import Progress
 from gpusim.store import Block, completeness
 from tests.support import stores
 from tests.support.stores import assert_same_store, files_of, run, steps_of
@@ -78,7 +78,7 @@ def test_calls_grow_with_their_overhead_even_after_a_quick_one(overhead):
 
 
 def test_a_gpu_keeps_its_states_until_a_checkpoint_and_still_shows_progress(
-    tmp_path, stand_in, monkeypatch
+    tmp_path, stand_in, clock, monkeypatch
 ):
     monkeypatch.setattr(_engine, "CALL_SECONDS", 1e-3)
     monkeypatch.setattr(LocalPool, "job_seconds", 0.02)
@@ -106,7 +106,7 @@ def test_a_longer_sample_interval_is_advised_once_if_saving_is_slow(
 @pytest.mark.parametrize(
     "keys", [{"burn_in": 1e6}, {"burn_in": 0, "duration": 1e6, "sample_interval": 1e6}], ids=str
 )
-def test_a_time_limit_stops_and_saves_between_samples(keys, tmp_path, stand_in, caplog):
+def test_a_time_limit_stops_and_saves_between_samples(keys, tmp_path, stand_in, clock, caplog):
     scan = Scan(replicas=3, **{"duration": 500, **keys})
     stand_in.seconds_per_step = 1e-5
     data = run(scan, tmp_path / "split", time_limit=0.2, checkpoint_interval=0.4)
@@ -121,7 +121,7 @@ def test_a_time_limit_stops_and_saves_between_samples(keys, tmp_path, stand_in, 
     assert_same_store(tmp_path / "split", tmp_path / "whole")
 
 
-def test_totals_match_the_measured_time_at_every_checkpoint(tmp_path, stand_in, monkeypatch):
+def test_totals_match_the_measured_time_at_every_checkpoint(tmp_path, stand_in, clock, monkeypatch):
     commit, times = Block.commit, set()
 
     def commit_and_look(block):
@@ -176,10 +176,9 @@ def test_points_are_suggested_once_for_a_long_dilute_scan(
     assert caplog.text.count("radius = 0") == mentions
 
 
-def test_progress_is_plain_lines_in_a_log(tmp_path, stand_in, capsys, monkeypatch):
-    monkeypatch.setattr("gpusim.runner._progress.FIRST_LINE_SECONDS", 0)
-    stand_in.seconds_per_step = 3e-5
-    run(SCAN, tmp_path, progress=True, checkpoint_interval=0.4)
+def test_progress_is_plain_lines_in_a_log(tmp_path, stand_in, clock, capsys):
+    stand_in.seconds_per_step = 1e-4
+    run(SCAN, tmp_path, progress=True)
     out, err = capsys.readouterr()
     assert out == ""
     assert "\x1b" not in err

@@ -5,7 +5,7 @@ import pytest
 
 import gpusim
 from gpusim import Scan
-from gpusim.runner._progress import Progress
+from gpusim.execution import Progress
 from gpusim.runner._target import is_met, next_look
 from gpusim.store import completeness
 from tests.support.stores import assert_same_store, run, steps_of
@@ -69,7 +69,7 @@ def test_bodies_that_have_not_moved_meet_no_target():
     assert not is_met(SCAN.replace(target_error=0.5), np.zeros(64), NO_CONTROLS[:64])
 
 
-def test_decisions_do_not_depend_on_batches_or_interruptions(tmp_path, stand_in):
+def test_decisions_do_not_depend_on_batches_or_interruptions(tmp_path, stand_in, clock):
     stand_in.batch = 1000
     run(SCAN, tmp_path / "whole")
     stand_in.batch, stand_in.seconds_per_step, runs = 45, 4e-6, 1

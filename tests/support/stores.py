@@ -1,5 +1,6 @@
-"""A backend that costs nothing, and comparisons of stores."""
+"""A backend that costs nothing, a clock for it, and comparisons of stores."""
 
+import threading
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -12,6 +13,34 @@ import gpusim
 from gpusim.backends.base import Ensemble, Samples
 from gpusim.cli import main
 from gpusim.measurements import CONTROLS, TOTALS
+
+
+class Clock:
+    """Time that passes only in `sleep`, and so only while a stand-in computes."""
+
+    def __init__(self):
+        self._slept, self._lock = {}, threading.Lock()  # by thread
+
+    def sleep(self, seconds):
+        with self._lock:
+            self._slept[threading.get_ident()] = self.perf_counter() + seconds
+
+    def monotonic(self):
+        with self._lock:
+            return sum(self._slept.values())
+
+    def perf_counter(self):
+        """For the calling thread alone, so that another's call does not seem to slow its own."""
+        return self._slept.get(threading.get_ident(), 0.0)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Replaces the machine's, so that its speed and its load have no say in a test."""
+    clock = Clock()
+    for name in ("sleep", "monotonic", "perf_counter"):
+        monkeypatch.setattr(time, name, getattr(clock, name))
+    return clock
 
 
 @dataclass

@@ -18,10 +18,10 @@ NOTEBOOK_SECONDS, NOTEBOOK_WIDTH = 0.5, 110
 
 
 class Progress:
-    """Counts work, in any unit, towards a total that a target error may raise."""
+    """Counts work, in any unit, towards a total. While none is known, it shows its title."""
 
-    def __init__(self, is_shown: bool) -> None:
-        self._is_shown = is_shown
+    def __init__(self, is_shown: bool, title: str = "") -> None:
+        self._is_shown, self._title = is_shown, title
         self._console = Console(stderr=True)
         self._bar: bars.Progress | None = None
         self._began = self._printed = time.monotonic()
@@ -30,7 +30,12 @@ class Progress:
         self._history: deque[tuple[float, float, float]] = deque()
 
     def aim(self, done: float, total: float, note: str) -> None:
-        self._done, self._total, self._note = done, total, note
+        self._done, self._total = done, total
+        self.describe(note)
+
+    def describe(self, note: str) -> None:
+        """Show this after the share that is done, or after the title."""
+        self._note = note
         console = self._console
         # In a notebook, rich's bar would need ipywidgets.
         if self._is_shown and not self._bar and console.is_terminal and not console.is_jupyter:
@@ -38,7 +43,7 @@ class Progress:
             self._bar = bars.Progress(
                 *columns, console=console, refresh_per_second=2, redirect_stdout=False
             )
-            self._bar.add_task("", total=1)
+            self._bar.add_task("", total=1 if self._total else None)
             self._bar.start()
         self.show()
 
@@ -62,33 +67,36 @@ class Progress:
             self._print(self._status(), is_last=False)
 
     def close(self) -> None:
-        if not self._total:
+        if not (self._total or self._title):
             return
         took = time.monotonic() - self._began
         rate = self._simulated / max(took, 1e-9)
-        line = f"{self._percent} in {format_seconds(took)}, {rate:.3g} time units/s"
+        line = f"{self._heading} in {format_seconds(took)}, {rate:.3g} time units/s"
         if self._bar:
-            self._bar.update(bars.TaskID(0), completed=self._share, description=line)
-            self._bar.stop()
+            self._bar.update(bars.TaskID(0), total=1, completed=self._share, description=line)
+            with suppress(OSError):  # the terminal may have been closed
+                self._bar.stop()
         else:
             self._print(line, is_last=True)
 
     @property
     def _share(self) -> float:
-        return min(1.0, self._done / self._total * (1 + 1e-9))
+        return min(1.0, self._done / self._total * (1 + 1e-9)) if self._total else 0.0
 
     @property
-    def _percent(self) -> str:
-        return f"{int(1000 * self._share) / 10:.1f}%"
+    def _heading(self) -> str:
+        return f"{int(1000 * self._share) / 10:.1f}%" if self._total else self._title
 
     def _status(self) -> str:
         if len(self._history) < 2 or self._history[-1][1] <= self._history[0][1]:
-            return f"{self._percent}{self._note}, {self._status_of_start()}"
+            return f"{self._heading}{self._note}, {self._status_of_start()}"
         took, work, simulated = (
             last - first for first, last in zip(self._history[0], self._history[-1], strict=True)
         )
-        left = format_seconds(max(0.0, self._total - self._done) * took / work)
-        return f"{self._percent}{self._note}, {simulated / took:.3g} time units/s, {left} left"
+        status = f"{self._heading}{self._note}, {simulated / took:.3g} time units/s"
+        if not self._total:
+            return status
+        return f"{status}, {format_seconds(max(0.0, self._total - self._done) * took / work)} left"
 
     def _status_of_start(self) -> str:
         waited = format_seconds(time.monotonic() - self._began)
