@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 from numpy.typing import NDArray
 
 from gpusim.splitting._levels import Levels
 from gpusim.splitting._resampling import resample
-from gpusim.splitting._runs import runs_in
+from gpusim.splitting._runs import extrapolated_runs
 from gpusim.splitting._stepper import Copies, Floats, Stepper
 from gpusim.splitting._survey import Survey
 from gpusim.splitting._warnings import OUT_OF_REACH, NoRunTimesError
@@ -35,6 +36,9 @@ LABEL = np.dtype(
         ("velocity", float),
         ("is_forward", bool),  # the direction of its present run
         ("time_away", float),  # since it was last at its home peak
+        ("lowest_velocity", float),  # since the survey
+        ("highest_velocity", float),
+        ("sparse_is_forward", bool),  # as every second sample has it
     ]
 )
 # Weighted sums, for each repeat and home. The first three have a value for each direction of run.
@@ -71,8 +75,26 @@ class WeightedEnsemble:
         labels = np.zeros(len(rows), LABEL)
         labels["repeat"], labels["home"], labels["weight"] = repeat, home, 1
         labels["velocity"], labels["is_forward"] = velocity[rows], velocity[rows] > 0
+        _start_records(labels)
         shape = repeats, 2 if survey.is_split else 1
         return cls(survey, copies.take(rows), labels, np.zeros(shape, TALLY), np.zeros(shape))
+
+    def upgraded(self) -> "WeightedEnsemble":
+        """With the labels that an earlier release did not save."""
+        if self.labels.dtype == LABEL:
+            return self
+        labels = require_fields(self.labels, LABEL)
+        _start_records(labels)
+        return replace(self, labels=labels)
+
+    @property
+    def has_mixed(self) -> bool:
+        """Whether there is a velocity that every replica has passed through.
+
+        From there on they are all alike, wherever they began. A replica that stays at a peak
+        prevents this until it leaves, or until all the others have come there too.
+        """
+        return bool(self.labels["lowest_velocity"].max() <= self.labels["highest_velocity"].min())
 
     def after_round(self, stepper: Stepper) -> "WeightedEnsemble":
         if not self.survey.is_split:
@@ -84,10 +106,14 @@ class WeightedEnsemble:
 
     def _advanced(self, stepper: Stepper, samples: int) -> "WeightedEnsemble":
         copies, velocity = stepper.advance(self.copies, samples)
-        runs = runs_in(velocity, self.survey.threshold, self.labels["is_forward"])
         labels, tallies = self.labels.copy(), self.tallies.copy()
+        runs, labels["sparse_is_forward"] = extrapolated_runs(
+            velocity, self.survey.threshold, labels["is_forward"], labels["sparse_is_forward"]
+        )
         interval = stepper.setup.sample_interval
         labels["velocity"], labels["is_forward"] = velocity[:, -1], runs.ends_forward
+        labels["lowest_velocity"] = np.minimum(labels["lowest_velocity"], velocity.min(axis=1))
+        labels["highest_velocity"] = np.maximum(labels["highest_velocity"], velocity.max(axis=1))
         labels["time_away"] += samples * interval
         _add(tallies["time"], labels, runs.samples * interval)
         _add(tallies["distance"], labels, runs.velocity_sum * interval)
@@ -106,10 +132,12 @@ class WeightedEnsemble:
 
         is_home = levels.of(home, labels["velocity"]) == 0
         labels["time_away"][is_home] = 0
-        is_heir, heirs = is_home & (levels.of(home, velocity_before) > 0), np.zeros_like(returning)
-        _add(heirs, labels, is_heir)
-        labels["weight"][is_heir] *= 1 + returning[population][is_heir] / heirs[population][is_heir]
-        returning[heirs > 0] = 0
+        has_come_home = is_home & (levels.of(home, velocity_before) > 0)
+        receiving = np.zeros_like(returning)
+        _add(receiving, labels, has_come_home)
+        gain = returning[population][has_come_home] / receiving[population][has_come_home]
+        labels["weight"][has_come_home] *= 1 + gain
+        returning[receiving > 0] = 0
         return replace(self, labels=labels, tallies=tallies, returning=returning)
 
     def _resampled(self, levels: Levels, generator: np.random.Generator) -> "WeightedEnsemble":
@@ -128,6 +156,11 @@ class WeightedEnsemble:
         labels = labels[offspring.parent]
         labels["weight"] = offspring.weight
         return replace(self, copies=self.copies.take(alive[offspring.parent]), labels=labels)
+
+
+def _start_records(labels: Records) -> None:
+    labels["lowest_velocity"] = labels["highest_velocity"] = labels["velocity"]
+    labels["sparse_is_forward"] = labels["is_forward"]
 
 
 def _add(sums: Floats, labels: Records, values: NDArray[Any]) -> None:

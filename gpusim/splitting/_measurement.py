@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.model import scales
+from gpusim.model import Point, scales
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._estimates import estimates_from, relative_error
 from gpusim.splitting._stepper import Stepper
-from gpusim.splitting._survey import survey
-from gpusim.splitting._warnings import OUT_OF_REACH, NoRunTimesError
+from gpusim.splitting._survey import may_hide_peaks, survey
+from gpusim.splitting._warnings import OUT_OF_REACH, TRAPPED, NoRunTimesError
 
 WARM_UP = 2  # times the ensemble's memory
 SHORTEST_WARM_UP, LONGEST_WARM_UP = 5, 500  # relaxation times
+LONGEST_COUNT = 1000  # relaxation times for counting to warm up, and then to give a rough estimate
+LOOSEST_TARGET = 0.25  # a rougher estimate's error is itself too rough to stop on
 LOOK_GROWTH = 1.25  # of the measured time, from one look to the next
 
 
@@ -39,11 +41,25 @@ class Measurement:
         ensemble = WeightedEnsemble.begin(*survey(stepper, threshold))
         return cls(ensemble, ensemble.copies.step)
 
+    def needs_survey(self, point: Point) -> bool:
+        """Whether an earlier release saved it, and may have misjudged the peaks."""
+        return may_hide_peaks(point) and not self.ensemble.survey.peak_count
+
+    def checked_by(self, fresh: "Measurement", thermal_speed: float) -> "Measurement":
+        """This work, if a new survey finds just its two peaks. Otherwise the fresh beginning."""
+        old, new = self.ensemble.survey, fresh.ensemble.survey
+        has_same_peaks = np.allclose(old.peaks, new.peaks, rtol=0, atol=thermal_speed)
+        is_sound = new.has_two_peaks and new.peak_count == 2 and has_same_peaks
+        # Splitting serves for any two peaks, but counting only if passages are frequent.
+        if not is_sound or (new.is_split and not old.is_split):
+            return fresh
+        return replace(self, ensemble=replace(self.ensemble, survey=old._replace(peak_count=2)))
+
     def look_within(self, target: float) -> Look | None:
         return next((each for each in self.looks if relative_error(each.estimates) <= target), None)
 
     def after_round(self, stepper: Stepper) -> "Measurement":
-        ensemble = self.ensemble.after_round(stepper)
+        ensemble = self.ensemble.upgraded().after_round(stepper)
         step, dt = ensemble.copies.step, stepper.setup.dt
         elapsed = step - self.first_step
         if self.next_look is None and _is_warm(ensemble, elapsed * dt, stepper):
@@ -52,6 +68,10 @@ class Measurement:
         if self.next_look is None or step < self.next_look:
             return replace(self, ensemble=ensemble)
         estimates = estimates_from(ensemble.tallies, ensemble.survey.is_split)
+        is_overdue = elapsed * dt > LONGEST_COUNT * scales.relaxation_time(stepper.setup.point)
+        has_estimate = relative_error(estimates) <= LOOSEST_TARGET
+        if is_overdue and not (has_estimate or ensemble.survey.is_split):
+            raise NoRunTimesError(TRAPPED)  # the survey saw only the way into a peak
         looks = (*self.looks, Look(estimates, ensemble.copies.steps_simulated * dt))
         next_look = self.first_step + math.ceil(LOOK_GROWTH * elapsed)
         return Measurement(ensemble, self.first_step, next_look, looks)
@@ -59,8 +79,13 @@ class Measurement:
 
 def _is_warm(ensemble: WeightedEnsemble, elapsed: float, stepper: Stepper) -> bool:
     relaxation = scales.relaxation_time(stepper.setup.point)
-    if elapsed > LONGEST_WARM_UP * relaxation:
-        raise NoRunTimesError(OUT_OF_REACH)
+    if ensemble.survey.is_split:
+        if elapsed > LONGEST_WARM_UP * relaxation:
+            raise NoRunTimesError(OUT_OF_REACH)
+    elif elapsed > LONGEST_COUNT * relaxation:
+        raise NoRunTimesError(TRAPPED)
+    elif not ensemble.has_mixed:
+        return False
     return elapsed > SHORTEST_WARM_UP * relaxation and elapsed > WARM_UP * _memory(ensemble)
 
 

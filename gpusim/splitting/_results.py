@@ -9,10 +9,10 @@ import xarray as xr
 from gpusim.scan import Scan, constants_of
 from gpusim.splitting._checkpoint import Outcome
 from gpusim.splitting._estimates import ESTIMATES
+from gpusim.splitting._measurement import LOOSEST_TARGET
 from gpusim.splitting._warnings import ONLY_FLUCTUATIONS, UNFINISHED
 
 TARGET_ERROR = 0.1
-LOOSEST_TARGET = 0.25  # a rougher estimate's error is itself too rough to stop on
 
 NUMBERS = (
     *(name + ending for name in ESTIMATES for ending in ("", "_error")),
@@ -49,8 +49,10 @@ def _row(outcome: Outcome | None, target: float) -> dict[str, Any]:
     row: dict[str, Any] = {
         "threshold": survey.threshold,
         "method": "splitting" if survey.is_split else "counting",
-        "warnings": [UNFINISHED] * (not final) + [ONLY_FLUCTUATIONS] * (not survey.has_two_peaks),
+        "warnings": [] if final else [UNFINISHED],
     }
+    if not survey.has_two_peaks:
+        row["warnings"].append(ONLY_FLUCTUATIONS)
     if outcome.looks:
         look = final or outcome.looks[-1]
         row |= look.estimates | {"simulated_time": look.simulated_time}

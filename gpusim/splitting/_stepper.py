@@ -1,24 +1,23 @@
 """Advancing copies of a body and its gas, each with random numbers of its own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import Backend, Ensemble
-from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.kernel_check import KernelCheck
+from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.errors import InputError
+from gpusim.execution import CheckedBackend
 from gpusim.model import Setup, scales
 from gpusim.splitting._warnings import HALTED, NoRunTimesError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-# v changes smoothly between hits, so samples this close miss hardly any visit to the threshold.
+# v changes smoothly between hits, so samples this close miss few visits to the threshold.
 HITS_PER_SAMPLE = 0.1
 SAMPLES_PER_RELAXATION = 50  # at least
 MOST_SAMPLES = 1024  # for each copy in one call
@@ -65,9 +64,15 @@ def finely_sampled(setup: Setup) -> Setup:
 class Stepper:
     """Moves one grid point's copies. `report` hears the time simulated in each call."""
 
-    def __init__(self, backend: Backend, setup: Setup, report: Callable[[float], object]) -> None:
-        self._backend, self._report = backend, report
-        self._check = KernelCheck(backend) if isinstance(backend, CudaBackend) else None
+    def __init__(
+        self,
+        checked: CheckedBackend,
+        setup: Setup,
+        report: Callable[[float], object] = bool,
+        check_in: CheckIn = bool,
+    ) -> None:
+        self._checked, self._backend = checked, checked.backend
+        self._report, self._check_in = report, check_in
         self.setup = finely_sampled(setup)
 
     def samples_in(self, time: float) -> int:
@@ -77,9 +82,14 @@ class Stepper:
         """For choosing among the copies at their present step."""
         return np.random.default_rng([*self.setup.key, copies.step])
 
-    def start(self, count: int) -> Copies:
-        """Replicas drawn from equilibrium."""
-        state = self._backend.start(self._keyed(0), 0, count).state
+    def start(self, count: int, velocities: Sequence[float | None] = (None,)) -> Copies:
+        """Replicas in gases at equilibrium, shared among these velocities. None is thermal."""
+        setup, states = self._keyed(0), []
+        shares = np.array_split(np.arange(count), len(velocities))
+        for velocity, numbers in zip(velocities, shares, strict=True):
+            moving = replace(setup, point=replace(setup.point, start_velocity=velocity))
+            states.append(self._backend.start(moving, int(numbers[0]), len(numbers)).state)
+        state = {name: np.concatenate([each[name] for each in states]) for name in states[0]}
         return Copies(state, self._backend.state_format, 0, numbers_used=count, steps_simulated=0)
 
     def advance(self, copies: Copies, samples: int) -> tuple[Copies, Floats]:
@@ -89,39 +99,32 @@ class Stepper:
                 f"The {self._backend.name} backend cannot continue work that is saved as "
                 f'"{copies.state_format}". Use the backend that began it, or another folder.'
             )
+        self._check_in()
         count, steps = len(copies), samples * self.setup.steps_per_sample
         # Sleepers count their draws and not the steps, so a number must never serve twice.
-        era, first_number = divmod(copies.numbers_used, NUMBERS_PER_KEY)
-        setup, stop = self._keyed(era), copies.step + steps
-        size = self._backend.batch_replicas(setup) if self._backend.has_own_memory else count
-        states, velocities = [], []
-        for first in range(0, count, size):
-            batch = copies.take(slice(first, first + size))
-            ensemble = Ensemble(setup, first_number + first, batch.step, batch.state)
-            if self._check:
-                self._check.require([ensemble])
-            simulation = self._backend.hold([ensemble])
-            velocities.append(simulation.advance([stop])[0].velocity[:, -samples:])
-            states.append(simulation.finish()[0].state)
+        key_number, first_number = divmod(copies.numbers_used, NUMBERS_PER_KEY)
+        setup = self._keyed(key_number)
+        ensemble, taken = self._checked.advance(
+            Ensemble(setup, first_number, copies.step, copies.state),
+            copies.step + steps,
+            self._check_in,
+        )
         # A sum's rounding depends on the array's layout, which must not depend on the batches.
-        velocity = np.ascontiguousarray(_joined(velocities))
+        velocity = np.ascontiguousarray(taken.velocity[:, -samples:])
         if not np.isfinite(velocity[:, -1]).all():
             raise NoRunTimesError(HALTED)
         self._report(count * steps * setup.dt)
         advanced = replace(
             copies,
-            state={name: _joined([each[name] for each in states]) for name in states[0]},
-            step=stop,
+            state=ensemble.state,
+            step=ensemble.step,
             numbers_used=copies.numbers_used + count,
             steps_simulated=copies.steps_simulated + count * steps,
         )
         return advanced, velocity
 
-    def _keyed(self, era: int) -> Setup:
+    def _keyed(self, key_number: int) -> Setup:
         """With a random key that no plain run of the same scan has."""
-        low, high = np.random.SeedSequence(self.setup.key, spawn_key=[era]).generate_state(2)
+        sequence = np.random.SeedSequence(self.setup.key, spawn_key=[key_number])
+        low, high = sequence.generate_state(2)
         return replace(self.setup, stored_key=(int(low), int(high)))
-
-
-def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)

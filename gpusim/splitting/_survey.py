@@ -1,23 +1,35 @@
 """A short first run that finds the peaks of P(v), and decides how to measure the run times."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.model import scales
-from gpusim.splitting._peaks import peaks_of
+from gpusim.model import Point, scales
+from gpusim.splitting._peaks import BIN, peaks_of
 from gpusim.splitting._resampling import resample
 from gpusim.splitting._runs import runs_in
 from gpusim.splitting._stepper import MOST_SAMPLES, Copies, Floats, Stepper
-from gpusim.splitting._warnings import HIGH_THRESHOLD, MANY_PEAKS, ONE_PEAK, NoRunTimesError
+from gpusim.splitting._warnings import (
+    HIGH_THRESHOLD,
+    MANY_PEAKS,
+    ONE_PEAK,
+    ONE_SIDED,
+    NoRunTimesError,
+)
 
 REPLICAS = 256
+START_VELOCITIES = 17  # an odd number, so that one is 0
+AT_REST = BIN  # thermal speeds: a slower peak cannot be told from one at v = 0
+AT_PEAK = 2 * BIN  # thermal speeds: a replica that comes so near a peak has been there
 # In relaxation times:
 SPREADING, SPREADING_ROUND = 4, 0.05
 SETTLING = 4  # or as many of the gas's, if that is slower
 WATCHES = (8, 8, 16, 32, 64)  # each next one only if two peaks have yet to show
 SAMPLE_SPACING = 0.1
 LONGEST_COUNTED_CYCLE = 100  # a forward and a backward run; longer ones are cheaper to split
+LONGEST_ROUND_TRIP = 200  # between the peaks, if counted replicas are to forget their start
 
 
 class Survey(NamedTuple):
@@ -29,6 +41,7 @@ class Survey(NamedTuple):
     peaks: tuple[float, float]
     barrier: float  # the v from which either peak is as likely to be reached first
     square_step: float  # the mean square change of v from one sample to the next
+    peak_count: int = 0  # 0 in saved work whose survey may have missed or mistaken a peak
 
 
 def survey(stepper: Stepper, threshold: float | None) -> tuple[Survey, Copies, Floats]:
@@ -47,28 +60,71 @@ def survey(stepper: Stepper, threshold: float | None) -> tuple[Survey, Copies, F
         copies, velocity, square_step = _watch(stepper, copies, length * relaxation)
         seen = np.hstack([seen, velocity])
         peaks, now = peaks_of(seen, point.thermal_speed), seen[:, -1]
-        # A peak that every replica has left again holds no runs worth the name.
-        has_two_peaks = len(peaks) > 1 and bool(
-            now.min() < peaks[0] / 2 < 0 < peaks[-1] / 2 < now.max()
-        )
+        has_two_peaks = _has_peak_each_way(peaks, now, point.thermal_speed)
         if has_two_peaks:
             break
+    no_directions = ONE_SIDED if _is_one_sided(peaks, point.thermal_speed) else ONE_PEAK
     if not has_two_peaks and threshold is None:
-        raise NoRunTimesError(ONE_PEAK)
+        raise NoRunTimesError(no_directions)
 
     outer = (float(peaks[0]), float(peaks[-1])) if has_two_peaks else (0.0, 0.0)
     slower_peak = min(-outer[0], outer[1])
-    reversals = runs_in(seen, threshold or slower_peak / 2, seen[:, 0] > 0).reversals.sum(axis=0)
-    is_split = bool(reversals.min() * LONGEST_COUNTED_CYCLE < seen.size * SAMPLE_SPACING)
+    is_split = _cycle(seen, threshold or slower_peak / 2) > LONGEST_COUNTED_CYCLE
+    if has_two_peaks:  # v may often cross both thresholds without leaving the slower peak
+        is_split |= _cycle(seen - np.mean(outer), (outer[1] - outer[0]) / 4) > LONGEST_ROUND_TRIP
     if is_split and not (has_two_peaks and len(peaks) == 2):
-        raise NoRunTimesError(MANY_PEAKS if has_two_peaks else ONE_PEAK)
+        raise NoRunTimesError(MANY_PEAKS if has_two_peaks else no_directions)
     if threshold and threshold > min(-seen.min(), seen.max()):
         raise NoRunTimesError(HIGH_THRESHOLD)
+    if is_split:
+        copies = _rule_out_other_peaks(stepper, copies, seen, peaks)
     # The replicas that settled going backward are, by and large, those released below the barrier.
     barrier = float(np.quantile(released, np.mean(settling[:, -1] < 0))) if is_split else 0.0
     halfway = (min(abs(barrier), slower_peak) + slower_peak) / 2
     threshold = threshold or float(f"{halfway:.2g}")
-    return Survey(threshold, has_two_peaks, is_split, outer, barrier, square_step), copies, now
+    found = Survey(threshold, has_two_peaks, is_split, outer, barrier, square_step, len(peaks))
+    return found, copies, now
+
+
+def may_hide_peaks(point: Point) -> bool:
+    """A closed form has at most one peak each way, with no barrier but the one between them."""
+    return not point.drive.closed_form
+
+
+def _is_one_sided(peaks: Floats, thermal_speed: float) -> bool:
+    rest = AT_REST * thermal_speed
+    return len(peaks) > 1 and not (peaks[0] < -rest and peaks[-1] > rest)
+
+
+def _has_peak_each_way(peaks: Floats, velocity: Floats, thermal_speed: float) -> bool:
+    """A peak that every replica has left again holds no runs worth the name."""
+    if len(peaks) < 2 or _is_one_sided(peaks, thermal_speed):
+        return False
+    return bool(velocity.min() < peaks[0] / 2 and velocity.max() > peaks[-1] / 2)
+
+
+def _cycle(velocity: Floats, threshold: float) -> float:
+    """The relaxation times that v takes from -threshold to +threshold and back, roughly."""
+    crossings = int(runs_in(velocity, threshold, velocity[:, 0] > 0).reversals.sum(axis=0).min())
+    return velocity.size * SAMPLE_SPACING / crossings if crossings else math.inf
+
+
+def _rule_out_other_peaks(stepper: Stepper, copies: Copies, seen: Floats, peaks: Floats) -> Copies:
+    """Watch until every replica has been at one of the peaks. A third may hold too few to show.
+
+    Returns the copies as they were, since both peaks still have some, with the cost added.
+    """
+    point, later, watches = stepper.setup.point, copies, iter(WATCHES)
+    margin = AT_PEAK * point.thermal_speed
+    while True:
+        lowest, highest = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+        has_visited = (lowest - margin < peaks) & (peaks < highest + margin)
+        if has_visited.any(axis=1).all():
+            return replace(copies, steps_simulated=later.steps_simulated)
+        if (length := next(watches, None)) is None:
+            raise NoRunTimesError(MANY_PEAKS)
+        later, velocity, _ = _watch(stepper, later, length * scales.relaxation_time(point))
+        seen = np.hstack([seen, velocity])
 
 
 def _spread(stepper: Stepper) -> tuple[Copies, Floats]:
@@ -76,7 +132,11 @@ def _spread(stepper: Stepper) -> tuple[Copies, Floats]:
     point = stepper.setup.point
     reach = scales.cruising_speed(point) + point.thermal_speed
     samples = stepper.samples_in(SPREADING_ROUND * scales.relaxation_time(point))
-    copies = stepper.start(REPLICAS)
+    if may_hide_peaks(point) and scales.cruising_speed(point):
+        starts = np.linspace(-1, 1, START_VELOCITIES) * scales.cruising_speed(point)
+        copies = stepper.start(REPLICAS, starts.tolist())
+    else:
+        copies = stepper.start(REPLICAS)
     for _ in range(round(SPREADING / SPREADING_ROUND)):
         copies, sampled = stepper.advance(copies, samples)
         velocity = sampled[:, -1]

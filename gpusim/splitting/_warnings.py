@@ -9,9 +9,18 @@ ONLY_FLUCTUATIONS = (
     "one-peak: No peak of P(v) was found on one side of v = 0, so these runs are only "
     "fluctuations, and their times depend strongly on the threshold."
 )
+ONE_SIDED = (
+    "one-sided: P(v) has several peaks, but not one each way, since a peak at rest has no "
+    "direction. A plain run may stay at the peak where it starts. Lower the mass until the body "
+    "often passes between the peaks, and use gpusim run for its drift."
+)
 MANY_PEAKS = (
     "many-peaks: P(v) has more than two peaks, and the body seldom passes between them. Splitting "
     "needs exactly two. Lower the mass until reversals can be counted."
+)
+TRAPPED = (
+    "trapped: The body stays so long at a peak of P(v) that counted reversals would depend on "
+    "where the replicas began. Lower the mass until it often passes between all the peaks."
 )
 HIGH_THRESHOLD = (
     "high-threshold: The threshold lies far beyond a peak of P(v), where the body hardly ever "

@@ -17,6 +17,7 @@ from gpusim.backends.schemes import (
     options_of,
 )
 from gpusim.backends.trials import trial_for
+from gpusim.cli import main
 from gpusim.model import Point, Setup
 from gpusim.runner import _devices
 from gpusim.store import completeness
@@ -58,6 +59,24 @@ def test_a_gpu_that_disagrees_stops_the_run_and_the_cpu_carries_on(
             run(SCAN, tmp_path, backend=backend)
     assert completeness(gpusim.open(tmp_path)) == 0
     assert completeness(run(SCAN, tmp_path, backend="cpu")) == 1
+
+
+def test_reversals_refuse_a_gpu_that_disagrees(launches, monkeypatch):
+    compute_something_else(monkeypatch)
+    with pytest.raises(GpusimError, match=REFUSAL % ""):
+        gpusim.reversals(SCAN.replace(kind="rh", gamma_hat=-0.1), backend="cuda", progress=False)
+
+
+@pytest.mark.parametrize("command", ["trajectory", "movie"])
+def test_a_replay_refuses_a_gpu_that_disagrees(command, launches, monkeypatch, tmp_path, capsys):
+    scan = Scan(disks=12, box=20, replicas=1, duration=1, sample_interval=1, burn_in=0)
+    run(scan.replace(variance_reduction=False), tmp_path / "x.zarr")
+    compute_something_else(monkeypatch)
+    out = tmp_path / ("x.gif" if command == "movie" else "x.gsd")
+    with pytest.raises(SystemExit, match="1"):
+        main([command, str(tmp_path / "x.zarr"), f"--out={out}", "--backend=cuda"])
+    assert "failed its check against the CPU" in capsys.readouterr().err
+    assert not out.exists()
 
 
 def test_a_fault_is_reported_although_every_later_call_fails(launches, monkeypatch, tmp_path):

@@ -1,11 +1,14 @@
 """A copy is the whole system, with random numbers of its own, on every backend."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from gpusim.backends import GpuMemoryError
 from gpusim.backends.cpu import CpuBackend
+from gpusim.execution import CheckedBackend
 from gpusim.model import Point, Setup
 from gpusim.splitting import _stepper
 from gpusim.splitting._ensemble import WeightedEnsemble
@@ -23,7 +26,7 @@ RESERVOIRS = {
 
 
 def stepper_for(backend, point):
-    return Stepper(backend, Setup.create(point), report=bool)
+    return Stepper(CheckedBackend(backend), Setup.create(point))
 
 
 def twins_after(stepper, samples):
@@ -91,6 +94,28 @@ class SmallDevice(CpuBackend):
 
     def batch_replicas(self, setup):
         return 37
+
+
+class CrowdedDevice(SmallDevice):
+    """Another program has taken most of its memory."""
+
+    room = 11
+
+    def hold(self, ensembles, check_in=bool):
+        if sum(map(len, ensembles)) > self.room:
+            raise GpuMemoryError("full")
+        return super().hold(ensembles, check_in)
+
+
+def test_a_batch_that_does_not_fit_is_halved_and_changes_no_bit(cpu, caplog):
+    with closing(CrowdedDevice(1)) as crowded:
+        whole, cut = (ensemble_after(each, RESERVOIRS["ideal"], 3) for each in (cpu, crowded))
+        assert caplog.text.count("no room") == 1
+        np.testing.assert_equal(cut.copies.state, whole.copies.state)
+        assert cut.tallies.tobytes() == whole.tallies.tobytes()
+        crowded.room = 0
+        with pytest.raises(GpuMemoryError):
+            ensemble_after(crowded, RESERVOIRS["ideal"], 1)
 
 
 def ensemble_after(backend, point, rounds):

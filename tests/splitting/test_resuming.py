@@ -1,28 +1,31 @@
 """A seed fixes the result, whatever happened to the work on the way."""
 
 import itertools
+import signal
 
 import pytest
 import xarray as xr
 
 import gpusim
+from gpusim.cli import main
+from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._stepper import Stepper
 from tests.splitting.cases import COUNTED, SPLIT, codes, find
+from tests.support.stores import clock
+
+__all__ = ["clock"]
 
 ROUGH = SPLIT.replace(target_error=0.25)
 
 
 def interrupt_after(calls, monkeypatch):
-    """As Ctrl-C would, in the middle of a round."""
-    advance, count = Stepper.advance, itertools.count()
+    """As a second Ctrl-C would, in the middle of a round."""
 
-    def interrupted(*arguments):
-        if next(count) == calls:
+    def interrupt(call):
+        if call == calls:
             raise KeyboardInterrupt
-        return advance(*arguments)
 
-    monkeypatch.setattr(Stepper, "advance", interrupted)
-    return count
+    return before_each(Stepper, "advance", interrupt, monkeypatch)
 
 
 @pytest.mark.more
@@ -41,6 +44,61 @@ def test_interruptions_threads_and_earlier_targets_change_no_bit(tmp_path, monke
     assert next(calls) == in_all - in_all // 3
     assert rough["simulated_time"] < expected["simulated_time"]
     xr.testing.assert_identical(find(ROUGH, out=tmp_path), rough)
+
+
+def before_each(owner, method, action, monkeypatch):
+    """`action` gets the number of the call. Returns the counter."""
+    original, count = getattr(owner, method), itertools.count()
+
+    def preceded(*arguments):
+        action(next(count))
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, method, preceded)
+    return count
+
+
+def send(number):
+    assert signal.getsignal(number) != signal.SIG_DFL, "it would end this process"
+    signal.raise_signal(number)
+
+
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+)
+def test_a_signal_saves_every_round_and_ends_with_status_1(number, tmp_path, monkeypatch, capsys):
+    scan = COUNTED.replace(target_error=0.25)
+    with monkeypatch.context() as patch:
+        rounds = before_each(WeightedEnsemble, "after_round", bool, patch)
+        expected = find(scan)
+    keys = [f"--set={key}={value}" for key, value in scan.to_dict().items() if value is not None]
+    again = before_each(
+        WeightedEnsemble, "after_round", lambda n: n == 2 and send(number), monkeypatch
+    )
+    with pytest.raises(SystemExit, match="1"):
+        main(["reversals", *keys, "--threshold=1", "--backend=cpu", f"--out={tmp_path}"])
+    assert f"saved in {tmp_path}. Run the same command again" in capsys.readouterr().err
+    xr.testing.assert_identical(find(scan, out=tmp_path), expected)
+    assert next(again) == next(rounds)
+
+
+def test_a_signal_does_not_wait_for_a_long_survey(clock, monkeypatch):
+    def take_a_second(call):
+        clock.sleep(1)
+        if call == 0:
+            send(signal.SIGTERM)
+
+    calls = before_each(Stepper, "advance", take_a_second, monkeypatch)
+    with pytest.raises(gpusim.GpusimError, match=r"SIGTERM\. Nothing was saved"):
+        find(COUNTED)
+    assert next(calls) < 10
+
+
+def test_a_time_limit_lets_a_survey_finish_so_that_short_jobs_get_on(clock, tmp_path, monkeypatch):
+    before_each(Stepper, "advance", lambda _: clock.sleep(1), monkeypatch)
+    found = find(COUNTED, out=tmp_path, time_limit=10)
+    assert (found["method"].item(), codes(found)) == ("counting", ["unfinished"])
+    assert any(tmp_path.iterdir())
 
 
 def test_another_seed_or_threshold_does_not_take_up_saved_work(tmp_path):

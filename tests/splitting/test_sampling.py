@@ -5,7 +5,7 @@ import pytest
 
 from gpusim.splitting._peaks import peaks_of
 from gpusim.splitting._resampling import resample
-from gpusim.splitting._runs import runs_in
+from gpusim.splitting._runs import extrapolated_runs, runs_in
 from tests.support.statistics import assert_agrees, mean_and_error
 
 
@@ -16,6 +16,17 @@ def test_a_run_ends_only_at_the_opposite_threshold():
     assert runs.reversals.tolist() == [[1, 1], [0, 0]]
     assert runs.velocity_sum == pytest.approx(np.array([[-3.1, 2.6], [1.4, 0]]))
     assert runs.ends_forward.tolist() == [True, False]
+
+
+def test_visits_to_a_threshold_that_fall_between_samples_are_made_up_for():
+    """v jumps at random between -1 and +1, once in ten samples, and so now and then twice."""
+    rate, shape = 0.1, (200, 5000)
+    velocity = (-1.0) ** np.random.default_rng(0).poisson(rate, shape).cumsum(axis=1)
+    began = np.ones(shape[0], bool)
+    runs, _ = extrapolated_runs(velocity, 0.5, began, began)
+    found = mean_and_error(runs.reversals.sum(axis=1) / shape[1])
+    # The plain count is low by a share `rate`, and what remains is of second order.
+    assert_agrees(found, (rate, 0), resolving=0.9 * rate**2, allowance=4 / 3 * rate**3)
 
 
 def test_resampling_keeps_each_copy_s_weight_on_average_however_small_it_is():
