@@ -81,7 +81,7 @@ class Progress:
 
     @property
     def _share(self) -> float:
-        return min(1.0, self._done / self._total * (1 + 1e-9)) if self._total else 0.0
+        return min(1.0, self._done / self._total * (1 + 1e-9)) if self._total else 1.0
 
     @property
     def _heading(self) -> str:
