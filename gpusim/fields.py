@@ -100,7 +100,47 @@ def falls_short(field_time: float, measured_time: float) -> bool:
 
 def speed_quantum(own: Point) -> float:
     """For one reservoir. It is a power of two, so that a sum is exact in the scan's units too."""
-    return 2.0 ** round(math.log2(own.disk_speed)) / QUANTA
+    return _quantum_for(math.sqrt(own.reservoir.kinetic_kT / own.disk_mass))
+
+
+def _quantum_for(speed: float) -> float:
+    return 2.0 ** round(math.log2(speed)) / QUANTA
+
+
+def for_checkpoint(setup: Setup, sums: Sums) -> Sums:
+    """Each name followed by log2 of each reservoir's quantum, as in "cells -9 -11".
+
+    The quanta follow from an estimate, which a later release may improve.
+    """
+    exponents = [str(round(math.log2(speed_quantum(own)))) for own in setup.point.per_reservoir]
+    return {" ".join([name, *exponents]): values for name, values in sums.items()}
+
+
+def from_checkpoint(setup: Setup, saved: Sums) -> Sums:
+    """In today's quanta. Those of format 3 went by `disk_speed`, and were not recorded."""
+    gases = setup.point.per_reservoir
+    sums: Sums = {}
+    for label, values in saved.items():
+        name, *exponents = label.split()
+        quanta = [2.0 ** int(each) for each in exponents]
+        quanta = quanta or [_quantum_for(own.disk_speed) for own in gases]
+        finer = np.divide(quanta, [speed_quantum(own) for own in gases])
+        sums = added(sums, {name: _refined(setup.point, name, values, finer)})
+    return sums
+
+
+def _refined(
+    point: Point, name: str, values: NDArray[np.int64], finer: NDArray[np.float64]
+) -> NDArray[np.int64]:
+    """One of the `Sums`, once each reservoir's quantum is so many times finer."""
+    if name not in ("cells", "edges") or (finer == 1).all():
+        return values
+    if name == "cells":
+        powers_of_speed = [entry.dimension.length for entry in CELL_SUMS.values()]
+        factors = finer[:, None, None, None] ** powers_of_speed
+    else:
+        factors = np.repeat(finer, edge_counts(point))[:, None] ** [0, 1]
+    return np.asarray(np.rint(values * factors), np.int64)
 
 
 def edge_counts(point: Point) -> list[int]:

@@ -183,7 +183,8 @@ class _TaskResult:
         before, sums = self.task.piece, ensemble.fields
         if sums:
             replicas, steps = range(before.first, before.end), range(before.step, self.step)
-            sums = fields.added(before.fields, sums, fields.steps_measured(setup, replicas, steps))
+            sums = sums | fields.steps_measured(setup, replicas, steps)
+            sums = fields.added(before.fields, fields.for_checkpoint(setup, sums))
         return replace(
             before,
             step=self.step,

@@ -21,10 +21,13 @@ def outdated_fields(
     # With fields, no two points share a block.
     for point, blocks in groupby(layout.blocks(), lambda block: block[: len(layout.grid)]):
         sums: fields.Sums = {}
+        setup = setup_at(point)
         for block in blocks:
             pieces = read_pieces(root / checkpoint_key(block))
-            sums = fields.added(sums, *(piece.fields for piece in pieces))
-        arrays = fields.in_scan_units(setup_at(point), sums, layout.field_sizes) if sums else {}
+            sums = fields.added(
+                sums, *(fields.from_checkpoint(setup, each.fields) for each in pieces)
+            )
+        arrays = fields.in_scan_units(setup, sums, layout.field_sizes) if sums else {}
         files = {
             chunk_key(name, (*point, *[0] * values.ndim)): encode(values)
             for name, values in arrays.items()

@@ -13,7 +13,7 @@ from gpusim.measurements import CONTROLS, SAMPLED, TOTALS
 from gpusim.model import Point, Setup
 from gpusim.store._checkpoint import Piece
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _DISK_TOTALS = ("repeat_collisions", "disk_collisions", "virial", "temperature_sum")
 _FORMAT_1 = ("square_velocity_integral", "drive_work", "body_collisions", *_DISK_TOTALS, "status")
@@ -105,6 +105,13 @@ def upgraded(piece: Piece, setup: Setup) -> Piece:
         state["origin_velocity"] = state.pop("start_velocity")
     elif "velocity" in state and setup.point.reservoir.has_disks:
         state.setdefault("origin_velocity", state["velocity"].copy())  # for the control variate
+    if "position" in state and setup.point.reservoir.has_disks:
+        # Up to format 3, the load's work was taken over the displacement.
+        displacement = (state["position"] - state["origin"]).astype(float)
+        if piece.state_format.startswith("numpy"):
+            state.setdefault("driven_distance", displacement)
+        else:
+            state.setdefault("driven_velocity_sum", 4 * displacement)
     for name, since in SINCE.items():
         if totals and since not in totals and TOTALS[name].applies_to(setup.point):
             totals[name] = np.zeros(piece.count)

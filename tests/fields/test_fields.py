@@ -220,3 +220,26 @@ def test_the_pictures_are_drawn_and_mistakes_are_explained(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_the_map_of_very_cold_swimmers_has_their_temperature(tmp_path):
+    """Their squared speeds are a three-thousandth of what swimming straight would give."""
+    keys = {
+        "kT": 0,
+        "swim_speed": 2,
+        "turn_rate": 3,
+        "gamma_th": 0.001,
+        "dt": 0.03,
+        "motion": "turn",
+    }
+    scan = Scan(
+        **POINTS | keys | {"field_bins": 2},
+        replicas=16,
+        duration=500,
+        burn_in=5000,
+        sample_interval=100,
+    )
+    data = run(scan, tmp_path / "x.zarr")
+    mapped = data.field_square_speed_sum.sum() / data.field_disk_sum.sum() / 2
+    whole = gpusim.summarize(data, predictions=False).reservoir_temperature
+    assert whole < 0.001 and mapped.item() == pytest.approx(whole.item(), rel=0.08)

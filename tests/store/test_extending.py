@@ -62,7 +62,7 @@ def test_other_ways_of_saying_the_stored_scan_are_recognised(first, second, tmp_
     assert_same_store(tmp_path / "grown", tmp_path / "whole")
 
 
-def test_an_unfinished_store_can_be_extended(tmp_path, stand_in):
+def test_an_unfinished_store_can_be_extended(tmp_path, stand_in, clock):
     stand_in.seconds_per_step = 1e-5
     assert (
         gpusim.store.completeness(

@@ -5,6 +5,7 @@ import fcntl
 import itertools
 import os
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ import xarray as xr
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
-from gpusim.runner import _stop, dry_run
+from gpusim.runner import dry_run
 from gpusim.store import _repair, _transfer
 from tests.support.stores import assert_same_store, files_of, run
 
@@ -108,7 +109,7 @@ def test_a_slow_start_heeds_a_stop(cause, module, tmp_path, monkeypatch):
         if cause == "SIGTERM":
             signal.raise_signal(signal.SIGTERM)
         else:
-            patch.setattr(_stop.time, "monotonic", lambda clock=_stop.time.monotonic: clock() + 1e4)
+            patch.setattr(time, "monotonic", lambda clock=time.monotonic: clock() + 1e4)
         return read(*arguments, **options)
 
     with monkeypatch.context() as patch:

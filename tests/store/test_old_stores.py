@@ -8,7 +8,8 @@ Each scheme has its own checkpoints, and so its own fixture. They were written b
 with disks=8 and box=16; with radius=0, disks=60 and width=40; and with model=ideal and width=40.
 The free one is the first of those, with motion=free, kT_2=2 and field_bins=2.
 The unfinished one is also the first, extended to replicas=4 and duration=40 and stopped.
-The one with fields holds its own scan. The reversals are `REVERSALS` at threshold 1, interrupted
+The ones with fields and with cold swimmers hold their own scans.
+The reversals are `REVERSALS` at threshold 1, interrupted
 at the second grid point.
 """
 
@@ -30,6 +31,7 @@ from tests.support.stores import files_of, open_plainly, run
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SCHEMES = ("disks", "sleeping-points", "ideal")
 FINISHED = [f"format-{version}/{name}" for version in (1, 2, 3) for name in SCHEMES]
+FINISHED += ["format-4/disks"]
 DISK_TOTALS = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
 UNFINISHED = "format-1/unfinished"
 REVERSALS = gpusim.Scan(model="ideal", kind="rh", mass=[10, 20], gamma_hat=-0.1, target_error=0.25)
@@ -93,6 +95,25 @@ def test_its_fields_are_continued_from_its_checkpoints(change, tmp_path, caplog)
 
 
 @pytest.mark.more
+def test_cold_swimmers_keep_their_clock_their_work_and_their_maps(tmp_path):
+    """Format 4 has other defaults for them, another distance for the load, and finer sums."""
+    store = shutil.copytree(FIXTURES / "format-3/cold-swimmers", tmp_path / "x.zarr")
+    old = gpusim.open(store).load()
+    today = scan_of(old).setup_for()
+    assert today.dt < old.time_step and today.burn_in > 1.5 * old.burn_in
+
+    resumed = run(scan_of(old), store).load()
+    for name in ("field_square_speed_sum", "field_flow_x_sum", "edge_impulse_sum"):
+        xr.testing.assert_equal(resumed[name], old[name])
+    data = run(scan_of(old).replace(duration=220), store)
+    assert data.time_step == old.time_step and data.burn_in == old.burn_in
+    added = data - old.drop_dims("time")
+    assert added.drive_work.values == pytest.approx(0.001 * added.displacement.values, rel=0.05)
+    for name in ("field_square_speed_sum", "edge_impulse_sum"):
+        assert 0 < added[name].sum() < 0.3 * old[name].sum()
+
+
+@pytest.mark.more
 def test_a_folder_of_reversals_opens_resumes_and_extends(tmp_path):
     folder = shutil.copytree(FIXTURES / "format-3/reversals", tmp_path / "reversals")
     names = sorted(folder.iterdir())
@@ -136,7 +157,7 @@ def test_it_is_continued_from_its_checkpoints(name, change, tmp_path, caplog):
             xr.testing.assert_allclose(data[array], fresh[array], rtol=1e-2, atol=1e-2)
     assert data.position.notnull().all()
     assert (data.status == 0).all()
-    assert data.attrs["format_version"] == 3
+    assert data.attrs["format_version"] == 4
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")  # xarray's defaults for concat will change

@@ -53,7 +53,7 @@ def test_each_point_holds_its_own_trajectories_and_clock(tmp_path, small_blocks,
 def test_attributes_say_what_made_the_store(tmp_path):
     attributes = run(SCAN, tmp_path / "x.zarr").attrs
     assert attributes["scan"] == SCAN.to_dict()
-    assert attributes["format_version"] == 3
+    assert attributes["format_version"] == 4
     assert attributes["gpusim_version"] == gpusim.__version__
     assert (attributes["backend"], attributes["hardware"]) == ("cpu", "stand-in")
 
@@ -93,11 +93,11 @@ def test_a_store_opens_without_dask(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     run(SCAN, tmp_path)
     group = json.loads((tmp_path / "zarr.json").read_text())
-    group["attributes"]["format_version"] = 4
+    group["attributes"]["format_version"] = 5
     (tmp_path / "zarr.json").write_text(json.dumps(group))
     before = files_of(tmp_path)
     for use in (gpusim.open, lambda path: run(SCAN, path)):
-        with pytest.raises(InputError, match=r"format 4.*Upgrade gpusim"):
+        with pytest.raises(InputError, match=r"format 5.*Upgrade gpusim"):
             use(tmp_path)
     assert files_of(tmp_path) == before
 
