@@ -14,14 +14,18 @@ from gpusim.backends.trials import Finding, Trial, trial_for
 from gpusim.model import Point
 
 PLAIN = Options(
-    has_program=False, has_control=False, has_simple_hits=True, has_papers_gas=True, field_bins=0
+    has_program=False,
+    has_control=False,
+    has_simple_hits=True,
+    has_one_thermal_gas=True,
+    field_bins=0,
 )
 # The options that a kernel can be compiled with.
 OPTIONS = {
     "control": {"has_control": True},
     "formula": {"has_program": True},
     "rigid body": {"has_simple_hits": False},
-    "two gases": {"has_papers_gas": False},
+    "two gases": {"has_one_thermal_gas": False},
     "fields": {"field_bins": 8},
 }
 _RIGID, _TWO_GASES = ["rigid body"], ["two gases"]

@@ -11,6 +11,7 @@ from gpusim.analysis._reader import Grid, PointData, Source
 from gpusim.analysis._totals import add_up
 from gpusim.errors import InputError
 from gpusim.fields import DIRECTIONS, GROUPS, edge_counts, falls_short
+from gpusim.model.capabilities import GAS_MAPS
 
 log = logging.getLogger("gpusim")
 
@@ -30,8 +31,7 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
     """
     data = Grid(point).only_point()
     setup, gases = data.setup, data.setup.point.per_reservoir
-    if not setup.point.reservoir.has_disks:
-        raise InputError("The ideal reservoir has no gas to map. edge_forces works for it.")
+    GAS_MAPS.require(setup.point)
     if reservoir not in range(1, len(gases) + 1):
         choices = "1 or 2" if len(gases) == 2 else "1, since this point has no second one"
         raise InputError(f"reservoir must be {choices}, not {reservoir!r}.")

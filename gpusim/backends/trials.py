@@ -75,7 +75,7 @@ def trial_for(scheme: Scheme, options: Options, own: Point) -> Trial:
         driven, duration, *_ = TRIALS["disks in shared memory"]
         disks = min(max(own.disks_held, FEWEST_DISKS), MOST_DISKS)
         driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
-    if not options.has_papers_gas:
+    if not options.has_one_thermal_gas:
         half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control
         swimming = SWIMMERS if may_swim else {}
         driven = replace(driven, disks=half, disks_2=driven.disks - half, kT_2=2.0, **swimming)

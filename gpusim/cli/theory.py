@@ -47,12 +47,12 @@ def command(
     from rich.progress import track
 
     from gpusim.cli.output import check_format, print_rows
-    from gpusim.scan import constants_of, load_scan, parameters_in, warn_of_axles
+    from gpusim.scan import constants_of, load_scan, parameters_in, remark_on
     from gpusim.theory import predict_point
 
     check_format(as_json=as_json, as_csv=as_csv)
     scan = load_scan(scan_file, assignments or [])
-    warn_of_axles(scan)
+    remark_on(scan)
     setups = scan.setups()
     if sys.stderr.isatty():
         console = Console(stderr=True)
@@ -88,6 +88,9 @@ def _print_notes(rows: list[dict[str, Any]], friction: float | None) -> None:
         notes = ["gamma is the ideal reservoir's (Eq. 6). --friction sets a measured one."]
     else:
         notes = ["gamma is the measured friction. It changes the first order and the mode only."]
+    notes.append(
+        "Both theories are for the ideal reservoir, whatever model, radius and gamma_th are."
+    )
     reasons = dict.fromkeys(reason for row in rows for reason in row["reasons"].values())
     notes += [f"- {reason}" for reason in reasons]
     width = min(shutil.get_terminal_size().columns, 100)

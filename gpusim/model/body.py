@@ -67,7 +67,7 @@ class Body(ABC):
 
     @property
     def is_convex_slider(self) -> bool:
-        """Whether it is of the paper's kind, for which the kernels are simplest."""
+        """The kernels are simplest for such a body."""
         return not self.turns and self.polygon.is_convex
 
     @property

@@ -175,6 +175,13 @@ REVERSALS = Capability(
         "steady run times. Set gamma_th above 0.",
     },
 )
+REPLAY = Capability(
+    "`gpusim trajectory` and `gpusim movie`",
+    {
+        IDEAL_GAS: "The ideal reservoir has no disks to show: it draws only the hits. Run the scan "
+        'with model = "disks".'
+    },
+)
 GAS_MAPS = Capability(
     "maps of the gas",
     {IDEAL_GAS: "The ideal reservoir has no gas to map. edge_forces works for it."},
@@ -223,6 +230,7 @@ CAPABILITIES = (
     CONTROL_VARIATE,
     CALIBRATION,
     REVERSALS,
+    REPLAY,
     GAS_MAPS,
     ENTROPY_PRODUCTION,
     EFFICIENCY,

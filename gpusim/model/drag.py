@@ -39,13 +39,14 @@ def is_dragged_along(own: Point) -> bool:
 
 
 def stirred_disk_speed(own: Point, velocity: float) -> float:
-    """The thermal speed of a gas that a body at this velocity keeps heating [length/time].
+    """The thermal speed of a gas that a rotor at this angular velocity keeps heating [length/time].
 
     The friction's power grows as the disks' speed, and the thermostat removes 2 gamma_th / m of
-    their excess energy in unit time. That balance is a quadratic equation for the speed.
+    their excess energy in unit time. That balance is a quadratic equation for the speed. Any other
+    body is at rest in a frame of its own, and so cannot speed a disk up again and again.
     """
     gas = own.reservoir
-    if not gas.gamma_th:
+    if own.body.moves_in_x or not gas.gamma_th:
         return gas.disk_speed
     cooling = 2 * gas.disks * gas.gamma_th * gas.disk_speed**2
     heating = own.body.bounce * own.gamma * velocity**2 / (2 * cooling)

@@ -85,12 +85,6 @@ class Point(PhysicalKeys):
         return sum(each.disks for each in self.per_reservoir) if self.reservoir.has_disks else 0
 
     @property
-    def can_sleep(self) -> bool:
-        from gpusim.model.capabilities import SLEEP
-
-        return SLEEP.allows(self)
-
-    @property
     def total_force(self) -> Force:
         return self.drive.total_force
 
@@ -171,25 +165,18 @@ class Point(PhysicalKeys):
         return len({each.kT for each in self.per_reservoir}) == 2
 
     @property
-    def has_papers_gas(self) -> bool:
-        """Whether it has one reservoir, of passive and elastic disks."""
-        return not self.has_two_reservoirs and self.reservoir.is_thermal
-
-    @property
     def has_one_thermal_gas(self) -> bool:
         """Whether it has one reservoir, of passive and elastic disks."""
         return not self.has_two_reservoirs and self.reservoir.is_thermal
-
-    @property
-    def is_papers_kind(self) -> bool:
-        return self.has_papers_gas and self.body.is_convex_slider
 
     @property
     def has_simple_hits(self) -> bool:
         """Whether a convex slider's rule serves, which has no cure for a collapse."""
         bodies = [each.body for each in self.per_reservoir]
         is_elastic = all(body.restitution == 1 for body in bodies)
-        return all(body.is_convex_slider for body in bodies) and (is_elastic or self.has_papers_gas)
+        return all(body.is_convex_slider for body in bodies) and (
+            is_elastic or self.has_one_thermal_gas
+        )
 
     @property
     def doubtful_axle(self) -> str | None:
@@ -214,7 +201,7 @@ class Point(PhysicalKeys):
 
         A key that store format 2 did not have is left out at its default, unless it is in `also`.
         """
-        idle = self._idle_keys()
+        idle = self.idle_keys()
         values: dict[str, Any] = {
             name: None if name in idle else getattr(self, name)
             for name in KEYS
@@ -240,7 +227,8 @@ class Point(PhysicalKeys):
         }
         return {name: value for name, value in values.items() if value != unsaid.get(name)}
 
-    def _idle_keys(self) -> set[str]:
+    def idle_keys(self) -> set[str]:
+        """Those that have no effect here."""
         of_gases = set.intersection(*({*each.reservoir.idle_keys} for each in self.per_reservoir))
         idle = {*self.body.idle_keys, *of_gases, *DRIVE_KEYS} - set(DRIVES[self.kind].keys)
         if not self.reservoir.has_disks:

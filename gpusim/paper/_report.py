@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from gpusim import store
 from gpusim.paper import _excess as excess
 from gpusim.paper._catalogue import FIGURES, scans_for
 from gpusim.paper._claims import CLAIMS, Claim
@@ -43,7 +44,8 @@ def write_report(study: Study) -> Path:
         parts += ["## Drifts from the run times", _table([RARE_HEADINGS, *rare])]
     parts += ["## Stores", _table(_stores(study))]
     path = study.out / "report.md"
-    path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    with store.drafted(path) as draft:
+        draft.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     return path
 
 

@@ -64,7 +64,8 @@ class Study:
     def write_scan_file(self, name: str) -> None:
         """Beside the store, the scan exactly as it is run."""
         keys = self.scan(name).to_dict()
-        self.path(name).with_suffix(".toml").write_text(_as_toml(keys), encoding="utf-8")
+        with store.drafted(self.path(name).with_suffix(".toml")) as draft:
+            draft.write_text(_as_toml(keys), encoding="utf-8")
 
     def data(self, name: str) -> xr.Dataset:
         if (self.path(name) / "zarr.json").exists():

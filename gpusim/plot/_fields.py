@@ -14,6 +14,7 @@ from gpusim import analysis
 from gpusim.drawing import style as look
 from gpusim.drawing.selection import Source, as_dataset, only_point
 from gpusim.errors import InputError
+from gpusim.model.capabilities import GAS_MAPS
 
 MAPS = {"density": "density", "temperature": r"kinetic $k_\mathrm{B}T$"}
 LEAST_FREE = 0.3  # of a cell: one that the body covers further is left blank
@@ -96,7 +97,7 @@ def has_fields(data: xr.Dataset) -> bool:
 
 def reservoirs_mapped(data: xr.Dataset) -> range:
     point = only_point(data)
-    return range(1, 1 + len(point.per_reservoir) * point.reservoir.has_disks)
+    return range(1, 1 + len(point.per_reservoir)) if GAS_MAPS.allows(point) else range(0)
 
 
 def _free_share(fields: xr.Dataset) -> xr.DataArray:

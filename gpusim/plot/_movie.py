@@ -18,6 +18,7 @@ from gpusim.drawing import labels
 from gpusim.drawing import style as look
 from gpusim.errors import InputError
 from gpusim.model import Point, Setup, scales
+from gpusim.model.capabilities import REPLAY
 from gpusim.paths import local_path
 from gpusim.plot._film import Film, film_of, record
 from gpusim.replay import MOST_REPLICAS, StoredReplica, is_store, wrap
@@ -123,8 +124,7 @@ def _only_setup(scan: Scan | str | os.PathLike[str] | None) -> Setup:
             f"A movie shows one grid point. Choose it, as in --set {' --set '.join(choices)}."
         )
     setup = scan.setup_for()
-    if not setup.point.reservoir.has_disks:
-        raise InputError("The ideal reservoir has no disks to show. Use --set model=disks.")
+    REPLAY.require(setup.point)
     return setup
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gpusim.analysis import Grid, PointData
 from gpusim.errors import InputError
+from gpusim.model.capabilities import REPLAY
 from gpusim.paths import PathLike
 from gpusim.replay._frames import Frame, frames_of
 from gpusim.replay._origin import origin_of
@@ -29,11 +30,7 @@ class StoredReplica:
     def __init__(self, data: xr.Dataset | PathLike, replica: int) -> None:
         grid = Grid(data)
         point = grid.only_point()
-        if not point.setup.point.reservoir.has_disks:
-            raise InputError(
-                "The ideal reservoir has no disks to replay: it draws only the hits. "
-                'Run the scan with model = "disks".'
-            )
+        REPLAY.require(point.setup.point)
         self.label, rows = replica, _row_of(point, replica)
         self._position, self._velocity = (
             point.samples_of(name, rows, slice(None)).ravel() for name in ("position", "velocity")
@@ -119,7 +116,7 @@ class StoredReplica:
             f"{version}."
         )
         if "seeds" in self._attributes:
-            message += " A merge also forgets each job's burn_in and sleep: try the job's store."
+            message += " A merge can also forget a job's burn_in and sleep: try the job's store."
         return message
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from gpusim.backends.base import Status
-from gpusim.model import Setup, capabilities, scales
+from gpusim.model import capabilities, scales
 from gpusim.model.setup import BURN_IN_RELAXATIONS
 from gpusim.scan import Scan, given_keys
 from gpusim.store import Inventory, Piece, Writer
@@ -19,6 +19,7 @@ DILUTE = 0.01  # packing fraction
 LONG_SAVING = 10.0  # seconds
 MOSTLY = 0.5
 MANY_HALVINGS = 4
+LONG_BURN_IN = 1e5  # steps: five times the paper's
 
 _HALTS = {
     Status.TOO_FAST: "the body ran away, or something could cross half the box in one step. "
@@ -61,10 +62,14 @@ def mention_waking(scan: Scan) -> None:
         )
 
 
-def why_burn_in_is_long(scan: Scan, setup: Setup) -> str | None:
-    """A sentence, if the default burn-in at this grid point outlasts the measured time."""
-    if "burn_in" in given_keys(scan) or setup.burn_in <= scan.duration:
+def why_burn_in_is_long(inventory: Inventory) -> str | None:
+    """A sentence, if a long default burn-in is still ahead, and outlasts the measured time."""
+    scan = inventory.scan
+    is_ahead = (inventory.steps_done == 0) & (inventory.burn_in_steps > LONG_BURN_IN)
+    ahead = np.where(is_ahead, inventory.clocks()["burn_in"], 0)
+    if "burn_in" in given_keys(scan) or ahead.max() <= scan.duration:
         return None
+    setup = scan.setup_at(tuple(map(int, np.unravel_index(ahead.argmax(), scan.shape))))
     times = scales.settling_times(setup.point)
     slowest = max(times, key=times.__getitem__)
     return (

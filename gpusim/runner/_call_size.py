@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable
 
 from gpusim.backends.schemes import choose_scheme
-from gpusim.model import Setup, scales
+from gpusim.model import Setup, capabilities, scales
 
 FIRST_CALL_STEPS = 8
 GROWTH = 8
@@ -21,10 +21,10 @@ def family(setup: Setup) -> Hashable:
     """Equal for points that a backend batches alike, and whose steps cost about the same."""
     point = setup.point
     if not point.reservoir.has_disks:
-        return (_octave(1 + scales.cruising_speed(point) / point.disk_speed),)
+        return (_octave(1 + scales.cruising_speed(point) / point.gas_velocity),)
     # A fast body goes without the control variate, which can double the cost of a step.
-    is_fast = setup.variance_reduction and scales.cruising_speed(point) > point.disk_speed / 2
-    if point.can_sleep:
+    is_fast = setup.variance_reduction and scales.cruising_speed(point) > point.gas_velocity / 2
+    if capabilities.SLEEP.allows(point):
         return (
             point.disks_held,
             setup.may_sleep,
@@ -32,7 +32,8 @@ def family(setup: Setup) -> Hashable:
             _octave(point.box),
             is_fast,
         )
-    return point.disks_held, _octave(point.packing_fraction), is_fast, point.is_papers_kind
+    has_simplest_kernel = point.has_simple_hits and point.has_one_thermal_gas
+    return point.disks_held, _octave(point.packing_fraction), is_fast, has_simplest_kernel
 
 
 class CallSizer:

@@ -22,7 +22,7 @@ from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine
 from gpusim.runner._options import as_root, check_backend
 from gpusim.runner._target import has_target
-from gpusim.scan import Scan, as_scan, warn_of_axles
+from gpusim.scan import Scan, as_scan, remark_on
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family
 POINTS_ASKED = 1000  # what they can do, and whether the control variate pays there
@@ -91,7 +91,7 @@ def dry_run(
             scan, None if out is None else as_root(out), calibrated.state_format
         )
         suggest_points(inventory)
-        warn_of_axles(scan)
+        remark_on(scan)
         seconds, state_bytes, batch_share = _calibrate(calibrated, inventory)
         machine = f"{calibrated.name} ({calibrated.hardware})"
     clocks, manifest = inventory.clocks(), store.Manifest.create(scan)
@@ -103,8 +103,6 @@ def dry_run(
     saving = store_bytes * steps_left / steps / SAVING_RATE
     last_saving = min(saving, state_bytes * batch_share / SAVING_RATE)
     setups = _some_setups(inventory)
-    slowest = np.unravel_index(clocks["burn_in"].argmax(), scan.shape)
-    long_burn_in = why_burn_in_is_long(scan, scan.setup_at(tuple(map(int, slowest))))
     return Estimate(
         scan=scan,
         dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
@@ -117,7 +115,7 @@ def dry_run(
         seconds=max(seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
         controlled=sum(bool(tables_needed(setup)) for setup in setups) / len(setups),
-        notes=tuple(filter(None, [long_burn_in, *_limits(setups)])),
+        notes=tuple(filter(None, [why_burn_in_is_long(inventory), *_limits(setups)])),
     )
 
 

@@ -18,6 +18,7 @@ from gpusim.runner._advice import (
     suggest_points,
     warn_of_halts,
     warn_of_sharp_forces,
+    why_burn_in_is_long,
 )
 from gpusim.runner._cluster import ClusterPool
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
@@ -27,7 +28,7 @@ from gpusim.runner._pool import LocalPool, Pool
 from gpusim.runner._rounds import run_rounds
 from gpusim.runner._sizes import Sizes
 from gpusim.runner._stop import RunStop
-from gpusim.scan import Scan, as_scan
+from gpusim.scan import Scan, as_scan, remark_on
 
 log = logging.getLogger("gpusim")
 
@@ -112,6 +113,9 @@ def _run_on(
         suggest_points(writer.inventory)
         warn_of_sharp_forces(scan)
         mention_waking(scan)
+        remark_on(scan)
+        if cause := why_burn_in_is_long(writer.inventory):
+            log.info(cause)
         if writer.inventory.steps_done.any():
             log.info("Carrying on from what %s holds.", root)
         with closing(Progress(is_shown)) as progress:

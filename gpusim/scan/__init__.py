@@ -1,7 +1,7 @@
 """The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
 
 from gpusim.scan._defaults import GAS_KEYS, describe_keys
-from gpusim.scan._remarks import mention_unused, warn_of_axles
+from gpusim.scan._remarks import mention_unused, remark_on
 from gpusim.scan._scan import (
     Scan,
     as_scan,
@@ -29,5 +29,5 @@ __all__ = [
     "mention_unused",
     "nested",
     "parameters_in",
-    "warn_of_axles",
+    "remark_on",
 ]

@@ -11,12 +11,11 @@ import xarray as xr
 
 from gpusim import runner, store
 from gpusim.backends import create_backend
-from gpusim.errors import InputError
 from gpusim.execution import CARRY_ON, CheckedBackend, Grace, OverdueError, Progress, Stop
-from gpusim.model import Setup, checked_threshold
+from gpusim.model import Setup, capabilities, checked_threshold
 from gpusim.paths import PathLike
 from gpusim.quantities import parse_seconds
-from gpusim.scan import Scan, as_scan
+from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _checkpoint as checkpoint
 from gpusim.splitting._checkpoint import Outcome
 from gpusim.splitting._estimates import relative_error
@@ -25,6 +24,11 @@ from gpusim.splitting._results import dataset_of, target_of
 from gpusim.splitting._stepper import Stepper
 from gpusim.splitting._warnings import NoRunTimesError
 
+# It chooses its own starts, samples and lengths of runs, and measures nothing but v.
+UNUSED_KEYS = {
+    *("start_velocity", "replicas", "duration", "sample_interval", "burn_in"),
+    *("target_absolute_error", "variance_reduction", "field_bins", "field_size"),
+}
 NOTHING_SAVED = "Nothing was saved. To keep the work, name a folder with --out, or `out` in Python."
 
 
@@ -153,19 +157,7 @@ class _Work:
 def _checked_scan(scan: Scan | PathLike) -> Scan:
     scan = as_scan(scan)
     for _, setup in scan.setups():
-        if others := sorted(setup.point.total_force.variables - {"v"}):
-            raise InputError(
-                f"Reversals need a force of v alone, and this one depends on {' and '.join(others)}"
-                ". Use gpusim run for it."
-            )
-        if setup.point.body.moves_in_y:
-            raise InputError(
-                'With motion = "free" the body changes its direction by degrees, and has no runs. '
-                "Use gpusim run for it."
-            )
-        if any(own.reservoir.is_isolated for own in setup.point.per_reservoir):
-            raise InputError(
-                "With gamma_th = 0 the gas keeps the heat that it is given, so there are no steady "
-                "run times. Set gamma_th above 0."
-            )
+        capabilities.REVERSALS.require(setup.point)
+    mention_unused(scan, UNUSED_KEYS, "reversals")
+    remark_on(scan)
     return scan

@@ -139,7 +139,11 @@ def test_the_check_goes_on_if_that_process_is_killed(launches, monkeypatch, tmp_
 
 
 PLAIN = Options(
-    has_program=False, has_control=False, has_simple_hits=True, has_papers_gas=True, field_bins=0
+    has_program=False,
+    has_control=False,
+    has_simple_hits=True,
+    has_one_thermal_gas=True,
+    field_bins=0,
 )
 OPTIONS = [
     PLAIN,
@@ -147,10 +151,12 @@ OPTIONS = [
     PLAIN._replace(has_control=True),
     PLAIN._replace(has_program=True, has_control=True),
     PLAIN._replace(has_simple_hits=False),
-    PLAIN._replace(has_papers_gas=False),
+    PLAIN._replace(has_one_thermal_gas=False),
     PLAIN._replace(has_simple_hits=False, has_control=True),
-    PLAIN._replace(has_papers_gas=False, has_control=True),
-    PLAIN._replace(has_simple_hits=False, has_papers_gas=False, has_program=True, has_control=True),
+    PLAIN._replace(has_one_thermal_gas=False, has_control=True),
+    PLAIN._replace(
+        has_simple_hits=False, has_one_thermal_gas=False, has_program=True, has_control=True
+    ),
 ]
 
 

@@ -82,7 +82,7 @@ def write_settings(node, files):
 def test_a_notebook_shows_progress_with_no_widgets(monkeypatch, tmp_path, capsys):
     shell = type("ZMQInteractiveShell", (), {})()
     monkeypatch.setattr(builtins, "get_ipython", lambda: shell, raising=False)
-    monkeypatch.setattr("gpusim.runner._progress.NOTEBOOK_SECONDS", 0)
+    monkeypatch.setattr("gpusim.execution._progress.NOTEBOOK_SECONDS", 0)
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         gpusim.run(gpusim.Scan(model="ideal", replicas=4), tmp_path / "x.zarr", backend="cpu")

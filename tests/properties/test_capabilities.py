@@ -123,6 +123,14 @@ def test_calibration_names_the_keys_that_it_does_not_use(monkeypatch, caplog):
     assert set(names.split(", ")) == {"mass", "gamma_hat", "load", "replicas"}
 
 
+def test_a_run_names_the_keys_that_have_no_effect_at_any_grid_point(tmp_path, caplog):
+    keys = {"model": "ideal", "box": 50, "radius": 0.1, "dt": 0.1, "inertia": 3, "turn_rate": 1}
+    scan = gpusim.Scan(**keys, motion=["slide", "turn"], replicas=1, duration=1, burn_in=0)
+    with caplog.at_level(logging.INFO, "gpusim"):
+        gpusim.run(scan, tmp_path / "a.zarr", **QUIET)
+    assert "does not use these keys of the scan: radius, dt, turn_rate." in caplog.text
+
+
 def test_the_dry_run_says_what_a_scan_must_go_without():
     keys = {"vertices": CUP, "disks": 4, "box": 20, "radius": 0, "swim_speed": 1, "load": 0.1}
     scan = gpusim.Scan(**keys, replicas=1, duration=1, burn_in=0)

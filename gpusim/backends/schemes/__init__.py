@@ -19,7 +19,7 @@ class Options(NamedTuple):
     has_program: bool
     has_control: bool
     has_simple_hits: bool
-    has_papers_gas: bool
+    has_one_thermal_gas: bool
     field_bins: int
 
 
@@ -29,7 +29,7 @@ def options_of(scheme: Scheme, setup: Setup) -> Options:
         has_program=point.drive.closed_form is None,
         has_control=scheme.is_controlled(setup),
         has_simple_hits=point.has_simple_hits,
-        has_papers_gas=point.has_papers_gas,
+        has_one_thermal_gas=point.has_one_thermal_gas,
         field_bins=setup.field_bins,
     )
 
@@ -37,7 +37,7 @@ def options_of(scheme: Scheme, setup: Setup) -> Options:
 def extras_of(setup: Setup) -> int:
     """How many of its kernel's options go beyond the paper's model."""
     point = setup.point
-    extras = (not point.has_simple_hits) + (not point.has_papers_gas) + bool(setup.field_bins)
+    extras = (not point.has_simple_hits) + (not point.has_one_thermal_gas) + bool(setup.field_bins)
     return extras + (point.body.turns and choose_scheme(setup).is_controlled(setup))
 
 

@@ -34,7 +34,7 @@ class HardDisks:
 
     def records(self, point: Point) -> StateRecords:
         own = kind_of_body(point).records
-        headings = {} if point.has_papers_gas else {"headings": np.dtype(np.uint32)}
+        headings = {} if point.has_one_thermal_gas else {"headings": np.dtype(np.uint32)}
         return StateRecords(own.replica, {"disks": DISK} | headings, own.sample)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:

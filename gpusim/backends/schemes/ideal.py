@@ -58,7 +58,7 @@ class IdealReservoir:
         programs = program_table([_program(setup.point, Subdivision.of(setup)) for setup in setups])
         rows = [_point(setup, self.units(setup)) for setup in setups]
         tables = Tables(as_table(rows, records.POINT), edges, programs)
-        if setups[0].point.is_papers_kind:
+        if _has_even_edges(setups[0].point):
             return tables
         gases = [
             [row | _gas(setup, own, self.units(setup)) for own in setup.point.per_reservoir]
@@ -159,6 +159,11 @@ class Subdivision:
         )
 
 
+def _has_even_edges(point: Point) -> bool:
+    """Whether each edge has one lever and all are in one gas, so that the kernel is simplest."""
+    return not (point.body.turns or point.has_two_reservoirs)
+
+
 def sweep_rate(point: Point) -> float:
     """Disks swept up for each unit of the body's position."""
     return sum(own.density * own.body.surface.frontage for own in point.per_reservoir)
@@ -257,6 +262,6 @@ def _edges(point: Point) -> NDArray[Any]:
         edges[f"last_word_{name}"] = np.rint(running / running[-1] * (2**32 - 1))
     return (
         edges[list(records.EDGE.names or ())].astype(records.EDGE)
-        if point.is_papers_kind
+        if _has_even_edges(point)
         else edges
     )

@@ -97,7 +97,7 @@ def disk_tables(setups: Sequence[Setup], cells_limit: int | None = None) -> Tabl
     both = padded_table(outlines).reshape(len(setups), 2, -1)
     covering = as_table([_with_cells(_covering(own), cells_limit) for own in rows], record)
     tables = Tables(covering, both[:, 0].copy(), program_table(list(map(_program, setups))))
-    if setups[0].point.has_papers_gas:
+    if setups[0].point.has_one_thermal_gas:
         return tables
     return tables._replace(reservoirs=Reservoirs(reservoir_table(rows, record), both))
 
