@@ -97,9 +97,10 @@ class Force:
         speeds = self.speed_unit * np.geomspace(1e-3, 1e3, 61)
         push, ahead = self(np.array([0, self.speed_unit])).tolist()
         line, velocities = Line(push, (push - ahead) / self.speed_unit), np.append(-speeds, speeds)
-        expected = line.push - line.friction * velocities
-        is_linear = np.allclose(self(velocities), expected, rtol=1e-9, atol=1e-12 * self.force_unit)
-        return line if is_linear else None
+        with np.errstate(all="ignore"):  # whatever overflows fails the comparison
+            expected = line.push - line.friction * velocities
+            misfit = np.abs(self(velocities) - expected) - 1e-9 * np.abs(expected)
+        return line if (misfit <= 1e-12 * self.force_unit).all() else None
 
     def at_rest(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
         """Its limits as v goes to 0, from below and from above."""

@@ -120,7 +120,7 @@ def test_only_a_body_in_equilibrium_gives_a_friction(tmp_path):
     [
         ({"formula": "-0.1*v - 0.01*v^2/(1 + v^2)"}, True, "odd in v"),
         ({"gamma_hat": 0.1, "load": 0.01}, True, "odd in v"),
-        ({"restitution": 0.5}, True, "elastic hits only"),
+        ({"restitution": 0.5, "kind": "depot", "gamma_hat": 0.1}, True, "elastic hits only"),
         ({"formula": "-0.1*v - x"}, False, "depends on x"),
         ({"formula": "sin(t)"}, False, "depends on t"),
         ({"formula": "-sqrt(v)"}, False, "infinite or NaN"),
