@@ -8,6 +8,7 @@ import platform
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,13 +18,15 @@ from gpusim.backends.child_process import ChildFailedError, call_in_child
 from gpusim.backends.cuda import CudaBackend
 from gpusim.backends.device import gpu_uuid
 from gpusim.backends.hardware import gpu_driver_release
-from gpusim.backends.schemes import Options, options_of, scheme_of
+from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of, scheme_of
 from gpusim.backends.trials import Trial, TrialResult, compare, run_trial_on, trial_for
 from gpusim.errors import GpusimError
 from gpusim.kernels.cache import cache_folder, read_checked, write_checked
 
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
+
+MOST_DISKS_FOR_NUMPY = 256  # whose search of all pairs is then quicker than a GPU's compiler
 
 
 class KernelCheck:
@@ -51,9 +54,10 @@ class KernelCheck:
         record = self._record_of_pass(plan, options)
         if record and read_checked(record):
             return None
+        first, *others = (partial(_run_on_cpu, name, trial) for name in _references(trial))
         with ThreadPoolExecutor(1, "gpusim-check") as waiting:
-            on_cpu = waiting.submit(_run_on_cpu, trial)
-            finding = compare(plan.kernel.__name__, self._gpu, trial, on_cpu.result)
+            begun = waiting.submit(first)
+            finding = compare(plan.kernel.__name__, self._gpu, trial, begun.result, *others)
         if not finding.passed:
             return finding.detail
         if record:
@@ -80,10 +84,21 @@ class KernelCheck:
         )
 
 
-def _run_on_cpu(trial: Trial) -> TrialResult:
-    """In another process, which compiles the CPU's kernel while this one compiles the GPU's."""
+def _references(trial: Trial) -> tuple[str, ...]:
+    """The backends to compare with, until one agrees.
+
+    The `cpu` kernel for disks compiles more slowly than the GPU's, and `numpy` has none to compile.
+    But its float64 parts from the GPU sooner, so only `cpu` may refuse a kernel.
+    """
+    is_stepped = choose_scheme(trial.setup) is HARD_DISKS
+    is_small = trial.point.disks_held <= MOST_DISKS_FOR_NUMPY
+    return ("numpy", "cpu") if is_stepped and is_small else ("cpu",)
+
+
+def _run_on_cpu(backend: str, trial: Trial) -> TrialResult:
+    """In another process, which works while this one compiles the GPU's kernel."""
     try:
-        return call_in_child(run_trial_on, "cpu", trial)
+        return call_in_child(run_trial_on, backend, trial)
     except (ChildFailedError, OSError):
         # It may not start here, or be ended by a Ctrl-C after which the run must save its work.
-        return run_trial_on("cpu", trial)
+        return run_trial_on(backend, trial)

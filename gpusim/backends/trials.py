@@ -111,16 +111,24 @@ def run_trial_on(backend_name: str, trial: Trial) -> TrialResult:
 
 
 def compare(
-    subject: str, backend: Backend, trial: Trial, cpu_result: Callable[[], TrialResult]
+    subject: str, backend: Backend, trial: Trial, *cpu_results: Callable[[], TrialResult]
 ) -> Finding:
-    """Whether a backend follows the CPU, whose result is asked for only after its own."""
+    """Whether a backend follows any of the CPU's results, which are asked for after its own."""
     try:
         ours = run_trial(backend, trial)
     except GpuMemoryError:
         raise  # which says nothing about the kernel
     except Exception as error:
         return Finding(subject, False, f"{type(error).__name__}: {error}")
-    theirs, tolerance = cpu_result(), 1e-2 * trial.point.v0
+    for cpu_result in cpu_results:
+        finding = _agreement(subject, trial, ours, cpu_result())
+        if finding.passed:
+            break
+    return finding
+
+
+def _agreement(subject: str, trial: Trial, ours: TrialResult, theirs: TrialResult) -> Finding:
+    tolerance = 1e-2 * trial.point.v0
     agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=tolerance).all(axis=1)
     for name in ("body_collisions", "disk_collisions"):
         agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)

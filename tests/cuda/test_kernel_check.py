@@ -132,6 +132,25 @@ def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monke
     assert completeness(run(SCAN, tmp_path, backend="cuda")) == 1
 
 
+def test_disks_are_checked_by_numpy_and_refused_only_by_the_cpu_s_kernel(launches, monkeypatch):
+    asked = []
+
+    def run_noted(function, backend, trial):
+        asked.append(backend)
+        result = function(backend, trial)
+        if asked == ["numpy", "numpy"]:  # as if its rounding had led it astray
+            return result._replace(velocity=result.velocity + 1)
+        return result
+
+    monkeypatch.setattr(kernel_check, "call_in_child", run_noted)
+    monkeypatch.setattr(kernel_check, "cache_folder", lambda: None)
+    setup = Setup.create(Point(disks=12, box=20.0), variance_reduction=False)
+    for _ in range(2):
+        with closing(construct("cuda")) as gpu:
+            kernel_check.KernelCheck(gpu).require([gpu.start(setup, 0, 1)])
+    assert asked == ["numpy", "numpy", "cpu"]
+
+
 def test_the_check_goes_on_if_that_process_is_killed(launches, monkeypatch, tmp_path):
     monkeypatch.setattr(kernel_check, "call_in_child", child_process.call_in_child)
     monkeypatch.setattr(child_process, "COMMAND", ("sh", "-c", "kill $$"))

@@ -48,7 +48,7 @@ def test_the_powers_and_heat_flows_add_up_to_the_gain_in_kinetic_energy(keys, tm
 
 
 @pytest.mark.more
-@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("cpu", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "drive", [{"kind": "constant", "force": 0.001}, {"formula": "0.001*tanh(v + 100)"}]
 )

@@ -141,6 +141,7 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(tmp_path, monkeypatch
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_of_four_thread_workers_grows(tmp_path, stand_in):
     stand_in.seconds_per_step, stand_in.batch = 2e-4, 4
     scan, most = Scan(replicas=4000, duration=500, burn_in=0), []

@@ -164,7 +164,7 @@ def subsets(size):
     return st.lists(st.integers(0, size - 1), min_size=1, unique=True)
 
 
-@pytest.mark.more
+@pytest.mark.slow
 @given(st.data())
 @settings(max_examples=12, deadline=None, derandomize=True, database=None)
 def test_any_selection_order_and_copy_gives_the_same_summary(original, tmp_path_factory, draws):
