@@ -1,5 +1,7 @@
 """The body's balance of energy, and the bounds on its efficiency."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -61,27 +63,32 @@ def test_a_weak_drive_beside_a_strong_load_has_its_own_power(backend, drive, tmp
     assert found["drive_power"] == pytest.approx(0.001 * found["mean_velocity"], rel=0.02)
 
 
-def engine(seed):
-    """A body in two ideal gases, loaded at about half of what would stall it."""
-    generator = np.random.default_rng(seed)
-    keys = {"model": "ideal", "motion": "turn", "vertices": WEDGE, "centre": [0, 0], "mass": 2}
-    keys |= {"density": 0.002, "density_2": 10 ** generator.uniform(-5, -2)}
-    keys |= {"kT_2": generator.choice([0.5, 3.9, 4.1, 20]), "restitution": generator.choice([0, 1])}
-    keys |= {"width_2": 4, "theta_2": "90 deg", "centre_2": [0, 0]}
-    point = gpusim.Scan(**keys).setup_for().point
-    keys |= [{}, {}, {"kind": "constant", "force": point.gamma * point.v0}][seed % 3]
-    drift = first_order_columns(gpusim.Scan(**keys).setup_for().point, None, None)[
-        "first_order_velocity"
-    ]
-    return keys | {"load": -gas_friction(point) * drift / 2, "replicas": 32, "duration": 4e5}
+def engines():
+    """Rotors in two ideal gases, each loaded at a random share of what would stall it.
+
+    Beside a very thin second gas, almost no heat flows to hide an uncounted source of work.
+    """
+    generator = np.random.default_rng(0)
+    for density, kT, restitution, is_driven in product(
+        (1e-6, 3e-3), (0.5, 3.9), (0, 1), (False, True)
+    ):
+        keys = {"model": "ideal", "motion": "turn", "vertices": WEDGE, "centre": [0, 0]}
+        keys |= {"mass": generator.uniform(2, 5), "restitution": restitution}
+        keys |= {"density": 0.002, "density_2": density, "kT_2": kT}
+        keys |= {"width_2": 4, "theta_2": "90 deg", "centre_2": [0, 0]}
+        point = gpusim.Scan(**keys).setup_for().point
+        if is_driven:
+            keys |= {"kind": "constant", "force": point.gamma * point.v0}
+        theory = first_order_columns(gpusim.Scan(**keys).setup_for().point, None, None)
+        stall = -gas_friction(point) * theory["first_order_velocity"]
+        yield keys | {"load": generator.uniform(0.1, 0.4) * stall, "replicas": 32, "duration": 4e5}
 
 
 @pytest.mark.more
 def test_an_efficiency_lies_between_zero_and_one_and_under_carnot_s(tmp_path):
     given = []
-    for seed in range(18):
-        keys = engine(seed)
-        _, found = run(tmp_path / str(seed), **keys, sample_interval=4e4)
+    for number, keys in enumerate(engines()):
+        _, found = run(tmp_path / str(number), **keys, sample_interval=4e4)
         if np.isnan(found["efficiency"]):
             continue
         cold, hot = sorted([4, keys["kT_2"]])

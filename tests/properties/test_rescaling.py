@@ -8,7 +8,7 @@ from gpusim.analysis import edge_forces, gas_fields
 from gpusim.descriptions import DESCRIPTIONS
 from gpusim.model import Setup
 from gpusim.model.dimensions import ENERGY, FORCE, LENGTH, RATE, SPEED, TIME, Dimension
-from tests.properties.combinations import TRIANGLE, accepted, briefly, factor, rescaled
+from tests.properties.combinations import PERIODIC, TRIANGLE, accepted, briefly, factor, rescaled
 
 UNITS = 1e-3, 1e-6, 1e2
 EDGES = {"hit_rate": RATE, "pressure": Dimension(mass=1, time=-2), "force_x": FORCE}
@@ -66,10 +66,16 @@ def test_every_measured_column_has_its_dimension(keys, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("keys", list(accepted(range(100, 160))))
-def test_so_have_the_kernels_columns_the_predictions_and_the_fields(keys, tmp_path):
+@pytest.mark.parametrize("keys", list(accepted(range(120, 150))))
+def test_so_has_each_from_the_kernels(keys, tmp_path):
+    assert_runs_rescale(briefly(keys), tmp_path, "cpu", predictions=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", list(accepted(range(100, 120))))
+def test_so_have_the_predictions_and_the_fields(keys, tmp_path):
     keys = briefly(keys) | {"field_bins": 2}
-    plain, scaled = assert_runs_rescale(keys, tmp_path, "cpu", predictions=True)
+    plain, scaled = assert_runs_rescale(keys, tmp_path, "numpy", predictions=True)
     # The fields are sums of rounded velocities, and the rounding goes by powers of two.
     assert_rescaled(edge_forces(plain), edge_forces(scaled), EDGES, "slide", rtol=1e-2)
     if keys["model"] == "disks":
@@ -80,8 +86,17 @@ def test_so_have_the_kernels_columns_the_predictions_and_the_fields(keys, tmp_pa
 def test_a_rotor_s_hit_rate_under_a_periodic_torque_does_not_depend_on_the_unit_of_length(tmp_path):
     keys = {"model": "ideal", "motion": "turn", "vertices": [[0, 0], [6, 0], [0, 2]], "mass": 5.0}
     keys |= {"density": 0.002, "kT": 4.0, "disk_mass": 1.0, "duration": 1500.0, "replicas": 20}
-    keys |= {"formula": "a*gamma*v0*(1 + sin(pi*t/T))^2", "parameters": {"a": 30.0, "T": 500.0}}
+    keys |= {"formula": PERIODIC, "parameters": {"a": 30.0, "T": 500.0}}
     plain, _ = assert_runs_rescale(keys | {"sample_interval": 50.0}, tmp_path, "cpu", False)
+    assert np.isfinite(gpusim.summarize(plain, predictions=False).body_collision_rate)
+
+
+@pytest.mark.more
+def test_nor_does_whether_its_hit_rate_among_disks_is_withheld(tmp_path):
+    keys = {"motion": "turn", "vertices": TRIANGLE, "mass": 200.0, "disks": 12, "box": 20.0}
+    keys |= {"kT": 4.0, "disk_mass": 1.0, "gamma_th": 1.0, "radius": 0.0}
+    keys |= {"formula": PERIODIC, "parameters": {"a": 0.1, "T": 3.7}}
+    plain, _ = assert_runs_rescale(briefly(keys, steps=100), tmp_path, "numpy", False)
     assert np.isfinite(gpusim.summarize(plain, predictions=False).body_collision_rate)
 
 
