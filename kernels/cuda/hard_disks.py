@@ -8,9 +8,9 @@ import numpy as np
 from numpy import int32
 
 from gpusim.kernels.arguments import State, Tables
-from gpusim.kernels.cuda.block import advance_block
+from gpusim.kernels.cuda.block.replica import advance_block
+from gpusim.kernels.cuda.block.search import Candidates, Workspace
 from gpusim.kernels.cuda.launch import Launch
-from gpusim.kernels.cuda.search import Candidates, Workspace
 from gpusim.kernels.cuda.toolkit import (
     ComputeCapability,
     Plan,

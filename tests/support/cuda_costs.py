@@ -8,7 +8,8 @@ import numpy as np
 
 from gpusim.backends import construct, cuda_simulation
 from gpusim.backends.schemes import choose_scheme, extras_of
-from gpusim.kernels.cuda import block, hard_disks, ideal, sleeping_points
+from gpusim.kernels.cuda import hard_disks, ideal, sleeping_points
+from gpusim.kernels.cuda.block import replica as block
 from gpusim.kernels.cuda.thermostat import kick
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record

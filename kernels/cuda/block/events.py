@@ -12,9 +12,9 @@ from gpusim.kernels import records
 from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.bodies.geometry import may_reach
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.isolated_pairs import is_gentle, release, sort_candidates
-from gpusim.kernels.cuda.queue import bits_of, first_event, from_bits, hasten, reschedule
-from gpusim.kernels.cuda.search import FASTEST, Workspace
+from gpusim.kernels.cuda.block.isolated_pairs import is_gentle, release, sort_candidates
+from gpusim.kernels.cuda.block.queue import bits_of, first_event, from_bits, hasten, reschedule
+from gpusim.kernels.cuda.block.search import FASTEST, Workspace
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.cells import cell_at, strips_within
 from gpusim.kernels.flight.events import Latest, collide, is_real, next_event

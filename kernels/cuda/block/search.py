@@ -6,7 +6,7 @@ from numpy import float32, int32, uint32
 
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds, may_reach
-from gpusim.kernels.cuda.queue import EMPTY, bits_of
+from gpusim.kernels.cuda.block.queue import EMPTY, bits_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells

@@ -10,8 +10,8 @@ from numpy import float32, float64, int32, int64, uint32
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.queue import EMPTY, bits_of, hasten
-from gpusim.kernels.cuda.search import COUNT, Workspace
+from gpusim.kernels.cuda.block.queue import EMPTY, bits_of, hasten
+from gpusim.kernels.cuda.block.search import COUNT, Workspace
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.events import collide_disks
 from gpusim.kernels.flight.gas import AnyGas, get_disk

@@ -10,11 +10,11 @@ from numpy import float32, float64, int32, int64, uint32
 from gpusim.kernels import records
 from gpusim.kernels.arguments import State, System, Tables, system_at, system_of
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.control import add_innovations, hand_over, in_shared_memory
-from gpusim.kernels.cuda.events import take_collisions
+from gpusim.kernels.cuda.block.control import add_innovations, hand_over, in_shared_memory
+from gpusim.kernels.cuda.block.events import take_collisions
+from gpusim.kernels.cuda.block.queue import EMPTY
+from gpusim.kernels.cuda.block.search import COUNT, FASTEST, VOID, Workspace, enlist, examine
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
-from gpusim.kernels.cuda.queue import EMPTY
-from gpusim.kernels.cuda.search import COUNT, FASTEST, VOID, Workspace, enlist, examine
 from gpusim.kernels.cuda.thermostat import kick, turn_pair
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.fields import Fields
