@@ -6,6 +6,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 from numba import cuda, from_dtype
+from numba.cuda import libdevice
 
 from tests.support.cuda_emulator import emulated_gpu, launch_settings
 from tests.support.ptx import ORDERS
@@ -71,6 +72,27 @@ def test_float_functions_match_numpy(stream, dtype, fastmath, tolerance, capabil
         is_hardware_tanh = (row, dtype, fastmath) == (TANH_ROW, np.float32, True)
         relative = HARDWARE_TANH_ERROR if is_hardware_tanh else tolerance
         np.testing.assert_allclose(found, exact, relative, tolerance * fastmath, err_msg=str(row))
+
+
+@cuda.jit(fastmath=True)
+def fast_functions(x, out):
+    i = cuda.grid(1)
+    out[0, i] = libdevice.fast_sinf(x[i])
+    out[1, i] = libdevice.fast_cosf(x[i])
+    out[2, i] = libdevice.fast_log2f(x[i])
+
+
+def test_the_fast_functions_are_as_inexact_as_a_gpu_s_may_be(emulated_stream):
+    stream, x = (
+        emulated_stream,
+        np.float32(np.r_[np.linspace(0.51, 1.99, 192), 1 - np.arange(64) / 2**24]),
+    )
+    out = stream.empty((3, x.size), np.float32)
+    fast_functions[2, 128, stream.handle](stream.upload(x), out)
+    found, x = stream.download(out), x.astype(float)
+    errors = abs(found - [np.sin(x), np.cos(x), np.log2(x)]).max(axis=1)
+    np.testing.assert_allclose(errors, [2**-20.5, 2**-20.5, 2**-22], rtol=0.15)
+    assert (found[2, x < 1] > 0).any()
 
 
 @cuda.jit

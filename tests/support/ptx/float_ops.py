@@ -1,6 +1,7 @@
 """C for floating-point instructions, comparisons and conversions.
 
-Approximate instructions (sin.approx and the like) give the C library's more accurate answer.
+The fast sine, cosine and logarithm are made as inexact as a GPU's may be. Other approximate
+instructions give the C library's more accurate answer.
 """
 
 from .parser import bits
@@ -22,10 +23,10 @@ _EXPRESSIONS = {
     "rcp": "1 / a",
     "sqrt": "__builtin_sqrt{f}(a)",
     "rsqrt": "1 / __builtin_sqrt(a)",
-    "sin": "__builtin_sin{f}(a)",
-    "cos": "__builtin_cos{f}(a)",
+    "sin": "rough_wave(__builtin_sin(a), a)",
+    "cos": "rough_wave(__builtin_cos(a), a)",
     "tanh": "__builtin_tanh{f}(a)",
-    "lg2": "__builtin_log2{f}(a)",
+    "lg2": "rough_log2(a)",
     "ex2": "__builtin_exp2{f}(a)",
 }
 _COMPARISONS = {

@@ -21,6 +21,24 @@ INLINE f32 flush(f32 x) {
     return as_f32(bits & ~(is_subnormal >> 1));
 }
 
+/* A share of an error's bound, from -1 to 1. It looks random, but is the same for the same value. */
+INLINE f64 share_of_error(f64 value) {
+    return (s64)(bits_of_f64(value) * 0x9E3779B97F4A7C15ull) * 0x1p-63;
+}
+
+/* With the error that the PTX manual allows sin.approx and cos.approx: 2^-20.5 within a turn, and
+   about fifty times that within fifty turns. */
+static f32 rough_wave(f64 exact, f32 angle) {
+    f64 turns = __builtin_fabs(angle) / 6.283185307179586;
+    return exact + share_of_error(exact) * 6.7e-7 * (turns > 1 ? turns : 1);
+}
+
+/* And lg2.approx, whose error is absolute from 1/2 to 2. So near 1 it may have the wrong sign. */
+static f32 rough_log2(f32 x) {
+    f64 exact = __builtin_log2(x), error = share_of_error(x) * 0x1p-22;
+    return __builtin_fabs(exact) < 1 ? exact + error : exact * (1 + error);
+}
+
 static f64 saturate(f64 x) { return x > 1 ? 1 : x > 0 ? x : 0; }
 
 static s64 clamp_to_signed(f64 x, int bits) {
