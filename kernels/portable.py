@@ -4,6 +4,7 @@ Each is written here for one value at a time, as a GPU thread takes them. On the
 mostly by its namesake in `cpu.lanes`, which takes sixteen.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy import float32, int32, int64, uint32, uint64
 
 from gpusim.kernels.cpu import atomics, hints, lanes
 from gpusim.kernels.cpu.lanes import Lanes
-from gpusim.kernels.jit import ONLY_INLINED, Function, device
+from gpusim.kernels.jit import BY_TYPE, ONLY_INLINED, Function, device
 from gpusim.kernels.records import Array
 
 
@@ -59,6 +60,32 @@ def add_atomically(array: Array, index: Any, value: int64) -> None:
 @overload(add_atomically, target="cpu", strict=False)
 def _add_on_cpu(array: Any, index: Any, value: Any) -> Any:
     return lambda array, index, value: atomics.add(array, index, value)
+
+
+def _one_instruction_on_gpu(function: Function) -> Function:
+    """For arithmetic that a GPU has an instruction for, which `cuda.toolkit` names.
+
+    The compiler then cannot fuse or rearrange it, and so every copy of it rounds alike.
+    """
+    overload(function, target="cpu", **BY_TYPE)(lambda *arguments: function)
+    return function
+
+
+@_one_instruction_on_gpu
+def long_product(value: Any, factor: uint32) -> tuple[Any, Any]:
+    """The high and the low word of the product of two words."""
+    product = uint64(uint32(value)) * uint64(factor)
+    return word(product >> uint64(32)), word(product)
+
+
+@_one_instruction_on_gpu
+def multiply_add(factor: Lanes, other_factor: Lanes, term: Lanes) -> Lanes:
+    return factor * other_factor + term
+
+
+@_one_instruction_on_gpu
+def nearest_integer(value: float32) -> int32:
+    return int32(value + float32(math.copysign(float32(0.5), value)))
 
 
 @_on_cpu(lambda: lanes.WIDTH)

@@ -27,10 +27,10 @@ from tests.support.cuda_emulator import launch_settings
 
 # The trials of these kernels are run on until chaos has spread any difference.
 RACED_KERNELS = (
-    "200 disks, control",
-    "200 disks, fields",
-    "200 disks, formula, control, rigid body, two gases",
-    "64 disks, rigid body, two gases",
+    "disks in windows, control",
+    "disks in windows, fields",
+    "disks in windows, formula, control, rigid body, two gases",
+    "disks in windows, rigid body, two gases",
     "1,024 disks",
     "5,000 disks, control",
     "points, control",
@@ -41,7 +41,7 @@ SAMPLES, REHEARSED_SAMPLES = 16, 2  # each as long as the trial
 REHEARSED_REPLICAS = 5
 AT_ONCE = 3  # processes, each with a batch that may take three tenths of the GPU's memory
 
-SANITIZED_KERNELS = "200 disks, control", "5,000 disks", "points, control", "ideal"
+SANITIZED_KERNELS = "disks in windows, control", "5,000 disks", "points, control", "ideal"
 SANITIZER_TOOLS = "memcheck", "racecheck", "synccheck"
 
 

@@ -34,30 +34,29 @@ _EVERYTHING = ["formula", "control", "rigid body", "two gases"]
 # Each scheme and size of kernel, with the sets of options to try: each by itself, all together,
 # and those that the physics tests and the timings use.
 KERNELS = {
-    "200 disks": (HARD_DISKS, Point(), [*_EACH, ["formula"], ["fields"], _EVERYTHING]),
-    "64 disks": (
+    "disks in windows": (
         HARD_DISKS,
-        Point(disks=64),
-        [*_EACH, ["formula", "control"], _RIGID + _TWO_GASES],
+        Point(),
+        [*_EACH, ["formula"], ["fields"], ["formula", "control"], _RIGID + _TWO_GASES, _EVERYTHING],
     ),
-    "512 disks": (HARD_DISKS, Point(disks=512), [[], _TWO_GASES]),
-    "1,024 disks": (HARD_DISKS, Point(disks=1024), [[], ["control"]]),
+    "1,024 disks": (HARD_DISKS, Point(disks=1024), [*_EACH, ["formula"], ["fields"]]),
     "5,000 disks": (HARD_DISKS, Point(disks=5000), [[], ["control"]]),
     "points": (SLEEPING_POINTS, Point(radius=0.0), [*_EACH, ["formula"], _EVERYTHING]),
     "ideal": (IDEAL_RESERVOIR, Point(model="ideal"), [[], ["formula"], _RIGID, _TWO_GASES]),
 }
-REHEARSED_KERNELS = "200 disks, control", "ideal"
+REHEARSED_KERNELS = "disks in windows, control", "ideal"
 REHEARSED_TEST = "tests/ideal/test_physics.py::test_a_constant_force_works_at_force_times_distance"
 
 
 def trials_by_kernel() -> dict[str, Trial]:
     trials = {}
     for gas, (scheme, point, sets) in KERNELS.items():
+        has_windows = gas == "disks in windows"
         for names in sets:
             options = PLAIN
             for name in names:
                 options = options._replace(**OPTIONS[name])
-            trials[", ".join([gas, *names])] = trial_for(scheme, options, point)
+            trials[", ".join([gas, *names])] = trial_for(scheme, options, point, has_windows)
     return trials
 
 

@@ -45,6 +45,8 @@ def setups_to_time() -> dict[str, Setup]:
         "points, awake": paper_setup(radius=0.0, sleep=False),
         "disks, packing 0.05": paper_setup(box=56.0),
         "disks, packing 0.3": paper_setup(box=22.9),
+        "500 disks": paper_setup(500),
+        "750 disks": paper_setup(750),
         "1,000 disks": paper_setup(1000),
         "20,000 disks": paper_setup(20_000),
     }
@@ -76,7 +78,7 @@ class _TimedKernel:
     def __init__(self, kernel: Any, events: list[tuple[Any, Any]]) -> None:
         self._kernel, self._events = kernel, events
 
-    def __getitem__(self, configuration: tuple[int, int, Any]) -> Callable[..., None]:
+    def __getitem__(self, configuration: tuple[int, int, Any, int]) -> Callable[..., None]:
         kernel, stream = self._kernel[configuration], configuration[2]
 
         def launch(*arguments: Any) -> None:

@@ -1,16 +1,17 @@
-"""The moments and tails of the normal variates that the GPU's arithmetic makes for the kicks."""
+"""The moments and tails of the normal variates that a GPU makes for the disks' kicks."""
 
 import math
 from contextlib import closing
 
 import numpy as np
-from numpy import float64, int64, uint32
+from numpy import float32, float64, int64, uint32
 
 from gpu_check.report import Report
 from gpusim.backends import construct
 from gpusim.backends.child_process import call_in_child
 from gpusim.backends.device import Stream
 from gpusim.backends.trials import Finding
+from gpusim.kernels.cuda.thermostat import normal_pair
 from gpusim.kernels.cuda.toolkit import cuda, local_array
 from gpusim.kernels.physics import random
 from tests.support.statistics import BOUND
@@ -31,7 +32,7 @@ def add_variates(sums: np.ndarray, first_step: int, steps: int) -> None:
     stream = uint32(1), uint32(2), uint32(thread)
     for step in range(first_step, first_step + steps):
         words = random.random_words(stream, random.THERMOSTAT, int64(step), uint32(0))
-        first, second = random.normal_pair(words[0], words[1])
+        first, second = normal_pair(float32(1), words[0], words[1])
         for variate in (float64(first), float64(second)):
             power = 1.0
             for index in range(POWERS):

@@ -11,19 +11,29 @@ from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.backends.batch import Batch
 from gpusim.backends.compiled import CompiledBackend
 from gpusim.backends.cuda_simulation import WARP, CudaSimulation
+from gpusim.backends.cuda_windows import suits_a_warp
 from gpusim.backends.device import Stream, free_unused_memory, on_gpu
 from gpusim.backends.gpu_probe import working_gpu
 from gpusim.backends.hardware import replicas_in_memory
-from gpusim.backends.schemes import Scheme, choose_scheme, extras_of, scheme_of
+from gpusim.backends.schemes import HARD_DISKS, Scheme, choose_scheme, extras_of, scheme_of
 from gpusim.backends.schemes.tables import CELLS_PER_DISK
 from gpusim.model import Setup
 
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
 
-RESIDENT_THREADS = 1024  # on a multiprocessor
+RESIDENT_THREADS, RESIDENT_WINDOWS = 1024, 16  # on a multiprocessor; the second counts replicas
 WAVES = 4  # of blocks in a launch, so that a last partial wave wastes little
 MEMORY_SHARE = 0.3  # for a batch: two are in flight, with their tables, samples and padding
+
+
+def plan_for(scheme: Scheme, setup: Setup, capability: tuple[int, int]) -> "Plan":
+    """The kernel that advances a grid point on a GPU of this compute capability."""
+    name = scheme.name
+    if scheme is HARD_DISKS:
+        name = "window.kernel" if suits_a_warp(setup, capability) else "block.kernel"
+    kernels = import_module(f"gpusim.kernels.cuda.{name}")
+    return kernels.plan(setup.point.disks_held, capability, extras_of(setup))
 
 
 class CudaBackend(CompiledBackend):
@@ -42,7 +52,8 @@ class CudaBackend(CompiledBackend):
     def batch_replicas(self, setup: Setup) -> int:
         plan, disks = self.plan(choose_scheme(setup), setup), setup.point.disks_held
         threads = plan.threads_per_replica
-        filling = self.device.multiprocessors * (RESIDENT_THREADS // threads)
+        resident = RESIDENT_WINDOWS if plan.has_windows else RESIDENT_THREADS // threads
+        filling = self.device.multiprocessors * resident
         scratch = plan.scratch(WARP, disks, CELLS_PER_DISK * disks) if plan.scratch else []
         working = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in scratch) / WARP
         fitting = int(MEMORY_SHARE * self.device.free_memory / (setup.state_bytes + working))
@@ -50,9 +61,7 @@ class CudaBackend(CompiledBackend):
         return max(min(most, replicas_in_memory(setup.state_bytes)), 1)
 
     def plan(self, scheme: Scheme, setup: Setup) -> "Plan":
-        kernels = import_module(f"gpusim.kernels.cuda.{scheme.name}")
-        point, capability = setup.point, self.device.compute_capability
-        return kernels.plan(point.disks_held, capability, extras_of(setup))
+        return plan_for(scheme, setup, self.device.compute_capability)
 
     def close(self) -> None:
         super().close()

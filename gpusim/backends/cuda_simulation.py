@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gpusim.backends.base import CheckIn, Ensemble, Samples
 from gpusim.backends.batch import Batch
+from gpusim.backends.cuda_windows import layout_of
 from gpusim.backends.device import Stream, on_gpu
 from gpusim.kernels.arguments import ABSENT, State
 from gpusim.kernels.fields import Fields
@@ -45,13 +46,17 @@ class CudaSimulation:
             stream = self._stream = idle_streams.pop()
         except IndexError:
             stream = self._stream = Stream()
-        self._kernel = plan.kernel[(*grid, stream.handle)]
         self._tables = _uploaded(stream, batch.tables)
         if plan.interleaves:
             batch.arrays["disks"] = _interleaved(batch.arrays["disks"])
         self._arrays = {name: stream.upload(array) for name, array in batch.arrays.items()}
         batch.arrays = {}
         self._scratch = tuple(stream.empty(shape, kind) for shape, kind in _scratch(plan, batch))
+        shared_bytes = 0
+        if plan.has_windows:
+            layouts = np.array([layout_of(setup) for setup in batch.setups])
+            self._scratch, shared_bytes = (stream.upload(layouts),), int(layouts["bytes"].max())
+        self._kernel = plan.kernel[(*grid, stream.handle, shared_bytes)]
         self._unfinished = stream.upload(np.zeros(1, np.int64))
         self._unfinished_so_far = 0
         cost = max(map(batch.scheme.step_cost, batch.setups))

@@ -18,7 +18,7 @@ from gpusim.backends.trials import TRIALS, Finding, Trial, compare, run_trial_on
 from gpusim.errors import NEEDS_WSL, GpusimError
 
 # The trial that stands for each scheme on the host.
-_DISKS = {"hard disks": "disks in shared memory"}
+_DISKS = {"hard disks": "disks in windows"}
 HOST_TRIALS = {
     "cpu": _DISKS | {name: name for name in ("sleeping particles", "ideal reservoir")},
     "numpy": _DISKS,

@@ -45,7 +45,7 @@ class KernelCheck:
             plan = self._gpu.plan(scheme, ensemble.setup)
             with self._lock:
                 if (plan, options) not in self._faults:
-                    trial = trial_for(scheme, options, ensemble.setup.point)
+                    trial = trial_for(scheme, options, ensemble.setup.point, plan.has_windows)
                     self._faults[plan, options] = self._fault(plan, options, trial)
             if fault := self._faults[plan, options]:
                 raise GpusimError(self._refusal(plan, fault))

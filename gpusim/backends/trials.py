@@ -17,8 +17,10 @@ from gpusim.model import Point, Setup
 REPLICAS = 32
 # Rounding differs between devices, and now and then decides whether a grazing collision happens.
 LEAST_AGREEMENT = 0.9
-MOST_DISKS = 5000  # any more run in the same kernel, with the same threads
-FEWEST_DISKS = 64  # and so do any fewer
+# A warp's kernel is the same for any gas. So many disks take its lanes through all its parts.
+WARP_DISKS = 136
+FEWEST_BLOCK_DISKS = 1000  # too many for a warp on any GPU
+MOST_BLOCK_DISKS = 5000  # any more run in the same kernel, with the same threads
 SWIMMERS: dict[str, Any] = {"swim_speed": 2.0, "turn_rate": 0.2, "tumble_rate": 0.2}
 FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
 
@@ -55,25 +57,28 @@ class Finding:
 _BODY = Point(mass=5, width=30, kind="rayleigh-helmholtz", gamma_hat=-0.2)
 # One for each kind of CUDA kernel.
 TRIALS = {
-    "disks in shared memory": Trial(replace(_BODY, box=100), 2.0),
+    "disks in windows": Trial(replace(_BODY, box=100), 2.0),
+    "disks in shared memory": Trial(replace(_BODY, disks=1000, box=225), 2.0),
     "disks in global memory": Trial(replace(_BODY, disks=1100, box=250), 2.0),
     "sleeping particles": Trial(replace(_BODY, radius=0, width=8), 50.0),
     "ideal reservoir": Trial(replace(_BODY, model="ideal"), 50.0),
 }
 
 
-def trial_for(scheme: Scheme, options: Options, own: Point) -> Trial:
+def trial_for(scheme: Scheme, options: Options, own: Point, has_windows: bool = False) -> Trial:
     """A trial that runs in the same kernel as the grid point `own`, and uses all its parts.
 
-    That grid point itself would not do: it may have no hits to compare, or be chaotic at once.
+    `has_windows` is that of the kernel's plan. The grid point itself would not do: it may have no
+    hits to compare, or be chaotic at once.
     """
     if scheme is IDEAL_RESERVOIR:
         driven, duration, *_ = TRIALS["ideal reservoir"]
     elif scheme is SLEEPING_POINTS:
         driven, duration, *_ = TRIALS["sleeping particles"]
     else:
-        driven, duration, *_ = TRIALS["disks in shared memory"]
-        disks = min(max(own.disks_held, FEWEST_DISKS), MOST_DISKS)
+        driven, duration, *_ = TRIALS["disks in windows"]
+        for_block = min(max(own.disks_held, FEWEST_BLOCK_DISKS), MOST_BLOCK_DISKS)
+        disks = WARP_DISKS if has_windows else for_block
         driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
     if not options.has_one_thermal_gas:
         half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control

@@ -76,7 +76,7 @@ def scale_noise(point: Record, baths: Baths, row: int, x: Array, y: Array) -> No
             vectorise_widely()
         return
     for disk in range(len(x)):
-        push_x, push_y = propulsion(push[disk], now[disk])
+        push_x, push_y = propulsion(push[disk], random.unit_vector(now[disk]))
         x[disk], y[disk] = kick[disk] * x[disk] + push_x, kick[disk] * y[disk] + push_y
         later[disk] = now[disk]
         vectorise_widely()

@@ -1,80 +1,166 @@
-"""A block's kicks. A thread takes a pair of disks at a time, since one Philox call serves two.
+"""The kicks of a GPU's disks, made with the hardware's logarithm, sine and cosine.
 
-Headings stay in global memory, where each is only ever touched by one thread.
+They follow the CPU's to about six digits. One Philox call serves a *couple*: the disks numbered
+2n and 2n + 1. The kernel with windows computes many kicks twice, and both must round alike, so no
+product here is followed by a plain sum.
 """
 
-from numpy import int64, uint32
+import math
+from typing import NamedTuple
 
-from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.flight.gas import AnyGas, get_disk, set_disk
+from numpy import float32, int32, int64, uint32
+
+from gpusim.kernels.cuda.toolkit import cuda, libdevice, shared_array
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import Disk, thermostat
+from gpusim.kernels.physics.motion import Disk, Pair, thermostat
 from gpusim.kernels.physics.swimming import diffused, propulsion, tumbled
+from gpusim.kernels.portable import multiply_add
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, reservoir_of
 
-ONE = uint32(1)
+ONE, TWO = uint32(1), uint32(2)
+KEY_WORDS = 2 * random.ROUNDS
+PER_WORD = float32(2.0**-32)
+RADIANS = float32(math.tau / 2**32)  # in a unit of angle
+ROOT_TWO_LOG_TWO = float32(math.sqrt(2 * math.log(2)))
+
+
+class Stream(NamedTuple):
+    """A replica's random numbers."""
+
+    keys: Array  # of Philox's rounds. Reading them from shared memory is quicker than making them.
+    replica: uint32
+
+
+class Bath(NamedTuple):
+    """The fields of a reservoir's record that have these names."""
+
+    retention: float32
+    kick: float32
+    swim_push: float32
+    turn_spread: float32
+    tumble_chance: int32
 
 
 @device
-def heated(point: Record, disk: Disk, words: tuple[uint32, uint32]) -> Disk:
-    normal_x, normal_y = random.normal_pair(words[0], words[1])
-    vx = thermostat(disk.vx, normal_x, point.retention, point.kick)
-    vy = thermostat(disk.vy, normal_y, point.retention, point.kick)
+def shared_stream(point: Record, replica: Record) -> Stream:
+    """Any thread may draw from it after the next barrier."""
+    keys, round = shared_array(KEY_WORDS, uint32), uint32(cuda.threadIdx.x)
+    if round < random.ROUNDS:
+        keys[TWO * round], keys[TWO * round + ONE] = random.round_key(
+            point.key_low, point.key_high, round
+        )
+    return Stream(keys, replica.number)
+
+
+@device
+def bath_of(point: Record, reservoirs: Reservoirs | None, disk: uint32) -> Bath:
+    if reservoirs is None:
+        return Bath(point.retention, point.kick, float32(0), float32(0), int32(0))
+    own = reservoirs.points[reservoir_of(reservoirs, disk)]
+    return Bath(own.retention, own.kick, own.swim_push, own.turn_spread, own.tumble_chance)
+
+
+@device
+def has_swimmers(point: Record, reservoirs: Reservoirs | None) -> bool:
+    if reservoirs is None:
+        return False
+    return bool(point.swim_push != float32(0))
+
+
+@device
+def direction(angle: uint32) -> Pair:
+    """Cosine and sine of an angle given in 2^-32 turns."""
+    radians = float32(int32(angle)) * RADIANS  # within half a turn, where the hardware is best
+    return libdevice.fast_cosf(radians), libdevice.fast_sinf(radians)
+
+
+@device
+def normal_pair(spread: float32, radial: uint32, angular: uint32) -> Pair:
+    """Two independent normals by Box-Muller, with this standard deviation."""
+    uniform = multiply_add(float32(radial), PER_WORD, PER_WORD)
+    # Near 1, the hardware's logarithm may have either sign.
+    root = float32(math.sqrt(abs(libdevice.fast_log2f(uniform))))
+    length, (cos, sin) = (spread * ROOT_TWO_LOG_TWO) * root, direction(angular)
+    return length * cos, length * sin
+
+
+@device
+def couple_words(stream: Stream, step: int64, disk: uint32) -> random.Words:
+    """Two for the noise of each disk of this one's couple."""
+    return _random_words(stream, random.THERMOSTAT, step, uint32(disk >> ONE))
+
+
+@device
+def noise_of(bath: Bath, stream: Stream, step: int64, disk: uint32) -> Pair:
+    """The random change in one disk's velocity."""
+    words = couple_words(stream, step, disk)
+    radial, angular = (words[2], words[3]) if disk & ONE else (words[0], words[1])
+    return normal_pair(bath.kick, radial, angular)
+
+
+@device
+def heated(bath: Bath, disk: Disk, change: Pair) -> Disk:
+    """With its velocity damped, and then changed by so much."""
+    vx = thermostat(disk.vx, change[0], bath.retention, float32(1))
+    vy = thermostat(disk.vy, change[1], bath.retention, float32(1))
     return Disk(disk.x, disk.y, vx, vy)
 
 
 @device
-def kick(
-    own: Record,
-    reservoirs: Reservoirs | None,
-    headings: Array,
-    gas: AnyGas,
-    disk: uint32,
-    words: tuple[uint32, uint32],
-) -> Disk:
-    """`own` is the record of the disk's reservoir."""
-    kicked = heated(own, get_disk(gas, disk), words)
-    if reservoirs is not None and own.swim_push != 0:
-        push_x, push_y = propulsion(own.swim_push, headings[cuda.blockIdx.x, disk])
-        kicked = Disk(kicked.x, kicked.y, kicked.vx + push_x, kicked.vy + push_y)
-    set_disk(gas, disk, kicked)
-    return kicked
+def with_propulsion(bath: Bath, noise: Pair, heading: uint32) -> Pair:
+    push_x, push_y = propulsion(bath.swim_push, direction(heading))
+    return libdevice.fadd_rn(noise[0], push_x), libdevice.fadd_rn(noise[1], push_y)
 
 
 @device
-def turn_pair(
+def turn_four(
     point: Record,
-    reservoirs: Reservoirs | None,
-    all_headings: Array,
-    stream: random.Stream,
+    baths: tuple[Bath, Bath, Bath, Bath],
+    headings: random.Words,
+    stream: Stream,
     step: int64,
     first: uint32,
-) -> None:
-    """One step's change in the headings of this disk and the next."""
-    if reservoirs is None:
-        return
-    headings, second = all_headings[cuda.blockIdx.x], uint32(first + ONE)
-    own = reservoirs.points[reservoir_of(reservoirs, first)]
-    next_own = reservoirs.points[reservoir_of(reservoirs, second)]
-    if point.turn_spread > 0:
-        radial, angular = _words(stream, random.TURNING, step, first)
-        normal, next_normal = random.normal_pair(radial, angular)
-        headings[first] = diffused(headings[first], own.turn_spread, normal)
-        if second < point.disks:
-            headings[second] = diffused(headings[second], next_own.turn_spread, next_normal)
-    if point.tumble_chance > 0:
-        word, next_word = _words(stream, random.TUMBLING, step, first)
-        headings[first] = tumbled(headings[first], own.tumble_chance, word)
-        if second < point.disks:
-            headings[second] = tumbled(headings[second], next_own.tumble_chance, next_word)
+) -> random.Words:
+    """The headings of the four disks from `first`, a step later. One Philox call serves all."""
+    if point.turn_spread > float32(0):
+        words = _random_words(stream, random.TURNING, step, uint32(first >> TWO))
+        normals = normal_pair(float32(1), words[0], words[1])
+        next_normals = normal_pair(float32(1), words[2], words[3])
+        headings = (
+            diffused(headings[0], baths[0].turn_spread, normals[0]),
+            diffused(headings[1], baths[1].turn_spread, normals[1]),
+            diffused(headings[2], baths[2].turn_spread, next_normals[0]),
+            diffused(headings[3], baths[3].turn_spread, next_normals[1]),
+        )
+    if point.tumble_chance > int32(0):
+        words = _random_words(stream, random.TUMBLING, step, uint32(first >> TWO))
+        headings = (
+            tumbled(headings[0], baths[0].tumble_chance, words[0]),
+            tumbled(headings[1], baths[1].tumble_chance, words[1]),
+            tumbled(headings[2], baths[2].tumble_chance, words[2]),
+            tumbled(headings[3], baths[3].tumble_chance, words[3]),
+        )
+    return headings
 
 
 @device
-def _words(
-    stream: random.Stream, purpose: int, step: int64, first: uint32
-) -> tuple[uint32, uint32]:
-    """A heading needs one word, so one call serves four disks."""
-    words = random.random_words(stream, purpose, step, uint32(first >> uint32(2)))
-    return (words[2], words[3]) if first & uint32(2) else (words[0], words[1])
+def baths_of_four(
+    point: Record, reservoirs: Reservoirs | None, first: uint32
+) -> tuple[Bath, Bath, Bath, Bath]:
+    return (
+        bath_of(point, reservoirs, first),
+        bath_of(point, reservoirs, uint32(first + ONE)),
+        bath_of(point, reservoirs, uint32(first + TWO)),
+        bath_of(point, reservoirs, uint32(first + uint32(3))),
+    )
+
+
+@device
+def _random_words(stream: Stream, purpose: int, step: int64, index: uint32) -> random.Words:
+    """The same as `random.random_words` gives."""
+    words = random.counter_of(stream.replica, purpose, step, index)
+    for round in range(random.ROUNDS):
+        words = random.philox_round(words, (stream.keys[2 * round], stream.keys[2 * round + 1]))
+    return words

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numba import cuda
+from numba.cuda import libdevice
 from numba.cuda.core import config
 from numba.cuda.cudadrv import nvvm
 from numba.cuda.extending import overload
@@ -16,7 +17,12 @@ from numba.cuda.extending import overload
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
 from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
-from gpusim.kernels.portable import add_atomically
+from gpusim.kernels.portable import (
+    add_atomically,
+    long_product,
+    multiply_add,
+    nearest_integer,
+)
 
 __all__ = [
     "ComputeCapability",
@@ -25,6 +31,7 @@ __all__ = [
     "builder",
     "cuda",
     "gpu_kernel",
+    "libdevice",
     "local_array",
     "nvvm_release",
     "shared_array",
@@ -80,6 +87,26 @@ def _add_atomically(array: Any, index: Any, value: Any) -> Any:
     return add
 
 
+@overload(long_product, strict=False)
+def _long_product(*arguments: Any) -> Any:
+    def product(value: np.uint32, factor: np.uint32) -> tuple[np.uint32, np.uint32]:
+        return np.uint32(libdevice.umulhi(np.int32(value), np.int32(factor))), np.uint32(
+            value * factor
+        )
+
+    return product
+
+
+@overload(multiply_add, strict=False)
+def _multiply_add(*arguments: Any) -> Any:
+    return lambda factor, other_factor, term: libdevice.fmaf(factor, other_factor, term)
+
+
+@overload(nearest_integer, strict=False)
+def _nearest_integer(*arguments: Any) -> Any:
+    return lambda value: libdevice.float2int_rn(value)
+
+
 @cache
 def nvvm_release() -> tuple[int, ...]:
     """Of the NVVM that loads, from pip or a system toolkit. It says so only in its output."""
@@ -117,3 +144,5 @@ class Plan:
     scratch: Callable[[int, int, int], Scratch] | None = None
     # Whether it takes the disks as 32-bit words, over (warp, disk, word, lane).
     interleaves: bool = False
+    # Whether its scratch is a `window.layout` for each grid point, which sizes its shared memory.
+    has_windows: bool = False

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from numpy import float32, float64, int32, int64
 
 from gpusim.kernels.jit import device
+from gpusim.kernels.portable import multiply_add, nearest_integer
 
 Pair = tuple[float32, float32]  # along x and y
 
@@ -45,13 +46,19 @@ def thermostat(velocity: float32, normal: float32, retention: float32, kick: flo
 
     retention = exp(-gamma_th dt / m), and kick = sqrt(kT/m (1 - retention^2)).
     """
-    return retention * velocity + kick * normal
+    return multiply_add(retention, velocity, kick * normal)
 
 
 @device
 def moved(position: int32, distance: float32) -> int32:
     """A disk's coordinate after moving less than half the box."""
-    return int32(position + int32(distance + float32(math.copysign(float32(0.5), distance))))
+    return int32(position + nearest_integer(distance))
+
+
+@device
+def flown(disk: Disk) -> Disk:
+    """At the end of a step's flight."""
+    return Disk(moved(disk.x, disk.vx), moved(disk.y, disk.vy), disk.vx, disk.vy)
 
 
 @device

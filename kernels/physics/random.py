@@ -2,10 +2,10 @@
 
 import math
 
-from numpy import float32, int32, int64, uint32, uint64
+from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.portable import word
+from gpusim.kernels.portable import long_product, word
 from gpusim.kernels.records import Record
 
 # The purpose of every random stream.
@@ -19,9 +19,11 @@ IDEAL_RESERVOIR = 6
 TURNING = 7  # of a swimmer's heading
 TUMBLING = 8
 
+ROUNDS = 10  # of Philox
 TWO_LOG_TWO = float32(2 * math.log(2))
 
 Words = tuple[uint32, uint32, uint32, uint32]
+Key = tuple[uint32, uint32]
 Stream = tuple[uint32, uint32, uint32]
 
 
@@ -33,10 +35,16 @@ def stream_of(point: Record, replica: Record) -> Stream:
 
 @device
 def random_words(stream: Stream, purpose: int, step: int64, index: uint32) -> Words:
-    """128 random bits. The counter is index, replica, 56 bits of step and 8 of purpose."""
+    """128 random bits."""
     key_low, key_high, replica = stream
+    return philox(counter_of(replica, purpose, step, index), key_low, key_high)
+
+
+@device
+def counter_of(replica: uint32, purpose: int, step: int64, index: uint32) -> Words:
+    """The index, the replica's number, 56 bits of step and 8 of purpose."""
     step_high = uint32(uint32(step >> 32) | uint32(purpose << 24))
-    return philox((uint32(index), replica, uint32(step), step_high), key_low, key_high)
+    return uint32(index), replica, uint32(step), step_high
 
 
 @device
@@ -44,32 +52,33 @@ def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
     """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011)."""
     words = word(counter[0]), word(counter[1]), word(counter[2]), word(counter[3])
     # Written out, because only an innermost loop is vectorised.
-    words = _philox_round(words, key_low, key_high, 0)
-    words = _philox_round(words, key_low, key_high, 1)
-    words = _philox_round(words, key_low, key_high, 2)
-    words = _philox_round(words, key_low, key_high, 3)
-    words = _philox_round(words, key_low, key_high, 4)
-    words = _philox_round(words, key_low, key_high, 5)
-    words = _philox_round(words, key_low, key_high, 6)
-    words = _philox_round(words, key_low, key_high, 7)
-    words = _philox_round(words, key_low, key_high, 8)
-    words = _philox_round(words, key_low, key_high, 9)
+    words = philox_round(words, round_key(key_low, key_high, 0))
+    words = philox_round(words, round_key(key_low, key_high, 1))
+    words = philox_round(words, round_key(key_low, key_high, 2))
+    words = philox_round(words, round_key(key_low, key_high, 3))
+    words = philox_round(words, round_key(key_low, key_high, 4))
+    words = philox_round(words, round_key(key_low, key_high, 5))
+    words = philox_round(words, round_key(key_low, key_high, 6))
+    words = philox_round(words, round_key(key_low, key_high, 7))
+    words = philox_round(words, round_key(key_low, key_high, 8))
+    words = philox_round(words, round_key(key_low, key_high, 9))
     return uint32(words[0]), uint32(words[1]), uint32(words[2]), uint32(words[3])
 
 
 @device
-def _philox_round(words: Words, key_low: uint32, key_high: uint32, round: int) -> Words:
-    first = uint64(uint32(words[0])) * uint64(0xD2511F53)
-    second = uint64(uint32(words[2])) * uint64(0xCD9E8D57)
-    key_low, key_high = (
-        word(int64(key_low) + round * 0x9E3779B9),
-        word(int64(key_high) + round * 0xBB67AE85),
-    )
+def round_key(key_low: uint32, key_high: uint32, round: int) -> Key:
+    return word(int64(key_low) + round * 0x9E3779B9), word(int64(key_high) + round * 0xBB67AE85)
+
+
+@device
+def philox_round(words: Words, key: Key) -> Words:
+    first_high, first_low = long_product(words[0], uint32(0xD2511F53))
+    second_high, second_low = long_product(words[2], uint32(0xCD9E8D57))
     return (
-        word(word(second >> uint64(32)) ^ words[1] ^ key_low),
-        word(second),
-        word(word(first >> uint64(32)) ^ words[3] ^ key_high),
-        word(first),
+        word(second_high ^ words[1] ^ key[0]),
+        second_low,
+        word(first_high ^ words[3] ^ key[1]),
+        first_low,
     )
 
 

@@ -7,8 +7,7 @@ heading diffuses, and may be drawn afresh. Hits never change it.
 from numpy import float32, int32, uint32
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import moved
-from gpusim.kernels.physics.random import unit_vector
+from gpusim.kernels.physics.motion import Pair, moved
 
 # Changes are worked out in 2^-24 turns, so that an int32 holds many whole turns.
 COARSE_TURN, FINE_BITS = 2**24, uint32(8)
@@ -16,10 +15,9 @@ CERTAIN = 2**31 - 1  # as a chance of tumbling
 
 
 @device
-def propulsion(push: float32, heading: uint32) -> tuple[float32, float32]:
+def propulsion(push: float32, direction: Pair) -> Pair:
     """What swimming adds to a disk's velocity in one step [length/time]."""
-    cos, sin = unit_vector(heading)
-    return push * cos, push * sin
+    return push * direction[0], push * direction[1]
 
 
 @device

@@ -6,9 +6,17 @@ import pytest
 
 pytest.importorskip("numba_cuda")
 
+from gpusim.backends import cuda_windows
 from tests.support import cuda_costs
 from tests.support.cuda_compile import ARCHITECTURES
-from tests.support.cuda_costs import compiled_for_each_architecture, cost_of_step, setup_of
+from tests.support.cuda_costs import (
+    DENSE,
+    compiled_for_each_architecture,
+    cost_of_step,
+    packed_to,
+    resident_replicas,
+    setup_of,
+)
 from tests.support.cuda_emulator import has_real_gpu
 from tests.support.cuda_machine_code import accesses, disassemble
 
@@ -16,7 +24,8 @@ pytestmark = [pytest.mark.more, pytest.mark.skipif(has_real_gpu(), reason="count
 
 BLACKWELL = (100, 120)
 OTHER_MOTORS = [
-    {"motion": "free", "disks": 60},
+    {"motion": "free", "disks": 1000, "box": 670.0},
+    {"disks": 500, "kT_2": 1.0, "swim_speed": 1.0},
     {"motion": "free"},
     {"motion": "free", "radius": 0.0},
     {"motion": "turn", "model": "ideal"},
@@ -34,6 +43,12 @@ def paper():
     return cost_of_step(setup_of())
 
 
+def instructions(steps=1024, **keys):
+    """For each disk of one reservoir and each step, on an H100 and with no control variate."""
+    setup = replace(setup_of(**keys), variance_reduction=False)
+    return cost_of_step(setup, steps, architecture=90).lane_instructions / setup.point.disks
+
+
 def assert_aligned(compiled):
     assert tuple(compiled) == ARCHITECTURES
     for number in BLACKWELL:
@@ -42,27 +57,29 @@ def assert_aligned(compiled):
         assert [access.text for access in found if access.is_misaligned] == []
 
 
-def test_the_paper_s_kernel_is_aligned_never_spills_and_half_fills_every_architecture(paper):
+def test_the_paper_s_kernel_is_aligned_never_spills_and_has_16_replicas_on_an_h100(paper):
     compiled = compiled_for_each_architecture(setup_of(), paper.argument_types)
     assert_aligned(compiled)
-    for kernel in compiled.values():
-        assert kernel.spill_bytes == 0
-        assert kernel.occupancy(cuda_costs.plan_of(setup_of()).threads_per_replica) >= 0.5
+    assert {kernel.spill_bytes for kernel in compiled.values()} == {0}
+    assert resident_replicas(setup_of(), compiled[90]) >= 16
 
 
 @pytest.mark.slow
-def test_a_formula_s_kernel_half_fills_every_architecture_too():
+def test_a_formula_s_kernel_has_as_many():
     """It spills, but mostly within the substeps, which few steps take."""
     setup = setup_of(formula="-0.1*v")
     compiled = compiled_for_each_architecture(setup, cost_of_step(setup, steps=1).argument_types)
-    for kernel in compiled.values():
-        assert kernel.spill_bytes < 1500
-        assert kernel.occupancy(cuda_costs.plan_of(setup).threads_per_replica) >= 0.5
+    assert max(kernel.spill_bytes for kernel in compiled.values()) < 1500
+    assert resident_replicas(setup, compiled[90]) >= 16
 
 
-def test_a_step_costs_under_four_times_its_thermostat(paper):
-    limit = cost_of_step(setup_of(), steps=16, kernel=cuda_costs.thermostat_only)
-    assert limit.lane_instructions < paper.lane_instructions < 4 * limit.lane_instructions
+@pytest.mark.parametrize(
+    ("keys", "steps", "limit"),
+    [({}, 1024, 200), (packed_to(0.01), 512, 430), (packed_to(0.05), 128, 1500), (DENSE, 32, 7000)],
+)
+def test_a_disk_s_step_takes_few_instructions_at_any_density(keys, steps, limit):
+    """A cell list that is rebuilt in every step needs 500, 770, 1,900 and 8,900."""
+    assert instructions(steps, **keys) < limit
 
 
 def test_the_control_adds_under_a_quarter_to_a_step(paper):
@@ -70,9 +87,15 @@ def test_the_control_adds_under_a_quarter_to_a_step(paper):
     assert 1.05 < paper.lane_instructions / plain.lane_instructions < 1.25
 
 
-def test_disks_stay_in_shared_memory_between_samples(paper):
-    assert paper.disk_bytes == 0
-    assert 2 <= paper.barriers <= 3
+def test_disks_stay_in_shared_memory_between_samples_and_no_warp_waits_for_another(paper):
+    assert paper.disk_bytes == paper.barriers == 0
+
+
+def test_a_gas_that_is_hotter_than_expected_gets_shorter_windows(monkeypatch):
+    usual, sizes_of = instructions(128, **packed_to(0.05)), cuda_windows.sizes_of
+    monkeypatch.setattr(cuda_windows, "sizes_of", lambda setup: sizes_of(setup)._replace(steps=16))
+    # Windows that all overflowed would take four times as many.
+    assert usual < instructions(128, **packed_to(0.05)) < 1.5 * usual
 
 
 def test_float64_work_does_not_grow_with_the_number_of_disks():
@@ -81,21 +104,10 @@ def test_float64_work_does_not_grow_with_the_number_of_disks():
     assert 0 < few.float64_instructions == many.float64_instructions < 30
 
 
-@pytest.mark.parametrize(
-    ("keys", "steps", "limit"),
-    [
-        (cuda_costs.DENSE, 32, 60_000),
-        pytest.param(cuda_costs.LARGE, 4, 24_000, marks=pytest.mark.slow),
-    ],
-)
-def test_a_block_shares_its_collisions_among_its_threads(keys, steps, limit):
-    """One thread that took them all would make a chain of over 90,000 in either gas."""
-    assert cost_of_step(setup_of(**keys), steps).chain < limit
-
-
-def test_the_paper_s_chain_is_under_six_times_its_thermostat_s(paper):
-    limit = cost_of_step(setup_of(), steps=16, kernel=cuda_costs.thermostat_only)
-    assert limit.chain < paper.chain < 6 * limit.chain
+@pytest.mark.slow
+def test_a_block_shares_its_collisions_among_its_threads():
+    """One thread that took them all would make a chain of over 90,000."""
+    assert cost_of_step(setup_of(**cuda_costs.LARGE), 4).chain < 24_000
 
 
 @pytest.mark.parametrize(
@@ -116,7 +128,11 @@ def test_the_other_motors_kernels_are_aligned_and_never_spill(keys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("keys", [cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}], ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [{"disks": 1000, "box": 670.0}, cuda_costs.LARGE, {"radius": 0.0}, {"model": "ideal"}],
+    ids=str,
+)
 def test_the_other_kernels_are_aligned_and_hardly_spill_on_any_architecture(keys):
     types = cost_of_step(setup_of(**keys), steps=1).argument_types
     compiled = compiled_for_each_architecture(setup_of(**keys), types)

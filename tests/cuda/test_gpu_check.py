@@ -56,23 +56,23 @@ def test_the_rehearsal_passes_and_holds_no_timing(tmp_path):
 @pytest.mark.slow
 def test_a_wrong_kernel_fails_it(tmp_path):
     """The GPU's kicks along y are too weak."""
-    sound = "thermostat(disk.vy, normal_y, point.retention, point.kick)"
-    faulty = "thermostat(disk.vy, normal_y, point.retention, point.kick * point.retention)"
+    sound = "thermostat(disk.vy, change[1], bath.retention, float32(1))"
+    faulty = "thermostat(disk.vy, change[1], bath.retention, bath.retention)"
     environment = planted(tmp_path, "cuda/thermostat.py", sound, faulty)
     status, results = rehearse(tmp_path / "out", "--only", "kernels", **environment)
     assert (status, results["passed"]) == (1, False)
     ((subject, detail),) = failures(results).items()
-    assert subject == ("kernels", "200 disks, control") and "of 32 replicas follow" in detail
+    assert subject == ("kernels", "disks in windows, control") and "of 32 replicas follow" in detail
 
 
 @pytest.mark.slow
 def test_a_race_fails_it(tmp_path):
-    """One warp adds up the gas's energy without waiting for the other warps' shares."""
-    faulty = "if thread < uint32(warp.WARP):"
-    sound = f"cuda.syncthreads()\n    {faulty}"
-    environment = planted(tmp_path, "cuda/block.py", sound, faulty)
+    """Lanes read where the body is, without waiting for the first lane to move it."""
+    faulty = "body, is_all = body_bounds(system, replica)"
+    sound = f"warp.meet()\n            {faulty}"
+    environment = planted(tmp_path, "cuda/window/steps.py", sound, faulty)
     status, results = rehearse(tmp_path / "out", "--only", "races", "sanitizer", **environment)
     found = failures(results)
     assert status == 1
-    assert "a second run differs" in found["races", "200 disks, control"]
+    assert "a second run differs" in found["races", "disks in windows, control"]
     assert "KernelFault" in found["sanitizer", "this part"]

@@ -2,12 +2,14 @@
 
 import threading
 from contextlib import closing
+from importlib import import_module
 
 import pytest
 
 import gpusim
 from gpusim import GpusimError, Scan
 from gpusim.backends import child_process, construct, cuda_packages, cuda_simulation, kernel_check
+from gpusim.backends.cuda import plan_for
 from gpusim.backends.schemes import (
     HARD_DISKS,
     SLEEPING_POINTS,
@@ -179,15 +181,16 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("disks", [1, 64, 65, 256, 257, 513, 1024, 1025, 4096, 4097, 10**5])
+@pytest.mark.parametrize("capability", [(7, 5), (9, 0), (12, 0)], ids=str)
 @pytest.mark.parametrize("options", OPTIONS)
-def test_the_trial_runs_in_the_scan_s_own_kernel(cuda, disks, options):
-    from gpusim.kernels.cuda import hard_disks
-
-    scanned = Point(disks=disks, box=3000.0)
-    trial = trial_for(HARD_DISKS, options, scanned).setup
-    own_plan = hard_disks.plan(disks, cuda.device.compute_capability, extras_of(trial))
-    assert cuda.plan(choose_scheme(trial), trial) == own_plan
+@pytest.mark.parametrize("disks", [1, 500, 1024, 1025, 4096, 4097, 10**5])
+def test_the_trial_runs_in_the_scan_s_own_kernel(launches, disks, options, capability):
+    scanned = Setup.create(Point(disks=disks, box=3000.0), variance_reduction=False)
+    has_windows = plan_for(HARD_DISKS, scanned, capability).has_windows
+    trial = trial_for(HARD_DISKS, options, scanned.point, has_windows).setup
+    kernels = import_module(f"gpusim.kernels.cuda.{'window' if has_windows else 'block'}.kernel")
+    own_plan = kernels.plan(disks, capability, extras_of(trial))
+    assert plan_for(choose_scheme(trial), trial, capability) == own_plan
     assert options_of(HARD_DISKS, trial) == options
 
 

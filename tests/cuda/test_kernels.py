@@ -26,10 +26,10 @@ def crowd(disks):
 
 # Each with its kernel.
 CASES = {
-    "1 disk": (crowd(1), "advance_in_shared_memory_64"),
-    "33 disks": (crowd(33), "advance_in_shared_memory_64"),
-    "255 disks": (crowd(255), "advance_in_shared_memory_256"),
-    "1023 disks": (crowd(1023), "advance_in_shared_memory_1024"),
+    "1 disk": (crowd(1), "advance_in_windows"),
+    "33 disks": (crowd(33), "advance_in_windows"),
+    "255 disks": (crowd(255), "advance_in_windows"),
+    "1023 disks": (crowd(1023), "advance_in_shared_memory"),
     "1025 disks": (crowd(1025), "advance_in_global_memory"),
     "sleeping particles": (TRIALS["sleeping particles"].point, "advance_sleeping_points"),
     "ideal": (TRIALS["ideal reservoir"].point, "advance_ideal"),
@@ -37,7 +37,7 @@ CASES = {
 
 
 def by_cost(case):
-    """Each size of kernel takes half a minute to compile."""
+    """Each kernel takes half a minute to compile."""
     marks = {"1023 disks": pytest.mark.slow, "1025 disks": pytest.mark.more}
     return pytest.param(case, marks=marks.get(case, ()))
 

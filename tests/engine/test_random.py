@@ -48,10 +48,35 @@ def test_philox_gives_its_known_answers_in_a_cuda_kernel(cuda):
     assert stream.download(answers).tolist() == ANSWERS
 
 
-def test_the_polynomial_box_muller_matches_the_exact_one_out_to_its_end_points():
-    ends = np.array([0, 1, 2**30, 2**31, 3 * 2**30, 2**32 - 200, 2**32 - 1])
+def words_with_end_points():
+    ends = np.array([0, 1, 2**30, 2**31, 3 * 2**30, *(2**32 - np.arange(1, 2000, 199))])
     words = np.random.default_rng(0).integers(2**32, size=(2, 100_000))
-    radial, angular = np.hstack([words, np.reshape(np.meshgrid(ends, ends), (2, -1))])
+    return np.hstack([words, np.reshape(np.meshgrid(ends, ends), (2, -1))])
+
+
+def test_the_hardware_s_box_muller_matches_the_exact_one_out_to_its_end_points(cuda):
+    from gpusim.backends.device import Stream
+    from gpusim.kernels.cuda.thermostat import normal_pair
+    from gpusim.kernels.cuda.toolkit import cuda as toolkit
+
+    @toolkit.jit(fastmath=True)
+    def draw(words, pairs):
+        for index in range(toolkit.threadIdx.x, len(pairs), toolkit.blockDim.x):
+            pair = normal_pair(np.float32(1), words[0, index], words[1, index])
+            pairs[index, 0], pairs[index, 1] = pair
+
+    stream, (radial, angular) = Stream(), words_with_end_points()
+    pairs = stream.empty((len(radial), 2), np.float32)
+    draw[1, 32, stream.handle](stream.upload(np.uint32([radial, angular])), pairs)
+    found, square = stream.download(pairs) @ [1, 1j], -2 * np.log((radial + 1) / 2**32)
+    # The logarithm's error is absolute near 1, and so not small beside a small radius.
+    np.testing.assert_allclose(abs(found) ** 2, square, rtol=3e-6, atol=5e-7)
+    direction = np.exp(2j * math.pi * angular / 2**32)
+    np.testing.assert_allclose(found, abs(found) * direction, rtol=2e-6)
+
+
+def test_the_polynomial_box_muller_matches_the_exact_one_out_to_its_end_points():
+    radial, angular = words_with_end_points()
     uniform = np.float32(radial >> 1 | 1).astype(float) / 2**31
     exact = np.sqrt(-2 * np.log(uniform)) * np.exp(2j * math.pi * angular / 2**32)
     found = normals(np.uint32(radial), np.uint32(angular))

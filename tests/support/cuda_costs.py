@@ -1,5 +1,6 @@
 """What the CUDA kernels cost at the paper's parameters, counted on the PTX runner."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 from unittest import mock
@@ -7,22 +8,23 @@ from unittest import mock
 import numpy as np
 
 from gpusim.backends import construct, cuda_simulation
-from gpusim.backends.schemes import choose_scheme, extras_of
-from gpusim.kernels.cuda import hard_disks, ideal, sleeping_points
-from gpusim.kernels.cuda.block import replica as block
-from gpusim.kernels.cuda.thermostat import kick
+from gpusim.backends.cuda import plan_for
+from gpusim.backends.cuda_windows import layout_of
+from gpusim.backends.schemes import choose_scheme
+from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.thermostat import shared_stream
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
-from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
-from gpusim.kernels.physics import random
-from gpusim.kernels.records import DISK, POINT
+from gpusim.kernels.cuda.window.forecast import forecast
+from gpusim.kernels.cuda.window.kernel import read_in, write_out
+from gpusim.kernels.cuda.window.layout import LAYOUT
+from gpusim.kernels.cuda.window.workspace import Window, shared_workspace
+from gpusim.kernels.records import POINT
 from gpusim.model import Point, Setup
 from tests.support.segments import advance
 
-from .cuda_compile import ARCHITECTURES, compile_kernel
+from .cuda_compile import ARCHITECTURES, MULTIPROCESSORS, compile_kernel
 from .cuda_emulator import emulated_gpu
 
-MODULES = {"hard_disks": hard_disks, "sleeping_points": sleeping_points, "ideal": ideal}
-CAPACITY = 256
 DENSE = {"box": 22.9}  # packing 0.3
 LARGE = {"disks": 20_000, "box": 3000.0}
 
@@ -44,18 +46,31 @@ def setup_of(field_bins=0, **keys):
     return Setup.create(Point(**keys), burn_in=0, field_bins=field_bins)
 
 
+def packed_to(fraction, disks=200):
+    return {"disks": disks, "box": math.sqrt(disks * math.pi / 4 / fraction)}
+
+
 def plan_of(setup, architecture=120):
-    point, kernels = setup.point, MODULES[choose_scheme(setup).name]
-    return kernels.plan(point.disks_held, divmod(architecture, 10), extras_of(setup))
+    return plan_for(choose_scheme(setup), setup, divmod(architecture, 10))
 
 
-def cost_of_step(setup, steps=1024, kernel=None):
+def resident_replicas(setup, kernel):
+    """On one multiprocessor, with this compiled kernel."""
+    plan = plan_of(setup, kernel.architecture)
+    threads = max(plan.threads_per_replica, 32)
+    sized_at_launch = int(layout_of(setup)["bytes"]) if plan.has_windows else 0
+    warps = kernel.occupancy(threads, sized_at_launch) * MULTIPROCESSORS[kernel.architecture].warps
+    return round(warps * 32 / plan.threads_per_replica)
+
+
+def cost_of_step(setup, steps=1024, kernel=None, architecture=120):
     """A long run less a short one, of whole warps. `kernel` replaces the usual."""
-    plan = replace(plan_of(setup), kernel=kernel) if kernel else plan_of(setup)
+    plan = plan_of(setup, architecture)
+    plan = replace(plan, kernel=kernel) if kernel else plan
     replicas = 2 if plan.threads_per_replica > 1 else 32
     grid = (replicas, plan.threads_per_replica) if plan.threads_per_replica > 1 else (1, 32)
     with (
-        emulated_gpu(counting=True, checks=False) as launches,
+        emulated_gpu(divmod(architecture, 10), counting=True, checks=False) as launches,
         closing(construct("cuda")) as gpu,
         mock.patch.multiple(gpu, plan=lambda *_: plan, _grid=lambda *_: grid),
         mock.patch.multiple(
@@ -94,27 +109,19 @@ def compiled_for_each_architecture(setup, argument_types):
 
 @cuda.jit(fastmath=True)
 def thermostat_only(tables, state, samples, scratch, launch):
-    """The real kernel's thermostat and drift, with no cell list, body or barrier in its loop."""
-    gas = shared_array(CAPACITY, DISK)
-    row, slot = cuda.blockIdx.x, shared_array(1, POINT)
-    if cuda.threadIdx.x == 0:
-        slot[0] = tables.points[0]
-    cuda.syncthreads()
-    point, body, disks = slot[0], state.replicas[row], state.disks
-    for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
-        set_disk(gas, disk, read_record(disks[row, disk]))
-    cuda.syncthreads()
-    stream = random.stream_of(point, body)
-    for step in range(body.step, body.stop):
-        first = block.first_own_disk()
-        while first < point.disks:
-            words = random.random_words(stream, random.THERMOSTAT, step, first >> block.ONE)
-            kick(point, None, None, gas, first, (words[0], words[1]))
-            kick(point, None, None, gas, np.uint32(first + block.ONE), (words[2], words[3]))
-            first = block.next_own_pair(first)
-        block.drift_own_disks(point, gas)
-    cuda.syncthreads()
-    for disk in range(cuda.threadIdx.x, point.disks, cuda.blockDim.x):
-        write_record(disks[row, disk], get_disk(gas, disk))
-    if cuda.threadIdx.x == 0:
-        body.step = body.stop
+    """The real kernel's forecast, its kicks and flights, with no search, replay or body."""
+    row, point_slot, layout_slot = cuda.blockIdx.x, shared_array(1, POINT), shared_array(1, LAYOUT)
+    if warp.is_first_lane():
+        point_slot[0], layout_slot[0] = tables.points[0], scratch[0][0]
+    warp.meet()
+    point, layout, replica = point_slot[0], layout_slot[0], state.replicas[row]
+    work, stream = shared_workspace(layout), shared_stream(point, replica)
+    read_in(point, None, state.disks[row], None, work)
+    for step in range(replica.step, replica.stop, layout.steps):
+        warp.meet()
+        steps = np.uint32(min(layout.steps, replica.stop - step))
+        forecast(point, None, layout, work, Window(stream, step, steps))
+    warp.meet()
+    write_out(point, None, state.disks[row], None, work)
+    if warp.is_first_lane():
+        replica.step = replica.stop

@@ -22,8 +22,8 @@ class StateRecords(NamedTuple):
 class Scheme(Protocol):
     """Translates between physical units and one pair of kernels.
 
-    The kernels are the modules called `name` in `kernels.cpu` and `kernels.cuda`. Both take
-    the bundles of `kernels.arguments`.
+    The CPU's kernel is the module called `name` in `kernels.cpu`, and `cuda.plan_for` chooses the
+    GPU's. Both take the bundles of `kernels.arguments`.
     """
 
     name: str

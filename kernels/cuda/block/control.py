@@ -2,20 +2,19 @@
 
 from typing import Any
 
-from numba import types
-from numpy import int32, int64, uint32
+from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.control.innovation import of_any_kick
 from gpusim.kernels.control.moves import kick_as_seen
 from gpusim.kernels.control.sums import add_sums, weighted
-from gpusim.kernels.control.table import LAYOUT, Control, in_reach
-from gpusim.kernels.cuda.toolkit import builder, cuda, shared_array
+from gpusim.kernels.control.table import Control, in_reach
+from gpusim.kernels.cuda.thermostat import Stream, couple_words, normal_pair
+from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.flight.gas import AnyGas, get_disk
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, from_centre
 from gpusim.kernels.records import Array, Record
 
@@ -23,24 +22,15 @@ ONE = uint32(1)
 SHARE = uint32(8)  # of the disks, for one thread at a time
 
 
-def in_shared_memory(control: Control | None) -> Control | None:
-    """With a copy of its layout, which any thread may read after the next barrier."""
-
-
-@builder(in_shared_memory)
-def _in_shared_memory(control: Any) -> Any:
-    def copied(control: Control) -> Control:
-        slot = shared_array(1, LAYOUT)
-        if cuda.threadIdx.x == 0:
-            slot[0] = control.layout
-        return Control(slot[0], control.layouts, control.values, control.weights)
-
-    return (lambda control: None) if isinstance(control, types.NoneType) else copied
-
-
 @device
 def add_innovations(
-    system: System, control: Control | None, replica: Record, gas: AnyGas, step: int64, sums: Array
+    system: System,
+    control: Control | None,
+    replica: Record,
+    gas: AnyGas,
+    stream: Stream,
+    step: int64,
+    sums: Array,
 ) -> None:
     """For the kicks just given.
 
@@ -57,7 +47,7 @@ def add_innovations(
         while chosen != uint32(0):
             disk = uint32(first + uint32(cuda.ffs(chosen) - ONE) * uint32(WARP))
             own: Any = system_at(system, disk)
-            _add_kick(own, own.control, replica, get_disk(gas, disk), disk, step, sums)
+            _add_kick(own, own.control, replica, get_disk(gas, disk), disk, stream, step, sums)
             chosen = uint32(chosen & uint32(chosen - ONE))
         first = uint32(first + uint32(cuda.blockDim.x) * SHARE)
 
@@ -82,15 +72,16 @@ def _add_kick(
     replica: Record,
     kicked: Disk,
     number: uint32,
+    stream: Stream,
     step: int64,
     sums: Array,
 ) -> None:
     """Threads may read the body only after a barrier, so the kick is drawn again and taken off."""
     cuda.threadfence_block()  # or the layout and the random key are read ahead, and registers spill
-    stream, kick = random.stream_of(own.point, replica), own.point.kick
-    words = random.random_words(stream, random.THERMOSTAT, step, uint32(number >> ONE))
+    kick = own.point.kick
+    words = couple_words(stream, step, number)
     radial, angular = (words[2], words[3]) if number & ONE else (words[0], words[1])
-    normals = random.normal_pair(radial, angular)
+    normals = normal_pair(float32(1), radial, angular)
     damped = Disk(kicked.x, kicked.y, kicked.vx - kick * normals[0], kicked.vy - kick * normals[1])
     seen = kick_as_seen(bodies.frame_in_flight(own, replica), damped, normals)
     added = weighted(control, seen.measured_velocity, of_any_kick(own, control, seen))

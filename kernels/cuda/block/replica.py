@@ -1,6 +1,6 @@
 """One replica's time loop, run by a block of threads.
 
-Each thread owns every so-many-th pair of disks, since one Philox call serves two. Thread 0 also
+Each thread owns every so-many-th couple of disks, since one Philox call serves two. Thread 0 also
 owns the body, and its warp takes the collisions. A step has two barriers, and a third if a
 collision is possible.
 """
@@ -8,14 +8,26 @@ collision is possible.
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import records
-from gpusim.kernels.arguments import State, System, Tables, system_at, system_of
+from gpusim.kernels.arguments import State, System, Tables, system_of
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.block.control import add_innovations, hand_over, in_shared_memory
+from gpusim.kernels.cuda.block.control import add_innovations, hand_over
 from gpusim.kernels.cuda.block.events import take_collisions
 from gpusim.kernels.cuda.block.queue import EMPTY
 from gpusim.kernels.cuda.block.search import COUNT, FASTEST, VOID, Workspace, enlist, examine
+from gpusim.kernels.cuda.copies import in_shared_memory
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
-from gpusim.kernels.cuda.thermostat import kick, turn_pair
+from gpusim.kernels.cuda.thermostat import (
+    Stream,
+    bath_of,
+    baths_of_four,
+    couple_words,
+    has_swimmers,
+    heated,
+    normal_pair,
+    shared_stream,
+    turn_four,
+    with_propulsion,
+)
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.flight.cells import Cells
@@ -23,11 +35,10 @@ from gpusim.kernels.flight.gas import AnyGas, get_disk, read_record, set_disk, w
 from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.flight.queue import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import Disk, moved
+from gpusim.kernels.physics.motion import Disk, flown
 from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, take_sample
 from gpusim.kernels.records import Array, Record
-from gpusim.kernels.reservoirs import disks_in_first
+from gpusim.kernels.reservoirs import Reservoirs, disks_in_first
 
 MOST_WARPS = 32
 ONE = uint32(1)
@@ -90,6 +101,7 @@ def _run(
     # Each thread keeps its own clock, because the leader changes the replica between barriers.
     step = replica.step
     is_resumed = replica.spent > 0  # the last launch ended within this step
+    stream = shared_stream(point, replica)
     base = int32(1)  # of the cell list's entries
     # Counting down from 32 bits saves registers.
     left = int32(min(replica.stop - step, launch.steps))
@@ -111,12 +123,12 @@ def _run(
         if is_resumed:
             _enlist_all(point, gas, work.cells, base)
         else:
-            # Read anew in each step, or the compiler keeps all twenty round keys in registers.
-            _kick_and_enlist(system, random.stream_of(point, replica), step, work, headings, base)
+            _kick_and_enlist(system, stream, step, work, headings, base)
         if cuda.syncthreads_or(int32(is_halted)):
             return
         if not is_resumed:
-            add_innovations(system, system.control, replica, gas, step, control_sums)
+            _turn_swimmers(point, system.reservoirs, headings, stream, step)
+            add_innovations(system, system.control, replica, gas, stream, step, control_sums)
         if cuda.syncthreads_or(int32(is_resumed | _search(system, replica, work, base))):
             must_end = cuda.threadIdx.x < warp.WARP and take_collisions(
                 system, replica, work, base, launch.budget
@@ -124,7 +136,7 @@ def _run(
             if cuda.syncthreads_or(int32(must_end)):
                 return
             is_resumed = False
-        drift_own_disks(point, gas)
+        _drift_own_disks(point, gas)
         if is_leader:
             end_step(system, replica)
         step += 1
@@ -147,24 +159,61 @@ def _search(system: System, replica: Record, work: Workspace, base: int32) -> bo
 @device
 def _kick_and_enlist(
     system: System,
-    stream: random.Stream,
+    stream: Stream,
     step: int64,
     work: Workspace,
     headings: Array,
     base: int32,
 ) -> None:
-    point, both, first = system.point, system.reservoirs, first_own_disk()
+    point, both, first = system.point, system.reservoirs, _first_own_disk()
     while first < point.disks:
-        words = random.random_words(stream, random.THERMOSTAT, step, uint32(first >> ONE))
-        own, second = system_at(system, first).point, uint32(first + ONE)
-        kicked = kick(own, both, headings, work.gas, first, (words[0], words[1]))
+        words, second = couple_words(stream, step, first), uint32(first + ONE)
+        kicked = _kick(point, both, headings, work.gas, first, (words[0], words[1]))
         enlist(point, work.cells, base, first, kicked)
         if second < point.disks:
-            own = system_at(system, second).point
-            kicked = kick(own, both, headings, work.gas, second, (words[2], words[3]))
+            kicked = _kick(point, both, headings, work.gas, second, (words[2], words[3]))
             enlist(point, work.cells, base, second, kicked)
-        turn_pair(point, both, headings, stream, step, first)
-        first = next_own_pair(first)
+        first = _next_own_couple(first)
+
+
+@device
+def _kick(
+    point: Record,
+    reservoirs: Reservoirs | None,
+    headings: Array,
+    gas: AnyGas,
+    disk: uint32,
+    words: tuple[uint32, uint32],
+) -> Disk:
+    bath = bath_of(point, reservoirs, disk)
+    change = normal_pair(bath.kick, words[0], words[1])
+    if reservoirs is not None and bath.swim_push != 0:
+        change = with_propulsion(bath, change, headings[cuda.blockIdx.x, disk])
+    kicked = heated(bath, get_disk(gas, disk), change)
+    set_disk(gas, disk, kicked)
+    return kicked
+
+
+@device
+def _turn_swimmers(
+    point: Record, reservoirs: Reservoirs | None, all_headings: Array, stream: Stream, step: int64
+) -> None:
+    """Headings stay in global memory. Barriers part this from the kicks, which read them."""
+    if reservoirs is not None and has_swimmers(point, reservoirs):
+        headings, first = all_headings[cuda.blockIdx.x], uint32(4 * cuda.threadIdx.x)
+        last = uint32(point.disks - ONE)
+        while first < point.disks:
+            before = (
+                headings[first],
+                headings[min(uint32(first + 1), last)],
+                headings[min(uint32(first + 2), last)],
+                headings[min(uint32(first + 3), last)],
+            )
+            baths = baths_of_four(point, reservoirs, first)
+            for offset, heading in enumerate(turn_four(point, baths, before, stream, step, first)):
+                if first + offset < point.disks:
+                    headings[first + offset] = heading
+            first = uint32(first + uint32(4 * cuda.blockDim.x))
 
 
 @device
@@ -176,19 +225,18 @@ def _enlist_all(point: Record, gas: AnyGas, cells: Cells, base: int32) -> None:
 
 
 @device
-def drift_own_disks(point: Record, gas: AnyGas) -> None:
-    first = first_own_disk()
+def _drift_own_disks(point: Record, gas: AnyGas) -> None:
+    first = _first_own_disk()
     while first < point.disks:
         _drift(gas, first)
         if uint32(first + ONE) < point.disks:
             _drift(gas, uint32(first + ONE))
-        first = next_own_pair(first)
+        first = _next_own_couple(first)
 
 
 @device
 def _drift(gas: AnyGas, disk: uint32) -> None:
-    x, y, vx, vy = get_disk(gas, disk)
-    set_disk(gas, disk, Disk(moved(x, vx), moved(y, vy), vx, vy))
+    set_disk(gas, disk, flown(get_disk(gas, disk)))
 
 
 @device
@@ -204,12 +252,12 @@ def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: A
         disks_in_first(system.point, system.reservoirs),
         shared_array(MOST_WARPS, float32),
     )
-    share, first = float32(0), first_own_disk()
+    share, first = float32(0), _first_own_disk()
     while first < disks:
         share += _square_speed(gas, first)
         if uint32(first + ONE) < disks:
             share += _square_speed(gas, uint32(first + ONE))
-        first = next_own_pair(first)
+        first = _next_own_couple(first)
     share, thread = warp.total(share), uint32(cuda.threadIdx.x)
     if warp.own_lane() == 0:
         shares[uint32(thread // uint32(warp.WARP))] = share
@@ -229,12 +277,12 @@ def _square_speed(gas: AnyGas, disk: uint32) -> float32:
 
 
 @device
-def first_own_disk() -> uint32:
+def _first_own_disk() -> uint32:
     return uint32(2 * cuda.threadIdx.x)
 
 
 @device
-def next_own_pair(first: uint32) -> uint32:
+def _next_own_couple(first: uint32) -> uint32:
     """The time loop steps with this. A `range` with a stride costs a division, and registers."""
     return uint32(first + uint32(2 * cuda.blockDim.x))
 

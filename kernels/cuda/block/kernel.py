@@ -1,4 +1,4 @@
-"""The CUDA kernels for disks that are all stepped: a block for each replica."""
+"""Where a block keeps its disks and lists: in shared memory if they fit, else in global."""
 
 from dataclasses import replace
 from functools import cache
@@ -25,8 +25,9 @@ from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.flight.queue import EventQueue, node_count
 from gpusim.kernels.records import DISK, Array
 
-# Reservoirs that fit in shared memory: the most disks, the most cells, and the threads.
-SHARED_SIZES = ((64, 18**2, 32), (256, 37**2, 128), (512, 48**2, 256), (1024, 60**2, 256))
+THREADS = 256
+SHARED_DISKS, SHARED_CELLS = 1024, 60**2  # the most that fit in shared memory
+SHARED_NODES = node_count(SHARED_DISKS)
 # Above this many disks, a block takes all of a multiprocessor's registers.
 MANY_DISKS, REGISTERS = 4096, 2**16
 ROOMY = (80, 96)  # registers for each thread, with one extra and with more
@@ -35,26 +36,24 @@ ROOMY = (80, 96)  # registers for each thread, with one extra and with more
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
     """`extras` counts the options that go beyond the paper's model, and need more registers."""
     registers = (registers_for_half_occupancy(capability), *ROOMY)[min(extras, len(ROOMY))]
-    size = next((size for size in SHARED_SIZES if disks <= size[0]), None)
-    if size:
-        return _in_shared_memory(*size, registers)
-    threads = REGISTERS // registers // 256 * 256 if disks > MANY_DISKS else 256
+    if disks <= SHARED_DISKS:
+        return _in_shared_memory(registers)
+    threads = REGISTERS // registers // THREADS * THREADS if disks > MANY_DISKS else THREADS
     return replace(_in_global_memory(registers), threads_per_replica=threads)
 
 
 @cache
-def _in_shared_memory(capacity: int, cell_count: int, threads: int, registers: int) -> Plan:
-    nodes = node_count(capacity)
-
-    def advance(tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch) -> None:
-        gas = shared_array(capacity, DISK)
-        cells = Cells(shared_array(cell_count, int32), shared_array(capacity, int32))
-        queue = EventQueue(shared_array(nodes, int32), shared_array(capacity, int32))
-        candidates = Candidates(shared_array(capacity, int32), shared_array(2, int32))
+def _in_shared_memory(registers: int) -> Plan:
+    def advance_in_shared_memory(
+        tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
+    ) -> None:
+        gas = shared_array(SHARED_DISKS, DISK)
+        cells = Cells(shared_array(SHARED_CELLS, int32), shared_array(SHARED_DISKS, int32))
+        queue = EventQueue(shared_array(SHARED_NODES, int32), shared_array(SHARED_DISKS, int32))
+        candidates = Candidates(shared_array(SHARED_DISKS, int32), shared_array(2, int32))
         advance_block(tables, state, samples, Workspace(gas, cells, queue, candidates), launch)
 
-    advance.__name__ = advance.__qualname__ = f"advance_in_shared_memory_{capacity}"
-    return Plan(gpu_kernel(advance, registers), threads, cell_count)
+    return Plan(gpu_kernel(advance_in_shared_memory, registers), THREADS, SHARED_CELLS)
 
 
 @cache
@@ -70,7 +69,7 @@ def _in_global_memory(registers: int) -> Plan:
         candidates = Candidates(integers[4], shared_array(2, int32))
         advance_block(tables, state, samples, Workspace(gas, cells, queue, candidates), launch)
 
-    return Plan(gpu_kernel(advance_in_global_memory, registers), 256, scratch=_scratch)
+    return Plan(gpu_kernel(advance_in_global_memory, registers), THREADS, scratch=_scratch)
 
 
 def _scratch(replicas: int, disks: int, cells: int) -> Scratch:

@@ -1,0 +1,122 @@
+"""The contacts of two disks that their present flights will make within the step.
+
+`work.events` holds them all, in no order. A collision drops those of its disks, which are then
+foreseen afresh. So no event is ever stale. If the list has no room, its count still rises, and each
+lane still knows the first event that it has found.
+
+An event is one integer, so that the least comes first and ties have a fixed order: the bits of its
+time, then its disk, then its partner.
+"""
+
+from numpy import float32, int16, int32, int64, uint32
+
+from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.cuda.window.neighbours import HALF, LOW_HALF, disks_of, has_all_pairs, pair_of
+from gpusim.kernels.cuda.window.workspace import EVENTS, PAIRS, Workspace
+from gpusim.kernels.flight.gas import get_disk
+from gpusim.kernels.flight.queue import Event
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact
+from gpusim.kernels.records import Record
+from gpusim.kernels.reservoirs import Reservoirs, can_meet, diameter_of
+
+ONE, WARP = uint32(1), uint32(warp.WARP)
+NO_EVENT = int64(NEVER.view(int32)) << 32
+NOBODY = int32(2**31 - 1)
+
+
+@device
+def packed(disk: uint32, event: Event) -> int64:
+    both = uint32(uint32(disk << HALF) | uint32(uint32(event.partner) & LOW_HALF))
+    return int64(int64(float32(event.time).view(int32)) << 32 | int64(both))
+
+
+@device
+def unpacked(event: int64) -> tuple[uint32, Event]:
+    time, (disk, partner) = int32(event >> 32).view(float32), disks_of(uint32(event))
+    return disk, Event(time, int32(int16(partner)))
+
+
+@device
+def foresee_listed(
+    point: Record, reservoirs: Reservoirs | None, layout: Record, work: Workspace, now: float32
+) -> int64:
+    """The contacts of every pair in the neighbour list. Returns the first that this lane found."""
+    disks, is_all, count = point.disks, has_all_pairs(layout, work), work.counts[PAIRS]
+    if is_all:
+        count = uint32(uint32(disks * uint32(disks - ONE)) >> ONE)
+        count = count if point.diameter > float32(0) else uint32(0)
+    index, first = warp.own_lane(), NO_EVENT
+    while index < count:
+        pair = _nth_of_all_pairs(index, disks) if is_all else work.pairs[index]
+        first = min(first, foresee(point, reservoirs, layout, work, pair, now))
+        index = uint32(index + WARP)
+    return first
+
+
+@device
+def foresee(
+    point: Record,
+    reservoirs: Reservoirs | None,
+    layout: Record,
+    work: Workspace,
+    pair: uint32,
+    now: float32,
+) -> int64:
+    """List and return a pair's contact, if it has one in this step."""
+    first, second = disks_of(pair)
+    one, other = get_disk(work.flights, first), get_disk(work.flights, second)
+    diameter = diameter_of(point.diameter, reservoirs, first)
+    if are_far(one, other, diameter, now) or not can_meet(reservoirs, first, second):
+        return NO_EVENT
+    time = pair_contact(one, other, diameter, now)
+    if time >= float32(1):
+        return NO_EVENT
+    event = packed(first, Event(time, int32(second)))
+    place = uint32(cuda.atomic.add(work.counts, EVENTS, ONE))
+    if place < layout.event_room:
+        work.events[place] = event
+    return event
+
+
+@device
+def drop_events(work: Workspace, count: uint32, disk: uint32, other: uint32) -> int64:
+    """Keep only those of the first `count` that have neither disk. Returns this lane's first."""
+    start, kept, first = uint32(0), uint32(0), NO_EVENT
+    while start < count:
+        index = uint32(start + warp.own_lane())
+        event = work.events[min(index, uint32(count - ONE))]
+        one, two = disks_of(uint32(event))
+        stays = (index < count) & (one != disk) & (one != other) & (two != disk) & (two != other)
+        rank, staying = warp.rank_and_count(stays)
+        warp.meet()
+        if stays:
+            work.events[uint32(kept + rank)], first = event, min(first, event)
+        start, kept = uint32(start + WARP), uint32(kept + staying)
+    if warp.is_first_lane():
+        work.counts[EVENTS] = kept
+    warp.meet()
+    return first
+
+
+@device
+def first_of_warp(event: int64) -> int64:
+    """The least of the lanes' events. Most often only one lane has any."""
+    lanes, time, both = warp.lanes_where(event != NO_EVENT), int32(event >> 32), int32(event)
+    if lanes == uint32(0):
+        return NO_EVENT
+    if cuda.popc(lanes) > 1:
+        is_earliest = time == warp.least(time)
+        lanes = warp.lanes_where(is_earliest)
+        if cuda.popc(lanes) > 1:
+            both = both if is_earliest else NOBODY
+            lanes = warp.lanes_where(both == warp.least(both))
+    return int64(warp.from_lane(event, uint32(cuda.ffs(lanes) - ONE)))
+
+
+@device
+def _nth_of_all_pairs(index: uint32, disks: uint32) -> uint32:
+    """Each disk with the next, then each with the next but one, and so on."""
+    disk, distance = uint32(index % disks), uint32(index // disks + ONE)
+    return pair_of(disk, uint32(uint32(disk + distance) % disks))

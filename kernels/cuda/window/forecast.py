@@ -1,0 +1,153 @@
+"""Each disk's path through a window, as if it were alone. A lane runs a couple at a time.
+
+200 disks are three couples for each lane, and four more. So that most lanes do not stand idle for
+those *shared couples*, all lanes draw their noise, each for other steps.
+"""
+
+from typing import NamedTuple
+
+from numpy import float32, int32, uint32
+
+from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.thermostat import (
+    Bath,
+    bath_of,
+    couple_words,
+    heated,
+    normal_pair,
+)
+from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
+from gpusim.kernels.cuda.window.swimmers import with_swimming
+from gpusim.kernels.cuda.window.workspace import Window, Workspace, step_of
+from gpusim.kernels.flight.gas import get_disk, set_disk
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.motion import Disk, Pair, flown
+from gpusim.kernels.records import Record
+from gpusim.kernels.reservoirs import Reservoirs, diameter_of
+
+ONE, TWO, WARP = uint32(1), uint32(2), uint32(warp.WARP)
+
+
+class Path(NamedTuple):
+    disk: Disk  # placed relative to its start, so that the extent does not wrap round the box
+    extent: Extent
+
+
+@device
+def forecast(
+    point: Record, reservoirs: Reservoirs | None, layout: Record, work: Workspace, window: Window
+) -> bool:
+    """Returns whether a path is too long for a rectangle, or may be too fast for the box."""
+    first_shared = uint32(uint32((point.disks + ONE) & ~ONE) - TWO * layout.shared_couples)
+    first, longest = uint32(TWO * warp.own_lane()), uint32(0)
+    while first < first_shared:
+        longest = max(longest, _run_couple(point, reservoirs, work, window, first))
+        first = uint32(first + TWO * WARP)
+    if layout.shared_couples > uint32(0):
+        _draw_shared(point, reservoirs, work, window, first_shared, layout.shared_couples)
+        warp.meet()
+        disk = uint32(first_shared + warp.own_lane())
+        if disk < point.disks:
+            stride = uint32(TWO * layout.shared_couples)
+            longest = max(longest, _run_shared(point, reservoirs, work, window, disk, stride))
+    limit = min(WIDEST - point.diameter, float32(0.99) * point.top_speed)
+    return warp.any_lane(float32(longest) >= limit)
+
+
+@device
+def _run_couple(
+    point: Record, reservoirs: Reservoirs | None, work: Workspace, window: Window, first: uint32
+) -> uint32:
+    """Returns the longest side of their extents. An odd gas ends with a spare disk."""
+    second = uint32(first + ONE)
+    bath, next_bath = bath_of(point, reservoirs, first), bath_of(point, reservoirs, second)
+    start, next_start = get_disk(work.disks, first), get_disk(work.disks, second)
+    path, next_path = _set_out(start), _set_out(next_start)
+    taken = uint32(0)
+    while taken < window.steps:
+        step = step_of(window, taken)
+        words = couple_words(window.stream, step, first)
+        change = normal_pair(bath.kick, words[0], words[1])
+        next_change = normal_pair(next_bath.kick, words[2], words[3])
+        change = with_swimming(point, reservoirs, work, bath, change, first, taken)
+        next_change = with_swimming(point, reservoirs, work, next_bath, next_change, second, taken)
+        path, next_path = _stepped(bath, path, change), _stepped(next_bath, next_path, next_change)
+        taken = uint32(taken + ONE)
+    longest = _keep(point, reservoirs, work, first, start, path)
+    if second < point.disks:
+        longest = max(longest, _keep(point, reservoirs, work, second, next_start, next_path))
+    return longest
+
+
+@device
+def _draw_shared(
+    point: Record,
+    reservoirs: Reservoirs | None,
+    work: Workspace,
+    window: Window,
+    first_shared: uint32,
+    couples: uint32,
+) -> None:
+    """Into `work.noise`, over (step, disk)."""
+    index = warp.own_lane()
+    while index < uint32(couples * window.steps):
+        taken = uint32(index // couples)
+        first = uint32(first_shared + TWO * uint32(index - taken * couples))
+        words = couple_words(window.stream, step_of(window, taken), first)
+        kick = bath_of(point, reservoirs, first).kick
+        next_kick = bath_of(point, reservoirs, uint32(first + ONE)).kick
+        noise, next_noise = work.noise[uint32(TWO * index)], work.noise[uint32(TWO * index + ONE)]
+        noise.x, noise.y = normal_pair(kick, words[0], words[1])
+        next_noise.x, next_noise.y = normal_pair(next_kick, words[2], words[3])
+        index = uint32(index + WARP)
+
+
+@device
+def _run_shared(
+    point: Record,
+    reservoirs: Reservoirs | None,
+    work: Workspace,
+    window: Window,
+    disk: uint32,
+    stride: uint32,
+) -> uint32:
+    bath, start = bath_of(point, reservoirs, disk), get_disk(work.disks, disk)
+    path, index, taken = _set_out(start), warp.own_lane(), uint32(0)
+    while taken < window.steps:
+        noise = work.noise[index].x, work.noise[index].y
+        path = _stepped(
+            bath, path, with_swimming(point, reservoirs, work, bath, noise, disk, taken)
+        )
+        index, taken = uint32(index + stride), uint32(taken + ONE)
+    return _keep(point, reservoirs, work, disk, start, path)
+
+
+@device
+def _set_out(start: Disk) -> Path:
+    zero = int32(0)
+    return Path(Disk(zero, zero, start.vx, start.vy), Extent(zero, zero, zero, zero))
+
+
+@device
+def _stepped(bath: Bath, path: Path, change: Pair) -> Path:
+    disk, (left, right, bottom, top) = flown(heated(bath, path.disk, change)), path.extent
+    extent = Extent(min(left, disk.x), max(right, disk.x), min(bottom, disk.y), max(top, disk.y))
+    return Path(disk, extent)
+
+
+@device
+def _keep(
+    point: Record,
+    reservoirs: Reservoirs | None,
+    work: Workspace,
+    disk: uint32,
+    start: Disk,
+    path: Path,
+) -> uint32:
+    """Store a forecast. Returns the longer side of its extent."""
+    (x, y, vx, vy), extent = path
+    set_disk(work.flights, disk, start)
+    set_disk(work.disks, disk, Disk(int32(start.x + x), int32(start.y + y), vx, vy))
+    diameter = diameter_of(point.diameter, reservoirs, disk)
+    set_rectangle(work.rectangles, disk, swept(start, extent, diameter))
+    return max(uint32(extent.right - extent.left), uint32(extent.top - extent.bottom))

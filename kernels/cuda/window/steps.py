@@ -1,0 +1,168 @@
+"""One window, from its forecast to the end of its last step. The first lane owns the body."""
+
+from typing import NamedTuple
+
+from numpy import float32, int32, int64, uint32
+
+from gpusim.kernels import records
+from gpusim.kernels.arguments import System
+from gpusim.kernels.bodies.geometry import Bounds, Region
+from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.window.collisions import concerns_body, take_collisions
+from gpusim.kernels.cuda.window.control import count_noted, note_kicks, reach_of
+from gpusim.kernels.cuda.window.forecast import forecast
+from gpusim.kernels.cuda.window.neighbours import has_all_pairs, list_all_pairs, list_neighbours
+from gpusim.kernels.cuda.window.replay import (
+    enrol_listed,
+    enrol_within,
+    everywhere,
+    keep_replayed,
+    kick,
+)
+from gpusim.kernels.cuda.window.swimmers import draw_headings, keep_headings
+from gpusim.kernels.cuda.window.workspace import (
+    REPLAYED,
+    Window,
+    Workspace,
+    empty_lists,
+)
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.motion import Disk, separation
+from gpusim.kernels.physics.step import begin_step, body_bounds, end_step
+from gpusim.kernels.records import Record
+
+ONE, WARP = uint32(1), uint32(warp.WARP)
+SPEEDING_UP = float32(1.25)  # by which the body may outrun its present speed, and keep its leash
+
+
+class Leash(NamedTuple):
+    """Every disk that matters to the body is replayed, while its centre stays so near to here."""
+
+    x: int32
+    y: int32
+    length: float32
+
+
+@device
+def run_window(
+    system: System, replica: Record, layout: Record, work: Workspace, window: Window, budget: int32
+) -> None:
+    """A replica that pauses or halts ends it early, perhaps within a step."""
+    point, both = system.point, system.reservoirs
+    # If the last launch ended within this step, its kicks are given: none is left to forecast.
+    is_resumed = replica.spent > 0
+    ahead = Window(window.stream, window.first_step, uint32(0) if is_resumed else window.steps)
+    empty_lists(work)
+    draw_headings(point, both, work, ahead)
+    is_too_long = forecast(point, both, layout, work, ahead)
+    warp.meet()
+    if is_too_long | is_resumed:
+        list_all_pairs(work)
+    else:
+        list_neighbours(point, both, layout, work)
+        if not has_all_pairs(layout, work):
+            enrol_listed(work)
+    warp.meet()
+    kicks = _replay(system, replica, layout, work, window, budget)
+    is_between_steps = replica.step == window.first_step + int64(kicks)
+    if (kicks < window.steps) | (not is_between_steps):  # the forecast has gone too far
+        enrol_within(point, both, work, window, everywhere(), kicks)
+    keep_replayed(work, is_between_steps)
+    keep_headings(point, both, work, min(kicks, ahead.steps))
+
+
+@device
+def must_stop(replica: Record) -> bool:
+    return bool((replica.budget <= 0) | (replica.status != records.OK))
+
+
+@device
+def _replay(
+    system: System, replica: Record, layout: Record, work: Workspace, window: Window, budget: int32
+) -> uint32:
+    """Take a window's steps, or as many as the replica may. Returns how many have begun.
+
+    A last pass kicks no disk, and only counts the kicks still noted for the control variate.
+    A second copy of that code might round differently.
+    """
+    point, both = system.point, system.reservoirs
+    leash, kicks, noted = Leash(int32(0), int32(0), float32(-1)), uint32(0), uint32(0)
+    is_over, is_resumed = False, replica.spent > 0
+    while True:
+        to_kick = uint32(0)
+        if not is_over:
+            warp.meet()
+            if warp.is_first_lane() & (not is_resumed):
+                begin_step(system, replica)
+            warp.meet()
+            body, is_all = body_bounds(system, replica), has_all_pairs(layout, work)
+            if is_all | _strays(body, leash):
+                leash = _new_leash(body, uint32(window.steps - kicks))
+                region = everywhere() if is_all else _region_of(system, body, leash)
+                enrol_within(point, both, work, window, region, kicks)
+            to_kick = uint32(0) if is_resumed else work.counts[REPLAYED]
+        noted, may_hit = _kick_replayed(
+            system, replica, work, window, kicks, to_kick, noted, is_over
+        )
+        if is_over:
+            return kicks
+        kicks = uint32(kicks + ONE)
+        warp.meet()
+        take_collisions(system, replica, layout, work, window, kicks, may_hit | is_resumed, budget)
+        if warp.is_first_lane() and (replica.spent == 0) & (replica.status == records.OK):
+            end_step(system, replica)
+        warp.meet()
+        is_over = (kicks == window.steps) | must_stop(replica)
+
+
+@device
+def _strays(body: Bounds, leash: Leash) -> bool:
+    along_x = abs(separation(body.x, leash.x)) + abs(body.vx)
+    return bool(max(along_x, abs(separation(body.y, leash.y)) + abs(body.vy)) > leash.length)
+
+
+@device
+def _new_leash(body: Bounds, steps_left: uint32) -> Leash:
+    speed = max(abs(body.vx), abs(body.vy))
+    return Leash(body.x, body.y, SPEEDING_UP * float32(steps_left) * speed)
+
+
+@device
+def _region_of(system: System, body: Bounds, leash: Leash) -> Region:
+    reach_x, reach_y = reach_of(system.control, system.reservoirs)
+    half_width, half_height = max(body.half_width, reach_x), max(body.half_height, reach_y)
+    return Region(leash.x, leash.y, half_width + leash.length, half_height + leash.length)
+
+
+@device
+def _kick_replayed(
+    system: System,
+    replica: Record,
+    work: Workspace,
+    window: Window,
+    given: uint32,
+    count: uint32,
+    noted: uint32,
+    is_over: bool,
+) -> tuple[uint32, bool]:
+    """The first `count` of those disks, which have had `given` kicks in this window.
+
+    Returns how many kicks are now noted for the control variate, and whether any disk that this
+    lane has kicked `concerns_body`.
+    """
+    start, zero, may_hit = uint32(0), float32(0), False
+    while True:
+        most = uint32(0) if is_over else WARP
+        noted = count_noted(system, system.control, replica, work.notes, noted, most)
+        if start >= count:
+            return noted, may_hit
+        index, disk = uint32(start + warp.own_lane()), uint32(0)
+        before, noise = Disk(int32(0), int32(0), zero, zero), (zero, zero)
+        if index < count:
+            disk = uint32(work.replayed[index])
+            before, noise, after = kick(system.point, system.reservoirs, work, window, disk, given)
+            may_hit |= concerns_body(system, replica, after)
+        noted = note_kicks(
+            system, system.control, replica, work.notes, noted, index < count, disk, before, noise
+        )
+        start = uint32(start + WARP)

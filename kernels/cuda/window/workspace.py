@@ -1,0 +1,78 @@
+"""What every stage of a window works on: its steps, and the arrays that `layout` has sized."""
+
+from typing import NamedTuple
+
+from numpy import float32, int64, uint16, uint32
+
+from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.thermostat import Stream
+from gpusim.kernels.cuda.toolkit import shared_array
+from gpusim.kernels.cuda.window.layout import MOST_STEPS, NOISE, RECTANGLE, WARP
+from gpusim.kernels.jit import device
+from gpusim.kernels.records import DISK, Array, Record
+
+PAIRS, REPLAYED, EVENTS = range(3)  # the lists whose lengths are in `counts`
+
+
+class Window(NamedTuple):
+    stream: Stream
+    first_step: int64
+    steps: uint32
+
+
+class Workspace(NamedTuple):
+    disks: Array  # between windows; within one, as they are forecast for its end
+    flights: Array  # a replayed disk in its latest flight, and any other at the window's start
+    rectangles: Array
+    pairs: Array  # the neighbour list
+    replayed: Array  # the numbers of those disks
+    headings: Array  # see `swimmers`
+    noise: Array  # see `forecast`
+    strips: Array  # these three are the cell list; see `neighbours`
+    ranked: Array
+    disk_at_rank: Array
+    events: Array  # see `events`
+    notes: Array  # see `control`
+    counts: Array
+    marks: Array  # for each lane, a bit for each of its disks that is replayed
+    coasts: Array  # how far a unit of velocity carries a disk in so many further steps
+
+
+@device
+def shared_workspace(layout: Record) -> Workspace:
+    """An array that is declared with no length is the whole of the launch's shared memory.
+
+    Each item's size must divide a disk's, or numba ends the kernel without a word.
+    """
+    memory = shared_array(0, DISK)
+    return Workspace(
+        memory[layout.disks :],
+        memory[layout.flights :],
+        memory[layout.rectangles :].view(RECTANGLE),
+        memory[layout.pairs :].view(uint32),
+        memory[layout.replayed :].view(uint16),
+        memory[layout.headings :].view(uint32),
+        memory[layout.noise :].view(NOISE),
+        memory[layout.strips :].view(uint32),
+        memory[layout.ranked :].view(RECTANGLE),
+        memory[layout.disk_at_rank :].view(uint16),
+        memory[layout.events :].view(int64),
+        memory[layout.notes :].view(float32),
+        shared_array(3, uint32),
+        shared_array(WARP, uint32),
+        shared_array(MOST_STEPS, float32),
+    )
+
+
+@device
+def empty_lists(work: Workspace) -> None:
+    work.marks[warp.own_lane()] = 0
+    if warp.is_first_lane():
+        work.counts[PAIRS] = work.counts[REPLAYED] = work.counts[EVENTS] = 0
+
+
+@device
+def step_of(window: Window, steps_taken: uint32) -> int64:
+    """No window spans a change in the step's high word, which leaves Philox less to do in each."""
+    low = uint32(uint32(window.first_step) + steps_taken)
+    return int64(window.first_step >> 32 << 32 | int64(low))
