@@ -1,4 +1,4 @@
-"""The cell list, which a GPU rebuilds for every step.
+"""The cell list, which a GPU's block rebuilds for every step.
 
 A disk is listed under its home: the cell that holds the lower left corner of the rectangle that
 it sweeps in the step. Each cell is a linked list, so none can overflow. An entry is the disk's

@@ -6,7 +6,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.portable import long_product, word
-from gpusim.kernels.records import Record
+from gpusim.kernels.records import Index, Record
 
 # The purpose of every random stream.
 THERMOSTAT = 0
@@ -66,7 +66,7 @@ def philox(counter: Words, key_low: uint32, key_high: uint32) -> Words:
 
 
 @device
-def round_key(key_low: uint32, key_high: uint32, round: int) -> Key:
+def round_key(key_low: uint32, key_high: uint32, round: Index) -> Key:
     return word(int64(key_low) + round * 0x9E3779B9), word(int64(key_high) + round * 0xBB67AE85)
 
 

@@ -12,7 +12,7 @@ from gpusim.model import Point, Setup
 from tests.engine.states import arranged, copied_to_numpy, unthermostatted
 from tests.ideal.runs import measure
 from tests.motors.cases import WEDGE
-from tests.support.cuda_emulator import emulated_gpu, launch_settings
+from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_settings
 from tests.support.ptx import ORDERS
 from tests.support.segments import advance
 
@@ -109,6 +109,16 @@ def test_contacts_that_have_no_room_are_still_taken(cuda, numpy, monkeypatch, ev
     np.testing.assert_array_equal(ours.totals["disk_collisions"], plain.totals["disk_collisions"])
     found = cuda.snapshot(ours.ensemble).disk_velocity
     np.testing.assert_allclose(found, plain.ensemble.state["disk_velocity"], atol=1e-2)
+
+
+@pytest.mark.skipif(has_real_gpu(), reason="it watches the stand-in driver")
+def test_testing_all_pairs_cannot_prolong_a_launch(cuda, monkeypatch):
+    resize(monkeypatch, ALL_PAIRS)
+    monkeypatch.setattr(cuda_simulation, "BUDGET", 100)
+    start = cuda.start(setup_of(Point(box=3000.0), 20.0), 0, 1)
+    with launch_settings(counting=True, checks=False) as launches:
+        advance(cuda, [(start, 50)])
+    assert max(launch.counts.chain for launch in launches) < 2000 * 100 < launches.total().chain / 4
 
 
 def test_a_disk_that_laps_the_box_within_a_window_meets_what_is_in_its_way(cuda, monkeypatch):

@@ -25,7 +25,13 @@ from gpusim.kernels.cuda.window.events import (
     packed,
     unpacked,
 )
-from gpusim.kernels.cuda.window.neighbours import add_pair, has_all_pairs, list_all_pairs, pair_of
+from gpusim.kernels.cuda.window.neighbours import (
+    add_pair,
+    cost_of_all_pairs,
+    has_all_pairs,
+    list_all_pairs,
+    pair_of,
+)
 from gpusim.kernels.cuda.window.rectangles import (
     WIDEST,
     Rectangle,
@@ -52,7 +58,6 @@ from gpusim.kernels.reservoirs import Reservoirs, can_meet, diameter_of
 
 ONE, WARP = uint32(1), uint32(warp.WARP)
 TOO_FAST = int64(-1)  # in place of an event, and before any
-PAIRS_PER_COLLISION = uint32(512)  # testing so many costs about as much as one
 
 
 class Deflection(NamedTuple):
@@ -111,11 +116,11 @@ def take_collisions(
         was_hitter = (hit != NO_EVENT) & (own == unpacked(hit)[0])
         may_hit = was_hitter | concerns_body(system, replica, change.after)
         if foreseen > layout.event_room:  # some were lost, so all are foreseen again
-            list_all_pairs(work)
+            list_all_pairs(work)  # the neighbour list is not kept up in a window's last step
             drop_events(work, uint32(0), disk, other)
             enrol_within(point, both, work, window, everywhere(), kicks)
             contact = foresee_listed(point, both, layout, work, now)
-            spent = int32(spent + int32((point.disks * point.disks >> ONE) // PAIRS_PER_COLLISION))
+            spent = int32(spent + cost_of_all_pairs(point))
         elif is_hit:
             region = (
                 everywhere() if has_all_pairs(layout, work) else _flight_of_body(system, replica)
@@ -193,7 +198,7 @@ def _follow(
             continue
         enrol(point, reservoirs, work, window, disk, kicks)
         collided, new = own, rectangle
-        while True:
+        while True:  # for each of the two, in a loop so that the code is compiled once
             first = min(
                 first, foresee(point, reservoirs, layout, work, pair_of(collided, disk), now)
             )

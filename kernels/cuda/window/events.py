@@ -12,7 +12,14 @@ from numpy import float32, int16, int32, int64, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.cuda.window.neighbours import HALF, LOW_HALF, disks_of, has_all_pairs, pair_of
+from gpusim.kernels.cuda.window.neighbours import (
+    HALF,
+    LOW_HALF,
+    count_of_all_pairs,
+    disks_of,
+    has_all_pairs,
+    pair_of,
+)
 from gpusim.kernels.cuda.window.workspace import EVENTS, PAIRS, Workspace
 from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.flight.queue import Event
@@ -43,13 +50,11 @@ def foresee_listed(
     point: Record, reservoirs: Reservoirs | None, layout: Record, work: Workspace, now: float32
 ) -> int64:
     """The contacts of every pair in the neighbour list. Returns the first that this lane found."""
-    disks, is_all, count = point.disks, has_all_pairs(layout, work), work.counts[PAIRS]
-    if is_all:
-        count = uint32(uint32(disks * uint32(disks - ONE)) >> ONE)
-        count = count if point.diameter > float32(0) else uint32(0)
+    is_all = has_all_pairs(layout, work)
+    count = count_of_all_pairs(point) if is_all else work.counts[PAIRS]
     index, first = warp.own_lane(), NO_EVENT
     while index < count:
-        pair = _nth_of_all_pairs(index, disks) if is_all else work.pairs[index]
+        pair = _nth_of_all_pairs(index, point.disks) if is_all else work.pairs[index]
         first = min(first, foresee(point, reservoirs, layout, work, pair, now))
         index = uint32(index + WARP)
     return first

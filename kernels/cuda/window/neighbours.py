@@ -19,6 +19,7 @@ from gpusim.kernels.reservoirs import Reservoirs, diameter_of, disks_in_first
 
 ONE, WARP, GROUP = uint32(1), uint32(warp.WARP), uint32(sizes.GROUP)
 HALF, LOW_HALF = uint32(16), uint32(2**16 - 1)  # of a pair's word, each with one disk's number
+PAIRS_PER_COLLISION = uint32(512)  # testing so many costs about as much as taking one
 OVERFLOW = uint32(2**30)  # a count beyond any room
 
 
@@ -47,6 +48,19 @@ def list_all_pairs(work: Workspace) -> None:
 @device
 def has_all_pairs(layout: Record, work: Workspace) -> bool:
     return bool(work.counts[PAIRS] >= layout.pair_room)
+
+
+@device
+def count_of_all_pairs(point: Record) -> uint32:
+    if point.diameter == float32(0):
+        return uint32(0)
+    return uint32(uint32(point.disks * uint32(point.disks - ONE)) >> ONE)
+
+
+@device
+def cost_of_all_pairs(point: Record) -> int32:
+    """What one test of them takes from a launch's budget."""
+    return int32(count_of_all_pairs(point) // PAIRS_PER_COLLISION)
 
 
 @device

@@ -11,7 +11,12 @@ from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.window.collisions import concerns_body, take_collisions
 from gpusim.kernels.cuda.window.control import count_noted, note_kicks, reach_of
 from gpusim.kernels.cuda.window.forecast import forecast
-from gpusim.kernels.cuda.window.neighbours import has_all_pairs, list_all_pairs, list_neighbours
+from gpusim.kernels.cuda.window.neighbours import (
+    cost_of_all_pairs,
+    has_all_pairs,
+    list_all_pairs,
+    list_neighbours,
+)
 from gpusim.kernels.cuda.window.replay import (
     enrol_listed,
     enrol_within,
@@ -69,6 +74,9 @@ def run_window(
         enrol_within(point, both, work, window, everywhere(), kicks)
     keep_replayed(work, is_between_steps)
     keep_headings(point, both, work, min(kicks, ahead.steps))
+    warp.meet()
+    if warp.is_first_lane() & has_all_pairs(layout, work):
+        replica.budget -= int64(kicks) * cost_of_all_pairs(point)
 
 
 @device
@@ -163,6 +171,14 @@ def _kick_replayed(
             before, noise, after = kick(system.point, system.reservoirs, work, window, disk, given)
             may_hit |= concerns_body(system, replica, after)
         noted = note_kicks(
-            system, system.control, replica, work.notes, noted, index < count, disk, before, noise
+            system,
+            system.control,
+            replica,
+            work.notes,
+            noted,
+            bool(index < count),
+            disk,
+            before,
+            noise,
         )
         start = uint32(start + WARP)
