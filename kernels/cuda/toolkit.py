@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from numba import cuda
+from numba import cuda, types
 from numba.cuda import libdevice
 from numba.cuda.core import config
 from numba.cuda.cudadrv import nvvm
-from numba.cuda.extending import overload
+from numba.cuda.extending import intrinsic, overload
 
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
@@ -28,6 +28,7 @@ __all__ = [
     "ComputeCapability",
     "Plan",
     "Scratch",
+    "array_at",
     "builder",
     "cuda",
     "gpu_kernel",
@@ -68,6 +69,36 @@ def shared_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
 @cuda.jit(device=True, inline="always")
 def local_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
     return cuda.local.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
+
+
+@intrinsic
+def array_at(typing_context: Any, memory: Any, start: Any, dtype: Any) -> Any:
+    """The array of `dtype` that begins at `memory[start]`. Its length is not known.
+
+    A slice and a `view` would do the same, but take seconds to compile.
+    """
+    result = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = context.make_array(memory)(context, builder, arguments[0])
+        part = context.make_array(result)(context, builder)
+        first = builder.gep(whole.data, [context.cast(builder, arguments[1], start, types.intp)])
+        item_bytes = context.get_constant(
+            types.intp, context.get_abi_sizeof(part.data.type.pointee)
+        )
+        no_length = context.get_constant(types.intp, 0)
+        data = builder.bitcast(first, part.data.type)
+        context.populate_array(
+            part,
+            data=data,
+            shape=[no_length],
+            strides=[item_bytes],
+            itemsize=item_bytes,
+            meminfo=None,
+        )
+        return part._getvalue()
+
+    return result(memory, start, dtype), generate
 
 
 def builder(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -115,17 +115,18 @@ def take_collisions(
             contact = min(contact, _follow(point, both, layout, work, window, kicks, change))
         was_hitter = (hit != NO_EVENT) & (own == unpacked(hit)[0])
         may_hit = was_hitter | concerns_body(system, replica, change.after)
-        if foreseen > layout.event_room:  # some were lost, so all are foreseen again
+        has_lost_events = foreseen > layout.event_room
+        if has_lost_events:
             list_all_pairs(work)  # the neighbour list is not kept up in a window's last step
             drop_events(work, uint32(0), disk, other)
-            enrol_within(point, both, work, window, everywhere(), kicks)
-            contact = foresee_listed(point, both, layout, work, now)
-            spent = int32(spent + cost_of_all_pairs(point))
-        elif is_hit:
+        if is_hit | has_lost_events:
             region = (
                 everywhere() if has_all_pairs(layout, work) else _flight_of_body(system, replica)
             )
             enrol_within(point, both, work, window, region, kicks)
+        if has_lost_events:
+            contact = foresee_listed(point, both, layout, work, now)
+            spent = int32(spent + cost_of_all_pairs(point))
     warp.meet()
     if warp.is_first_lane():
         spend(point, replica, int64(spent), now)

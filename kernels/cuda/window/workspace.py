@@ -6,7 +6,7 @@ from numpy import float32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.thermostat import Stream
-from gpusim.kernels.cuda.toolkit import shared_array
+from gpusim.kernels.cuda.toolkit import array_at, shared_array
 from gpusim.kernels.cuda.window.layout import MOST_STEPS, NOISE, RECTANGLE, WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import DISK, Array, Record
@@ -40,24 +40,21 @@ class Workspace(NamedTuple):
 
 @device
 def shared_workspace(layout: Record) -> Workspace:
-    """An array that is declared with no length is the whole of the launch's shared memory.
-
-    Each item's size must divide a disk's, or numba ends the kernel without a word.
-    """
+    """An array that is declared with no length is the whole of the launch's shared memory."""
     memory = shared_array(0, DISK)
     return Workspace(
-        memory[layout.disks :],
-        memory[layout.flights :],
-        memory[layout.rectangles :].view(RECTANGLE),
-        memory[layout.pairs :].view(uint32),
-        memory[layout.replayed :].view(uint16),
-        memory[layout.headings :].view(uint32),
-        memory[layout.noise :].view(NOISE),
-        memory[layout.strips :].view(uint32),
-        memory[layout.ranked :].view(RECTANGLE),
-        memory[layout.disk_at_rank :].view(uint16),
-        memory[layout.events :].view(int64),
-        memory[layout.notes :].view(float32),
+        array_at(memory, layout.disks, DISK),
+        array_at(memory, layout.flights, DISK),
+        array_at(memory, layout.rectangles, RECTANGLE),
+        array_at(memory, layout.pairs, uint32),
+        array_at(memory, layout.replayed, uint16),
+        array_at(memory, layout.headings, uint32),
+        array_at(memory, layout.noise, NOISE),
+        array_at(memory, layout.strips, uint32),
+        array_at(memory, layout.ranked, RECTANGLE),
+        array_at(memory, layout.disk_at_rank, uint16),
+        array_at(memory, layout.events, int64),
+        array_at(memory, layout.notes, float32),
         shared_array(3, uint32),
         shared_array(WARP, uint32),
         shared_array(MOST_STEPS, float32),
