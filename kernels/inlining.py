@@ -23,17 +23,21 @@ NEEDLESS_PASSES = {
 }
 
 
+def without_needless_passes(pipeline: Any) -> Any:
+    pipeline.passes = [
+        (each, about) for each, about in pipeline.passes if each.name() not in NEEDLESS_PASSES
+    ]
+    pipeline.finalize()
+    return pipeline
+
+
 class InlinedCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
         super().__init__(typing, target, _Unloaded(target.codegen(), "inlined"), *others)
 
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (each, about) for each, about in pipeline.passes if each.name() not in NEEDLESS_PASSES
-        ]
-        pipeline.finalize()
-        return [pipeline]
+        return [without_needless_passes(pipeline)]
 
 
 class _Unloaded(JITCodeLibrary):

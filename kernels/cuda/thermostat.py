@@ -49,7 +49,7 @@ def shared_stream(point: Record, replica: Record) -> Stream:
     keys, round = shared_array(KEY_WORDS, uint32), uint32(cuda.threadIdx.x)
     if round < random.ROUNDS:
         keys[TWO * round], keys[TWO * round + ONE] = random.round_key(
-            point.key_low, point.key_high, round
+            point.key_low, point.key_high, int64(round)
         )
     return Stream(keys, replica.number)
 

@@ -16,6 +16,7 @@ from numba.cuda.extending import intrinsic, overload
 
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
+from gpusim.kernels.inlining import without_needless_passes
 from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
 from gpusim.kernels.portable import (
     add_atomically,
@@ -23,6 +24,7 @@ from gpusim.kernels.portable import (
     multiply_add,
     nearest_integer,
 )
+from gpusim.kernels.records import DISK
 
 __all__ = [
     "ComputeCapability",
@@ -32,6 +34,7 @@ __all__ = [
     "builder",
     "cuda",
     "gpu_kernel",
+    "launch_memory",
     "libdevice",
     "local_array",
     "nvvm_release",
@@ -57,7 +60,39 @@ def _load_array_support() -> None:
         del vars(np)["row_stack"]
 
 
+def _skip_needless_passes() -> None:
+    """In gpusim's own kernels. numba-cuda has no option for that, so its compiler is wrapped.
+
+    A release that is built otherwise is left alone, and only compiles more slowly.
+    """
+    compiler: Any = getattr(import_module("numba.cuda.compiler"), "CUDACompiler", None)
+    define_as_usual = getattr(compiler, "define_pipelines", None)
+    if define_as_usual is None:
+        return
+
+    def define_pipelines(self: Any) -> list[Any]:
+        pipelines = define_as_usual(self)
+        module = getattr(getattr(self.state, "func_id", None), "modname", "")
+        is_ours = module.startswith("gpusim.kernels.")
+        return list(map(without_needless_passes, pipelines)) if is_ours else pipelines
+
+    compiler.define_pipelines = define_pipelines
+
+
+def _link_each_function_once() -> None:
+    """numba-cuda hands the compiler a function anew for each chain of calls that leads to it.
+
+    This too leaves alone a release that is built otherwise.
+    """
+    library: Any = getattr(import_module("numba.cuda.codegen"), "CUDACodeLibrary", None)
+    as_usual = getattr(getattr(library, "modules", None), "fget", None)
+    if as_usual is not None:
+        library.modules = property(lambda self: list(dict.fromkeys(as_usual(self))))
+
+
 _load_array_support()
+_skip_needless_passes()
+_link_each_function_once()
 
 
 # Inlined by numba, so that each call declares an array of its own. `make lint` allows no other way.
@@ -69,6 +104,12 @@ def shared_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
 @cuda.jit(device=True, inline="always")
 def local_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
     return cuda.local.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
+
+
+@cuda.jit(device=True, inline="always")
+def launch_memory() -> Any:
+    """The shared memory whose size the launch gives, in items of ALIGNMENT bytes."""
+    return cuda.shared.array(0, DISK, alignment=ALIGNMENT)  # noqa: TID251
 
 
 @intrinsic
@@ -153,8 +194,13 @@ def nvvm_release() -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"V(\d+)\.(\d+)\.(\d+)", header)[0]))
 
 
-def gpu_kernel(function: Callable[..., None], max_registers: int | None = None) -> Any:
-    kernel = cuda.jit(fastmath=True, max_registers=max_registers)(function)
+def gpu_kernel(
+    function: Callable[..., None], max_registers: int | None = None, optimises_twice: bool = True
+) -> Any:
+    """numba optimises a kernel again as it links it, where it can. That takes seconds."""
+    lto = None if optimises_twice else False
+    # As a decorator with options, `cuda.jit` would drop `lto`.
+    kernel = cuda.jit(function, fastmath=True, max_registers=max_registers, lto=lto)
     enable_caching(kernel, config, variant=f"NVVM {nvvm_release()}, {max_registers} registers")
     return with_rare_garbage_collection(kernel)
 

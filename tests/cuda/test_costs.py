@@ -75,7 +75,12 @@ def test_a_formula_s_kernel_has_as_many():
 
 @pytest.mark.parametrize(
     ("keys", "steps", "limit"),
-    [({}, 1024, 200), (packed_to(0.01), 512, 430), (packed_to(0.05), 128, 1500), (DENSE, 32, 7000)],
+    [
+        ({}, 2048, 190),
+        (packed_to(0.01), 2048, 400),
+        (packed_to(0.05), 128, 1500),
+        (DENSE, 32, 7000),
+    ],
 )
 def test_a_disk_s_step_takes_few_instructions_at_any_density(keys, steps, limit):
     """A cell list that is rebuilt in every step needs 500, 770, 1,900 and 8,900."""

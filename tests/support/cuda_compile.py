@@ -39,13 +39,15 @@ class CompiledKernel:
     stack_bytes: int
     shared_bytes: int  # static
     cubin: bytes = field(repr=False)
-    _ltoir: bytes = field(repr=False)
+    _code: bytes | str = field(repr=False)  # for link-time optimisation, or else PTX
     _max_registers: int | None = field(repr=False)
 
     @property
     def ptx(self):
-        """The PTX after link-time optimisation. It costs another link."""
-        linker = _linker(self._ltoir, self.architecture, self._max_registers, ptx=True)
+        """The PTX after any link-time optimisation, which costs another link."""
+        if isinstance(self._code, str):
+            return self._code
+        linker = _linker(self._code, self.architecture, self._max_registers, ptx=True)
         return bytes(linker.link("ptx").code).decode().rstrip("\0")
 
     def occupancy(self, block_size, dynamic_shared_bytes=0):
@@ -77,9 +79,9 @@ def compile_kernel(kernel, argument_types, architectures=ARCHITECTURES, max_regi
     with emulated_gpu():
         library = kernel.compile(tuple(argument_types)).library
     max_registers = max_registers or kernel.targetoptions.get("max_registers")
+    code_for = library.get_ltoir if library._lto else library.get_asm_str
     return {
-        number: _link(library.get_ltoir(_target(number)), number, max_registers)
-        for number in architectures
+        number: _link(code_for(_target(number)), number, max_registers) for number in architectures
     }
 
 
@@ -92,21 +94,23 @@ def _round_up(value, unit):
     return -(-value // unit) * unit
 
 
-def _linker(ltoir, architecture, max_registers, **extra):
+def _linker(code, architecture, max_registers, **extra):
     from cuda.core import Linker, LinkerOptions, ObjectCode
 
+    is_ptx = isinstance(code, str)
     options = LinkerOptions(
         arch="sm_{}{}{}".format(*_target(architecture)),
-        link_time_optimization=True,
+        link_time_optimization=None if is_ptx else True,
         max_register_count=max_registers,
         no_cache=True,  # a cached link prints no figures
         **extra,
     )
-    return Linker(ObjectCode.from_ltoir(ltoir), options=options)
+    linked = ObjectCode.from_ptx(code.encode()) if is_ptx else ObjectCode.from_ltoir(code)
+    return Linker(linked, options=options)
 
 
-def _link(ltoir, architecture, max_registers):
-    linker = _linker(ltoir, architecture, max_registers, ptxas_options=["-v"], verbose=True)
+def _link(code, architecture, max_registers):
+    linker = _linker(code, architecture, max_registers, ptxas_options=["-v"], verbose=True)
     cubin = bytes(linker.link("cubin").code)
     log = linker.get_info_log()
 
@@ -116,13 +120,16 @@ def _link(ltoir, architecture, max_registers):
             raise RuntimeError(f"no `{pattern}` in the linker's log:\n{log}")
         return found
 
+    shared_bytes = max(map(int, re.findall(r"(\d+) bytes smem", log)), default=0)
+    if isinstance(code, str) and architecture == 90:  # only there does the log count the system's
+        shared_bytes -= MULTIPROCESSORS[architecture].reserved_shared_bytes
     return CompiledKernel(
         architecture=architecture,
         registers=max(figures(r"[Uu]sed (\d+) registers")),
         spill_bytes=sum(figures(r"(\d+) bytes spill")),
         stack_bytes=max(figures(r"(\d+) (?:bytes )?stack")),
-        shared_bytes=max(map(int, re.findall(r"(\d+) bytes smem", log)), default=0),
+        shared_bytes=shared_bytes,
         cubin=cubin,
-        _ltoir=ltoir,
+        _code=code,
         _max_registers=max_registers,
     )

@@ -16,13 +16,15 @@ from gpusim.kernels.cuda.thermostat import (
     heated,
     normal_pair,
 )
+from gpusim.kernels.cuda.toolkit import array_at, launch_memory
+from gpusim.kernels.cuda.window.layout import NOISE
 from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
 from gpusim.kernels.cuda.window.swimmers import with_swimming
 from gpusim.kernels.cuda.window.workspace import Window, Workspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import Disk, Pair, flown
-from gpusim.kernels.records import Record
+from gpusim.kernels.physics.motion import Disk, Pair, flown, moved
+from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of
 
 ONE, TWO, WARP = uint32(1), uint32(2), uint32(warp.WARP)
@@ -44,12 +46,15 @@ def forecast(
         longest = max(longest, _run_couple(point, reservoirs, work, window, first))
         first = uint32(first + TWO * WARP)
     if layout.shared_couples > uint32(0):
-        _draw_shared(point, reservoirs, work, window, first_shared, layout.shared_couples)
+        noise = array_at(launch_memory(), layout.noise, NOISE)
+        _draw_shared(point, reservoirs, noise, window, first_shared, layout.shared_couples)
         warp.meet()
         disk = uint32(first_shared + warp.own_lane())
         if disk < point.disks:
             stride = uint32(TWO * layout.shared_couples)
-            longest = max(longest, _run_shared(point, reservoirs, work, window, disk, stride))
+            longest = max(
+                longest, _run_shared(point, reservoirs, work, noise, window, disk, stride)
+            )
     limit = min(WIDEST - point.diameter, float32(0.99) * point.top_speed)
     return warp.any_lane(float32(longest) >= limit)
 
@@ -73,9 +78,11 @@ def _run_couple(
         next_change = with_swimming(point, reservoirs, work, next_bath, next_change, second, taken)
         path, next_path = _stepped(bath, path, change), _stepped(next_bath, next_path, next_change)
         taken = uint32(taken + ONE)
-    longest = _keep(point, reservoirs, work, first, start, path)
+    longest = _keep(point, reservoirs, work, window, first, start, path)
     if second < point.disks:
-        longest = max(longest, _keep(point, reservoirs, work, second, next_start, next_path))
+        longest = max(
+            longest, _keep(point, reservoirs, work, window, second, next_start, next_path)
+        )
     return longest
 
 
@@ -83,12 +90,12 @@ def _run_couple(
 def _draw_shared(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
+    noise: Array,
     window: Window,
     first_shared: uint32,
     couples: uint32,
 ) -> None:
-    """Into `work.noise`, over (step, disk)."""
+    """Into `noise`, over (step, disk)."""
     index = warp.own_lane()
     while index < uint32(couples * window.steps):
         taken = uint32(index // couples)
@@ -96,9 +103,9 @@ def _draw_shared(
         words = couple_words(window.stream, step_of(window, taken), first)
         kick = bath_of(point, reservoirs, first).kick
         next_kick = bath_of(point, reservoirs, uint32(first + ONE)).kick
-        noise, next_noise = work.noise[uint32(TWO * index)], work.noise[uint32(TWO * index + ONE)]
-        noise.x, noise.y = normal_pair(kick, words[0], words[1])
-        next_noise.x, next_noise.y = normal_pair(next_kick, words[2], words[3])
+        own, next_own = noise[uint32(TWO * index)], noise[uint32(TWO * index + ONE)]
+        own.x, own.y = normal_pair(kick, words[0], words[1])
+        next_own.x, next_own.y = normal_pair(next_kick, words[2], words[3])
         index = uint32(index + WARP)
 
 
@@ -107,6 +114,7 @@ def _run_shared(
     point: Record,
     reservoirs: Reservoirs | None,
     work: Workspace,
+    noise: Array,
     window: Window,
     disk: uint32,
     stride: uint32,
@@ -114,12 +122,12 @@ def _run_shared(
     bath, start = bath_of(point, reservoirs, disk), get_disk(work.disks, disk)
     path, index, taken = _set_out(start), warp.own_lane(), uint32(0)
     while taken < window.steps:
-        noise = work.noise[index].x, work.noise[index].y
+        change = noise[index].x, noise[index].y
         path = _stepped(
-            bath, path, with_swimming(point, reservoirs, work, bath, noise, disk, taken)
+            bath, path, with_swimming(point, reservoirs, work, bath, change, disk, taken)
         )
         index, taken = uint32(index + stride), uint32(taken + ONE)
-    return _keep(point, reservoirs, work, disk, start, path)
+    return _keep(point, reservoirs, work, window, disk, start, path)
 
 
 @device
@@ -140,13 +148,17 @@ def _keep(
     point: Record,
     reservoirs: Reservoirs | None,
     work: Workspace,
+    window: Window,
     disk: uint32,
     start: Disk,
     path: Path,
 ) -> uint32:
     """Store a forecast. Returns the longer side of its extent."""
     (x, y, vx, vy), extent = path
-    set_disk(work.flights, disk, start)
+    flight = start  # under way, if there is no step to forecast
+    if window.steps > uint32(0):
+        flight = Disk(moved(start.x, -start.vx), moved(start.y, -start.vy), start.vx, start.vy)
+    set_disk(work.flights, disk, flight)
     set_disk(work.disks, disk, Disk(int32(start.x + x), int32(start.y + y), vx, vy))
     diameter = diameter_of(point.diameter, reservoirs, disk)
     set_rectangle(work.rectangles, disk, swept(start, extent, diameter))

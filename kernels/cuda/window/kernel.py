@@ -41,7 +41,8 @@ def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
 
 @cache
 def _plan(registers: int) -> Plan:
-    return Plan(gpu_kernel(advance_in_windows, registers), warp.WARP, has_windows=True)
+    kernel = gpu_kernel(advance_in_windows, registers, optimises_twice=False)
+    return Plan(kernel, warp.WARP, has_windows=True)
 
 
 def advance_in_windows(

@@ -49,7 +49,7 @@ LAYOUT = np.dtype(
 
 
 def lay_out(sizes: Sizes, disks: int, has_swimmers: bool, has_control: bool) -> np.void:
-    """`workspace` says what each array holds."""
+    """`workspace` and the stages say what each array holds."""
     couples, in_fours = (disks + 1) // 2, 4 * -(-disks // 4)
     shared_couples = couples % WARP if couples % WARP <= WARP // 2 else 0
     kept = {

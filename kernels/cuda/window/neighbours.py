@@ -6,21 +6,30 @@ of their left edge. Each is then compared with those after it, up to the strip o
 A full list stands for all pairs, so none is lost if it overflows.
 """
 
-from numpy import float32, int32, uint32
+from typing import NamedTuple
+
+from numpy import float32, int32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.cuda.toolkit import array_at, cuda, launch_memory
 from gpusim.kernels.cuda.window import layout as sizes
+from gpusim.kernels.cuda.window.layout import RECTANGLE
 from gpusim.kernels.cuda.window.rectangles import get_rectangle, overlap, set_rectangle
 from gpusim.kernels.cuda.window.workspace import PAIRS, Workspace
 from gpusim.kernels.jit import device
-from gpusim.kernels.records import Record
+from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of, disks_in_first
 
 ONE, WARP, GROUP = uint32(1), uint32(warp.WARP), uint32(sizes.GROUP)
 HALF, LOW_HALF = uint32(16), uint32(2**16 - 1)  # of a pair's word, each with one disk's number
 PAIRS_PER_COLLISION = uint32(512)  # testing so many costs about as much as taking one
 OVERFLOW = uint32(2**30)  # a count beyond any room
+
+
+class CellList(NamedTuple):
+    strips: Array  # the rank at which each ends
+    ranked: Array  # the rectangles
+    disk_at_rank: Array
 
 
 @device
@@ -68,19 +77,27 @@ def list_neighbours(
     point: Record, reservoirs: Reservoirs | None, layout: Record, work: Workspace
 ) -> None:
     """In each reservoir by itself."""
+    memory = launch_memory()
+    cells = CellList(
+        array_at(memory, layout.strips, uint32),
+        array_at(memory, layout.ranked, RECTANGLE),
+        array_at(memory, layout.disk_at_rank, uint16),
+    )
     first, end = uint32(0), disks_in_first(point, reservoirs)
     while first < point.disks:
         if diameter_of(point.diameter, reservoirs, first) > float32(0):
-            _rank_by_strip(layout, work, first, end)
-            _compare_ranked(layout, work, uint32(end - first))
+            _rank_by_strip(layout, work.rectangles, cells, first, end)
+            _compare_ranked(layout, work, cells, uint32(end - first))
             warp.meet()
         first, end = end, point.disks
 
 
 @device
-def _rank_by_strip(layout: Record, work: Workspace, first: uint32, end: uint32) -> None:
-    """A counting sort. It leaves in `work.strips` the rank at which each strip ends."""
-    lane, strips, shift = warp.own_lane(), work.strips, uint32(WARP - layout.strip_bits)
+def _rank_by_strip(
+    layout: Record, rectangles: Array, cells: CellList, first: uint32, end: uint32
+) -> None:
+    """A counting sort of the disks from `first` to `end`."""
+    lane, strips, shift = warp.own_lane(), cells.strips, uint32(WARP - layout.strip_bits)
     each = uint32(uint32(ONE << layout.strip_bits) // WARP)
     own_first, own_end = uint32(lane * each), uint32(lane * each + each)
     strip = own_first
@@ -89,7 +106,7 @@ def _rank_by_strip(layout: Record, work: Workspace, first: uint32, end: uint32) 
     warp.meet()
     disk = uint32(first + lane)
     while disk < end:
-        cuda.atomic.add(strips, uint32(work.rectangles[disk].low >> shift), ONE)
+        cuda.atomic.add(strips, uint32(rectangles[disk].low >> shift), ONE)
         disk = uint32(disk + WARP)
     warp.meet()
     strip, count = own_first, uint32(0)
@@ -102,27 +119,27 @@ def _rank_by_strip(layout: Record, work: Workspace, first: uint32, end: uint32) 
     warp.meet()
     disk = uint32(first + lane)
     while disk < end:
-        rectangle = get_rectangle(work.rectangles, disk)
+        rectangle = get_rectangle(rectangles, disk)
         rank = uint32(cuda.atomic.add(strips, uint32(rectangle.low >> shift), ONE))
-        set_rectangle(work.ranked, rank, rectangle)
-        work.disk_at_rank[rank] = disk
+        set_rectangle(cells.ranked, rank, rectangle)
+        cells.disk_at_rank[rank] = disk
         disk = uint32(disk + WARP)
     warp.meet()
     if lane < GROUP:  # a group may run on past the last rank, round the box
         count = uint32(end - first)
         set_rectangle(
-            work.ranked, uint32(count + lane), get_rectangle(work.ranked, uint32(lane % count))
+            cells.ranked, uint32(count + lane), get_rectangle(cells.ranked, uint32(lane % count))
         )
     warp.meet()
 
 
 @device
-def _compare_ranked(layout: Record, work: Workspace, count: uint32) -> None:
+def _compare_ranked(layout: Record, work: Workspace, cells: CellList, count: uint32) -> None:
     """Overlaps are gathered as bits, since a warp pays for one lane's new pair as for 32."""
     rank, shift = warp.own_lane(), uint32(WARP - layout.strip_bits)
     while rank < count:
-        own = get_rectangle(work.ranked, rank)
-        end = work.strips[uint32(own.high >> shift)]
+        own = get_rectangle(cells.ranked, rank)
+        end = cells.strips[uint32(own.high >> shift)]
         if own.high < own.low:  # it reaches round the box
             end = uint32(end + count)
         following = uint32(rank + ONE)
@@ -132,14 +149,14 @@ def _compare_ranked(layout: Record, work: Workspace, count: uint32) -> None:
                 place = _within(following, count)
                 found = uint32(found << GROUP)
                 for offset in range(sizes.GROUP):
-                    if overlap(own, get_rectangle(work.ranked, place + uint32(offset))):
+                    if overlap(own, get_rectangle(cells.ranked, int64(place) + offset)):
                         found = uint32(found | uint32(1 << (sizes.GROUP - 1 - offset)))
                 following = uint32(following + GROUP)
             while found != uint32(0):  # the lowest bit stands for the rank just before `following`
                 other = uint32(following - uint32(cuda.ffs(found)))
                 if other < end:
-                    partner = work.disk_at_rank[_within(other, count)]
-                    add_pair(layout, work, uint32(work.disk_at_rank[rank]), uint32(partner))
+                    partner = cells.disk_at_rank[_within(other, count)]
+                    add_pair(layout, work, uint32(cells.disk_at_rank[rank]), uint32(partner))
                 found = uint32(found & uint32(found - ONE))
         rank = uint32(rank + WARP)
 

@@ -94,14 +94,12 @@ def kick(
     disk: uint32,
     given: uint32,
 ) -> tuple[Disk, Pair, Disk]:
-    """End a disk's flight, if it has had a kick in this window, and give it the next.
+    """End a disk's flight, and give it the kick that follows the `given` ones of this window.
 
     Returns the disk just before that, the kick's noise, and the disk after it.
     """
     bath, step = bath_of(point, reservoirs, disk), step_of(window, given)
-    before = get_disk(work.flights, disk)
-    if given > uint32(0):
-        before = flown(before)
+    before = flown(get_disk(work.flights, disk))
     noise = noise_of(bath, window.stream, step, disk)
     change = with_swimming(point, reservoirs, work, bath, noise, disk, given)
     after = heated(bath, before, change)

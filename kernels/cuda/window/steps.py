@@ -8,6 +8,7 @@ from gpusim.kernels import records
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds, Region
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.toolkit import array_at, launch_memory
 from gpusim.kernels.cuda.window.collisions import concerns_body, take_collisions
 from gpusim.kernels.cuda.window.control import count_noted, note_kicks, reach_of
 from gpusim.kernels.cuda.window.forecast import forecast
@@ -110,7 +111,7 @@ def _replay(
                 enrol_within(point, both, work, window, region, kicks)
             to_kick = uint32(0) if is_resumed else work.counts[REPLAYED]
         noted, may_hit = _kick_replayed(
-            system, replica, work, window, kicks, to_kick, noted, is_over
+            system, replica, layout, work, window, kicks, to_kick, noted, is_over
         )
         if is_over:
             return kicks
@@ -146,6 +147,7 @@ def _region_of(system: System, body: Bounds, leash: Leash) -> Region:
 def _kick_replayed(
     system: System,
     replica: Record,
+    layout: Record,
     work: Workspace,
     window: Window,
     given: uint32,
@@ -158,10 +160,11 @@ def _kick_replayed(
     Returns how many kicks are now noted for the control variate, and whether any disk that this
     lane has kicked `concerns_body`.
     """
+    notes = array_at(launch_memory(), layout.notes, float32)
     start, zero, may_hit = uint32(0), float32(0), False
     while True:
         most = uint32(0) if is_over else WARP
-        noted = count_noted(system, system.control, replica, work.notes, noted, most)
+        noted = count_noted(system, system.control, replica, notes, noted, most)
         if start >= count:
             return noted, may_hit
         index, disk = uint32(start + warp.own_lane()), uint32(0)
@@ -174,7 +177,7 @@ def _kick_replayed(
             system,
             system.control,
             replica,
-            work.notes,
+            notes,
             noted,
             bool(index < count),
             disk,

@@ -6,8 +6,8 @@ from numpy import float32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.thermostat import Stream
-from gpusim.kernels.cuda.toolkit import array_at, shared_array
-from gpusim.kernels.cuda.window.layout import MOST_STEPS, NOISE, RECTANGLE, WARP
+from gpusim.kernels.cuda.toolkit import array_at, launch_memory, shared_array
+from gpusim.kernels.cuda.window.layout import MOST_STEPS, RECTANGLE, WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import DISK, Array, Record
 
@@ -21,18 +21,15 @@ class Window(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The arrays that several stages use. Each stage makes its others from the layout."""
+
     disks: Array  # between windows; within one, as they are forecast for its end
-    flights: Array  # a replayed disk in its latest flight, and any other at the window's start
+    flights: Array  # a replayed disk in its latest flight, and any other in that before the window
     rectangles: Array
     pairs: Array  # the neighbour list
     replayed: Array  # the numbers of those disks
     headings: Array  # see `swimmers`
-    noise: Array  # see `forecast`
-    strips: Array  # these three are the cell list; see `neighbours`
-    ranked: Array
-    disk_at_rank: Array
     events: Array  # see `events`
-    notes: Array  # see `control`
     counts: Array
     marks: Array  # for each lane, a bit for each of its disks that is replayed
     coasts: Array  # how far a unit of velocity carries a disk in so many further steps
@@ -40,8 +37,7 @@ class Workspace(NamedTuple):
 
 @device
 def shared_workspace(layout: Record) -> Workspace:
-    """An array that is declared with no length is the whole of the launch's shared memory."""
-    memory = shared_array(0, DISK)
+    memory = launch_memory()
     return Workspace(
         array_at(memory, layout.disks, DISK),
         array_at(memory, layout.flights, DISK),
@@ -49,12 +45,7 @@ def shared_workspace(layout: Record) -> Workspace:
         array_at(memory, layout.pairs, uint32),
         array_at(memory, layout.replayed, uint16),
         array_at(memory, layout.headings, uint32),
-        array_at(memory, layout.noise, NOISE),
-        array_at(memory, layout.strips, uint32),
-        array_at(memory, layout.ranked, RECTANGLE),
-        array_at(memory, layout.disk_at_rank, uint16),
         array_at(memory, layout.events, int64),
-        array_at(memory, layout.notes, float32),
         shared_array(3, uint32),
         shared_array(WARP, uint32),
         shared_array(MOST_STEPS, float32),
