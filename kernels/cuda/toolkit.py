@@ -124,9 +124,8 @@ def array_at(typing_context: Any, memory: Any, start: Any, dtype: Any) -> Any:
         whole = context.make_array(memory)(context, builder, arguments[0])
         part = context.make_array(result)(context, builder)
         first = builder.gep(whole.data, [context.cast(builder, arguments[1], start, types.intp)])
-        item_bytes = context.get_constant(
-            types.intp, context.get_abi_sizeof(part.data.type.pointee)
-        )
+        item_type = context.get_data_type(result.dtype)
+        item_bytes = context.get_constant(types.intp, context.get_abi_sizeof(item_type))
         no_length = context.get_constant(types.intp, 0)
         data = builder.bitcast(first, part.data.type)
         context.populate_array(
@@ -162,9 +161,8 @@ def _add_atomically(array: Any, index: Any, value: Any) -> Any:
 @overload(long_product, strict=False)
 def _long_product(*arguments: Any) -> Any:
     def product(value: np.uint32, factor: np.uint32) -> tuple[np.uint32, np.uint32]:
-        return np.uint32(libdevice.umulhi(np.int32(value), np.int32(factor))), np.uint32(
-            value * factor
-        )
+        high = libdevice.umulhi(np.int32(value), np.int32(factor))
+        return np.uint32(high), np.uint32(value * factor)
 
     return product
 

@@ -7,9 +7,10 @@ import pytest
 
 from gpusim.backends import cuda as cuda_backend
 from gpusim.backends import trials
-from gpusim.backends.schemes import HARD_DISKS, Options
+from gpusim.backends.schemes import HARD_DISKS
 from gpusim.model import Point
 from tests.cuda import test_launches
+from tests.cuda.test_kernel_check import PLAIN
 from tests.engine import test_flight
 from tests.ideal.runs import measure
 from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_settings
@@ -17,21 +18,9 @@ from tests.support.ptx import ORDERS
 
 pytestmark = pytest.mark.more  # these compile kernels of their own
 
-CONTROLLED = Options(
-    has_program=False,
-    has_control=True,
-    has_simple_hits=True,
-    has_one_thermal_gas=True,
-    field_bins=0,
-)
+CONTROLLED = PLAIN._replace(has_control=True)
 # A free body among swimmers and a second gas, with fields.
-MOTOR = Options(
-    has_program=False,
-    has_control=False,
-    has_simple_hits=False,
-    has_one_thermal_gas=False,
-    field_bins=8,
-)
+MOTOR = PLAIN._replace(has_simple_hits=False, has_one_thermal_gas=False, field_bins=8)
 
 
 @pytest.fixture(autouse=True)

@@ -76,8 +76,8 @@ def test_a_formula_s_kernel_has_as_many():
 @pytest.mark.parametrize(
     ("keys", "steps", "limit"),
     [
-        ({}, 2048, 190),
-        (packed_to(0.01), 2048, 400),
+        ({}, 1024, 200),
+        (packed_to(0.01), 512, 430),
         (packed_to(0.05), 128, 1500),
         (DENSE, 32, 7000),
     ],

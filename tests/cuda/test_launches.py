@@ -75,8 +75,11 @@ def test_a_jam_is_found_over_many_short_launches(cuda, monkeypatch):
 
     monkeypatch.setattr(Batch, "aim", nearly_out_of_patience)
     monkeypatch.setattr(cuda_simulation, "BUDGET", budget)
+    ring = states.jammed_ring(cuda)
+    disks = ring.state["disks"]  # a paused replica's are where their flights would end
+    disks[..., :2] += np.rint(disks.view(np.float32)[..., 2:]).astype(np.int32)
     with launch_settings(counting=True) as launches:
-        (segment,) = advance(cuda, [(states.jammed_ring(cuda), 1)])
+        (segment,) = advance(cuda, [(ring, 1)])
     assert segment.totals["status"].tolist() == [Status.JAMMED]
     assert len(launches) == 6
     assert max(launch.counts.chain for launch in launches) < 2000 * budget

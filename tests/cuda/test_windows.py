@@ -134,8 +134,9 @@ def test_a_disk_that_a_hit_makes_too_fast_halts_its_replica_in_that_step(cuda, m
     start = arranged(cuda, setup, [[[45, 0], [0, 30]]], [[[0, 0], [0.1, 0]]], body_velocity=14.0)
     halted = assert_equals_all_pairs(cuda, monkeypatch, start, 16)
     assert halted.totals["status"].tolist() == [Status.TOO_FAST]
+    # The hit comes in the fourth step, and the other disk has made that step's flight.
     other_disk = cuda.snapshot(halted.ensemble).disk_position[0, 1]
-    np.testing.assert_allclose(other_disk, [0.3, 30], atol=1e-4)
+    np.testing.assert_allclose(other_disk, [0.4, 30], atol=1e-4)
 
 
 @pytest.mark.parametrize("first_step", [0, 2**32 - 13])

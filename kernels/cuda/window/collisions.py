@@ -57,6 +57,7 @@ from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import Reservoirs, can_meet, diameter_of
 
 ONE, WARP = uint32(1), uint32(warp.WARP)
+EVERY_BIT = uint32(2**32 - 1)
 TOO_FAST = int64(-1)  # in place of an event, and before any
 
 
@@ -193,6 +194,8 @@ def _follow(
     while found != uint32(0):
         disk = uint32(warp.own_lane() + WARP * uint32(cuda.ffs(found) - ONE))
         found = uint32(found & uint32(found - ONE))
+        if disk >= point.disks:
+            break
         near = get_rectangle(work.rectangles, disk)
         is_near = is_all | overlap(rectangle, near) | overlap(other_rectangle, near)
         if not (is_near and can_meet(reservoirs, own, disk)):
@@ -238,11 +241,12 @@ def _new_rectangle(
 
 @device
 def _overlapping(point: Record, work: Workspace, rectangle: Rectangle, is_all: bool) -> uint32:
-    """A bit for each of this lane's disks whose rectangle overlaps this one, or for all of them."""
-    own_disks = uint32(uint32(point.disks + WARP - ONE - warp.own_lane()) // WARP)
-    every = uint32(uint32(ONE << own_disks) - ONE)
+    """A bit for each of this lane's disks whose rectangle overlaps this one, or for all of them.
+
+    Bits beyond its last disk mean nothing.
+    """
     if is_all:
-        return every
+        return EVERY_BIT
     disk, found, bit = warp.own_lane(), uint32(0), ONE
     while disk < point.disks:  # two at a time, for which the array is padded
         if overlap(rectangle, get_rectangle(work.rectangles, disk)):
@@ -250,7 +254,7 @@ def _overlapping(point: Record, work: Workspace, rectangle: Rectangle, is_all: b
         if overlap(rectangle, get_rectangle(work.rectangles, int64(disk) + warp.WARP)):
             found = uint32(found | uint32(bit << ONE))
         disk, bit = uint32(disk + WARP + WARP), uint32(bit << uint32(2))
-    return uint32(found & every)
+    return found
 
 
 @device

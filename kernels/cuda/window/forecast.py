@@ -23,7 +23,8 @@ from gpusim.kernels.cuda.window.swimmers import with_swimming
 from gpusim.kernels.cuda.window.workspace import Window, Workspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import Disk, Pair, flown, moved
+from gpusim.kernels.physics.motion import Disk, Pair, flown
+from gpusim.kernels.portable import nearest_integer
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of
 
@@ -78,11 +79,9 @@ def _run_couple(
         next_change = with_swimming(point, reservoirs, work, next_bath, next_change, second, taken)
         path, next_path = _stepped(bath, path, change), _stepped(next_bath, next_path, next_change)
         taken = uint32(taken + ONE)
-    longest = _keep(point, reservoirs, work, window, first, start, path)
+    longest = _keep(point, reservoirs, work, first, start, path)
     if second < point.disks:
-        longest = max(
-            longest, _keep(point, reservoirs, work, window, second, next_start, next_path)
-        )
+        longest = max(longest, _keep(point, reservoirs, work, second, next_start, next_path))
     return longest
 
 
@@ -127,7 +126,7 @@ def _run_shared(
             bath, path, with_swimming(point, reservoirs, work, bath, change, disk, taken)
         )
         index, taken = uint32(index + stride), uint32(taken + ONE)
-    return _keep(point, reservoirs, work, window, disk, start, path)
+    return _keep(point, reservoirs, work, disk, start, path)
 
 
 @device
@@ -148,18 +147,21 @@ def _keep(
     point: Record,
     reservoirs: Reservoirs | None,
     work: Workspace,
-    window: Window,
     disk: uint32,
     start: Disk,
     path: Path,
 ) -> uint32:
     """Store a forecast. Returns the longer side of its extent."""
     (x, y, vx, vy), extent = path
-    flight = start  # under way, if there is no step to forecast
-    if window.steps > uint32(0):
-        flight = Disk(moved(start.x, -start.vx), moved(start.y, -start.vy), start.vx, start.vy)
-    set_disk(work.flights, disk, flight)
+    set_disk(work.flights, disk, _flown_back(start))
     set_disk(work.disks, disk, Disk(int32(start.x + x), int32(start.y + y), vx, vy))
     diameter = diameter_of(point.diameter, reservoirs, disk)
     set_rectangle(work.rectangles, disk, swept(start, extent, diameter))
     return max(uint32(extent.right - extent.left), uint32(extent.top - extent.bottom))
+
+
+@device
+def _flown_back(disk: Disk) -> Disk:
+    """The exact inverse of `flown`."""
+    x, y, vx, vy = disk
+    return Disk(int32(x - nearest_integer(vx)), int32(y - nearest_integer(vy)), vx, vy)

@@ -108,11 +108,10 @@ def kick(
 
 
 @device
-def keep_replayed(work: Workspace, ends_flight: bool) -> None:
-    """In place of their forecasts."""
+def keep_replayed(work: Workspace) -> None:
+    """In place of their forecasts. After a pause in a step, `forecast` flies them back."""
     index = warp.own_lane()
     while index < work.counts[REPLAYED]:
         disk = uint32(work.replayed[index])
-        state = get_disk(work.flights, disk)
-        set_disk(work.disks, disk, flown(state) if ends_flight else state)
+        set_disk(work.disks, disk, flown(get_disk(work.flights, disk)))
         index = uint32(index + WARP)

@@ -70,10 +70,9 @@ def run_window(
             enrol_listed(work)
     warp.meet()
     kicks = _replay(system, replica, layout, work, window, budget)
-    is_between_steps = replica.step == window.first_step + int64(kicks)
-    if (kicks < window.steps) | (not is_between_steps):  # the forecast has gone too far
+    if replica.step < window.first_step + int64(window.steps):  # the forecast has gone too far
         enrol_within(point, both, work, window, everywhere(), kicks)
-    keep_replayed(work, is_between_steps)
+    keep_replayed(work)
     keep_headings(point, both, work, min(kicks, ahead.steps))
     warp.meet()
     if warp.is_first_lane() & has_all_pairs(layout, work):
