@@ -26,9 +26,15 @@ CLUSTERED_PAIRS, CLUSTERED_EVENTS = 4, 1  # for each disk of a gas that is not i
 # The most shared memory for a replica. With more, a multiprocessor holds too few warps to keep it
 # busy, and a block for each replica wins. See docs/performance.md.
 DATA_CENTRE_BYTES, TURING_BYTES, OTHER_BYTES = 42 * 1024, 20 * 1024, 31 * 1024
+# After each collision a warp looks at every disk, and a block only into the cells nearby. With more
+# disks than this, packed more densely than that, the block takes fewer instructions.
+CROWD_DISKS, CROWD_PACKING = 320, 0.35
 
 
 def suits_a_warp(setup: Setup, capability: tuple[int, int]) -> bool:
+    packing = max(own.packing_fraction for own in setup.point.per_reservoir)
+    if setup.point.disks_held > CROWD_DISKS and packing > CROWD_PACKING:
+        return False
     most_bytes = OTHER_BYTES
     if capability == (8, 0) or capability[0] in (9, 10):
         most_bytes = DATA_CENTRE_BYTES

@@ -72,6 +72,24 @@ def assert_equals_all_pairs(cuda, monkeypatch, start, stop, **fixed):
     return expected
 
 
+@pytest.mark.parametrize(
+    ("disks", "box", "capability", "gets_a_warp"),
+    [
+        (200, 300.0, (7, 5), True),
+        (500, 474.0, (7, 5), False),
+        (500, 474.0, (12, 0), True),
+        (700, 561.0, (12, 0), False),
+        (700, 561.0, (9, 0), True),
+        (900, 636.0, (9, 0), False),
+        (200, 17.0, (9, 0), True),
+        (400, 24.0, (9, 0), False),
+    ],
+)
+def test_only_a_large_gas_or_a_crowd_gets_a_block(disks, box, capability, gets_a_warp):
+    setup = Setup.create(Point(disks=disks, box=box))
+    assert cuda_windows.suits_a_warp(setup, capability) == gets_a_warp
+
+
 @pytest.mark.parametrize("gas", GASES)
 def test_windows_and_lists_of_any_size_give_the_bits_of_all_pairs(cuda, monkeypatch, gas):
     setup = setup_of(*GASES[gas])

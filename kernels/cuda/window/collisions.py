@@ -201,22 +201,28 @@ def _follow(
         if not (is_near and can_meet(reservoirs, own, disk)):
             continue
         enrol(point, reservoirs, work, window, disk, kicks)
-        collided, new = own, rectangle
-        while True:  # for each of the two, in a loop so that the code is compiled once
-            first = min(
-                first, foresee(point, reservoirs, layout, work, pair_of(collided, disk), now)
-            )
-            is_listed = overlap(get_rectangle(work.rectangles, collided), near)
-            if (kicks < window.steps) & overlap(new, near) & (not is_listed):
-                add_pair(layout, work, collided, disk)
-            if collided == other:
-                break
-            collided, new = other, other_rectangle
+        first = min(first, foresee(point, reservoirs, layout, work, pair_of(own, disk), now))
+        if own != other:
+            first = min(first, foresee(point, reservoirs, layout, work, pair_of(other, disk), now))
+        if kicks < window.steps:  # only later steps read the neighbour list
+            _list_if_new(layout, work, own, rectangle, disk)
+            if own != other:
+                _list_if_new(layout, work, other, other_rectangle, disk)
     warp.meet()
     if warp.is_first_lane() | ((warp.own_lane() == ONE) & (own != other)):
         set_rectangle(work.rectangles, own, rectangle)
     warp.meet()
     return first
+
+
+@device
+def _list_if_new(
+    layout: Record, work: Workspace, disk: uint32, new: Rectangle, other: uint32
+) -> None:
+    """The pair of a disk whose new rectangle is not yet stored, and another."""
+    old, others = get_rectangle(work.rectangles, disk), get_rectangle(work.rectangles, other)
+    if overlap(new, others) & (not overlap(old, others)):
+        add_pair(layout, work, disk, other)
 
 
 @device
