@@ -97,10 +97,10 @@ def test_disks_stay_in_shared_memory_between_samples_and_no_warp_waits_for_anoth
 
 
 def test_a_gas_that_is_hotter_than_expected_gets_shorter_windows(monkeypatch):
-    usual, sizes_of = instructions(128, **packed_to(0.05)), cuda_windows.sizes_of
+    usual, sizes_of = instructions(1024, **packed_to(0.05)), cuda_windows.sizes_of
     monkeypatch.setattr(cuda_windows, "sizes_of", lambda setup: sizes_of(setup)._replace(steps=16))
-    # Windows that all overflowed would take four times as many.
-    assert usual < instructions(128, **packed_to(0.05)) < 1.5 * usual
+    # The first few overflow, and take six times as many. The run is long enough to outweigh them.
+    assert usual < instructions(1024, **packed_to(0.05)) < 1.5 * usual
 
 
 def test_float64_work_does_not_grow_with_the_number_of_disks():
