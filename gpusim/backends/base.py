@@ -90,6 +90,45 @@ class Samples:
 CheckIn = Callable[[], object]
 
 
+class Round(NamedTuple):
+    """What a round of splitting does with an ensemble that has just given a sample.
+
+    It copies some of the replicas, numbers the copies anew, and advances them to a later sample.
+    The arrays have a value for each copy.
+    """
+
+    parents: NDArray[np.intp]  # rows of the ensemble
+    first_replica: int
+    stop: int
+    threshold: float  # the speed at which a run the other way ends
+    is_forward: NDArray[np.bool_]  # see `kernels.rounds.DIRECTIONS`
+    sparse_is_forward: NDArray[np.bool_]
+
+    def copies_of(self, ensemble: Ensemble) -> Ensemble:
+        """As they begin the round."""
+        state = {name: array[self.parents] for name, array in ensemble.state.items()}
+        return Ensemble(ensemble.setup, self.first_replica, ensemble.step, state)
+
+
+Runs = NDArray[Any]  # a `kernels.rounds.RUNS` for each copy
+
+
+class Generation(Protocol):
+    """Ensembles that stay where they are computed, from one round of splitting to the next.
+
+    They must have no `field_bins`.
+    """
+
+    def branch(self, rounds: Sequence[Round]) -> tuple["Generation", list[Runs]]:
+        """The copies after a round for each ensemble, and their runs during it.
+
+        This generation stays as it is, so a round that fails or is interrupted spoils nothing.
+        """
+
+    def ensembles(self) -> list[Ensemble]:
+        """The ensembles, with their states in the host's memory."""
+
+
 class Simulation(Protocol):
     """Ensembles that stay where they are computed, from one call to the next."""
 
@@ -100,6 +139,9 @@ class Simulation(Protocol):
 
     def finish(self) -> list[Ensemble]:
         """The ensembles as they are now, which ends the simulation."""
+
+    def generation(self) -> Generation:
+        """The same, but left where they are computed. This too ends the simulation."""
 
 
 class Placement(NamedTuple):

@@ -1,6 +1,7 @@
 """Ensembles of one scheme and one set of options, laid out as a kernel's arguments."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import Ensemble, Samples, all_totals
+from gpusim.backends.base import Ensemble, Round, Samples, all_totals
 from gpusim.backends.field_sums import blank_fields, gathered
+from gpusim.backends.rounds import RoundTables
 from gpusim.kernels.arguments import ABSENT
 from gpusim.kernels.bodies.rigid.records import FLIGHT_FIELDS
 from gpusim.kernels.fields import Fields
@@ -49,6 +51,9 @@ class Batch:
         self.scheme, self._ensembles = scheme, ensembles
         self.setups = [ensemble.setup for ensemble in ensembles]
         self.steps = [ensemble.step for ensemble in ensembles]
+        self.first_replicas = [ensemble.first_replica for ensemble in ensembles]
+        self.units = [scheme.units(setup) for setup in self.setups]
+        self.step_costs = [scheme.step_cost(setup) for setup in self.setups]
         self._counts = [len(ensemble) for ensemble in ensembles]
         self.rows = _slices(self._counts)
         self.records = scheme.records(self.setups[0].point)
@@ -61,6 +66,10 @@ class Batch:
     @property
     def has_programs(self) -> bool:
         return self.tables.programs is not ABSENT
+
+    def longest_way(self, stops: Sequence[int]) -> int:
+        """The most steps that any ensemble has to go."""
+        return max(stop - step for step, stop in zip(self.steps, stops, strict=True))
 
     def aim(self, stops: Sequence[int]) -> int:
         """Set the replicas' tasks, and say how many samples to make room for, filled with NaN."""
@@ -75,11 +84,10 @@ class Batch:
         new, replicas = self._new_samples(stops), self.replicas
         parts = _slices([count * each for count, each in zip(self._counts, new, strict=True)])
         results = []
-        for setup, rows, step, stop, part in zip(
-            self.setups, self.rows, self.steps, stops, parts, strict=True
+        for setup, units, rows, step, stop, part in zip(
+            self.setups, self.units, self.rows, self.steps, stops, parts, strict=True
         ):
-            own, units = samples[part], self.scheme.units(setup)
-            own = own.reshape(rows.stop - rows.start, -1)
+            own = samples[part].reshape(rows.stop - rows.start, -1)
             own["position"] *= units.position
             own["velocity"] *= units.velocity
             others = {
@@ -93,6 +101,19 @@ class Batch:
         self.steps = list(stops)
         return results
 
+    def round_tables(self, rounds: Sequence[Round]) -> RoundTables:
+        samples = self._new_samples([own.stop for own in rounds])
+        first_parents = [rows.start for rows in self.rows]
+        return RoundTables.of(rounds, first_parents, samples, [own.velocity for own in self.units])
+
+    def of_copies(self, rounds: Sequence[Round]) -> "Batch":
+        """With the same tables, and rows for the copies. The caller gives it their states."""
+        batch = copy(self)
+        batch.first_replicas = [own.first_replica for own in rounds]
+        batch._counts = [len(own.parents) for own in rounds]
+        batch.rows = _slices(batch._counts)
+        return batch
+
     def ensembles(self) -> list[Ensemble]:
         advanced = []
         for index, (before, rows) in enumerate(zip(self._ensembles, self.rows, strict=True)):
@@ -104,7 +125,8 @@ class Batch:
             for name, array in self.arrays.items():
                 old = before.state[name]
                 state[name] = array[rows, : old.shape[1], None].view(old.dtype).copy()
-            advanced.append(Ensemble(setup, before.first_replica, self.steps[index], state, sums))
+            first, step = self.first_replicas[index], self.steps[index]
+            advanced.append(Ensemble(setup, first, step, state, sums))
         return advanced
 
     def _new_samples(self, stops: Sequence[int]) -> list[int]:

@@ -2,15 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from gpusim import control
-from gpusim.backends.base import CheckIn, Ensemble, Samples, Simulation, Snapshot
+from gpusim.backends.base import (
+    CheckIn,
+    Ensemble,
+    Generation,
+    Round,
+    Runs,
+    Samples,
+    Simulation,
+    Snapshot,
+)
 from gpusim.backends.hardware import default_threads
 from gpusim.backends.schemes import HardDisks, choose_scheme, options_of, scheme_of, tables_needed
 from gpusim.errors import GpusimError
@@ -19,6 +27,7 @@ from gpusim.model import Setup
 DISKS_WORTH_A_THREAD = 20_000
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class CompiledBackend(ABC):
@@ -90,25 +99,58 @@ class SideBySide:
         def advance_one(simulation: Simulation, group: list[int]) -> list[Samples]:
             return simulation.advance([stops[index] for index in group])
 
-        with ThreadPoolExecutor(max(len(self._simulations), 1), "gpusim-group") as threads:
-            mapper = threads.map if len(self._simulations) > 1 else map
-            samples = self._in_order(mapper(advance_one, self._simulations, self._groups))
+        samples = _at_once(advance_one, self._simulations, self._groups)
         self.computing_seconds = max(
             (each.computing_seconds for each in self._simulations), default=0
         )
-        return samples
+        return _in_order(samples, self._groups)
 
     def finish(self) -> list[Ensemble]:
-        return self._in_order(simulation.finish() for simulation in self._simulations)
+        return _in_order((each.finish() for each in self._simulations), self._groups)
 
-    def _in_order(self, results: Iterable[list[Item]]) -> list[Item]:
-        items: dict[int, Item] = {}
-        for group, result in zip(self._groups, results, strict=True):
-            items.update(zip(group, result, strict=True))
-        return [items[index] for index in range(len(items))]
+    def generation(self) -> "GenerationsSideBySide":
+        generations = [each.generation() for each in self._simulations]
+        return GenerationsSideBySide(generations, self._groups)
+
+
+class GenerationsSideBySide:
+    """The same for generations."""
+
+    def __init__(self, generations: Sequence[Generation], groups: list[list[int]]) -> None:
+        self._generations, self._groups = generations, groups
+
+    def branch(self, rounds: Sequence[Round]) -> tuple["GenerationsSideBySide", list[Runs]]:
+        def branch_one(generation: Generation, group: list[int]) -> tuple[Generation, list[Runs]]:
+            return generation.branch([rounds[index] for index in group])
+
+        offspring, runs = zip(*_at_once(branch_one, self._generations, self._groups), strict=True)
+        return GenerationsSideBySide(offspring, self._groups), _in_order(runs, self._groups)
+
+    def ensembles(self) -> list[Ensemble]:
+        return _in_order((each.ensembles() for each in self._generations), self._groups)
+
+
+def _at_once(
+    call: Callable[[Item, list[int]], Result], parts: Sequence[Item], groups: list[list[int]]
+) -> list[Result]:
+    if len(parts) < 2:
+        return list(map(call, parts, groups))
+    with ThreadPoolExecutor(len(parts), "gpusim-group") as threads:
+        return list(threads.map(call, parts, groups))
+
+
+def _in_order(results: Iterable[list[Item]], groups: list[list[int]]) -> list[Item]:
+    items: dict[int, Item] = {}
+    for group, result in zip(groups, results, strict=True):
+        items.update(zip(group, result, strict=True))
+    return [items[index] for index in range(len(items))]
 
 
 def split(rows: slice, shares: int) -> list[slice]:
     """At most so many nearly equal, non-empty parts."""
-    bounds = np.linspace(rows.start, rows.stop, min(shares, rows.stop - rows.start) + 1)
-    return [slice(*pair) for pair in pairwise(bounds.round().astype(int).tolist())]
+    length = rows.stop - rows.start
+    shares = min(shares, length)
+    return [
+        slice(rows.start + length * share // shares, rows.start + length * (share + 1) // shares)
+        for share in range(shares)
+    ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import numpy as np
 from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.backends.batch import Batch
 from gpusim.backends.compiled import CompiledBackend
-from gpusim.backends.cuda_simulation import WARP, CudaSimulation
+from gpusim.backends.cuda_simulation import WARP, CudaSimulation, Launcher
 from gpusim.backends.cuda_windows import suits_a_warp
 from gpusim.backends.device import Stream, free_unused_memory, on_gpu
 from gpusim.backends.gpu_probe import working_gpu
@@ -79,11 +80,10 @@ class CudaBackend(CompiledBackend):
         scheme = scheme_of(group[0])
         plan = self.plan(scheme, group[0].setup)
         batch = Batch(scheme, group, plan.cells_limit)
-        grid = self._grid(plan, len(batch.replicas))
-        with on_gpu(self.device.number):
-            return CudaSimulation(
-                batch, plan, grid, self.device.number, self._idle_streams, check_in
-            )
+        gpu, grid_for = self.device.number, partial(self._grid, plan)
+        with on_gpu(gpu):
+            launcher = Launcher(batch, plan, grid_for, gpu, self._idle_streams, check_in)
+            return CudaSimulation(batch, launcher)
 
     def _grid(self, plan: "Plan", replicas: int) -> tuple[int, int]:
         """Blocks, and threads in each."""

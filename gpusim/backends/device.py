@@ -112,6 +112,7 @@ class Stream:
         # Waiting for the stream itself would spin a core.
         self._drained = cupy.cuda.Event(block=True, disable_timing=True)
         self._stage = np.frombuffer(cupy.cuda.alloc_pinned_memory(STAGE_BYTES), np.uint8)
+        self._staged = 0  # bytes at the stage's start that queued copies still need
         self.handle = cuda.external_stream(self._stream.ptr)
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
@@ -130,6 +131,15 @@ class Stream:
         array.gpu_data = memory  # numba gives an empty array a null pointer, which it cannot pass
         return array
 
+    def as_words(self, array: DeviceArray) -> DeviceArray:
+        """The same memory, as unsigned integers over (row, word)."""
+        from numba.cuda.cudadrv.devicearray import DeviceNDArray
+
+        row_bytes = array.strides[0]
+        word = math.gcd(row_bytes, 4)
+        layout = (len(array), row_bytes // word), (row_bytes, word), np.dtype(f"u{word}")
+        return DeviceNDArray(*layout, stream=self.handle, gpu_data=array.gpu_data)
+
     def not_numbers(self, length: int, dtype: DTypeLike) -> DeviceArray:
         """With every bit set, which is NaN in floats of any width."""
         array = self.empty(length, dtype)
@@ -137,35 +147,40 @@ class Stream:
         return array
 
     def upload(self, host_array: np.ndarray) -> DeviceArray:
+        """Queue a copy to the device. It waits only while the stage is full."""
         array = self.empty(host_array.shape, host_array.dtype)
-        for part, stage, pointer in self._parts(np.ascontiguousarray(host_array), array):
+        for part, pointer in self._parts(np.ascontiguousarray(host_array), array):
+            if self._staged + len(part) > len(self._stage):
+                self.synchronize()
+            stage = self._stage[self._staged : self._staged + len(part)]
             stage[:] = part
-            pointer.copy_from_host_async(stage.ctypes.data, len(stage), self._stream)
-            self.synchronize()
+            self._staged += len(part)
+            pointer.copy_from_host_async(stage.ctypes.data, len(part), self._stream)
         return array
 
     def download(self, array: DeviceArray) -> np.ndarray:
         """Copy an array, or its leading rows, to the host, after the work that is queued."""
         host_array = np.empty(array.shape, array.dtype)
-        for part, stage, pointer in self._parts(host_array, array):
-            pointer.copy_to_host_async(stage.ctypes.data, len(stage), self._stream)
+        for part, pointer in self._parts(host_array, array):
+            self._staged = len(self._stage)  # should the wait be interrupted
+            pointer.copy_to_host_async(self._stage.ctypes.data, len(part), self._stream)
             self.synchronize()
-            part[:] = stage
+            part[:] = self._stage[: len(part)]
         return host_array
 
     def synchronize(self) -> None:
         """Sleep until everything queued so far is done."""
         self._drained.record(self._stream)
         self._drained.synchronize()
+        self._staged = 0
 
     def _parts(
         self, host_array: np.ndarray, array: DeviceArray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Any]]:
-        """Matching bytes on the host, in the stage, and on the device."""
+    ) -> Iterator[tuple[np.ndarray, Any]]:
+        """Matching bytes on the host and on the device, as many at a time as fit in the stage."""
         content = as_bytes(host_array)
         for start in range(0, len(content), len(self._stage)):
-            part = content[start : start + len(self._stage)]
-            yield part, self._stage[: len(part)], _pointer(array) + start
+            yield content[start : start + len(self._stage)], _pointer(array) + start
 
 
 def _pointer(array: DeviceArray) -> Any:

@@ -6,18 +6,19 @@ A new GPU, driver or compiler can turn the same source into code that faults, or
 import hashlib
 import platform
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpusim.backends import cuda_packages
-from gpusim.backends.base import Ensemble
+from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.backends.child_process import ChildFailedError, call_in_child
 from gpusim.backends.cuda import CudaBackend
 from gpusim.backends.device import gpu_uuid
 from gpusim.backends.hardware import gpu_driver_release
+from gpusim.backends.round_check import fault_in_a_round
 from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of, scheme_of
 from gpusim.backends.trials import Trial, TrialResult, compare, run_trial_on, trial_for
 from gpusim.errors import GpusimError
@@ -36,6 +37,7 @@ class KernelCheck:
         self._gpu, self._lock = gpu, threading.Lock()
         self._versions = {**cuda_packages.compiler_versions(), "driver": gpu.device.driver_version}
         self._faults: dict[tuple[Plan, Options], str | None] = {}
+        self._sound_in_rounds: set[tuple[Plan, Options]] = set()
 
     def require(self, ensembles: Iterable[Ensemble]) -> None:
         """Raises GpusimError unless the kernels that will advance these work on this GPU."""
@@ -49,6 +51,19 @@ class KernelCheck:
                     self._faults[plan, options] = self._fault(plan, options, trial)
             if fault := self._faults[plan, options]:
                 raise GpusimError(self._refusal(plan, fault))
+
+    def require_rounds(self, ensembles: Sequence[Ensemble], check_in: CheckIn) -> None:
+        """The same, also for the kernels that begin and end a round of splitting."""
+        self.require(ensembles)
+        for ensemble in ensembles:
+            scheme = scheme_of(ensemble)
+            plan = self._gpu.plan(scheme, ensemble.setup)
+            kernel = plan, options_of(scheme, ensemble.setup)
+            if kernel in self._sound_in_rounds:
+                continue
+            if fault := fault_in_a_round(self._gpu, ensemble, check_in):
+                raise GpusimError(self._refusal(plan, f"in a round of splitting, {fault}"))
+            self._sound_in_rounds.add(kernel)
 
     def _fault(self, plan: "Plan", options: Options, trial: Trial) -> str | None:
         record = self._record_of_pass(plan, options)

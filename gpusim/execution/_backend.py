@@ -2,21 +2,22 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends import GpuMemoryError
-from gpusim.backends.base import Backend, CheckIn, Ensemble, Samples, Simulation
+from gpusim.backends.base import Backend, CheckIn, Ensemble, Generation, Samples, Simulation
 from gpusim.backends.cuda import CudaBackend
 from gpusim.backends.kernel_check import KernelCheck
 
 log = logging.getLogger("gpusim")
 
 Arrays = dict[str, NDArray[Any]]  # each with the replica as its first axis
+Result = TypeVar("Result")
 
 
 def smaller_batch(replicas: int, error: GpuMemoryError) -> int:
@@ -36,7 +37,7 @@ class CheckedBackend:
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self._check = KernelCheck(backend) if isinstance(backend, CudaBackend) else None
-        self._largest_batch = math.inf
+        self.largest_batch = math.inf  # until one has not fitted
 
     def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
         """As `Backend.hold`."""
@@ -44,47 +45,63 @@ class CheckedBackend:
             self._check.require(ensembles)
         return self.backend.hold(ensembles, check_in)
 
+    def generation(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Generation:
+        """The ensembles, held for rounds of splitting."""
+        if self._check:
+            self._check.require_rounds(ensembles, check_in)
+        return self.backend.hold(ensembles, check_in).generation()
+
     def advance(
         self, ensemble: Ensemble, step: int, check_in: CheckIn = bool
     ) -> tuple[Ensemble, Samples]:
         """The ensemble at a later step, without fields, and its samples. It may be of any size."""
+
+        def advance_batch(batch: Ensemble, _: slice) -> tuple[Arrays, Samples]:
+            simulation = self.hold([batch], check_in)
+            (samples,) = simulation.advance([step])
+            return simulation.finish()[0].state, samples
+
+        states, samples = zip(*self.in_batches(ensemble, advance_batch), strict=True)
+        return replace(ensemble, step=step, state=joined(states)), _joined_samples(samples)
+
+    def in_batches(
+        self, ensemble: Ensemble, call: Callable[[Ensemble, slice], Result]
+    ) -> list[Result]:
+        """What `call` makes of each batch and its rows. One that does not fit is halved."""
         size = len(ensemble)
         if self.backend.has_own_memory:
-            size = int(min(self.backend.batch_replicas(ensemble.setup), self._largest_batch))
-        states, samples, done = [], [], 0
+            size = int(min(self.backend.batch_replicas(ensemble.setup), self.largest_batch))
+        results, done = [], 0
         while done < len(ensemble):
-            rows = {name: array[done : done + size] for name, array in ensemble.state.items()}
-            batch = Ensemble(ensemble.setup, ensemble.first_replica + done, ensemble.step, rows)
+            rows = slice(done, done + size)
+            state = {name: array[rows] for name, array in ensemble.state.items()}
+            batch = Ensemble(ensemble.setup, ensemble.first_replica + done, ensemble.step, state)
             try:
-                state, taken = self._advance_batch(batch, step, check_in)
+                results.append(call(batch, rows))
             except GpuMemoryError as error:
-                size = self._largest_batch = smaller_batch(len(batch), error)
+                size = self.halve_batches(len(batch), error)
             else:
-                states.append(state)
-                samples.append(taken)
                 done += len(batch)
-        return replace(ensemble, step=step, state=_joined(states)), _joined_samples(samples)
+        return results
 
-    def _advance_batch(
-        self, batch: Ensemble, step: int, check_in: CheckIn
-    ) -> tuple[Arrays, Samples]:
-        simulation = self.hold([batch], check_in)
-        (samples,) = simulation.advance([step])
-        return simulation.finish()[0].state, samples
+    def halve_batches(self, replicas: int, error: GpuMemoryError) -> int:
+        """The largest batch from now on, after so many replicas did not fit."""
+        self.largest_batch = size = smaller_batch(replicas, error)
+        return size
 
 
-def _joined(parts: list[Arrays]) -> Arrays:
+def joined(parts: Sequence[Arrays]) -> Arrays:
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _joined_samples(parts: list[Samples]) -> Samples:
-    sampled = _joined([part.by_name for part in parts])
+def _joined_samples(parts: Sequence[Samples]) -> Samples:
+    sampled = joined([part.by_name for part in parts])
     return Samples(
         parts[0].first_sample,
         sampled.pop("position"),
         sampled.pop("velocity"),
-        totals=lambda: _joined([part.totals() for part in parts]),
+        totals=lambda: joined([part.totals() for part in parts]),
         others=sampled,
     )

@@ -13,14 +13,16 @@ from gpusim import store
 from gpusim.errors import InputError
 from gpusim.model import Setup, canonical
 from gpusim.paths import PathLike, local_path
+from gpusim.splitting._copies import Copies
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._measurement import Look, Measurement
-from gpusim.splitting._stepper import Copies, finely_sampled
+from gpusim.splitting._stepper import finely_sampled
 from gpusim.splitting._survey import Survey
 
 log = logging.getLogger("gpusim")
 
-METHOD = 1  # raise it with any change that alters a result, so that no earlier work is continued
+# Raising it leaves every saved folder behind. Do so only if earlier work would spoil a result.
+METHOD = 1
 STATE = "state."
 EARLIER_DRAFTS = 32 * "[0-9a-f]" + ".partial"  # as earlier releases named theirs
 
@@ -70,7 +72,7 @@ def _arrays(outcome: Outcome) -> dict[str, np.ndarray]:
     ensemble, copies = outcome.ensemble, outcome.ensemble.copies
     notes = {
         "survey": ensemble.survey._asdict(),
-        "copies": {name: value for name, value in vars(copies).items() if name != "state"},
+        "copies": {name: value for name, value in vars(copies).items() if name != "held"},
         "first_step": outcome.first_step,
         "next_look": outcome.next_look,
         "looks": [look._asdict() for look in outcome.looks],
@@ -89,12 +91,13 @@ def _outcome(arrays: dict[str, np.ndarray]) -> Outcome:
         return arrays["warning"].item()
     notes = json.loads(arrays["notes"].item())
     state = {name.removeprefix(STATE): arrays[name] for name in arrays if name.startswith(STATE)}
+    survey = Survey(**notes["survey"])
     ensemble = WeightedEnsemble(
-        Survey(**notes["survey"]),
+        survey._replace(peaks=tuple(notes["survey"]["peaks"])),
         Copies(state, **notes["copies"]),
         arrays["labels"],
         arrays["tallies"],
         arrays["returning"],
     )
     looks = tuple(Look(**look) for look in notes["looks"])
-    return Measurement(ensemble, notes["first_step"], notes["next_look"], looks)
+    return Measurement(ensemble.upgraded(), notes["first_step"], notes["next_look"], looks)

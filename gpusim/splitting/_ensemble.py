@@ -8,49 +8,34 @@ Where reversals are counted, each repeat is one plain replica of weight 1.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 from numpy.typing import NDArray
 
+from gpusim.backends.batch import as_bytes
+from gpusim.kernels.cpu.weighted_ensemble import (
+    LABEL,
+    REPEATS,
+    TALLY,
+    recycle,
+    share_out_levels,
+    tally_runs,
+)
+from gpusim.splitting._copies import Copies, Floats
 from gpusim.splitting._levels import Levels
-from gpusim.splitting._resampling import resample
-from gpusim.splitting._runs import extrapolated_runs
-from gpusim.splitting._stepper import Copies, Floats, Stepper
+from gpusim.splitting._resampling import Offspring, resample
+from gpusim.splitting._rounds import Advanced, Task
+from gpusim.splitting._stepper import Stepper
 from gpusim.splitting._survey import Survey
 from gpusim.splitting._warnings import OUT_OF_REACH, NoRunTimesError
 
 Records = NDArray[Any]
 
-REPEATS = 16
 COUNTING_ROUND = 256  # samples
 SMALLEST_WEIGHT = 1e-280
-
-# For each copy.
-LABEL = np.dtype(
-    [
-        ("repeat", np.intp),
-        ("home", np.intp),  # BACKWARD or FORWARD
-        ("weight", float),
-        ("velocity", float),
-        ("is_forward", bool),  # the direction of its present run
-        ("time_away", float),  # since it was last at its home peak
-        ("lowest_velocity", float),  # since the survey
-        ("highest_velocity", float),
-        ("sparse_is_forward", bool),  # as every second sample has it
-    ]
-)
-# Weighted sums, for each repeat and home. The first three have a value for each direction of run.
-TALLY = np.dtype(
-    [
-        ("time", float, 2),
-        ("distance", float, 2),
-        ("reversals", float, 2),
-        ("arrivals", float),  # at the other peak
-        ("time_away", float),  # of those arrivals
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -80,11 +65,10 @@ class WeightedEnsemble:
         return cls(survey, copies.take(rows), labels, np.zeros(shape, TALLY), np.zeros(shape))
 
     def upgraded(self) -> "WeightedEnsemble":
-        """With the labels that an earlier release did not save."""
-        if self.labels.dtype == LABEL:
-            return self
+        """With the labels that an earlier release did not save, or saved in another layout."""
         labels = require_fields(self.labels, LABEL)
-        _start_records(labels)
+        if self.labels.dtype.names != LABEL.names:
+            _start_records(labels)
         return replace(self, labels=labels)
 
     @property
@@ -96,66 +80,47 @@ class WeightedEnsemble:
         """
         return bool(self.labels["lowest_velocity"].max() <= self.labels["highest_velocity"].min())
 
-    def after_round(self, stepper: Stepper) -> "WeightedEnsemble":
-        if not self.survey.is_split:
-            return self._advanced(stepper, COUNTING_ROUND)
-        levels = Levels(self.survey, stepper.setup.point.thermal_speed)
-        advanced = self._advanced(stepper, levels.samples_per_round)
-        recycled = advanced._recycled(levels, self.labels["velocity"])
-        return recycled._resampled(levels, stepper.generator(advanced.copies))
+    def next_task(self, stepper: Stepper) -> Task:
+        directions = self.labels["is_forward"], self.labels["sparse_is_forward"]
+        samples = self._samples_per_round(stepper)
+        return stepper.task(self.copies, samples, self.survey.threshold, *directions)
 
-    def _advanced(self, stepper: Stepper, samples: int) -> "WeightedEnsemble":
-        copies, velocity = stepper.advance(self.copies, samples)
-        labels, tallies = self.labels.copy(), self.tallies.copy()
-        runs, labels["sparse_is_forward"] = extrapolated_runs(
-            velocity, self.survey.threshold, labels["is_forward"], labels["sparse_is_forward"]
-        )
-        interval = stepper.setup.sample_interval
-        labels["velocity"], labels["is_forward"] = velocity[:, -1], runs.ends_forward
-        labels["lowest_velocity"] = np.minimum(labels["lowest_velocity"], velocity.min(axis=1))
-        labels["highest_velocity"] = np.maximum(labels["highest_velocity"], velocity.max(axis=1))
-        labels["time_away"] += samples * interval
-        _add(tallies["time"], labels, runs.samples * interval)
-        _add(tallies["distance"], labels, runs.velocity_sum * interval)
-        _add(tallies["reversals"], labels, runs.reversals)
-        return replace(self, copies=copies, labels=labels, tallies=tallies)
+    def after_round(self, stepper: Stepper, advanced: Advanced) -> "WeightedEnsemble":
+        """Given what came of `next_task`."""
+        samples = self._samples_per_round(stepper)
+        copies = stepper.after_task(self.copies, samples, advanced)
+        labels, tallies, returning = _copy(self.labels), _copy(self.tallies), self.returning.copy()
+        tally_runs(labels, tallies, advanced.runs, samples, stepper.setup.sample_interval)
+        if self.survey.is_split:
+            levels = self._levels(stepper)
+            receiving = np.zeros_like(returning)
+            recycle(labels, self.labels, levels.ends, tallies, returning, receiving)
+            returning[receiving > 0] = 0
+            parents, weight = _resampled(labels, levels, stepper.generator(copies))
+            copies, labels = copies.take(parents), labels.take(parents)
+            labels["weight"] = weight
+        return WeightedEnsemble(self.survey, copies, labels, tallies, returning)
 
-    def _recycled(self, levels: Levels, velocity_before: Floats) -> "WeightedEnsemble":
-        """Arrivals hand their weight to copies that have just reached home, as a passage begins."""
-        labels, tallies, returning = self.labels.copy(), self.tallies.copy(), self.returning.copy()
-        home, population = labels["home"], (labels["repeat"], labels["home"])
-        has_arrived = levels.of(1 - home, labels["velocity"]) == 0
-        _add(tallies["arrivals"], labels, has_arrived)
-        _add(tallies["time_away"], labels, has_arrived * labels["time_away"])
-        _add(returning, labels, has_arrived)
-        labels["weight"][has_arrived] = 0
+    def _levels(self, stepper: Stepper) -> Levels:
+        return _levels_of(self.survey, stepper.setup.point.thermal_speed)
 
-        is_home = levels.of(home, labels["velocity"]) == 0
-        labels["time_away"][is_home] = 0
-        has_come_home = is_home & (levels.of(home, velocity_before) > 0)
-        receiving = np.zeros_like(returning)
-        _add(receiving, labels, has_come_home)
-        gain = returning[population][has_come_home] / receiving[population][has_come_home]
-        labels["weight"][has_come_home] *= 1 + gain
-        returning[receiving > 0] = 0
-        return replace(self, labels=labels, tallies=tallies, returning=returning)
+    def _samples_per_round(self, stepper: Stepper) -> int:
+        return self._levels(stepper).samples_per_round if self.survey.is_split else COUNTING_ROUND
 
-    def _resampled(self, levels: Levels, generator: np.random.Generator) -> "WeightedEnsemble":
-        """The repeats share out a level's copies by their weights there, but exchange no weight."""
-        (alive,) = np.nonzero(self.labels["weight"])
-        labels = self.labels[alive]
-        home, weight, velocity = labels["home"], labels["weight"], labels["velocity"]
-        level = levels.of(home, velocity)
-        shared_bins = 2 * level + home
-        bins = shared_bins * REPEATS + labels["repeat"]
-        share = np.bincount(bins, weight)[bins] / np.bincount(shared_bins, weight)[shared_bins]
-        wanted = np.rint(share * levels.copies_wanted(home, level, REPEATS)).clip(min=1)
-        offspring = resample(bins, wanted.astype(np.intp), weight, velocity, generator)
-        if offspring.weight.min() < SMALLEST_WEIGHT:
-            raise NoRunTimesError(OUT_OF_REACH)
-        labels = labels[offspring.parent]
-        labels["weight"] = offspring.weight
-        return replace(self, copies=self.copies.take(alive[offspring.parent]), labels=labels)
+
+_levels_of = lru_cache(maxsize=1024)(Levels)
+
+
+def _resampled(labels: Records, levels: Levels, generator: np.random.Generator) -> Offspring:
+    """The repeats share out a level's copies by their weights there, but exchange no weight."""
+    table = levels.table
+    weights = np.zeros(len(table.copies) * REPEATS + 1)
+    bins, wanted = np.empty(len(labels), np.intp), np.zeros(len(weights), np.intp)
+    share_out_levels(labels, table, bins, weights, wanted)
+    offspring = resample(bins, wanted, labels["weight"], labels["velocity"], generator)
+    if offspring.weight.min() < SMALLEST_WEIGHT:
+        raise NoRunTimesError(OUT_OF_REACH)
+    return offspring
 
 
 def _start_records(labels: Records) -> None:
@@ -163,6 +128,5 @@ def _start_records(labels: Records) -> None:
     labels["sparse_is_forward"] = labels["is_forward"]
 
 
-def _add(sums: Floats, labels: Records, values: NDArray[Any]) -> None:
-    """Add each copy's value, times its weight, to the sum of its repeat and home."""
-    np.add.at(sums, (labels["repeat"], labels["home"]), (labels["weight"] * values.T).T)
+def _copy(records: Records) -> Records:
+    return as_bytes(records).copy().view(records.dtype).reshape(records.shape)

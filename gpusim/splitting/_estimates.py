@@ -1,11 +1,13 @@
 """From the repeats' tallies to run times and velocities, with errors."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from gpusim.kernels.rounds import BACKWARD, FORWARD
+from gpusim.splitting._copies import Floats
 from gpusim.splitting._ensemble import Records
-from gpusim.splitting._runs import BACKWARD, FORWARD
-from gpusim.splitting._stepper import Floats
 
 RUN_TIMES = ("forward_run_time", "backward_run_time")
 ESTIMATES = (
@@ -37,7 +39,8 @@ def estimates_from(tallies: Records, is_split: bool) -> dict[str, float]:
 
 def relative_error(estimates: dict[str, float]) -> float:
     """That of the less certain run time."""
-    return float(np.max([estimates[f"{name}_error"] / estimates[name] for name in RUN_TIMES]))
+    errors = [estimates[f"{name}_error"] / estimates[name] for name in RUN_TIMES]
+    return math.nan if any(map(math.isnan, errors)) else max(errors)
 
 
 def _values(sums: dict[str, Floats], is_split: bool) -> Floats:

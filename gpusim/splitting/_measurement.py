@@ -13,6 +13,7 @@ import numpy as np
 from gpusim.model import Point, scales
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._estimates import estimates_from, relative_error
+from gpusim.splitting._rounds import Advanced
 from gpusim.splitting._stepper import Stepper
 from gpusim.splitting._survey import may_hide_peaks, survey
 from gpusim.splitting._warnings import OUT_OF_REACH, TRAPPED, NoRunTimesError
@@ -58,8 +59,8 @@ class Measurement:
     def look_within(self, target: float) -> Look | None:
         return next((each for each in self.looks if relative_error(each.estimates) <= target), None)
 
-    def after_round(self, stepper: Stepper) -> "Measurement":
-        ensemble = self.ensemble.upgraded().after_round(stepper)
+    def after_round(self, stepper: Stepper, advanced: Advanced) -> "Measurement":
+        ensemble = self.ensemble.after_round(stepper, advanced)
         step, dt = ensemble.copies.step, stepper.setup.dt
         elapsed = step - self.first_step
         if self.next_look is None and _is_warm(ensemble, elapsed * dt, stepper):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from gpusim.splitting._stepper import Floats
+from gpusim.splitting._copies import Floats
 
 BIN = 0.25  # thermal speeds; the histogram is also smoothed over this width
 MOST_BINS = 2000

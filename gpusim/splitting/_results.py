@@ -1,5 +1,6 @@
 """The grid points' outcomes as one dataset."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,9 +26,14 @@ def target_of(scan: Scan) -> float:
     return min(scan.target_error or TARGET_ERROR, LOOSEST_TARGET)
 
 
-def dataset_of(scan: Scan, outcomes: Iterable[Outcome | None]) -> xr.Dataset:
-    """A formula's constant keeps its name, and a column of that name is left out."""
-    rows = [_row(outcome, target_of(scan)) for outcome in outcomes]
+def dataset_of(scan: Scan, outcomes: Iterable[tuple[int, Outcome | None]]) -> xr.Dataset:
+    """From grid points' indices and outcomes, in any order. Any other point is unfinished.
+
+    A formula's constant keeps its name, and a column of that name is left out.
+    """
+    rows = [_row(None, target_of(scan)) for _ in range(math.prod(scan.shape))]
+    for index, outcome in outcomes:
+        rows[index] = _row(outcome, target_of(scan))
     columns = {name: np.array([row.get(name, np.nan) for row in rows]) for name in NUMBERS}
     columns["method"] = np.array([row.get("method", "") for row in rows])
     columns["warnings"] = np.fromiter((row["warnings"] for row in rows), object)

@@ -1,28 +1,20 @@
 """The entry point: from a scan to its run times."""
 
-import math
-import time
-from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
 
 from gpusim import runner, store
 from gpusim.backends import create_backend
-from gpusim.execution import CARRY_ON, CheckedBackend, Grace, OverdueError, Progress, Stop
-from gpusim.model import Setup, capabilities, checked_threshold
+from gpusim.execution import CARRY_ON, CheckedBackend, Stop
+from gpusim.model import capabilities, checked_threshold
 from gpusim.paths import PathLike
 from gpusim.quantities import parse_seconds
 from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _checkpoint as checkpoint
-from gpusim.splitting._checkpoint import Outcome
-from gpusim.splitting._estimates import relative_error
-from gpusim.splitting._measurement import Measurement
 from gpusim.splitting._results import dataset_of, target_of
-from gpusim.splitting._stepper import Stepper
-from gpusim.splitting._warnings import NoRunTimesError
+from gpusim.splitting._work import Settings, Work
 
 # It chooses its own starts, samples and lengths of runs, and measures nothing but v.
 UNUSED_KEYS = {
@@ -64,94 +56,21 @@ def reversals(
     runner.check_backend(backend, threads)
     folder = None if out is None else checkpoint.checked_folder(out)
     advice = f"The work so far is saved in {out}. {CARRY_ON}" if folder else NOTHING_SAVED
-    stop, points = Stop(limit, advice), math.prod(scan.shape)
+    stop = Stop(limit, advice)
+    settings = Settings(threshold, target_of(scan), folder, interval, progress)
     with closing(create_backend(backend, threads)) as engine, stop:
         if folder:
             with store.explained(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-        checked = CheckedBackend(engine)
-        work = _Work(checked, threshold, target_of(scan), folder, stop, interval, progress)
-
-        def outcomes() -> Iterator[Outcome | None]:
-            for number, (_, setup) in enumerate(scan.setups(), 1):
-                yield None if stop.signal else work.on(setup, f"Point {number} of {points}")
-
-        return dataset_of(scan, outcomes())
+        work = Work(CheckedBackend(engine), settings, stop)
+        with closing(work.outcomes([setup for _, setup in scan.setups()])) as outcomes:
+            return dataset_of(scan, outcomes)
 
 
 def saved_reversals(scan: Scan, out: Path) -> xr.Dataset:
     """What `reversals` has left in a folder, with thresholds of its own choice."""
     paths = (checkpoint.path_of(out, setup, None) for _, setup in scan.setups())
-    return dataset_of(scan, map(checkpoint.load, paths))
-
-
-@dataclass(frozen=True)
-class _Work:
-    checked: CheckedBackend
-    threshold: float | None
-    target: float
-    folder: Path | None
-    stop: Stop
-    checkpoint_interval: float
-    is_shown: bool
-
-    def on(self, setup: Setup, name: str) -> Outcome | None:
-        """Take one grid point to the target, or as far as it gets before a stop."""
-        path = self.folder and checkpoint.path_of(self.folder, setup, self.threshold)
-        outcome = checkpoint.load(path) if path else None
-        doubtful = None
-        if isinstance(outcome, Measurement) and outcome.needs_survey(setup.point):
-            doubtful, outcome = outcome, None
-        if self._is_over(outcome):
-            return outcome
-        assert not isinstance(outcome, str)
-        with closing(Progress(self.is_shown, name)) as progress:
-
-            def report(simulated: float) -> None:
-                progress.advance(simulated, simulated)
-                progress.show()
-
-            grace, saved = Grace(lambda: bool(self.stop)), time.monotonic()
-            stepper = Stepper(self.checked, setup, report, grace.check)
-            try:
-                if outcome is None:
-                    progress.describe(": finding the peaks of P(v)")
-                    outcome = self._begin(stepper, doubtful)
-                while not self._is_over(outcome):
-                    if path and time.monotonic() - saved > self.checkpoint_interval:
-                        checkpoint.save(path, outcome)
-                        saved = time.monotonic()
-                    progress.describe(f": {self._stage(outcome)}")
-                    outcome = outcome.after_round(stepper)
-            except NoRunTimesError as reason:
-                outcome = str(reason)
-            except OverdueError:
-                pass  # the next run repeats that round, or the survey
-            finally:  # a round changes nothing in place, so any failure leaves a whole outcome
-                if path and outcome:
-                    checkpoint.save(path, outcome)
-        return outcome
-
-    def _begin(self, stepper: Stepper, doubtful: Measurement | None) -> Measurement:
-        # A survey cannot be saved halfway, so short jobs would otherwise never get past it.
-        self.stop.hold_time_limit(math.inf)
-        try:
-            fresh = Measurement.begin(stepper, self.threshold)
-        finally:
-            self.stop.hold_time_limit(0)
-        return doubtful.checked_by(fresh, stepper.setup.point.thermal_speed) if doubtful else fresh
-
-    def _is_over(self, outcome: Outcome | None) -> bool:
-        if isinstance(outcome, str) or (outcome and outcome.look_within(self.target)):
-            return True
-        return bool(self.stop)
-
-    def _stage(self, measurement: Measurement) -> str:
-        method = "splitting" if measurement.ensemble.survey.is_split else "counting"
-        if not measurement.looks:
-            return method if measurement.next_look else f"{method}, warming up"
-        error = relative_error(measurement.looks[-1].estimates)
-        return f"{method}, error {error:.1%} with a target of {self.target:.1%}"
+    return dataset_of(scan, enumerate(map(checkpoint.load, paths)))
 
 
 def _checked_scan(scan: Scan | PathLike) -> Scan:

@@ -2,43 +2,24 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import CheckIn, Ensemble
+from gpusim.backends.base import CheckIn, Ensemble, Round
 from gpusim.errors import InputError
 from gpusim.execution import CheckedBackend
 from gpusim.model import Setup, scales
+from gpusim.splitting._copies import Copies, Floats, Resident, State
+from gpusim.splitting._rounds import Advanced, Task
 from gpusim.splitting._warnings import HALTED, NoRunTimesError
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 # v changes smoothly between hits, so samples this close miss few visits to the threshold.
 HITS_PER_SAMPLE = 0.1
 SAMPLES_PER_RELAXATION = 50  # at least
 MOST_SAMPLES = 1024  # for each copy in one call
 NUMBERS_PER_KEY = 2**31  # a replica's number has 32 bits
-
-
-@dataclass(frozen=True)
-class Copies:
-    """States of the whole system, all at one step. Only the backend knows what they hold."""
-
-    state: dict[str, NDArray[Any]]
-    state_format: str
-    step: int
-    numbers_used: int  # replica numbers, of which each serves one copy for one call
-    steps_simulated: int  # by these copies and all before them
-
-    def __len__(self) -> int:
-        return len(next(iter(self.state.values())))
-
-    def take(self, rows: Indices | slice) -> "Copies":
-        return replace(self, state={name: array[rows] for name, array in self.state.items()})
 
 
 def finely_sampled(setup: Setup) -> Setup:
@@ -74,6 +55,7 @@ class Stepper:
         self._checked, self._backend = checked, checked.backend
         self._report, self._check_in = report, check_in
         self.setup = finely_sampled(setup)
+        self._keyed_setups: dict[int, Setup] = {}
 
     def samples_in(self, time: float) -> int:
         return max(round(time / self.setup.sample_interval), 1)
@@ -94,37 +76,63 @@ class Stepper:
 
     def advance(self, copies: Copies, samples: int) -> tuple[Copies, Floats]:
         """The copies that many samples later, and their velocities over (copy, sample)."""
+        setup, first_number, stop = self._next_call(copies, samples)
+        self._check_in()
+        ensemble, taken = self._checked.advance(
+            Ensemble(setup, first_number, copies.step, copies.state), stop, self._check_in
+        )
+        # A sum's rounding depends on the array's layout, which must not depend on the batches.
+        velocity = np.ascontiguousarray(taken.velocity[:, -samples:])
+        return self._moved_on(copies, samples, ensemble.state, velocity[:, -1]), velocity
+
+    def task(
+        self,
+        copies: Copies,
+        samples: int,
+        threshold: float,
+        is_forward: NDArray[np.bool_],
+        sparse_is_forward: NDArray[np.bool_],
+    ) -> Task:
+        """For a round of that many samples, which gives only the runs among them."""
+        setup, first_number, stop = self._next_call(copies, samples)
+        parents = np.arange(len(copies))
+        own = Round(parents, first_number, stop, threshold, is_forward, sparse_is_forward)
+        return Task(setup, copies, own)
+
+    def after_task(self, copies: Copies, samples: int, advanced: Advanced) -> Copies:
+        return self._moved_on(copies, samples, advanced.held, advanced.runs["velocity"])
+
+    def _next_call(self, copies: Copies, samples: int) -> tuple[Setup, int, int]:
+        """Its setup, its first replica's number, and the step at which it ends."""
         if copies.state_format != self._backend.state_format:
             raise InputError(
                 f"The {self._backend.name} backend cannot continue work that is saved as "
                 f'"{copies.state_format}". Use the backend that began it, or another folder.'
             )
-        self._check_in()
-        count, steps = len(copies), samples * self.setup.steps_per_sample
         # Sleepers count their draws and not the steps, so a number must never serve twice.
         key_number, first_number = divmod(copies.numbers_used, NUMBERS_PER_KEY)
-        setup = self._keyed(key_number)
-        ensemble, taken = self._checked.advance(
-            Ensemble(setup, first_number, copies.step, copies.state),
-            copies.step + steps,
-            self._check_in,
-        )
-        # A sum's rounding depends on the array's layout, which must not depend on the batches.
-        velocity = np.ascontiguousarray(taken.velocity[:, -samples:])
-        if not np.isfinite(velocity[:, -1]).all():
+        stop = copies.step + samples * self.setup.steps_per_sample
+        return self._keyed(key_number), first_number, stop
+
+    def _moved_on(
+        self, copies: Copies, samples: int, held: State | Resident, velocity: Floats
+    ) -> Copies:
+        if not np.isfinite(velocity).all():
             raise NoRunTimesError(HALTED)
-        self._report(count * steps * setup.dt)
-        advanced = replace(
+        count, steps = len(copies), samples * self.setup.steps_per_sample
+        self._report(count * steps * self.setup.dt)
+        return replace(
             copies,
-            state=ensemble.state,
-            step=ensemble.step,
+            held=held,
+            step=copies.step + steps,
             numbers_used=copies.numbers_used + count,
             steps_simulated=copies.steps_simulated + count * steps,
         )
-        return advanced, velocity
 
     def _keyed(self, key_number: int) -> Setup:
         """With a random key that no plain run of the same scan has."""
-        sequence = np.random.SeedSequence(self.setup.key, spawn_key=[key_number])
-        low, high = sequence.generate_state(2)
-        return replace(self.setup, stored_key=(int(low), int(high)))
+        if key_number not in self._keyed_setups:
+            sequence = np.random.SeedSequence(self.setup.key, spawn_key=[key_number])
+            low, high = sequence.generate_state(2)
+            self._keyed_setups[key_number] = replace(self.setup, stored_key=(int(low), int(high)))
+        return self._keyed_setups[key_number]

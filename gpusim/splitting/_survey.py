@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim.model import Point, scales
+from gpusim.splitting._copies import Copies, Floats
 from gpusim.splitting._peaks import BIN, peaks_of
 from gpusim.splitting._resampling import resample
-from gpusim.splitting._runs import runs_in
-from gpusim.splitting._stepper import MOST_SAMPLES, Copies, Floats, Stepper
+from gpusim.splitting._stepper import MOST_SAMPLES, Stepper
 from gpusim.splitting._warnings import (
     HIGH_THRESHOLD,
     MANY_PEAKS,
@@ -105,7 +105,12 @@ def _has_peak_each_way(peaks: Floats, velocity: Floats, thermal_speed: float) ->
 
 def _cycle(velocity: Floats, threshold: float) -> float:
     """The relaxation times that v takes from -threshold to +threshold and back, roughly."""
-    crossings = int(runs_in(velocity, threshold, velocity[:, 0] > 0).reversals.sum(axis=0).min())
+    rises = falls = 0
+    for row in velocity:
+        is_forward = np.append(row[0], row[np.abs(row) >= threshold]) > 0
+        rises += int(np.sum(is_forward[1:] & ~is_forward[:-1]))
+        falls += int(np.sum(is_forward[:-1] & ~is_forward[1:]))
+    crossings = min(rises, falls)
     return velocity.size * SAMPLE_SPACING / crossings if crossings else math.inf
 
 
@@ -142,7 +147,7 @@ def _spread(stepper: Stepper) -> tuple[Copies, Floats]:
         velocity = sampled[:, -1]
         levels = np.floor(velocity.clip(-reach, reach) / (point.thermal_speed / 2))
         _, bins, members = np.unique(levels, return_inverse=True, return_counts=True)
-        wanted = (REPLICAS + bins) // len(members)  # these add up to REPLICAS
+        wanted = (REPLICAS + np.arange(len(members))) // len(members)  # these add up to REPLICAS
         parents = resample(bins, wanted, np.ones(REPLICAS), velocity, stepper.generator(copies))
         copies, velocity = copies.take(parents.parent), velocity[parents.parent]
     return copies, velocity

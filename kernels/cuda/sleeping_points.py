@@ -1,13 +1,12 @@
 """The CUDA kernel for point particles that sleep: a thread for each replica.
 
 Only two or three particles wake in a step, too few for a warp. Sleeps end at the same steps in
-every replica, which keeps a warp's lanes together. Their particles are interleaved word by word,
-and their records are copied to local memory, which is too. So a warp's accesses coalesce.
+every replica, which keeps a warp's lanes together.
 """
 
 from typing import Any
 
-from numpy import float32, int32, int64, uint32
+from numpy import float32, int32, int64
 
 from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.cuda.copies import copy_record
@@ -20,7 +19,6 @@ from gpusim.kernels.cuda.toolkit import (
     gpu_kernel,
     local_array,
 )
-from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
 from gpusim.kernels.sleep.levels import LEVELS
@@ -30,15 +28,16 @@ from gpusim.kernels.sleep.replica import advance_replica
 from gpusim.kernels.sleep.waking import Sleepers, Workspace
 
 MOST_LEVELS = 2 * (LEVELS + 1)  # for two reservoirs
+WORDS = len(Particles._fields)  # in a particle
 
 
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
-    return Plan(advance_sleeping_points, threads_per_replica=1, scratch=_scratch, interleaves=True)
+    return Plan(advance_sleeping_points, threads_per_replica=1, scratch=_scratch)
 
 
 def _scratch(replicas: int, disks: int, cells: int) -> Scratch:
     """Room for the woken particles."""
-    return [((-(-replicas // WARP), disks, len(Particles._fields), WARP), int32)]
+    return [((replicas, disks * WORDS), int32)]
 
 
 @gpu_kernel
@@ -72,8 +71,7 @@ def advance_sleeping_points(
 
 
 @device
-def _own_particles(words: Array, row: int) -> Particles:
-    group, lane = uint32(row) // uint32(WARP), uint32(row) % uint32(WARP)
-    integers, floats = words[group], words[group].view(float32)
-    x, y, label = integers[:, 0, lane], integers[:, 1, lane], integers[:, 4, lane]
-    return Particles(x, y, floats[:, 2, lane], floats[:, 3, lane], label)
+def _own_particles(rows: Array, row: int) -> Particles:
+    integers, floats = rows[row].view(int32), rows[row].view(float32)
+    x, y, label = integers[0::WORDS], integers[1::WORDS], integers[4::WORDS]
+    return Particles(x, y, floats[2::WORDS], floats[3::WORDS], label)

@@ -217,7 +217,5 @@ class Plan:
     cells_limit: int | None = None
     # The shape and type of each working array, given the replicas, the disks and the cells.
     scratch: Callable[[int, int, int], Scratch] | None = None
-    # Whether it takes the disks as 32-bit words, over (warp, disk, word, lane).
-    interleaves: bool = False
     # Whether its scratch is a `window.layout` for each grid point, which sizes its shared memory.
     has_windows: bool = False

@@ -9,6 +9,7 @@ import pytest
 import gpusim
 from gpusim import GpusimError, Scan
 from gpusim.backends import child_process, construct, cuda_packages, cuda_simulation, kernel_check
+from gpusim.backends.batch import Batch
 from gpusim.backends.cuda import plan_for
 from gpusim.backends.schemes import (
     HARD_DISKS,
@@ -20,6 +21,7 @@ from gpusim.backends.schemes import (
 )
 from gpusim.backends.trials import trial_for
 from gpusim.cli import main
+from gpusim.execution import CheckedBackend
 from gpusim.model import Point, Setup
 from gpusim.runner import _devices
 from gpusim.store import completeness
@@ -69,6 +71,25 @@ def test_reversals_refuse_a_gpu_that_disagrees(launches, monkeypatch):
         gpusim.reversals(SCAN.replace(kind="rh", gamma_hat=-0.1), backend="cuda", progress=False)
 
 
+@pytest.mark.parametrize(
+    ("table", "field", "fault"),
+    [("copies", "parent", "the copies differ in"), ("rounds", "threshold", "the runs differ in")],
+)
+def test_so_they_do_if_only_a_round_of_splitting_goes_wrong(cuda, monkeypatch, table, field, fault):
+    def with_zeros(*arguments):
+        tables = round_tables(*arguments)
+        getattr(tables, table)[field] = 0
+        return tables
+
+    round_tables = Batch.round_tables
+    ensemble = cuda.start(Setup.create(Point(model="ideal"), burn_in=0), 0, 8)
+    ensemble, _ = CheckedBackend(cuda).advance(ensemble, ensemble.setup.steps_per_sample)
+    CheckedBackend(cuda).generation([ensemble])
+    monkeypatch.setattr(Batch, "round_tables", with_zeros)
+    with pytest.raises(GpusimError, match=f"in a round of splitting, {fault}"):
+        CheckedBackend(cuda).generation([ensemble])
+
+
 @pytest.mark.parametrize("command", ["trajectory", "movie"])
 def test_a_replay_refuses_a_gpu_that_disagrees(command, launches, monkeypatch, tmp_path, capsys):
     scan = Scan(disks=12, box=20, replicas=1, duration=1, sample_interval=1, burn_in=0)
@@ -89,7 +110,7 @@ def test_a_fault_is_reported_although_every_later_call_fails(launches, monkeypat
         monkeypatch.setattr(fake_cupy.MemoryPool, "free_all_blocks", fail_for_good)
         raise KernelFault("misaligned address")
 
-    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", fault)
+    monkeypatch.setattr(cuda_simulation.Launcher, "advance", fault)
     with pytest.raises(GpusimError, match=REFUSAL % "KernelFault: misaligned address"):
         run(SCAN, tmp_path, backend="cuda")
 
@@ -116,7 +137,7 @@ def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, 
 
 @pytest.mark.more
 def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monkeypatch, tmp_path):
-    both, launch = threading.Barrier(2, timeout=60), cuda_simulation.CudaSimulation._launch
+    both, launch = threading.Barrier(2, timeout=60), cuda_simulation.Launcher.advance
     is_first_launch = iter([True])
 
     def launch_together(*arguments):
@@ -128,7 +149,7 @@ def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monke
         both.wait()
         return child_process.call_in_child(*arguments)
 
-    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", launch_together)
+    monkeypatch.setattr(cuda_simulation.Launcher, "advance", launch_together)
     monkeypatch.setattr(kernel_check, "call_in_child", call_together)
     monkeypatch.delattr("gpusim.backends.cpu.CpuBackend")  # from this process only
     assert completeness(run(SCAN, tmp_path, backend="cuda")) == 1

@@ -103,17 +103,17 @@ def test_disks_cross_to_the_device_and_back_once_in_a_simulation(cuda, monkeypat
 
 def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
     launch, both, streams = (
-        cuda_simulation.CudaSimulation._launch,
+        cuda_simulation.Launcher.advance,
         threading.Barrier(2, timeout=60),
         set(),
     )
 
-    def launch_together(simulation, *arguments):
-        streams.add(simulation._stream)
+    def launch_together(launcher, *arguments):
+        streams.add(launcher.stream)
         both.wait()
-        launch(simulation, *arguments)
+        launch(launcher, *arguments)
 
-    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", launch_together)
+    monkeypatch.setattr(cuda_simulation.Launcher, "advance", launch_together)
     advance(cuda, [(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
     assert len(streams) == 2
 
@@ -206,7 +206,7 @@ def test_a_launch_that_the_driver_has_no_memory_for_is_reported_alike(cuda, monk
     def refuse(*_):
         raise RuntimeError("CUDA_ERROR_OUT_OF_MEMORY")
 
-    monkeypatch.setattr(cuda_simulation.CudaSimulation, "_launch", refuse)
+    monkeypatch.setattr(cuda_simulation.Launcher, "advance", refuse)
     with pytest.raises(GpuMemoryError, match="nvidia-smi"):
         advance(cuda, [(cuda.start(Setup.create(ONE_THREAD["ideal"]), 0, 1), 1)])
 

@@ -1,11 +1,21 @@
 """Bodies whose run times are quick to find, and their exact values."""
 
+from dataclasses import replace
+
 import gpusim
 from gpusim import theory
+from gpusim.model import Point
 
 RUN_TIMES = ("forward_run_time", "backward_run_time")
 COUNTED = gpusim.Scan(model="ideal", kind="rh", mass=10, gamma_hat=-0.1)
 SPLIT = COUNTED.replace(mass=20)
+
+ACTIVE = Point(kind="rayleigh-helmholtz", gamma_hat=-0.14, mass=5.0)
+RESERVOIRS = {
+    "ideal": replace(ACTIVE, model="ideal"),
+    "sleeping points": replace(ACTIVE, radius=0.0),
+    "hard disks": replace(ACTIVE, disks=12, box=40.0),
+}
 
 
 def find(scan, threshold=1, out=None, **options):

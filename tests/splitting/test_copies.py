@@ -1,28 +1,16 @@
 """A copy is the whole system, with random numbers of its own, on every backend."""
 
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from gpusim.backends import GpuMemoryError
-from gpusim.backends.cpu import CpuBackend
 from gpusim.execution import CheckedBackend
-from gpusim.model import Point, Setup
+from gpusim.model import Setup
 from gpusim.splitting import _stepper
-from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._stepper import Stepper
-from gpusim.splitting._survey import Survey
-from tests.splitting.cases import COUNTED, SPLIT, estimate, exact_values, find
+from tests.splitting.cases import COUNTED, RESERVOIRS, SPLIT, estimate, exact_values, find
 from tests.support.statistics import assert_agrees
-
-ACTIVE = Point(kind="rayleigh-helmholtz", gamma_hat=-0.14, mass=5.0)
-RESERVOIRS = {
-    "ideal": replace(ACTIVE, model="ideal"),
-    "sleeping points": replace(ACTIVE, radius=0.0),
-    "hard disks": replace(ACTIVE, disks=12, box=40.0),
-}
 
 
 def stepper_for(backend, point):
@@ -87,61 +75,6 @@ def test_no_two_calls_share_random_numbers_when_the_numbers_run_out(cpu, monkeyp
     copies = stepper.start(4)
     ends = [stepper.advance(replace(copies, numbers_used=used), 100)[1][:, -1] for used in (4, 8)]
     assert len(np.unique(ends)) == 8
-
-
-class SmallDevice(CpuBackend):
-    has_own_memory = True
-
-    def batch_replicas(self, setup):
-        return 37
-
-
-class CrowdedDevice(SmallDevice):
-    """Another program has taken most of its memory."""
-
-    room = 11
-
-    def hold(self, ensembles, check_in=bool):
-        if sum(map(len, ensembles)) > self.room:
-            raise GpuMemoryError("full")
-        return super().hold(ensembles, check_in)
-
-
-def test_a_batch_that_does_not_fit_is_halved_and_changes_no_bit(cpu, caplog):
-    with closing(CrowdedDevice(1)) as crowded:
-        whole, cut = (ensemble_after(each, RESERVOIRS["ideal"], 3) for each in (cpu, crowded))
-        assert caplog.text.count("no room") == 1
-        np.testing.assert_equal(cut.copies.state, whole.copies.state)
-        assert cut.tallies.tobytes() == whole.tallies.tobytes()
-        crowded.room = 0
-        with pytest.raises(GpuMemoryError):
-            ensemble_after(crowded, RESERVOIRS["ideal"], 1)
-
-
-def ensemble_after(backend, point, rounds):
-    stepper = stepper_for(backend, point)
-    survey = Survey(1.0, True, True, peaks=(-1.0, 1.0), barrier=0.0, square_step=0.02)
-    copies, velocity = stepper.advance(stepper.start(16), 5)
-    ensemble = WeightedEnsemble.begin(survey, copies, velocity[:, -1])
-    for _ in range(rounds):
-        ensemble = ensemble.after_round(stepper)
-    return ensemble
-
-
-@pytest.mark.parametrize("reservoir", RESERVOIRS)
-def test_threads_and_batches_change_no_bit_and_weight_is_conserved(reservoir):
-    backends = CpuBackend(1), SmallDevice(2)
-    whole, cut = (ensemble_after(backend, RESERVOIRS[reservoir], 6) for backend in backends)
-    for backend in backends:
-        backend.close()
-    assert len(whole.copies) > 100
-    np.testing.assert_equal(cut.copies.state, whole.copies.state)
-    assert cut.tallies.tobytes() == whole.tallies.tobytes()
-
-    weight = whole.returning.copy()
-    np.add.at(weight, (whole.labels["repeat"], whole.labels["home"]), whole.labels["weight"])
-    assert whole.tallies["arrivals"].sum() > 0
-    np.testing.assert_allclose(weight, 1, rtol=1e-12)
 
 
 @pytest.mark.slow

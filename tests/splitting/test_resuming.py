@@ -1,21 +1,32 @@
 """A seed fixes the result, whatever happened to the work on the way."""
 
 import itertools
+import math
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import gpusim
+from gpusim.backends.cpu import CpuBackend
 from gpusim.cli import main
+from gpusim.splitting import _measurement, _work
 from gpusim.splitting._ensemble import WeightedEnsemble
+from gpusim.splitting._levels import COPIES
 from gpusim.splitting._stepper import Stepper
-from tests.splitting.cases import COUNTED, SPLIT, codes, find
+from tests.splitting.cases import COUNTED, SPLIT, codes, estimate, find
+from tests.support.statistics import BOUND
 from tests.support.stores import clock
 
 __all__ = ["clock"]
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 ROUGH = SPLIT.replace(target_error=0.25)
+AMONG_POINTS = ROUGH.replace(model="disks", radius=0, disks=32, box=120, gamma_hat=-0.14)
+# With their errors, as the first release found them when it was not interrupted.
+RELEASED_RUN_TIMES = {"forward_run_time": (4953, 576), "backward_run_time": (2.657e5, 2.73e4)}
 
 
 def interrupt_after(calls, monkeypatch):
@@ -25,7 +36,7 @@ def interrupt_after(calls, monkeypatch):
         if call == calls:
             raise KeyboardInterrupt
 
-    return before_each(Stepper, "advance", interrupt, monkeypatch)
+    return before_each(Stepper, "after_task", interrupt, monkeypatch)
 
 
 @pytest.mark.more
@@ -44,6 +55,42 @@ def test_interruptions_threads_and_earlier_targets_change_no_bit(tmp_path, monke
     assert next(calls) == in_all - in_all // 3
     assert rough["simulated_time"] < expected["simulated_time"]
     xr.testing.assert_identical(find(ROUGH, out=tmp_path), rough)
+
+
+@pytest.mark.more
+def test_grid_points_that_share_rounds_have_the_results_that_each_has_alone(tmp_path, monkeypatch):
+    """Two have room at a time, so the third joins when one ends. The third is counted."""
+    scan, sharing = ROUGH.replace(mass=[20, 22, 10]), []
+    expected, take_round = find(scan), _work.take_round
+
+    def noted(checked, tasks, check_in):
+        sharing.append(len(tasks))
+        return take_round(checked, tasks, check_in)
+
+    monkeypatch.setattr(_work, "take_round", noted)
+    monkeypatch.setattr(CpuBackend, "batch_replicas", lambda *_: 3 * COPIES - 1)
+    xr.testing.assert_identical(find(scan), expected)
+    assert set(sharing) == {1, 2}
+    last_shared = max(index for index, points in enumerate(sharing) if points == 2)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        # One point has then ended that round, and the other has not.
+        interrupt_after(sum(sharing[:last_shared]) + 1, patch)
+        find(scan, out=tmp_path)
+    assert sharing[-1] == 2
+    assert len(list(tmp_path.iterdir())) == 3
+    xr.testing.assert_identical(find(scan, out=tmp_path), expected)
+
+
+@pytest.mark.more
+def test_copies_among_sleeping_points_carry_on_from_the_first_release(tmp_path, monkeypatch):
+    """That release saved them, as AMONG_POINTS at threshold 1.5, before its first round."""
+    folder = shutil.copytree(FIXTURES / "format-3/reversals", tmp_path / "reversals")
+    monkeypatch.delattr(_measurement, "survey")  # so that it cannot start anew
+    found = find(AMONG_POINTS, 1.5, folder)
+    assert (found["method"].item(), codes(found)) == ("splitting", [])
+    for name, (theirs, their_error) in RELEASED_RUN_TIMES.items():
+        value, error = estimate(found, name)
+        assert abs(value - theirs) < BOUND * math.hypot(error, their_error)
 
 
 def before_each(owner, method, action, monkeypatch):

@@ -10,7 +10,7 @@ The free one is the first of those, with motion=free, kT_2=2 and field_bins=2.
 The unfinished one is also the first, extended to replicas=4 and duration=40 and stopped.
 The ones with fields and with cold swimmers hold their own scans.
 The reversals are `REVERSALS` at threshold 1, interrupted
-at the second grid point.
+at the second grid point. Their third file is described in tests/splitting/test_resuming.py.
 """
 
 import json

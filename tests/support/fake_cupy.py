@@ -8,6 +8,7 @@ import ctypes
 import gc
 import itertools
 import sys
+from collections import Counter
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from . import cuda_driver
 
 _stream_handles = itertools.count(0x100000, 16)
+traffic = Counter()  # so far: the "bytes" copied either way, and the host's "waits"
 
 
 class OutOfMemoryError(MemoryError):
@@ -52,6 +54,7 @@ class Event:
 
     def synchronize(self):
         assert self._waits_asleep, "waiting would spin a core"
+        traffic["waits"] += 1
         for target, data in self._downloads:
             ctypes.memmove(target, data.ctypes.data, data.size)
 
@@ -67,9 +70,11 @@ class MemoryPointer:
         self._first(size)[:] = value
 
     def copy_from_host_async(self, mem, size, stream):
+        traffic["bytes"] += size
         ctypes.memmove(self._first(size).ctypes.data, mem, size)
 
     def copy_to_host_async(self, mem, size, stream):
+        traffic["bytes"] += size
         stream._downloads.append((mem, self._first(size)))
 
     def _first(self, size):
@@ -104,6 +109,7 @@ class ndarray:
         return self._values.__array_interface__
 
     def get(self):
+        traffic.update(bytes=self._values.nbytes, waits=1)
         return self._values.copy()
 
 

@@ -12,6 +12,8 @@ from gpusim import fields
 from gpusim.backends.base import (
     CheckIn,
     Ensemble,
+    Round,
+    Runs,
     Samples,
     Snapshot,
     Status,
@@ -22,6 +24,7 @@ from gpusim.backends.hardware import processor_name
 from gpusim.backends.numpy import _body, _control, _disks, _fields, _ideal
 from gpusim.backends.numpy._arrays import Floats, State, dot
 from gpusim.backends.numpy._random import RandomNumbers
+from gpusim.backends.rounds import runs_in
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
 from gpusim.kernels.records import GROUPS
@@ -62,6 +65,8 @@ class NumpyBackend:
 
 
 class NumpySimulation:
+    """It also serves as a `Generation`."""
+
     def __init__(self, ensembles: Sequence[Ensemble], check_in: CheckIn) -> None:
         self._ensembles = [replace(ensemble, fields={}) for ensemble in ensembles]
         self._check_in = check_in
@@ -75,8 +80,20 @@ class NumpySimulation:
         self.computing_seconds = time.perf_counter() - began
         return results
 
+    def branch(self, rounds: Sequence[Round]) -> tuple["NumpySimulation", list[Runs]]:
+        copies = [own.copies_of(each) for own, each in zip(rounds, self._ensembles, strict=True)]
+        offspring = NumpySimulation(copies, self._check_in)
+        samples = offspring.advance([own.stop for own in rounds])
+        return offspring, list(map(runs_in, (each.velocity for each in samples), rounds))
+
+    def ensembles(self) -> list[Ensemble]:
+        return self._ensembles
+
     def finish(self) -> list[Ensemble]:
         return self._ensembles
+
+    def generation(self) -> "NumpySimulation":
+        return self
 
 
 def _model(setup: Setup) -> ModuleType:
