@@ -1,5 +1,6 @@
 """The kernels' speed by device events, beside all of the CPU's threads and beside gamdpy."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -12,6 +13,7 @@ import gamdpy_baseline
 from motors import motors_in_each_reservoir
 from timing import advanced, held_trial, paper_setup, take_turns
 
+import gpusim
 from gpu_check.report import Report
 from gpusim.backends import construct
 from gpusim.backends.child_process import call_in_child
@@ -31,6 +33,9 @@ REHEARSED_REPLICAS = 2
 KICKS_ALONE = "disks, kicks and flights alone"
 # By the number of disks. With the longer step, the rare fast collisions of a large gas blow it up.
 GAMDPY_STEPS = {200: 0.02, 2**20: 0.005}
+REVERSING = gpusim.Scan(kind="rh", gamma_hat=-0.14, mass=20, target_error=0.25)
+REVERSING_RESERVOIRS = {"disks": {}, "points": {"radius": 0}, "ideal": {"model": "ideal"}}
+REVERSING_MASSES = ([20], [20, 21, 22, 23])  # one grid point, and several that share rounds
 
 
 def setups_to_time() -> dict[str, Setup]:
@@ -102,6 +107,7 @@ def time_kernels(report: Report) -> None:
     else:
         _compile_side_by_side(list(setups.values()))
     call_in_child(_time_each, report, setups)
+    call_in_child(_time_reversals, report)
 
 
 def _compile_side_by_side(setups: list[Setup]) -> None:
@@ -140,6 +146,30 @@ def _time_each(report: Report, setups: dict[str, Setup]) -> None:
             spread = max(each.max() / each.min() - 1 for key, each in rates.items() if key != "cpu")
             sizes = {"dt": setup.dt, "full_replicas": counts["gpu_full"]}
             report.add_timing("speed", name, **figures, gpu_spread=spread, **sizes)
+
+
+def _time_reversals(report: Report) -> None:
+    """By the wall clock, since the host's part of each round counts too.
+
+    The two backends round differently, and so reach the target after different simulated times.
+    """
+    # A rehearsal has no time for the PTX runner, and stops before any simulation.
+    limit = 1e-9 if report.is_rehearsal else None
+
+    def rate_of(scan: gpusim.Scan, backend: str) -> float:
+        began = time.perf_counter()
+        found = gpusim.reversals(scan, backend=backend, progress=False, time_limit=limit)
+        return found["simulated_time"].values.sum() / (time.perf_counter() - began)
+
+    for reservoir, keys in REVERSING_RESERVOIRS.items():
+        scan = REVERSING.replace(**keys)
+        for backend in ("cuda", "cpu"):
+            rate_of(scan, backend)  # this compiles, and checks the GPU's kernels
+        for masses in REVERSING_MASSES:
+            gpu, cpu = (rate_of(scan.replace(mass=masses), name) for name in ("cuda", "cpu"))
+            figures = {"gpu_time_per_second": gpu, "cpu_time_per_second": cpu}
+            subject = f"reversals, {reservoir}, mass {','.join(map(str, masses))}"
+            report.add_timing("speed", subject, **figures, gpu_over_cpu=gpu / cpu)
 
 
 def time_gamdpy(report: Report) -> None:
