@@ -143,17 +143,21 @@ def test_a_round_moves_under_100_bytes_for_a_copy_and_waits_twice(cuda, few_copi
         assert 1 <= traffic["waits"] <= 2
 
 
+@pytest.mark.parametrize("capability", [pytest.param((7, 5), marks=pytest.mark.slow), (12, 0)])
 @pytest.mark.parametrize("reservoir", ON_A_GPU)
-def test_copies_that_stay_on_a_gpu_end_as_those_that_pass_through_it(cuda, few_copies, reservoir):
-    _, staying = Splitting(cuda, with_a_companion(reservoir)).after(3)
-    (passing,) = Splitting(cuda, [RESERVOIRS[reservoir]], largest_batch=31).after(3)
-    assert_same(staying, passing)
+def test_copies_that_stay_on_a_gpu_end_as_those_that_pass_through_it(
+    cuda, few_copies, reservoir, capability
+):
+    with emulated_gpu(capability=capability):
+        _, staying = Splitting(cuda, with_a_companion(reservoir)).after(3)
+        (passing,) = Splitting(cuda, [RESERVOIRS[reservoir]], largest_batch=31).after(3)
+        assert_same(staying, passing)
 
 
 @pytest.mark.parametrize("capability", [pytest.param((7, 5), marks=pytest.mark.more), (12, 0)])
-@pytest.mark.parametrize("reservoir", ["ideal", pytest.param("hard disks", marks=pytest.mark.slow)])
-def test_the_oldest_and_the_newest_gpu_follow_the_cpu(cuda, cpu, few_copies, reservoir, capability):
-    points = with_a_companion(reservoir)
+def test_the_oldest_and_the_newest_gpu_follow_the_cpu(cuda, cpu, few_copies, capability):
+    """In a gas, rounding soon parts some copy from its twin, and then other parents are chosen."""
+    points = with_a_companion("ideal")
     with emulated_gpu(capability=capability):
         found = Splitting(cuda, points).after(2)
     for ours, theirs in zip(found, Splitting(cpu, points).after(2), strict=True):
