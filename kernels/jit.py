@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FAST_MATH = {"contract", "nsz", "arcp", "afn", "nnan", "ninf"}
 ONLY_INLINED = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": InlinedCompiler}
 INLINED = ONLY_INLINED | {"fastmath": FAST_MATH}
+CALLED = INLINED | {"forceinline": False}
 # Options of `overload`, for a function that is chosen by its arguments' types.
 BY_TYPE: dict[str, Any] = {"jit_options": INLINED, "strict": False}
 # numba cannot return records in a tuple, unless it inlines the function itself. Each compiler
@@ -40,7 +41,7 @@ def strict_device(function: Function) -> Function:
 
 def called(function: Function) -> Function:
     """For a long function that a CPU kernel seldom calls, but from several places."""
-    return _inlined(function, INLINED | {"forceinline": False})
+    return _inlined(function, CALLED)
 
 
 def cpu_kernel(function: Function) -> Function:

@@ -1,7 +1,7 @@
 """The few operations that differ between the CPU and the GPU, so that their callers need not.
 
-Each is written here for one value at a time, as a GPU thread takes them. On the CPU it is replaced,
-mostly by its namesake in `cpu.lanes`, which takes sixteen.
+Each is written here for one value, and replaced on the device that needs other code. Those that
+take `Lanes` also take a CPU's vectors: see `lanes`.
 """
 
 import math
@@ -20,6 +20,8 @@ from gpusim.kernels.records import Array
 def _on_cpu(
     replacement: Callable[..., Any], inline: str = "never"
 ) -> Callable[[Function], Function]:
+    """A replacement that numba inlines must be harmless on a GPU, which may be given it too."""
+
     def register(function: Function) -> Function:
         options = {"strict": False, "inline": inline, "jit_options": ONLY_INLINED}
         overload(function, target="cpu", **options)(lambda *arguments: replacement)
@@ -40,6 +42,16 @@ def word(value: Any) -> Any:
 @_on_cpu(lambda: hints.vectorise_widely(), inline="always")
 def vectorise_widely() -> None:
     """See `cpu.hints`."""
+
+
+def seldom(condition: bool) -> bool:
+    """See `cpu.hints.expect_false`."""
+    return condition
+
+
+@overload(seldom, target="cpu", inline="always", strict=False)
+def _seldom_on_cpu(condition: Any) -> Any:
+    return lambda condition: hints.seldom(condition)
 
 
 @_on_cpu(lambda: True)
@@ -78,56 +90,61 @@ def long_product(value: Any, factor: uint32) -> tuple[Any, Any]:
     return word(product >> uint64(32)), word(product)
 
 
-@_one_instruction_on_gpu
 def multiply_add(factor: Lanes, other_factor: Lanes, term: Lanes) -> Lanes:
+    """One instruction on a GPU and for a CPU's lanes, whatever else the product is used for."""
     return factor * other_factor + term
 
 
+@overload(multiply_add, target="cpu", **BY_TYPE)
+def _multiply_add_on_cpu(*arguments: Any) -> Any:
+    if not any(map(lanes.is_vector, arguments)):
+        return multiply_add
+    return lambda factor, other_factor, term: lanes.multiply_add(factor, other_factor, term)
+
+
 @_one_instruction_on_gpu
-def nearest_integer(value: float32) -> int32:
-    return int32(value + float32(math.copysign(float32(0.5), value)))
+def nearest_integer(value: Lanes) -> Lanes:
+    return as_integers(value + math.copysign(float32(0.5), value))
 
 
-@_on_cpu(lambda: lanes.WIDTH)
-def width() -> int:
-    """How many values the functions below take at a time."""
-    return 1
+def _for_lanes_too(replacement: Callable[..., Any]) -> Callable[[Function], Function]:
+    """For a conversion of one number, which a CPU's lanes need other code for."""
+
+    def register(function: Function) -> Function:
+        def choose(value: Any) -> Any:
+            return replacement if lanes.is_vector(value) else function
+
+        overload(function, target="cpu", **BY_TYPE)(choose)
+        return device(function)
+
+    return register
 
 
-@_on_cpu(lambda first: lanes.counting_from(first))
-def counting_from(first: int) -> Lanes:
-    return first
+@_for_lanes_too(lambda integer: lanes.converted(integer))
+def as_floats(integer: Lanes) -> Lanes:
+    """Of its low 32 bits."""
+    return float32(int32(integer))
 
 
-@_on_cpu(lambda array, first: lanes.load(array, first))
-def load(array: Array, first: int) -> Lanes:
-    return array[uint32(first)]
+@_for_lanes_too(lambda value: lanes.converted(value))
+def as_integers(value: Lanes) -> Lanes:
+    """Rounded towards 0."""
+    return int32(float32(value))
 
 
-@_on_cpu(lambda array, first, values: lanes.store(array, first, values))
-def store(array: Array, first: int, values: Lanes) -> None:
-    array[uint32(first)] = values
-
-
-@_on_cpu(lambda array, length, values, keep: lanes.append(array, length, values, keep))
-def append(array: Array, length: int, values: Lanes, keep: Lanes) -> int:
-    if not keep:
-        return length
-    array[uint32(length)] = values
-    return length + 1
-
-
-@_on_cpu(lambda integers: lanes.converted(integers))
-def as_floats(integers: Lanes) -> Lanes:
-    return float32(int32(integers))
-
-
-@_on_cpu(lambda floats: lanes.converted(floats))
-def as_integers(floats: Lanes) -> Lanes:
-    return int32(floats)
-
-
-@_on_cpu(lambda integers: integers)
-def wrapped(integers: Lanes) -> Lanes:
+@_for_lanes_too(lambda integer: integer)
+def wrapped(integer: Lanes) -> Lanes:
     """Cut to 32 bits, which lanes always are."""
-    return int32(integers)
+    return int32(integer)
+
+
+def _low_words_of(values: Lanes) -> Lanes:
+    """In two parts, because most processors cannot convert vectors to 64-bit integers."""
+    coarse = as_integers(values * float32(2.0**-16))
+    return coarse * 2**16 + as_integers(values - as_floats(coarse) * float32(2.0**16))
+
+
+@_for_lanes_too(_low_words_of)
+def low_word_of(value: Lanes) -> Lanes:
+    """As `as_integers`, modulo 2^32, for a value that may be beyond an int32's range."""
+    return int32(int64(value))

@@ -100,6 +100,7 @@ POINT = np.dtype(
         ("disks", np.uint32),
         ("cells_per_side", np.uint32),
         ("deepest_level", np.uint32),  # of sleep
+        ("shallowest_level", np.uint32),  # whose sleep is one window
         ("angle_spread", np.float32),  # of phi in one step [2^-32 turns]
         ("damping", np.float32),  # gamma_th / m
         ("retention", np.float32),  # see physics.motion
@@ -134,6 +135,7 @@ REPLICA = np.dtype(
         *BODY_SUMS,
         *DISK_SUMS,
         ("draws", np.int64),  # see sleep.noise
+        ("spread_draws", np.int64),
         ("angle", np.uint32),  # phi [2^-32 turns]
         ("last_hitter", np.int32),
         ("status", np.int32),

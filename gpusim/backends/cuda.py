@@ -23,7 +23,7 @@ from gpusim.model import Setup
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
 
-RESIDENT_THREADS, RESIDENT_WINDOWS = 1024, 16  # on a multiprocessor; the second counts replicas
+RESIDENT_THREADS, RESIDENT_WARPS = 1024, 16  # on a multiprocessor; the second if each is a replica
 WAVES = 4  # of blocks in a launch, so that a last partial wave wastes little
 MEMORY_SHARE = 0.3  # for a batch: two are in flight, with their tables, samples and padding
 
@@ -53,7 +53,7 @@ class CudaBackend(CompiledBackend):
     def batch_replicas(self, setup: Setup) -> int:
         plan, disks = self.plan(choose_scheme(setup), setup), setup.point.disks_held
         threads = plan.threads_per_replica
-        resident = RESIDENT_WINDOWS if plan.has_windows else RESIDENT_THREADS // threads
+        resident = RESIDENT_WARPS if threads == WARP else RESIDENT_THREADS // threads
         filling = self.device.multiprocessors * resident
         scratch = plan.scratch(WARP, disks, CELLS_PER_DISK * disks) if plan.scratch else []
         working = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in scratch) / WARP

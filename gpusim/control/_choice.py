@@ -4,7 +4,9 @@ The shares are fits, on the high side, to the variance that is left in `benchmar
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 from gpusim.control._mesh import memory_length, mesh_of
 from gpusim.control._weights import gas_noise, half_frontage, weights_of
@@ -21,12 +23,25 @@ def pays(point: Point, cost: float) -> bool:
     return _share_left(point) * cost * LEAST_GAIN < 1
 
 
-def disks_near(point: Point) -> tuple[float, float]:
-    """How many disks are within the table's reach, and how many may hit the body in a step."""
+class Counts(NamedTuple):
+    """Of the disks about the body. Each includes the next."""
+
+    in_reach: float  # of the table
+    near: float  # whose velocities matter, so that they need its large part
+    close: float  # which may hit the body in a step
+
+
+def disks_near(point: Point) -> Counts:
     unit, axes = memory_length(point), mesh_of(point).axes
-    reach = math.prod(min(2 * axis.reach * unit, point.box) for axis in axes)
-    close = math.prod(min(2 * axis.fine * unit, point.box) for axis in axes) - point.polygon.area
-    return point.density * reach, point.density * close
+
+    def disks_within(half_lengths: Iterable[float]) -> float:
+        return point.density * math.prod(min(2 * half * unit, point.box) for half in half_lengths)
+
+    return Counts(
+        disks_within(axis.reach for axis in axes),
+        disks_within(axis.far for axis in axes),
+        disks_within(axis.fine for axis in axes) - point.density * point.polygon.area,
+    )
 
 
 @lru_cache(maxsize=4096)

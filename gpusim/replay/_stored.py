@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpusim.analysis import Grid, PointData
+from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
 from gpusim.errors import InputError
 from gpusim.model.capabilities import REPLAY
 from gpusim.paths import PathLike
@@ -115,6 +116,12 @@ class StoredReplica:
             f"path, replay where the store was made: backend {backend}, on {hardware}, with gpusim "
             f"{version}."
         )
+        if choose_scheme(self.setup) is SLEEPING_POINTS:
+            message += (
+                " Sleeping particles also took other random numbers in the releases that wrote "
+                "store formats 1 to 3. To get a store that this release retraces, run its scan "
+                "again in a new folder."
+            )
         if "seeds" in self._attributes:
             message += " A merge can also forget a job's burn_in and sleep: try the job's store."
         return message

@@ -17,6 +17,7 @@ from gpusim.kernels.jit import BY_TYPE, Function
 from gpusim.kernels.physics.motion import Disk, Frame
 from gpusim.kernels.physics.random import Stream
 from gpusim.kernels.records import Record
+from gpusim.kernels.sleep.ranges import Limits
 
 _KINDS = {from_dtype(kind.RECORDS.edge): kind for kind in (slider, rigid)}
 
@@ -108,8 +109,14 @@ def complete_sample(system: System, replica: Record, sample: Record) -> None:
 
 
 @_for_each_kind
-def stays_in_range(system: System, replica: Record, level: Record) -> bool:
-    """Whether this step's flight ends within the range on which a level's sleepers rely."""
+def limits_of(system: System, level: Record) -> Limits:
+    """Of the range on which a level's sleepers rely."""
+    raise NotImplementedError
+
+
+@_for_each_kind
+def stays_in_range(system: System, replica: Record, limits: Limits) -> bool:
+    """Whether this step's flight ends within them."""
     raise NotImplementedError
 
 

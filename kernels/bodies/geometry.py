@@ -1,6 +1,6 @@
 """The terms in which every kind of body answers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int32, uint32
@@ -53,8 +53,8 @@ class Line(NamedTuple):
 
 
 @device
-def may_reach(disk: Disk, bounds: Bounds) -> bool:
-    """Whether a disk's path in this step can touch the rectangle."""
+def may_reach(disk: Disk, bounds: Bounds) -> Any:
+    """Whether a disk's path in this step can touch the rectangle. It takes lanes too."""
     within_x = abs(separation(disk.x, bounds.x)) <= bounds.half_width + abs(disk.vx - bounds.vx)
     within_y = abs(separation(disk.y, bounds.y)) <= bounds.half_height + abs(disk.vy - bounds.vy)
-    return bool(within_x & within_y)
+    return within_x & within_y

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, float64, int32, int64, uint32
 
+from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds, Contact, Line, Records, Region, may_reach
 from gpusim.kernels.jit import device
@@ -21,7 +22,7 @@ from gpusim.kernels.physics.motion import Disk, Frame, body_moved
 from gpusim.kernels.physics.sums import Hit, add_hit, add_if_repeated
 from gpusim.kernels.records import POINT, REPLICA, SAMPLE, Record
 from gpusim.kernels.sleep.levels import LEVEL
-from gpusim.kernels.sleep.ranges import ends_within, expected_range
+from gpusim.kernels.sleep.ranges import Limits, ends_within, expected_range
 
 # An edge, moved out by the skin: the places r with normal . r = offset.
 EDGE = np.dtype([("normal_x", np.float32), ("normal_y", np.float32), ("offset", np.float32)], True)
@@ -150,8 +151,13 @@ def complete_sample(system: System, replica: Record, sample: Record) -> None:
 
 
 @device
-def stays_in_range(system: System, replica: Record, level: Record) -> bool:
-    return ends_within(replica.position, replica.velocity, level.range_low, level.range_high)
+def limits_of(system: System, level: Record) -> Limits:
+    return Limits(level.range_low, level.range_high, int64(0), int64(0))
+
+
+@device
+def stays_in_range(system: System, replica: Record, limits: Limits) -> bool:
+    return ends_within(replica.position, replica.velocity, limits.low, limits.high)
 
 
 @device
@@ -161,5 +167,6 @@ def set_range(
     x = expected_range(
         propagator, replica.position, replica.velocity, above.range_low, above.range_high
     )
-    level.range_low, level.range_high = x.low, x.high
+    if lanes.is_first_thread():
+        level.range_low, level.range_high = x.low, x.high
     return Region(x.middle, int32(0), x.stray + system.point.half_width, system.point.half_height)

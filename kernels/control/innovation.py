@@ -45,6 +45,12 @@ def of_any_kick(system: System, control: Control, kick: Kick) -> Innovation:
         return of_far_kick(control, kick)
     if not may_hit(system, control.layout, kick):
         return of_near_kick(control, kick)
+    return of_close_kick(system, control, kick)
+
+
+@device
+def of_close_kick(system: System, control: Control, kick: Kick) -> Innovation:
+    """For one that may decide between a hit and a miss."""
     node = _nearest_node(control.layout, kick)
     prefetch(control.values, node.mean)
     after = value_with_hits(system, control, kick, node.plane, node.velocity)
@@ -83,7 +89,12 @@ def of_far_kick(control: Control, kick: Kick) -> Innovation:
 
 @device
 def of_sleep(control: Control, sleep: Sleep) -> Innovation:
-    first, second, third = entries_of_sleep(control.layout, sleep)
+    return of_sleep_entries(control, entries_of_sleep(control.layout, sleep))
+
+
+@device
+def of_sleep_entries(control: Control, entries: Entries) -> Innovation:
+    first, second, third = entries
     return _above_mean(control.values[first], control.values[second], control.values[third])
 
 

@@ -19,6 +19,15 @@ class Kick(NamedTuple):
     measured_velocity: float32  # the body's, along x or angular
 
 
+class Jump(NamedTuple):
+    """What a whole sleep does to a particle, along the box's axes."""
+
+    travel: Pair  # on average
+    velocity: Pair
+    shift: Pair  # the random change in each of those
+    kick: Pair
+
+
 class Sleep(NamedTuple):
     """Where a sleeper wakes and its damped velocity there, each as a mean and a random change."""
 
@@ -43,26 +52,15 @@ def kick_as_seen(body: Frame, damped: Disk, normals: Pair) -> Kick:
 
 
 @device
-def mean_waking_place(body: Frame, propagator: Record, sleeper: Disk) -> Pair:
-    """From the body's centre, along the box's axes."""
-    x, y = from_centre(body, sleeper)
-    return x + propagator.coast * sleeper.vx, y + propagator.coast * sleeper.vy
-
-
-@device
-def sleep_as_seen(
-    point: Record, body: Frame, propagator: Record, sleeper: Disk, normals: tuple[Pair, Pair]
-) -> Sleep:
-    """`sleep.levels` defines the normals a and b."""
-    apart, (a, b) = mean_waking_place(body, propagator, sleeper), normals
-    drag, spread = propagator.drag, propagator.spread
-    retention, kick = point.retention * propagator.retention, point.retention * propagator.kick
-    body_vx, body_vy = velocity_at(body, apart)
+def sleep_as_seen(point: Record, body: Frame, mean_place: Pair, jump: Jump) -> Sleep:
+    """`mean_place` is from the body's centre, along the box's axes."""
+    retention, (body_vx, body_vy) = point.retention, velocity_at(body, mean_place)
+    vx, vy = retention * jump.velocity[0] - body_vx, retention * jump.velocity[1] - body_vy
     return Sleep(
-        along_axes(body, apart[0], apart[1]),
-        along_axes(body, retention * sleeper.vx - body_vx, retention * sleeper.vy - body_vy),
-        along_axes(body, drag * a[0] + spread * b[0], drag * a[1] + spread * b[1]),
-        along_axes(body, kick * a[0], kick * a[1]),
+        along_axes(body, mean_place[0], mean_place[1]),
+        along_axes(body, vx, vy),
+        along_axes(body, jump.shift[0], jump.shift[1]),
+        along_axes(body, retention * jump.kick[0], retention * jump.kick[1]),
         _measured_velocity(body),
     )
 

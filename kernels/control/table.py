@@ -88,8 +88,9 @@ def in_reach(layout: Record, place: Pair) -> Any:
 
 
 @device
-def is_far(layout: Record, place: Pair) -> bool:
-    return bool((abs(place[0]) > layout.far_x) | (abs(place[1]) > layout.far_y))
+def is_far(layout: Record, place: Pair) -> Any:
+    """Takes single values or lanes."""
+    return (abs(place[0]) > layout.far_x) | (abs(place[1]) > layout.far_y)
 
 
 @device

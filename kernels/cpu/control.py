@@ -6,8 +6,8 @@ from numpy import float32, intp, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control.backlog import count_kick
 from gpusim.kernels.control.table import Control, in_reach
+from gpusim.kernels.cpu.backlog import count_kick
 from gpusim.kernels.cpu.lanes import WIDTH, append, converted, counting_from, first_true, load
 from gpusim.kernels.flight.gas import Gas, get_disk
 from gpusim.kernels.jit import device
@@ -38,7 +38,7 @@ def add_innovations(
         for place in range(count):
             disk = uint32(chosen[place])
             normals = scale * noise[0][disk], scale * noise[1][disk]
-            count_kick(own, own.control, replica, get_disk(gas, disk), normals, backlog)
+            count_kick(own, replica, get_disk(gas, disk), normals, backlog)
 
 
 @device

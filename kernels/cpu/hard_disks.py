@@ -4,8 +4,8 @@ from numpy import uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import ABSENT, State, System, Tables, system_of
-from gpusim.kernels.control.backlog import new_backlog, settle
 from gpusim.kernels.cpu import neighbours, streaming
+from gpusim.kernels.cpu.backlog import new_backlog, settle
 from gpusim.kernels.cpu.baths import keep_headings, load_headings, new_baths
 from gpusim.kernels.cpu.control import add_innovations
 from gpusim.kernels.cpu.events import Workspace, take_collisions

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from gpusim.kernels.cpu.shuffles import INT, call, has_feature
+from gpusim.kernels.cpu.shuffles import INT, call, features_of, has_feature
 
 
 @intrinsic
@@ -29,8 +29,10 @@ def vectorise_widely(_: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # With AVX2's sixteen registers, more than two at a time would spill.
-        _advise_loop(builder, {"interleave.count": 4 if has_feature(context, "avx512f") else 2})
+        if not builder.module.triple.startswith("nvptx"):
+            # With AVX2's sixteen registers, more than two at a time would spill.
+            count = 4 if has_feature(context, "avx512f") else 2
+            _advise_loop(builder, {"interleave.count": count})
         return context.get_dummy_value()
 
     return types.none(), generate
@@ -41,6 +43,7 @@ def vectorise_lookups(_: Any) -> Any:
     """As a loop's last statement: vectorise it, although LLVM thinks its table lookups too dear."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _avoid_gathers(context, builder)
         width = 16 if has_feature(context, "avx512f") else 8
         _advise_loop(builder, {"vectorize.width": width, "interleave.count": 1})
         return context.get_dummy_value()
@@ -61,6 +64,19 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.intp), generate
 
 
+def expect_false(_: Any, condition: Any) -> Any:
+    """The condition itself. Registers are then kept for the code that runs when it is false."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        truth = arguments[0].type
+        return call(builder, "llvm.expect.i1", truth, arguments[0], truth(0))
+
+    return types.boolean(types.boolean), generate
+
+
+seldom = intrinsic(expect_false)
+
+
 def _advise_loop(builder: Any, settings: dict[str, int]) -> None:
     """LLVM reads a loop's settings from its branch back, which is the next to be written."""
     _prefer_wide_vectors(builder)
@@ -78,6 +94,13 @@ def _advise_loop(builder: Any, settings: dict[str, int]) -> None:
         return instruction
 
     builder.branch = branch_back
+
+
+def _avoid_gathers(context: Any, builder: Any) -> None:
+    """On many x86 processors, an instruction that gathers is slower than a load for each lane."""
+    if has_feature(context, "avx2"):
+        features = f"{features_of(context)},+prefer-no-gather"
+        set.add(builder.function.attributes, f'"target-features"="{features}"')
 
 
 def _prefer_wide_vectors(builder: Any) -> None:

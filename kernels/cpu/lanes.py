@@ -5,6 +5,7 @@ wrap, `>>` shifts in zeros, comparisons are signed and give a mask, and a plain 
 sixteen copies.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -43,6 +44,11 @@ _ints, _floats = _LanesType("v16i32", INT), _LanesType("v16f32", ir.FloatType())
 _mask = _LanesType("v16i1", ir.IntType(1))
 
 
+def is_vector(kind: Any) -> bool:
+    """Given a value's numba type."""
+    return isinstance(kind, _LanesType)
+
+
 def _lanes_of(array: Any) -> _LanesType:
     return _floats if array.dtype == types.float32 else _ints
 
@@ -70,7 +76,7 @@ def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") 
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        kind = left if isinstance(left, _LanesType) else right
+        kind = left if is_vector(left) else right
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             operands = [_as_vector(builder, argument) for argument in arguments]
@@ -89,7 +95,7 @@ def _define(operation: Callable[..., Any], for_ints: str, for_floats: str = "") 
 
     @overload(operation, strict=False, jit_options=ONLY_INLINED)
     def select(left: Any, right: Any) -> Any:
-        has_lanes = isinstance(left, _LanesType) or isinstance(right, _LanesType)
+        has_lanes = is_vector(left) or is_vector(right)
         return (lambda left, right: apply(left, right)) if has_lanes else None
 
 
@@ -101,6 +107,7 @@ _define(operator.or_, "or_")
 _define(operator.rshift, "lshr")
 _define(min, "llvm.smin", "llvm.minnum")
 _define(max, "llvm.smax", "llvm.maxnum")
+_define(math.copysign, "llvm.copysign", "llvm.copysign")
 _define(operator.lt, "<")
 _define(operator.gt, ">")
 _define(operator.le, "<=")
@@ -143,6 +150,23 @@ def _magnitude(_: Any, values: Any) -> Any:
 @overload(abs, strict=False, jit_options=ONLY_INLINED)
 def _abs(values: Any) -> Any:
     return (lambda values: _magnitude(values)) if values == _floats else None
+
+
+@intrinsic
+def multiply_add(_: Any, factor: Any, other_factor: Any, term: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = (_as_vector(builder, argument) for argument in arguments)
+        return call(builder, "llvm.fmuladd.v16f32", _floats.vector, *operands)
+
+    return _floats(factor, other_factor, term), generate
+
+
+@intrinsic
+def negated(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.xor(arguments[0], _mask.vector([1] * WIDTH))
+
+    return mask(mask), generate
 
 
 @intrinsic

@@ -10,9 +10,13 @@ _BYTE = ir.IntType(8)
 _AVX2_LANES = 8
 
 
-def has_feature(context: Any, name: str) -> bool:
+def features_of(context: Any) -> str:
     """Of the processor that is compiled for, which NUMBA_CPU_FEATURES can change."""
-    return f"+{name}" in str(context.codegen().magic_tuple()[-1]).split(",")
+    return str(context.codegen().magic_tuple()[-1])
+
+
+def has_feature(context: Any, name: str) -> bool:
+    return f"+{name}" in features_of(context).split(",")
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:

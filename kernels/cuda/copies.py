@@ -1,22 +1,84 @@
-"""Copies of records, for a kernel to keep in faster memory."""
+"""Moving whole records, between global memory and faster memory."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
-from numpy import uint64
 
 from gpusim.kernels.control.table import LAYOUT, Control
-from gpusim.kernels.cuda.toolkit import builder, cuda, shared_array
-from gpusim.kernels.jit import device
-from gpusim.kernels.records import Array
+from gpusim.kernels.cuda.toolkit import ALIGNMENT, builder, cuda, intrinsic, shared_array
+
+_BYTE, _WORD = ir.IntType(8), ir.IntType(32)
+_DISK_WORDS = ir.VectorType(_WORD, 4)
 
 
-@device
-def copy_record(target: Array, row: int, source: Array, source_row: int) -> None:
-    """Assignment would copy bytes, and spend a register on each."""
-    into, words, length = target.view(uint64), source.view(uint64), source.itemsize // 8
-    for word in range(length):
-        into[row * length + word] = words[source_row * length + word]
+@intrinsic
+def copy_record(_: Any, target: Any, row: Any, source: Any, source_row: Any) -> Any:
+    """Field by field, with no loop, so that a local copy can be kept in registers.
+
+    Assignment would copy bytes, and spend a register on each.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        into = _address(context, builder, target, arguments[:2], _BYTE)
+        start = _address(context, builder, source, arguments[2:], _BYTE)
+        for offset, kind in _numbers_in(source.dtype):
+            pointer = context.get_data_type(kind).as_pointer()
+            value = builder.load(builder.bitcast(builder.gep(start, [_WORD(offset)]), pointer))
+            builder.store(value, builder.bitcast(builder.gep(into, [_WORD(offset)]), pointer))
+        return context.get_dummy_value()
+
+    return types.none(target, types.intp, source, types.intp), generate
+
+
+@intrinsic
+def load_whole(_: Any, disks: Any, index: Any) -> Any:
+    """The fields of disks[index], in one access. In global memory, numba would make four."""
+    result = types.Tuple([kind for _, kind in disks.dtype.members])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, disks, arguments, _DISK_WORDS)
+        words = builder.load(address, align=ALIGNMENT)
+        fields = [
+            builder.bitcast(builder.extract_element(words, _WORD(at)), context.get_value_type(kind))
+            for at, kind in enumerate(result)
+        ]
+        return context.make_tuple(builder, result, fields)
+
+    return result(disks, types.intp), generate
+
+
+@intrinsic
+def store_whole(_: Any, disks: Any, index: Any, fields: Any) -> Any:
+    """The reverse."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = _DISK_WORDS(None)
+        for at in range(_DISK_WORDS.count):
+            word = builder.bitcast(builder.extract_value(arguments[2], at), _WORD)
+            words = builder.insert_element(words, word, _WORD(at))
+        address = _address(context, builder, disks, arguments[:2], _DISK_WORDS)
+        builder.store(words, address, align=ALIGNMENT)
+        return context.get_dummy_value()
+
+    return types.none(disks, types.intp, fields), generate
+
+
+def _numbers_in(record: Any) -> Iterator[tuple[int, Any]]:
+    """The offset and type of each."""
+    for name, kind in record.members:
+        if isinstance(kind, types.NestedArray):
+            for offset in range(0, kind.size, kind.dtype.bitwidth // 8):
+                yield record.offset(name) + offset, kind.dtype
+        else:
+            yield record.offset(name), kind
+
+
+def _address(context: Any, builder: Any, kind: Any, item: Any, content: Any) -> Any:
+    array, index = item
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
 
 
 def in_shared_memory(control: Control | None) -> Control | None:

@@ -1,16 +1,21 @@
-"""The CUDA kernel for point particles that sleep: a thread for each replica.
+"""The CUDA kernel for point particles that sleep: a warp for each replica.
 
-Only two or three particles wake in a step, too few for a warp. Sleeps end at the same steps in
-every replica, which keeps a warp's lanes together.
+The particles stay in global memory, since a window touches few of them. So any number fits.
 """
 
+from functools import cache
 from typing import Any
 
-from numpy import float32, int32, int64
+from numpy import float32, int32
 
+import gpusim.kernels.cuda.lanes  # noqa: F401, for the code that it registers
+from gpusim.kernels import lanes
 from gpusim.kernels.arguments import State, Tables, system_of
+from gpusim.kernels.control.counting import KINDS
+from gpusim.kernels.cuda import thermostat, warp
+from gpusim.kernels.cuda.backlog import MOVE, Backlog, shape_of_moves
 from gpusim.kernels.cuda.copies import copy_record
-from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
+from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.toolkit import (
     ComputeCapability,
     Plan,
@@ -18,60 +23,116 @@ from gpusim.kernels.cuda.toolkit import (
     cuda,
     gpu_kernel,
     local_array,
+    on_gpu,
+    shared_array,
 )
+from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
-from gpusim.kernels.records import Array
+from gpusim.kernels.lanes import Particles
+from gpusim.kernels.records import DISK, Array, Record
+from gpusim.kernels.sleep import noise
 from gpusim.kernels.sleep.levels import LEVELS
-from gpusim.kernels.sleep.noise import WakingNoise
-from gpusim.kernels.sleep.particles import Particles
+from gpusim.kernels.sleep.noise import CURSOR, Normals
+from gpusim.kernels.sleep.particles import Levels, Workspace, slots_for
 from gpusim.kernels.sleep.replica import advance_replica
-from gpusim.kernels.sleep.waking import Sleepers, Workspace
 
 MOST_LEVELS = 2 * (LEVELS + 1)  # for two reservoirs
-WORDS = len(Particles._fields)  # in a particle
+REGISTERS = 128, 168, 255  # for each thread, with which a multiprocessor holds 16, 12 or 8 warps
+PAIRS_AT_ONCE = 4 * WARP  # of normals
+BACKLOG_LISTS = 2, len(KINDS)
 
 
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
-    return Plan(advance_sleeping_points, threads_per_replica=1, scratch=_scratch)
+    """`extras` counts the options that go beyond the paper's model, and need more registers."""
+    return _plan(REGISTERS[min(extras, len(REGISTERS) - 1)])
+
+
+@cache
+def _plan(registers: int) -> Plan:
+    return Plan(gpu_kernel(advance_sleeping_points, registers), WARP, scratch=_scratch)
 
 
 def _scratch(replicas: int, disks: int, cells: int) -> Scratch:
-    """Room for the woken particles."""
-    return [((replicas, disks * WORDS), int32)]
+    """The particles' states and labels, and the backlog."""
+    slots = replicas, slots_for(disks, WARP)
+    return [(slots, DISK), (slots, int32), ((replicas, *shape_of_moves(disks)), MOVE)]
 
 
-@gpu_kernel
+@on_gpu(noise.normal_pair)
+def _normal_pair(*arguments: Any) -> Any:
+    return lambda radial, angular: thermostat.normal_pair(float32(1), radial, angular)
+
+
+on_gpu(noise.refill)(lambda *arguments: noise.refill)
+
+
 def advance_sleeping_points(
     tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
 ) -> None:
-    row = cuda.grid(1)
-    if row >= len(state.replicas):
+    row = cuda.blockIdx.x
+    if is_finished(state.replicas[row]):
         return
+    # Each thread's own copies, most of which end up in registers.
     replica_slot = local_array(1, state.replicas.dtype)
-    levels = local_array(MOST_LEVELS, state.levels.dtype)
+    point_slot = local_array(1, tables.points.dtype)
     copy_record(replica_slot, 0, state.replicas, row)
     replica = replica_slot[0]
-    for depth in range(state.levels.shape[1]):
-        levels[depth] = state.levels[row, depth]
-    system = system_of(tables, replica.point, tables.points[replica.point])
-    particles = _own_particles(state.disks, row)
-    sleepers = Sleepers(particles, levels, tables.propagators[replica.point])
+    copy_record(point_slot, 0, tables.points, replica.point)
 
-    normals = local_array((4, 1), float32)
-    noise = WakingNoise(normals[0], normals[1], normals[2], normals[3], local_array(1, int64))
-    work = Workspace(_own_particles(scratch[0], row), noise, None)
+    # Two rows for each sequence, and a last one, since spare lanes read on into the next row.
+    normals = shared_array((5, PAIRS_AT_ONCE), float32)
+    _clear(normals)
+    counts = local_array(BACKLOG_LISTS, int32)
+    counts[0, 0] = counts[0, 1] = counts[1, 0] = counts[1, 1] = 0
+    work = Workspace(
+        particles=Particles(scratch[0][row], scratch[1][row]),
+        awake_counts=local_array(2, int32),
+        kicks=Normals(normals[0], normals[1], local_array(1, CURSOR)),
+        spreads=Normals(normals[2], normals[3], local_array(1, CURSOR)),
+        backlog=Backlog(scratch[2][row], counts),
+        spare_sample=local_array(1, samples.dtype),
+    )
 
     replica.budget = launch.budget
+    _share_out_sums(replica)
     stop = min(replica.stop, replica.step + launch.steps)
-    advance_replica(system, replica, sleepers, samples, work, stop)
-    for depth in range(state.levels.shape[1]):
-        state.levels[row, depth] = levels[depth]
-    copy_record(state.replicas, row, replica_slot, 0)
-    report_if_unfinished(launch, replica)
+    system = system_of(tables, replica.point, point_slot[0])
+    levels = Levels(
+        shared_array(MOST_LEVELS, state.levels.dtype), tables.propagators[replica.point]
+    )
+    _copy_levels(levels.records, state.levels[row], state.levels.shape[1])
+    advance_replica(system, replica, state.disks[row], levels, samples, work, stop)
+    _add_up_sums(replica)
+    _copy_levels(state.levels[row], levels.records, state.levels.shape[1])
+    if warp.is_first_lane():
+        copy_record(state.replicas, row, replica_slot, 0)
+        report_if_unfinished(launch, replica)
 
 
 @device
-def _own_particles(rows: Array, row: int) -> Particles:
-    integers, floats = rows[row].view(int32), rows[row].view(float32)
-    x, y, label = integers[0::WORDS], integers[1::WORDS], integers[4::WORDS]
-    return Particles(x, y, floats[2::WORDS], floats[3::WORDS], label)
+def _clear(normals: Array) -> None:
+    for row in range(len(normals)):
+        for index in lanes.own_share(0, PAIRS_AT_ONCE):
+            normals[row, index] = 0
+
+
+@device
+def _copy_levels(target: Array, source: Array, count: int) -> None:
+    warp.meet()
+    for level in lanes.own_share(0, count):
+        copy_record(target, level, source, level)
+    warp.meet()
+
+
+@device
+def _share_out_sums(replica: Record) -> None:
+    """Each thread adds its own terms to the control variate's sums."""
+    if not warp.is_first_lane():
+        replica.control_0 = replica.control_1 = replica.control_2 = 0
+
+
+@device
+def _add_up_sums(replica: Record) -> None:
+    replica.control_0 = warp.total(replica.control_0)
+    replica.control_1 = warp.total(replica.control_1)
+    replica.control_2 = warp.total(replica.control_2)

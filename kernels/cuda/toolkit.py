@@ -16,6 +16,7 @@ from numba.cuda.extending import intrinsic, overload
 
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
+from gpusim.kernels.cpu.hints import expect_false
 from gpusim.kernels.inlining import without_needless_passes
 from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
 from gpusim.kernels.portable import (
@@ -23,10 +24,12 @@ from gpusim.kernels.portable import (
     long_product,
     multiply_add,
     nearest_integer,
+    seldom,
 )
 from gpusim.kernels.records import DISK
 
 __all__ = [
+    "ALIGNMENT",
     "ComputeCapability",
     "Plan",
     "Scratch",
@@ -34,10 +37,12 @@ __all__ = [
     "builder",
     "cuda",
     "gpu_kernel",
+    "intrinsic",
     "launch_memory",
     "libdevice",
     "local_array",
     "nvvm_release",
+    "on_gpu",
     "shared_array",
 ]
 
@@ -146,11 +151,16 @@ def builder(function: Callable[..., Any]) -> Callable[..., Any]:
     return overload(function, **BUILDER)
 
 
+def on_gpu(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorates the chooser of a GPU's code for a function, given its arguments' types."""
+    return overload(function, strict=False)
+
+
 for _function, _chooser in BUILDERS.items():
     builder(_function)(_chooser)
 
 
-@overload(add_atomically, strict=False)
+@on_gpu(add_atomically)
 def _add_atomically(array: Any, index: Any, value: Any) -> Any:
     def add(array: Any, index: Any, value: Any) -> None:
         cuda.atomic.add(array, index, value)
@@ -158,7 +168,15 @@ def _add_atomically(array: Any, index: Any, value: Any) -> Any:
     return add
 
 
-@overload(long_product, strict=False)
+_seldom = intrinsic(expect_false)
+
+
+@overload(seldom, inline="always", strict=False)
+def _seldom_on_gpu(condition: Any) -> Any:
+    return lambda condition: _seldom(condition)
+
+
+@on_gpu(long_product)
 def _long_product(*arguments: Any) -> Any:
     def product(value: np.uint32, factor: np.uint32) -> tuple[np.uint32, np.uint32]:
         high = libdevice.umulhi(np.int32(value), np.int32(factor))
@@ -167,12 +185,12 @@ def _long_product(*arguments: Any) -> Any:
     return product
 
 
-@overload(multiply_add, strict=False)
+@on_gpu(multiply_add)
 def _multiply_add(*arguments: Any) -> Any:
     return lambda factor, other_factor, term: libdevice.fmaf(factor, other_factor, term)
 
 
-@overload(nearest_integer, strict=False)
+@on_gpu(nearest_integer)
 def _nearest_integer(*arguments: Any) -> Any:
     return lambda value: libdevice.float2int_rn(value)
 

@@ -19,6 +19,7 @@ from gpusim.kernels import records
 from gpusim.kernels.formula.step import before_first_flight, between_flights
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
+from gpusim.kernels.portable import seldom
 from gpusim.kernels.records import Array, Record
 
 
@@ -66,7 +67,7 @@ def turn_propulsion(point: Record, replica: Record) -> None:
 def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
     drive, rate = point.drive, point.drive_rate
     speed = float32(velocity)
-    if drive == records.LINEAR:
+    if not seldom(drive != records.LINEAR):
         change = rate * speed
     elif drive == records.CUBIC:
         change = _cubic_change(speed, rate, point.drive_nonlinearity)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy import float32, float64, int32, int64
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.portable import multiply_add, nearest_integer
+from gpusim.kernels.portable import as_floats, multiply_add, nearest_integer, wrapped
 
 Pair = tuple[float32, float32]  # along x and y
 
@@ -52,7 +52,7 @@ def thermostat(velocity: float32, normal: float32, retention: float32, kick: flo
 @device
 def moved(position: int32, distance: float32) -> int32:
     """A disk's coordinate after moving less than half the box."""
-    return int32(position + nearest_integer(distance))
+    return wrapped(position + nearest_integer(distance))
 
 
 @device
@@ -70,7 +70,7 @@ def body_moved(position: int64, distance: float64) -> int64:
 @device
 def separation(first: int32, second: int32) -> float32:
     """From the second coordinate to the nearest image of the first [length]."""
-    return float32(int32(first - second))
+    return as_floats(first - second)
 
 
 @device

@@ -14,10 +14,12 @@ DRIVE_ANGLE = 1
 START_VELOCITY = 2
 START_BODY = 3
 PLACEMENT = 4
-WAKING = 5
+# 5 is spent: sleeping particles in stores up to format 3 have drawn from it.
 IDEAL_RESERVOIR = 6
 TURNING = 7  # of a swimmer's heading
 TUMBLING = 8
+POINT_KICKS = 9  # see sleep.noise
+POINT_SPREADS = 10
 
 ROUNDS = 10  # of Philox
 TWO_LOG_TWO = float32(2 * math.log(2))

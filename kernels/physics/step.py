@@ -50,6 +50,13 @@ def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
 def take_sample(
     system: System, replica: Record, samples: Array, disk_square_speed: float64
 ) -> None:
+    fill_sample(system, replica, samples[next_sample(system.point, replica)], disk_square_speed)
+
+
+@device
+def fill_sample(
+    system: System, replica: Record, sample: Record, disk_square_speed: float64
+) -> None:
     """Record the body, given the sum of v^2 over the disks. The first sample ends the burn-in."""
     if replica.step == system.point.burn_in_steps:
         replica.origin = replica.position
@@ -57,7 +64,6 @@ def take_sample(
         reset_sums(replica)
     else:
         replica.disk_square_speed_sum += disk_square_speed
-    sample = samples[next_sample(system.point, replica)]
     sample.position = replica.position - replica.origin
     sample.velocity = bodies.measured_velocity(system, replica)
     bodies.complete_sample(system, replica, sample)

@@ -1,51 +1,104 @@
-"""Point particles, held as one array for each coordinate and moved several at a time."""
+"""One replica's particles, as the time loop holds them.
 
-from typing import NamedTuple
+A *slot* is a place in their arrays, and a *group* has a particle in each lane. Each reservoir has a
+stretch of slots for its awake particles, and then one for its sleepers. The sleepers are in order,
+with the deepest level first, so those that wake together are the last.
+"""
 
+from typing import Any, NamedTuple
+
+from numpy import int32, uint32
+
+from gpusim.kernels import lanes
+from gpusim.kernels.arguments import System, in_reservoir
+from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
 from gpusim.kernels.jit import device
-from gpusim.kernels.portable import Lanes, append, load, store
-from gpusim.kernels.records import Array
+from gpusim.kernels.lanes import Particles
+from gpusim.kernels.records import Array, Index
+from gpusim.kernels.reservoirs import Reservoirs, disks_in_first, reservoir_count
+from gpusim.kernels.sleep.levels import LEVELS
+from gpusim.kernels.sleep.noise import Normals
 
 
-class Some(NamedTuple):
-    """As many particles as the device takes at a time."""
-
-    x: Lanes
-    y: Lanes
-    vx: Lanes
-    vy: Lanes
-    label: Lanes
+class Levels(NamedTuple):
+    records: Array
+    propagators: Array
 
 
-class Particles(NamedTuple):
-    x: Array
-    y: Array
-    vx: Array
-    vy: Array
-    label: Array  # particles change places, and a repeated hit must know its own
+class Workspace(NamedTuple):
+    particles: Particles
+    awake_counts: Array  # for each reservoir. Each thread has its own copy.
+    kicks: Normals
+    spreads: Normals
+    backlog: Any  # of the control variate
+    spare_sample: Array  # just one, for each thread but the first to write to
 
 
-@device
-def load_some(particles: Particles, first: int) -> Some:
-    x, y, vx, vy, label = particles
-    return Some(
-        load(x, first), load(y, first), load(vx, first), load(vy, first), load(label, first)
-    )
+def slots_for(count: int, width: int) -> int:
+    """Each of the four stretches has room for its whole reservoir, and for one more group."""
+    return 2 * count + 4 * width
 
 
 @device
-def store_some(particles: Particles, first: int, some: Some) -> None:
-    store(particles.x, first, some.x)
-    store(particles.y, first, some.y)
-    store(particles.vx, first, some.vx)
-    store(particles.vy, first, some.vy)
-    store(particles.label, first, some.label)
+def first_awake(system: System, reservoir: Index) -> uint32:
+    first_count = disks_in_first(system.point, system.reservoirs)
+    return uint32(reservoir * uint32(2 * (first_count + lanes.width())))
 
 
 @device
-def append_some(particles: Particles, length: int, some: Some, keep: Lanes) -> int:
-    append(particles.x, length, some.x, keep)
-    append(particles.y, length, some.y, keep)
-    append(particles.vx, length, some.vx, keep)
-    append(particles.vy, length, some.vy, keep)
-    return append(particles.label, length, some.label, keep)
+def first_asleep(system: System, reservoir: Index) -> uint32:
+    count = in_reservoir(system, reservoir).point.disks
+    return uint32(first_awake(system, reservoir) + count + lanes.width())
+
+
+@device
+def levels_in(reservoirs: Reservoirs | None, both: Levels, reservoir: Index) -> Levels:
+    if reservoirs is None:
+        return both
+    first_record = uint32(reservoir * (reservoirs.points[0].deepest_level + uint32(2)))
+    return Levels(both.records[first_record:], both.propagators[uint32(reservoir * LEVELS) :])
+
+
+@device
+def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> None:
+    """Among the `stored` particles, each reservoir's awake ones follow its sleepers."""
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        count = in_reservoir(system, reservoir).point.disks
+        first = reservoir * disks_in_first(system.point, system.reservoirs)
+        sleepers = int32(levels_in(system.reservoirs, levels, reservoir).records[0].first)
+        work.awake_counts[reservoir] = awake = count - sleepers
+        _read_part(stored, first, work.particles, first_asleep(system, reservoir), sleepers)
+        _read_part(stored, first + sleepers, work.particles, first_awake(system, reservoir), awake)
+    lanes.meet()
+
+
+@device
+def write_out(system: System, stored: Array, work: Workspace) -> None:
+    lanes.meet()
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        count = in_reservoir(system, reservoir).point.disks
+        first = reservoir * disks_in_first(system.point, system.reservoirs)
+        awake = work.awake_counts[reservoir]
+        sleepers = count - awake
+        _write_part(stored, first, work.particles, first_asleep(system, reservoir), sleepers)
+        _write_part(stored, first + sleepers, work.particles, first_awake(system, reservoir), awake)
+
+
+@device
+def _read_part(
+    stored: Array, first: Index, particles: Particles, slot: Index, count: Index
+) -> None:
+    for index in lanes.own_share(0, count):
+        record, at = stored[uint32(first + index)], uint32(slot + index)
+        set_disk(particles.disks, at, read_record(record))
+        particles.labels[at] = record.label
+
+
+@device
+def _write_part(
+    stored: Array, first: Index, particles: Particles, slot: Index, count: Index
+) -> None:
+    for index in lanes.own_share(0, count):
+        record, at = stored[uint32(first + index)], uint32(slot + index)
+        write_record(record, get_disk(particles.disks, at))
+        record.label = particles.labels[at]

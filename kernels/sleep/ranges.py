@@ -15,6 +15,27 @@ class Range(NamedTuple):
     stray: float32  # how far from the middle the body can get before its sleepers wake
 
 
+class Limits(NamedTuple):
+    """The ends of a level's ranges along both axes."""
+
+    low: int64
+    high: int64
+    low_y: int64
+    high_y: int64
+
+
+@device
+def nowhere() -> Limits:
+    """No body stays within these."""
+    return Limits(int64(1), int64(0), int64(1), int64(0))
+
+
+@device
+def within_both(first: Limits, second: Limits) -> Limits:
+    low, low_y = max(first.low, second.low), max(first.low_y, second.low_y)
+    return Limits(low, min(first.high, second.high), low_y, min(first.high_y, second.high_y))
+
+
 @device
 def expected_range(
     propagator: Record, position: int64, velocity: float64, low: int64, high: int64

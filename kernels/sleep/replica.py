@@ -1,143 +1,207 @@
-"""The time loop of one replica whose far particles sleep."""
+"""The time loop of one replica whose far particles sleep.
+
+Every thread has its own copy of the replica's record, and moves the body alike. Few particles are
+awake as a rule, so the first group of them, the *front*, stays in registers from step to step.
+"""
 
 from typing import NamedTuple
 
-from numpy import float32, int64, uint32
+from numpy import float32, int32, int64, uint32
 
-from gpusim.kernels import bodies, records
+from gpusim.kernels import bodies, lanes, records
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.bodies.geometry import Contact
-from gpusim.kernels.control.backlog import count_kick, settle
-from gpusim.kernels.flight.budget import finish_flight, spend
-from gpusim.kernels.flight.gas import get_disk, set_disk
+from gpusim.kernels.bodies.geometry import may_reach
+from gpusim.kernels.control.counting import count_kicks, is_full, settle
 from gpusim.kernels.jit import device
+from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import top_component
-from gpusim.kernels.physics.motion import Disk, moved, thermostat
-from gpusim.kernels.physics.step import (
-    begin_step,
-    body_speed,
-    end_step,
-    halt_if_too_fast,
-    take_sample,
-)
+from gpusim.kernels.physics.motion import Disk, flown, thermostat
+from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, fill_sample, next_sample
+from gpusim.kernels.portable import seldom
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import reservoir_count
-from gpusim.kernels.sleep.noise import forget, reserve
-from gpusim.kernels.sleep.particles import Particles
-from gpusim.kernels.sleep.waking import (
-    Sleepers,
+from gpusim.kernels.sleep.hits import take_hits
+from gpusim.kernels.sleep.noise import next_number, start_at, take_pairs
+from gpusim.kernels.sleep.particles import (
+    Levels,
     Workspace,
-    deepest_due,
-    put_to_sleep,
-    sleepers_in,
-    square_speed,
-    wake,
+    first_awake,
+    levels_in,
+    read_in,
+    write_out,
 )
+from gpusim.kernels.sleep.ranges import Limits, nowhere, within_both
+from gpusim.kernels.sleep.waking import begin_window, square_speed
 
 
-class FirstHit(NamedTuple):
-    reservoir: uint32
-    particle: uint32
-    contact: Contact  # whose time is 1 if the step has no more hits
+class Window(NamedTuple):
+    """What holds until the next window begins."""
+
+    end: int64  # the step at which it does so at the latest, or at which the call stops
+    limits: Limits  # on the body's place
+    in_front: int32  # how many particles
+    has_others: bool  # whether any more may be awake
 
 
 @device
 def advance_replica(
     system: System,
     replica: Record,
-    sleepers: Sleepers,
+    particles: Array,
+    levels: Levels,
     samples: Array,
     work: Workspace,
     stop: int64,
 ) -> None:
     """Advance to step `stop`, within the budget."""
-    forget(replica, work.noise)
-    while replica.status == records.OK:
-        if replica.step == replica.next_sample_step:
-            settle(system, system.control, replica, work.backlog)
-            first_gas = in_reservoir(system, 0).point
-            take_sample(system, replica, samples, square_speed(first_gas, replica, sleepers))
-        if replica.step == stop or replica.budget <= 0:
+    read_in(system, particles, levels, work)
+    start_at(work.kicks, replica.draws)
+    start_at(work.spreads, replica.spread_draws)
+    while True:
+        is_over = (replica.step == stop) | _must_stop(replica)
+        needs_sums = is_over | (replica.step == system.point.burn_in_steps)
+        settle(system, system.control, replica, work.backlog, needs_sums)
+        if (replica.step == replica.next_sample_step) & (replica.status == records.OK):
+            _sample(system, replica, levels, samples, work)
+        if is_over:
             break
-        is_new_step, awake = replica.spent == 0, uint32(0)
-        if is_new_step:
-            begin_step(system, replica)
-        for index in range(reservoir_count(system.point, system.reservoirs)):
-            own, gas = in_reservoir(system, index), sleepers_in(system.reservoirs, sleepers, index)
-            if is_new_step:
-                _wake_and_heat(own, replica, gas, work)
-            awake = uint32(awake + own.point.disks - uint32(gas.levels[0].first))
-        if awake > 0 and not _fly(system, replica, sleepers, awake):
-            break
-        end_step(system, replica)
-    settle(system, system.control, replica, work.backlog)
+        _take_steps(system, replica, levels, work, min(stop, replica.next_sample_step))
+    replica.draws, replica.spread_draws = next_number(work.kicks), next_number(work.spreads)
+    write_out(system, particles, work)
 
 
 @device
-def _wake_and_heat(own: System, replica: Record, gas: Sleepers, work: Workspace) -> None:
-    due = deepest_due(own, replica, gas.levels)
-    if due > 0 and gas.levels[due].first < own.point.disks:
-        wake(own, own.control, replica, gas, due, work)
-        put_to_sleep(own, replica, gas, due, work.woken)
-    _heat(own, replica, gas.particles, uint32(gas.levels[0].first), work)
+def _must_stop(replica: Record) -> bool:
+    return bool((replica.budget <= 0) | (replica.status != records.OK))
 
 
 @device
-def _heat(
-    system: System, replica: Record, particles: Particles, first: uint32, work: Workspace
+def _sample(
+    system: System, replica: Record, levels: Levels, samples: Array, work: Workspace
 ) -> None:
-    point, noise = system.point, work.noise
-    for index in range(first, point.disks):
-        draw, disk = uint32(reserve(point, replica, noise, 1)), get_disk(particles, index)
-        normals = noise.kick_x[draw], noise.kick_y[draw]
-        count_kick(system, system.control, replica, disk, normals, work.backlog)
-        particles.vx[index] = vx = thermostat(disk.vx, normals[0], point.retention, point.kick)
-        particles.vy[index] = vy = thermostat(disk.vy, normals[1], point.retention, point.kick)
-        halt_if_too_fast(point, replica, top_component(Disk(disk.x, disk.y, vx, vy)))
+    of_gas = square_speed(system, replica.step, levels.records, work)
+    row = next_sample(system.point, replica)
+    sample = samples[row] if lanes.is_first_thread() else work.spare_sample[0]
+    fill_sample(system, replica, sample, of_gas)
 
 
 @device
-def _fly(system: System, replica: Record, sleepers: Sleepers, awake: uint32) -> bool:
-    """Take every hit on the body in time order, and drift. Says whether it got to the end."""
-    point = system.point
-    while replica.status == records.OK and replica.budget > 0:
-        index, hitter, contact = _first_hit(system, replica, sleepers)
-        if contact.time >= float32(1):
-            _drift(system, sleepers)
-            finish_flight(replica)
-            return True
-        own = in_reservoir(system, index)
-        particles = sleepers_in(system.reservoirs, sleepers, index).particles
-        label = uint32(particles.label[hitter])
-        disk = bodies.collide(own, replica, get_disk(particles, hitter), label, contact)
-        set_disk(particles, hitter, disk)
-        halt_if_too_fast(point, replica, max(top_component(disk), body_speed(system, replica)))
-        spend(point, replica, int64(awake), contact.time)
-    return False
+def _take_steps(
+    system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
+) -> None:
+    """It ends early if the replica must stop, perhaps within a step, or if the backlog is full."""
+    awake, first_gas = work.particles.disks, in_reservoir(system, 0)
+    front, window = lanes.load_disks(awake, 0), _window_now(system, replica, levels, work, stop)
+    is_resumed = replica.spent > 0  # within a step, whose kicks are given
+    is_due = not is_resumed and _is_window_due(system, replica, levels)
+    limits = nowhere() if is_due else window.limits
+    while True:
+        may_hit = is_resumed
+        if not is_resumed:
+            begin_step(system, replica)
+            if seldom(not bodies.stays_in_range(system, replica, limits)):
+                lanes.store_disks(awake, 0, front)
+                _begin_windows(system, replica, levels, work)
+                window = _window_now(system, replica, levels, work, stop)
+                front, limits = lanes.load_disks(awake, 0), window.limits
+            front, may_hit = _kicked(first_gas, replica, work, front, window.in_front)
+        if seldom(may_hit | window.has_others):
+            lanes.store_disks(awake, 0, front)
+            if not is_resumed:
+                may_hit |= _kick_others(system, replica, work)
+            if may_hit and not take_hits(system, replica, work):
+                return
+            _fly_others(system, work)
+            front, is_resumed = lanes.load_disks(awake, 0), False
+        front = flown(front)
+        end_step(system, replica)
+        must_return = _must_stop(replica) | is_full(system.control, work.backlog)
+        if seldom((replica.step == window.end) | must_return):
+            if (replica.step == stop) | must_return:
+                lanes.store_disks(awake, 0, front)
+                return
+            limits = nowhere()  # so the next step begins a window
 
 
 @device
-def _first_hit(system: System, replica: Record, sleepers: Sleepers) -> FirstHit:
-    first = FirstHit(uint32(0), uint32(0), Contact(float32(1), uint32(0)))
-    pose, now = bodies.pose_of(system, replica), replica.reached
-    for index in range(reservoir_count(system.point, system.reservoirs)):
-        own, gas = in_reservoir(system, index), sleepers_in(system.reservoirs, sleepers, index)
-        for particle in range(uint32(gas.levels[0].first), own.point.disks):
-            contact = bodies.time_of_contact(own, pose, get_disk(gas.particles, particle), now)
-            if contact.time < first.contact.time:
-                first = FirstHit(uint32(index), uint32(particle), contact)
-    return first
+def _is_window_due(system: System, replica: Record, levels: Levels) -> bool:
+    """It also is if a replica that began with shorter windows has sleepers on an unused level."""
+    shallowest = system.point.shallowest_level
+    is_due = replica.step & ((1 << shallowest) - 1) == 0
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        own = levels_in(system.reservoirs, levels, reservoir).records
+        is_due |= own[uint32(shallowest - 1)].first < own[0].first
+    return bool(is_due)
 
 
 @device
-def _drift(system: System, sleepers: Sleepers) -> None:
-    for index in range(reservoir_count(system.point, system.reservoirs)):
-        gas = sleepers_in(system.reservoirs, sleepers, index)
-        _drift_awake(in_reservoir(system, index).point, gas.particles, uint32(gas.levels[0].first))
+def _window_now(
+    system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
+) -> Window:
+    shallowest, count = system.point.shallowest_level, work.awake_counts[0]
+    limits = bodies.limits_of(system, levels.records[shallowest])
+    has_second = reservoir_count(system.point, system.reservoirs) > 1
+    if has_second:
+        second = levels_in(system.reservoirs, levels, 1).records
+        limits = within_both(limits, bodies.limits_of(system, second[shallowest]))
+    end = min((replica.step | ((1 << shallowest) - 1)) + 1, stop)
+    in_front = min(count, int32(lanes.width()))
+    return Window(end, limits, in_front, bool((count > in_front) | has_second))
 
 
 @device
-def _drift_awake(own: Record, particles: Particles, first: uint32) -> None:
-    for index in range(first, own.disks):
-        x, y, vx, vy = get_disk(particles, index)
-        particles.x[index], particles.y[index] = moved(x, vx), moved(y, vy)
+def _begin_windows(system: System, replica: Record, levels: Levels, work: Workspace) -> None:
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        own_levels = levels_in(system.reservoirs, levels, reservoir)
+        begin_window(in_reservoir(system, reservoir), replica, own_levels, reservoir, work)
+
+
+@device
+def _kicked(
+    own: System, replica: Record, work: Workspace, group: Disk, count: int32
+) -> tuple[Disk, bool]:
+    """The thermostat's step for a group's first `count` particles, and whether any may hit."""
+    point, is_real = own.point, lanes.counting_from(0) < count
+    normals = take_pairs(work.kicks, random.stream_of(point, replica), random.POINT_KICKS, count)
+    count_kicks(own, own.control, replica, work.backlog, group, normals, count)
+    vx = thermostat(group.vx, normals[0], point.retention, point.kick)
+    vy = thermostat(group.vy, normals[1], point.retention, point.kick)
+    group = Disk(group.x, group.y, vx, vy)
+    is_too_fast = top_component(group) > float32(point.top_speed)
+    # One question serves both in nearly every step.
+    may_hit = lanes.any_lane(is_real & (is_too_fast | may_reach(group, body_bounds(own, replica))))
+    if seldom(may_hit) and lanes.any_lane(is_real & is_too_fast):
+        replica.status = records.TOO_FAST
+    return group, may_hit
+
+
+@device
+def _kick_others(system: System, replica: Record, work: Workspace) -> bool:
+    """The awake particles beyond the front. Says whether any may hit."""
+    any_may_hit, awake = False, work.particles.disks
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        own, (slot, end) = in_reservoir(system, reservoir), _beyond_front(system, work, reservoir)
+        while slot < end:
+            count = min(int32(end - slot), int32(lanes.width()))
+            group, may_hit = _kicked(own, replica, work, lanes.load_disks(awake, slot), count)
+            lanes.store_disks(awake, slot, group)
+            slot, any_may_hit = uint32(slot + lanes.width()), any_may_hit | may_hit
+    return any_may_hit
+
+
+@device
+def _fly_others(system: System, work: Workspace) -> None:
+    awake = work.particles.disks
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        slot, end = _beyond_front(system, work, reservoir)
+        while slot < end:
+            lanes.store_disks(awake, slot, flown(lanes.load_disks(awake, slot)))
+            slot = uint32(slot + lanes.width())
+
+
+@device
+def _beyond_front(system: System, work: Workspace, reservoir: int) -> tuple[uint32, uint32]:
+    """The first and the end of those slots."""
+    start = first_awake(system, reservoir)
+    end = uint32(start + work.awake_counts[reservoir])
+    return uint32(lanes.width()) if reservoir == 0 else start, end

@@ -1,175 +1,175 @@
-"""Waking particles, and choosing their next sleeps."""
+"""The start of a window: waking the particles that are due, and choosing their next sleeps.
+
+`own` is the system in one reservoir, and `levels` are that reservoir's.
+"""
 
 import math
-from typing import NamedTuple
 
-from numpy import float32, float64, int64, uint32
+from numpy import float32, float64, int32, int64, uint32
 
-from gpusim.kernels import bodies
-from gpusim.kernels.arguments import System
+from gpusim.kernels import bodies, lanes
+from gpusim.kernels.arguments import System, in_reservoir
 from gpusim.kernels.bodies.geometry import Region
-from gpusim.kernels.control.backlog import count_sleep
-from gpusim.kernels.control.table import Control
+from gpusim.kernels.control.counting import count_sleeps
 from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import thermostat
-from gpusim.kernels.portable import (
-    Lanes,
-    as_floats,
-    as_integers,
-    counting_from,
-    load,
-    width,
-    wrapped,
-)
+from gpusim.kernels.lanes import Lanes, Particles
+from gpusim.kernels.physics import random
+from gpusim.kernels.physics.motion import Disk, separation
 from gpusim.kernels.records import BOX, Array, Index, Record
-from gpusim.kernels.reservoirs import Reservoirs, reservoir_of
-from gpusim.kernels.sleep.levels import LEVELS
-from gpusim.kernels.sleep.noise import WakingNoise, normals_at, reserve
-from gpusim.kernels.sleep.particles import Particles, Some, append_some, load_some, store_some
+from gpusim.kernels.sleep.jumps import after_jump, jump_of, propagator_for
+from gpusim.kernels.sleep.noise import take_pairs
+from gpusim.kernels.sleep.particles import Levels, Workspace, first_asleep, first_awake
 
+Stretch = tuple[uint32, uint32]  # the first of some slots, and their end
 
-class Sleepers(NamedTuple):
-    """One replica's gas. In each array, a second reservoir's part follows the first one's."""
-
-    particles: Particles
-    levels: Array
-    propagators: Array  # for each level
-
-
-class Workspace(NamedTuple):
-    woken: Particles
-    noise: WakingNoise
-    backlog: Array | None
+FORGOTTEN = float32(1e-12)  # a share of a sleeper's square speed, which is lost in rounding
 
 
 @device
-def place_of_particle(reservoirs: Reservoirs | None, number: uint32) -> uint32:
-    """Between the reservoirs there is room for a whole vector at the first one's last place."""
-    return uint32(number + reservoir_of(reservoirs, number) * uint32(width() - 1))
-
-
-@device
-def sleepers_in(reservoirs: Reservoirs | None, both: Sleepers, index: Index) -> Sleepers:
-    if reservoirs is None:
-        return both
-    first, (x, y, vx, vy, label) = reservoirs.points[0], both.particles
-    start = uint32(index * place_of_particle(reservoirs, first.disks))
-    particles = Particles(x[start:], y[start:], vx[start:], vy[start:], label[start:])
-    levels = both.levels[uint32(index * (first.deepest_level + uint32(2))) :]
-    return Sleepers(particles, levels, both.propagators[uint32(index * uint32(LEVELS)) :])
-
-
-@device
-def deepest_due(system: System, replica: Record, levels: Array) -> uint32:
-    """The deepest level whose sleep ends now, or whose expected range the body is to leave."""
-    step, due = replica.step, uint32(0)
-    while due < system.point.deepest_level:
-        in_range = bodies.stays_in_range(system, replica, levels[uint32(due + 1)])
-        if in_range & (step & ((2 << due) - 1) != 0):
-            break
+def begin_window(
+    own: System, replica: Record, levels: Levels, reservoir: Index, work: Workspace
+) -> None:
+    due = own.point.shallowest_level
+    while due < own.point.deepest_level and _is_due(own, replica, levels.records, uint32(due + 1)):
         due = uint32(due + 1)
-    return due
+    asleep, awake = first_asleep(own, reservoir), first_awake(own, reservoir)
+    awake_end = uint32(awake + work.awake_counts[reservoir])
+    awake_end = _wake(own, replica, levels, due, work, asleep, awake_end)
+    awake_end = _put_to_sleep(own, replica, levels, due, work, asleep, (awake, awake_end))
+    work.awake_counts[reservoir] = awake_end - awake
 
 
 @device
-def wake(
-    system: System,
-    control: Control | None,
+def square_speed(system: System, step: int64, records: Array, work: Workspace) -> float64:
+    """The sum of v^2 in the first reservoir, with each sleeper counted at its expected value."""
+    point, asleep = in_reservoir(system, 0).point, first_asleep(system, 0)
+    thermal, excess = float32(2) * point.thermal_speed * point.thermal_speed, float32(0)
+    lanes.meet()
+    for slot in lanes.own_share(0, work.awake_counts[0]):
+        excess += _square_speed(get_disk(work.particles.disks, uint32(slot))) - thermal
+    for level in range(1, point.deepest_level + 1):
+        slept = float32(step - records[level].since)
+        memory = float32(math.exp(float32(-2) * point.damping * slept))
+        if memory > FORGOTTEN:
+            for slot in lanes.own_share(records[level].first, records[level - 1].first):
+                disk = get_disk(work.particles.disks, uint32(asleep + slot))
+                excess += memory * (_square_speed(disk) - thermal)
+    return float64(lanes.total(excess)) + float64(thermal) * point.disks
+
+
+@device
+def _is_due(own: System, replica: Record, records: Array, level: uint32) -> bool:
+    """Whether a level's sleep ends now, or the body is about to leave its range."""
+    has_slept_out = uint32(replica.step) & uint32((1 << level) - 1) == 0
+    stays = bodies.stays_in_range(own, replica, bodies.limits_of(own, records[level]))
+    return bool(has_slept_out | (not stays))
+
+
+@device
+def _wake(
+    own: System,
     replica: Record,
-    sleepers: Sleepers,
+    levels: Levels,
     due: uint32,
     work: Workspace,
-) -> None:
-    """Copy the particles of levels `due` to 0 into `work.woken`, brought up to the present step."""
-    point, levels, noise = system.point, sleepers.levels, work.noise
-    bottom, depth = levels[due].first, due
-    while depth > 0:
-        first, end = levels[depth].first, levels[uint32(depth - 1)].first
-        slept = replica.step - levels[depth].since if first < end else 0
-        # A sleep cut short is taken as a sum of powers of two. Later parts start from the copy.
-        part, source, shift = depth, sleepers.particles, 0
-        while slept:
-            if slept >> part:
-                propagator = sleepers.propagators[part]
-                for start in range(first, end, width()):
-                    count = min(end - start, width())
-                    draw = reserve(point, replica, noise, count)
-                    if control is not None and part <= control.layout.deepest_level:
-                        for lane in range(count):
-                            sleeper = get_disk(source, uint32(start - shift + lane))
-                            normals = normals_at(noise, uint32(draw + lane))
-                            count_sleep(
-                                system, control, replica, propagator, sleeper, normals, work.backlog
-                            )
-                    some = _propagated(propagator, load_some(source, start - shift), noise, draw)
-                    store_some(work.woken, start - bottom, some)
-                slept -= 1 << part
-                source, shift = work.woken, bottom
-            part = uint32(part - 1)
-        depth = uint32(depth - 1)
-    for start in range(levels[0].first, int64(point.disks), width()):
-        store_some(work.woken, start - bottom, load_some(sleepers.particles, start))
+    asleep: uint32,
+    awake_end: uint32,
+) -> uint32:
+    """Bring the sleepers of levels `due` and below up to this step, and add them to the awake ones.
+
+    `asleep` is the first sleeper's slot. Returns the new end of the awake particles.
+    """
+    records, level = levels.records, due
+    slot, sleepers_end = uint32(asleep + records[due].first), uint32(asleep + records[0].first)
+    lanes.meet()
+    while slot < sleepers_end:
+        level_end = uint32(asleep + records[uint32(level - 1)].first)
+        if slot < level_end:
+            awake_end = _jump(own, replica, levels, level, work, (slot, level_end), awake_end)
+        slot, level = level_end, uint32(level - 1)
+    return awake_end
 
 
 @device
-def _propagated(propagator: Record, some: Some, noise: WakingNoise, draw: int) -> Some:
-    """The exact joint law of position and velocity after a whole sleep's steps."""
-    coast, drag, spread = propagator.coast, propagator.drag, propagator.spread
-    kick_x, kick_y = load(noise.kick_x, draw), load(noise.kick_y, draw)
-    travel_x = coast * some.vx + drag * kick_x + spread * load(noise.spread_x, draw)
-    travel_y = coast * some.vy + drag * kick_y + spread * load(noise.spread_y, draw)
-    vx = thermostat(some.vx, kick_x, propagator.retention, propagator.kick)
-    vy = thermostat(some.vy, kick_y, propagator.retention, propagator.kick)
-    return Some(_carried(some.x, travel_x), _carried(some.y, travel_y), vx, vy, some.label)
+def _jump(
+    own: System,
+    replica: Record,
+    levels: Levels,
+    level: uint32,
+    work: Workspace,
+    slots: Stretch,
+    awake_end: uint32,
+) -> uint32:
+    """The same for the sleepers of one level."""
+    stream, (slot, end) = random.stream_of(own.point, replica), slots
+    slept = int32(replica.step - levels.records[level].since)
+    propagator = propagator_for(levels.propagators, level, slept)
+    while slot < end:
+        count = min(int32(end - slot), int32(lanes.width()))
+        sleepers = lanes.load_disks(work.particles.disks, slot)
+        kicks = take_pairs(work.kicks, stream, random.POINT_KICKS, count)
+        spreads = take_pairs(work.spreads, stream, random.POINT_SPREADS, count)
+        jump = jump_of(sleepers, propagator, kicks, spreads)
+        count_sleeps(own, own.control, replica, work.backlog, level, sleepers, jump, count)
+        lanes.store_disks(work.particles.disks, awake_end, after_jump(sleepers, propagator, jump))
+        lanes.store(work.particles.labels, awake_end, lanes.load(work.particles.labels, slot))
+        slot, awake_end = uint32(slot + count), uint32(awake_end + count)
+        lanes.meet()
+    return awake_end
 
 
 @device
-def _carried(position: Lanes, travel: Lanes) -> Lanes:
-    """In two parts, because a weakly damped particle may go round the box."""
-    coarse = as_integers(travel * float32(2.0**-16))
-    fine = as_integers(travel - as_floats(coarse) * float32(2.0**16))
-    return wrapped(position + coarse * 2**16 + fine)
+def _put_to_sleep(
+    own: System,
+    replica: Record,
+    levels: Levels,
+    due: uint32,
+    work: Workspace,
+    asleep: uint32,
+    awake: Stretch,
+) -> uint32:
+    """Move each awake particle to the deepest level up to `due` that is safe for it, if any.
 
-
-@device
-def put_to_sleep(
-    system: System, replica: Record, sleepers: Sleepers, due: uint32, woken: Particles
-) -> None:
-    """Put the woken particles back, each on the deepest level up to `due` that is safe for it."""
-    point, (particles, levels, propagators) = system.point, sleepers
-    placed, depth = levels[due].first, due
-    while depth > 0:
-        propagator, level, above = propagators[depth], levels[depth], levels[uint32(depth + 1)]
-        level.first, level.since = placed, replica.step
-        region = bodies.set_range(system, replica, propagator, level, above)
-        placed = _sift(point, propagator, region, woken, particles, placed)
-        depth = uint32(depth - 1)
-    levels[0].first = placed
-    for start in range(placed, int64(point.disks), width()):
-        store_some(particles, start, load_some(woken, start - placed))
+    Returns the end of those that are left.
+    """
+    records, level = levels.records, int32(due)
+    sleepers_end = uint32(asleep + records[due].first)
+    lanes.meet()
+    while level >= int32(own.point.shallowest_level):
+        propagator, record = levels.propagators[uint32(level)], records[uint32(level)]
+        if lanes.is_first_thread():
+            record.first, record.since = sleepers_end - asleep, replica.step
+        body = bodies.set_range(own, replica, propagator, record, records[uint32(level + 1)])
+        sleepers_end, awake = _sift(propagator, body, work.particles, sleepers_end, awake)
+        level = int32(level - 1)
+    while level >= 0 and lanes.is_first_thread():
+        records[uint32(level)].first, level = sleepers_end - asleep, int32(level - 1)
+    lanes.meet()
+    return awake[1]
 
 
 @device
 def _sift(
-    point: Record,
-    propagator: Record,
-    body: Region,
-    woken: Particles,
-    particles: Particles,
-    placed: int,
-) -> int:
-    """Put back the woken particles that can sleep this long. Returns how many are now placed."""
+    propagator: Record, body: Region, particles: Particles, sleepers_end: uint32, awake: Stretch
+) -> tuple[uint32, Stretch]:
+    """Move the awake particles that can sleep this long. Returns the last two arguments anew."""
     half_coast, needed = float32(0.5) * propagator.coast, propagator.square_clearance
-    count, left = point.disks - placed, 0
-    for start in range(0, count, width()):
-        some, is_real = load_some(woken, start), counting_from(start) < count
-        clear_x = _clearance(as_floats(some.x - body.x), half_coast * some.vx, body.half_width)
-        clear_y = _clearance(as_floats(some.y - body.y), half_coast * some.vy, body.half_height)
-        clearance = clear_x * clear_x + clear_y * clear_y
-        placed = append_some(particles, placed, some, is_real & (clearance > needed))
-        left = append_some(woken, left, some, is_real & (clearance <= needed))
-    return placed
+    (slot, awake_end), left_end = awake, awake[0]
+    while slot < awake_end:
+        group, labels = lanes.load_disks(particles.disks, slot), lanes.load(particles.labels, slot)
+        count = min(int32(awake_end - slot), int32(lanes.width()))
+        clear_x = _clearance(separation(group.x, body.x), half_coast * group.vx, body.half_width)
+        clear_y = _clearance(separation(group.y, body.y), half_coast * group.vy, body.half_height)
+        is_safe = clear_x * clear_x + clear_y * clear_y > needed
+        lanes.meet()
+        safe_count = lanes.sort_out(
+            particles, Particles(group, labels), count, is_safe, (sleepers_end, left_end)
+        )
+        sleepers_end = uint32(sleepers_end + safe_count)
+        slot, left_end = uint32(slot + count), uint32(left_end + count - safe_count)
+    lanes.meet()
+    return sleepers_end, (awake[0], left_end)
 
 
 @device
@@ -180,18 +180,5 @@ def _clearance(offset: Lanes, half_travel: Lanes, reach: float32) -> Lanes:
 
 
 @device
-def square_speed(point: Record, replica: Record, sleepers: Sleepers) -> float64:
-    """The sum of v^2 over the particles, with each sleeper counted at its expected value."""
-    particles, levels = sleepers.particles, sleepers.levels
-    total, end = float64(0), point.disks
-    thermal = float32(2) * point.thermal_speed * point.thermal_speed
-    for depth in range(point.deepest_level + 1):
-        first, excess = uint32(levels[depth].first), float32(0)
-        slept = float32(replica.step - levels[depth].since) if depth else float32(0)
-        memory = float32(math.exp(float32(-2) * point.damping * slept))
-        if memory > float32(1e-12):
-            for index in range(first, end):
-                vx, vy = particles.vx[index], particles.vy[index]
-                excess += vx * vx + vy * vy - thermal
-        total, end = total + float64(excess * memory), first
-    return total + float64(thermal) * point.disks
+def _square_speed(disk: Disk) -> float32:
+    return disk.vx * disk.vx + disk.vy * disk.vy

@@ -16,7 +16,7 @@ from tests.support.statistics import assert_agrees, mean_and_error
 
 GASES = {
     "disks": Point(disks=16, box=30.0, gamma_hat=0.6),
-    "awake points": Point(disks=8, box=30.0, radius=0.0, gamma_hat=0.6),
+    "awake points": Point(disks=12, box=20.0, radius=0.0, gamma_hat=0.6),
     "sleeping particles": Point(disks=80, box=100.0, radius=0.0, gamma_hat=0.6),
 }
 

@@ -115,12 +115,20 @@ def test_a_block_shares_its_collisions_among_its_threads():
     assert cost_of_step(setup_of(**cuda_costs.LARGE), 4).chain < 24_000
 
 
+def test_replicas_with_a_thread_each_share_their_warp_s_sectors():
+    """With a row apiece in global memory, they would touch 33."""
+    assert 1 < cost_of_step(setup_of(model="ideal"), 256).sectors < 10
+
+
 @pytest.mark.parametrize(
-    ("keys", "steps", "limit"), [({"radius": 0.0}, 2048, 95), ({"model": "ideal"}, 256, 10)]
+    ("has_control", "most_instructions", "most_sectors"), [(False, 26, 25), (True, 45, 95)]
 )
-def test_replicas_with_a_thread_each_share_their_warp_s_sectors(keys, steps, limit):
-    """With a row apiece in global memory, they would touch 143 and 33."""
-    assert 1 < cost_of_step(setup_of(**keys), steps).sectors < limit
+def test_a_sleeping_gas_is_cheap_for_a_lone_replica(has_control, most_instructions, most_sectors):
+    """With one thread, and the rest of its warp idle, it would take about 200 a particle."""
+    setup = replace(setup_of(radius=0.0), variance_reduction=has_control)
+    cost = cost_of_step(setup, 4096, architecture=90)
+    assert cost.lane_instructions / setup.point.disks < most_instructions
+    assert 1 < cost.sectors < most_sectors
 
 
 @pytest.mark.slow

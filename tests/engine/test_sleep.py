@@ -1,11 +1,15 @@
 """Letting far points sleep changes the cost and nothing else."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
+from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme, sleeping_points
+from gpusim.backends.schemes.sleepers import last_seen
 from gpusim.backends.schemes.sleeping_points import propagators_of
 from gpusim.backends.schemes.units import grid_units
+from gpusim.kernels.sleep.jumps import propagator_for
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure
 from tests.support.affordable import afforded_replicas
@@ -17,6 +21,7 @@ BODIES = {
     "fast and active": {"mass": 5.0, "kind": "rayleigh-helmholtz", "gamma_hat": -0.4},
     "light, in a weakly damped gas": {"mass": 1.0, "gamma_hat": 0.1, "gamma_th": 0.4},
 }
+CROWD = {"disks": 1500, "box": 120.0, "dt": 0.2, "interval": 2.0, "burn_in": 0.0}
 
 
 def points(sleep=True, interval=250.0, burn_in=None, dt=None, **keys):
@@ -69,16 +74,18 @@ def test_no_hit_is_missed_on_an_undriven_body(tested, replicas, resolving):
 def test_a_sleep_has_the_law_of_its_steps(gamma_th):
     setup = points(gamma_th=gamma_th, dt=0.2)
     thermal, retention = 2 / grid_units(setup).speed, np.exp(-gamma_th * 0.2)
-    for level, propagator in enumerate(propagators_of(setup, setup.point)[:10]):
+    table = propagators_of(setup, setup.point).view(np.recarray)
+    for steps in [*2 ** np.arange(10), 3, 13, 100, 511]:  # the last four are sleeps cut short
+        propagator = propagator_for(table, 9, steps)
         # What the kick of each step, counted from the last, adds to velocity and to position.
-        to_velocity = thermal * np.sqrt(1 - retention**2) * retention ** np.arange(2**level)
+        to_velocity = thermal * np.sqrt(1 - retention**2) * retention ** np.arange(steps)
         to_position = np.cumsum(to_velocity)
         expected = to_velocity @ to_velocity, to_velocity @ to_position, to_position @ to_position
-        kick, drag, spread = (float(propagator[name]) for name in ("kick", "drag", "spread"))
+        _, kick, _, drag, spread = map(float, propagator)
         np.testing.assert_allclose([kick**2, kick * drag, drag**2 + spread**2], expected, 1e-6)
-        powers = retention ** np.arange(1, 2**level + 1)
+        powers = retention ** np.arange(1, steps + 1)
         np.testing.assert_allclose(
-            [propagator["retention"], propagator["coast"]], [powers[-1], powers.sum()], 1e-6, 1e-30
+            [propagator.retention, propagator.coast], [powers[-1], powers.sum()], 1e-6, 1e-30
         )
 
 
@@ -96,10 +103,61 @@ def test_a_body_that_leaves_its_expected_range_wakes_the_points_in_its_way(compi
     np.testing.assert_array_equal(*hits)
 
 
+def set_windows(monkeypatch, level):
+    monkeypatch.setattr(sleeping_points, "shallowest_level", lambda setup: level)
+    monkeypatch.setattr(sleeping_points, "LEAST_SAVING", 0)
+
+
 @pytest.mark.parametrize(
-    "keys", [{"gamma_th": 0.003}, {"disks": 32, "box": 20.0}, {"disks": 3}, {"sleep": False}]
+    "second_gas", [{}, pytest.param({"kT_2": 2.0}, marks=pytest.mark.more)], ids=str
 )
-def test_points_stay_awake_where_sleep_would_not_pay_or_is_switched_off(keys):
+def test_more_awake_points_than_lanes_take_the_hits_of_plain_stepping(
+    compiled, monkeypatch, second_gas
+):
+    """With no thermostat, as above."""
+    set_windows(monkeypatch, 4)
+    keys = CROWD | second_gas | {"gamma_th": 0.0, "mass": 1e3, "width": 20.0}
+    asleep, awake = (measure(compiled, points(sleep, **keys), 1, 6) for sleep in (True, False))
+    is_awake = last_seen(asleep.ensemble).level == 0
+    assert 70 < is_awake.sum() < is_awake.size / 2
+    assert awake.totals["body_collisions"] > 40
+    np.testing.assert_array_equal(asleep.totals["body_collisions"], awake.totals["body_collisions"])
+    np.testing.assert_allclose(asleep.velocity, awake.velocity, atol=1e-3)
+
+
+def test_the_width_of_a_device_s_lanes_changes_no_particle_s_noise(cpu, cuda, monkeypatch):
+    set_windows(monkeypatch, 4)
+    start = cpu.start(points(**CROWD), 0, 1)
+    ours, theirs = (last_seen(advance(each, [(start, 35)])[0].ensemble) for each in (cpu, cuda))
+    assert (ours.level == 0).sum() > 70 and (ours.step == 32).sum() > 200
+    velocities = ours.snapshot.disk_velocity, theirs.snapshot.disk_velocity
+    np.testing.assert_allclose(*velocities, atol=1e-2)
+
+
+def test_the_sample_interval_changes_no_path(compiled):
+    usual = points(interval=9.0, burn_in=0.0, dt=0.2, mass=2.0, width=30.0)
+    every_step = replace(usual, sample_interval=0.2, steps_per_sample=1)
+    few, many = (
+        advance(compiled, [(compiled.start(each, 0, 4), 450)])[0] for each in (usual, every_step)
+    )
+    assert few.totals["body_collisions"].sum() > 10
+    np.testing.assert_array_equal(few.position, many.position[:, ::45])
+    np.testing.assert_array_equal(few.ensemble.state["disks"], many.ensemble.state["disks"])
+
+
+def test_sleeps_that_are_shorter_than_a_window_end_at_once(compiled, monkeypatch):
+    """Stores of formats 1 to 3 have them."""
+    set_windows(monkeypatch, 1)
+    old = advance(compiled, [(compiled.start(points(**CROWD), 0, 1), 37)])[0].ensemble
+    is_short = np.isin(last_seen(old).level, [1, 2, 3])
+    set_windows(monkeypatch, 4)
+    after = last_seen(advance(compiled, [(old, 38)])[0].ensemble)
+    assert is_short.sum() > 20 and (after.step[is_short] >= 37).all()
+    assert not np.isin(after.level, [1, 2, 3]).any()
+
+
+@pytest.mark.parametrize("keys", [{"gamma_th": 0.03}, {"disks": 32, "box": 20.0}, {"sleep": False}])
+def test_points_stay_awake_where_sleep_would_save_little_or_is_switched_off(keys):
     assert choose_scheme(points(**keys)) is not SLEEPING_POINTS
 
 

@@ -21,7 +21,7 @@ def summary(data):
     return gpusim.summarize(data, predictions=False)
 
 
-for store in Path("fixtures").glob("format-*/*"):
+for store in (root.parent for root in Path("fixtures").glob("format-*/*/zarr.json")):
     assert summary(store).impact_speed.isnull().all()
     assert summary(store).mean_velocity.notnull().any()
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gpusim.backends.numpy._random import RandomNumbers, philox, uniform
-from gpusim.kernels.physics.random import WAKING, random_words
+from gpusim.kernels.physics.random import POINT_KICKS, random_words
 
 KNOWN_ANSWERS = [
     ("00000000 " * 6, "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
@@ -25,9 +25,9 @@ def test_philox_gives_its_known_answers(counter_and_key, answer):
 
 def test_counters_are_the_kernels_beyond_32_bits_of_step():
     step = 3 * 2**32 + 5
-    words = RandomNumbers((11, 12), np.array([13]), step).words(WAKING, 14)
+    words = RandomNumbers((11, 12), np.array([13]), step).words(POINT_KICKS, 14)
     stream = tuple(np.uint32([11, 12, 13]))
-    expected = numba.njit(random_words)(stream, WAKING, step, np.uint32(14))
+    expected = numba.njit(random_words)(stream, POINT_KICKS, step, np.uint32(14))
     assert words.ravel().tolist() == list(expected)
 
 

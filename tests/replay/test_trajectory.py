@@ -119,12 +119,13 @@ def test_a_key_that_an_earlier_release_hashed_otherwise_is_read_from_the_checkpo
 @pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("scheme", ["disks", "sleeping-points"])
 @pytest.mark.more
-def test_an_old_store_is_retraced_or_said_to_have_parted(version, scheme):
-    """Which of the two depends on whether this processor rounds like the one that wrote it."""
+def test_an_old_store_is_retraced_or_said_to_have_parted(version, scheme, caplog):
+    """Among disks, which of the two depends on whether this processor rounds like the writer's."""
     data = gpusim.open(FIXTURES / f"format-{version}" / scheme).sel(kind="depot")
     replay = gpusim.trajectory(data, 2)
     agrees = np.allclose(replay.velocity, data.velocity.sel(replica=2), atol=4e-4)
     assert agrees == math.isnan(replay.parted_at)
+    assert ("run its scan again in a new folder" in caplog.text) == (scheme == "sleeping-points")
     assert np.isfinite(replay.disk_position).all()
 
 

@@ -31,7 +31,7 @@ from tests.support.stores import files_of, open_plainly, run
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SCHEMES = ("disks", "sleeping-points", "ideal")
 FINISHED = [f"format-{version}/{name}" for version in (1, 2, 3) for name in SCHEMES]
-FINISHED += ["format-4/disks"]
+FINISHED += ["format-4/disks", "format-4/sleeping-points"]
 DISK_TOTALS = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
 UNFINISHED = "format-1/unfinished"
 REVERSALS = gpusim.Scan(model="ideal", kind="rh", mass=[10, 20], gamma_hat=-0.1, target_error=0.25)
@@ -153,8 +153,14 @@ def test_it_is_continued_from_its_checkpoints(name, change, tmp_path, caplog):
     # Hard disks are chaotic, and another processor's rounding has long since changed their paths.
     if not old.disk_collisions.fillna(0).any():
         fresh = run(scan_of(data), tmp_path / "fresh.zarr")
+        # Up to format 3, sleeping particles took other random numbers.
+        has_parted = "sleeping" in name and old.attrs["format_version"] < 4
+        alike = {"replica": slice(old.sizes["replica"] if has_parted else 0, None)}
         for array in old.keys() - {*CONTROLS, "final_replicas"}:  # format 1 had no control variate
-            xr.testing.assert_allclose(data[array], fresh[array], rtol=1e-2, atol=1e-2)
+            found, expected = (
+                each[array].isel(alike, missing_dims="ignore") for each in (data, fresh)
+            )
+            xr.testing.assert_allclose(found, expected, rtol=1e-2, atol=1e-2)
     assert data.position.notnull().all()
     assert (data.status == 0).all()
     assert data.attrs["format_version"] == 4

@@ -38,7 +38,9 @@ def extras_of(setup: Setup) -> int:
     """How many of its kernel's options go beyond the paper's model."""
     point = setup.point
     extras = (not point.has_simple_hits) + (not point.has_one_thermal_gas) + bool(setup.field_bins)
-    return extras + (point.body.turns and choose_scheme(setup).is_controlled(setup))
+    scheme = choose_scheme(setup)
+    is_control_large = point.body.turns or scheme is SLEEPING_POINTS
+    return extras + (is_control_large and scheme.is_controlled(setup))
 
 
 def choose_scheme(setup: Setup) -> Scheme:

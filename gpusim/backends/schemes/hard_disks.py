@@ -82,7 +82,8 @@ class HardDisks:
 
     def control_cost(self, setup: Setup) -> float:
         """A step's cost with the control, over that without."""
-        in_reach, close = np.sum(list(map(control.disks_near, setup.point.per_reservoir)), axis=0)
+        counts = [control.disks_near(own) for own in setup.point.per_reservoir]
+        in_reach, _, close = np.sum(counts, axis=0)
         return 1.15 + (KICK_COST * in_reach + CLOSE_KICK_COST * close) / self.step_cost(setup)
 
     def step_cost(self, setup: Setup) -> float:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim import control
 from gpusim.backends.base import Snapshot
 from gpusim.backends.schemes.base import State, StateRecords
 from gpusim.backends.schemes.bodies import kind_of_body
@@ -22,8 +23,24 @@ from gpusim.model import Point, Setup, scales
 
 CLEARANCE = 4.5  # standard deviations of a sleeper's spread
 EXPECTED_RANGE = 2.5  # standard deviations of the body's; only speed depends on it
-WAKING_COST = 8  # disk-steps
-CONTROL_COST = 2.1  # the particles that are in its reach are those that wake most often
+# A longer window costs a GPU less, but keeps more particles awake. Half a CPU's lanes is enough.
+LONGEST_WINDOW_LEVEL, MOST_AWAKE = 4, 8
+LEAST_SAVING = 1.3  # as a margin for the costs below, which are rough, and a CPU's
+
+
+class Work(NamedTuple):
+    """How much of each kind there is in an average step, or else what one of each costs."""
+
+    steps: float
+    windows: float
+    jumps: float
+    kicks: float
+    in_reach: float  # these two are as in `control.disks_near`
+    near: float
+
+
+# In plain disk-steps, as `benchmarks/sleep_costs.py` fits them to a CPU's times.
+COSTS = Work(steps=11, windows=23, jumps=3.8, kicks=1.3, in_reach=2.4, near=15)
 
 
 class SleepingPoints(HardDisks):
@@ -45,12 +62,14 @@ class SleepingPoints(HardDisks):
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
         tables = super().tables(setups)
+        tables.points["shallowest_level"] = list(map(shallowest_level, setups))
         records = (
             tables.points[:, None] if tables.reservoirs is ABSENT else tables.reservoirs.points
         )
         for row, setup in zip(records, setups, strict=True):
             depths = [deepest_level(setup, own) for own in setup.point.per_reservoir]
             row["deepest_level"][: len(depths)] = depths
+            row["shallowest_level"] = shallowest_level(setup)
         propagators = [
             np.hstack([propagators_of(setup, own) for own in setup.point.per_reservoir])
             for setup in setups
@@ -58,10 +77,10 @@ class SleepingPoints(HardDisks):
         return tables._replace(propagators=np.stack(propagators))
 
     def control_cost(self, setup: Setup) -> float:
-        return CONTROL_COST
+        return _cost(setup, has_control=True) / _cost(setup, has_control=False)
 
     def step_cost(self, setup: Setup) -> float:
-        return 20 + WAKING_COST * wakings_per_step(setup)
+        return _cost(setup, has_control=False)
 
     def snapshot(self, setup: Setup, state: State) -> Snapshot:
         raise GpusimError('Sleeping particles have no present position. Set "sleep" to false.')
@@ -69,15 +88,36 @@ class SleepingPoints(HardDisks):
 
 def sleep_pays(setup: Setup) -> bool:
     """Decided from the parameters and never from a timing, so that every run decides alike."""
-    return 1.5 * WAKING_COST * wakings_per_step(setup) + 8 < setup.point.disks_held
+    return LEAST_SAVING * _cost(setup, has_control=False) < HardDisks().step_cost(setup)
 
 
 @lru_cache(maxsize=1024)
-def wakings_per_step(setup: Setup) -> float:
-    return sum(_wakings(setup, own) for own in setup.point.per_reservoir)
+def shallowest_level(setup: Setup) -> int:
+    """That whose sleep is one window."""
+    gases = setup.point.per_reservoir
+    level = min(LONGEST_WINDOW_LEVEL, *(deepest_level(setup, own) for own in gases))
+    while level > 1 and work_in_step(setup, level, has_control=False).kicks > MOST_AWAKE:
+        level -= 1
+    return level
 
 
-def _wakings(setup: Setup, own: Point) -> float:
+def work_in_step(setup: Setup, shallowest: int, has_control: bool) -> Work:
+    gases, wakings = setup.point.per_reservoir, 0.5 ** np.arange(shallowest, LEVELS)
+    counts = np.sum([_particles_by_level(setup, own) for own in gases], axis=0)
+    jumps, kicks = counts[shallowest:] @ wakings, counts[:shallowest].sum()
+    work = Work(1, len(gases) * wakings[0], jumps, kicks, in_reach=0, near=0)
+    if not has_control:
+        return work
+    in_reach, near, _ = np.sum([control.disks_near(own) for own in gases], axis=0)
+    return work._replace(in_reach=in_reach, near=near)
+
+
+def _cost(setup: Setup, has_control: bool) -> float:
+    return float(np.dot(work_in_step(setup, shallowest_level(setup), has_control), COSTS))
+
+
+@lru_cache(maxsize=1024)
+def _particles_by_level(setup: Setup, own: Point) -> NDArray[np.float64]:
     """An estimate, from the level that a typical particle would take at each place in the box."""
     point, length, speed = setup.point, grid_units(setup).length, grid_units(setup).speed
     propagators = propagators_of(setup, own)[:, None, None]
@@ -92,7 +132,8 @@ def _wakings(setup: Setup, own: Point) -> float:
     reach_y = reach if point.body.moves_in_y else half_height
     clear_y = np.maximum(places[None, :] - coast - reach_y, 0)
     level = (clear_x**2 + clear_y**2 > propagators["square_clearance"])[1:].sum(axis=0)
-    return own.disks * float(shares @ 0.5**level @ shares)
+    areas = np.outer(shares, shares)
+    return own.disks * np.array([areas[level == each].sum() for each in range(LEVELS)])
 
 
 @lru_cache(maxsize=1024)

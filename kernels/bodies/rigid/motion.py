@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from numpy import float32, float64, int32, int64, uint32
 
+from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Region
 from gpusim.kernels.bodies.rigid.pose import Pose, angular_velocity, axis_at, pose_of
@@ -13,7 +14,7 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Frame, body_moved
 from gpusim.kernels.records import Record
-from gpusim.kernels.sleep.ranges import ends_within, expected_range
+from gpusim.kernels.sleep.ranges import Limits, ends_within, expected_range
 
 SLIGHT_TURN = float32(0.05)  # radians; below it, two terms give sin(a) / a
 
@@ -100,10 +101,15 @@ def complete_sample(system: System, replica: Record, sample: Record) -> None:
 
 
 @device
-def stays_in_range(system: System, replica: Record, level: Record) -> bool:
+def limits_of(system: System, level: Record) -> Limits:
+    return Limits(level.range_low, level.range_high, level.range_low_y, level.range_high_y)
+
+
+@device
+def stays_in_range(system: System, replica: Record, limits: Limits) -> bool:
     velocities = _velocities(system.point, replica)
-    in_x = ends_within(replica.centre_x, velocities.x, level.range_low, level.range_high)
-    return in_x & ends_within(replica.centre_y, velocities.y, level.range_low_y, level.range_high_y)
+    in_x = ends_within(replica.centre_x, velocities.x, limits.low, limits.high)
+    return in_x & ends_within(replica.centre_y, velocities.y, limits.low_y, limits.high_y)
 
 
 @device
@@ -117,8 +123,9 @@ def set_range(
     y = expected_range(
         propagator, replica.centre_y, velocities.y, above.range_low_y, above.range_high_y
     )
-    level.range_low, level.range_high = x.low, x.high
-    level.range_low_y, level.range_high_y = y.low, y.high
+    if lanes.is_first_thread():
+        level.range_low, level.range_high = x.low, x.high
+        level.range_low_y, level.range_high_y = y.low, y.high
     stray_y = y.stray if point.freedom == FREE else float32(0)
     return Region(x.middle, y.middle, x.stray + point.half_width, stray_y + point.half_height)
 

@@ -1,0 +1,72 @@
+"""The hits of the awake particles on the body, within one step."""
+
+from typing import NamedTuple
+
+from numpy import float32, int32, int64, uint32
+
+from gpusim.kernels import bodies, lanes, records
+from gpusim.kernels.arguments import System, in_reservoir
+from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.flight.budget import finish_flight, spend
+from gpusim.kernels.flight.gas import get_disk, set_disk
+from gpusim.kernels.jit import device
+from gpusim.kernels.physics.collisions import top_component
+from gpusim.kernels.physics.step import body_speed, halt_if_too_fast
+from gpusim.kernels.records import Record
+from gpusim.kernels.reservoirs import reservoir_count, reservoir_of
+from gpusim.kernels.sleep.particles import Workspace, first_awake
+
+NOBODY = int32(2**31 - 1)
+
+
+class FirstHit(NamedTuple):
+    slot: int32
+    contact: Contact  # whose time is 1 if the step has no more hits
+
+
+@device
+def take_hits(system: System, replica: Record, work: Workspace) -> bool:
+    """In the order of their times. Says whether it got to the end of the step."""
+    point, awake, count = system.point, work.particles, int64(0)
+    for reservoir in range(reservoir_count(point, system.reservoirs)):
+        count += work.awake_counts[reservoir]
+    while replica.status == records.OK and replica.budget > 0:
+        lanes.meet()
+        slot, contact = _first_hit(system, replica, work)
+        if contact.time >= float32(1):
+            finish_flight(replica)
+            return True
+        label, disk = uint32(awake.labels[uint32(slot)]), get_disk(awake.disks, uint32(slot))
+        own = in_reservoir(system, reservoir_of(system.reservoirs, label))
+        disk = bodies.collide(own, replica, disk, label, contact)
+        lanes.meet()
+        if lanes.is_first_thread():
+            set_disk(awake.disks, uint32(slot), disk)
+        halt_if_too_fast(point, replica, max(top_component(disk), body_speed(system, replica)))
+        spend(point, replica, count, contact.time)
+    return False
+
+
+@device
+def _first_hit(system: System, replica: Record, work: Workspace) -> FirstHit:
+    first = FirstHit(NOBODY, Contact(float32(1), uint32(0)))
+    pose, now = bodies.pose_of(system, replica), replica.reached
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        own, start = in_reservoir(system, reservoir), first_awake(system, reservoir)
+        for slot in lanes.own_share(start, start + work.awake_counts[reservoir]):
+            disk = get_disk(work.particles.disks, uint32(slot))
+            contact = bodies.time_of_contact(own, pose, disk, now)
+            if contact.time < first.contact.time:
+                first = FirstHit(int32(slot), contact)
+    return _first_of_threads(first)
+
+
+@device
+def _first_of_threads(own: FirstHit) -> FirstHit:
+    """A tie goes to the lower slot."""
+    if not lanes.any_thread(own.slot != NOBODY):
+        return own
+    time = lanes.least(own.contact.time)
+    slot = int32(lanes.least(own.slot if own.contact.time == time else NOBODY))
+    edge = lanes.least(int32(own.contact.edge) if own.slot == slot else NOBODY)
+    return FirstHit(slot, Contact(time, uint32(edge)))
