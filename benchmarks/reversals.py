@@ -7,12 +7,7 @@ Each of the two bodies has one run time of about 1.5e9.
 """
 
 import argparse
-import json
 import math
-import os
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from functools import partial
@@ -20,31 +15,17 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from checkouts import THIS_CHECKOUT, process_in
 from timing import describe_machine, take_turns
 
 import gpusim
 from gpusim.quantities import format_estimate
 
-IDEAL_KEYS = {"model": "ideal", "kind": "rh", "mass": 100, "gamma_hat": -0.1}
-IDEAL = gpusim.Scan(**IDEAL_KEYS)
+IDEAL = gpusim.Scan(model="ideal", kind="rh", mass=100, gamma_hat=-0.1)
 GAS = gpusim.Scan(radius=0, kind="rh", mass=60, gamma_hat=-0.13)
 ONE_THREAD = {"backend": "cpu", "threads": 1, "progress": False}
 PLAIN_REPLICAS, PLAIN_DURATION = 64, 200_000
 TURNS = 5
-CHECKOUT = Path(__file__).parents[1]
-
-# It uses only public names, which every release has. The light body fills the kernels' cache.
-TIMED_RUN = """
-import json, sys, time
-import gpusim, gpusim.kernels
-
-assert gpusim.kernels.__file__.startswith(sys.path[0]), "the kernels are another checkout's"
-scan, options = gpusim.Scan(**json.loads(sys.argv[1])), json.loads(sys.argv[2])
-gpusim.reversals(scan.replace(mass=20), 1, **options)
-began = time.process_time()
-found = gpusim.reversals(scan, 1, **options)
-print(found["simulated_time"].item() / (time.process_time() - began))
-"""
 
 
 def describe(found: xr.Dataset) -> str:
@@ -84,25 +65,23 @@ def cpu_time_beside_a_plain_run(folder: Path) -> None:
 
 
 def speed_beside(other: Path, folder: Path) -> None:
-    """In the ideal reservoir. The two checkouts take turns, each time in a new process."""
-    trials = {}
-    for name, checkout in {"this checkout": CHECKOUT, "the other": other}.items():
-        package = folder / name / "gpusim"
-        shutil.copytree(checkout / "gpusim", package, ignore=shutil.ignore_patterns("kernels"))
-        shutil.copytree(checkout / "kernels", package / "kernels")
-        trials[name] = partial(simulated_time_per_second, package.parent)
-    rates = take_turns(trials, TURNS)
+    """In the ideal reservoir. The two checkouts take turns."""
+    with process_in(THIS_CHECKOUT, __file__) as this, process_in(other, __file__) as that:
+        callers = {"this checkout": this, "the other": that}
+        trials = {name: partial(call, simulated_time_per_second) for name, call in callers.items()}
+        rates = take_turns(trials, TURNS)
     for name, rate in rates.items():
         print(f"ideal reservoir, {name}: {np.median(rate):.3g} time units in a CPU second")
     ratio = rates["this checkout"] / rates["the other"]
     print(f"ratio of speeds: {np.median(ratio):.2f}, from {ratio.min():.2f} to {ratio.max():.2f}")
 
 
-def simulated_time_per_second(search_path: Path) -> float:
-    arguments = map(json.dumps, (IDEAL_KEYS | {"target_error": 0.25}, ONE_THREAD))
-    command = [sys.executable, "-P", "-c", TIMED_RUN, *arguments]
-    environment = os.environ | {"PYTHONPATH": str(search_path)}
-    return float(subprocess.check_output(command, env=environment))
+def simulated_time_per_second() -> float:
+    scan = IDEAL.replace(target_error=0.25)
+    gpusim.reversals(scan.replace(mass=20), 1, **ONE_THREAD)  # which compiles, and is soon over
+    began = time.process_time()
+    found = gpusim.reversals(scan, 1, **ONE_THREAD)
+    return found["simulated_time"].item() / (time.process_time() - began)
 
 
 def main() -> None:
@@ -114,8 +93,6 @@ def main() -> None:
     options = parser.parse_args()
     chosen = [parts[options.only]] if options.only else list(parts.values())
     if options.against:
-        if not (options.against / "gpusim/splitting").is_dir():
-            parser.error(f"{options.against} is not a checkout of gpusim that has reversals")
         chosen = [partial(speed_beside, options.against)]
     print(describe_machine(), "\n")
     for part in chosen:
