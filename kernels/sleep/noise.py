@@ -23,7 +23,10 @@ CURSOR = np.dtype([("first", np.int64), ("used", np.int32)], align=True)
 
 
 class Normals(NamedTuple):
-    """A stretch of one sequence, whose length changes no result. Any lanes can be read past it."""
+    """A stretch of one sequence, whose length changes no result.
+
+    Spare lanes read beyond the ends of `x` and `y`, so there must be room for one more group.
+    """
 
     x: Array
     y: Array

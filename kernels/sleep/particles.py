@@ -47,7 +47,7 @@ def first_awake(system: System, reservoir: Index) -> uint32:
 
 @device
 def first_asleep(system: System, reservoir: Index) -> uint32:
-    count = in_reservoir(system, reservoir).point.disks
+    count = _count_in(system, reservoir)
     return uint32(first_awake(system, reservoir) + count + lanes.width())
 
 
@@ -63,7 +63,7 @@ def levels_in(reservoirs: Reservoirs | None, both: Levels, reservoir: Index) -> 
 def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> None:
     """Among the `stored` particles, each reservoir's awake ones follow its sleepers."""
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
-        count = in_reservoir(system, reservoir).point.disks
+        count = _count_in(system, reservoir)
         first = reservoir * disks_in_first(system.point, system.reservoirs)
         sleepers = int32(levels_in(system.reservoirs, levels, reservoir).records[0].first)
         work.awake_counts[reservoir] = awake = count - sleepers
@@ -76,12 +76,17 @@ def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> N
 def write_out(system: System, stored: Array, work: Workspace) -> None:
     lanes.meet()
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
-        count = in_reservoir(system, reservoir).point.disks
+        count = _count_in(system, reservoir)
         first = reservoir * disks_in_first(system.point, system.reservoirs)
         awake = work.awake_counts[reservoir]
         sleepers = count - awake
         _write_part(stored, first, work.particles, first_asleep(system, reservoir), sleepers)
         _write_part(stored, first + sleepers, work.particles, first_awake(system, reservoir), awake)
+
+
+@device
+def _count_in(system: System, reservoir: Index) -> uint32:
+    return in_reservoir(system, reservoir).point.disks
 
 
 @device

@@ -160,9 +160,9 @@ def test_a_batch_grows_with_the_device_and_fits_both_memories(launches, monkeypa
             return gpu.batch_replicas(few), gpu.batch_replicas(many)
 
         filling, large = batches(24, 128)
-        assert filling == 128 * 1024
-        # Two are in flight, and each point is held twice.
-        assert 12 * 2**30 < 2 * large * 2 * 20 * 20_000 < 24 * 2**30
+        assert filling == 128 * 16 * 4  # four waves of resident warps
+        # Two are in flight. Each point has its state, two slots, and two moves in the backlog.
+        assert 12 * 2**30 < 2 * large * (20 + 2 * 20 + 2 * 36) * 20_000 < 24 * 2**30
         assert batches(6, 128)[1] == large // 4
         assert 8 * batches(24, 4)[1] * many.state_bytes < 4 * 2**30
 

@@ -112,12 +112,13 @@ def set_windows(monkeypatch, level):
     "second_gas", [{}, pytest.param({"kT_2": 2.0}, marks=pytest.mark.more)], ids=str
 )
 def test_more_awake_points_than_lanes_take_the_hits_of_plain_stepping(
-    compiled, monkeypatch, second_gas
+    compiled, cpu, monkeypatch, second_gas
 ):
     """With no thermostat, as above."""
     set_windows(monkeypatch, 4)
-    keys = CROWD | second_gas | {"gamma_th": 0.0, "mass": 1e3, "width": 20.0}
-    asleep, awake = (measure(compiled, points(sleep, **keys), 1, 6) for sleep in (True, False))
+    keys = CROWD | second_gas | {"disks": 5000, "gamma_th": 0.0, "mass": 1e3, "width": 20.0}
+    asleep = measure(compiled, points(True, **keys), 1, 3)
+    awake = measure(cpu, points(False, **keys), 1, 3)
     is_awake = last_seen(asleep.ensemble).level == 0
     assert 70 < is_awake.sum() < is_awake.size / 2
     assert awake.totals["body_collisions"] > 40
