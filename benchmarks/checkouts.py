@@ -29,14 +29,14 @@ while requests.peek():
 
 @contextmanager
 def process_in(checkout: Path, benchmark: str) -> Iterator[Caller]:
-    """It runs this checkout's file `benchmark`, but whatever that imports is the other's."""
+    """It runs this checkout's file `benchmark`, with the given checkout's gpusim and tests."""
     if not (checkout / "gpusim").is_dir():
         sys.exit(f"{checkout} is not a checkout of gpusim. Make one with `git worktree add`.")
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder, "gpusim")  # laid out as when it is installed
         shutil.copytree(checkout / "gpusim", package, ignore=shutil.ignore_patterns("kernels"))
         shutil.copytree(checkout / "kernels", package / "kernels")
-        folders = folder, checkout, checkout / "benchmarks", THIS_CHECKOUT / "benchmarks"
+        folders = folder, checkout, THIS_CHECKOUT / "benchmarks"
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
         command, pipe = [sys.executable, "-P", "-c", _SERVER, benchmark], subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:

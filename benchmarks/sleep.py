@@ -11,6 +11,8 @@ from contextlib import closing
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 from checkouts import THIS_CHECKOUT, Caller, process_in
@@ -34,7 +36,7 @@ GASES = {
     "20,000 particles in 3,000^2": {"disks": 20_000, "box": 3000.0},
 }
 CONTROLLED = ("a held-back body", "the same at gamma_th = 0.3")
-TURNS, TIMED_REPLICAS, COUNTED_STEPS = 21, 16, 4096
+TURNS, TIMED_REPLICAS, COUNTED_STEPS, WARP = 21, 16, 8192, 32
 REPLICAS, DURATION = 8000, 1200.0  # for a variance, which is then good to 2%
 
 
@@ -56,20 +58,25 @@ def fall_in_variance(gas: str) -> float:
     return variance_gain(construct("cpu"), setup, REPLICAS)
 
 
-def instructions(has_control: bool) -> tuple[float, float]:
-    """For each particle and step: with few replicas, and with enough to fill every warp."""
-    from tests.support.cuda_costs import cost_of_step
+def instructions(has_control: bool, fills_warps: bool) -> float:
+    """On an H100, for each particle and step. Few replicas have a warp each, in any kernel."""
     from tests.support.cuda_emulator import emulated_gpu
     from tests.support.segments import advance
 
+    def grid(plan: Any, replicas: int) -> tuple[int, int]:
+        threads = WARP if fills_warps else plan.threads_per_replica
+        return replicas * plan.threads_per_replica // threads, threads
+
     setup = setup_of("the paper's", has_control, burn_in=0)
-    with emulated_gpu(counting=True, checks=False) as launches, closing(construct("cuda")) as gpu:
-        (started,) = advance(gpu, [(gpu.start(setup, 0, 2), 1)])
+    with (
+        emulated_gpu((9, 0), counting=True, checks=False) as launches,
+        closing(construct("cuda")) as gpu,
+        mock.patch.object(gpu, "_grid", grid),
+    ):
+        (started,) = advance(gpu, [(gpu.start(setup, 0, WARP), 1)])
         launches.clear()
-        advance(gpu, [(started.ensemble, 1 + 4 * COUNTED_STEPS)])
-    few = launches.total().lane_instructions / (2 * 4 * COUNTED_STEPS)
-    many = cost_of_step(setup, COUNTED_STEPS).lane_instructions
-    return few / setup.point.disks, many / setup.point.disks
+        advance(gpu, [(started.ensemble, 1 + COUNTED_STEPS)])
+    return launches.total().lane_instructions / (WARP * COUNTED_STEPS * setup.point.disks)
 
 
 def compare_speeds(this: Caller, other: Caller) -> None:
@@ -95,11 +102,11 @@ def median_ratio(first: Trial, second: Trial) -> float:
 
 def compare_counts(this: Caller, other: Caller) -> None:
     print("A GPU's instructions for each particle and step: this, the other, and their ratio")
-    for has_control in (False, True):
-        counts = zip(this(instructions, has_control), other(instructions, has_control), strict=True)
-        for replicas, (own, others) in zip(("few", "many"), counts, strict=True):
-            name = f"{replicas} replicas" + ", with the control variate" * has_control
-            print(f"  {name:<42}{own:>6.1f}{others:>7.1f}{own / others:>6.2f}", flush=True)
+    for has_control, fills_warps in product((False, True), repeat=2):
+        own, others = (call(instructions, has_control, fills_warps) for call in (this, other))
+        name = "many replicas" if fills_warps else "few replicas"
+        name += ", with the control variate" if has_control else ""
+        print(f"  {name:<42}{own:>6.1f}{others:>7.1f}{own / others:>6.2f}", flush=True)
 
 
 def main() -> None:

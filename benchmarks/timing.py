@@ -96,8 +96,9 @@ def many_replicas(backend: Backend, setup: Setup, count: int) -> Ensemble:
 
 
 def _steps_for(timed: Callable[[int], float], seconds: float) -> int:
+    """Each is timed twice, or one pause could end the search at a single step."""
     steps = 1
-    while (taken := timed(steps)) < seconds / 2:
+    while (taken := min(timed(steps), timed(steps))) < seconds / 2:
         steps = math.ceil(steps * min(seconds / taken, 10))
     return steps
 
