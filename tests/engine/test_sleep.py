@@ -157,7 +157,9 @@ def test_sleeps_that_are_shorter_than_a_window_end_at_once(compiled, monkeypatch
     assert not np.isin(after.level, [1, 2, 3]).any()
 
 
-@pytest.mark.parametrize("keys", [{"gamma_th": 0.03}, {"disks": 32, "box": 20.0}, {"sleep": False}])
+@pytest.mark.parametrize(
+    "keys", [{"gamma_th": 0.003}, {"disks": 32, "box": 20.0}, {"sleep": False}]
+)
 def test_points_stay_awake_where_sleep_would_save_little_or_is_switched_off(keys):
     assert choose_scheme(points(**keys)) is not SLEEPING_POINTS
 

@@ -25,7 +25,7 @@ CLEARANCE = 4.5  # standard deviations of a sleeper's spread
 EXPECTED_RANGE = 2.5  # standard deviations of the body's; only speed depends on it
 # A longer window costs a GPU less, but keeps more particles awake. Half a CPU's lanes is enough.
 LONGEST_WINDOW_LEVEL, MOST_AWAKE = 4, 8
-LEAST_SAVING = 1.3  # as a margin for the costs below, which are rough, and a CPU's
+LEAST_SAVING = 1.5  # as a margin for the costs below, which are rough, and a CPU's
 
 
 class Work(NamedTuple):
@@ -40,7 +40,7 @@ class Work(NamedTuple):
 
 
 # In plain disk-steps, as `benchmarks/sleep_costs.py` fits them to a CPU's times.
-COSTS = Work(steps=11, windows=23, jumps=3.8, kicks=1.3, in_reach=2.4, near=15)
+COSTS = Work(steps=7.3, windows=26, jumps=3.6, kicks=1.2, in_reach=3.5, near=15)
 
 
 class SleepingPoints(HardDisks):
