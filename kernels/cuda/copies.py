@@ -1,6 +1,5 @@
 """Moving whole records, between global memory and faster memory."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -17,16 +16,20 @@ _DISK_WORDS = ir.VectorType(_WORD, 4)
 def copy_record(_: Any, target: Any, row: Any, source: Any, source_row: Any) -> Any:
     """Field by field, with no loop, so that a local copy can be kept in registers.
 
-    Assignment would copy bytes, and spend a register on each.
+    Assignment would copy bytes, and spend a register on each. A replica's `stack` is left out,
+    since it is only working space.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         into = _address(context, builder, target, arguments[:2], _BYTE)
         start = _address(context, builder, source, arguments[2:], _BYTE)
-        for offset, kind in _numbers_in(source.dtype):
+        for name, kind in source.dtype.members:
+            if name == "stack":
+                continue
+            offset = [_WORD(source.dtype.offset(name))]
             pointer = context.get_data_type(kind).as_pointer()
-            value = builder.load(builder.bitcast(builder.gep(start, [_WORD(offset)]), pointer))
-            builder.store(value, builder.bitcast(builder.gep(into, [_WORD(offset)]), pointer))
+            value = builder.load(builder.bitcast(builder.gep(start, offset), pointer))
+            builder.store(value, builder.bitcast(builder.gep(into, offset), pointer))
         return context.get_dummy_value()
 
     return types.none(target, types.intp, source, types.intp), generate
@@ -63,16 +66,6 @@ def store_whole(_: Any, disks: Any, index: Any, fields: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(disks, types.intp, fields), generate
-
-
-def _numbers_in(record: Any) -> Iterator[tuple[int, Any]]:
-    """The offset and type of each."""
-    for name, kind in record.members:
-        if isinstance(kind, types.NestedArray):
-            for offset in range(0, kind.size, kind.dtype.bitwidth // 8):
-                yield record.offset(name) + offset, kind.dtype
-        else:
-            yield record.offset(name), kind
 
 
 def _address(context: Any, builder: Any, kind: Any, item: Any, content: Any) -> Any:

@@ -52,8 +52,10 @@ def instructions(steps=1024, **keys):
 def assert_aligned(compiled):
     assert tuple(compiled) == ARCHITECTURES
     for number in BLACKWELL:
-        found = accesses(disassemble(compiled[number].cubin))
-        assert sum(access.size >= 8 for access in found) > 50
+        kernel = compiled[number]
+        found = accesses(disassemble(kernel.cubin))
+        is_all_in_registers = kernel.shared_bytes == kernel.stack_bytes == 0
+        assert is_all_in_registers or sum(access.size >= 8 for access in found) > 50
         assert [access.text for access in found if access.is_misaligned] == []
 
 

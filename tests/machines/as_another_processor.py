@@ -9,10 +9,14 @@ import numpy as np
 from llvmlite import binding
 from numba.core.registry import CPUDispatcher
 
+import gpusim
 from gpusim.backends import construct
 from gpusim.backends.diagnosis import HOST_TRIALS
 from gpusim.backends.trials import TRIALS, run_trial
 from gpusim.kernels import cpu
+
+# It needs splitting, which has kernels of its own.
+REVERSING = gpusim.Scan(model="ideal", kind="rh", mass=20, gamma_hat=-0.1, target_error=0.25)
 
 
 def final_velocities(backend):
@@ -50,7 +54,7 @@ def compile_without_running(backend):
 
 
 def assembly(kernel, triple=None):
-    (signature,) = kernel.signatures
+    signature = kernel.signatures[0]
     if triple is None:
         return kernel.inspect_asm(signature)
     binding.initialize_all_targets()
@@ -69,7 +73,9 @@ if __name__ == "__main__":
         compile_without_running(backend)
     else:
         results["velocities"] = final_velocities(backend)
+        gpusim.reversals(REVERSING, 1, backend="cpu", threads=1, progress=False)
     if mode != "run":
         triple = "aarch64-unknown-linux-gnu" if mode == "aarch64" else None
-        results |= {name: assembly(kernel, triple) for name, kernel in found.items()}
+        compiled = {name: kernel for name, kernel in found.items() if kernel.signatures}
+        results |= {name: assembly(kernel, triple) for name, kernel in compiled.items()}
     np.savez(path, **results)
