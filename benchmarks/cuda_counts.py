@@ -49,8 +49,8 @@ CASES = {  # each with the steps to count
     "20,000 disks": (gas_of(20_000), 8),
     **{f"200 disks, {name}": (gas_of(**keys), 4096) for name, keys in MOTORS.items()},
     "200 points, awake": (replace(gas_of(radius=0.0), sleep=False), 2048),
-    "200 points, sleeping": (gas_of(radius=0.0), 2048),
-    "200 points, sleeping, control": (setup_of(radius=0.0), 2048),
+    "200 points, sleeping": (gas_of(radius=0.0), 16_384),
+    "200 points, sleeping, control": (setup_of(radius=0.0), 16_384),
     "ideal reservoir": (setup_of(model="ideal"), 256),
 }
 # One for each kind of kernel.
