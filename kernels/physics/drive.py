@@ -67,7 +67,7 @@ def turn_propulsion(point: Record, replica: Record) -> None:
 def _driven(point: Record, velocity: float64, angle: uint32) -> float64:
     drive, rate = point.drive, point.drive_rate
     speed = float32(velocity)
-    if not seldom(drive != records.LINEAR):
+    if not seldom(drive != records.LINEAR):  # tells the compiler that this is the usual drive
         change = rate * speed
     elif drive == records.CUBIC:
         change = _cubic_change(speed, rate, point.drive_nonlinearity)
