@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from gpusim.model import canonical
 from gpusim.model.expression import Expression, Operation
+from gpusim.rounding import canonical
 
 LARGEST_POWER = 64
 

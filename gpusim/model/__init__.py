@@ -1,13 +1,13 @@
 """The description of one grid point, on which both simulation and theory depend."""
 
-from gpusim.model.drives import DRIVE_KEYS, DRIVES, Flow
-from gpusim.model.force import Force
+from gpusim.model.drives import DRIVE_KEYS, DRIVES
+from gpusim.model.force import Flow, Force
 from gpusim.model.keys import AXIS_KEYS, KEYS, LATER_KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, SECOND_KEYS
 from gpusim.model.landscape import landscape_of
 from gpusim.model.options import checked_asymmetry, checked_threshold
 from gpusim.model.point import Point
 from gpusim.model.polygon import Polygon
-from gpusim.model.setup import Setup, canonical, point_id
+from gpusim.model.setup import Setup, point_id
 
 __all__ = [
     "AXIS_KEYS",
@@ -23,7 +23,6 @@ __all__ = [
     "Point",
     "Polygon",
     "Setup",
-    "canonical",
     "checked_asymmetry",
     "checked_threshold",
     "landscape_of",

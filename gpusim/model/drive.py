@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gpusim.model.body import Body
-from gpusim.model.drives import DriveKind, Flow
+from gpusim.model.drives import DriveKind
 from gpusim.model.expression import Expression, Operation, evaluate, renamed, substituted
-from gpusim.model.force import ClosedForm, Force
+from gpusim.model.force import ClosedForm, Flow, Force
 from gpusim.model.formula import parse
 
 

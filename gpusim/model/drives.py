@@ -1,21 +1,9 @@
 """Every kind of drive. All that the scan, kernels, theory and plots know of one is its entry."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
-from gpusim.kernels import records
-
-
-class Flow(IntEnum):
-    """The forces under which the motion between two hits has a closed form."""
-
-    LINEAR = records.LINEAR  # -rate v
-    CUBIC = records.CUBIC  # -(rate + nonlinearity v^2) v
-    SATURATING = records.SATURATING  # -rate v / (1 + nonlinearity v^2)
-    DRY = records.DRY  # -rate sign(v)
-    UNIFORM = records.UNIFORM  # rate
-    TURNING = records.TURNING  # rate cos(phi) + load, where phi diffuses at d_phi
+from gpusim.model.force import Flow
 
 
 class FastPath(NamedTuple):

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpusim.model.drives import Flow
+from gpusim.kernels import records
 from gpusim.model.expression import Expression, evaluate, names_in
 from gpusim.model.features import Feature, Kind, features_of
 from gpusim.model.mesh import mesh_along, switching_points
@@ -16,6 +17,17 @@ from gpusim.model.overflow import without_overflow
 
 TINY = 1e-30  # thermal speeds: the force there stands for its limit as v goes to 0
 NUDGE = 1e-12  # relative
+
+
+class Flow(IntEnum):
+    """The forces under which the motion between two hits has a closed form."""
+
+    LINEAR = records.LINEAR  # -rate v
+    CUBIC = records.CUBIC  # -(rate + nonlinearity v^2) v
+    SATURATING = records.SATURATING  # -rate v / (1 + nonlinearity v^2)
+    DRY = records.DRY  # -rate sign(v)
+    UNIFORM = records.UNIFORM  # rate
+    TURNING = records.TURNING  # rate cos(phi) + load, where phi diffuses at d_phi
 
 
 class ClosedForm(NamedTuple):

@@ -1,16 +1,20 @@
 """The places and times at which to look at a force, found from the force itself."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpusim.model.expression import Expression, Operation, evaluate, parts
 from gpusim.model.features import Feature, Floats, Kind
 from gpusim.model.mesh import Mesh, mesh_along
-from gpusim.model.point import Point
+
+if TYPE_CHECKING:
+    from gpusim.model.point import Point
 
 PLACES, TIMES = 48, 12
 REACH = 10  # kT: how far up a wall the body is followed

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim.model.drag import gas_friction, ram_drag
-from gpusim.model.drives import Flow
 from gpusim.model.features import Floats
-from gpusim.model.force import ClosedForm
+from gpusim.model.force import ClosedForm, Flow
 from gpusim.model.landscape import FINEST_SPEED, Landscape, jump_gap
 from gpusim.model.point import Point
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from gpusim.model import capabilities, scales
 from gpusim.model.point import Point
+from gpusim.rounding import canonical
 
 BURN_IN_RELAXATIONS = 10
 HITS_PER_IDEAL_STEP = 16
@@ -115,11 +116,6 @@ class Setup:
 def point_id(point: Point) -> float:
     """A hash of the physical parameters, small enough for a float64 to hold."""
     return float(_hashed(_described(point.identity())) >> 12)
-
-
-def canonical(value: Any) -> Any:
-    """To twelve digits, so that a value from a range and the same value typed out agree."""
-    return f"{value + 0.0:.12g}" if isinstance(value, int | float) else value
 
 
 def _described(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from gpusim import store
 from gpusim.errors import InputError
-from gpusim.model import Setup, canonical
+from gpusim.model import Setup
 from gpusim.paths import PathLike, local_path
+from gpusim.rounding import canonical
 from gpusim.splitting._copies import Copies
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._measurement import Look, Measurement

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model import Setup, canonical
+from gpusim.model import Setup
+from gpusim.rounding import canonical
 from gpusim.scan import Scan, as_meant, flat_keys
 from gpusim.store._layout import PointIndex
 

@@ -75,7 +75,9 @@ def _predict(
             if gas.has_simple_hits:
                 edge_wait, edge = next_edge(own, state, replica[rows], disk[rows])
             else:
-                edge_wait, edge = _outline.next_edge(own, state, replica[rows], disk[rows], dt)
+                edge_wait, edge = _outline.next_outline_edge(
+                    own, state, replica[rows], disk[rows], dt
+                )
             wait[rows] = np.minimum(pair_wait, edge_wait)
             partner[rows] = np.where(pair_wait < edge_wait, other, point.disks_held + edge)
     return wait, partner

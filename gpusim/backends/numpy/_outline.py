@@ -11,7 +11,7 @@ from gpusim.model import Point
 from gpusim.model.polygon import cross
 from gpusim.model.skin import Strips, strips_round
 
-SKIN = 1e-9  # of the box: far more than the rounding of an unwrapped place or angle
+OUTLINE_SKIN = 1e-9  # of the box: far more than the rounding of an unwrapped place or angle
 
 
 class Touch(NamedTuple):
@@ -20,7 +20,7 @@ class Touch(NamedTuple):
     closing_speed: Floats
 
 
-def next_edge(
+def next_outline_edge(
     point: Point, state: State, replica: Indices, disk: Indices, within: float
 ) -> tuple[Floats, Indices]:
     """For each given disk, the wait until it meets the body, and at which strip of its skin.
@@ -31,10 +31,10 @@ def next_edge(
     speed = np.hypot(*u.T)
     farthest = np.hypot(*r.T) + speed * within
     acceleration = np.abs(spin) * (2 * speed + np.abs(spin) * farthest)
-    acceleration = acceleration.clip(min=1e-12 * SKIN * point.box / within**2)
+    acceleration = acceleration.clip(min=1e-12 * OUTLINE_SKIN * point.box / within**2)
     wait, edge = np.zeros(len(disk)), np.zeros(len(disk), np.intp)
     nearest = np.hypot(*r.T) - speed * within
-    wait[nearest > 1.001 * point.polygon.reach + 8 * SKIN * point.box] = np.inf
+    wait[nearest > 1.001 * point.polygon.reach + 8 * OUTLINE_SKIN * point.box] = np.inf
     rows = np.flatnonzero(wait < within)
     while len(rows):
         time = wait[rows]
@@ -67,7 +67,7 @@ def impulse_of(point: Point, touch: Touch, cascade: Floats) -> Floats:
 
 
 def strips_of(point: Point) -> Strips:
-    return strips_round(point.polygon, SKIN * point.box)
+    return strips_round(point.polygon, OUTLINE_SKIN * point.box)
 
 
 def _relative(
@@ -88,7 +88,7 @@ def _seen(r: Floats, u: Floats, angle: Floats, spin: Floats) -> tuple[Floats, Fl
 
 def _times_clear(point: Point, place: Floats, velocity: Floats, acceleration: Floats) -> Floats:
     """Over (disk, strip): for how long there is surely no hit. It is negative for a hit now."""
-    (corners, normals, starts, ends, _), skin = strips_of(point), SKIN * point.box
+    (corners, normals, starts, ends, _), skin = strips_of(point), OUTLINE_SKIN * point.box
     from_corner, velocity, overshoot = place[:, None] - corners, velocity[:, None], skin / 4
     height, rising = dot(normals, from_corner), dot(normals, velocity)
     along, onward = cross(normals, from_corner), cross(normals, velocity)

@@ -28,7 +28,8 @@ from gpusim.kernels.portable import nearest_integer
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of
 
-ONE, TWO, WARP = uint32(1), uint32(2), uint32(warp.WARP)
+ONE, WARP = uint32(1), uint32(warp.WARP)
+TWO = uint32(2)
 
 
 class Path(NamedTuple):

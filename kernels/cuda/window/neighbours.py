@@ -21,7 +21,8 @@ from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of, disks_in_first
 
 ONE, WARP, GROUP = uint32(1), uint32(warp.WARP), uint32(sizes.GROUP)
-HALF, LOW_HALF = uint32(16), uint32(2**16 - 1)  # of a pair's word, each with one disk's number
+HALF = uint32(16)
+LOW_HALF = uint32(2**16 - 1)  # each half of a pair's word holds one disk's number
 PAIRS_PER_COLLISION = uint32(512)  # testing so many costs about as much as taking one
 OVERFLOW = uint32(2**30)  # a count beyond any room
 

@@ -19,7 +19,8 @@ from gpusim.kernels.physics.motion import Pair
 from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import Reservoirs
 
-ONE, FOUR, WARP = uint32(1), uint32(4), uint32(warp.WARP)
+ONE, WARP = uint32(1), uint32(warp.WARP)
+FOUR = uint32(4)
 
 
 @device
