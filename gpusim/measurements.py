@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.formula.parser import words_in
 from gpusim.model import Point, Setup, capabilities
 from gpusim.model.dimensions import (
     ENERGY,
@@ -15,7 +16,6 @@ from gpusim.model.dimensions import (
     RATE,
     Dimension,
 )
-from gpusim.model.words import words_in
 
 Values = NDArray[np.float64]  # one for each replica
 # Gives each replica's numerator and denominator, from its totals by name.

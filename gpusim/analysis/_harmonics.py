@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.analysis._ratio import Array
+from gpusim.formula.periods import is_sinusoidal, periods_of
 from gpusim.model import Force
-from gpusim.model.periods import is_sinusoidal, periods_of
 
 Waves = NDArray[np.complex128]  # a value for each frequency
 

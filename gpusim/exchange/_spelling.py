@@ -10,8 +10,8 @@ from typing import Any
 
 from gpusim.analysis import PointData
 from gpusim.errors import InputError
-from gpusim.exchange._algebra import normal_form
 from gpusim.exchange._physics import is_same_body
+from gpusim.formula.algebra import normal_form
 from gpusim.model import Point
 
 MOST_RENAMINGS = 120  # every way to name five constants

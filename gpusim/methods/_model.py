@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from operator import attrgetter
 
+from gpusim.formula.parser import words_in
 from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, where
 from gpusim.model import Point
-from gpusim.model.words import words_in
 
 
 def sentences(points: list[Point]) -> Iterator[str]:

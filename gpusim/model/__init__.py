@@ -1,9 +1,9 @@
 """The description of one grid point, on which both simulation and theory depend."""
 
+from gpusim.formula.force import Flow, Force
+from gpusim.formula.survey import landscape_of
 from gpusim.model.drives import DRIVE_KEYS, DRIVES
-from gpusim.model.force import Flow, Force
 from gpusim.model.keys import AXIS_KEYS, KEYS, LATER_KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, SECOND_KEYS
-from gpusim.model.landscape import landscape_of
 from gpusim.model.options import checked_asymmetry, checked_threshold
 from gpusim.model.point import Point
 from gpusim.model.polygon import Polygon

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from gpusim.formula.expression import Expression, Operation, evaluate, renamed, substituted
+from gpusim.formula.force import ClosedForm, Flow, Force
+from gpusim.formula.parser import parse
 from gpusim.model.body import Body
 from gpusim.model.drives import DriveKind
-from gpusim.model.expression import Expression, Operation, evaluate, renamed, substituted
-from gpusim.model.force import ClosedForm, Flow, Force
-from gpusim.model.formula import parse
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gpusim.model.force import Flow
+from gpusim.formula.force import Flow
 
 
 class FastPath(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusim.formula.features import Floats
+from gpusim.formula.force import ClosedForm, Flow
+from gpusim.formula.survey import FINEST_SPEED, Landscape, jump_gap
 from gpusim.model.drag import gas_friction, ram_drag
-from gpusim.model.features import Floats
-from gpusim.model.force import ClosedForm, Flow
-from gpusim.model.landscape import FINEST_SPEED, Landscape, jump_gap
 from gpusim.model.point import Point
 
 USUAL_SPEED = 10  # of the body's thermal speed

@@ -6,15 +6,14 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+from gpusim.formula.force import Force
+from gpusim.formula.parser import POINT_NAMES, words_in
 from gpusim.model.body import MOTIONS, Body
 from gpusim.model.drive import Drive
 from gpusim.model.drives import DRIVE_KEYS, DRIVES
-from gpusim.model.force import Force
-from gpusim.model.formula import POINT_NAMES
 from gpusim.model.keys import KEYS, LATER_KEYS, PHYSICAL_KEYS, SECOND_KEYS, PhysicalKeys
 from gpusim.model.polygon import Polygon
 from gpusim.model.reservoirs import MODELS, Reservoir
-from gpusim.model.words import words_in
 
 Part = TypeVar("Part", bound=Body | Reservoir)
 

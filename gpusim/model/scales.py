@@ -6,11 +6,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.formula.survey import SharpFeature, landscape_of, sharp_feature
 from gpusim.model.drag import is_dragged_along, stirred_disk_speed
-from gpusim.model.landscape import landscape_of
 from gpusim.model.motion import Motion, closed_motion, spin_memory, surveyed_motion, with_free_load
 from gpusim.model.point import Point
-from gpusim.model.sharpness import SharpFeature, sharp_feature
 
 THERMOSTAT_STEP = 0.2  # of m / gamma_th
 DRIVE_STEP = 0.05  # of the drive's time scale

@@ -2,9 +2,9 @@
 
 from gpusim.errors import InputError
 from gpusim.fields import FIELD_DIMS
+from gpusim.formula.parser import words_in
 from gpusim.measurements import SAMPLED
 from gpusim.model import Point, Setup, capabilities, scales
-from gpusim.model.words import words_in
 
 
 def check_combination(point: Point) -> None:

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from gpusim.errors import InputError
+from gpusim.formula.parser import NAME, RESERVED_NAMES, constants_in, parse
 from gpusim.model import DRIVE_KEYS, ORIGINAL_KEYS
-from gpusim.model.formula import RESERVED_NAMES, constants_in, parse
-from gpusim.model.words import NAME
 from gpusim.scan._text import shown
 
 LONGEST_NAME = 40

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from typing import Any
 
 from gpusim.errors import InputError
+from gpusim.formula.parser import constants_in
 from gpusim.model import DRIVES, KEYS, ORIGINAL_KEYS, Point
-from gpusim.model.formula import constants_in
 from gpusim.scan import _limits
 from gpusim.scan._constants import check_formula
 from gpusim.scan._scalars import scalar_of

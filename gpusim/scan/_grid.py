@@ -3,10 +3,9 @@
 import math
 from typing import Any
 
+from gpusim.formula.parser import constants_in, words_in
 from gpusim.model import DRIVE_KEYS, PHYSICAL_KEYS, Point, Setup
-from gpusim.model.formula import constants_in
 from gpusim.model.reservoirs import MODELS
-from gpusim.model.words import words_in
 
 Axes = dict[str, tuple[Any, ...]]
 

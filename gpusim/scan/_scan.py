@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any
 
 from gpusim.errors import InputError
+from gpusim.formula.parser import constants_in
 from gpusim.model import LATER_KEYS, Point, Setup
-from gpusim.model.formula import constants_in
 from gpusim.scan._checks import check_grid
 from gpusim.scan._defaults import complete, override
 from gpusim.scan._grid import axes_of, setup_of

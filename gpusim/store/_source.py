@@ -16,7 +16,7 @@ import xarray as xr
 import zarr
 from zarr.storage import LocalStore
 
-from gpusim.model.words import words_in
+from gpusim.formula.parser import words_in
 from gpusim.store._chunks import is_sound
 from gpusim.store._files import STALE_PAUSES, DamageError
 from gpusim.store._formats import GROUPS, OLDEST

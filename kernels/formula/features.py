@@ -1,4 +1,4 @@
-"""Whether a stretch of the body's path resolves the force's features: see `model.features`."""
+"""Whether a stretch of the body's path resolves the force's features: see `formula.features`."""
 
 import math
 

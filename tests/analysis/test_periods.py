@@ -4,9 +4,9 @@ import math
 
 import pytest
 
+from gpusim.formula.expression import Operation
+from gpusim.formula.periods import is_sinusoidal, periods_of
 from gpusim.model import Point
-from gpusim.model.expression import Operation
-from gpusim.model.periods import is_sinusoidal, periods_of
 
 CYCLES = Operation("/", ("t", 500.0))
 WHOLE_CYCLES = Operation("floor", (CYCLES,))

@@ -10,11 +10,11 @@ from gpusim import Scan
 from gpusim.backends.schemes.programs import program_of, program_table
 from gpusim.backends.schemes.tables import as_table
 from gpusim.errors import InputError
+from gpusim.formula.expression import FUNCTIONS
+from gpusim.formula.parser import MOST_OPERATIONS
 from gpusim.kernels import records
 from gpusim.kernels.formula import machine
 from gpusim.model import Point
-from gpusim.model.expression import FUNCTIONS
-from gpusim.model.formula import MOST_OPERATIONS
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpusim.backends.numpy._arrays import Floats
 from gpusim.backends.numpy._drives import driven_velocity
+from gpusim.formula.force import ClosedForm
 from gpusim.model import Flow, Point
-from gpusim.model.force import ClosedForm
 
 
 def _graded_quadrature() -> tuple[Floats, Floats]:

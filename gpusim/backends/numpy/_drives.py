@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import exprel, wrightomega
 
 from gpusim.backends.numpy._arrays import Floats
+from gpusim.formula.force import ClosedForm
 from gpusim.model import Flow, Point
-from gpusim.model.force import ClosedForm
 
 
 def driven_velocity(

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from gpusim.backends.base import Status
 from gpusim.backends.numpy._arrays import Floats
+from gpusim.formula.expression import evaluate
+from gpusim.formula.features import Feature
+from gpusim.formula.survey import jump_gap
 from gpusim.kernels.formula.substeps import (
     AT_REST,
     CREEPING,
@@ -17,9 +20,6 @@ from gpusim.kernels.formula.substeps import (
     STRICTEST,
 )
 from gpusim.model import Point, landscape_of
-from gpusim.model.expression import evaluate
-from gpusim.model.features import Feature
-from gpusim.model.landscape import jump_gap
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.schemes.instructions import instructions_for
+from gpusim.formula.expression import Expression
+from gpusim.formula.features import Feature
+from gpusim.formula.instructions import instructions_for
+from gpusim.formula.survey import jump_gap
 from gpusim.kernels.arguments import ABSENT
 from gpusim.kernels.formula.rows import POP, PUSH, ROW, SAME
 from gpusim.model import Point, landscape_of, scales
-from gpusim.model.expression import Expression
-from gpusim.model.features import Feature
-from gpusim.model.landscape import jump_gap
 
 
 class Row(NamedTuple):

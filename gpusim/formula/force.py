@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpusim.formula.expression import Expression, evaluate, names_in
+from gpusim.formula.features import Feature, Kind, features_of, mesh_along, switching_points
+from gpusim.formula.overflow import without_overflow
 from gpusim.kernels import records
-from gpusim.model.expression import Expression, evaluate, names_in
-from gpusim.model.features import Feature, Kind, features_of
-from gpusim.model.mesh import mesh_along, switching_points
-from gpusim.model.overflow import without_overflow
 
 TINY = 1e-30  # thermal speeds: the force there stands for its limit as v goes to 0
 NUDGE = 1e-12  # relative

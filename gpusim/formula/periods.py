@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gpusim.model.expression import Expression, Operation, names_in
+from gpusim.formula.expression import Expression, Operation, names_in
 
 _PERIOD_OF = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
 

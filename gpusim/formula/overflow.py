@@ -7,7 +7,7 @@ subtracted before any is raised.
 
 from typing import NamedTuple
 
-from gpusim.model.expression import Expression, Operation, parts, substituted
+from gpusim.formula.expression import Expression, Operation, parts, substituted
 
 MOST_PARTS = 250  # of the result, so that it has too few leaves to outgrow the kernels' stack
 

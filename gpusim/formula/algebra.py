@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from gpusim.model.expression import Expression, Operation
+from gpusim.formula.expression import Expression, Operation
 from gpusim.rounding import canonical
 
 LARGEST_POWER = 64

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.errors import InputError
+from gpusim.formula.expression import Expression, Operation
 from gpusim.kernels import records
 from gpusim.kernels.formula import rows
 from gpusim.kernels.formula.rows import KEEP, POP, PUSH
-from gpusim.model.expression import Expression, Operation
 
 _SIGNS = {"+": "ADD", "*": "MULTIPLY", "/": "DIVIDE", "^": "POWER"}
 

@@ -1,0 +1,1 @@
+"""Formulas: from a user's text to a force, its features and the kernels' instructions."""
