@@ -22,8 +22,9 @@ sys.path.append(str(Path(__file__).parents[2]))
 from timing import describe_machine
 
 from gpu_check.report import Report
-from gpusim.backends import child_process, cuda_packages
+from gpusim.backends import child_process
 from gpusim.backends.child_process import call_in_child
+from gpusim.backends.cuda import probe
 from gpusim.backends.diagnosis import check_gpu
 from gpusim.backends.trials import Finding
 from gpusim.errors import GpusimError
@@ -71,7 +72,7 @@ def main() -> int:
         return 1
     report.describe(
         gpu=call_in_child(import_module("gpu_check.speed").describe_gpu),
-        compiler=cuda_packages.described(cuda_packages.compiler_versions()),
+        compiler=probe.described(probe.compiler_versions()),
     )
     for name in (name for name in PARTS if name in options.only):
         began = time.monotonic()

@@ -17,8 +17,8 @@ import gpusim
 from gpu_check.report import Report
 from gpusim.backends import construct
 from gpusim.backends.child_process import call_in_child
-from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.device import describe_device
+from gpusim.backends.cuda.backend import CudaBackend
+from gpusim.backends.cuda.device import describe_device
 from gpusim.backends.hardware import default_threads
 from gpusim.backends.schemes import Scheme, choose_scheme, options_of
 from gpusim.backends.trials import Finding

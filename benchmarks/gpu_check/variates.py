@@ -9,7 +9,7 @@ from numpy import float32, float64, int64, uint32
 from gpu_check.report import Report
 from gpusim.backends import construct
 from gpusim.backends.child_process import call_in_child
-from gpusim.backends.device import Stream
+from gpusim.backends.cuda.device import Stream
 from gpusim.backends.trials import Finding
 from gpusim.kernels.cuda.thermostat import normal_pair
 from gpusim.kernels.cuda.toolkit import cuda, local_array

@@ -11,8 +11,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from gpusim.backends import BackendBroken, BackendUnavailable, construct, cuda_packages
+from gpusim.backends import BackendBroken, BackendUnavailable, construct
 from gpusim.backends.child_process import ChildFailedError, call_in_child
+from gpusim.backends.cuda import probe
 from gpusim.backends.hardware import default_threads, processor_name
 from gpusim.backends.trials import TRIALS, Finding, Trial, compare, run_trial_on
 from gpusim.errors import NEEDS_WSL, GpusimError
@@ -32,8 +33,8 @@ def diagnose() -> Iterator[Finding]:
         return
     gpu = check_gpu()
     yield gpu
-    if versions := cuda_packages.compiler_versions():
-        clash, listed = cuda_packages.find_clash(versions), cuda_packages.described(versions)
+    if versions := probe.compiler_versions():
+        clash, listed = probe.find_clash(versions), probe.described(versions)
         yield Finding("cuda compiler", not clash, f"{listed}. {clash}" if clash else listed)
     cpu = check_host("cpu")
     yield cpu

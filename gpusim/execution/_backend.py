@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from gpusim.backends import GpuMemoryError
 from gpusim.backends.base import Backend, CheckIn, Ensemble, Generation, Samples, Simulation
-from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.kernel_check import KernelCheck
+from gpusim.backends.cuda.backend import CudaBackend
+from gpusim.backends.cuda.kernel_check import KernelCheck
 
 log = logging.getLogger("gpusim")
 

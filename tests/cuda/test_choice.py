@@ -10,15 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from gpusim.backends import (
-    BackendBroken,
-    child_process,
-    construct,
-    create_backend,
-    cuda_packages,
-    diagnosis,
-    gpu_probe,
-)
+from gpusim.backends import BackendBroken, child_process, construct, create_backend, diagnosis
+from gpusim.backends.cuda import probe
 from gpusim.cli import main
 from gpusim.errors import InputError
 from tests.support.cuda_emulator import has_real_gpu
@@ -88,15 +81,15 @@ def test_doctor_reports_a_kernel_that_kills_its_process(monkeypatch, capsys):
 def test_doctor_tells_a_broken_gpu_from_a_missing_package(
     launches, sound_host, monkeypatch, capsys, step, error, verdict, words
 ):
-    monkeypatch.setattr(gpu_probe, "count_gpus", lambda: 1)
-    monkeypatch.setattr(gpu_probe, step, raising(error))
+    monkeypatch.setattr(probe, "count_gpus", lambda: 1)
+    monkeypatch.setattr(probe, step, raising(error))
     status, found = doctor(capsys)
     assert (status, found["cuda"][0]) == (verdict == "FAILED", verdict)
     assert words in found["cuda"][1]
 
 
 def test_doctor_reports_a_gpu_that_raises_in_a_trial(launches, sound_host, monkeypatch, capsys):
-    monkeypatch.setattr("gpusim.backends.cuda.CudaBackend.hold", raising(OSError("launch")))
+    monkeypatch.setattr("gpusim.backends.cuda.backend.CudaBackend.hold", raising(OSError("launch")))
     monkeypatch.setattr(diagnosis, "TRIALS", {"ideal": diagnosis.TRIALS["ideal reservoir"]})
     status, found = doctor(capsys)
     assert (status, found["cuda, ideal"]) == (1, ["FAILED", "OSError: launch"])
@@ -157,12 +150,12 @@ def test_doctor_notices_both_cudas_side_by_side(launches, sound_host, monkeypatc
 def test_a_failed_kernel_is_blamed_on_its_cause(
     launches, monkeypatch, nvvm, linker, driver, capability, cause
 ):
-    device = gpu_probe.describe_device()
+    device = probe.describe_device()
     device = replace(device, driver_version=driver, compute_capability=capability)
     versions = {"NVVM": nvvm, "nvJitLink": linker}
-    monkeypatch.setattr(cuda_packages, "compiler_versions", lambda: versions)
-    monkeypatch.setattr(gpu_probe, "describe_device", lambda: device)
-    monkeypatch.setattr(gpu_probe, "_run_a_kernel", raising(RuntimeError("no code")))
+    monkeypatch.setattr(probe, "compiler_versions", lambda: versions)
+    monkeypatch.setattr(probe, "describe_device", lambda: device)
+    monkeypatch.setattr(probe, "_run_a_kernel", raising(RuntimeError("no code")))
     with pytest.raises(BackendBroken, match=cause):
         construct("cuda")
 

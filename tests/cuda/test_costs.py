@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("numba_cuda")
 
-from gpusim.backends import cuda_windows
+from gpusim.backends.cuda import windows
 from tests.support import cuda_costs
 from tests.support.cuda_compile import ARCHITECTURES
 from tests.support.cuda_costs import (
@@ -99,8 +99,8 @@ def test_disks_stay_in_shared_memory_between_samples_and_no_warp_waits_for_anoth
 
 
 def test_a_gas_that_is_hotter_than_expected_gets_shorter_windows(monkeypatch):
-    usual, sizes_of = instructions(1024, **packed_to(0.05)), cuda_windows.sizes_of
-    monkeypatch.setattr(cuda_windows, "sizes_of", lambda setup: sizes_of(setup)._replace(steps=16))
+    usual, sizes_of = instructions(1024, **packed_to(0.05)), windows.sizes_of
+    monkeypatch.setattr(windows, "sizes_of", lambda setup: sizes_of(setup)._replace(steps=16))
     # The first few overflow, and take six times as many. The run is long enough to outweigh them.
     assert usual < instructions(1024, **packed_to(0.05)) < 1.5 * usual
 

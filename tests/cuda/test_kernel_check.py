@@ -8,9 +8,11 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, Scan
-from gpusim.backends import child_process, construct, cuda_packages, cuda_simulation, kernel_check
+from gpusim.backends import child_process, construct
 from gpusim.backends.batch import Batch
-from gpusim.backends.cuda import plan_for
+from gpusim.backends.cuda import kernel_check, probe
+from gpusim.backends.cuda import simulation as cuda_simulation
+from gpusim.backends.cuda.backend import plan_for
 from gpusim.backends.schemes import (
     HARD_DISKS,
     SLEEPING_POINTS,
@@ -126,7 +128,7 @@ def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, 
         (kernel_check, "gpu_uuid", lambda number: "another"),
         (kernel_check, "gpu_driver_release", lambda: "another"),
         (cuda_driver, "VERSION", 13060),
-        (cuda_packages, "compiler_versions", lambda: {"NVVM": (99, 0)}),
+        (probe, "compiler_versions", lambda: {"NVVM": (99, 0)}),
     ]
     assert [is_tried(model="ideal"), is_tried(model="ideal", mass=7.0)] == [True, False]
     assert [is_tried(radius=0.0), is_tried(radius=0.0)] == [True, False]

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 
 from gpusim import GpusimError, Scan
-from gpusim.backends import GpuMemoryError, construct, cuda_simulation, device, hardware
+from gpusim.backends import GpuMemoryError, construct, hardware
 from gpusim.backends.base import Status
 from gpusim.backends.batch import Batch
-from gpusim.backends.cuda import CudaBackend
+from gpusim.backends.cuda import device
+from gpusim.backends.cuda import simulation as cuda_simulation
+from gpusim.backends.cuda.backend import CudaBackend
 from gpusim.backends.trials import TRIALS
 from gpusim.kernels.flight.budget import PATIENCE
 from gpusim.model import Point, Setup

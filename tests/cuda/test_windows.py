@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim.backends import cuda_simulation, cuda_windows
 from gpusim.backends.base import Status
-from gpusim.backends.cuda_windows import sizes_of
+from gpusim.backends.cuda import simulation, windows
+from gpusim.backends.cuda.windows import sizes_of
 from gpusim.model import Point, Setup
 from tests.engine.states import arranged, copied_to_numpy, unthermostatted
 from tests.ideal.runs import measure
@@ -56,7 +56,7 @@ def setup_of(point, duration, has_control=False):
 
 
 def resize(monkeypatch, changes):
-    monkeypatch.setattr(cuda_windows, "sizes_of", lambda setup: sizes_of(setup)._replace(**changes))
+    monkeypatch.setattr(windows, "sizes_of", lambda setup: sizes_of(setup)._replace(**changes))
 
 
 def assert_equals_all_pairs(cuda, monkeypatch, start, stop, **fixed):
@@ -87,7 +87,7 @@ def assert_equals_all_pairs(cuda, monkeypatch, start, stop, **fixed):
 )
 def test_only_a_large_gas_or_a_crowd_gets_a_block(disks, box, capability, gets_a_warp):
     setup = Setup.create(Point(disks=disks, box=box))
-    assert cuda_windows.suits_a_warp(setup, capability) == gets_a_warp
+    assert windows.suits_a_warp(setup, capability) == gets_a_warp
 
 
 @pytest.mark.parametrize("gas", GASES)
@@ -101,10 +101,10 @@ def test_windows_and_lists_of_any_size_give_the_bits_of_all_pairs(cuda, monkeypa
 
 
 @pytest.mark.more
-@pytest.mark.parametrize("budget", [cuda_simulation.BUDGET, 2])
+@pytest.mark.parametrize("budget", [simulation.BUDGET, 2])
 @pytest.mark.parametrize("motor", OTHER_MOTORS)
 def test_so_do_they_for_the_other_motors_and_with_pauses(cuda, monkeypatch, motor, budget):
-    monkeypatch.setattr(cuda_simulation, "BUDGET", budget)
+    monkeypatch.setattr(simulation, "BUDGET", budget)
     setup = setup_of(OTHER_MOTORS[motor], 20.0)
     start, stop = cuda.start(setup, 0, 2), setup.step_of_sample(2)
     totals = assert_equals_all_pairs(cuda, monkeypatch, start, stop).totals
@@ -112,7 +112,7 @@ def test_so_do_they_for_the_other_motors_and_with_pauses(cuda, monkeypatch, moto
 
 
 def test_a_pause_within_a_window_keeps_the_control_variate_s_sums(cuda, monkeypatch):
-    monkeypatch.setattr(cuda_simulation, "BUDGET", 1)
+    monkeypatch.setattr(simulation, "BUDGET", 1)
     setup = setup_of(Point(gamma_hat=0.1), 10.0, has_control=True)
     start, stop = cuda.start(setup, 0, 2), setup.step_of_sample(2)
     assert assert_equals_all_pairs(cuda, monkeypatch, start, stop).totals["drift_control"].all()
@@ -132,7 +132,7 @@ def test_contacts_that_have_no_room_are_still_taken(cuda, numpy, monkeypatch, ev
 @pytest.mark.skipif(has_real_gpu(), reason="it watches the stand-in driver")
 def test_testing_all_pairs_cannot_prolong_a_launch(cuda, monkeypatch):
     resize(monkeypatch, ALL_PAIRS)
-    monkeypatch.setattr(cuda_simulation, "BUDGET", 100)
+    monkeypatch.setattr(simulation, "BUDGET", 100)
     start = cuda.start(setup_of(Point(box=3000.0), 20.0), 0, 1)
     with launch_settings(counting=True, checks=False) as launches:
         advance(cuda, [(start, 50)])

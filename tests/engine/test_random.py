@@ -39,7 +39,7 @@ def test_philox_gives_its_known_answers_on_the_cpu():
 
 
 def test_philox_gives_its_known_answers_in_a_cuda_kernel(cuda):
-    from gpusim.backends.device import Stream
+    from gpusim.backends.cuda.device import Stream
     from gpusim.kernels.cuda.toolkit import cuda as toolkit
 
     stream = Stream()
@@ -55,7 +55,7 @@ def words_with_end_points():
 
 
 def test_the_hardware_s_box_muller_matches_the_exact_one_out_to_its_end_points(cuda):
-    from gpusim.backends.device import Stream
+    from gpusim.backends.cuda.device import Stream
     from gpusim.kernels.cuda.thermostat import normal_pair
     from gpusim.kernels.cuda.toolkit import cuda as toolkit
 

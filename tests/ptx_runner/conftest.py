@@ -17,7 +17,7 @@ if importlib.util.find_spec("numba_cuda") is None:
 @pytest.fixture
 def stream():
     """A stream on the real GPU if there is one, and otherwise on the runner."""
-    from gpusim.backends.device import Stream
+    from gpusim.backends.cuda.device import Stream
 
     with cuda_emulator.emulated_gpu():
         yield Stream()

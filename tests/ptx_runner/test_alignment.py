@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import cuda
 
-from gpusim.backends.cuda_packages import compiler_versions
+from gpusim.backends.cuda.probe import compiler_versions
 from gpusim.kernels.cuda.toolkit import shared_array
 from tests.support.cuda_emulator import emulated_gpu
 from tests.support.cuda_machine_code import accesses

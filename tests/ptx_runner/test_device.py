@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from numba import cuda
 
-from gpusim.backends.device import STAGE_BYTES, Stream, describe_device
+from gpusim.backends.cuda.device import STAGE_BYTES, Stream, describe_device
 from tests.support import cuda_driver, cuda_emulator, fake_cupy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Grid size")
@@ -113,7 +113,7 @@ def test_stand_in_installs_after_cupy_and_numba_have_found_no_driver():
     script = """
 import contextlib, numpy
 from numba import cuda
-from gpusim.backends.device import Stream, describe_device
+from gpusim.backends.cuda.device import Stream, describe_device
 from tests.support.cuda_emulator import emulated_gpu
 
 @cuda.jit

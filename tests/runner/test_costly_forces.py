@@ -8,7 +8,7 @@ import pytest
 
 import gpusim
 from gpusim.backends import cpu as cpu_module
-from gpusim.backends import cuda_simulation
+from gpusim.backends.cuda import simulation as cuda_simulation
 from gpusim.model import Point, Setup
 from gpusim.runner import _stop
 from tests.ideal.runs import measure

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpusim.backends import GpuMemoryError, cuda_simulation
+from gpusim.backends import GpuMemoryError
 from gpusim.backends.cpu import CpuBackend, CpuSimulation
+from gpusim.backends.cuda import simulation
 from gpusim.execution import CheckedBackend
 from gpusim.kernels.cpu.weighted_ensemble import REPEATS
 from gpusim.model import Setup
@@ -64,7 +65,7 @@ def assert_same(found, expected):
 def few_copies(monkeypatch):
     """The PTX runner is slow. So slow, that the host would also cut a round into many launches."""
     monkeypatch.setattr(_levels, "COPIES", 0)
-    monkeypatch.setattr(cuda_simulation, "LAUNCH_SECONDS", 1e3)
+    monkeypatch.setattr(simulation, "LAUNCH_SECONDS", 1e3)
     monkeypatch.setattr("gpusim.splitting._ensemble._levels_of", _levels.Levels)
 
 

@@ -7,9 +7,10 @@ from unittest import mock
 
 import numpy as np
 
-from gpusim.backends import construct, cuda_simulation
-from gpusim.backends.cuda import plan_for
-from gpusim.backends.cuda_windows import layout_of
+from gpusim.backends import construct
+from gpusim.backends.cuda import simulation
+from gpusim.backends.cuda.backend import plan_for
+from gpusim.backends.cuda.windows import layout_of
 from gpusim.backends.schemes import choose_scheme
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.thermostat import shared_stream
@@ -73,9 +74,7 @@ def cost_of_step(setup, steps=1024, kernel=None, architecture=120):
         emulated_gpu(divmod(architecture, 10), counting=True, checks=False) as launches,
         closing(construct("cuda")) as gpu,
         mock.patch.multiple(gpu, plan=lambda *_: plan, _grid=lambda *_: grid),
-        mock.patch.multiple(
-            cuda_simulation, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15
-        ),
+        mock.patch.multiple(simulation, FIRST_LAUNCH_WORK=1e15, FIRST_LAUNCH_REPLICA_WORK=1e15),
     ):
         start = gpu.start(setup, 0, replicas)
         launches.clear()  # the backend's probe

@@ -4,8 +4,8 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from gpusim.backends import kernel_check
-from gpusim.backends.cuda import CudaBackend
+from gpusim.backends.cuda import kernel_check
+from gpusim.backends.cuda.backend import CudaBackend
 
 
 def forget_checks(monkeypatch, folder):

@@ -1,4 +1,4 @@
-"""Stands in for exactly the CuPy calls that gpusim/backends/device.py makes.
+"""Stands in for exactly the CuPy calls that gpusim/backends/cuda/device.py makes.
 
 New memory is poisoned, and a copy to the host arrives only when an event after it is waited for.
 """

@@ -1,14 +1,66 @@
-"""Finds out whether a GPU works here, and if not, why."""
+"""The CUDA compiler that is installed, and the ways in which its parts can clash.
+
+Finds out whether a GPU works here, and if not, why.
+"""
 
 import warnings
-from importlib import import_module
+from contextlib import suppress
+from importlib import import_module, metadata
 
 import numpy as np
 
-from gpusim.backends import BackendBroken, BackendUnavailable, cuda_packages
-from gpusim.backends.cuda_packages import INSTALL, OLDEST_FOR_CUDA_13, described
-from gpusim.backends.device import DeviceInfo, Stream, describe_device
+from gpusim.backends import BackendBroken, BackendUnavailable
+from gpusim.backends.cuda.device import DeviceInfo, Stream, describe_device
 from gpusim.backends.hardware import count_gpus
+
+Version = tuple[int, ...]
+
+INSTALL = (
+    'Make a fresh environment, and in the gpusim folder run `pip install ".[cu13]"`; or ".[cu12]" '
+    "if nvidia-smi shows CUDA 12, or the GPU's compute capability is below 7.5."
+)
+OLDEST_FOR_CUDA_13 = (7, 5)
+# For CUDA 13 and 12.
+_NVVM = ("nvidia-nvvm", "nvidia-cuda-nvcc-cu12")
+_CUPY = ("cupy-cuda13x", "cupy-cuda12x")
+
+
+def compiler_versions() -> dict[str, Version]:
+    """Of the parts that load, whether pip or a system toolkit brought them."""
+    versions = {}
+    # Whatever stops a library from loading, the test kernel's own error will say.
+    with suppress(Exception):
+        versions["NVVM"] = import_module("gpusim.kernels.cuda.toolkit").nvvm_release()
+    with suppress(Exception):
+        versions["NVRTC"] = import_module("cuda.bindings.nvrtc").nvrtcVersion()[1:]
+    with suppress(Exception):
+        versions["nvJitLink"] = import_module("cuda.bindings.nvjitlink").version()
+    return versions
+
+
+def described(versions: dict[str, Version]) -> str:
+    return ", ".join(f"{name} {'.'.join(map(str, parts))}" for name, parts in versions.items())
+
+
+def find_clash(versions: dict[str, Version]) -> str | None:
+    """What is wrong with the installed packages on any GPU, with the remedy."""
+    for names in (_NVVM, _CUPY):
+        if all(map(_is_installed, names)):
+            return (
+                f"Packages for both CUDA 12 and 13 are installed ({' and '.join(names)}), and "
+                f"CUDA 13's compiler is the one that loads. {INSTALL}"
+            )
+    if "nvJitLink" in versions and versions["nvJitLink"] < versions.get("NVVM", ())[:2]:
+        return f"nvJitLink is older than NVVM, and cannot read its output. {INSTALL}"
+    return None
+
+
+def _is_installed(package: str) -> bool:
+    try:
+        return bool(metadata.version(package))
+    except metadata.PackageNotFoundError:
+        return False
+
 
 INSUFFICIENT_DRIVER = 35  # CUDA's status
 
@@ -54,11 +106,11 @@ def _why_no_device(error: Exception) -> BackendUnavailable:
 def _why_no_kernel(device: DeviceInfo, error: Exception) -> BackendUnavailable:
     if isinstance(error, ModuleNotFoundError):
         return BackendUnavailable(f"numba-cuda is not installed. {INSTALL}")
-    versions = cuda_packages.compiler_versions()
+    versions = compiler_versions()
     context = described({**versions, "driver": device.driver_version})
     reason = f"a test kernel failed on {device.name} ({_quoted(error)}), with {context}."
     major = max(versions.values(), default=(0, 0))[0]
-    if clash := cuda_packages.find_clash(versions):
+    if clash := find_clash(versions):
         reason += f" {clash}"
     elif major >= 13 and device.compute_capability < OLDEST_FOR_CUDA_13:
         reason += f" CUDA 13 does not compile for a GPU of this age. {INSTALL}"

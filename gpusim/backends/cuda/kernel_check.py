@@ -1,4 +1,6 @@
-"""Before a run trusts a GPU's kernel, a short launch of it must follow the CPU.
+"""The kernels that copy replicas and cut their samples into runs, held against the host's way.
+
+Before a run trusts a GPU's kernel, a short launch of it must follow the CPU.
 
 A new GPU, driver or compiler can turn the same source into code that faults, or that is wrong.
 """
@@ -8,17 +10,20 @@ import platform
 import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpusim.backends import cuda_packages
-from gpusim.backends.base import CheckIn, Ensemble
+import numpy as np
+
+from gpusim.backends.base import Backend, CheckIn, Ensemble, Round
 from gpusim.backends.child_process import ChildFailedError, call_in_child
-from gpusim.backends.cuda import CudaBackend
-from gpusim.backends.device import gpu_uuid
+from gpusim.backends.cuda import probe
+from gpusim.backends.cuda.backend import CudaBackend
+from gpusim.backends.cuda.device import gpu_uuid
 from gpusim.backends.hardware import gpu_driver_release
-from gpusim.backends.round_check import fault_in_a_round
+from gpusim.backends.rounds import runs_in
 from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of, scheme_of
 from gpusim.backends.trials import Trial, TrialResult, compare, run_trial_on, trial_for
 from gpusim.errors import GpusimError
@@ -26,6 +31,41 @@ from gpusim.kernels.cache import cache_folder, read_checked, write_checked
 
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
+
+PARENTS = np.array([3, 0, 3, 7, 1, 6, 2, 2])
+SAMPLES = 7
+
+
+def fault_in_a_round(gpu: Backend, ensemble: Ensemble, check_in: CheckIn) -> str | None:
+    """What is wrong with a short round of a few of these replicas, if anything.
+
+    The same GPU advances both sets of copies, so their states must agree in every bit.
+    """
+    few = {name: array[: len(PARENTS)] for name, array in ensemble.state.items()}
+    ensemble = replace(ensemble, state=few)
+    stop = ensemble.step + SAMPLES * ensemble.setup.steps_per_sample
+    is_odd = np.arange(len(PARENTS)) % 2 == 1
+    short = Round(PARENTS % len(ensemble), 5, stop, 0.0, is_odd, ~is_odd)
+
+    simulation = gpu.hold([short.copies_of(ensemble)], check_in)
+    velocity = simulation.advance([stop])[0].velocity
+    (expected,) = simulation.finish()
+    # About half of the copies are beyond this threshold, and some of those reverse.
+    short = short._replace(threshold=float(np.median(np.abs(np.nan_to_num(velocity)))))
+    generation, (runs,) = gpu.hold([ensemble], check_in).generation().branch([short])
+
+    (found,) = generation.ensembles()
+    for name, values in expected.state.items():
+        if found.state[name].tobytes() != values.tobytes():
+            return f"the copies differ in {name}"
+    expected_runs, has_arrived = runs_in(velocity, short), np.isfinite(velocity[:, -1])
+    rounding = 1e-9 * ensemble.setup.point.thermal_speed
+    for name in runs.dtype.names or ():
+        ours, theirs = runs[name][has_arrived], expected_runs[name][has_arrived]
+        if not np.allclose(ours, theirs, rtol=1e-9, atol=rounding):
+            return f"the runs differ in {name}"
+    return None
+
 
 MOST_DISKS_FOR_NUMPY = 256  # whose search of all pairs is then quicker than a GPU's compiler
 
@@ -35,7 +75,7 @@ class KernelCheck:
 
     def __init__(self, gpu: CudaBackend) -> None:
         self._gpu, self._lock = gpu, threading.Lock()
-        self._versions = {**cuda_packages.compiler_versions(), "driver": gpu.device.driver_version}
+        self._versions = {**probe.compiler_versions(), "driver": gpu.device.driver_version}
         self._faults: dict[tuple[Plan, Options], str | None] = {}
         self._sound_in_rounds: set[tuple[Plan, Options]] = set()
 
@@ -94,7 +134,7 @@ class KernelCheck:
         return (
             f"The kernel {plan.kernel.__name__} failed its check against the CPU ({fault}) on "
             f"{platform.node()}'s {device.name}, of compute capability {major}.{minor}, with "
-            f"{cuda_packages.described(self._versions)}. Nothing that it computed was kept. "
+            f"{probe.described(self._versions)}. Nothing that it computed was kept. "
             'Carry on with the backend "cpu" or another GPU, and report this message.'
         )
 

@@ -11,10 +11,10 @@ import numpy as np
 from gpusim.backends.base import CheckIn, Ensemble
 from gpusim.backends.batch import Batch
 from gpusim.backends.compiled import CompiledBackend
-from gpusim.backends.cuda_simulation import WARP, CudaSimulation, Launcher
-from gpusim.backends.cuda_windows import suits_a_warp
-from gpusim.backends.device import Stream, free_unused_memory, on_gpu
-from gpusim.backends.gpu_probe import working_gpu
+from gpusim.backends.cuda.device import Stream, free_unused_memory, on_gpu
+from gpusim.backends.cuda.probe import working_gpu
+from gpusim.backends.cuda.simulation import WARP, CudaSimulation, Launcher
+from gpusim.backends.cuda.windows import suits_a_warp
 from gpusim.backends.hardware import replicas_in_memory
 from gpusim.backends.schemes import HARD_DISKS, Scheme, choose_scheme, extras_of, scheme_of
 from gpusim.backends.schemes.tables import CELLS_PER_DISK
