@@ -19,7 +19,7 @@ from checkouts import THIS_CHECKOUT, process_in
 from timing import describe_machine, take_turns
 
 import gpusim
-from gpusim.quantities import format_estimate
+from gpusim.messages import format_estimate
 
 IDEAL = gpusim.Scan(model="ideal", kind="rh", mass=100, gamma_hat=-0.1)
 GAS = gpusim.Scan(radius=0, kind="rh", mass=60, gamma_hat=-0.13)

@@ -14,7 +14,7 @@ from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
 from gpusim.messages import saying_nothing_twice
 from gpusim.model import KEYS, Point, Setup, capabilities, scales
-from gpusim.paths import PathLike
+from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused
 
 log = logging.getLogger("gpusim")

@@ -12,7 +12,7 @@ from gpusim.analysis._reader import PointData
 from gpusim.analysis._totals import Totals
 from gpusim.backends.base import Status
 from gpusim.model import Point, Setup, landscape_of, scales
-from gpusim.model.drag import gas_friction
+from gpusim.model.dynamics import gas_friction
 
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times

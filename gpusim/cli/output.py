@@ -13,8 +13,7 @@ from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpusim.errors import InputError
-from gpusim.messages import digits_to_tell_apart
-from gpusim.quantities import format_estimate
+from gpusim.messages import digits_to_tell_apart, format_estimate
 
 if TYPE_CHECKING:
     import xarray as xr

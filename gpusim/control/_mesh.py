@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gpusim.kernels.control.table import GROWTH_CELLS
 from gpusim.model import Point, Polygon
-from gpusim.model.surface import Surface
+from gpusim.model.geometry import Surface
 
 Floats = NDArray[np.float64]
 

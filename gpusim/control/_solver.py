@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gpusim.control._mesh import Floats, Mesh
 from gpusim.model import Polygon, scales
-from gpusim.model.polygon import cross
+from gpusim.model.geometry import cross
 
 Floats32 = NDArray[np.float32]
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import gpusim
 from gpusim.errors import InputError
-from gpusim.paths import local_path
+from gpusim.options import local_path
 from gpusim.store import drafted
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.

@@ -20,8 +20,8 @@ from gpusim.exchange._union import Union, unite
 from gpusim.fields import falls_short
 from gpusim.measurements import SAMPLED
 from gpusim.model import point_id
-from gpusim.paths import PathLike, local_path
-from gpusim.provenance import seeds_of
+from gpusim.options import PathLike, local_path
+from gpusim.results import seeds_of
 
 log = logging.getLogger("gpusim")
 

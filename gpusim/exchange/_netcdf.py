@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from gpusim import store
-from gpusim.descriptions import attributes_of
 from gpusim.errors import InputError
 from gpusim.exchange._hdf5 import shielded
 from gpusim.exchange._target import netcdf_path
-from gpusim.paths import PathLike
+from gpusim.options import PathLike
+from gpusim.results import attributes_of
 
 VALUES_AT_ONCE = 2**22
 

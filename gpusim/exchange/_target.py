@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from gpusim.errors import InputError
-from gpusim.paths import PathLike, local_path
+from gpusim.options import PathLike, local_path
 
 # A netCDF-4 file is an HDF5 file. A temporary name promises no format.
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".netcdf4", ".h5", ".hdf", ".hdf5", ".tmp")

@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from gpusim.kernels.jit import functions_compiled
-from gpusim.quantities import format_seconds
+from gpusim.messages import format_seconds
 
 RATE_SECONDS = 120  # the rate is taken over this long
 FIRST_LINE_SECONDS = 5

@@ -8,7 +8,7 @@ from gpusim import store
 from gpusim.analysis import Grid
 from gpusim.errors import GpusimError
 from gpusim.methods import _model, _procedure
-from gpusim.paths import PathLike
+from gpusim.options import PathLike
 
 log = logging.getLogger("gpusim")
 

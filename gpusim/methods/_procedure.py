@@ -12,7 +12,7 @@ from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
 from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, plural, where
 from gpusim.model import Setup
-from gpusim.provenance import seeds_of
+from gpusim.results import seeds_of
 
 log = logging.getLogger("gpusim")
 

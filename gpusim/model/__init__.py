@@ -3,11 +3,11 @@
 from gpusim.formula.force import Flow, Force
 from gpusim.formula.survey import landscape_of
 from gpusim.model.drives import DRIVE_KEYS, DRIVES
+from gpusim.model.geometry import Polygon
 from gpusim.model.keys import AXIS_KEYS, KEYS, LATER_KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, SECOND_KEYS
-from gpusim.model.options import checked_asymmetry, checked_threshold
 from gpusim.model.point import Point
-from gpusim.model.polygon import Polygon
 from gpusim.model.setup import Setup, point_id
+from gpusim.options import checked_asymmetry, checked_threshold
 
 __all__ = [
     "AXIS_KEYS",

@@ -8,9 +8,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.model.geometry import Polygon, Surface, is_clockwise, triangle
 from gpusim.model.keys import Place, Vertices
-from gpusim.model.polygon import Polygon, is_clockwise, triangle
-from gpusim.model.surface import Surface
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from gpusim.model.geometry import Polygon
 from gpusim.model.point import Point
-from gpusim.model.polygon import Polygon
 
 MARGIN = 1e-4  # relative; keeps rounding from closing a gap
 

@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 from gpusim.formula.force import Force
 from gpusim.formula.parser import POINT_NAMES, words_in
 from gpusim.model.body import MOTIONS, Body
-from gpusim.model.drive import Drive
-from gpusim.model.drives import DRIVE_KEYS, DRIVES
+from gpusim.model.drives import DRIVE_KEYS, DRIVES, Drive
+from gpusim.model.geometry import Polygon
 from gpusim.model.keys import KEYS, LATER_KEYS, PHYSICAL_KEYS, SECOND_KEYS, PhysicalKeys
-from gpusim.model.polygon import Polygon
 from gpusim.model.reservoirs import MODELS, Reservoir
 
 Part = TypeVar("Part", bound=Body | Reservoir)

@@ -7,8 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.formula.survey import SharpFeature, landscape_of, sharp_feature
-from gpusim.model.drag import is_dragged_along, stirred_disk_speed
-from gpusim.model.motion import Motion, closed_motion, spin_memory, surveyed_motion, with_free_load
+from gpusim.model.dynamics import (
+    Motion,
+    closed_motion,
+    is_dragged_along,
+    spin_memory,
+    stirred_disk_speed,
+    surveyed_motion,
+    with_free_load,
+)
 from gpusim.model.point import Point
 
 THERMOSTAT_STEP = 0.2  # of m / gamma_th

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from gpusim.quantities import format_estimate
+from gpusim.messages import format_estimate
 
 
 class Measured(NamedTuple):

@@ -15,14 +15,13 @@ import xarray as xr
 from gpusim import runner, store
 from gpusim.drawing import style as look
 from gpusim.errors import InputError
-from gpusim.messages import saying_nothing_twice
+from gpusim.messages import format_bytes, format_seconds, parse_seconds, saying_nothing_twice
+from gpusim.options import local_path
 from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
 from gpusim.paper._report import write_report
 from gpusim.paper._reversals import Finder, is_finished
 from gpusim.paper._scans import QUALITIES, load
 from gpusim.paper._study import NotRun, Study
-from gpusim.paths import local_path
-from gpusim.quantities import format_bytes, format_seconds, parse_seconds
 from gpusim.scan import Scan
 from gpusim.splitting import reversals
 

@@ -18,8 +18,8 @@ from gpusim.drawing.selection import (
     values_at,
     varying_keys,
 )
+from gpusim.messages import format_estimate
 from gpusim.plot._sweeps import as_summary, measurement
-from gpusim.quantities import format_estimate
 
 STAR: dict[str, Any] = {"marker": "*", "markersize": 9}
 

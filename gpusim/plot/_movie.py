@@ -19,7 +19,7 @@ from gpusim.drawing import style as look
 from gpusim.errors import InputError
 from gpusim.model import Point, Setup, scales
 from gpusim.model.capabilities import REPLAY
-from gpusim.paths import local_path
+from gpusim.options import local_path
 from gpusim.plot._film import Film, film_of, record
 from gpusim.replay import MOST_REPLICAS, StoredReplica, is_store, wrap
 from gpusim.scan import Scan

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpusim.errors import InputError
-from gpusim.paths import PathLike
+from gpusim.options import PathLike
 from gpusim.replay._stored import StoredReplica
 
 MOST_BYTES = 2**32

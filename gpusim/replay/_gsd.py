@@ -11,7 +11,7 @@ import numpy as np
 import gpusim
 from gpusim.errors import InputError
 from gpusim.model import Point, Polygon
-from gpusim.paths import PathLike, local_path
+from gpusim.options import PathLike, local_path
 from gpusim.replay._frames import Frame, wrap
 from gpusim.replay._stored import StoredReplica
 from gpusim.store import drafted

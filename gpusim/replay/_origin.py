@@ -11,7 +11,7 @@ from gpusim import store
 from gpusim.analysis import PointData
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.provenance import seeds_of
+from gpusim.results import seeds_of
 
 MOST_REPLICAS = 2**32  # a replica's number is one word of the random counter
 

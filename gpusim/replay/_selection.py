@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.errors import InputError
-from gpusim.paths import PathLike, local_path
+from gpusim.options import PathLike, local_path
 from gpusim.scan import load_scan
 
 NEAR = 1e-5  # relative, so that a value may be typed to six digits

@@ -14,7 +14,7 @@ from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
 from gpusim.errors import InputError
 from gpusim.model.capabilities import REPLAY
-from gpusim.paths import PathLike
+from gpusim.options import PathLike
 from gpusim.replay._frames import Frame, frames_of
 from gpusim.replay._origin import origin_of
 from gpusim.replay._stepper import Moment

@@ -13,9 +13,9 @@ import numpy as np
 from gpusim import store
 from gpusim.backends.base import Backend
 from gpusim.backends.schemes import tables_needed
+from gpusim.messages import format_bytes, format_seconds
 from gpusim.model import Setup, capabilities
-from gpusim.paths import PathLike
-from gpusim.quantities import format_bytes, format_seconds
+from gpusim.options import PathLike
 from gpusim.runner._advice import suggest_points, why_burn_in_is_long
 from gpusim.runner._call_size import GROWTH, family, step_work
 from gpusim.runner._devices import Devices, resolve_devices

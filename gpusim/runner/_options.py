@@ -9,7 +9,7 @@ import numpy as np
 from gpusim import backends
 from gpusim.errors import InputError
 from gpusim.model import Setup
-from gpusim.paths import PathLike, local_path
+from gpusim.options import PathLike, local_path
 from gpusim.runner._call_size import family
 from gpusim.scan import Scan
 

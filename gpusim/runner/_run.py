@@ -11,8 +11,8 @@ import xarray as xr
 from gpusim import store
 from gpusim.errors import GpusimError, InputError
 from gpusim.execution import CARRY_ON, Progress
-from gpusim.paths import PathLike
-from gpusim.quantities import parse_seconds
+from gpusim.messages import parse_seconds
+from gpusim.options import PathLike
 from gpusim.runner._advice import (
     mention_waking,
     suggest_points,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpusim.errors import InputError
+from gpusim.model.geometry import centred
 from gpusim.model.keys import Place, Vertices
-from gpusim.model.polygon import centred
 from gpusim.scan import _limits
 from gpusim.scan._corners import (
     STRAIGHT,

@@ -12,7 +12,7 @@ import numpy as np
 from gpusim import store
 from gpusim.errors import InputError
 from gpusim.model import Setup
-from gpusim.paths import PathLike, local_path
+from gpusim.options import PathLike, local_path
 from gpusim.rounding import canonical
 from gpusim.splitting._copies import Copies
 from gpusim.splitting._ensemble import WeightedEnsemble

@@ -8,9 +8,9 @@ import xarray as xr
 from gpusim import runner, store
 from gpusim.backends import create_backend
 from gpusim.execution import CARRY_ON, CheckedBackend, Stop
+from gpusim.messages import parse_seconds
 from gpusim.model import capabilities, checked_threshold
-from gpusim.paths import PathLike
-from gpusim.quantities import parse_seconds
+from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _checkpoint as checkpoint
 from gpusim.splitting._results import dataset_of, target_of

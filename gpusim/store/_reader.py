@@ -12,7 +12,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gpusim.errors import GpusimError, InputError
-from gpusim.paths import local_path
+from gpusim.options import local_path
 from gpusim.store._compare import Embedding, embed
 from gpusim.store._files import DamageError, explained
 from gpusim.store._folder import InUseError, is_json, locked

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpusim.model import KEYS, Force, Point
 from gpusim.model.capabilities import EXACT_SOLUTION
-from gpusim.model.drag import gas_friction
+from gpusim.model.dynamics import gas_friction
 from gpusim.model.keys import Values
 from gpusim.theory._inputs import (
     Array,

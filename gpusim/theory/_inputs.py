@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Point, Setup
 from gpusim.model.capabilities import JUMP_RATES
-from gpusim.model.surface import Elements
+from gpusim.model.geometry import Elements
 
 Array = NDArray[np.float64]
 

@@ -21,7 +21,7 @@ class GasJumps(NamedTuple):
 
     A hit at closing speed x, in thermal speeds of a disk, changes nu by -kick * x. Such hits come
     at the rate `rate * x * phi(x - tilt * nu)` per unit x and tau. The tilt is the lever times v0,
-    over the disks' thermal speed. In the first reservoir that is epsilon times `model.surface`'s.
+    over the disks' thermal speed. In the first reservoir that is epsilon times `model.geometry`'s.
     """
 
     tilts: Array

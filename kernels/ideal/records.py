@@ -3,7 +3,7 @@
 The unit of speed is a disk's thermal speed, sqrt(kT/m). The unit of time is the tick, about 2^-30
 of a step: a clock that counts them is equally fine all through the step.
 
-A rotor's velocity is that of its longest lever, which makes it a slider: see `model.surface`. With
+A rotor's velocity is that of its longest lever, which makes it a slider: see `model.geometry`. With
 two reservoirs, the units are the first one's, and the grid point's edges are those of both.
 """
 

@@ -11,7 +11,7 @@ import pytest
 from gpusim import InputError
 from gpusim.cli import output
 from gpusim.cli.output import print_rows, print_summary
-from gpusim.quantities import format_estimate
+from gpusim.messages import format_estimate
 from tests.analysis.synthetic import dataset, thermal
 
 

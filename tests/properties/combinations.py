@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import gpusim
-from gpusim.descriptions import DESCRIPTIONS
+from gpusim.results import DESCRIPTIONS
 
 TRIANGLE = [[0, 0], [4, 0], [0, 2]]
 CUP = [[0, 0], [3, 3], [2.9, 3], [-0.1, 0], [2.9, -3], [3, -3]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim.model.drag import gas_friction
+from gpusim.model.dynamics import gas_friction
 from gpusim.theory import first_order_columns
 from tests.properties.combinations import GEAR, PERIODIC, TRIANGLE, WEDGE, accepted, briefly
 from tests.support.statistics import BOUND

@@ -5,9 +5,9 @@ import pytest
 
 import gpusim
 from gpusim.analysis import edge_forces, gas_fields
-from gpusim.descriptions import DESCRIPTIONS
 from gpusim.model import Setup
 from gpusim.model.dimensions import ENERGY, FORCE, LENGTH, RATE, SPEED, TIME, Dimension
+from gpusim.results import DESCRIPTIONS
 from tests.properties.combinations import PERIODIC, TRIANGLE, accepted, briefly, factor, rescaled
 
 UNITS = 1e-3, 1e-6, 1e2

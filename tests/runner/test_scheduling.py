@@ -10,7 +10,7 @@ import pytest
 import gpusim
 from gpusim import GpusimError, InputError, Scan
 from gpusim.execution import Progress
-from gpusim.quantities import parse_seconds
+from gpusim.messages import parse_seconds
 from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
 from gpusim.runner._call_size import CallSizer
 from gpusim.runner._pool import LocalPool

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import gpusim
-from gpusim.descriptions import attributes_of
 from gpusim.exchange import _netcdf
+from gpusim.results import attributes_of
 from tests.analysis import synthetic
 
 STORE = Path(__file__).parents[1] / "fixtures/format-3/ideal"

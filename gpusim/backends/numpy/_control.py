@@ -20,7 +20,7 @@ from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.kernels.control.close import KICK_COPIES, KICK_TURN
 from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup
-from gpusim.model.polygon import cross
+from gpusim.model.geometry import cross
 
 
 class _Bath(NamedTuple):

@@ -8,8 +8,7 @@ from gpusim.backends.numpy import _body
 from gpusim.backends.numpy._arrays import Floats, Indices, State, dot, wrapped
 from gpusim.kernels.bodies.rigid.hits import LONGEST_CASCADE, SLOWEST_REBOUND
 from gpusim.model import Point
-from gpusim.model.polygon import cross
-from gpusim.model.skin import Strips, strips_round
+from gpusim.model.geometry import Strips, cross, strips_round
 
 OUTLINE_SKIN = 1e-9  # of the box: far more than the rounding of an unwrapped place or angle
 

@@ -14,7 +14,7 @@ from gpusim.kernels.bodies.geometry import Records
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND
 from gpusim.kernels.bodies.rigid.records import FREE, RADIANS, SLIDE, TURN
 from gpusim.model import Point, Polygon, Setup, scales
-from gpusim.model.skin import strips_round
+from gpusim.model.geometry import strips_round
 
 SHARP_CORNER = math.cos(math.radians(150))  # between adjacent normals
 

@@ -1,5 +1,9 @@
-"""The meaning and the physical dimension of each variable of a store or a summary."""
+"""The meaning and the physical dimension of each variable of a store or a summary.
 
+Where results came from.
+"""
+
+import json
 import re
 from typing import NamedTuple
 
@@ -128,3 +132,10 @@ def _written(dimension: Dimension, *, is_rotor: bool) -> str:
     powers = {"mass": dimension.mass, "length": length, "time": dimension.time}
     factors = [name + f"^{power}" * (power != 1) for name, power in powers.items() if power]
     return " ".join(factors) or "1"
+
+
+def seeds_of(data: xr.Dataset) -> list[int]:
+    """A store has one, a join by xarray one for each part, and a merged store a list."""
+    seeds = data.attrs.get("seeds", data.get("seed", store.scan_of(data).seed))
+    seeds = json.loads(seeds) if isinstance(seeds, str) else seeds  # netCDF holds the list as text
+    return [int(seed) for seed in np.unique(seeds) if seed == seed]  # a join pads with NaN
