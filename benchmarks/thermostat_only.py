@@ -7,7 +7,7 @@ import numpy as np
 from timing import Trial
 
 from gpusim.backends.batch import new_replicas
-from gpusim.backends.schemes.tables import disk_tables
+from gpusim.backends.schemes.parameters import disk_tables
 from gpusim.kernels import records
 from gpusim.kernels.cpu import streaming
 from gpusim.kernels.cpu.hints import use_wide_vectors

@@ -1,27 +1,107 @@
-"""Ensembles of one scheme and one set of options, laid out as a kernel's arguments."""
+"""The fields' sums, between the kernels' edges and the outline's.
+
+A round of splitting, laid out as the arguments of its kernels. See `kernels.rounds`.
+
+Ensembles of one scheme and one set of options, laid out as a kernel's arguments.
+"""
 
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import Ensemble, Round, Samples, all_totals
-from gpusim.backends.field_sums import blank_fields, gathered
-from gpusim.backends.rounds import RoundTables
-from gpusim.kernels.arguments import ABSENT
+from gpusim import fields
+from gpusim.backends.base import Ensemble, Round, Runs, Samples, all_totals
+from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.bodies.rigid.records import FLIGHT_FIELDS
+from gpusim.kernels.cpu.rounds import find_runs
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.ideal.records import PAUSE_FIELDS
-from gpusim.kernels.records import TASK_FIELDS
+from gpusim.kernels.records import GROUPS, TASK_FIELDS
+from gpusim.kernels.rounds import COPY, ROUND, RUNS
 from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import Setup
 
 if TYPE_CHECKING:
-    from gpusim.backends.schemes.base import Scheme, State
+    from gpusim.backends.schemes.scheme import Scheme, State
+
+
+def blank_fields(setups: Sequence[Setup], tables: Tables) -> Fields:
+    """For a batch whose points have the same bins."""
+    bins = setups[0].field_bins * setups[0].point.reservoir.has_disks
+    reservoirs = max(len(setup.point.per_reservoir) for setup in setups)
+    first = len(setups), GROUPS, len(fields.DIRECTIONS)
+    side = max(bins, 1)  # a GPU cannot allocate nothing
+    shapes = (
+        (),
+        (reservoirs, side, side, len(fields.CELL_SUMS)),
+        (reservoirs, tables.edges.shape[1], 2),
+    )
+    return Fields(*(np.zeros((*first, *shape), np.int64) for shape in shapes))
+
+
+def gathered(setup: Setup, found: Fields, edge_numbers: Sequence[NDArray[np.intp]]) -> fields.Sums:
+    """From one point's share of those, and each reservoir's numbers for the kernels' edges."""
+    sums = fields.blank_sums(setup)
+    sums["samples"] += found.samples
+    sums["cells"] += found.cells[tuple(map(slice, sums["cells"].shape))]
+    firsts = np.cumsum([0, *fields.edge_counts(setup.point)])
+    for reservoir, numbers in enumerate(edge_numbers):
+        hits = found.edges[:, :, reservoir, : len(numbers)]
+        np.add.at(
+            np.moveaxis(sums["edges"], 2, 0), firsts[reservoir] + numbers, np.moveaxis(hits, 2, 0)
+        )
+    return sums
+
+
+class RoundTables(NamedTuple):
+    rounds: NDArray[Any]  # a row for each ensemble
+    copies: NDArray[Any]  # a row for each copy
+
+    @classmethod
+    def of(
+        cls,
+        rounds: Sequence[Round],
+        first_parents: Sequence[int],
+        samples: Sequence[int],
+        velocity_units: Sequence[float],
+    ) -> "RoundTables":
+        """Given each ensemble's first row among the parents, and the samples of each copy."""
+        tasks = np.zeros(len(rounds), ROUND)
+        copies = np.zeros(sum(len(own.parents) for own in rounds), COPY)
+        row = sample_row = 0
+        for point, own in enumerate(rounds):
+            task, part = tasks[point], copies[row : row + len(own.parents)]
+            task["first_row"], task["first_number"] = row, own.first_replica
+            task["first_sample_row"], task["samples"] = sample_row, samples[point]
+            task["stop"], task["threshold"] = own.stop, own.threshold
+            task["velocity_unit"] = velocity_units[point]
+            part["parent"], part["point"] = first_parents[point] + own.parents, point
+            part["is_forward"], part["sparse_is_forward"] = own.is_forward, own.sparse_is_forward
+            row += len(part)
+            sample_row += len(part) * samples[point]
+        return cls(tasks, copies)
+
+    @property
+    def samples_in_all(self) -> int:
+        return int(self.rounds["samples"][self.copies["point"]].sum())
+
+    def runs_in(self, samples: NDArray[Any]) -> Runs:
+        """Of all the copies, from records that have a `velocity`."""
+        found = np.zeros(len(self.copies), RUNS)
+        find_runs(self.rounds, self.copies, samples, found)
+        return found
+
+
+def runs_in(velocity: NDArray[np.float64], own: Round) -> Runs:
+    """Of one ensemble's copies, from their velocities over (copy, sample)."""
+    tables = RoundTables.of([own], [0], [velocity.shape[1]], [1.0])
+    return tables.runs_in(velocity.ravel().view([("velocity", np.float64)]))
+
 
 ENDLESS = 2**62  # a budget that never runs out
 

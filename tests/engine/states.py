@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpusim.backends.base import Ensemble
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import grid_units
 from gpusim.model import Point, Setup
 
 

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gpusim.backends.base import Status
-from gpusim.backends.schemes.tables import USUAL_SPEED
+from gpusim.backends.schemes.parameters import USUAL_SPEED
 from gpusim.kernels.cpu import neighbours
 from gpusim.model import Point, Setup, scales
 from tests.engine import states

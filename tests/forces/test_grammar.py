@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gpusim import Scan
+from gpusim.backends.schemes.parameters import as_table
 from gpusim.backends.schemes.programs import program_of, program_table
-from gpusim.backends.schemes.tables import as_table
 from gpusim.errors import InputError
 from gpusim.formula.expression import FUNCTIONS
 from gpusim.formula.parser import MOST_OPERATIONS

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import grid_units
 from gpusim.model import Point, Setup
 from tests.engine.states import arranged, unthermostatted
 from tests.ideal.runs import measure

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpusim.backends.base import Round
-from gpusim.backends.rounds import runs_in
+from gpusim.backends.batch import runs_in
 from gpusim.splitting._peaks import peaks_of
 from gpusim.splitting._resampling import resample
 from tests.support.statistics import assert_agrees, mean_and_error

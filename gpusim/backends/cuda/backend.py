@@ -17,7 +17,7 @@ from gpusim.backends.cuda.simulation import WARP, CudaSimulation, Launcher
 from gpusim.backends.cuda.windows import suits_a_warp
 from gpusim.backends.hardware import replicas_in_memory
 from gpusim.backends.schemes import HARD_DISKS, Scheme, choose_scheme, extras_of, scheme_of
-from gpusim.backends.schemes.tables import CELLS_PER_DISK
+from gpusim.backends.schemes.parameters import CELLS_PER_DISK
 from gpusim.model import Setup
 
 if TYPE_CHECKING:

@@ -18,12 +18,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpusim.backends.base import Backend, CheckIn, Ensemble, Round
+from gpusim.backends.batch import runs_in
 from gpusim.backends.child_process import ChildFailedError, call_in_child
 from gpusim.backends.cuda import probe
 from gpusim.backends.cuda.backend import CudaBackend
 from gpusim.backends.cuda.device import gpu_uuid
 from gpusim.backends.hardware import gpu_driver_release
-from gpusim.backends.rounds import runs_in
 from gpusim.backends.schemes import HARD_DISKS, Options, choose_scheme, options_of, scheme_of
 from gpusim.backends.trials import Trial, TrialResult, compare, run_trial_on, trial_for
 from gpusim.errors import GpusimError

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.backends.schemes.bodies import kind_of_body
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import grid_units
 from gpusim.kernels.cuda.window.layout import WARP, Sizes, lay_out
 from gpusim.model import Point, Setup, scales
 

@@ -4,6 +4,6 @@ It is a second copy of the physics on purpose, as a check on the kernels. It dra
 numbers as they do, so that short trajectories can be compared directly.
 """
 
-from gpusim.backends.numpy._backend import NumpyBackend
+from gpusim.backends.numpy._time_loop import NumpyBackend
 
 __all__ = ["NumpyBackend"]

@@ -11,14 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim.backends.base import CheckIn, Status
-from gpusim.backends.numpy import _fields, _random
-from gpusim.backends.numpy._arrays import Floats, Indices, State
-from gpusim.backends.numpy._coasting import coast, propel
-from gpusim.backends.numpy._drives import kinetic_gain
-from gpusim.backends.numpy._gases import Gas, gases_of
+from gpusim.backends.numpy import _field_sums, _random
+from gpusim.backends.numpy._coasting import Rules, Start, coast, kinetic_gain, plan_substep, propel
+from gpusim.backends.numpy._collisions import edge_impulse
 from gpusim.backends.numpy._random import Words
-from gpusim.backends.numpy._rules import edge_impulse
-from gpusim.backends.numpy._substeps import Rules, Start, plan_substep
+from gpusim.backends.numpy._state import Floats, Gas, Indices, State, gases_of
 from gpusim.backends.schemes.ideal import Subdivision, sweep_rate
 from gpusim.backends.schemes.programs import features_to_resolve
 from gpusim.kernels.ideal.records import LOOK_AHEAD, MOST_SUBSTEPS, TOP_SPEED
@@ -115,7 +112,7 @@ def take_step(
 
 def _collide(gas: Gas, state: State, replica: Indices, element: Element, closing: Floats) -> None:
     impulse, before = edge_impulse(gas.point, closing, element.lever), state["velocity"][replica]
-    _fields.add_hits(gas.point, state, replica, gas.first_edge + element.edge, impulse)
+    _field_sums.add_hits(gas.point, state, replica, gas.first_edge + element.edge, impulse)
     state["velocity"][replica] -= impulse * element.lever / gas.point.body.generalised_mass
     state[gas.heat][replica] += kinetic_gain(gas.point, before, state["velocity"][replica])
     state["body_collisions"][replica] += 1

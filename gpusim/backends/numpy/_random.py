@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpusim.backends.numpy._arrays import Floats, Indices
+from gpusim.backends.numpy._state import Floats, Indices
 
 Words = NDArray[np.uint64]  # 32 bits in each
 

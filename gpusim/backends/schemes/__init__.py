@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from gpusim.backends.base import Ensemble
-from gpusim.backends.schemes.base import Scheme
 from gpusim.backends.schemes.hard_disks import HardDisks
 from gpusim.backends.schemes.ideal import IdealReservoir
+from gpusim.backends.schemes.scheme import Scheme
 from gpusim.backends.schemes.sleeping_points import SleepingPoints, sleep_pays
 from gpusim.control import TableKey, table_key
 from gpusim.model import Setup

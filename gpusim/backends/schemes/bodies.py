@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends.base import Placement
-from gpusim.backends.schemes.base import State
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import State, grid_units
 from gpusim.kernels.bodies import rigid, slider
 from gpusim.kernels.bodies.geometry import Records
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND

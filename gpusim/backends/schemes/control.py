@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim import control
-from gpusim.backends.schemes.base import State
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import State, grid_units
 from gpusim.kernels.control.close import KICK_COPIES
 from gpusim.kernels.control.sums import RESOLUTION, WEIGHT_CELLS
 from gpusim.kernels.control.table import FAR_CELLS, LAYOUT, ControlTables

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from gpusim import control
 from gpusim.backends.base import Snapshot, body_totals
 from gpusim.backends.batch import new_replicas, state_of
-from gpusim.backends.schemes.base import State, StateRecords
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.control import control_tables, control_totals
-from gpusim.backends.schemes.tables import disk_tables
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.parameters import disk_tables
+from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import InputError
 from gpusim.kernels import arguments
 from gpusim.kernels.arguments import ABSENT, Tables

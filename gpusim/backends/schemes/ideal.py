@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from gpusim.backends.base import body_totals
 from gpusim.backends.batch import new_replicas, state_of
-from gpusim.backends.schemes.base import State, StateRecords
-from gpusim.backends.schemes.programs import Program, features_to_resolve, program_of, program_table
-from gpusim.backends.schemes.tables import (
+from gpusim.backends.schemes.parameters import (
     as_table,
     clock_fields,
     hit_fields,
@@ -20,6 +18,8 @@ from gpusim.backends.schemes.tables import (
     padded_table,
     reservoir_table,
 )
+from gpusim.backends.schemes.programs import Program, features_to_resolve, program_of, program_table
+from gpusim.backends.schemes.scheme import State, StateRecords
 from gpusim.errors import InputError
 from gpusim.kernels.arguments import Tables
 from gpusim.kernels.cpu.ideal import equilibrate

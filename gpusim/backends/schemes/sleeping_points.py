@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from gpusim import control
 from gpusim.backends.base import Snapshot
-from gpusim.backends.schemes.base import State, StateRecords
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.hard_disks import HardDisks
-from gpusim.backends.schemes.tables import as_table
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.parameters import as_table
+from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import GpusimError
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.records import BOX

@@ -20,11 +20,11 @@ from gpusim.backends.base import (
     all_totals,
     body_totals,
 )
+from gpusim.backends.batch import runs_in
 from gpusim.backends.hardware import processor_name
-from gpusim.backends.numpy import _body, _control, _disks, _fields, _ideal
-from gpusim.backends.numpy._arrays import Floats, State, dot
+from gpusim.backends.numpy import _disks, _field_sums, _ideal, _innovations, _state
 from gpusim.backends.numpy._random import RandomNumbers
-from gpusim.backends.rounds import runs_in
+from gpusim.backends.numpy._state import Floats, State, dot
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
 from gpusim.kernels.records import GROUPS
@@ -57,7 +57,7 @@ class NumpyBackend:
         if not ensemble.setup.point.reservoir.has_disks:
             raise GpusimError('The ideal reservoir has no disks. Set "model" to "disks".')
         state = {name: values.copy() for name, values in ensemble.state.items()}
-        body = _body.placement(ensemble.setup.point, state)
+        body = _state.placement(ensemble.setup.point, state)
         return Snapshot(state["disk_position"], state["disk_velocity"], body)
 
     def close(self) -> None:
@@ -115,7 +115,7 @@ def _advance(ensemble: Ensemble, stop: int, check_in: CheckIn) -> tuple[Ensemble
         for name, values in _take_sample(setup, state, sample).items():
             taken[name][:, column] = values
         if sums and sample:
-            _fields.add_sample(setup, state, groups, sums)
+            _field_sums.add_sample(setup, state, groups, sums)
     _take_steps(ensemble, state, range(step, stop), check_in)
     if sums:
         np.add.at(sums["edges"], groups, state.pop("edge_sums") * (stop >= setup.burn_in_steps))
@@ -129,7 +129,7 @@ def _zero_sums(setup: Setup, count: int) -> State:
     """Each under its total's name. In a state, drive_work counts the load's work too."""
     names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
     sums = {name: np.zeros(count) for name in names}
-    sums |= _fields.blank_edge_sums(setup, count)
+    sums |= _field_sums.blank_edge_sums(setup, count)
     if setup.point.reservoir.has_disks:
         sums["driven_distance"] = np.zeros(count)
     return sums | {"control_sums": np.zeros((count, len(CONTROLS)))}
@@ -139,7 +139,7 @@ def _totals(ensemble: Ensemble) -> dict[str, Floats]:
     setup, state = ensemble.setup, ensemble.state
     totals = {name: state[name] for name in TOTALS if name in state}
     if setup.point.reservoir.has_disks and HARD_DISKS.is_controlled(setup):
-        totals |= _control.totals(setup, state)
+        totals |= _innovations.totals(setup, state)
     distance = state.get("driven_distance", state["position"] - state["origin"])
     totals |= body_totals(setup.point, state["drive_work"], distance, state["origin"])
     return all_totals(setup, ensemble.step, totals)
@@ -174,7 +174,7 @@ def _take_sample(setup: Setup, state: State, sample: int) -> dict[str, Floats]:
         state["temperature_sum"][running] += setup.point.disk_mass / 2 * square_speed[running]
     values = {
         "position": state["position"] - state["origin"],
-        "velocity": _body.measured_velocity(setup.point, state),
-        **(_body.free_samples(state) if is_free else {}),
+        "velocity": _state.measured_velocity(setup.point, state),
+        **(_state.free_samples(state) if is_free else {}),
     }
     return {name: np.where(running, each, np.nan) for name, each in values.items()}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.programs import Program, features_to_resolve, program_of, program_table
-from gpusim.backends.schemes.units import grid_units
+from gpusim.backends.schemes.scheme import grid_units
 from gpusim.fields import speed_quantum
 from gpusim.kernels.arguments import Tables
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND

@@ -3,9 +3,8 @@
 import numpy as np
 
 from gpusim import fields
-from gpusim.backends.numpy import _body
-from gpusim.backends.numpy._arrays import Floats, Indices, State, dot, wrapped
-from gpusim.backends.numpy._gases import gases_of
+from gpusim.backends.numpy import _state
+from gpusim.backends.numpy._state import Floats, Indices, State, dot, gases_of, wrapped
 from gpusim.kernels.records import QUANTA
 from gpusim.model import Point, Setup
 
@@ -20,20 +19,20 @@ def blank_edge_sums(setup: Setup, count: int) -> State:
 def add_hits(own: Point, state: State, replica: Indices, edge: Indices, impulse: Floats) -> None:
     """Before the body recoils. `own` is the point in the reservoir of these hits."""
     if "edge_sums" in state:
-        direction = _directions(_body.measured_velocity(own, state)[replica])
+        direction = _directions(_state.measured_velocity(own, state)[replica])
         quanta = np.rint(impulse / own.disk_mass / fields.speed_quantum(own)).astype(np.int64)
         state["edge_sums"][replica, direction, edge] += np.column_stack([0 * quanta + 1, quanta])
 
 
 def add_sample(setup: Setup, state: State, groups: Indices, sums: fields.Sums) -> None:
     point, (replica,) = setup.point, np.nonzero(state["status"] == 0)
-    direction = _directions(_body.measured_velocity(point, state)[replica])
+    direction = _directions(_state.measured_velocity(point, state)[replica])
     np.add.at(sums["samples"], (groups[replica], direction), 1)
     if not point.reservoir.has_disks:
         return
     for reservoir, gas in enumerate(gases_of(point)):
         rows = np.repeat(replica, gas.point.disks)
-        body = _body.in_box(point, state, rows)
+        body = _state.in_box(point, state, rows)
         place, velocity = (
             state[name][replica, gas.members].reshape(-1, 2)
             for name in ("disk_position", "disk_velocity")
@@ -41,7 +40,7 @@ def add_sample(setup: Setup, state: State, groups: Indices, sums: fields.Sums) -
         apart = wrapped(place - body.centre, point.box)
         carried = body.velocity + body.angular_velocity[:, None] * apart[:, ::-1] * [-1, 1]
         place, flow, velocity = (
-            _body.turned(each, -body.angle) for each in (apart, velocity - carried, velocity)
+            _state.turned(each, -body.angle) for each in (apart, velocity - carried, velocity)
         )
         cell = np.floor((place / setup.field_side + 0.5) * setup.field_bins).astype(np.intp)
         is_inside = ((cell >= 0) & (cell < setup.field_bins)).all(axis=1)

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
 from gpusim import control
-from gpusim.backends.numpy import _body
-from gpusim.backends.numpy._arrays import Floats, State, dot, wrapped
-from gpusim.backends.numpy._contacts import time_to_edge
-from gpusim.backends.numpy._gases import Gas
-from gpusim.backends.numpy._rules import edge_impulse
+from gpusim.backends.numpy import _state
+from gpusim.backends.numpy._collisions import edge_impulse, time_to_edge
+from gpusim.backends.numpy._state import Floats, Gas, State, dot, wrapped
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.kernels.control.close import KICK_COPIES, KICK_TURN
 from gpusim.measurements import CONTROLS
@@ -49,7 +47,7 @@ class _Kicks(NamedTuple):
 
 def add_innovations(setup: Setup, state: State, gas: Gas, kick: float, normals: Floats) -> None:
     """For one reservoir's disks, which are damped and about to gain kick * normals."""
-    own, body = gas.point, _body.in_box(setup.point, state, np.arange(len(normals)))
+    own, body = gas.point, _state.in_box(setup.point, state, np.arange(len(normals)))
     table = control.table_of(control.table_key(own, setup.dt))
     bath = _Bath(own, table, setup.dt, kick, kind_of_body(setup.point).normals(own))
     mesh, unit = table.mesh, control.memory_length(own)
@@ -58,7 +56,7 @@ def add_innovations(setup: Setup, state: State, gas: Gas, kick: float, normals: 
     apart, velocity = apart[replica, disk], state["disk_velocity"][:, gas.members][replica, disk]
     turning = body.angular_velocity[replica, None] * apart[:, ::-1] * [-1, 1]
     vectors = apart, velocity, body.velocity[replica] + turning, normals[replica, disk]
-    kicks = _Kicks(*(_body.turned(each, -body.angle[replica]) for each in vectors))
+    kicks = _Kicks(*(_state.turned(each, -body.angle[replica]) for each in vectors))
 
     innovation, expected = np.zeros((2, len(replica)))
     is_far = np.logical_or(*(np.abs(kicks.place) / unit > [axis.far for axis in mesh.axes]).T)
@@ -80,7 +78,7 @@ def _far_innovation(bath: _Bath, kicks: _Kicks) -> Floats:
     """A disk counts as at rest where it would coast to. Two turned copies give the mean."""
     coast, at_rest, values = bath.dt / (1 - bath.retention), bath.table.part("at_rest"), []
     for third in range(3):
-        normals = _body.turned(kicks.normals, np.array([math.tau * third / 3]))
+        normals = _state.turned(kicks.normals, np.array([math.tau * third / 3]))
         goal = kicks.place + coast * (kicks.velocity + bath.kick * normals)
         values.append(at_rest[*_part_of_reach(bath, goal, len(at_rest)).T].astype(np.float64))
     return values[0] - sum(values) / len(values)

@@ -1,4 +1,7 @@
-"""What the compiled backends need to know about a way of simulating."""
+"""The units of the kernels with disks: see `kernels.records`.
+
+What the compiled backends need to know about a way of simulating.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -7,8 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.kernels.arguments import Tables
+from gpusim.kernels.bodies.rigid.records import RADIANS
+from gpusim.kernels.records import BOX
 from gpusim.model import Point, Setup
 from gpusim.model.dimensions import Units
+
+
+def grid_units(setup: Setup) -> Units:
+    point, length = setup.point, setup.point.box / BOX
+    position = length if point.body.moves_in_x else RADIANS
+    return Units(
+        point.disk_mass, length, setup.dt, length / setup.dt, position, position / setup.dt
+    )
+
 
 State = dict[str, NDArray[Any]]
 

@@ -1,15 +1,62 @@
-"""The body among disks: its state, and how it moves between hits.
+"""The arrays that the backend works on. The replica is always their first axis.
+
+The reservoirs of a grid point. The second one's disks are numbered after the first one's.
+
+The body among disks: its state, and how it moves between hits.
 
 The drive acts on `velocity`: along x for a slider, the angular velocity of a rotor, and the speed
 along `direction` for a free body, which has a `spin` beside it. `place` is a slider's x within the
 box, where it keeps all its digits.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gpusim.backends.base import Placement
-from gpusim.backends.numpy._arrays import Floats, Indices, State, dot, wrapped
+from gpusim.measurements import HEATS
 from gpusim.model import Point
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+State = dict[str, NDArray[Any]]
+
+LARGEST_BLOCK = 2**16  # elements
+
+
+def blocks(rows: int, width: int) -> list[slice]:
+    """Shares of so many rows, small enough that working on one takes little memory."""
+    height = max(LARGEST_BLOCK // width, 1)
+    return [slice(first, first + height) for first in range(0, rows, height)]
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Of vectors on the last axis. A matrix product's rounding would depend on the batch."""
+    return first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1]
+
+
+def wrapped(coordinate: Floats, box: float) -> Floats:
+    """The periodic image nearest to 0."""
+    return coordinate - box * np.rint(coordinate / box)
+
+
+class Gas(NamedTuple):
+    point: Point  # with this reservoir alone
+    members: slice
+    first_edge: int  # the number of its outline's first, among the edges of both
+    heat: str  # the name of its total
+    has_simple_hits: bool
+
+    def holds(self, disk: Indices) -> NDArray[np.bool_]:
+        return (self.members.start <= disk) & (disk < self.members.stop)
+
+
+def gases_of(point: Point) -> list[Gas]:
+    members = slice(0, point.disks), slice(point.disks, point.disks_held)
+    gases = zip(point.per_reservoir, members, (0, len(point.polygon.lengths)), HEATS, strict=False)
+    return [Gas(*each, point.has_simple_hits) for each in gases]
+
 
 EVERY = slice(None)
 
