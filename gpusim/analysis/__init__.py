@@ -6,13 +6,13 @@ from gpusim.analysis._curves import (
     velocity_autocorrelation,
     velocity_histogram,
 )
-from gpusim.analysis._drift import Drift
-from gpusim.analysis._fields import edge_forces, gas_fields
+from gpusim.analysis._gas_fields import edge_forces, gas_fields
 from gpusim.analysis._impulse import ImpulseGrowth
-from gpusim.analysis._reader import Grid, PointData
-from gpusim.analysis._repeats import find_repeats
+from gpusim.analysis._membership import find_repeats
+from gpusim.analysis._point_data import Grid, PointData
 from gpusim.analysis._stall import stall_force
 from gpusim.analysis._summary import summarize, summary_rows
+from gpusim.analysis._totals import Drift
 
 # The classes and find_repeats are for the other packages, and may change between releases.
 __all__ = [

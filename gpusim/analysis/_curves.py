@@ -10,12 +10,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpusim.analysis._diffusion import lag_ladder, square_displacements
-from gpusim.analysis._harmonics import harmonics_of
-from gpusim.analysis._paths import Paths, paths_of, period_in_samples, positions_of
-from gpusim.analysis._phases import Phases
-from gpusim.analysis._ratio import Array, Ratio, divide
-from gpusim.analysis._reader import Grid, Source
+from gpusim.analysis._averages import Array, Ratio, divide
+from gpusim.analysis._diffusion import (
+    Paths,
+    lag_ladder,
+    paths_of,
+    period_in_samples,
+    positions_of,
+    square_displacements,
+)
+from gpusim.analysis._harmonics import Phases, harmonics_of
+from gpusim.analysis._point_data import Grid, Source
 from gpusim.analysis._totals import add_up
 from gpusim.analysis._warnings import period_warning
 from gpusim.analysis._whole_periods import DISTRIBUTION

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.analysis._ratio import Array, Estimate, Ratio
-from gpusim.analysis._reader import Grid, Source
+from gpusim.analysis._averages import Array, Estimate, Ratio
+from gpusim.analysis._point_data import Grid, Source
 from gpusim.analysis._totals import add_up
 
 # In samples. A rate is the slope from one lag to STRETCH times that, which leaves out the offset.

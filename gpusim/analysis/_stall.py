@@ -5,7 +5,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from gpusim.analysis._ratio import Array, Estimate
+from gpusim.analysis._averages import Array, Estimate
 from gpusim.errors import InputError
 
 POOR_FIT = 0.01  # chance of a chi-square

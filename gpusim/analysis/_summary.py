@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusim.analysis._paths import measure_diffusion
-from gpusim.analysis._ratio import Estimate
-from gpusim.analysis._reader import Grid, PointData, Source
+from gpusim.analysis._averages import Estimate
+from gpusim.analysis._diffusion import measure_diffusion
+from gpusim.analysis._point_data import Grid, PointData, Source
 from gpusim.analysis._totals import Totals
 from gpusim.analysis._warnings import find_warnings
 from gpusim.analysis._whole_periods import add_up_whole_periods

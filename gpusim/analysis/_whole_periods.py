@@ -11,10 +11,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from gpusim.analysis._harmonics import Harmonics, Times, Weights, harmonics_of
-from gpusim.analysis._phases import Phases
-from gpusim.analysis._ratio import Array
-from gpusim.analysis._reader import PointData
+from gpusim.analysis._averages import Array
+from gpusim.analysis._harmonics import Harmonics, Phases, Times, Weights, harmonics_of
+from gpusim.analysis._point_data import PointData
 from gpusim.analysis._totals import Totals, add_up
 from gpusim.measurements import MEASUREMENTS
 from gpusim.model import Point

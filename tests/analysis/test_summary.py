@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim.analysis import _reader, summary_rows
-from gpusim.analysis._ratio import Ratio
+from gpusim.analysis import _point_data, summary_rows
+from gpusim.analysis._averages import Ratio
 from gpusim.model import Point
 from tests.analysis.synthetic import dataset, thermal
 
@@ -183,7 +183,7 @@ def test_dataset_that_lacks_what_is_needed_is_refused(spoil, message):
 def test_size_of_the_blocks_does_not_change_the_summary(monkeypatch):
     data = dataset(*thermal(), gamma_hat=0.1)
     whole = row_of(data)
-    monkeypatch.setattr(_reader, "READ_REPLICAS", 7)
+    monkeypatch.setattr(_point_data, "READ_REPLICAS", 7)
     assert_same_to_rounding(row_of(data), whole)
 
 
@@ -211,7 +211,7 @@ def test_points_read_together_match_points_read_alone(monkeypatch):
     data = dataset(*thermal(16, shape=(3, 2)), mass=[5, 10, 20], gamma_hat=[0, 0.1])
     summaries = []
     for room in (16, 64):
-        monkeypatch.setattr(_reader, "READ_REPLICAS", room)
+        monkeypatch.setattr(_point_data, "READ_REPLICAS", room)
         summaries.append(gpusim.summarize(data, predictions=False))
     assert summaries[0].identical(summaries[1])
     np.testing.assert_allclose(summaries[1].mean_velocity, data.displacement.mean("replica") / 4e4)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from gpusim.analysis._ratio import Array, divide
-from gpusim.analysis._reader import Grid, PointData, Source
+from gpusim.analysis._averages import Array, divide
+from gpusim.analysis._point_data import Grid, PointData, Source
 from gpusim.analysis._totals import add_up
 from gpusim.errors import InputError
 from gpusim.fields import DIRECTIONS, GROUPS, edge_counts, falls_short

@@ -11,9 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpusim import store
-from gpusim.analysis._field_groups import groups_of
-from gpusim.analysis._ratio import Array
-from gpusim.analysis._repeats import are_surely_distinct, find_repeats
+from gpusim.analysis._averages import Array
+from gpusim.analysis._membership import are_surely_distinct, find_repeats, groups_of
 from gpusim.errors import InputError
 from gpusim.fields import FIELD_ARRAYS, Group, sizes_of
 from gpusim.measurements import SAMPLED
