@@ -14,8 +14,7 @@ import zarr
 from gpusim import store
 from gpusim.analysis import Grid
 from gpusim.errors import InputError
-from gpusim.exchange._fields import pooled_fields
-from gpusim.exchange._pool import Share
+from gpusim.exchange._pooling import Share, pooled_fields
 from gpusim.exchange._union import Union, unite
 from gpusim.fields import falls_short
 from gpusim.measurements import SAMPLED

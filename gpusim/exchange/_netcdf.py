@@ -1,9 +1,18 @@
-"""Results or their summary as a netCDF file."""
+"""Where a netCDF file may be written.
 
+A file for HDF5 to write to. HDF5 crashes the interpreter if the disk fills under it.
+
+Results or their summary as a netCDF file.
+"""
+
+import io
 import itertools
 import json
 import os
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +20,94 @@ import xarray as xr
 
 from gpusim import store
 from gpusim.errors import InputError
-from gpusim.exchange._hdf5 import shielded
-from gpusim.exchange._target import netcdf_path
-from gpusim.options import PathLike
+from gpusim.options import PathLike, local_path
 from gpusim.results import attributes_of
+
+# A netCDF-4 file is an HDF5 file. A temporary name promises no format.
+SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".netcdf4", ".h5", ".hdf", ".hdf5", ".tmp")
+OTHER_COMMANDS = {
+    ".json": "For JSON, use: gpusim summary STORE --json > {path}",
+    ".zarr": "For a copy in Zarr, use: gpusim merge STORE --out {path}",
+    **dict.fromkeys((".png", ".pdf"), "For figures, use: gpusim plot STORE --out DIR"),
+}
+FOR_A_TABLE = "For a table of the summary, use: gpusim summary STORE --csv > {table}"
+
+
+def netcdf_path(path: PathLike) -> Path:
+    """The path, unless its name promises another format or it holds another kind of file."""
+    target = local_path(path, "The file")
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}. Name a file, in a folder that exists.")
+    if target.exists() and not _is_replaceable(target):
+        raise InputError(
+            f"{target} exists and is not a netCDF file, so it is left as it is. "
+            "Choose another name, ending in .nc."
+        )
+    suffix = target.suffix.lower()
+    if re.fullmatch(r"\.[a-z][a-z0-9]*", suffix) and suffix not in SUFFIXES:  # not mass=0.5
+        other = OTHER_COMMANDS.get(suffix, FOR_A_TABLE)
+        raise InputError(
+            f"export writes only netCDF, not {suffix}. Name the file {target.with_suffix('.nc')}. "
+            + other.format(path=target, table=target.with_suffix(".csv"))
+        )
+    return target
+
+
+def _is_replaceable(path: Path) -> bool:
+    """Whether it is netCDF, or an empty file that only holds the name."""
+    import h5py  # type: ignore[import-untyped]
+
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if file.read(4) in (b"", b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+            return True
+        try:
+            with h5py.File(file, "r") as content:
+                return "_NCProperties" in content.attrs
+        except OSError:
+            return False
+
+
+class ShieldedFile(io.FileIO):
+    """Hides a failed write from HDF5, which can then close the file, and keeps it for `check`."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = memoryview(content).cast("B")
+        size = len(rest)
+        with self._keeping_failure():
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._keeping_failure():
+            return super().truncate(size)
+        return 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+    @contextmanager
+    def _keeping_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+
+@contextmanager
+def shielded(path: Path) -> Iterator[ShieldedFile]:
+    """A new file. A failed write is raised at the end, in place of whatever it led to."""
+    with ShieldedFile(path, "w+") as file:
+        try:
+            yield file
+        finally:
+            file.check()
+
 
 VALUES_AT_ONCE = 2**22
 

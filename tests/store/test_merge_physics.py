@@ -9,7 +9,7 @@ import xarray as xr
 
 import gpusim
 from gpusim import InputError, Scan
-from gpusim.exchange._physics import Physics
+from gpusim.exchange._same_physics import Physics
 from gpusim.formula.algebra import normal_form
 from gpusim.model import Point
 from tests.support.stores import run
