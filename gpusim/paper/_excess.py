@@ -12,9 +12,8 @@ from gpusim.drawing import labels
 from gpusim.drawing import style as look
 from gpusim.drawing.selection import only_point, slices
 from gpusim.drawing.theories import exact_value, first_order_value
-from gpusim.paper._captions import caption, model
 from gpusim.paper._measured import Measured, measured, weighted_mean
-from gpusim.paper._study import Study, coefficients
+from gpusim.paper._study import Study, caption, coefficients, model
 
 SG = "schienbein-gruler"
 AT_REST = {"at-rest-thermostat": "gamma_th", "at-rest-box": "box"}

@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from gpusim import plot
 from gpusim.drawing import labels
 from gpusim.drawing import style as look
-from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
 from gpusim.paper._scans import matched_pair
-from gpusim.paper._study import DRY_FRICTION, Study
+from gpusim.paper._study import DRY_FRICTION, HEIGHT, Study, caption, measured_gamma, model
 
 
 def figure_1c(study: Study) -> Figure:

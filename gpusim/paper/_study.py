@@ -1,7 +1,11 @@
-"""The stores of one quality, and the measured values that some scans take from others."""
+"""The stores of one quality, and the measured values that some scans take from others.
+
+The line under each figure that says how it was made.
+"""
 
 import json
 import math
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from gpusim import store
 from gpusim.analysis import ImpulseGrowth, summarize
@@ -16,7 +21,7 @@ from gpusim.drawing.selection import only_point
 from gpusim.drawing.theories import first_order_value
 from gpusim.errors import GpusimError
 from gpusim.model import KEYS, Point
-from gpusim.paper import _reversals as reversals
+from gpusim.paper import _rare_points as reversals
 from gpusim.paper import _scans
 from gpusim.paper._measured import UNKNOWN, Measured, measured, weighted_mean
 from gpusim.scan import Scan
@@ -173,3 +178,32 @@ def _as_toml(keys: dict[str, Any]) -> str:
     for name, value in keys.items():
         tables.setdefault(KEYS[name].table, []).append(f"{name} = {json.dumps(value)}\n")
     return "\n".join(f"[{table}]\n{''.join(lines)}" for table, lines in tables.items())
+
+
+CHARACTERS_PER_INCH = 18
+HEIGHT = 0.45  # inches, for three lines
+
+
+def caption(figure: Figure, study: Study, text: str) -> Figure:
+    if study.quality == "tiny":
+        text += " Tiny quality: these data are noise."
+    # Formulas are written without spaces, so that none is broken.
+    lines = textwrap.wrap(
+        text,
+        int(CHARACTERS_PER_INCH * figure.get_figwidth()),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    figure.supxlabel(
+        "\n".join(lines), x=0.012, horizontalalignment="left", fontsize=7, color="0.25"
+    )
+    return figure
+
+
+def model(study: Study, name: str) -> str:
+    """Such as "Hard disks"."""
+    return study.reservoir(name).capitalize()
+
+
+def measured_gamma(study: Study) -> str:
+    return f"γ = {study.gamma}, measured from diffusion"

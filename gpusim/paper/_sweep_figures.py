@@ -14,8 +14,7 @@ from gpusim.drawing import labels, theories
 from gpusim.drawing import style as look
 from gpusim.drawing.selection import only_point, slices
 from gpusim.model import Point
-from gpusim.paper._captions import HEIGHT, caption, measured_gamma, model
-from gpusim.paper._study import Study
+from gpusim.paper._study import HEIGHT, Study, caption, measured_gamma, model
 
 MASSES = (5, 10, 20, 50, 100)
 NODES, TINY_NODES = 37, 5  # at which a theory curve is solved

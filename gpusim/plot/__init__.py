@@ -5,20 +5,19 @@ matplotlib axes `ax`, or else on a new pyplot figure, and returns the axes. Othe
 as `color` and `label`, style the simulated data.
 """
 
-from gpusim.plot._curves import (
+from gpusim.plot._gallery import save_figures
+from gpusim.plot._gas_maps import edge_pressures, gas_map
+from gpusim.plot._movie import DEMONSTRATION as DEMONSTRATION  # for the command line
+from gpusim.plot._movie import movie
+from gpusim.plot._one_point import (
     mean_squared_displacement,
     mean_trajectory,
     trajectories,
     velocity_autocorrelation,
     velocity_distribution,
 )
-from gpusim.plot._fields import edge_pressures, gas_map
-from gpusim.plot._gallery import save_figures
-from gpusim.plot._load import force_velocity
-from gpusim.plot._movie import DEMONSTRATION as DEMONSTRATION  # for the command line
-from gpusim.plot._movie import movie
-from gpusim.plot._run_times import run_times
-from gpusim.plot._sweeps import drift, fluctuations, measurement
+from gpusim.plot._reversal_times import run_times
+from gpusim.plot._sweeps import drift, fluctuations, force_velocity, measurement
 
 __all__ = [
     "drift",

@@ -31,10 +31,9 @@ from gpusim.drawing.selection import (
 from gpusim.errors import GpusimError
 from gpusim.messages import digits_to_tell_apart, saying_nothing_twice
 from gpusim.model import DRIVE_KEYS, checked_asymmetry
-from gpusim.plot import _curves as curves
-from gpusim.plot._fields import edge_pressures, has_fields, maps_of, reservoirs_mapped
-from gpusim.plot._load import force_velocity
-from gpusim.plot._sweeps import measurement
+from gpusim.plot import _one_point as curves
+from gpusim.plot._gas_maps import edge_pressures, has_fields, maps_of, reservoirs_mapped
+from gpusim.plot._sweeps import force_velocity, measurement
 from gpusim.scan import constants_of
 
 MOST_X_VALUES = 60

@@ -1,8 +1,13 @@
-"""One replica's disks and body as a GIF."""
+"""Gathers the frames of a movie.
+
+One replica's disks and body as a GIF.
+"""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
@@ -12,6 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 
 from gpusim.drawing import labels
@@ -20,10 +26,65 @@ from gpusim.errors import InputError
 from gpusim.model import Point, Setup, scales
 from gpusim.model.capabilities import REPLAY
 from gpusim.options import local_path
-from gpusim.plot._film import Film, film_of, record
-from gpusim.replay import MOST_REPLICAS, StoredReplica, is_store, wrap
+from gpusim.replay import MOST_REPLICAS, Frame, StoredReplica, frames_of, is_store, wrap
 from gpusim.scan import Scan
 from gpusim.store import drafted
+
+
+@dataclass(frozen=True)
+class Film:
+    """One replica, frame by frame."""
+
+    point: Point
+    time: NDArray[np.float64]
+    position: NDArray[np.float64]  # the body's, as in a store
+    centre: NDArray[np.float64]  # (frame, axis), unwrapped, and 0 in the first frame
+    angle: NDArray[np.float64]
+    hits: NDArray[np.int64]  # on the body, since the frame before
+    camera: NDArray[np.float64]  # the place at the middle of the picture
+    # For each frame and each reservoir: (disk, axis) for those in view, about the camera.
+    disks: list[list[NDArray[np.float64]]]
+
+
+def record(
+    setup: Setup,
+    frames: int,
+    duration: float,
+    view: float,
+    backend: str,
+    replica: int = 0,
+    start: float = 0,
+) -> Film:
+    """A new run, whose step is shortened to divide the time between frames."""
+    interval = duration / (frames - 1)
+    setup = Setup.create(
+        setup.point,
+        seed=setup.seed,
+        sample_interval=interval,
+        dt=min(setup.dt, interval),
+        burn_in=setup.burn_in,
+        sleep=False,
+    )
+    first, stride = round(start / setup.dt), setup.steps_per_sample
+    steps = range(first, first + frames * stride, stride)
+    return film_of(setup.point, frames_of(setup, replica, backend, steps), view)
+
+
+def film_of(point: Point, frames: Generator[Frame, None, None], view: float) -> Film:
+    """A view of the whole box stands still; a closer one follows the body."""
+    is_following = view < point.box
+    rows, centres, disks = [], [], []
+    with closing(frames):
+        for frame in frames:
+            rows.append((frame.time, frame.position, frame.angle, frame.hits))
+            centres.append(frame.centre)
+            seen = wrap(frame.disk_position - centres[-1 if is_following else 0], point.box)
+            gases = zip(np.split(seen, [point.disks]), point.per_reservoir, strict=False)
+            disks.append([at[np.abs(at).max(axis=1) <= view / 2 + own.radius] for at, own in gases])
+    time, position, angle, hits = map(np.array, zip(*rows, strict=True))
+    centre, new_hits = np.array(centres) - centres[0], np.diff(hits, prepend=hits[0])
+    return Film(point, time, position, centre, angle, new_hits, centre * is_following, disks)
+
 
 DEMONSTRATION = Path(str(resources.files("gpusim.plot") / "movie.toml"))
 MOST_FRAMES = 2000

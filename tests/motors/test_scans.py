@@ -8,7 +8,7 @@ import gpusim
 from gpusim import InputError, Scan, plot, theory
 from gpusim.analysis import summary_rows
 from gpusim.model import point_id
-from gpusim.plot._film import record
+from gpusim.plot._movie import record
 from tests.motors import cases
 from tests.motors.cases import SCALENE, WEDGE
 from tests.support.statistics import assert_agrees

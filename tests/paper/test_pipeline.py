@@ -3,8 +3,8 @@ import pytest
 import gpusim
 from gpusim import paper
 from gpusim.cli import main
-from gpusim.paper._catalogue import choose_figures, scans_for
 from gpusim.paper._measured import Measured, weighted_mean
+from gpusim.paper._report import choose_figures, scans_for
 from gpusim.paper._scans import load, matched_pair
 from tests.support.stores import files_of
 

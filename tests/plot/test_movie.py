@@ -4,8 +4,7 @@ from PIL import Image
 
 import gpusim
 from gpusim.cli import main
-from gpusim.plot._film import record
-from gpusim.plot._movie import DEMONSTRATION
+from gpusim.plot._movie import DEMONSTRATION, record
 
 
 def test_the_command_writes_a_gif_whose_frames_differ(tmp_path):

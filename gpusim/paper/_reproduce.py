@@ -17,9 +17,8 @@ from gpusim.drawing import style as look
 from gpusim.errors import InputError
 from gpusim.messages import format_bytes, format_seconds, parse_seconds, saying_nothing_twice
 from gpusim.options import local_path
-from gpusim.paper._catalogue import CATALOGUE, choose_figures, file_stem, scans_for
-from gpusim.paper._report import write_report
-from gpusim.paper._reversals import Finder, is_finished
+from gpusim.paper._rare_points import Finder, is_finished
+from gpusim.paper._report import CATALOGUE, choose_figures, file_stem, scans_for, write_report
 from gpusim.paper._scans import QUALITIES, load
 from gpusim.paper._study import NotRun, Study
 from gpusim.scan import Scan
