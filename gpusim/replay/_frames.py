@@ -1,8 +1,21 @@
-"""A replica's body and gas at chosen steps, one frame at a time."""
+"""Advances one replica to any step.
+
+The path of a free particle under the thermostat, given its states at two steps.
+
+A state is (position, velocity) along one axis, with the step as the unit of time. Each step is
+linear in the state and adds a Gaussian kick, so any stretch of the path is Gaussian.
+
+Places for sleeping particles, which the simulation knows only where they sleep and wake.
+
+A replica's body and gas at chosen steps, one frame at a time.
+"""
 
 import logging
+import math
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing, suppress
+from dataclasses import replace
+from functools import lru_cache
 from heapq import merge
 from typing import NamedTuple
 
@@ -10,13 +23,183 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends import create_backend
-from gpusim.backends.base import Snapshot
+from gpusim.backends.base import Backend, CheckIn, Ensemble, Snapshot
 from gpusim.backends.schemes import SLEEPING_POINTS, scheme_of
-from gpusim.execution import Grace, OverdueError, Progress, Stop
-from gpusim.model import Setup
-from gpusim.replay._bridge import Floats
-from gpusim.replay._sleepers import Sleepers
-from gpusim.replay._stepper import Moment, Stepper
+from gpusim.backends.schemes.sleepers import LastSeen, last_seen, with_gas_shifted
+from gpusim.errors import GpusimError
+from gpusim.execution import CheckedBackend, Grace, OverdueError, Progress, Stop
+from gpusim.model import Point, Setup
+
+
+class Moment(NamedTuple):
+    """One replica at one step, with what a store would hold for it. Burn-in has zeros."""
+
+    ensemble: Ensemble
+    position: float = 0.0
+    velocity: float = 0.0
+    hits: int = 0
+
+    @property
+    def step(self) -> int:
+        return self.ensemble.step
+
+
+class Stepper:
+    def __init__(self, backend: Backend, check_in: CheckIn = bool) -> None:
+        self._checked, self._check_in = CheckedBackend(backend), check_in
+
+    def begin(self, setup: Setup, number: int) -> Moment:
+        """The replica at step 0. It takes a sample in every step, which leaves its path alone."""
+        setup = replace(setup, sample_interval=setup.dt, steps_per_sample=1, stored_key=setup.key)
+        ensemble = self._checked.backend.start(setup, number, 1)
+        if setup.burn_in_steps:
+            return Moment(ensemble)
+        # Without a burn-in, sample 0 comes only with the first step.
+        _, samples = self._checked.advance(ensemble, 1, self._check_in)
+        return Moment(ensemble, velocity=samples.velocity[0, 0])
+
+    def advance(self, moment: Moment, step: int) -> Moment:
+        """To a later step. The moment given stays valid, so one can look ahead and come back."""
+        ensemble, samples = self._checked.advance(moment.ensemble, step, self._check_in)
+        totals = samples.totals()
+        if totals["status"][0]:
+            raise GpusimError(
+                f"The body ran away or jammed before t = {ensemble.setup.time_at(step):g}. "
+                "Shorten the duration, weaken the drive, or lower dt or the density."
+            )
+        if not samples.position.size:
+            return Moment(ensemble)
+        hits = int(totals["body_collisions"][0])
+        return Moment(ensemble, samples.position[0, -1], samples.velocity[0, -1], hits)
+
+
+Floats = NDArray[np.float64]
+
+
+class Propagator(NamedTuple):
+    """What some steps do to a state."""
+
+    mean: Floats  # the matrix that gives the mean state
+    covariance: Floats  # in units of the variance of one kick
+
+
+class Bridge:
+    def __init__(self, gas: Point, dt: float, random: np.random.Generator) -> None:
+        self._box, self._random = gas.box, random
+        self._retention = math.exp(-gas.gamma_th * dt / gas.disk_mass)
+        self._kick = gas.disk_speed * dt * math.sqrt(1 - self._retention**2)
+
+    def draw(self, start: Floats, end: Floats, since_start: int, until_end: int) -> Floats:
+        """States between these two, on the last axis. Positions count modulo the box."""
+        if not until_end:
+            return end
+        first, second, whole = (
+            _propagator(self._retention, steps)
+            for steps in (since_start, until_end, since_start + until_end)
+        )
+        # The particle went to the periodic image that is nearest to its mean path.
+        residual = end - start @ whole.mean.T
+        residual[..., 0] -= self._box * np.rint(residual[..., 0] / self._box)
+        # Draw a free path, and correct it by the regression of its middle on its end.
+        middle = self._noise(first, start.shape)
+        residual -= middle @ second.mean.T + self._noise(second, start.shape)
+        regression = np.linalg.solve(whole.covariance, second.mean @ first.covariance)
+        return start @ first.mean.T + middle + residual @ regression
+
+    def _noise(self, propagator: Propagator, shape: tuple[int, ...]) -> Floats:
+        (xx, xv), (_, vv) = propagator.covariance
+        root = np.array([[math.sqrt(max(xx * vv - xv**2, 0)), 0], [xv, vv]]) / math.sqrt(vv)
+        return self._kick * self._random.standard_normal(shape) @ root
+
+
+@lru_cache(maxsize=4096)
+def _propagator(retention: float, steps: int) -> Propagator:
+    if steps == 1:
+        return Propagator(np.array([[1, retention], [0, retention]]), np.ones((2, 2)))
+    first, second = _propagator(retention, steps // 2), _propagator(retention, steps - steps // 2)
+    covariance = second.mean @ first.covariance @ second.mean.T + second.covariance
+    return Propagator(second.mean @ first.mean, covariance)
+
+
+Mask = NDArray[np.bool_]
+
+
+class Sleepers:
+    """Draws each sleeper's path, frame by frame, on its way to the state in which it will wake.
+
+    States are over (particle, axis, position or velocity), as `Bridge` takes them.
+    """
+
+    def __init__(self, stepper: Stepper, setup: Setup, number: int) -> None:
+        self._stepper, self._dt, self._box = stepper, setup.dt, setup.point.box
+        gases, count = setup.point.per_reservoir, setup.point.disks_held
+        random = np.random.default_rng([*setup.key, number])
+        self._bridges = [Bridge(gas, setup.dt, random) for gas in gases]
+        self._gas = np.repeat(np.arange(len(gases)), [gas.disks for gas in gases])
+        self._latest, self._latest_step = np.zeros((count, 2, 2)), np.full(count, -1)
+        self._waking, self._waking_step = np.zeros((count, 2, 2)), np.full(count, -1)
+
+    def snapshot(self, moment: Moment) -> tuple[Snapshot, Mask]:
+        """Where everything is, and which particles sleep. Moments must come in order."""
+        seen = last_seen(moment.ensemble)
+        is_asleep, is_news = seen.level > 0, seen.step >= self._latest_step
+        self._latest[is_news] = self._states(seen)[is_news]
+        self._latest_step[is_news] = seen.step[is_news]
+        self._look_ahead(moment, seen, is_asleep & is_news)
+        sleeps = np.column_stack([self._gas, self._latest_step, self._waking_step])
+        for gas, since, until in np.unique(sleeps[is_asleep], axis=0).tolist():
+            alike = is_asleep & (sleeps == (gas, since, until)).all(axis=1)
+            self._latest[alike] = self._bridges[gas].draw(
+                self._latest[alike], self._waking[alike], moment.step - since, until - moment.step
+            )
+        self._latest_step[:] = moment.step
+        position, travel = np.moveaxis(self._latest[None].copy(), -1, 0)
+        whole = replace(seen.snapshot, disk_position=position, disk_velocity=travel / self._dt)
+        return whole, is_asleep
+
+    def _look_ahead(self, moment: Moment, asleep: LastSeen, is_pending: Mask) -> None:
+        """Find out when, and in what state, these particles wake."""
+        while is_pending.any():
+            before = self._last_moment_asleep(moment, asleep, is_pending)
+            moment = self._stepper.advance(before, before.step + 1)
+            seen = last_seen(moment.ensemble)
+            has_woken = is_pending & (seen.step != asleep.step)
+            self._note_waking(has_woken, self._states(seen), seen.step)
+            if (stays_awake := has_woken & (seen.level == 0)).any():
+                self._undo_first_step(before, stays_awake)
+            is_pending = is_pending & ~has_woken
+
+    def _last_moment_asleep(self, moment: Moment, asleep: LastSeen, is_pending: Mask) -> Moment:
+        """The last at which all of them still sleep. Bisection finds a sleep that is cut short."""
+        length = 2 ** int(asleep.level[is_pending].min())
+        step = latest = moment.step + -moment.step % length
+        while moment.step < latest:
+            trial = self._stepper.advance(moment, step)
+            if (last_seen(trial.ensemble).step == asleep.step)[is_pending].all():
+                moment = trial
+            else:
+                latest = step - 1
+            step = (moment.step + latest + 1) // 2
+        return moment
+
+    def _undo_first_step(self, before: Moment, stays_awake: Mask) -> None:
+        """These woke near the body and have since taken a step, perhaps with a hit.
+
+        Half a box away they wake with the same random numbers, and at once fall asleep again,
+        which keeps the state that they woke in.
+        """
+        shifted = self._stepper.advance(Moment(with_gas_shifted(before.ensemble)), before.step + 1)
+        seen = last_seen(shifted.ensemble)
+        states = self._states(seen) - (self._box / 2, 0)
+        self._note_waking(stays_awake & (seen.level > 0), states, seen.step)
+
+    def _note_waking(self, which: Mask, states: Floats, steps: NDArray[np.int64]) -> None:
+        self._waking[which], self._waking_step[which] = states[which], steps[which]
+
+    def _states(self, seen: LastSeen) -> Floats:
+        snapshot = seen.snapshot
+        return np.stack([snapshot.disk_position[0], snapshot.disk_velocity[0] * self._dt], axis=-1)
+
 
 STEPS_AT_ONCE = 2**14  # which bounds the samples in memory, and the wait after a signal
 

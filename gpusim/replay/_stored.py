@@ -1,23 +1,127 @@
-"""A replica of a store, and the check of its replay against the stored samples."""
+"""Finds the random numbers that a stored replica was simulated with.
+
+Chooses a store's grid point by the command line's `--set key=value`.
+
+A replica of a store, and the check of its replay against the stored samples.
+"""
 
 import logging
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from gpusim import store
 from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
-from gpusim.errors import InputError
+from gpusim.errors import GpusimError, InputError
+from gpusim.model import Setup
 from gpusim.model.capabilities import REPLAY
-from gpusim.options import PathLike
-from gpusim.replay._frames import Frame, frames_of
-from gpusim.replay._origin import origin_of
-from gpusim.replay._stepper import Moment
+from gpusim.options import PathLike, local_path
+from gpusim.replay._frames import Frame, Moment, frames_of
+from gpusim.results import seeds_of
+from gpusim.scan import load_scan
+
+MOST_REPLICAS = 2**32  # a replica's number is one word of the random counter
+
+
+class Origin(NamedTuple):
+    setup: Setup
+    number: int  # in the run that made it. A merge or a join gives it another.
+
+
+def origin_of(point: PointData, label: int, replica_id: float) -> Origin:
+    """An id is the sum of the replica's number and a hash of the key, and so confirms a key."""
+    seeds = seeds_of(point.grid.data)
+    if math.isnan(replica_id):  # store format 1
+        if "seeds" not in point.grid.data.attrs:
+            return Origin(next(_from_checkpoints(point), point.setup), label)
+    else:
+        for setup in _candidates(point, seeds):
+            first = store.Piece(0, 0, 1, clock=store.Piece.clock_of(setup)).replica_ids[0]
+            if 0 <= replica_id - first < MOST_REPLICAS:
+                return Origin(setup, int(replica_id - first))
+    raise InputError(
+        f"Replica {label} cannot be replayed, because its random numbers do not follow from this "
+        "dataset's seeds and parameters. A merge or a join can lose them. Replay it from the store "
+        "that its run wrote."
+    )
+
+
+def _candidates(point: PointData, seeds: list[int]) -> Iterator[Setup]:
+    yield from (replace(point.setup, seed=seed) for seed in seeds)
+    yield from _from_checkpoints(point)
+
+
+def _from_checkpoints(point: PointData) -> Iterator[Setup]:
+    """An earlier release may have hashed a value with rounding noise in it."""
+    source = point.grid.data.encoding.get("source")
+    with suppress(GpusimError, OSError):  # a replay needs no checkpoint
+        if source and (manifest := store.Manifest.read(Path(source))):
+            inventory, _ = store.Inventory.take(Path(source), manifest, manifest.scan, None)
+            for setup in map(inventory.setup_at, inventory.keys):
+                if replace(setup, stored_key=None) == point.setup:
+                    yield setup
+
+
+NEAR = 1e-5  # relative, so that a value may be typed to six digits
+
+
+def is_store(path: PathLike) -> bool:
+    """Whether a path is meant as a store, and not as a scan file."""
+    path = local_path(path, "The scan or store")
+    return path.is_dir() or path.suffix == ".zarr"
+
+
+def select_point(path: PathLike, assignments: list[str] | None) -> xr.Dataset:
+    data = store.open(path)
+    keys = store.grid_dims(data)
+    for assignment in assignments or []:
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        if key not in keys:
+            raise InputError(
+                f'"{key}" is not scanned in {path}, and a replay cannot change it. --set chooses '
+                f"among the scanned keys: {', '.join(keys) or 'there are none'}."
+            )
+        data = data.isel({key: [_place(key, text, data[key].values)]})
+    if open_keys := [key for key in keys if data.sizes[key] > 1]:
+        choices = " ".join(f"--set {key}={_shown(data[key].values[0])}" for key in open_keys)
+        raise InputError(f"A replay shows one grid point. Choose it, as in {choices}.")
+    return data
+
+
+def _place(key: str, text: str, axis: np.ndarray) -> int:
+    wanted = _value(key, text)
+    if axis.dtype.kind not in "iuf":
+        if wanted in (names := axis.tolist()) or (wanted := text) in names:
+            return names.index(wanted)
+    elif isinstance(wanted, float):
+        nearest = int(np.abs(axis - wanted).argmin())
+        if np.isclose(axis[nearest], wanted, rtol=NEAR, atol=0):
+            return nearest
+    raise InputError(
+        f'The store has no {key} of "{text}". Choose from: {", ".join(map(_shown, axis))}.'
+    )
+
+
+def _value(key: str, text: str) -> Any:
+    with suppress(ValueError):
+        return float(text)
+    with suppress(InputError):  # an angle in degrees, or a drive's short name
+        return load_scan(None, [f"{key}={text}"]).to_dict().get(key)
+    return text
+
+
+def _shown(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
 
 # Of the body's size and of its thermal speed: above rounding, and below what a picture shows.
 TOLERANCE = 1e-3

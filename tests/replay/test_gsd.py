@@ -6,7 +6,7 @@ import pytest
 
 import gpusim
 from gpusim.cli import main
-from gpusim.replay import _gsd, select_point
+from gpusim.replay import _trajectory, select_point
 
 WEDGE = [[-3, 0], [1, -3], [-1.5, 0], [1, 3]]
 
@@ -112,12 +112,12 @@ def test_only_its_own_files_are_replaced_and_only_by_whole_ones(disks, tmp_path,
     for name in ("notes.gsd", "hoomd.gsd", "x.xyz", "missing/x.gsd"):
         write(disks, tmp_path / name, *options, status="2")
 
-    def fill_disk(frame, *others, convert=_gsd._converted):
+    def fill_disk(frame, *others, convert=_trajectory._converted):
         if frame.time > 15:
             raise OSError("No space left on device")
         return convert(frame, *others)
 
-    monkeypatch.setattr(_gsd, "_converted", fill_disk)
+    monkeypatch.setattr(_trajectory, "_converted", fill_disk)
     write(disks, own, *options, status="1")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from gpusim.cli import main
-from gpusim.replay._stepper import Stepper
+from gpusim.replay._frames import Stepper
 from tests.support.stores import succeed
 
 

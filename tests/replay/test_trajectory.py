@@ -154,7 +154,7 @@ def test_bad_options_are_refused(disks, options, message):
 
 
 def test_what_cannot_be_replayed_is_refused(disks, monkeypatch):
-    monkeypatch.setattr("gpusim.replay._dataset.MOST_BYTES", 1000)
+    monkeypatch.setattr("gpusim.replay._trajectory.MOST_BYTES", 1000)
     unfinished = gpusim.open(FIXTURES / "format-1/unfinished").isel(kind=0)
     for data, replica, message in [
         (disks, 0, "Select one grid point"),
