@@ -1,7 +1,7 @@
 """What every loop that drives a backend needs: a checked backend, a way to stop, and progress."""
 
-from gpusim.execution._backend import CheckedBackend, joined, smaller_batch
 from gpusim.execution._progress import Progress
+from gpusim.execution._safe_backend import CheckedBackend, joined, smaller_batch
 from gpusim.execution._stop import CARRY_ON, ENDING_SIGNALS, Grace, OverdueError, Stop
 
 __all__ = [

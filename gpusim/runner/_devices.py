@@ -16,7 +16,7 @@ from gpusim.backends.hardware import count_gpus, default_threads
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
 from gpusim.runner._engine import Job, Outcome, Report, WorkerInfo
-from gpusim.runner._pool import LANES, STOP_SIGNAL, WorkerLostError
+from gpusim.runner._pools import LANES, STOP_SIGNAL, WorkerLostError
 
 Devices = str | int | Sequence[int]
 

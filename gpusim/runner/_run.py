@@ -1,18 +1,25 @@
-"""The entry point: from a scan to a finished store."""
+"""The arguments that `run` and `dry_run` share.
+
+The entry point: from a scan to a finished store.
+"""
 
 import logging
+from collections.abc import Hashable
 from concurrent.futures import wait
 from contextlib import closing, suppress
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from gpusim import store
+from gpusim import backends, store
 from gpusim.errors import GpusimError, InputError
 from gpusim.execution import CARRY_ON, Progress
 from gpusim.messages import parse_seconds
-from gpusim.options import PathLike
+from gpusim.model import Setup
+from gpusim.options import PathLike, local_path
 from gpusim.runner._advice import (
     mention_waking,
     suggest_points,
@@ -21,14 +28,57 @@ from gpusim.runner._advice import (
     why_burn_in_is_long,
 )
 from gpusim.runner._cluster import ClusterPool
-from gpusim.runner._coordinator import POLL_SECONDS, Coordinator
+from gpusim.runner._coordinator import POLL_SECONDS, Coordinator, RunStop, run_rounds
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._options import as_root, check_backend, check_forces, families_of
-from gpusim.runner._pool import LocalPool, Pool
-from gpusim.runner._rounds import run_rounds
-from gpusim.runner._sizes import Sizes
-from gpusim.runner._stop import RunStop
+from gpusim.runner._engine import family
+from gpusim.runner._pools import LocalPool, Pool, Sizes
 from gpusim.scan import Scan, as_scan, remark_on
+
+
+def as_root(out: PathLike) -> Path:
+    return local_path(out).resolve()
+
+
+def check_backend(backend: str, threads: int | None) -> None:
+    if backend not in backends.BACKEND_NAMES:
+        names = ", ".join(backends.BACKEND_NAMES)
+        raise InputError(f'backend must be one of {names}, not "{backend}".')
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"threads must be a whole number from 1 up, not {threads}.")
+
+
+def check_forces(scan: Scan) -> None:
+    """Refuse a scan in which every replica would be halted at once."""
+    places = (_failing_start(setup) for _, setup in scan.setups())
+    if (place := next(places)) and all(places):
+        raise InputError(
+            f"The formula gives infinity or NaN {place}, so no replica could take a step. Look "
+            "for a division by zero, a number that overflows, or a root of a negative number."
+        )
+
+
+def _failing_start(setup: Setup) -> str | None:
+    """Where the force fails at every velocity, if that is where replicas start."""
+    force, start = setup.point.total_force, setup.time_at(0)
+    velocities = setup.point.v0 * np.linspace(-3, 3, 12)
+
+    def fails(x: float, t: float) -> bool:
+        return not np.isfinite(force(velocities, x, t)).any()
+
+    if not fails(0.0, start):
+        return None
+    step = force.speed_unit * force.time_unit / 1000
+    if not (fails(step, start) and fails(-step, start)):
+        return "at x = 0, where the body starts"
+    return (
+        "everywhere" if "t" not in force.variables else f"at t = {start:.6g}, when burn-in begins"
+    )
+
+
+def families_of(scan: Scan) -> dict[Hashable, Setup]:
+    """One point of each family in the scan."""
+    return {family(setup): setup for _, setup in scan.setups()}
+
 
 log = logging.getLogger("gpusim")
 

@@ -9,7 +9,7 @@ import xarray as xr
 import gpusim
 from gpusim.analysis import Drift
 from gpusim.measurements import CONTROLS
-from gpusim.runner._target import is_met, next_look
+from gpusim.runner._queue import is_met, next_look
 from tests.support.statistics import assert_agrees, reference_rows
 from tests.support.stores import assert_same_store, run
 

@@ -10,7 +10,7 @@ import gpusim
 from gpusim.backends import cpu as cpu_module
 from gpusim.backends.cuda import simulation as cuda_simulation
 from gpusim.model import Point, Setup
-from gpusim.runner import _stop
+from gpusim.runner import _coordinator
 from tests.ideal.runs import measure
 
 pytestmark = pytest.mark.more  # these compile kernels of their own
@@ -53,7 +53,7 @@ def test_pausing_to_check_in_changes_no_bit(cpu, monkeypatch, gas):
 def test_a_run_keeps_its_time_limit_though_its_first_call_would_take_an_hour(
     tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr(_stop, "FIRST_RESULT_SECONDS", 0.5)
+    monkeypatch.setattr(_coordinator, "FIRST_RESULT_SECONDS", 0.5)
     monkeypatch.setattr("gpusim.execution._stop.GRACE_SECONDS", 0.1)
     scan = gpusim.Scan(model="ideal", formula="sign(mod(t, 0.001) - 0.0005)", replicas=256)
     with caplog.at_level(logging.WARNING):
