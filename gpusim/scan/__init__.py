@@ -1,7 +1,7 @@
 """The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
 
-from gpusim.scan._defaults import GAS_KEYS, describe_keys
-from gpusim.scan._remarks import mention_unused, remark_on
+from gpusim.scan._grid import GAS_KEYS, describe_keys
+from gpusim.scan._scalars import as_meant
 from gpusim.scan._scan import (
     Scan,
     as_scan,
@@ -10,10 +10,11 @@ from gpusim.scan._scan import (
     given_keys,
     later_keys_of,
     load_scan,
+    mention_unused,
     nested,
     parameters_in,
+    remark_on,
 )
-from gpusim.scan._single import as_meant
 
 __all__ = [
     "GAS_KEYS",

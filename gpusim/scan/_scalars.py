@@ -1,13 +1,20 @@
-"""The types of single values, each with the words that describe it in a message."""
+"""Angles in radians, degrees or fractions of pi.
+
+Numbers that come in single or half precision, as the decimals that they stand for.
+
+The types of single values, each with the words that describe it in a message.
+"""
 
 import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, cached_property
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from gpusim.errors import InputError
@@ -16,9 +23,82 @@ from gpusim.model import DRIVES, KEYS
 from gpusim.model.body import MOTIONS
 from gpusim.model.keys import Values
 from gpusim.model.reservoirs import MODELS
-from gpusim.scan import _angles, _limits
-from gpusim.scan._single import widened
+from gpusim.scan import _limits
 from gpusim.scan._text import plain, shown
+
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_ANGLE = re.compile(
+    rf"\+?(?P<factor>{_NUMBER})?(?P<pi>[*×·]?(?:pi|π))?(?:/(?P<divisor>{_NUMBER}))?"
+    r"(?:(?P<degrees>°|deg|degs|degrees?)|rad|radians?)?"
+)
+_ROUNDED_RIGHT_ANGLES = {
+    cut(math.pi / 2 * 10**digits) / 10**digits
+    for digits in range(2, 8)
+    for cut in (round, math.floor)
+}
+
+
+def radians(text: str) -> float:
+    """The angle that a text such as "3*pi/8" or "45 deg" names."""
+    # Spaces may stand anywhere but within a number.
+    match = _ANGLE.fullmatch(re.sub(r"(?<![\d.]) | (?![\d.])", "", " ".join(text.lower().split())))
+    if not match or not (match["factor"] or match["pi"]) or (match["pi"] and match["degrees"]):
+        raise ValueError("not an angle")
+    divisor = float(match["divisor"] or 1)
+    if divisor == 0:
+        raise ValueError("division by zero")
+    size = float(match["factor"] or 1) / divisor
+    if match["degrees"]:
+        return exact(math.radians(size)) or math.radians(size)
+    if match["pi"]:
+        return exact(size * math.pi) or size * math.pi
+    return size
+
+
+def exact(angle: float) -> float | None:
+    """The simple fraction of pi that an angle is, if any, as the same float however reached."""
+    if not 0 < angle < math.tau:
+        return None
+    turns = Fraction(angle / math.pi).limit_denominator(18_000)
+    fraction = turns.numerator * math.pi / turns.denominator
+    return fraction if math.isclose(fraction, angle, rel_tol=1e-12) else None
+
+
+def rod_if_meant(angle: float) -> float:
+    """Exactly pi/2 for 1.57, 1.5708 and its other roundings."""
+    is_rod = angle in _ROUNDED_RIGHT_ANGLES or abs(angle - math.pi / 2) < 1e-7
+    return math.pi / 2 if is_rod else angle
+
+
+NOISE = 1e-6  # relative: a few roundings in single precision
+
+
+def widened(value: Any) -> Any:
+    """A float32 or float16 number or array in float64, with 0.3 in place of 0.30000001192."""
+    array = value.__array__() if hasattr(value, "__array__") else None
+    if array is None or array.dtype not in (np.float32, np.float16):
+        return value
+    decimals = np.reshape([_decimal(number) for number in array.flat], array.shape)
+    sizes = np.sort(np.abs(decimals), axis=None)
+    # Arithmetic leaves one value near zero, far below the next, unlike a logarithmic axis.
+    is_alone = len(sizes) > 2 and sizes[0] < NOISE * sizes[-1] < 1e-3 * sizes[1]
+    if is_alone and float(f"{sizes[0]:.3g}") != sizes[0]:  # 1e-9 was typed
+        decimals[np.abs(decimals) == sizes[0]] = 0.0
+    return decimals
+
+
+def as_meant(value: Any) -> Any:
+    """0.3 for 0.30000001192, which earlier releases made of a float32 and put in their stores."""
+    is_single = isinstance(value, float) and abs(value) < 1e38 and float(np.float32(value)) == value
+    return _decimal(np.float32(value)) if is_single else value
+
+
+def _decimal(number: np.floating[Any]) -> float:
+    exact = float(number)
+    if number.dtype == np.float32 and float(f"{exact:.9g}") == exact:  # 1/4096 lost nothing
+        return exact
+    short = float(f"{exact:.3g}")
+    return short if math.isclose(short, exact, rel_tol=NOISE) else float(str(number))
 
 
 def _number_hint(value: Any) -> str:
@@ -103,8 +183,8 @@ def whole(least: int, most: int) -> Scalar:
 
 
 def _angle(value: Any) -> Any:
-    angle = _angles.radians(value) if isinstance(value, str) else _number(value)
-    return _angles.rod_if_meant(angle) if isinstance(angle, float) else angle
+    angle = radians(value) if isinstance(value, str) else _number(value)
+    return rod_if_meant(angle) if isinstance(angle, float) else angle
 
 
 def _angle_hint(value: Any) -> str:

@@ -1,17 +1,20 @@
-"""The scan: a checked grid of points, and how long to run each."""
+"""The scan: a checked grid of points, and how long to run each.
+
+What a command says about a scan that it accepts, before the work begins.
+"""
 
 import itertools
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from os import PathLike
 from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.formula.parser import constants_in
-from gpusim.model import LATER_KEYS, Point, Setup
+from gpusim.model import DRIVE_KEYS, LATER_KEYS, Point, Setup
 from gpusim.scan._checks import check_grid
-from gpusim.scan._defaults import complete, override
-from gpusim.scan._grid import axes_of, setup_of
+from gpusim.scan._grid import GAS_KEYS, axes_of, complete, override, setup_of
 from gpusim.scan._sources import read_assignments, read_file
 from gpusim.scan._text import shown
 from gpusim.scan._values import NOISE, parse_keys
@@ -215,3 +218,29 @@ def _locate(name: str, axis: tuple[Any, ...], wanted: Any) -> int:
             return axis.index(nearest)
     listed = ", ".join(map(shown, axis[:12])) + (", ..." if len(axis) > 12 else "")
     raise InputError(f"Choose one of the scanned values of {name}: {listed}.")
+
+
+log = logging.getLogger("gpusim")
+
+
+def mention_unused(scan: Scan, unused: Collection[str], subject: str) -> None:
+    """Name the keys that the user has set, of those that a command or model has no use for."""
+    if names := [name for name in given_keys(scan) if name in unused]:
+        log.info("%s does not use these keys of the scan: %s.", subject, ", ".join(names))
+
+
+def remark_on(scan: Scan) -> None:
+    """Name the keys that have no effect at any grid point, and warn of a misplaced axle."""
+    given = given_keys(scan)
+    # The gas's keys always fix the density, and a scan refuses a drive's key that is idle.
+    idle = set(given) - GAS_KEYS - DRIVE_KEYS
+    for _, setup in scan.setups():
+        if not idle:
+            break
+        ignored_step = () if setup.point.reservoir.has_disks else ("dt",)
+        idle &= {*setup.point.idle_keys(), *ignored_step}
+    mention_unused(scan, idle, "This model")
+    if "centre" in given:
+        problems = (setup.point.doubtful_axle for _, setup in scan.setups())
+        if problem := next(filter(None, problems), None):
+            log.warning(problem)

@@ -9,10 +9,8 @@ from typing import Any
 from gpusim.errors import InputError
 from gpusim.model import KEYS
 from gpusim.scan import _limits
-from gpusim.scan._constants import check_name
-from gpusim.scan._keys import TABLES, advice, find_key, resolve_key, resolve_table
-from gpusim.scan._syntax import BadSyntax, parse_toml, tuples_as_lists
-from gpusim.scan._text import decode, plain, shown
+from gpusim.scan._names import TABLES, advice, check_name, find_key, resolve_key, resolve_table
+from gpusim.scan._text import BadSyntax, decode, parse_toml, plain, shown, tuples_as_lists
 from gpusim.scan._values import parse_keys
 
 _ONE_VALUE = re.compile(r"""[{\[].*|"[^"]*"|'[^']*'""", re.DOTALL)

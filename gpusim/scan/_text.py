@@ -1,7 +1,13 @@
-"""Text as editors, word processors and PDFs leave it."""
+"""Text as editors, word processors and PDFs leave it.
+
+TOML as people type it. Nothing here evaluates the text.
+"""
 
 import codecs
+import json
+import re
 import reprlib
+import tomllib
 from typing import Any
 
 _PLAIN = str.maketrans(
@@ -60,3 +66,142 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return reprlib.repr(value)
+
+
+_QUOTED_OR_COMMENT = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*'''
+_TOKEN = re.compile(rf"""{_QUOTED_OR_COMMENT}|(?P<bare>[^][{{}},=\n#"']+)|(?s:.)""")
+_TOML_LITERAL = re.compile(
+    r"true|false|0x[0-9a-fA-F]{1,16}|[+-]?(inf|nan|(0|[1-9]\d{0,30})(\.\d+)?([eE][+-]?\d+)?)",
+    re.ASCII,
+)
+_DECIMAL_COMMA = re.compile(
+    r"""(?<![\w.,])-0,\d+          # nobody lists -0
+    | (?<![\w.])-?\d+,0\d+         # nor a number with a leading zero
+    | (?<![\w.,])-?\d+,\d+(?=(?:,[ ]|;)[ ]*-?\d+,\d+(?![\d.]|,\d))   # 0,5, 1,5
+    | (?<=start=)-?\d+,\d+ | (?<=stop=)-?\d+,\d+
+    """,
+    re.VERBOSE,
+)
+# TOML would read these as a control character and a word, and refuses the other commands.
+_LATEX = re.compile(r"beta|bar|big|frac|nabla|nu|rho|right|tan|tau|text|theta|tilde|times")
+_ESCAPE = re.compile(r"""[btnfr"\\\s]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}""")
+_FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)  # of a block that was copied from Markdown
+_DEEPEST = 8
+
+
+class BadSyntax(Exception):
+    """A fault at one line of the text."""
+
+    def __init__(self, line: int, problem: str) -> None:
+        super().__init__(problem)
+        self.line = line
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML, which may also have typographic characters, tuples, and words without quotes."""
+    text = _FENCE.sub("", plain(text))
+    _refuse_decimal_commas(text)
+    _refuse_latex(text)
+    try:
+        return tomllib.loads(_quote_bare_words(tuples_as_lists(text)))
+    except tomllib.TOMLDecodeError as error:
+        lines = text.rstrip().split("\n")
+        place = re.search(r"at line (\d+)", str(error))
+        number = min(int(place[1]), len(lines)) if place else len(lines)
+        reason = str(error).rpartition(" (at ")[0]
+        raise BadSyntax(number, _explain(lines[number - 1].strip(), reason)) from None
+
+
+def tuples_as_lists(text: str) -> str:
+    """(0, -2) becomes [0, -2]. Other round brackets stay, as in 2*(1 + v) and max(v, 0)."""
+    characters = list(text)
+    opened: list[int] = []  # where the brackets are that have yet to close
+    with_commas = set()
+    for match in re.finditer(rf"{_QUOTED_OR_COMMENT}|[][(){{}},]", text):
+        if match[0] in "([{":
+            opened.append(match.start())
+        elif match[0] == "," and opened:
+            with_commas.add(opened[-1])
+        elif match[0] in ")]}" and opened:
+            start = opened.pop()
+            is_call = text[start - 1 : start].isalnum()
+            if text[start] + match[0] == "()" and start in with_commas and not is_call:
+                characters[start], characters[match.start()] = "[", "]"
+    return "".join(characters)
+
+
+def _refuse_decimal_commas(text: str) -> None:
+    code = re.sub(_QUOTED_OR_COMMENT, lambda match: "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(code.split("\n"), start=1):
+        if match := _DECIMAL_COMMA.search(re.sub(r"=[ \t]+", "=", line).replace(" =", "=")):
+            written = text.split("\n")[number - 1].strip()
+            raise BadSyntax(number, _comma_message(written, match[0]))
+
+
+def _refuse_latex(text: str) -> None:
+    for string in re.finditer(_QUOTED_OR_COMMENT, text):
+        if not string[0].startswith('"'):
+            continue  # a backslash means nothing to TOML in single quotes or a comment
+        for command in re.finditer(r"\\([A-Za-z]\w*|.)", string[0]):
+            if _LATEX.match(command[1]) or not _ESCAPE.match(command[1]):
+                raise BadSyntax(
+                    text.count("\n", 0, string.start() + command.start()) + 1,
+                    f"{shown(command[0])} has a backslash, and LaTeX cannot be read. Write plain "
+                    'text, such as "-gamma*v/2" or "pi/4".',
+                )
+
+
+def _comma_message(line: str, number: str) -> str:
+    decimal = number.replace(",", ".")
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", number):
+        return (
+            f"{shown(line)} seems to have a decimal comma or a thousands separator. "
+            f"Write {decimal} or {number.replace(',', '')}."
+        )
+    return (
+        f"{shown(line)} seems to have a decimal comma. Write {decimal}; for several values, "
+        "use brackets and a space after each comma."
+    )
+
+
+def _quote_bare_words(text: str) -> str:
+    """Turn `θ = 45°` into strings, so that the key's own check reads or refuses it."""
+    pieces = []
+    depth = 0
+    in_value = False
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        word = (match["bare"] or "").strip()
+        if word and text.startswith("=", match.end()):
+            token = ".".join(part and _quoted(part.strip()) for part in word.split("."))
+        elif word and in_value and not _TOML_LITERAL.fullmatch(word):
+            token = _quoted(word)
+        elif token in ("[", "{", "]", "}"):
+            depth += 1 if token in "[{" else -1
+            if depth > _DEEPEST:
+                line = text.count("\n", 0, match.start()) + 1
+                raise BadSyntax(line, "too many brackets are open. Close each list and range.")
+        elif token == "=":
+            in_value = True
+        elif token == "\n" and depth <= 0:
+            in_value = False
+        pieces.append(token)
+    return "".join(pieces)
+
+
+def _quoted(word: str) -> str:
+    return json.dumps(word, ensure_ascii=False)
+
+
+def _explain(line: str, reason: str) -> str:
+    if match := re.search(r"=\s*(-?\d+,\d+)", line):
+        return _comma_message(line, match[1])
+    if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:
+        return f"{shown(line)} repeats an earlier key or table. Remove one."
+    if "Unclosed" in reason:
+        remedy = "Put commas between values, and close each bracket opened here or above."
+    elif re.fullmatch(r"[^=]*=[^[{]*,.*", line):
+        remedy = "Put a list in brackets, as in mass = [5, 10], and one key on a line."
+    else:
+        remedy = "Write key = value, with any quotes and brackets closed. Comments start with #."
+    return f"cannot read {shown(line)}. {remedy}"

@@ -9,12 +9,10 @@ import numpy as np
 from gpusim.errors import InputError
 from gpusim.model import KEYS
 from gpusim.model.keys import Values
-from gpusim.scan import _angles, _limits
-from gpusim.scan._constants import check_name
-from gpusim.scan._keys import resolve_key
+from gpusim.scan import _limits, _scalars
+from gpusim.scan._names import check_name, resolve_key
 from gpusim.scan._outline import parse_outline, parse_place, parse_shapes
-from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, scalar_of, whole
-from gpusim.scan._single import widened
+from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, scalar_of, whole, widened
 from gpusim.scan._text import shown
 
 NOISE = 2e-15  # of an axis's largest value: a few roundings
@@ -93,7 +91,7 @@ def _without_noise(name: str, axis: tuple[float, ...]) -> tuple[float, ...]:
     def meant(value: float) -> float:
         if has_zero and abs(value) == sizes[0]:
             return 0.0
-        short = (KEYS[name].values == Values.ANGLE and _angles.exact(value)) or float(
+        short = (KEYS[name].values == Values.ANGLE and _scalars.exact(value)) or float(
             f"{value:.9g}"
         )
         return short if abs(short - value) <= min(NOISE * sizes[-1], 1e-13 * abs(value)) else value
@@ -153,4 +151,4 @@ def _clean(name: str, value: float) -> float:
     """The value as a user would type it, so that `.sel` finds it."""
     if KEYS[name].values == Values.DISK_COUNT:
         return round(value)
-    return (KEYS[name].values == Values.ANGLE and _angles.exact(value)) or float(f"{value:.12g}")
+    return (KEYS[name].values == Values.ANGLE and _scalars.exact(value)) or float(f"{value:.12g}")
