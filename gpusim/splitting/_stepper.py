@@ -11,9 +11,8 @@ from gpusim.backends.base import CheckIn, Ensemble, Round
 from gpusim.errors import InputError
 from gpusim.execution import CheckedBackend
 from gpusim.model import Setup, scales
-from gpusim.splitting._copies import Copies, Floats, Resident, State
-from gpusim.splitting._rounds import Advanced, Task
-from gpusim.splitting._warnings import HALTED, NoRunTimesError
+from gpusim.splitting._caveats import HALTED, NoRunTimesError
+from gpusim.splitting._copies import Advanced, Copies, Floats, Resident, State, Task
 
 # v changes smoothly between hits, so samples this close miss few visits to the threshold.
 HITS_PER_SAMPLE = 0.1

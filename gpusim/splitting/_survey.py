@@ -1,23 +1,46 @@
-"""A short first run that finds the peaks of P(v), and decides how to measure the run times."""
+"""The peaks of P(v), from the sampled velocities of independent replicas.
+
+A short first run that finds the peaks of P(v), and decides how to measure the run times.
+"""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
 from gpusim.model import Point, scales
-from gpusim.splitting._copies import Copies, Floats
-from gpusim.splitting._peaks import BIN, peaks_of
-from gpusim.splitting._resampling import resample
-from gpusim.splitting._stepper import MOST_SAMPLES, Stepper
-from gpusim.splitting._warnings import (
+from gpusim.splitting._caveats import (
     HIGH_THRESHOLD,
     MANY_PEAKS,
     ONE_PEAK,
     ONE_SIDED,
     NoRunTimesError,
 )
+from gpusim.splitting._copies import Copies, Floats, resample
+from gpusim.splitting._stepper import MOST_SAMPLES, Stepper
+
+BIN = 0.25  # thermal speeds; the histogram is also smoothed over this width
+MOST_BINS = 2000
+SIGNIFICANCE = 3.5  # standard errors by which a peak must rise above the dips beside it
+
+
+def peaks_of(velocity: Floats, thermal_speed: float) -> Floats:
+    """The velocities of the peaks that are not noise, in order. `velocity` is (replica, sample)."""
+    width = max(BIN * thermal_speed, np.ptp(velocity) / MOST_BINS)
+    edges = np.arange(velocity.min() - 5 * width, velocity.max() + 6 * width, width)
+    counts = np.array([np.histogram(row, edges)[0] for row in velocity], float)
+    counts = gaussian_filter1d(counts, 1, axis=1, mode="constant")
+    density = counts.mean(axis=0)
+    tops, found = find_peaks(density, prominence=0)
+    left, right = found["left_bases"], found["right_bases"]
+    dips = np.where(density[left] > density[right], left, right)
+    rise = counts[:, tops] - counts[:, dips]
+    is_real = rise.mean(axis=0) > SIGNIFICANCE * rise.std(axis=0) / np.sqrt(len(rise))
+    return edges[tops[is_real]] + width / 2
+
 
 REPLICAS = 256
 START_VELOCITIES = 17  # an odd number, so that one is 0

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 from gpusim.execution import CheckedBackend, Grace, OverdueError, Progress, Stop
 from gpusim.model import Setup
-from gpusim.splitting import _checkpoint as checkpoint
-from gpusim.splitting._checkpoint import Outcome
-from gpusim.splitting._estimates import relative_error
-from gpusim.splitting._levels import COPIES
-from gpusim.splitting._measurement import Measurement
-from gpusim.splitting._rounds import Advanced, Task, take_round
+from gpusim.splitting import _folder as checkpoint
+from gpusim.splitting._caveats import NoRunTimesError
+from gpusim.splitting._copies import Advanced, Task, take_round
+from gpusim.splitting._ensemble import COPIES
+from gpusim.splitting._folder import Outcome
+from gpusim.splitting._measurement import Measurement, relative_error
 from gpusim.splitting._stepper import Stepper
-from gpusim.splitting._warnings import NoRunTimesError
 
 
 class Settings(NamedTuple):

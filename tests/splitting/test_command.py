@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import gpusim
 from gpusim.cli import main
-from gpusim.splitting._estimates import ESTIMATES
+from gpusim.splitting._measurement import ESTIMATES
 from tests.splitting.cases import COUNTED, exact_values, find
 
 BODY = ["--set", "model=ideal", "--set", "kind=rh", "--set", "gamma_hat=-0.1", "--threshold", "1"]

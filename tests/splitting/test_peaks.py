@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 import gpusim
 from gpusim import theory
 from gpusim.model import Point
-from gpusim.splitting import _checkpoint as checkpoint
+from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting import _measurement
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._measurement import Measurement

@@ -13,8 +13,7 @@ import gpusim
 from gpusim.backends.cpu import CpuBackend
 from gpusim.cli import main
 from gpusim.splitting import _measurement, _work
-from gpusim.splitting._ensemble import WeightedEnsemble
-from gpusim.splitting._levels import COPIES
+from gpusim.splitting._ensemble import COPIES, WeightedEnsemble
 from gpusim.splitting._stepper import Stepper
 from tests.splitting.cases import COUNTED, SPLIT, codes, estimate, find
 from tests.support.statistics import BOUND

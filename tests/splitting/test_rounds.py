@@ -13,9 +13,9 @@ from gpusim.backends.cuda import simulation
 from gpusim.execution import CheckedBackend
 from gpusim.kernels.cpu.weighted_ensemble import REPEATS
 from gpusim.model import Setup
-from gpusim.splitting import _levels
+from gpusim.splitting import _ensemble
+from gpusim.splitting._copies import take_round
 from gpusim.splitting._ensemble import WeightedEnsemble
-from gpusim.splitting._rounds import take_round
 from gpusim.splitting._stepper import Stepper
 from gpusim.splitting._survey import Survey
 from tests.splitting.cases import RESERVOIRS
@@ -64,9 +64,9 @@ def assert_same(found, expected):
 @pytest.fixture
 def few_copies(monkeypatch):
     """The PTX runner is slow. So slow, that the host would also cut a round into many launches."""
-    monkeypatch.setattr(_levels, "COPIES", 0)
+    monkeypatch.setattr(_ensemble, "COPIES", 0)
     monkeypatch.setattr(simulation, "LAUNCH_SECONDS", 1e3)
-    monkeypatch.setattr("gpusim.splitting._ensemble._levels_of", _levels.Levels)
+    monkeypatch.setattr("gpusim.splitting._ensemble._levels_of", _ensemble.Levels)
 
 
 @pytest.mark.parametrize("reservoir", RESERVOIRS)

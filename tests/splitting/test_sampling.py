@@ -5,8 +5,8 @@ import pytest
 
 from gpusim.backends.base import Round
 from gpusim.backends.batch import runs_in
-from gpusim.splitting._peaks import peaks_of
-from gpusim.splitting._resampling import resample
+from gpusim.splitting._copies import resample
+from gpusim.splitting._survey import peaks_of
 from tests.support.statistics import assert_agrees, mean_and_error
 
 
