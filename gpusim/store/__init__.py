@@ -2,15 +2,13 @@
 
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, pack_pieces, read_pieces
-from gpusim.store._compare import extends
-from gpusim.store._draft import drafted, remove_abandoned_drafts
-from gpusim.store._files import explained
-from gpusim.store._folder import refuse_foreign
+from gpusim.store._files import drafted, explained, remove_abandoned_drafts
 from gpusim.store._formats import OLDEST, SINCE, upgraded, with_beginnings
-from gpusim.store._inventory import Inventory, preview
+from gpusim.store._inventory import Inventory, extends, preview
 from gpusim.store._labels import Labels, completeness, grid_dims, scan_of
 from gpusim.store._layout import PER_REPLICA, BlockIndex, Layout, PointIndex
 from gpusim.store._metadata import MERGED_KEYS, Manifest
+from gpusim.store._ownership import refuse_foreign
 from gpusim.store._reader import open
 from gpusim.store._writer import StoppedError, Writer
 

@@ -14,7 +14,7 @@ from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import AXIS_KEYS, KEYS
 from gpusim.model.keys import NUMERIC
 from gpusim.scan import Scan, constants_of, flat_keys
-from gpusim.store._chunks import encode
+from gpusim.store._chunks import METADATA, array_node, encode, group_node
 from gpusim.store._files import read_bytes
 from gpusim.store._formats import SINCE, Format, refuse_later_format
 from gpusim.store._layout import (
@@ -26,7 +26,6 @@ from gpusim.store._layout import (
     Layout,
     chunk_key,
 )
-from gpusim.store._nodes import METADATA, array_node, group_node
 
 # The attributes stand here as well as at the root, where xarray replaces them when it appends.
 MANIFEST = f"{PRIVATE}/{METADATA}"

@@ -9,13 +9,11 @@ import numpy as np
 
 from gpusim.store._block import blank_totals, tabulate
 from gpusim.store._checkpoint import read_pieces
-from gpusim.store._chunks import encode, is_sound, read_chunk
+from gpusim.store._chunks import METADATA, encode, is_sound, read_chunk
 from gpusim.store._files import DamageError
-from gpusim.store._folder import is_json
 from gpusim.store._layout import BlockIndex, ChunkIndex, Layout, checkpoint_key, chunk_key
 from gpusim.store._metadata import Manifest
-from gpusim.store._nodes import METADATA
-from gpusim.store._owner import Owner
+from gpusim.store._ownership import Owner, is_json
 
 log = logging.getLogger("gpusim")
 

@@ -12,21 +12,17 @@ import numpy as np
 from gpusim.errors import InputError
 from gpusim.model import point_id
 from gpusim.scan import Scan
-from gpusim.store._block import Block
+from gpusim.store._block import Block, outdated_fields
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
-from gpusim.store._fields import outdated_fields
+from gpusim.store._extend import File, Transfer, finish_swap, is_swapping, rebuild
 from gpusim.store._files import DamageError, explained
-from gpusim.store._folder import furnish, locked, refuse_foreign
 from gpusim.store._inventory import Inventory
 from gpusim.store._layout import BlockIndex, ChunkIndex, checkpoint_key, chunk_key
 from gpusim.store._metadata import Manifest, read_attributes
-from gpusim.store._owner import Owner
-from gpusim.store._reader import refuse_relabelled
-from gpusim.store._rebuild import finish_swap, is_swapping, rebuild
+from gpusim.store._ownership import Owner, furnish, locked, refuse_foreign
+from gpusim.store._reader import Source, refuse_relabelled
 from gpusim.store._repair import repair, restore
-from gpusim.store._source import Source
-from gpusim.store._transfer import File, Transfer
 
 log = logging.getLogger("gpusim")
 

@@ -67,7 +67,7 @@ def test_the_next_reversals_removes_what_a_kill_left_of_a_save(tmp_path, monkeyp
             patch.setattr(shutil, "rmtree", lambda *_, **__: None)  # a kill cleans nothing up
             raise KeyboardInterrupt
 
-        patch.setattr("gpusim.store._draft.sync", die)
+        patch.setattr("gpusim.store._files.sync", die)
         find(scan, out=tmp_path)
     assert list(tmp_path.glob(".point-*/draft"))
     (tmp_path / f"{'0f' * 16}.partial").touch()  # as an earlier release left

@@ -7,7 +7,7 @@ import pytest
 
 import gpusim
 from gpusim import GpusimError, InputError, Scan
-from gpusim.store._rebuild import is_swapping
+from gpusim.store._extend import is_swapping
 from tests.support.stores import assert_same_store, open_plainly, run, steps_of
 
 SCAN = Scan(mass=[5, 20], replicas=13, duration=2500, burn_in=100)

@@ -175,7 +175,7 @@ def test_an_export_replaces_only_netcdf(tmp_path):
 
 KILLED = """
 import os, signal, sys, gpusim, gpusim.store
-gpusim.store._draft.sync = lambda paths: os.kill(os.getpid(), signal.SIGKILL)
+gpusim.store._files.sync = lambda paths: os.kill(os.getpid(), signal.SIGKILL)
 getattr(gpusim, sys.argv[1])(*sys.argv[2:])
 """
 

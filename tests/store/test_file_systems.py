@@ -14,7 +14,7 @@ import xarray as xr
 import gpusim
 from gpusim import GpusimError, InputError, Scan
 from gpusim.runner import dry_run
-from gpusim.store import _repair, _transfer
+from gpusim.store import _extend, _repair
 from tests.support.stores import assert_same_store, files_of, run
 
 FIRST = Scan(mass=[30], replicas=25, duration=3000, burn_in=100)
@@ -97,7 +97,7 @@ def test_stale_handles_are_opened_again(tmp_path, monkeypatch, caplog):
     assert "again" not in caplog.text
 
 
-@pytest.mark.parametrize("module", [_repair, _transfer], ids=["verifying", "extending"])
+@pytest.mark.parametrize("module", [_repair, _extend], ids=["verifying", "extending"])
 @pytest.mark.parametrize("cause", ["SIGTERM", "time limit"])
 @pytest.mark.more
 def test_a_slow_start_heeds_a_stop(cause, module, tmp_path, monkeypatch):

@@ -3,8 +3,12 @@
 An owner has a folder in the store's scratch, and makes every change by renaming into or out of it.
 A new owner takes the others' folders away. Their next change then fails, however long they were
 paused before it, so no check can come too early.
+
+Taking sole charge of a store's folder.
 """
 
+import json
+import logging
 import shutil
 import threading
 import uuid
@@ -12,9 +16,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gpusim.errors import GpusimError
-from gpusim.store._files import explained, make_folder, sync
-from gpusim.store._layout import FILES
+from gpusim.errors import NEEDS_WSL, GpusimError, InputError
+from gpusim.store._chunks import METADATA, array_node, group_node
+from gpusim.store._files import explained, make_folder, read_bytes, sync
+from gpusim.store._layout import CHECKPOINTS, FILES, PRIVATE
+from gpusim.store._metadata import MANIFEST, Manifest, read_attributes
 
 SCRATCH = f"{FILES}/scratch"
 
@@ -101,3 +107,81 @@ def _remove(path: Path) -> None:
     shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
         path.unlink()
+
+
+try:
+    import fcntl
+except ImportError:
+    raise GpusimError(NEEDS_WSL) from None
+
+log = logging.getLogger("gpusim")
+
+# An empty array in a group, which give the private files a place that Zarr readers pass over.
+_PRIVATE_NODES = {
+    f"{FILES}/{METADATA}": array_node("int64", ["nothing"], [0], [1]),
+    MANIFEST: group_node({}),
+}
+
+
+class InUseError(InputError):
+    """Another run holds the store."""
+
+
+def refuse_foreign(root: Path) -> None:
+    """Accept only a store of ours, the beginnings of one, an empty folder or a free name."""
+    if not root.exists():
+        return
+    if not root.is_dir():
+        raise InputError(f"{root} is a file, and a store is a folder. Choose another name.")
+    if Manifest.read(root):
+        return
+    names = {entry.name for entry in root.iterdir()}
+    if names <= {PRIVATE} or (root / FILES / "incoming").is_dir():
+        return
+    if (root / CHECKPOINTS).is_dir():
+        raise InputError(
+            f"{root / METADATA}, which says what scan the store holds, is damaged or missing. "
+            "Restore it from a copy, or choose another name for the store."
+        )
+    if "scan" in read_attributes(root / METADATA):
+        raise InputError(
+            f"{root} is a copy or a merge of results. It has no checkpoints to carry on from, and "
+            "is left as it is. Run on the original store, or choose another name."
+        )
+    raise InputError(
+        f"{root} is not a gpusim store, and is not empty. Choose a new or empty folder."
+    )
+
+
+@contextmanager
+def locked(root: Path) -> Iterator[None]:
+    """Hold the operating system's lock on the store, which ends with the process at the latest."""
+    (root / FILES).mkdir(parents=True, exist_ok=True)
+    with (root / FILES / "lock").open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InUseError(
+                f"{root} is in use by another run. Wait for it or stop it, or choose another store."
+            ) from None
+        except OSError as error:
+            log.warning(
+                "This file system has no locks (%s): a second run on %s would stop this one.",
+                *(error.strerror, root),
+            )
+        yield
+
+
+def furnish(owner: Owner) -> None:
+    """Make the private part of the store, unless it is there."""
+    owner.publish(
+        {key: text for key, text in _PRIVATE_NODES.items() if not is_json(owner.root / key)}
+    )
+
+
+def is_json(path: Path) -> bool:
+    try:
+        json.loads(read_bytes(path))
+    except (FileNotFoundError, ValueError):
+        return False
+    return True
