@@ -1,7 +1,7 @@
 """The control variate for the drift: where it pays, its table and its weights."""
 
 from gpusim.control._choice import disks_near, pays
-from gpusim.control._mesh import CLOSE_MARGIN, memory_length
+from gpusim.control._nodes import CLOSE_MARGIN, memory_length
 from gpusim.control._table import (
     SPEED_CELL,
     SPEEDS,

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpusim.control._mesh import memory_length, mesh_of
+from gpusim.control._nodes import memory_length, mesh_of
 from gpusim.control._weights import gas_noise, half_frontage, weights_of
 from gpusim.model import Point, landscape_of, scales
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gpusim.control._mesh import Floats, Mesh
+from gpusim.control._nodes import Floats, Mesh
 from gpusim.model import Polygon, scales
 from gpusim.model.geometry import cross
 

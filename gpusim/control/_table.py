@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.control._mesh import Floats, Mesh, mesh_of
+from gpusim.control._nodes import Floats, Mesh, mesh_of
 from gpusim.kernels.cache import cache_folder, read_checked, write_checked
 from gpusim.kernels.control.table import FAR_CELLS, VELOCITY_NODES
 from gpusim.model import Point

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpusim.control._mesh import Floats, memory_length
+from gpusim.control._nodes import Floats, memory_length
 from gpusim.kernels.control.sums import WEIGHT_CELLS
 from gpusim.model import Point, scales
 

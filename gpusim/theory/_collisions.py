@@ -9,7 +9,6 @@ from scipy.special import comb
 from gpusim.model import Point
 from gpusim.model.capabilities import PAPERS_EXPANSION, TWO_RESERVOIRS
 from gpusim.theory._drive import ScaledForce
-from gpusim.theory._gaussian import normal_density, one_sided_moment, taylor_coefficients
 from gpusim.theory._inputs import (
     Array,
     Grid,
@@ -18,7 +17,13 @@ from gpusim.theory._inputs import (
     elements_of,
     single_point,
 )
-from gpusim.theory._jumps import Jumps, time_unit
+from gpusim.theory._jumps import (
+    Jumps,
+    normal_density,
+    one_sided_moment,
+    taylor_coefficients,
+    time_unit,
+)
 
 
 def transition_rate(point: Point | Grid, v_after: ArrayLike, v_before: ArrayLike) -> Array:

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusim.model import Point
+from gpusim.theory._cells import Quasipotential
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array, Grid, NoPredictionError, checked_order, single_point
 from gpusim.theory._jumps import Jumps, time_unit
-from gpusim.theory._mesh import Quasipotential
 from gpusim.theory._steady_state import SteadyState
 
 TOLERANCE = 1e-7  # relative change between two resolutions; the finer one is kept

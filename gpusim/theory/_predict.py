@@ -11,8 +11,7 @@ import numpy as np
 from gpusim.model import KEYS, Point, checked_asymmetry, checked_threshold
 from gpusim.theory._drive import mode
 from gpusim.theory._exact import exact
-from gpusim.theory._first_order import first_order
-from gpusim.theory._heavy_body import heavy_body_moments
+from gpusim.theory._first_order import first_order, heavy_body_moments
 from gpusim.theory._inputs import (
     Grid,
     NoPredictionError,
