@@ -36,7 +36,7 @@ class State(NamedTuple):
     replicas: Array
     disks: Any = ABSENT
     levels: Any = ABSENT  # see `sleep`
-    headings: Any = ABSENT  # see `physics.swimming`
+    headings: Any = ABSENT  # see `physics.motion`
 
 
 class System(NamedTuple):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from gpusim import fields
 from gpusim.backends.base import Ensemble, Round, Runs, Samples, all_totals
 from gpusim.kernels.arguments import ABSENT, Tables
-from gpusim.kernels.bodies.rigid.records import FLIGHT_FIELDS
+from gpusim.kernels.bodies.rigid.pose import FLIGHT_FIELDS
 from gpusim.kernels.cpu.rounds import find_runs
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.ideal.records import PAUSE_FIELDS

@@ -12,12 +12,11 @@ from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System, member_type
 from gpusim.kernels.bodies import rigid, slider
-from gpusim.kernels.bodies.geometry import Bounds, Contact, Line, Region
+from gpusim.kernels.bodies.geometry import Bounds, Contact, Limits, Line, Region
 from gpusim.kernels.jit import BY_TYPE, Function
 from gpusim.kernels.physics.motion import Disk, Frame
 from gpusim.kernels.physics.random import Stream
 from gpusim.kernels.records import Record
-from gpusim.kernels.sleep.ranges import Limits
 
 _KINDS = {from_dtype(kind.RECORDS.edge): kind for kind in (slider, rigid)}
 

@@ -7,7 +7,17 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds, Contact, Line, Records, Region, may_reach
+from gpusim.kernels.bodies.geometry import (
+    Bounds,
+    Contact,
+    Limits,
+    Line,
+    Records,
+    Region,
+    ends_within,
+    expected_range,
+    may_reach,
+)
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import (
@@ -21,8 +31,7 @@ from gpusim.kernels.physics.collisions import (
 from gpusim.kernels.physics.motion import Disk, Frame, body_moved
 from gpusim.kernels.physics.sums import Hit, add_hit, add_if_repeated
 from gpusim.kernels.records import POINT, REPLICA, SAMPLE, Record
-from gpusim.kernels.sleep.levels import LEVEL
-from gpusim.kernels.sleep.ranges import Limits, ends_within, expected_range
+from gpusim.kernels.sleep.jumps import LEVEL
 
 # An edge, moved out by the skin: the places r with normal . r = offset.
 EDGE = np.dtype([("normal_x", np.float32), ("normal_y", np.float32), ("offset", np.float32)], True)

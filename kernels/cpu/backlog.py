@@ -1,4 +1,4 @@
-"""A CPU's backlog for the control variate: see `control.counting`.
+"""A CPU's backlog for the control variate: see `control.sums`.
 
 It is settled a vector at a time, so that the reads of the table wait for memory together.
 """
@@ -12,13 +12,11 @@ from numpy import float32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control import counting, innovation
-from gpusim.kernels.control.close import may_hit
-from gpusim.kernels.control.counting import KICKS, SLEEPS
-from gpusim.kernels.control.innovation import Innovation
-from gpusim.kernels.control.moves import Kick, Sleep, kick_as_seen
-from gpusim.kernels.control.sums import add_sums, weighted
-from gpusim.kernels.control.table import Control, is_far
+from gpusim.kernels.control import innovation
+from gpusim.kernels.control import sums as counting
+from gpusim.kernels.control.innovation import Innovation, may_hit
+from gpusim.kernels.control.sums import KICKS, SLEEPS, add_sums, weighted
+from gpusim.kernels.control.table import Control, Kick, Sleep, is_far, kick_as_seen
 from gpusim.kernels.cpu.hints import prefetch, vectorise_lookups
 from gpusim.kernels.cpu.lanes import (
     WIDTH,

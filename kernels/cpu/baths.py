@@ -17,7 +17,7 @@ from gpusim.kernels.cpu.lanes import Lanes
 from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.jit import BY_TYPE, device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.swimming import diffused, propulsion, tumbled
+from gpusim.kernels.physics.motion import diffused, propulsion, tumbled
 from gpusim.kernels.records import Array, Record
 
 

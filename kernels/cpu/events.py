@@ -13,9 +13,17 @@ from gpusim.kernels.cpu.neighbours import NeighbourList, follow_body, follow_dis
 from gpusim.kernels.cpu.queue import first_event, hasten, is_empty, reschedule
 from gpusim.kernels.cpu.streaming import ThermostatNoise
 from gpusim.kernels.flight.budget import finish_flight, spend
-from gpusim.kernels.flight.events import Latest, collide, hit_event, is_real, next_event
+from gpusim.kernels.flight.events import (
+    Event,
+    EventQueue,
+    Latest,
+    collide,
+    first_leaf,
+    hit_event,
+    is_real,
+    next_event,
+)
 from gpusim.kernels.flight.gas import Gas, get_disk
-from gpusim.kernels.flight.queue import Event, EventQueue, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact, top_component
 from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fast

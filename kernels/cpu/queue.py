@@ -1,11 +1,11 @@
-"""The queue of `flight.queue`, with a node's children in one vector."""
+"""The queue of `flight.events`, with a node's children in one vector."""
 
 import numpy as np
 from numpy import uint32
 
 from gpusim.kernels.cpu.lanes import counting_from, first_true, load, smallest, store, where
 from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.flight.queue import (
+from gpusim.kernels.flight.events import (
     FAN,
     UNKNOWN,
     Event,

@@ -11,8 +11,7 @@ from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import cpu_kernel
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import Array
-from gpusim.kernels.sleep.noise import CURSOR, Normals
-from gpusim.kernels.sleep.particles import Levels, Workspace, slots_for
+from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
 from gpusim.kernels.sleep.replica import advance_replica
 
 PAIRS_AT_ONCE = 512  # of normals

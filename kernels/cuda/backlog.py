@@ -1,4 +1,4 @@
-"""A warp's backlog for the control variate: see `control.counting`.
+"""A warp's backlog for the control variate: see `control.sums`.
 
 Each thread takes one move at a time, and adds to its own copy of the replica's sums. The backlog
 has room for all the moves of a step, so that one copy of the code settles it, and rounds alike.
@@ -10,11 +10,9 @@ import numpy as np
 from numpy import int32, uint32
 
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control import counting, innovation
-from gpusim.kernels.control.counting import KICKS, KINDS, SLEEPS
-from gpusim.kernels.control.moves import Kick, Sleep
-from gpusim.kernels.control.sums import add_sums, weighted
-from gpusim.kernels.control.table import Control
+from gpusim.kernels.control import innovation, sums
+from gpusim.kernels.control.sums import KICKS, KINDS, SLEEPS, add_sums, weighted
+from gpusim.kernels.control.table import Control, Kick, Sleep
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import on_gpu
 from gpusim.kernels.cuda.warp import WARP
@@ -121,6 +119,6 @@ def _first_row(own: System, reservoir: Index) -> uint32:
     return uint32(reservoir * uint32(disks_in_first(own.point, own.reservoirs) + FULL))
 
 
-on_gpu(counting.note)(lambda *arguments: _note)
-on_gpu(counting.is_full)(lambda *arguments: _is_full)
-on_gpu(counting.settle)(lambda *arguments: _settle)
+on_gpu(sums.note)(lambda *arguments: _note)
+on_gpu(sums.is_full)(lambda *arguments: _is_full)
+on_gpu(sums.settle)(lambda *arguments: _settle)

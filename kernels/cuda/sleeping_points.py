@@ -11,7 +11,7 @@ from numpy import float32, int32
 import gpusim.kernels.cuda.lanes  # noqa: F401, for the code that it registers
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import State, Tables, system_of
-from gpusim.kernels.control.counting import KINDS
+from gpusim.kernels.control.sums import KINDS
 from gpusim.kernels.cuda import thermostat, warp
 from gpusim.kernels.cuda.backlog import MOVE, Backlog, shape_of_moves
 from gpusim.kernels.cuda.copies import copy_record
@@ -30,10 +30,9 @@ from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import DISK, Array, Record
-from gpusim.kernels.sleep import noise
-from gpusim.kernels.sleep.levels import LEVELS
-from gpusim.kernels.sleep.noise import CURSOR, Normals
-from gpusim.kernels.sleep.particles import Levels, Workspace, slots_for
+from gpusim.kernels.sleep import particles
+from gpusim.kernels.sleep.jumps import LEVELS
+from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
 from gpusim.kernels.sleep.replica import advance_replica
 
 MOST_LEVELS = 2 * (LEVELS + 1)  # for two reservoirs
@@ -58,12 +57,12 @@ def _scratch(replicas: int, disks: int, cells: int) -> Scratch:
     return [(slots, DISK), (slots, int32), ((replicas, *shape_of_moves(disks)), MOVE)]
 
 
-@on_gpu(noise.normal_pair)
+@on_gpu(particles.normal_pair)
 def _normal_pair(*arguments: Any) -> Any:
     return lambda radial, angular: thermostat.normal_pair(float32(1), radial, angular)
 
 
-on_gpu(noise.refill)(lambda *arguments: noise.refill)
+on_gpu(particles.refill)(lambda *arguments: particles.refill)
 
 
 def advance_sleeping_points(

@@ -13,8 +13,7 @@ from numpy import float32, int32, int64, uint32
 from gpusim.kernels.cuda.toolkit import cuda, libdevice, shared_array
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import Disk, Pair, thermostat
-from gpusim.kernels.physics.swimming import diffused, propulsion, tumbled
+from gpusim.kernels.physics.motion import Disk, Pair, diffused, propulsion, thermostat, tumbled
 from gpusim.kernels.portable import multiply_add
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, reservoir_of

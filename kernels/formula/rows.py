@@ -3,7 +3,7 @@
 They come in three runs:
 
 1. The instructions that give the body's acceleration.
-2. From `point.first_feature`: for each of `formula.features`, a heading, and then the instructions
+2. From `point.first_feature`: for each of `formula.substeps`, a heading, and then the instructions
    that give its argument.
 3. From `point.first_jump` to `point.program_rows`: the velocities at which the force jumps.
 """

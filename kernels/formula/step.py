@@ -15,8 +15,8 @@ from numpy import float32, float64, int32
 
 from gpusim.kernels import records
 from gpusim.kernels.formula import substeps
-from gpusim.kernels.formula.features import resolved_share
 from gpusim.kernels.formula.machine import Variables, acceleration, first_jump_between
+from gpusim.kernels.formula.substeps import resolved_share
 from gpusim.kernels.jit import strict_device
 from gpusim.kernels.physics.motion import body_moved
 from gpusim.kernels.records import Array, Record

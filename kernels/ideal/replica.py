@@ -16,8 +16,7 @@ from gpusim.kernels.formula import substeps
 from gpusim.kernels.formula.machine import Variables
 from gpusim.kernels.formula.substeps import Substep
 from gpusim.kernels.ideal import hits
-from gpusim.kernels.ideal.flows import HALF, TWO, ZERO, steady_travel
-from gpusim.kernels.ideal.propulsion import propelled_travel
+from gpusim.kernels.ideal.flows import HALF, TWO, ZERO, propelled_travel, steady_travel
 from gpusim.kernels.ideal.records import MOST_SUBSTEPS, TOP_SPEED
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random

@@ -1,9 +1,15 @@
-"""Straight flight on the fixed-point grid, and the thermostat that acts between flights."""
+"""Straight flight on the fixed-point grid, and the thermostat that acts between flights.
+
+A swimmer's heading, which is counted in 2^-32 turns.
+
+In each step the thermostat's kick gains (1 - retention) swim_speed along the heading. Then the
+heading diffuses, and may be drawn afresh. Hits never change it.
+"""
 
 import math
 from typing import NamedTuple
 
-from numpy import float32, float64, int32, int64
+from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.portable import as_floats, multiply_add, nearest_integer, wrapped
@@ -88,3 +94,32 @@ def velocity_at(body: Frame, apart: Pair) -> Pair:
 def along_axes(body: Frame, x: float32, y: float32) -> Pair:
     """A vector's components along the body's own axes."""
     return body.cos * x + body.sin * y, body.cos * y - body.sin * x
+
+
+# Changes are worked out in 2^-24 turns, so that an int32 holds many whole turns.
+COARSE_TURN, FINE_BITS = 2**24, uint32(8)
+CERTAIN = 2**31 - 1  # as a chance of tumbling
+
+
+@device
+def propulsion(push: float32, direction: Pair) -> Pair:
+    """What swimming adds to a disk's velocity in one step [length/time]."""
+    return push * direction[0], push * direction[1]
+
+
+@device
+def diffused(heading: uint32, spread: float32, normal: float32) -> uint32:
+    return _turned(heading, spread * normal)
+
+
+@device
+def tumbled(heading: uint32, chance: int32, word: uint32) -> uint32:
+    """A word that falls below the chance is uniform there, and so gives the new heading too."""
+    luck = int32(word >> uint32(1))
+    share = float32(min(luck, chance)) / float32(max(chance, int32(1)))
+    return _turned(heading, share * float32(COARSE_TURN)) if luck < chance else heading
+
+
+@device
+def _turned(heading: uint32, coarse_angle: float32) -> uint32:
+    return uint32(heading + uint32(uint32(moved(int32(0), coarse_angle)) << FINE_BITS))

@@ -10,8 +10,8 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies, lanes, records
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.bodies.geometry import may_reach
-from gpusim.kernels.control.counting import count_kicks, is_full, settle
+from gpusim.kernels.bodies.geometry import Limits, may_reach, nowhere, within_both
+from gpusim.kernels.control.sums import count_kicks, is_full, settle
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import top_component
@@ -21,16 +21,17 @@ from gpusim.kernels.portable import seldom
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import reservoir_count
 from gpusim.kernels.sleep.hits import take_hits
-from gpusim.kernels.sleep.noise import next_number, start_at, take_pairs
 from gpusim.kernels.sleep.particles import (
     Levels,
     Workspace,
     first_awake,
     levels_in,
+    next_number,
     read_in,
+    start_at,
+    take_pairs,
     write_out,
 )
-from gpusim.kernels.sleep.ranges import Limits, nowhere, within_both
 from gpusim.kernels.sleep.waking import begin_window, square_speed
 
 

@@ -15,7 +15,7 @@ from gpusim.backends.numpy import _state
 from gpusim.backends.numpy._collisions import edge_impulse, time_to_edge
 from gpusim.backends.numpy._state import Floats, Gas, State, dot, wrapped
 from gpusim.backends.schemes.bodies import kind_of_body
-from gpusim.kernels.control.close import KICK_COPIES, KICK_TURN
+from gpusim.kernels.control.innovation import KICK_COPIES, KICK_TURN
 from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup
 from gpusim.model.geometry import cross

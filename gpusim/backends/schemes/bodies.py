@@ -11,7 +11,7 @@ from gpusim.backends.schemes.scheme import State, grid_units
 from gpusim.kernels.bodies import rigid, slider
 from gpusim.kernels.bodies.geometry import Records
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND
-from gpusim.kernels.bodies.rigid.records import FREE, RADIANS, SLIDE, TURN
+from gpusim.kernels.bodies.rigid.pose import FREE, RADIANS, SLIDE, TURN
 from gpusim.model import Point, Polygon, Setup, scales
 from gpusim.model.geometry import strips_round
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.kernels.arguments import Tables
-from gpusim.kernels.bodies.rigid.records import RADIANS
+from gpusim.kernels.bodies.rigid.pose import RADIANS
 from gpusim.kernels.records import BOX
 from gpusim.model import Point, Setup
 from gpusim.model.dimensions import Units

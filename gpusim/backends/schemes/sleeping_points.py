@@ -17,7 +17,7 @@ from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import GpusimError
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.records import BOX
-from gpusim.kernels.sleep.levels import LEVELS, PARTICLE, PROPAGATOR
+from gpusim.kernels.sleep.jumps import LEVELS, PARTICLE, PROPAGATOR
 from gpusim.model import Point, Setup, scales
 
 CLEARANCE = 4.5  # standard deviations of a sleeper's spread

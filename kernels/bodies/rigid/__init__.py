@@ -1,6 +1,6 @@
 """Any outline, which slides, turns on an axle or moves freely. See `bodies` for the functions."""
 
-from gpusim.kernels.bodies.rigid.hits import collide
+from gpusim.kernels.bodies.rigid.hits import collide, contains, line_of_edge, time_of_contact
 from gpusim.kernels.bodies.rigid.motion import (
     advance,
     begin_flight,
@@ -12,9 +12,7 @@ from gpusim.kernels.bodies.rigid.motion import (
     set_range,
     stays_in_range,
 )
-from gpusim.kernels.bodies.rigid.outline import contains, line_of_edge, time_of_contact
-from gpusim.kernels.bodies.rigid.pose import bounds, frame_in_flight, pose_of, top_speed
-from gpusim.kernels.bodies.rigid.records import RECORDS
+from gpusim.kernels.bodies.rigid.pose import RECORDS, bounds, frame_in_flight, pose_of, top_speed
 
 __all__ = [
     "RECORDS",

@@ -9,17 +9,38 @@ The rebound r w is never less than a thousandth of the gas's thermal speed. Othe
 hits in a corner, or on an edge that turns after the disk, could go on without end. In a very
 narrow notch they would still number millions, so after a thousand repeated hits in one step, that
 step's further repeats are elastic.
+
+When a disk meets an outline that may turn, and may be concave.
+
+Each edge has a skin, a thin strip on its outer side. The strips overlap at the corners, and so
+close round the body. A disk in the outer three quarters of a strip is hit, unless it is already
+leaving. So the two faces of a rod never claim the same disk, and rounding cannot carry one across.
+
+In the body's frame a disk's path is curved, but its acceleration has a bound. That gives a time for
+which it surely stays clear of a strip. Stepping on by such times never passes a contact, and
+converges on it quadratically.
 """
+
+import math
 
 from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.bodies.geometry import Contact, Line, may_reach
 from gpusim.kernels.bodies.rigid.motion import Velocities, recoil
-from gpusim.kernels.bodies.rigid.pose import Pose, axis_at, pose_of, seen_from, top_speed
-from gpusim.kernels.bodies.rigid.records import RADIANS
+from gpusim.kernels.bodies.rigid.pose import (
+    RADIANS,
+    Pose,
+    Seen,
+    angular_velocity,
+    axis_at,
+    bounds,
+    pose_of,
+    seen_from,
+    top_speed,
+)
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.collisions import deflected, rebound_of, top_component
+from gpusim.kernels.physics.collisions import NEVER, deflected, rebound_of, relative, top_component
 from gpusim.kernels.physics.motion import Disk
 from gpusim.kernels.physics.sums import Hit, add_hit, add_if_repeated
 from gpusim.kernels.records import Record
@@ -63,3 +84,94 @@ def collide(system: System, replica: Record, disk: Disk, label: uint32, contact:
     )
     recoil(system, replica, change, contact.time)
     return deflected(disk, impulse * normal_x, impulse * normal_y, contact.time)
+
+
+OVERSHOOT = 0.25  # of the skin. Each step aims so far into a strip, to get there despite rounding.
+SHORTEST_STEP = float32(2.0**-23)  # which float32 can still add to a time
+GENTLEST = float32(1e-6)  # acceleration: it keeps a quotient finite
+ZERO, TWO = float32(0), float32(2)
+
+
+@device
+def time_of_contact(system: System, pose: Pose, disk: Disk, now: float32) -> Contact:
+    point, time = system.point, now
+    if not may_reach(disk, bounds(system, pose)):
+        return Contact(NEVER, uint32(0))
+    acceleration = _greatest_acceleration(pose, disk, now)
+    leaving_speed = float32(0.5) * slowest_rebound(system, pose, disk)
+    while time < float32(1):
+        seen, wait, index = seen_from(pose, disk, time), NEVER, uint32(0)
+        while index < point.edges:
+            clear = _time_clear(system.edges[index], point.skin, seen, acceleration, leaving_speed)
+            if clear < ZERO:
+                return Contact(time, index)
+            wait, index = min(wait, clear), uint32(index + uint32(1))
+        time += max(wait, SHORTEST_STEP)
+    return Contact(NEVER, uint32(0))
+
+
+@device
+def contains(system: System, x: int32, y: int32) -> bool:
+    """A ray from a place inside crosses the outline an odd number of times. The skin counts too."""
+    point, is_inside = system.point, False
+    before = system.edges[uint32(point.edges - 1)]
+    for index in range(point.edges):
+        edge = system.edges[index]
+        height, along = _from_corner(edge, float32(x), float32(y))
+        if abs(height) <= point.skin and edge.start <= along <= edge.end:
+            return True
+        if (before.corner_y > float32(y)) != (edge.corner_y > float32(y)):
+            slope = (edge.corner_x - before.corner_x) / (edge.corner_y - before.corner_y)
+            is_inside ^= float32(x) < edge.corner_x + slope * (float32(y) - edge.corner_y)
+        before = edge
+    return is_inside
+
+
+@device
+def line_of_edge(system: System, index: uint32) -> Line:
+    edge = system.edges[index]
+    offset = edge.normal_x * edge.corner_x + edge.normal_y * edge.corner_y
+    return Line(edge.normal_x, edge.normal_y, offset)
+
+
+@device
+def _greatest_acceleration(pose: Pose, disk: Disk, now: float32) -> float32:
+    """Coriolis and centrifugal, for the rest of the step."""
+    x, y, vx, vy = relative(disk, Disk(pose.x, pose.y, pose.vx, pose.vy), now)
+    speed, turning = float32(math.sqrt(vx * vx + vy * vy)), abs(angular_velocity(pose))
+    distance = float32(math.sqrt(x * x + y * y)) + speed
+    return max(turning * (TWO * speed + turning * distance), GENTLEST)
+
+
+@device
+def _time_clear(
+    edge: Record, skin: float32, seen: Seen, acceleration: float32, leaving_speed: float32
+) -> float32:
+    """For how long the disk surely does not hit this edge. It is negative for a hit now."""
+    height, along = _from_corner(edge, seen.x, seen.y)
+    rising = edge.normal_x * seen.vx + edge.normal_y * seen.vy
+    overshoot, clear = float32(OVERSHOOT) * skin, float32(-1)
+    if height < overshoot:  # behind the edge
+        clear = _time_to_cover(TWO * overshoot - height, rising, acceleration)
+    elif height > skin or rising > leaving_speed:
+        clear = _time_to_cover(height - (skin - overshoot), -rising, acceleration)
+    beyond = max(edge.start - along, along - edge.end)
+    if beyond > ZERO:
+        onward = edge.normal_x * seen.vy - edge.normal_y * seen.vx
+        closing = onward if along < edge.start else -onward
+        clear = max(clear, _time_to_cover(beyond + overshoot, closing, acceleration))
+    return clear
+
+
+@device
+def _from_corner(edge: Record, x: float32, y: float32) -> tuple[float32, float32]:
+    """A place's height above an edge, and how far along the edge it lies."""
+    x, y = x - edge.corner_x, y - edge.corner_y
+    return edge.normal_x * x + edge.normal_y * y, edge.normal_x * y - edge.normal_y * x
+
+
+@device
+def _time_to_cover(distance: float32, speed: float32, acceleration: float32) -> float32:
+    """The later root of speed t + acceleration t^2 / 2 = distance, or else that parabola's apex."""
+    root = float32(math.sqrt(max(speed * speed + TWO * acceleration * distance, ZERO)))
+    return TWO * distance / (root + speed) if speed > ZERO else (root - speed) / acceleration

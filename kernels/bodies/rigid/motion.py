@@ -7,14 +7,21 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Region
-from gpusim.kernels.bodies.rigid.pose import Pose, angular_velocity, axis_at, pose_of
-from gpusim.kernels.bodies.rigid.records import FREE, RADIANS, SLIDE, TURN
+from gpusim.kernels.bodies.geometry import Limits, Region, ends_within, expected_range
+from gpusim.kernels.bodies.rigid.pose import (
+    FREE,
+    RADIANS,
+    SLIDE,
+    TURN,
+    Pose,
+    angular_velocity,
+    axis_at,
+    pose_of,
+)
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Frame, body_moved
 from gpusim.kernels.records import Record
-from gpusim.kernels.sleep.ranges import Limits, ends_within, expected_range
 
 SLIGHT_TURN = float32(0.05)  # radians; below it, two terms give sin(a) / a
 

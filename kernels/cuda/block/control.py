@@ -7,9 +7,8 @@ from numpy import float32, int32, int64, uint32
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.control.innovation import of_any_kick
-from gpusim.kernels.control.moves import kick_as_seen
 from gpusim.kernels.control.sums import add_sums, weighted
-from gpusim.kernels.control.table import Control, in_reach
+from gpusim.kernels.control.table import Control, in_reach, kick_as_seen
 from gpusim.kernels.cuda.thermostat import Stream, couple_words, normal_pair
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.warp import WARP

@@ -17,9 +17,8 @@ from gpusim.kernels.cuda.block.queue import bits_of, first_event, from_bits, has
 from gpusim.kernels.cuda.block.search import FASTEST, Workspace
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.cells import cell_at, strips_within
-from gpusim.kernels.flight.events import Latest, collide, is_real, next_event
+from gpusim.kernels.flight.events import Event, Latest, collide, first_leaf, is_real, next_event
 from gpusim.kernels.flight.gas import get_disk
-from gpusim.kernels.flight.queue import Event, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER, pair_contact, top_component
 from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fast

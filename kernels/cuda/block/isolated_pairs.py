@@ -13,9 +13,8 @@ from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.block.queue import EMPTY, bits_of, hasten
 from gpusim.kernels.cuda.block.search import COUNT, Workspace
 from gpusim.kernels.flight import cells as grid
-from gpusim.kernels.flight.events import collide_disks
+from gpusim.kernels.flight.events import FAN, UNKNOWN, collide_disks, first_leaf, parent_of
 from gpusim.kernels.flight.gas import AnyGas, get_disk
-from gpusim.kernels.flight.queue import FAN, UNKNOWN, first_leaf, parent_of
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import pair_contact
 from gpusim.kernels.physics.motion import moved, separation

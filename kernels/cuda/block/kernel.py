@@ -21,8 +21,8 @@ from gpusim.kernels.cuda.toolkit import (
     shared_array,
 )
 from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.events import EventQueue, node_count
 from gpusim.kernels.flight.gas import Gas
-from gpusim.kernels.flight.queue import EventQueue, node_count
 from gpusim.kernels.records import DISK, Array
 
 THREADS = 256

@@ -1,4 +1,4 @@
-"""The queue of `flight.queue`, with a node's children across half a warp.
+"""The queue of `flight.events`, with a node's children across half a warp.
 
 Times are held as their bits, which are in the same order and have an atomic minimum.
 """
@@ -7,7 +7,7 @@ from numpy import float32, int32, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.flight.queue import FAN, UNKNOWN, Event, EventQueue, first_child, parent_of
+from gpusim.kernels.flight.events import FAN, UNKNOWN, Event, EventQueue, first_child, parent_of
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER
 

@@ -31,9 +31,9 @@ from gpusim.kernels.cuda.thermostat import (
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.events import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.flight.gas import AnyGas, get_disk, read_record, set_disk, write_record
 from gpusim.kernels.flight.maps import map_disks
-from gpusim.kernels.flight.queue import UNKNOWN, first_child, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, flown
 from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, take_sample

@@ -10,8 +10,8 @@ from gpusim.kernels.cuda.block.queue import EMPTY, bits_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.cells import Cells
+from gpusim.kernels.flight.events import EventQueue, first_leaf
 from gpusim.kernels.flight.gas import AnyGas, get_disk
-from gpusim.kernels.flight.queue import EventQueue, first_leaf
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import are_far, pair_contact, top_component
 from gpusim.kernels.physics.motion import Disk

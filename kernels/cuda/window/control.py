@@ -11,9 +11,8 @@ from numpy import float32, int64, uint32
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.control.innovation import of_any_kick
-from gpusim.kernels.control.moves import Kick, kick_as_seen
 from gpusim.kernels.control.sums import Sums, add_sums, weighted
-from gpusim.kernels.control.table import Control, in_reach
+from gpusim.kernels.control.table import Control, Kick, in_reach, kick_as_seen
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.thermostat import bath_of
 from gpusim.kernels.cuda.window.layout import NOTE_LENGTH

@@ -21,8 +21,8 @@ from gpusim.kernels.cuda.window.neighbours import (
     pair_of,
 )
 from gpusim.kernels.cuda.window.workspace import EVENTS, PAIRS, Workspace
+from gpusim.kernels.flight.events import Event
 from gpusim.kernels.flight.gas import get_disk
-from gpusim.kernels.flight.queue import Event
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER, are_far, pair_contact
 from gpusim.kernels.records import Record
