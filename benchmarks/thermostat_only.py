@@ -10,8 +10,8 @@ from gpusim.backends.batch import new_replicas
 from gpusim.backends.schemes.parameters import disk_tables
 from gpusim.kernels import records
 from gpusim.kernels.cpu import streaming
-from gpusim.kernels.cpu.hints import use_wide_vectors
-from gpusim.kernels.cpu.tuning import MOST_STEPS
+from gpusim.kernels.cpu.forecast import MOST_STEPS
+from gpusim.kernels.cpu.intrinsics import use_wide_vectors
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import FAST_MATH
 from gpusim.model import Setup

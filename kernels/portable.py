@@ -11,7 +11,7 @@ from typing import Any
 from numba.extending import overload
 from numpy import float32, int32, int64, uint32, uint64
 
-from gpusim.kernels.cpu import atomics, hints, lanes
+from gpusim.kernels.cpu import intrinsics, lanes
 from gpusim.kernels.cpu.lanes import Lanes
 from gpusim.kernels.jit import BY_TYPE, ONLY_INLINED, Function, device
 from gpusim.kernels.records import Array
@@ -39,9 +39,9 @@ def word(value: Any) -> Any:
     return uint32(value)
 
 
-@_on_cpu(lambda: hints.vectorise_widely(), inline="always")
+@_on_cpu(lambda: intrinsics.vectorise_widely(), inline="always")
 def vectorise_widely() -> None:
-    """See `cpu.hints`."""
+    """See `cpu.intrinsics`."""
 
 
 def seldom(condition: bool) -> bool:
@@ -51,7 +51,7 @@ def seldom(condition: bool) -> bool:
 
 @overload(seldom, target="cpu", inline="always", strict=False)
 def _seldom_on_cpu(condition: Any) -> Any:
-    return lambda condition: hints.seldom(condition)
+    return lambda condition: intrinsics.seldom(condition)
 
 
 @_on_cpu(lambda: True)
@@ -60,9 +60,9 @@ def can_prefetch() -> bool:
     return False
 
 
-@_on_cpu(lambda array, index: hints.prefetch(array, index))
+@_on_cpu(lambda array, index: intrinsics.prefetch(array, index))
 def prefetch(array: Array, index: uint32) -> None:
-    """See `cpu.hints`."""
+    """See `cpu.intrinsics`."""
 
 
 def add_atomically(array: Array, index: Any, value: int64) -> None:
@@ -71,7 +71,7 @@ def add_atomically(array: Array, index: Any, value: int64) -> None:
 
 @overload(add_atomically, target="cpu", strict=False)
 def _add_on_cpu(array: Any, index: Any, value: Any) -> Any:
-    return lambda array, index, value: atomics.add(array, index, value)
+    return lambda array, index, value: intrinsics.add(array, index, value)
 
 
 def _one_instruction_on_gpu(function: Function) -> Function:

@@ -18,7 +18,7 @@ from gpusim import fields
 from gpusim.backends.base import Ensemble, Round, Runs, Samples, all_totals
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.bodies.rigid.pose import FLIGHT_FIELDS
-from gpusim.kernels.cpu.rounds import find_runs
+from gpusim.kernels.cpu.splitting import find_runs
 from gpusim.kernels.fields import Fields
 from gpusim.kernels.ideal.records import PAUSE_FIELDS
 from gpusim.kernels.records import GROUPS, TASK_FIELDS

@@ -16,7 +16,7 @@ from gpusim.backends.compiled import CompiledBackend, split
 from gpusim.backends.hardware import processor_name
 from gpusim.backends.schemes import scheme_of, tables_needed
 from gpusim.kernels.arguments import State
-from gpusim.kernels.cpu.memory import aligned_zeros
+from gpusim.kernels.cpu.intrinsics import aligned_zeros
 from gpusim.kernels.records import OK
 from gpusim.model import Setup
 

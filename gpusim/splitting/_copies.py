@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from gpusim.backends import GpuMemoryError
 from gpusim.backends.base import CheckIn, Ensemble, Generation, Round, Runs
 from gpusim.execution import CheckedBackend, joined
-from gpusim.kernels.cpu.weighted_ensemble import draw_parents, sort_into_bins
+from gpusim.kernels.cpu.splitting import draw_parents, sort_into_bins
 from gpusim.model import Setup
 
 Floats = NDArray[np.float64]

@@ -18,7 +18,7 @@ from numpy.lib.recfunctions import require_fields
 from numpy.typing import NDArray
 
 from gpusim.backends.batch import as_bytes
-from gpusim.kernels.cpu.weighted_ensemble import (
+from gpusim.kernels.cpu.splitting import (
     LABEL,
     REPEATS,
     TALLY,

@@ -1,16 +1,19 @@
-"""The rectangle that each disk will sweep in the next few steps, unless it collides.
+"""How far the CPU kernel looks ahead. It changes the speed and never a result.
+
+The rectangle that each disk will sweep in the next few steps, unless it collides.
 
 The thermostat's noise is known ahead, so one neighbour search can serve all those steps.
 Rectangles are kept in coarse units, 2^-16 of the box, with x and y packed into one integer.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int64, uint32
 
-from gpusim.kernels.cpu.baths import bath_at
+from gpusim.kernels.cpu.intrinsics import aligned_zeros
 from gpusim.kernels.cpu.lanes import (
     Lanes,
     clipped_differences,
@@ -22,12 +25,38 @@ from gpusim.kernels.cpu.lanes import (
     wrapped_differences,
     wrapped_sums,
 )
-from gpusim.kernels.cpu.memory import aligned_zeros
-from gpusim.kernels.cpu.streaming import ThermostatNoise
+from gpusim.kernels.cpu.streaming import ThermostatNoise, bath_at
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import thermostat
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.records import BOX, Array, Record
+
+MOST_STEPS = 16
+MOST_CHECKS = 2.2  # of listed pairs, for each disk over a forecast: about what a new one costs
+MOST_COLLISIONS = 0.1  # for each disk in a step; beyond it, repairing forecasts costs too much
+
+
+def forecast_size(point: Record) -> tuple[int, int]:
+    """The steps in a forecast, and the power of two of the strips that sort it."""
+    disks = int(point["disks"]) // int(point["reservoirs"])  # in each, on average
+    density, diameter = disks / BOX**2, float(point["diameter"])
+    speed, retention = float(point["thermal_speed"]), float(point["retention"])
+
+    def spread(steps: int) -> float:
+        lags = sum((steps - lag) * retention**lag for lag in range(1, steps))
+        return speed * math.sqrt(steps + 2 * lags)
+
+    def checks(steps: int) -> float:
+        return steps * 2 * density * (diameter + spread(steps)) ** 2 if diameter else 0
+
+    steps = 1
+    if 2 * math.sqrt(math.pi) * density * diameter * speed < MOST_COLLISIONS:
+        while steps < MOST_STEPS and checks(steps + 1) < MOST_CHECKS:
+            steps += 1
+    # Narrow strips spare comparisons, but each forecast must clear and count them all.
+    strips = disks * (4 if steps > MOST_STEPS // 2 else 1)
+    return steps, min(strips.bit_length() - 1, 16)
+
 
 COARSE = 2**16  # grid units in a coarse unit, and coarse units in the box
 LOW_HALF = COARSE - 1

@@ -5,15 +5,13 @@ from numpy import uint32
 from gpusim.kernels import records
 from gpusim.kernels.arguments import ABSENT, State, System, Tables, system_of
 from gpusim.kernels.cpu import neighbours, streaming
-from gpusim.kernels.cpu.backlog import new_backlog, settle
-from gpusim.kernels.cpu.baths import keep_headings, load_headings, new_baths
-from gpusim.kernels.cpu.control import add_innovations
-from gpusim.kernels.cpu.events import Workspace, take_collisions
-from gpusim.kernels.cpu.hints import use_wide_vectors
+from gpusim.kernels.cpu.backlog import add_innovations, new_backlog, settle
+from gpusim.kernels.cpu.events import Workspace, clear, new_queue, take_collisions
+from gpusim.kernels.cpu.forecast import forecast_size
+from gpusim.kernels.cpu.intrinsics import use_wide_vectors
 from gpusim.kernels.cpu.lanes import padded
-from gpusim.kernels.cpu.queue import clear, new_queue
+from gpusim.kernels.cpu.streaming import keep_headings, load_headings, new_baths
 from gpusim.kernels.cpu.sweep import NO_ROOM
-from gpusim.kernels.cpu.tuning import forecast_size
 from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_record
 from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.jit import cpu_kernel, device

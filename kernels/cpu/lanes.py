@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from gpusim.kernels.cpu.shuffles import INT, call, store_kept
+from gpusim.kernels.cpu.intrinsics import INT, call, store_kept
 from gpusim.kernels.jit import ONLY_INLINED, device
 
 Lanes: TypeAlias = Any

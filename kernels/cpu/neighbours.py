@@ -19,6 +19,7 @@ from gpusim.kernels.cpu.forecast import (
     new_rectangles,
     overlap,
 )
+from gpusim.kernels.cpu.intrinsics import aligned_zeros
 from gpusim.kernels.cpu.lanes import (
     WIDTH,
     Lanes,
@@ -31,7 +32,6 @@ from gpusim.kernels.cpu.lanes import (
     padded,
     store,
 )
-from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.cpu.streaming import ThermostatNoise
 from gpusim.kernels.cpu.sweep import NO_ROOM, Order, Pairs
 from gpusim.kernels.flight.gas import Gas

@@ -4,9 +4,8 @@ import numpy as np
 
 from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.cpu.backlog import new_backlog
-from gpusim.kernels.cpu.hints import use_wide_vectors
+from gpusim.kernels.cpu.intrinsics import aligned_zeros, use_wide_vectors
 from gpusim.kernels.cpu.lanes import WIDTH
-from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import cpu_kernel
 from gpusim.kernels.lanes import Particles

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import int64, uint32
 
 from gpusim.kernels.cpu.forecast import LOW_HALF, Rectangles, overlap
+from gpusim.kernels.cpu.intrinsics import aligned_zeros
 from gpusim.kernels.cpu.lanes import WIDTH, append, counting_from, first_true, load, store
-from gpusim.kernels.cpu.memory import aligned_zeros
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
 

@@ -16,7 +16,7 @@ from numba.cuda.extending import intrinsic, overload
 
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
-from gpusim.kernels.cpu.hints import expect_false
+from gpusim.kernels.cpu.intrinsics import expect_false
 from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection, without_needless_passes
 from gpusim.kernels.portable import (
     add_atomically,

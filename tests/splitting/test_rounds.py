@@ -11,7 +11,7 @@ from gpusim.backends import GpuMemoryError
 from gpusim.backends.cpu import CpuBackend, CpuSimulation
 from gpusim.backends.cuda import simulation
 from gpusim.execution import CheckedBackend
-from gpusim.kernels.cpu.weighted_ensemble import REPEATS
+from gpusim.kernels.cpu.splitting import REPEATS
 from gpusim.model import Setup
 from gpusim.splitting import _ensemble
 from gpusim.splitting._copies import take_round

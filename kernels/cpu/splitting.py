@@ -1,4 +1,6 @@
-"""The host's work between two rounds of splitting: tallies, recycling and resampling.
+"""The CPU kernel that ends a round of splitting.
+
+The host's work between two rounds of splitting: tallies, recycling and resampling.
 
 `splitting/_ensemble.py` describes the method. In NumPy, these loops over a thousand copies would
 take a large part of each round in the ideal reservoir.
@@ -11,7 +13,14 @@ import numpy as np
 
 from gpusim.kernels.jit import cpu_kernel, device
 from gpusim.kernels.records import Array, Index, Record
-from gpusim.kernels.rounds import BACKWARD, FORWARD
+from gpusim.kernels.rounds import BACKWARD, FORWARD, cut_into_runs
+
+
+@cpu_kernel
+def find_runs(rounds: Array, copies: Array, samples: Array, found: Array) -> None:
+    for row in range(len(copies)):
+        cut_into_runs(rounds, copies, samples, found, row)
+
 
 REPEATS = 16
 
