@@ -79,7 +79,7 @@ def working_gpu() -> DeviceInfo:
 
 
 def _run_a_kernel() -> None:
-    probe = import_module("gpusim.kernels.cuda.probe")
+    probe = import_module("gpusim.kernels.cuda.launch")
     # Small launches are expected, here and at the end of a scan.
     warnings.filterwarnings(
         "ignore", message=r"(?s).*Grid size \d+ will likely result in GPU under"

@@ -12,8 +12,7 @@ from gpusim.kernels.arguments import State, System, Tables, system_of
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.block.control import add_innovations, hand_over
 from gpusim.kernels.cuda.block.events import take_collisions
-from gpusim.kernels.cuda.block.queue import EMPTY
-from gpusim.kernels.cuda.block.search import COUNT, FASTEST, VOID, Workspace, enlist, examine
+from gpusim.kernels.cuda.block.search import COUNT, EMPTY, FASTEST, VOID, Workspace, enlist, examine
 from gpusim.kernels.cuda.copies import in_shared_memory
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.thermostat import (

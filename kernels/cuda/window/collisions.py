@@ -26,20 +26,18 @@ from gpusim.kernels.cuda.window.events import (
     unpacked,
 )
 from gpusim.kernels.cuda.window.neighbours import (
-    add_pair,
-    cost_of_all_pairs,
-    has_all_pairs,
-    list_all_pairs,
-    pair_of,
-)
-from gpusim.kernels.cuda.window.rectangles import (
     WIDEST,
     Rectangle,
+    add_pair,
     around_both,
+    cost_of_all_pairs,
     extent_of_flight,
     get_rectangle,
+    has_all_pairs,
     is_too_wide,
+    list_all_pairs,
     overlap,
+    pair_of,
     set_rectangle,
     swept,
     widened,

@@ -12,11 +12,10 @@ from gpusim.kernels.cuda.copies import in_shared_memory
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.thermostat import Stream, has_swimmers, shared_stream
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, shared_array
+from gpusim.kernels.cuda.window.forecast import in_fours
 from gpusim.kernels.cuda.window.layout import LAYOUT
-from gpusim.kernels.cuda.window.neighbours import has_all_pairs
-from gpusim.kernels.cuda.window.rectangles import Rectangle, set_rectangle
+from gpusim.kernels.cuda.window.neighbours import Rectangle, has_all_pairs, set_rectangle
 from gpusim.kernels.cuda.window.steps import must_stop, run_window
-from gpusim.kernels.cuda.window.swimmers import in_fours
 from gpusim.kernels.cuda.window.workspace import (
     PAIRS,
     Window,

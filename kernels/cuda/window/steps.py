@@ -11,7 +11,7 @@ from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory
 from gpusim.kernels.cuda.window.collisions import concerns_body, take_collisions
 from gpusim.kernels.cuda.window.control import count_noted, note_kicks, reach_of
-from gpusim.kernels.cuda.window.forecast import forecast
+from gpusim.kernels.cuda.window.forecast import draw_headings, forecast, keep_headings
 from gpusim.kernels.cuda.window.neighbours import (
     cost_of_all_pairs,
     has_all_pairs,
@@ -25,7 +25,6 @@ from gpusim.kernels.cuda.window.replay import (
     keep_replayed,
     kick,
 )
-from gpusim.kernels.cuda.window.swimmers import draw_headings, keep_headings
 from gpusim.kernels.cuda.window.workspace import (
     REPLAYED,
     Window,
