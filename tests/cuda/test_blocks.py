@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpusim.backends import trials
-from gpusim.backends.cuda.backend import backend as cuda_backend
+from gpusim.backends.cuda import backend as cuda_backend
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.model import Point
 from tests.cuda import test_launches
