@@ -57,7 +57,7 @@ def test_its_mean_is_zero_even_with_a_wrong_table(cpu, wrong_table, gas):
     ids=["formula of v", "formula of x and t", "load", "inelastic"],
 )
 @pytest.mark.slow
-def test_it_gains_without_bias_under_any_force_and_hit(cpu, keys):
+def test_it_gains_without_bias_under_any_force_and_hit(cpu, always_on, keys):
     displacement, totals = sums_of(cpu, replace(GASES["awake points"], **keys), 2000, 500)
     assert 1 - np.corrcoef(displacement, totals["drift_control"])[0, 1] ** 2 < 0.2
     for name in CONTROLS:
