@@ -17,7 +17,8 @@ from numba.cuda.extending import intrinsic, overload
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
 from gpusim.kernels.cpu.intrinsics import expect_false
-from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection, without_needless_passes
+from gpusim.kernels.inlining import without_needless_passes
+from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
 from gpusim.kernels.portable import (
     add_atomically,
     long_product,
