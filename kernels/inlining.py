@@ -3,12 +3,15 @@
 numba makes machine code for each function with all that it calls. A kernel has some two hundred,
 and none of them is ever run by itself, so that work is left out. So are the passes for features
 that kernels do not use. Each function is still optimised once: without that the kernel is slower.
+
+This overrides private parts of numba. A release that lacks any of them compiles in its own way,
+which only takes longer.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
+from numba.core import codegen as numba_codegen
 from numba.core.compiler import Compiler
 
 # For `with` blocks, closures, whole-array expressions and literal arguments.
@@ -21,27 +24,55 @@ NEEDLESS_PASSES = {
     "LiteralPropagation",
     "nopython_rewrites",
 }
+# What `_LibraryWithoutMachineCode` overrides or uses, in numba's library and its code generator.
+LIBRARY_PARTS = (
+    "_codegen",
+    "_ensure_finalized",
+    "_final_module",
+    "_finalize_final_module",
+    "_finalized",
+    "_optimize_final_module",
+    "_optimize_functions",
+    "get_pointer_to_function",
+)
+CODEGEN_PARTS = ("_data_layout", "_module_pass_manager")
+
+_NumbaLibrary: Any = getattr(numba_codegen, "JITCodeLibrary", object)
 
 
 def without_needless_passes(pipeline: Any) -> Any:
-    pipeline.passes = [
-        (each, about) for each, about in pipeline.passes if each.name() not in NEEDLESS_PASSES
-    ]
-    pipeline.finalize()
+    if hasattr(pipeline, "passes"):
+        pipeline.passes = [
+            (each, about) for each, about in pipeline.passes if each.name() not in NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
     return pipeline
 
 
 class InlinedCompiler(Compiler):
+    """numba's compiler, for a function that only other compiled functions call."""
+
     def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
-        super().__init__(typing, target, _Unloaded(target.codegen(), "inlined"), *others)
+        codegen = target.codegen()
+        if _has_private_parts(codegen):
+            library = _LibraryWithoutMachineCode(codegen, "inlined")
+        super().__init__(typing, target, library, *others)
 
     def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        return [without_needless_passes(pipeline)]
+        return [without_needless_passes(pipeline) for pipeline in super().define_pipelines()]
 
 
-class _Unloaded(JITCodeLibrary):
-    """It replaces private parts of numba, whose version pyproject.toml therefore bounds."""
+def _has_private_parts(codegen: Any) -> bool:
+    usual_library = codegen.create_library("probe")
+    return (
+        type(usual_library) is _NumbaLibrary
+        and all(hasattr(usual_library, name) for name in LIBRARY_PARTS)
+        and all(hasattr(codegen, name) for name in CODEGEN_PARTS)
+    )
+
+
+class _LibraryWithoutMachineCode(_NumbaLibrary):
+    """Holds a function as LLVM's optimised intermediate code, for its callers to link."""
 
     codegen = SimpleNamespace(set_env=lambda name, environment: None)
 

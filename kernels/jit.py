@@ -1,4 +1,8 @@
-"""How functions are compiled."""
+"""The decorators that say how a function is compiled.
+
+A kernel is an entry point, which the host calls. Everything that it calls is marked `device`, and
+is inlined into it. The same `device` function serves a CPU's kernel and a GPU's.
+"""
 
 import gc
 import threading
@@ -15,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but reassociation, which would let the compiler undo careful sums.
 FAST_MATH = {"contract", "nsz", "arcp", "afn", "nnan", "ninf"}
+# numba's options for a function that the host never calls, and for the kinds of it below.
 ONLY_INLINED = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": InlinedCompiler}
 INLINED = ONLY_INLINED | {"fastmath": FAST_MATH}
 CALLED = INLINED | {"forceinline": False}
@@ -23,7 +28,7 @@ BY_TYPE: dict[str, Any] = {"jit_options": INLINED, "strict": False}
 # numba cannot return records in a tuple, unless it inlines the function itself. Each compiler
 # inlines only what it was given through its own `overload`.
 BUILDER = BY_TYPE | {"inline": "always"}
-OBJECTS_PER_COLLECTION = 500_000
+OBJECTS_PER_COLLECTION = 500_000  # new objects between two runs of the garbage collector
 
 _compiling = threading.RLock()
 _compiled: set[Callable[..., Any]] = set()
