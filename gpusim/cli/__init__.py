@@ -3,33 +3,33 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from gpusim import __version__
+from gpusim.cli import predicting, reading, simulating
 from gpusim.errors import GpusimError, InputError
 
-# Modules of this package, each with a function `command`, in the order of the help.
-_COMMANDS = (
-    "run",
-    "summary",
-    "merge",
-    "export",
-    "theory",
-    "calibrate",
-    "reversals",
-    "plot",
-    "movie",
-    "trajectory",
-    "methods",
-    "paper",
-    "doctor",
-)
+# In the order of the help.
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": simulating.run_command,
+    "summary": reading.summary_command,
+    "merge": reading.merge_command,
+    "export": reading.export_command,
+    "theory": predicting.theory_command,
+    "calibrate": simulating.calibrate_command,
+    "reversals": simulating.reversals_command,
+    "plot": reading.plot_command,
+    "movie": reading.movie_command,
+    "trajectory": reading.trajectory_command,
+    "methods": reading.methods_command,
+    "paper": simulating.paper_command,
+    "doctor": simulating.doctor_command,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -56,8 +56,7 @@ def _create_app() -> typer.Typer:
         no_args_is_help=True,
     )
     app.callback()(_before_any_command)
-    for name in _COMMANDS:
-        command = import_module(f"{__name__}.{name}").command
+    for name, command in COMMANDS.items():
         # Given outright, a summary is wrapped and not cut off.
         app.command(name, cls=_Command, short_help=command.__doc__)(command)
     return app

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -18,7 +17,7 @@ def invoke(monkeypatch, capsys):
     """Run `gpusim run` with a stand-in for the command. Gives the status, stdout and stderr."""
 
     def invoke(command, *arguments):
-        monkeypatch.setattr(cli, "import_module", lambda _: SimpleNamespace(command=command))
+        monkeypatch.setitem(cli.COMMANDS, "run", command)
         with pytest.raises(SystemExit) as stop:
             cli.main(["run", *arguments])
         return stop.value.code, *capsys.readouterr()

@@ -1,5 +1,11 @@
-"""What several commands share: options, and the answer to Ctrl-C."""
+"""What several commands share: options, and the answer to Ctrl-C.
 
+Hides the libraries' objects from the garbage collector, which would slow a short run by half.
+"""
+
+import atexit
+import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,3 +58,17 @@ def interruption_as_failure() -> Iterator[None]:
         yield
     except KeyboardInterrupt as interrupt:
         raise GpusimError(str(interrupt) or "Interrupted. Run the same command again.") from None
+
+
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    modules, was_enabled = len(sys.modules), gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+            atexit.register(gc.freeze)  # for those loaded later
+        if was_enabled:
+            gc.enable()

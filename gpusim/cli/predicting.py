@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpusim.cli import _options
+from gpusim.cli import _shared
 
 COLUMNS = (
     "gamma",
@@ -24,16 +24,16 @@ HEAT_FLOWS = ("exact_heat_flow", "exact_heat_flow_2")
 RUN_TIMES = ("exact_forward_run_time", "exact_backward_run_time")
 
 
-def command(
-    scan_file: _options.ScanFile = None,
-    assignments: _options.Assignments = None,
-    as_json: _options.Json = False,
-    as_csv: _options.Csv = False,
+def theory_command(
+    scan_file: _shared.ScanFile = None,
+    assignments: _shared.Assignments = None,
+    as_json: _shared.Json = False,
+    as_csv: _shared.Csv = False,
     friction: Annotated[
         float | None,
         typer.Option(help="A measured gamma, to use in place of Eq. 6 in the first-order theory."),
     ] = None,
-    asymmetry: _options.Asymmetry = None,
+    asymmetry: _shared.Asymmetry = None,
     threshold: Annotated[
         float | None,
         typer.Option(
