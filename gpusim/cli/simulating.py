@@ -175,17 +175,17 @@ def reversals_command(
 
 def _save_figure(found: "xr.Dataset", folder: Path, scan: dict[str, Any]) -> None:
     from gpusim import plot
-    from gpusim.drawing import style as look
+    from gpusim.drawing import styles
 
-    with look.journal_style():
-        figure, (ax,) = look.panels(extra_height=0.9)
+    with styles.journal_style():
+        figure, (ax,) = styles.panels(extra_height=0.9)
         try:
             plot.run_times(found, ax)
         except InputError as problem:  # the results stand without their figure
             log.warning("No figure was drawn. %s", problem)
             return
-        look.move_legend_below(figure, [ax])
-        log.info("The figure is %s.", look.save(figure, folder, "run_times", scan)[0])
+        styles.move_legend_below(figure, [ax])
+        log.info("The figure is %s.", styles.save(figure, folder, "run_times", scan)[0])
 
 
 def paper_command(

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from gpusim.drawing import labels
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles
 from gpusim.drawing.selection import only_point, slices
 from gpusim.drawing.theories import exact_value, first_order_value
 from gpusim.paper._measured import Measured, measured, weighted_mean
@@ -75,7 +74,7 @@ def figure_excess(study: Study) -> Figure:
         x, *ratios = zip(*gases(study, name), strict=True)
         for number, label in enumerate((r"friction $\gamma$", r"asymmetry $\bar a$")):
             ax.errorbar(x, *np.array(ratios[number]).T, **_joined(number), label=label)
-        ax.axhline(1, color=look.GREY, linestyle=":", linewidth=0.9)
+        ax.axhline(1, color=styles.GREY, linestyle=":", linewidth=0.9)
         _logarithmic(ax, labels.axis_label(key), list(x))
     others[0].set(ylabel="the gas's / the ideal reservoir's", title="(b) thermostat")
     others[0].legend(loc="upper left")
@@ -98,14 +97,14 @@ def _against_mass(study: Study, ax: Axes) -> None:
         error = np.sqrt(np.maximum(error**2 - (value * excess.error / excess.value) ** 2, 0))
         masses = np.array(list(by_mass)) * 1.025 ** (number - 2)
         ax.errorbar(masses, value, error, **_joined(number), label=name)
-    ax.axhline(1, color=look.GREY, linestyle=":", linewidth=0.9)
+    ax.axhline(1, color=styles.GREY, linestyle=":", linewidth=0.9)
     ax.set(ylabel="drift / the paper's first order", title="(a) the approach to a heavy body")
     _logarithmic(ax, "$M$", list(by_mass))
     ax.legend(loc=(0.01, 0.15))
 
 
 def _joined(number: int) -> dict[str, Any]:
-    return look.POINTS | look.series_style(number) | {"linestyle": "-", "linewidth": 0.7}
+    return styles.POINTS | styles.series_style(number) | {"linestyle": "-", "linewidth": 0.7}
 
 
 def _logarithmic(ax: Axes, label: str, ticks: list[float]) -> None:

@@ -9,20 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpusim import plot
-from gpusim.drawing import labels
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles
 from gpusim.paper._scans import matched_pair
 from gpusim.paper._study import DRY_FRICTION, HEIGHT, Study, caption, measured_gamma, model
 
 
 def figure_1c(study: Study) -> Figure:
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     _distributions(study, "rayleigh-helmholtz", ax)
     return caption(figure, study, _active_settings(study))
 
 
 def figure_s1(study: Study) -> Figure:
-    figure, axes = look.panels(1, 2, extra_height=HEIGHT)
+    figure, axes = styles.panels(1, 2, extra_height=HEIGHT)
     for letter, kind, ax in zip("ab", ("depot", "schienbein-gruler"), axes, strict=True):
         _distributions(study, kind, ax, f"({letter}) ")
     return caption(figure, study, _active_settings(study))
@@ -30,7 +29,7 @@ def figure_s1(study: Study) -> Figure:
 
 def figure_s2(study: Study) -> Figure:
     data = study.data("active")
-    figure, axes = look.panels(1, 3, extra_height=HEIGHT)
+    figure, axes = styles.panels(1, 3, extra_height=HEIGHT)
     for letter, kind, ax in zip("abc", data["kind"].values, axes, strict=True):
         for body, style in _bodies(data.sel(kind=kind)):
             plot.trajectories(body, ax, replicas=3, **style)
@@ -41,10 +40,10 @@ def figure_s2(study: Study) -> Figure:
 
 def figure_s3(study: Study) -> Figure:
     data = study.data("paths")
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     for number, gamma_hat in enumerate(data["gamma_hat"].values):
         label, body = labels.values_label({"gamma_hat": gamma_hat}), data.sel(gamma_hat=gamma_hat)
-        plot.mean_trajectory(body, ax, color=look.COLOURS[number], label=label)
+        plot.mean_trajectory(body, ax, color=styles.COLOURS[number], label=label)
     ax.legend(loc="lower left")
     text = (
         f"{model(study, 'paths')}, simple drive, M = {study.point('paths').mass:g}. Means of "
@@ -57,11 +56,11 @@ def figure_3(study: Study) -> Figure:
     damped, pushed = matched_pair(study.quality)
     point, gamma = study.point(pushed), study.gamma_for(pushed)
     force = f"{1000 * point.force / (gamma * point.v0):.1f}"
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     label = rf"constant force, $f = {force}\times10^{{-3}}\,\gamma v_0$"
-    plot.mean_trajectory(study.data(pushed), ax, color=look.BLUE, label=label)
+    plot.mean_trajectory(study.data(pushed), ax, color=styles.BLUE, label=label)
     label = rf"Schienbein–Gruler, $\hat\gamma/\gamma = {DRY_FRICTION}$"
-    plot.mean_trajectory(study.data(damped), ax, color=look.RED, label=label)
+    plot.mean_trajectory(study.data(damped), ax, color=styles.RED, label=label)
     low, high = ax.get_ylim()
     ax.set_ylim(low - 0.2 * (high - low), high)
     ax.legend(loc="lower left")
@@ -84,7 +83,7 @@ def _distributions(study: Study, kind: str, ax: Axes, prefix: str = "") -> None:
         style |= {
             "linestyle": "-",
             "linewidth": 0.9,
-            "marker": "s" if style["color"] == look.RED else "o",
+            "marker": "s" if style["color"] == styles.RED else "o",
         }
         plot.velocity_distribution(
             body, ax, bins=edges, first_order=False, exact=False, legend=False, **style
@@ -95,8 +94,8 @@ def _distributions(study: Study, kind: str, ax: Axes, prefix: str = "") -> None:
 
 
 def _bodies(data: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
-    yield data.isel(theta=1), {"color": look.RED, "label": r"rod, $\theta = \pi/2$"}
-    yield data.isel(theta=0), {"color": look.BLUE, "label": r"triangle, $\theta = \pi/4$"}
+    yield data.isel(theta=1), {"color": styles.RED, "label": r"rod, $\theta = \pi/2$"}
+    yield data.isel(theta=0), {"color": styles.BLUE, "label": r"triangle, $\theta = \pi/4$"}
 
 
 def _active_settings(study: Study) -> str:

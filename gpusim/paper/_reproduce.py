@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import xarray as xr
 
 from gpusim import runner, store
-from gpusim.drawing import style as look
+from gpusim.drawing import styles
 from gpusim.errors import InputError
 from gpusim.messages import format_bytes, format_seconds, parse_seconds, saying_nothing_twice
 from gpusim.options import local_path
@@ -102,7 +102,7 @@ def reproduce(
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
     runner.check_backend(options.get("backend", "auto"), options.get("threads"))
     deadline = None if limit is None else time.monotonic() + limit
-    folder = look.make_folder(out)
+    folder = styles.make_folder(out)
     waiting = scans_for(chosen, quality)
     find = partial(_find_reversals, study, deadline, options)
     files: list[Path] = []
@@ -119,8 +119,10 @@ def reproduce(
                 log.info("Run times against the mass.")
                 study.run_times(find)
             scans = {name: study.scan(name).to_dict() for name in needed}
-            with look.journal_style():
-                files += look.save(CATALOGUE[figure].draw(study), folder, file_stem(figure), scans)
+            with styles.journal_style():
+                files += styles.save(
+                    CATALOGUE[figure].draw(study), folder, file_stem(figure), scans
+                )
     return [*files, write_report(study)]
 
 

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpusim import plot
-from gpusim.drawing import labels, theories
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles, theories
 from gpusim.drawing.selection import only_point, slices
 from gpusim.model import Point
 from gpusim.paper._study import HEIGHT, Study, caption, measured_gamma, model
@@ -25,7 +24,7 @@ LINES: dict[str, Any] = {"paper": "--", "gas": "-"}  # first order, with whose a
 def figure_2(study: Study) -> Figure:
     gamma = study.gamma.value
     negative, positive = study.summary("negative", gamma), study.summary("positive", gamma)
-    figure, axes = look.panels(3, 2)
+    figure, axes = styles.panels(3, 2)
     for row, kind in enumerate(negative["kind"].values.tolist()):
         left, right = axes[2 * row : 2 * row + 2]
         _drift_panel(study, left, negative.sel(kind=kind))
@@ -38,7 +37,7 @@ def figure_2(study: Study) -> Figure:
 def figure_s4(study: Study) -> Figure:
     summary = study.summary("simple", study.gamma.value)
     is_negative = summary["gamma_hat"].values < 0
-    figure, (left, right) = look.panels(1, 2, extra_height=2 * HEIGHT)
+    figure, (left, right) = styles.panels(1, 2, extra_height=2 * HEIGHT)
     _drift_panel(study, left, summary.isel(gamma_hat=is_negative))
     _drift_panel(study, right, summary.isel(gamma_hat=~is_negative))
     left.set_title("(a) simple drive")
@@ -47,7 +46,7 @@ def figure_s4(study: Study) -> Figure:
 
 
 def figure_s5(study: Study) -> Figure:
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     for row in slices(study.summary("active-brownian"), ["mass"]):
         plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
     ax.legend(loc="lower left", frameon=True)
@@ -60,12 +59,12 @@ def figure_s5(study: Study) -> Figure:
 
 def figure_s6(study: Study) -> Figure:
     point = study.point("friction")
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
-    style = look.series_style(0)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    style = styles.series_style(0)
     plot.measurement(study.summary("thermostat"), "friction", ax, **BARE, **style, label=None)
     gamma, error = study.gamma
-    ax.errorbar(point.gamma_th, gamma, error, **look.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
-    ax.axhline(point.gamma, color=look.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
+    ax.errorbar(point.gamma_th, gamma, error, **styles.POINTS, **style, label=r"$k_\mathrm{B}T/D$")
+    ax.axhline(point.gamma, color=styles.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
     ax.set_ylabel(r"$\gamma$")
     ax.legend(loc="upper left", frameon=True)
     return caption(figure, study, f"{model(study, 'friction')}, M = {point.mass:g}, no drive.")
@@ -74,10 +73,10 @@ def figure_s6(study: Study) -> Figure:
 def figure_s7(study: Study) -> Figure:
     gamma = study.gamma.value
     summary = study.summary("fluctuations", gamma)
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     for number, row in enumerate(slices(summary, ["kind"])):
         kind = row["kind"].item()
-        style = look.series_style(number) | {"markerfacecolor": "none", "markersize": 5}
+        style = styles.series_style(number) | {"markerfacecolor": "none", "markersize": 5}
         plot.fluctuations(row, ax, **BARE, **style, label=labels.KINDS[kind])
         if linestyle := {"simple": "-", "schienbein-gruler": "--"}.get(kind):
             low, high = row["scaled_gamma_hat"].values[[0, -1]].tolist()
@@ -96,7 +95,7 @@ def figure_s7(study: Study) -> Figure:
 def figure_reversals(study: Study) -> Figure:
     found = study.run_times()
     point = only_point(found.isel(mass=0))
-    figure, (ax,) = look.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=HEIGHT)
     plot.run_times(found, ax, exact=False)
     thresholds = found["threshold"]
     text = (
@@ -130,11 +129,11 @@ def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset) -> None:
 
 
 def _finish_drift(study: Study, figure: Figure, name: str) -> Figure:
-    entries = look.legend_entries(figure.axes)
+    entries = styles.legend_entries(figure.axes)
     for theory, line in LINES.items():
         entries[rf"{theory}'s $\bar a$"] = Line2D([], [], color="black", ls=line, linewidth=1)
     if any(line.get_gid() == "warnings" for ax in figure.axes for line in ax.lines):
-        entries["warning"] = Line2D([], [], **look.WARNED)
+        entries["warning"] = Line2D([], [], **styles.WARNED)
     figure.legend(
         entries.values(),
         entries,
@@ -167,4 +166,4 @@ def _first_order(
 
 
 def _mass_style(mass: float) -> dict[str, Any]:
-    return look.series_style(MASSES.index(mass)) | {"label": f"$M = {mass:g}$"}
+    return styles.series_style(MASSES.index(mass)) | {"label": f"$M = {mass:g}$"}

@@ -15,8 +15,7 @@ from matplotlib.figure import Figure
 
 from gpusim import store
 from gpusim.analysis import summarize
-from gpusim.drawing import labels
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles
 from gpusim.drawing.selection import (
     Source,
     as_dataset,
@@ -72,7 +71,7 @@ def save_figures(
         choose_x(data, x)
     examples = _examples(data)
     titles = [_title(example, data, friction) for example in examples]
-    folder = look.make_folder(out)
+    folder = styles.make_folder(out)
     drawings: dict[str, Callable[[xr.Dataset, Axes], Axes]] = {
         "velocity_distribution": partial(
             curves.velocity_distribution, friction=friction, asymmetry=asymmetry
@@ -83,12 +82,12 @@ def save_figures(
         "velocity_autocorrelation": curves.velocity_autocorrelation,
     }
     files, scan = [], store.scan_of(data).to_dict()
-    with look.journal_style():
+    with styles.journal_style():
         for part, key, fixed in _sweeps(data, x):
             summary = summarize(part, friction, asymmetry=asymmetry, predictions=False)
             files += _save_sweep(summary, key, values_at(summary, fixed), data, folder)
         for name, draw in drawings.items():
-            files += look.save(_panel_for_each(examples, titles, draw), folder, name, scan)
+            files += styles.save(_panel_for_each(examples, titles, draw), folder, name, scan)
         with saying_nothing_twice():
             files += _save_fields(examples, titles, folder, scan)
     return files
@@ -124,7 +123,7 @@ def _panel_for_each(
     examples: list[xr.Dataset], titles: list[str], draw: Callable[[xr.Dataset, Axes], Axes]
 ) -> Figure:
     columns = min(len(examples), 2)
-    figure, axes = look.panels(math.ceil(len(examples) / columns), columns)
+    figure, axes = styles.panels(math.ceil(len(examples) / columns), columns)
     for example, title, ax in zip(examples, titles, axes, strict=False):
         draw(example, ax).set_title(title, fontsize="small")
     for ax in axes[len(examples) :]:
@@ -140,7 +139,7 @@ def _save_fields(
     if not shown:
         return []
     examples, titles = (list(each) for each in zip(*shown, strict=True))
-    files = look.save(
+    files = styles.save(
         _panel_for_each(examples, titles, edge_pressures), folder, "edge_pressures", scan
     )
     for number, (example, title) in enumerate(shown, start=1):
@@ -148,7 +147,7 @@ def _save_fields(
             figure = maps_of(example, reservoir)
             figure.suptitle(title, fontsize="medium")
             suffix = f"_{number}" * (len(shown) > 1) + "_reservoir_2" * (reservoir == 2)
-            files += look.save(figure, folder, f"gas_maps{suffix}", scan)
+            files += styles.save(figure, folder, f"gas_maps{suffix}", scan)
     return files
 
 
@@ -206,15 +205,15 @@ def _save_sweep(
         if name not in summary.data_vars or summary[name].isnull().all():
             continue
         parts = _by_sign(summary, key)
-        figure, axes = look.panels(1, len(parts), extra_height=0.4)
+        figure, axes = styles.panels(1, len(parts), extra_height=0.4)
         for part, ax in zip(parts, axes, strict=True):
             if stem == "force_velocity":
                 force_velocity(part, ax)
             else:
                 measurement(part, name, ax, x=key)
-        look.move_legend_below(figure, axes)
+        styles.move_legend_below(figure, axes)
         figure.suptitle(title, fontsize="medium")
-        files += look.save(figure, folder, stem + suffix, store.scan_of(grid).to_dict())
+        files += styles.save(figure, folder, stem + suffix, store.scan_of(grid).to_dict())
     return files
 
 

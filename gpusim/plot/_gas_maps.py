@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from gpusim import analysis
-from gpusim.drawing import style as look
+from gpusim.drawing import styles
 from gpusim.drawing.selection import Source, as_dataset, only_point
 from gpusim.errors import InputError
 from gpusim.model.capabilities import GAS_MAPS
@@ -41,7 +41,7 @@ def gas_map(
     if name not in MAPS:
         raise InputError(f'Cannot map "{name}". Choose from: {", ".join(MAPS)}.')
     fields = analysis.gas_fields(as_dataset(data), direction, reservoir=reservoir)
-    ax, free = look.axes_or_new(ax), _free_share(fields)
+    ax, free = styles.axes_or_new(ax), _free_share(fields)
     values = (fields[name] / (free if name == "density" else 1)).where(free > LEAST_FREE)
     if values.notnull().any():
         low, middle, high = values.quantile([0.005, 0.5, 0.995]).values
@@ -50,7 +50,7 @@ def gas_map(
         style = {"cmap": "RdBu_r", "norm": norm} | style
     mesh = ax.pcolormesh(fields.x, fields.y, values.T, rasterized=True, **style)
     ax.figure.colorbar(mesh, ax=ax, label=MAPS[name]).ax.set_yscale("linear")
-    ax.fill(*fields.outline.T, facecolor=look.GREY, edgecolor="black", linewidth=0.8)
+    ax.fill(*fields.outline.T, facecolor=styles.GREY, edgecolor="black", linewidth=0.8)
     _draw_flow(ax, fields)
     ax.set(xlabel="$x$", ylabel="$y$", aspect="equal", title=DIRECTIONS[direction])
     return ax
@@ -58,10 +58,10 @@ def gas_map(
 
 def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     """The pressure on each edge: at all times, and while the body moves each way."""
-    data, ax = as_dataset(data), look.axes_or_new(ax)
+    data, ax = as_dataset(data), styles.axes_or_new(ax)
     for number, (direction, label) in enumerate(DIRECTIONS.items()):
         edges = analysis.edge_forces(data, direction)
-        own: dict[str, Any] = look.POINTS | look.series_style(number) | {"label": label} | style
+        own: dict[str, Any] = styles.POINTS | styles.series_style(number) | {"label": label} | style
         ax.errorbar(edges.edge, edges.pressure, edges.pressure_error, **own)
     if len(edges.edge) <= 8:
         angles = np.degrees(np.arctan2(edges.normal_y, edges.normal_x)).round().values % 360
@@ -77,7 +77,7 @@ def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
 
 def maps_of(data: xr.Dataset, reservoir: int) -> Figure:
     """A row for each map, and a column for each direction."""
-    figure, axes = look.panels(len(MAPS), len(DIRECTIONS))
+    figure, axes = styles.panels(len(MAPS), len(DIRECTIONS))
     for ax, (name, direction) in zip(axes, ((n, d) for n in MAPS for d in DIRECTIONS), strict=True):
         gas_map(data, name, ax, direction=direction, reservoir=reservoir)
     return figure

@@ -20,8 +20,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
 
-from gpusim.drawing import labels
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles
 from gpusim.errors import InputError
 from gpusim.model import Point, Setup, scales
 from gpusim.model.capabilities import REPLAY
@@ -94,7 +93,7 @@ VIEW = 12  # body sizes
 SMALLEST_DISK = 2.5  # points, so that a gas of point particles can be seen
 FLASH_FRAMES = 2
 SHADES = 5
-GAS_INKS = (look.GREY, look.GOLD)  # the second is also that of the outline in its gas
+GAS_INKS = (styles.GREY, styles.GOLD)  # the second is also that of the outline in its gas
 IMAGES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # of the periodic box
 
 
@@ -137,14 +136,14 @@ def movie(
         stored = StoredReplica(scan, replica)
         point, steps = stored.setup.point, _stored_steps(stored, frames, duration, start)
         view = _view(point, view)
-        look.make_folder(path.parent)
+        styles.make_folder(path.parent)
         film = film_of(point, stored.frames(steps, backend), view)
     else:
         setup = _only_setup(scan)
         view, duration = _view(setup.point, view), duration or _default_duration(setup.point)
-        look.make_folder(path.parent)
+        styles.make_folder(path.parent)
         film = record(setup, frames, duration, view, backend or "cpu", replica, start)
-    with look.journal_style():
+    with styles.journal_style():
         first, *rest = _pictures(film, view)
     with drafted(path) as draft:
         first.save(
@@ -206,8 +205,8 @@ def _pictures(film: Film, view: float) -> Iterator[Image.Image]:
         gases += scene.plot([], [], "o", color=ink, markersize=size, markeredgewidth=0)
         outlines.append(PolyCollection([], linewidths=1.5, facecolor="none", edgecolor=ink))
         scene.add_collection(outlines[-1], autolim=False)
-    (path,) = trace.plot([], [], color=look.BLUE)
-    (hits,) = trace.plot([], [], "o", color=look.RED, markersize=3, label="hit")
+    (path,) = trace.plot([], [], color=styles.BLUE)
+    (hits,) = trace.plot([], [], "o", color=styles.RED, markersize=3, label="hit")
     trace.legend(handletextpad=0)
 
     palette = _palette()
@@ -221,7 +220,7 @@ def _pictures(film: Film, view: float) -> Iterator[Image.Image]:
             corners = centre + own.polygon.corners_at(film.angle[frame])
             outlines[index].set_verts(list(corners + point.box * IMAGES[:, None]))
         is_hit = film.hits[past] > 0
-        outlines[0].set_color(look.RED if is_hit[-FLASH_FRAMES:].any() else look.BLUE)
+        outlines[0].set_color(styles.RED if is_hit[-FLASH_FRAMES:].any() else styles.BLUE)
         path.set_data(film.time[past], film.position[past])
         hits.set_data(film.time[past][is_hit], film.position[past][is_hit])
         canvas.draw()
@@ -236,7 +235,7 @@ def _trace_label(film: Film) -> str:
 
 def _palette() -> Image.Image:
     """Each ink blended into white. One short palette for all frames keeps the file small."""
-    inks = np.array([to_rgb(ink) for ink in ("black", *GAS_INKS, look.BLUE, look.RED)])
+    inks = np.array([to_rgb(ink) for ink in ("black", *GAS_INKS, styles.BLUE, styles.RED)])
     shades = 1 - np.linspace(0, 1, SHADES)[:, None, None] * (1 - inks)
     palette = Image.new("P", (1, 1))
     palette.putpalette((255 * shades).round().astype(np.uint8).tobytes())

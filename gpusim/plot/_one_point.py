@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from gpusim import analysis, theory
-from gpusim.drawing import labels, theories
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles, theories
 from gpusim.drawing.selection import Source, as_dataset, only_point, scanned_keys
 from gpusim.errors import InputError
 from gpusim.model import Point
@@ -41,9 +40,9 @@ def velocity_distribution(
     """
     data, point = _one_point(data)
     histogram = analysis.velocity_histogram(data, bins)
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     label = _with_atom(labels.data_name([point]), histogram["atom"].item(), point)
-    own = {**look.POINTS, "color": look.BLUE, **SMALL_MARKERS, "label": label, **style}
+    own = {**styles.POINTS, "color": styles.BLUE, **SMALL_MARKERS, "label": label, **style}
     centres = histogram["velocity"].values
     ax.errorbar(centres, histogram["density"].values, histogram["density_error"].values, **own)
     for warning in histogram.attrs.get("warnings", []):
@@ -59,13 +58,13 @@ def velocity_distribution(
             low, high = centres - half, centres + half
             density = (_free_cdf(solution, high) - _free_cdf(solution, low)) / (2 * half)
             label = _with_atom("exact, ideal reservoir", solution.atom, point)
-            ax.plot(centres, density, **look.EXACT, color="black", label=label)
+            ax.plot(centres, density, **styles.EXACT, color="black", label=label)
     if first_order:
         with suppress(theory.NoPredictionError):
             density = theory.first_order(point, friction, asymmetry).pdf(v / point.v0) / point.v0
             gamma = labels.gamma_label([friction or point.gamma], friction is not None)
-            line = look.FIRST_ORDER | {
-                "color": look.RED,
+            line = styles.FIRST_ORDER | {
+                "color": styles.RED,
                 "label": f"{labels.first_order_name(asymmetry)}, {gamma}",
             }
             theories.add_guest_curve(ax, v, density, **line)
@@ -88,13 +87,13 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
     position = _thinned(data["position"].sortby("time"))
     if "replica" not in position.dims:
         position = position.expand_dims("replica")
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     paths = position.isel(replica=slice(replicas)).transpose("replica", "time").values
     for number, path in enumerate(paths):
-        own = {"color": look.series_style(number)["color"], "linewidth": 0.9, **style}
+        own = {"color": styles.series_style(number)["color"], "linewidth": 0.9, **style}
         ax.plot(position["time"].values, path, **own)
         style.pop("label", None)  # one entry in the legend for all
-    look.zero_line(ax)
+    styles.zero_line(ax)
     words = labels.words_for(point)
     ax.set(xlabel="$t$", ylabel=f"{words.position_name}${words.position}$")
     return ax
@@ -105,9 +104,9 @@ def mean_trajectory(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     data, point = _one_point(data)
     mean = analysis.mean_trajectory(data)
     x, error = _thinned(mean["position"]), _thinned(mean["position_error"])
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     _band(ax, x["time"].values, x.values, error.values, style)
-    look.zero_line(ax)
+    styles.zero_line(ax)
     words = labels.words_for(point)
     ax.set(xlabel="$t$", ylabel=rf"{words.position_name}$\langle {words.position}\rangle$")
     return ax
@@ -126,13 +125,15 @@ def mean_squared_displacement(
     data, point = _one_point(data)
     curve = analysis.mean_squared_displacement(data, remove_drift=remove_drift)
     lag, msd = curve["lag"].values, curve["msd"].values
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     own = SMALL_MARKERS | {"label": labels.data_name([point])} | style
     _band(ax, lag, msd, curve["msd_error"].values, own)
     if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
         drift = 0 if remove_drift else theories.exact_value(point, "mean_velocity")
         line = 2 * diffusion * lag + (drift * lag) ** 2
-        ax.plot(lag, line, **look.EXACT, color="black", label="exact, ideal reservoir, long times")
+        ax.plot(
+            lag, line, **styles.EXACT, color="black", label="exact, ideal reservoir, long times"
+        )
     if (msd > 0).any():
         ax.set(xscale="log", yscale="log")
     ax.set(xlabel="$t$", ylabel=_displacement_label(point, remove_drift))
@@ -153,7 +154,7 @@ def velocity_autocorrelation(
     is_clear = (abs(curve["correlation"]) > CLEAR * curve["correlation_error"]).values
     curve = curve.isel(lag=slice(_lags_to_show(is_clear)))
     lag = curve["lag"].values
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     markers = SMALL_MARKERS if len(lag) <= MOST_MARKERS else {}
     own = markers | {"label": labels.data_name([point])} | style
     _band(ax, lag, curve["correlation"].values, curve["correlation_error"].values, own)
@@ -163,8 +164,8 @@ def velocity_autocorrelation(
         fine = np.linspace(0, lag[-1], 200)
         label = "exponential with the ideal\nreservoir's variance and $D$"
         line = variance * np.exp(-fine * variance / diffusion)
-        ax.plot(fine, line, **look.EXACT, color="black", label=label)
-    look.zero_line(ax)
+        ax.plot(fine, line, **styles.EXACT, color="black", label=label)
+    styles.zero_line(ax)
     v = labels.words_for(point).velocity
     ax.set(xlabel="$t$", ylabel=rf"$\langle\delta {v}(0)\,\delta {v}(t)\rangle$")
     if legend:
@@ -204,7 +205,7 @@ def _thinned(values: xr.DataArray) -> xr.DataArray:
 
 
 def _band(ax: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, style: dict[str, Any]) -> None:
-    style = {"color": look.BLUE, "linewidth": 1.1, **style}
+    style = {"color": styles.BLUE, "linewidth": 1.1, **style}
     (line,) = ax.plot(x, y, **style)
     ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
 

@@ -8,10 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusim import store, theory
-from gpusim.drawing import labels, theories
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles, theories
+from gpusim.drawing.axes import Units
 from gpusim.drawing.selection import choose_x, points_along, scanned_keys, slices, values_at
-from gpusim.drawing.units import Units
 from gpusim.errors import InputError
 from gpusim.model import Point
 from gpusim.plot._sweeps import series_keys, theory_line
@@ -26,9 +25,12 @@ class Direction(NamedTuple):
 
 
 DIRECTIONS = (
-    Direction("backward", {"marker": "<"}, look.EXACT, "_"),
+    Direction("backward", {"marker": "<"}, styles.EXACT, "_"),
     Direction(
-        "forward", {"marker": ">", "markerfacecolor": "white"}, look.EXACT | {"linestyle": ":"}, "x"
+        "forward",
+        {"marker": ">", "markerfacecolor": "white"},
+        styles.EXACT | {"linestyle": ":"},
+        "x",
     ),
 )
 NEEDED = {"forward_run_time", "backward_run_time", "threshold"}
@@ -55,7 +57,7 @@ def run_times(
     rows = slices(data, [other for other in scanned_keys(data) if other != key])
     units = Units("run_time", key, None, None, scaled=False, points=points_along(data, key))
 
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     units.prepare_x(ax, values)
     ax.set(yscale="log", ylabel="mean run time")
     marks_shown = {}
@@ -66,19 +68,24 @@ def run_times(
         for direction in DIRECTIONS:
             name = f"{direction.name}_run_time"
             label = ", ".join(filter(None, [series, direction.name]))
-            own = {**look.POINTS, **look.series_style(number), **direction.marker, "label": label}
+            own = {
+                **styles.POINTS,
+                **styles.series_style(number),
+                **direction.marker,
+                "label": label,
+            }
             own |= style
             ax.errorbar(places, row[name].values, row[f"{name}_error"].values, **own)
             if (is_ringed := has_warning & row[name].notnull().values).any():
-                marks_shown["has a warning"] = look.WARNED
-                ax.plot(places[is_ringed], row[name][is_ringed], **look.WARNED, gid="warnings")
+                marks_shown["has a warning"] = styles.WARNED
+                ax.plot(places[is_ringed], row[name][is_ringed], **styles.WARNED, gid="warnings")
             if exact and np.isfinite(times := _exact(points, row["threshold"], name)).any():
                 line = theory_line(direction.exact_line, values, direction.exact_marker)
                 marks_shown[f"{direction.name}, exact, ideal reservoir"] = line
                 curve = np.sort(places), times[np.argsort(places)]
                 theories.add_guest_curve(ax, *curve, **line, color=own["color"])
     if legend:
-        look.add_legend(ax, marks_shown)
+        styles.add_legend(ax, marks_shown)
     return ax
 
 

@@ -12,8 +12,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpusim.analysis import stall_force, summarize
-from gpusim.drawing import labels, theories
-from gpusim.drawing import style as look
+from gpusim.drawing import labels, styles, theories
+from gpusim.drawing.axes import Units
 from gpusim.drawing.selection import (
     Source,
     as_dataset,
@@ -24,7 +24,6 @@ from gpusim.drawing.selection import (
     values_at,
     varying_keys,
 )
-from gpusim.drawing.units import Units
 from gpusim.errors import InputError
 from gpusim.measurements import MEASUREMENTS
 from gpusim.messages import format_estimate
@@ -86,42 +85,42 @@ def measurement(
         name, key, friction, asymmetry, scaled, [point for points in series for point in points]
     )
 
-    ax = look.axes_or_new(ax)
+    ax = styles.axes_or_new(ax)
     is_log = units.prepare(ax, summary[key].values.tolist())
     if own_column:
         ax.set_ylabel(data[name].attrs.get("long_name", name))
     guests, keys_shown = [], {}
     for number, (row, points) in enumerate(zip(rows, series, strict=True)):
         label = labels.values_label(values_at(row, others), summary) or labels.data_name(points)
-        own = look.POINTS | look.series_style(number) | {"label": label} | style
+        own = styles.POINTS | styles.series_style(number) | {"label": label} | style
         values = row[key].values.tolist()
         if _draw_data(ax, row, points, units, own):
-            keys_shown["has a warning"] = look.WARNED
+            keys_shown["has a warning"] = styles.WARNED
         if exact:
             curve = units.curve(row, EXACT_NODES, is_log, units.exact)
             if np.isfinite(curve[1]).any():
-                line = keys_shown["exact, ideal reservoir"] = theory_line(look.EXACT, values, "_")
+                line = keys_shown["exact, ideal reservoir"] = theory_line(styles.EXACT, values, "_")
                 ax.plot(*curve, **line, color=own["color"])
         if first_order:
             curve = units.curve(row, FIRST_ORDER_NODES, is_log, units.first_order)
             if np.isfinite(curve[1]).any():
-                line = keys_shown[units.theory_label] = theory_line(look.FIRST_ORDER, values, "x")
+                line = keys_shown[units.theory_label] = theory_line(styles.FIRST_ORDER, values, "x")
                 theories.add_guest_curve(ax, *curve, **line, color=own["color"])
                 guests.append(curve)
     theories.make_room(ax, guests)
     if name == "mean_velocity":
-        look.zero_line(ax)
+        styles.zero_line(ax)
     if legend:
-        look.add_legend(ax, keys_shown)
+        styles.add_legend(ax, keys_shown)
     return ax
 
 
 def series_keys(data: xr.Dataset, x: str) -> list[str]:
     """The keys that tell a plot's series apart."""
     others = [other for other in varying_keys(data) if other != x]
-    if math.prod(data.sizes[other] for other in others) > len(look.COLOURS):
+    if math.prod(data.sizes[other] for other in others) > len(styles.COLOURS):
         raise InputError(
-            f"{' and '.join(others)} would make more than {len(look.COLOURS)} series. "
+            f"{' and '.join(others)} would make more than {len(styles.COLOURS)} series. "
             f"Select fewer first, as in data.sel({others[0]}=...)."
         )
     return others
@@ -179,7 +178,7 @@ def _draw_data(
     is_warned = np.array([bears_on(units.name, texts) for texts in row["warnings"].values])
     is_warned &= np.isfinite(y)
     if is_warned.any():
-        ax.plot(x[is_warned], y[is_warned], **look.WARNED, gid="warnings")
+        ax.plot(x[is_warned], y[is_warned], **styles.WARNED, gid="warnings")
     return bool(is_warned.any())
 
 
@@ -219,11 +218,11 @@ def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes
             )
             force = labels.words_for(*points_along(row, "load")).force
             text = f"stall {force} {format_estimate(value, error)}".replace("-", "−")
-            style = look.POINTS | look.series_style(number) | STAR
+            style = styles.POINTS | styles.series_style(number) | STAR
             ax.errorbar(
                 value, 0, xerr=error, label=", ".join(filter(None, [text, series])), **style
             )
     if options.get("legend", True):
-        entries = look.legend_entries([ax])
+        entries = styles.legend_entries([ax])
         ax.legend(entries.values(), entries)
     return ax

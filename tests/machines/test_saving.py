@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import gpusim
-from gpusim.drawing import style
+from gpusim.drawing import styles
 from tests.splitting.cases import COUNTED, find
 
 pytestmark = pytest.mark.more
@@ -77,5 +77,5 @@ def test_the_next_reversals_removes_what_a_kill_left_of_a_save(tmp_path, monkeyp
 
 
 def test_a_figure_may_have_the_longest_name_that_the_file_system_takes(tmp_path):
-    files = style.save(style.panels()[0], tmp_path, "é" * 125, {})
+    files = styles.save(styles.panels()[0], tmp_path, "é" * 125, {})
     assert sorted(tmp_path.iterdir()) == sorted(files)

@@ -9,7 +9,7 @@ from PIL import Image
 import gpusim
 from gpusim import plot
 from gpusim.cli import main
-from gpusim.drawing import style, theories
+from gpusim.drawing import styles, theories
 
 FOR_EACH_POINT = {
     "velocity_distribution",
@@ -30,7 +30,7 @@ def drawn(monkeypatch):
         figures[name] = figure
         return []
 
-    monkeypatch.setattr(style, "save", keep)
+    monkeypatch.setattr(styles, "save", keep)
     monkeypatch.setattr(theories, "exact_value", lambda *_: np.nan)
     monkeypatch.setattr(theories, "first_order_value", lambda *_: np.nan)
     return figures
