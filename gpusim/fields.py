@@ -1,7 +1,9 @@
 """The fields: sums over groups of replicas, which give maps of the gas and forces on edges.
 
-Backends and checkpoints hold them as integers, which add up alike in any order. A store holds them
-as the arrays of `FIELD_ARRAYS`, in the scan's units.
+A grid point's replicas are dealt into `GROUPS` groups by their number, and errors are taken across
+the groups. Backends and checkpoints hold the sums as integers, which add up alike in any order: a
+speed is counted in multiples of a small speed, its quantum. A store holds the sums as the arrays of
+`FIELD_ARRAYS`, in the scan's units.
 """
 
 import math
@@ -18,15 +20,17 @@ from gpusim.model.dimensions import NUMBER, SPEED, TIME, Dimension
 
 DIRECTIONS = ("backward", "at rest", "forward")
 
-# By name, each over its first dimensions below:
-#   steps    of all the group's replicas after burn-in
-#   samples  after time 0
-#   cells    and last the sums of `CELL_SUMS`
-#   edges    and last the hits and the impulse
+# The integer sums of one grid point, by name. "Direction" is that of the body's motion.
+#   steps    [group]: the steps of all its replicas after burn-in
+#   samples  [group, direction]: the samples after time 0
+#   cells    [group, direction, reservoir, x, y, sum]: the sums of `CELL_SUMS`
+#   edges    [group, direction, edge, 2]: the number of hits, and their impulse
 Sums = dict[str, NDArray[np.int64]]
 
 
 class FieldArray(NamedTuple):
+    """One of the store's arrays of fields."""
+
     dims: tuple[str, ...]  # after the scanned keys
     meaning: str
     dimension: Dimension = NUMBER
@@ -34,7 +38,8 @@ class FieldArray(NamedTuple):
 
 _SQUARE_SPEED = Dimension(length=2, time=-2)
 _SAMPLES = "field_group", "field_direction"
-_CELLS, _EDGES = (*_SAMPLES, "field_reservoir", "field_x", "field_y"), (*_SAMPLES, "field_edge")
+_CELLS = *_SAMPLES, "field_reservoir", "field_x", "field_y"
+_EDGES = *_SAMPLES, "field_edge"
 CELL_SUMS = {
     "field_disk_sum": FieldArray(_CELLS, "disks found in the cell"),
     "field_flow_x_sum": FieldArray(
@@ -76,10 +81,10 @@ class Group(NamedTuple):
     """One group's sums, and those of its replicas that a dataset holds."""
 
     number: int
-    time: float  # that the sums cover
-    samples: float  # in the sums
-    size: int  # how many measured replicas they are over
-    members: dict[float, float]  # the samples that the dataset has of each, by replica_id
+    time: float  # the measured time that the sums cover
+    samples: float  # how many samples are in the sums
+    size: int  # how many measured replicas the sums are over
+    members: dict[float, float]  # by replica_id, how many of its samples the dataset has
 
     @property
     def is_whole(self) -> bool:
@@ -88,7 +93,7 @@ class Group(NamedTuple):
 
     @staticmethod
     def joined(parts: list["Group"]) -> "Group":
-        """From datasets that have the same sums."""
+        """One group, from several datasets that each hold its sums and some of its members."""
         members = dict(member for part in parts for member in part.members.items())
         return parts[0]._replace(size=min(part.size for part in parts), members=members)
 
@@ -99,7 +104,10 @@ def falls_short(field_time: float, measured_time: float) -> bool:
 
 
 def speed_quantum(own: Point) -> float:
-    """For one reservoir. It is a power of two, so that a sum is exact in the scan's units too."""
+    """The speed in whose multiples one reservoir's velocities are summed [length/time].
+
+    It is a power of two, so that a sum is exact in the scan's units too.
+    """
     return _quantum_for(math.sqrt(own.reservoir.kinetic_kT / own.disk_mass))
 
 
@@ -108,7 +116,7 @@ def _quantum_for(speed: float) -> float:
 
 
 def for_checkpoint(setup: Setup, sums: Sums) -> Sums:
-    """Each name followed by log2 of each reservoir's quantum, as in "cells -9 -11".
+    """The sums, with log2 of each reservoir's quantum after each name, as in "cells -9 -11".
 
     The quanta follow from an estimate, which a later release may improve.
     """
@@ -117,7 +125,10 @@ def for_checkpoint(setup: Setup, sums: Sums) -> Sums:
 
 
 def from_checkpoint(setup: Setup, saved: Sums) -> Sums:
-    """In today's quanta. Those of format 3 went by `disk_speed`, and were not recorded."""
+    """A checkpoint's sums, in today's quanta.
+
+    Format 3 did not record its quanta, which followed from `disk_speed`.
+    """
     gases = setup.point.per_reservoir
     sums: Sums = {}
     for label, values in saved.items():
@@ -144,34 +155,39 @@ def _refined(
 
 
 def edge_counts(point: Point) -> list[int]:
-    """Of the outline in each reservoir. The second one's edges are numbered after the first's."""
+    """The number of edges in each reservoir. The second's are numbered after the first's."""
     return [len(own.polygon.lengths) for own in point.per_reservoir]
 
 
 def sizes_of(points: Iterable[Point], bins: int) -> dict[str, int]:
     """The lengths of the dimensions, with room for all these points."""
     counts = list(map(edge_counts, points))
-    lengths = GROUPS, len(DIRECTIONS), max(map(len, counts)), bins, bins, max(map(sum, counts))
+    reservoirs, edges = max(map(len, counts)), max(map(sum, counts))
+    lengths = GROUPS, len(DIRECTIONS), reservoirs, bins, bins, edges
     return dict(zip(FIELD_DIMS, lengths, strict=True))
 
 
 def blank_sums(setup: Setup) -> Sums:
-    """Those that a backend gathers. The ideal reservoir has no cells."""
-    sizes = sizes_of([setup.point], setup.field_bins * setup.point.reservoir.has_disks)
+    """Zeros for the sums that a backend gathers. The ideal reservoir has no cells."""
+    bins = setup.field_bins if setup.point.reservoir.has_disks else 0
+    sizes = sizes_of([setup.point], bins)
     samples, cells, edges = ([sizes[dim] for dim in dims] for dims in (_SAMPLES, _CELLS, _EDGES))
     shapes = {"samples": samples, "cells": [*cells, len(CELL_SUMS)], "edges": [*edges, 2]}
     return {name: np.zeros(shape, np.int64) for name, shape in shapes.items()}
 
 
 def steps_measured(setup: Setup, replicas: range, steps: range) -> Sums:
+    """What these replicas add to each group's count of steps by taking these steps."""
     members = np.bincount(np.array(replicas) % GROUPS, minlength=GROUPS)
-    return {"steps": members * max(steps.stop - max(steps.start, setup.burn_in_steps), 0)}
+    first_measured = max(steps.start, setup.burn_in_steps)
+    return {"steps": members * max(steps.stop - first_measured, 0)}
 
 
 def added(*parts: Sums) -> Sums:
     total: Sums = {}
-    for name, values in (item for part in parts for item in part.items()):
-        total[name] = total[name] + values if name in total else values
+    for part in parts:
+        for name, values in part.items():
+            total[name] = total[name] + values if name in total else values
     return total
 
 
@@ -200,6 +216,7 @@ def in_scan_units(
 
 
 def padded(values: NDArray[np.generic], shape: Iterable[int]) -> NDArray[np.float64]:
+    """The values in the first corner of an array of this shape, with NaN elsewhere."""
     result = np.full(tuple(shape), np.nan)
     result[tuple(map(slice, values.shape))] = values
     return result

@@ -1,4 +1,8 @@
-"""Every measurement. The store, checkpoints, the summary, merging and plots derive from here."""
+"""Every measurement. The store, checkpoints, the summary, merging and plots derive from here.
+
+A replica leaves two kinds of data: its body's state at regular times (`Sampled`), and sums over its
+whole measured time (`Total`). A `Measurement` is a column of the summary, estimated from them.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -57,8 +61,8 @@ class Total(NamedTuple):
     name: str
     dimension: Dimension
     meaning: str
-    # The sum of `kernels.records` that holds it, in the kernels' units. Each scheme works out a
-    # total that has none.
+    # The field of a replica's record (`kernels.records`) in which the kernels add it up, in their
+    # own units. If there is no such field, each scheme computes the total in its own way.
     accumulator: str = ""
     applies_to: Callable[[Point], bool] = _always  # elsewhere it is NaN
 
@@ -69,25 +73,29 @@ class Measurement(NamedTuple):
     name: str
     dimension: Dimension
     label: str  # for an axis
-    totals: tuple[Total, ...] = ()  # that it is made from
-    # The estimate is the sum of its numerators over that of its denominators. `analysis` works out
-    # a measurement that has none.
+    totals: tuple[Total, ...] = ()  # those that it is made from
+    # The estimate is the sum of the replicas' numerators over the sum of their denominators. With
+    # no estimator here, `analysis` has a method of its own for the column.
     estimator: Estimator | None = None
     applies_to: Callable[[Point], bool] | None = None  # by default, wherever all its totals do
 
     def totals_at(self, point: Point) -> list[str] | None:
-        """The names of those that it needs at a point, or None if it has no meaning there."""
+        """The names of the totals that it needs at a point, or None if it has no meaning there."""
         names = [total.name for total in self.totals if total.applies_to(point)]
         applies = self.applies_to(point) if self.applies_to else len(names) == len(self.totals)
         return names if applies else None
 
 
 def per_time(name: str) -> Estimator:
+    """The estimator of a total's rate: the total over the measured time."""
     return lambda totals, setup: (totals[name], totals["measured_time"])
 
 
 def drive_work(totals: Mapping[str, Values], point: Point) -> Values:
-    """A constant force's work needs no integral, and so has no error from the step."""
+    """The drive's work on each replica [energy].
+
+    A constant force's is force times displacement, which has no error from the step.
+    """
     force = point.drive.force.expression
     if force and isinstance(force, float):
         return force * totals["displacement"]
@@ -95,6 +103,7 @@ def drive_work(totals: Mapping[str, Values], point: Point) -> Values:
 
 
 def _disk_collision_rate(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    """Collisions for each disk in unit time. Each collision counts for two disks."""
     return 2 * totals["disk_collisions"], setup.point.disks * totals["measured_time"]
 
 
@@ -103,14 +112,19 @@ def _temperature(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Va
 
 
 def _compressibility(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
-    """Unless a thermostat holds the gas at kT, each replica has a temperature of its own."""
-    point, (own, time) = setup.point, _temperature(totals, setup)
+    """Z = P / (rho kT) = 1 + virial / (2 N kT t), by the virial theorem in two dimensions.
+
+    Unless a thermostat holds the gas at kT, each replica has a temperature of its own.
+    """
+    point = setup.point
+    temperature_integral, time = _temperature(totals, setup)
     is_held = point.reservoir.is_thermal and not point.reservoir.is_isolated
-    ideal_virial = 2 * point.disks * (point.kT * time if is_held else own)
+    ideal_virial = 2 * point.disks * (point.kT * time if is_held else temperature_integral)
     return ideal_virial + totals["virial"], ideal_virial
 
 
 def _entropy_production(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
+    """-sum of Q / kT over the reservoirs, per unit time. Q is the heat that one gave the body."""
     gases = zip(HEATS, setup.point.per_reservoir, strict=False)
     return -np.sum([totals[name] / gas.kT for name, gas in gases], axis=0), totals["measured_time"]
 

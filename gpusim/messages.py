@@ -1,7 +1,4 @@
-"""What messages and labels share: hints at misspelt names, digits, and a log without repeats.
-
-Lengths of time, sizes and estimates, as people write them.
-"""
+"""Text to and from users: misspelt names, times, sizes, estimates, and a log without repeats."""
 
 import logging
 import math
@@ -14,6 +11,10 @@ from gpusim.errors import InputError
 # In a shorter name, one other letter often makes another word: cos and cosh, sleep and sweep.
 LONG_NAME = 6
 
+_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
+_TIME_PART = rf"({_NUMBER})\s*(days?|d|hours?|h|minutes?|min|m|seconds?|sec|s)\s*"
+
 
 def likely_name(written: str, names: Iterable[str]) -> str | None:
     """The one name that `written` is a slip for, in any letter case. None if in doubt."""
@@ -24,12 +25,14 @@ def likely_name(written: str, names: Iterable[str]) -> str | None:
 
 
 def _is_slip(word: str, name: str) -> bool:
+    """Whether `word` is `name` but for a plural or one slip of the fingers."""
     if min(len(word), len(name)) < 3:
         return False
     if word in (f"{name}s", f"{name}es") or name == f"{word}s":
         return True
     start = _shared_letters(word, name)
     end = _shared_letters(word[start:][::-1], name[start:][::-1])
+    # What was typed and what was due, between the beginning and the end that they share.
     typed, due = word[start : len(word) - end], name[start : len(name) - end]
     if min(len(word), len(name)) >= LONG_NAME and max(len(typed), len(due)) == 1:
         return not (typed + due).isdigit()  # one letter is added, missing or wrong
@@ -40,7 +43,7 @@ def _is_slip(word: str, name: str) -> bool:
 
 
 def _shared_letters(first: str, second: str) -> int:
-    """How many both begin with."""
+    """How many letters both words begin with."""
     differing = (at for at, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
     return next(differing, min(len(first), len(second)))
 
@@ -56,7 +59,7 @@ def digits_to_tell_apart(values: Iterable[object], least: int) -> int:
 
 @contextmanager
 def saying_nothing_twice() -> Iterator[None]:
-    """Every run would announce the same backend, and give the same advice."""
+    """Drop repeated log messages. Several runs would each give the same backend and advice."""
     log, said = logging.getLogger("gpusim"), set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -71,19 +74,16 @@ def saying_nothing_twice() -> Iterator[None]:
         log.removeFilter(is_new)
 
 
-_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
-_NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
-_PART = rf"({_NUMBER})\s*(days?|d|hours?|h|minutes?|min|m|seconds?|sec|s)\s*"
-
-
 def parse_seconds(value: float | str, name: str) -> float:
     """Seconds from 90, "90s", "90m", "1h30m", "2d", "HH:MM:SS" or "D-HH:MM:SS"."""
     text = str(value).strip().lower()
     seconds = math.nan
     if re.fullmatch(_NUMBER, text):
         seconds = float(text)
-    elif re.fullmatch(f"(?:{_PART})+", text):
-        seconds = sum(float(count) * _SECONDS[unit[0]] for count, unit in re.findall(_PART, text))
+    elif re.fullmatch(f"(?:{_TIME_PART})+", text):
+        seconds = sum(
+            float(count) * _SECONDS[unit[0]] for count, unit in re.findall(_TIME_PART, text)
+        )
     elif clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]?\d):([0-5]?\d)", text):
         parts = zip(clock.groups("0"), _SECONDS.values(), strict=True)
         seconds = sum(float(count) * unit for count, unit in parts)
@@ -96,9 +96,11 @@ def parse_seconds(value: float | str, name: str) -> float:
 
 
 def format_seconds(seconds: float) -> str:
+    """Such as "4.2 s", "35 min" or "2.5 days"."""
     for unit, length, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
         if seconds < below * length:
-            return f"{seconds / length:.{1 if seconds < 10 * length else 0}f} {unit}"
+            decimals = 1 if seconds < 10 * length else 0
+            return f"{seconds / length:.{decimals}f} {unit}"
     return f"{seconds / 86400:,.1f} days"
 
 
@@ -114,8 +116,10 @@ def format_estimate(value: float, error: float) -> str:
     """0.00385(12) for 0.00385 with an error of 0.00012."""
     if error <= 1e-9 * abs(value):
         return f"{value:.6g}"
+    # The powers of ten of the error's second digit, and of the first digit that is printed.
     last_digit = int(f"{error:.1e}".partition("e")[2]) - 1
     leading_digit = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if last_digit <= 0 and leading_digit >= -4 else leading_digit
+    needs_exponent = last_digit > 0 or leading_digit < -4
+    power = leading_digit if needs_exponent else 0
     digits = f"{value / 10.0**power:z.{power - last_digit}f}({error / 10.0**last_digit:.0f})"
     return f"{digits}e{power}" if power else digits

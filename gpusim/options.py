@@ -1,7 +1,4 @@
-"""Paths as users give them.
-
-Checks of the numbers that several commands take beside a scan.
-"""
+"""Checks of what a user passes beside a scan: paths, a measured asymmetry and a threshold."""
 
 import math
 import os
@@ -30,7 +27,7 @@ def local_path(path: PathLike, name: str = "out") -> Path:
 
 
 def checked_asymmetry(asymmetry: float | None) -> float | None:
-    """A measured a-bar, as a user gives it."""
+    """A measured asymmetry, the paper's a-bar, which must be a finite number or None."""
     if asymmetry is None:
         return None
     if isinstance(asymmetry, bool) or not (

@@ -1,7 +1,4 @@
-"""What several commands share: options, and the answer to Ctrl-C.
-
-Hides the libraries' objects from the garbage collector, which would slow a short run by half.
-"""
+"""What several commands share: their options, the answer to Ctrl-C, and a quick start."""
 
 import atexit
 import gc
@@ -62,6 +59,10 @@ def interruption_as_failure() -> Iterator[None]:
 
 @contextmanager
 def loading_libraries() -> Iterator[None]:
+    """Hide the objects of the libraries imported here from the garbage collector.
+
+    Searching them again and again would slow a short run by half.
+    """
     modules, was_enabled = len(sys.modules), gc.isenabled()
     gc.disable()
     try:

@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-WIDEST = 120
-GAP = "  "
+WIDEST = 120  # characters in a table's line
+GAP = "  "  # between columns
+SHORTEST_FOLDED = 11  # characters: a shorter heading stays on one line
 MOST_POINTS_PREDICTED_UNASKED = 64
 ERRORS_LEGEND = "1.23(4) is 1.23 with a standard error of 0.04. --json and --csv give every column."
 # Each measurement in the summary's table, with the headings of the predictions beside it.
-MEASUREMENTS = {
+TABLED_MEASUREMENTS = {
     "mean_velocity": {"first_order_velocity": "1st order", "exact_velocity": "exact"},
     "mean_square_velocity": {
         "first_order_square_velocity": "1st order",
@@ -79,7 +80,7 @@ def print_rows(
 
 
 def rows_of(data: "xr.Dataset") -> list[Row]:
-    """One for each grid point, with the scanned keys first."""
+    """A row for each grid point, with the scanned keys first."""
     sizes = {str(key): size for key, size in next(iter(data.values())).sizes.items()}
     indices = product(*map(range, sizes.values()))
     points = (data.isel(dict(zip(sizes, index, strict=True))) for index in indices)
@@ -128,7 +129,7 @@ def print_summary(
 
 
 def _why_no_efficiency(labels: "Labels") -> list[str]:
-    """At the grid points that have a load."""
+    """Why there is no efficiency at grid points that have a load: a note for each reason."""
     from gpusim.model.capabilities import EFFICIENCY
 
     points = (labels.setup_at(index).point for index in product(*map(range, labels.shape)))
@@ -142,9 +143,10 @@ def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -
     # A change of step along an axis could pass for an effect of the scanned key.
     steps = {row["dt"] for row in rows if row["model"] == "disks"}
     step = [_column(rows, "dt")] if len(steps) > 1 and "dt" not in keys else []
+    # Columns that stay side by side: first the run's, then each measurement with its predictions.
     groups = [[*step, _column(rows, "replicas"), *marked]]
     has_two_reservoirs = any(row.get("heat_flow_2_error") is not None for row in rows)
-    for name, beside in (MEASUREMENTS | (HEAT_FLOWS if has_two_reservoirs else {})).items():
+    for name, beside in (TABLED_MEASUREMENTS | (HEAT_FLOWS if has_two_reservoirs else {})).items():
         known = [other for other in beside if any(row.get(other) is not None for row in rows)]
         if beside or any(row[name] is not None for row in rows):
             predicted = [Column(beside[other], _column(rows, other).cells) for other in known]
@@ -162,6 +164,7 @@ def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -
 
 
 def _labels(rows: list[Row], keys: list[str]) -> list[Column]:
+    """The scanned keys' columns, which tell the rows apart."""
     return [_column(rows, key, digits_to_tell_apart((row[key] for row in rows), 6)) for key in keys]
 
 
@@ -187,7 +190,8 @@ def _print_notes(notes: list[str]) -> None:
 
 def _legend(rows: list[Row]) -> Iterable[str]:
     gammas = sorted({row["gamma"] for row in rows})
-    span = " to ".join(dict.fromkeys(f"{gamma:.4g}" for gamma in gammas[:1] + gammas[-1:]))
+    ends = [f"{gamma:.4g}" for gamma in gammas[:1] + gammas[-1:]]
+    span = " to ".join(dict.fromkeys(ends))  # one value, if they look alike
     if any(row["gamma_source"] == "measured" for row in rows):
         yield f"gamma = {span}, the measured friction given with --friction."
     else:
@@ -230,9 +234,10 @@ def _align(headings: list[list[str]], columns: list[Column]) -> list[str]:
 
 
 def _fold(column: Column) -> list[str]:
+    """A heading's two lines: broken after the underscore that makes it narrowest, if any."""
     name = column.heading
     folds = [["", name]]
-    if len(name) > max(10, *map(len, column.cells)):
+    if len(name) >= SHORTEST_FOLDED and all(len(name) > len(cell) for cell in column.cells):
         folds += [[name[:end], name[end:]] for end in range(1, len(name)) if name[end - 1] == "_"]
     return min(folds, key=lambda lines: max(map(len, lines)))
 
@@ -248,6 +253,7 @@ def _csv_cell(value: Any) -> Any:
 
 
 def _flat(value: Any) -> Any:
+    """A list or a table as the text of one cell."""
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return " | ".join(value)
     return json.dumps(value) if isinstance(value, list | dict) else value

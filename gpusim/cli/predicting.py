@@ -1,4 +1,4 @@
-"""gpusim theory"""
+"""The command `gpusim theory`, which predicts without simulating."""
 
 import math
 import shutil
@@ -60,7 +60,8 @@ def theory_command(
             track(setups, "Solving", math.prod(scan.shape), console=console, transient=True)
         )
     run_times = () if threshold is None else RUN_TIMES
-    has_two = any(setup.point.has_two_reservoirs for _, setup in scan.setups())
+    has_two_reservoirs = any(setup.point.has_two_reservoirs for _, setup in scan.setups())
+    # A formula's constant keeps its name, and the column of that name is left out.
     taken = [name for name in (*HEAT_FLOWS, *run_times) if name in constants_of(scan)]
     rows = []
     for index, setup in setups:
@@ -76,7 +77,8 @@ def theory_command(
             found["reasons"][name] = f"A constant is named {name}. Rename it to see that column."
         found["reasons"] = found.pop("reasons")  # last, after any run times
         rows.append(row | found)
-    extras = [name for name in HEAT_FLOWS * has_two + run_times if name not in taken]
+    heat_flows = HEAT_FLOWS if has_two_reservoirs else ()
+    extras = [name for name in (*heat_flows, *run_times) if name not in taken]
     columns = [*scan.axes, *COLUMNS, *extras]
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):

@@ -1,16 +1,6 @@
-"""gpusim summary
+"""The commands that read results: summary, merge, export, plot, movie, trajectory and methods.
 
-`gpusim merge`
-
-`gpusim export`
-
-`gpusim plot`
-
-`gpusim movie`
-
-`gpusim trajectory`
-
-`gpusim methods`
+Each imports what it needs only when it is called, so that `gpusim --help` is quick.
 """
 
 from pathlib import Path
@@ -20,9 +10,11 @@ import typer
 
 from gpusim.cli import _shared
 
+Store = Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")]
+
 
 def summary_command(
-    store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
+    store: Store,
     as_json: _shared.Json = False,
     as_csv: _shared.Csv = False,
     friction: Annotated[
@@ -56,7 +48,7 @@ def merge_command(
 
 
 def export_command(
-    store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
+    store: Store,
     out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The file to write.")],
     summary: Annotated[
         bool, typer.Option("--summary", help="Write the summary, and not the replicas.")
@@ -72,7 +64,7 @@ def export_command(
 
 
 def plot_command(
-    store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
+    store: Store,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures.")],
     friction: Annotated[
         float | None,
@@ -122,7 +114,8 @@ def movie_command(
     from gpusim.scan import load_scan
 
     source = source or DEMONSTRATION
-    point = (select_point if is_store(source) else load_scan)(source, assignments)
+    read = select_point if is_store(source) else load_scan
+    point = read(source, assignments)
     with _shared.interruption_as_failure():
         written = movie(
             point,
@@ -138,7 +131,7 @@ def movie_command(
 
 
 def trajectory_command(
-    store: Annotated[Path, typer.Argument(help="A store made by gpusim run, finished or not.")],
+    store: Store,
     out: Annotated[Path, typer.Option(metavar="FILE.gsd", help="The file to write.")],
     assignments: Annotated[
         list[str] | None,

@@ -1,12 +1,6 @@
-"""`gpusim run`
+"""The commands that simulate: run, calibrate, reversals, paper and doctor.
 
-`gpusim calibrate`
-
-`gpusim reversals`
-
-`gpusim paper`
-
-gpusim doctor
+Each imports what it needs only when it is called, so that `gpusim --help` is quick.
 """
 
 import logging
@@ -22,6 +16,20 @@ from gpusim.errors import GpusimError, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+CALIBRATION_COLUMNS = ("friction", "ideal_friction", "asymmetry", "ideal_asymmetry", "lag")
+VERDICTS = {True: "ok", False: "FAILED", None: "not available"}
+REVERSAL_COLUMNS = (
+    "forward_run_time",
+    "backward_run_time",
+    "forward_fraction",
+    "mean_velocity",
+    "threshold",
+    "method",
+)
+
+log = logging.getLogger("gpusim")
 
 
 def run_command(
@@ -74,9 +82,6 @@ def run_command(
             print_summary(data)
 
 
-CALIBRATION_COLUMNS = ("friction", "ideal_friction", "asymmetry", "ideal_asymmetry", "lag")
-
-
 def calibrate_command(
     scan_file: _shared.ScanFile = None,
     assignments: _shared.Assignments = None,
@@ -107,18 +112,6 @@ def calibrate_command(
             place = "".join(f"At {key} = {row[key]}: " for key in keys)
             for warning in row["warnings"]:
                 print(textwrap.fill(place + warning, 100, subsequent_indent="    "))
-
-
-REVERSAL_COLUMNS = (
-    "forward_run_time",
-    "backward_run_time",
-    "forward_fraction",
-    "mean_velocity",
-    "threshold",
-    "method",
-)
-
-log = logging.getLogger("gpusim")
 
 
 def reversals_command(
@@ -239,9 +232,6 @@ def paper_command(
             print(*files, sep="\n")
     except KeyboardInterrupt:
         raise GpusimError("Interrupted. Run the same command again to carry on.") from None
-
-
-VERDICTS = {True: "ok", False: "FAILED", None: "not available"}
 
 
 def doctor_command() -> None:

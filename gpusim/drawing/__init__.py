@@ -1,1 +1,1 @@
-"""What `gpusim.plot` and `gpusim.paper` both draw with: labels, style, units and theory curves."""
+"""What `gpusim.plot` and `gpusim.paper` both draw with: labels, styles, axes and theory curves."""

@@ -19,17 +19,18 @@ LOG_RATIO = 15  # positive values that span more than this get a logarithmic axi
 
 
 @dataclass(frozen=True)
-class Units:
-    """What the two axes show."""
+class SweepAxes:
+    """What the two axes of a sweep show. A sweep is a plot of a column against a scanned key."""
 
-    name: str
-    key: str
-    friction: float | None
-    asymmetry: float | None
-    scaled: bool
-    points: list[Point]
+    name: str  # the summary's column, on y
+    key: str  # the scanned key, on x
+    friction: float | None  # a measured gamma, in place of the paper's Eq. 6
+    asymmetry: float | None  # a measured a-bar, for the first-order curve
+    scaled: bool  # whether to use the paper's dimensionless variables
+    points: list[Point]  # all that the plot shows
 
     def x(self, points: list[Point], values: list[Any]) -> np.ndarray:
+        """Where these values of the key lie on x. Names are evenly spaced."""
         if isinstance(values[0], str):
             return np.arange(len(values), dtype=float)
         if self._is_scaled_drive:
@@ -38,6 +39,7 @@ class Units:
         return np.degrees(values) if self.key == "theta" else np.array(values, dtype=float)
 
     def y_unit(self, point: Point) -> float:
+        """What the column is divided by: 1, a power of v0, or v0 a-bar epsilon for a drift."""
         if not self.scaled or self.name not in theories.ORDERS:
             return 1.0
         unit = point.v0 ** theories.ORDERS[self.name]
@@ -52,7 +54,7 @@ class Units:
     def curve(
         self, row: xr.Dataset, nodes: int, is_log: bool, predict: Callable[[Point], float]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Along a selection in which only the key varies."""
+        """A prediction's x and y, along a selection in which only the key varies."""
         points, values = points_along(row, self.key), row[self.key].values.tolist()
         is_smooth = theories.is_smooth(self.key, points[0]) and len(points) > 1
         if is_smooth:
@@ -68,8 +70,9 @@ class Units:
         return self.prepare_x(ax, values)
 
     def prepare_x(self, ax: Axes, values: list[Any]) -> bool:
+        """Label x and choose its scale. Returns whether that is logarithmic."""
         is_scaled = self._is_scaled_drive
-        plain = labels.axis_label(self.key, labels.words_for(*self.points))
+        plain = labels.axis_label(self.key, labels.symbols_for(*self.points))
         ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
         if isinstance(values[0], str):
             names = [labels.values_label({self.key: value}) for value in values]
@@ -112,9 +115,9 @@ class Units:
 
     @property
     def _y_label(self) -> str:
-        words = labels.words_for(*self.points)
+        symbols = labels.symbols_for(*self.points)
         if not self.scaled or self.name not in theories.ORDERS:
-            return words.of_measurement(self.name)
+            return symbols.of_measurement(self.name)
         if self.name == "mean_square_velocity":
             return labels.NU_SQUARED
-        return words.velocity_name + (labels.SCALED_DRIFT if self._is_rectified else labels.NU)
+        return symbols.velocity_name + (labels.SCALED_DRIFT if self._is_rectified else labels.NU)

@@ -14,6 +14,7 @@ from gpusim.model.dimensions import FORCE
 
 DIGITS = 4
 SYMBOLS = {name: key.symbol for name, key in KEYS.items() if key.symbol}
+# The axis labels of the keys whose values are names, and not numbers.
 NAMED = {"kind": "drive", "model": "reservoir", "vertices": "shape", "motion": "motion"}
 KINDS = {name: drive.title for name, drive in DRIVES.items()}
 MEASUREMENTS = {name: each.label for name, each in measurements.MEASUREMENTS.items() if each.label}
@@ -23,12 +24,12 @@ NU = r"$\langle\nu\rangle_\mathrm{s}$"
 NU_SQUARED = r"$\langle\nu^2\rangle_\mathrm{s}$"
 
 
-class Words(NamedTuple):
-    """For a body's position, its velocity and the forces on it."""
+class MotionSymbols(NamedTuple):
+    """What labels call a body's position, its velocity and a force on it, by its motion."""
 
-    position: str  # symbols, in TeX
+    position: str  # this and the next are symbols, in TeX
     velocity: str
-    position_name: str  # that go before a symbol on an axis, with their space
+    position_name: str  # this and the next go before the symbol on an axis, and end in a space
     velocity_name: str
     force: str
 
@@ -36,25 +37,25 @@ class Words(NamedTuple):
         if name not in MEASUREMENTS:
             return name
         label = re.sub(r"\bv\b", lambda _: self.velocity, MEASUREMENTS[name])
-        return self.velocity_name * (name == "mean_velocity") + label
+        return self.velocity_name + label if name == "mean_velocity" else label
 
 
-ALONG_X = Words("x", "v", "", "", "force")
-TURNING = Words(r"\varphi", r"\Omega", "angle ", "angular velocity ", "torque")
-ALONG_OWN_AXIS = Words("x", "v", "own-axis distance ", "own-axis velocity ", "force")
+ALONG_X = MotionSymbols("x", "v", "", "", "force")
+TURNING = MotionSymbols(r"\varphi", r"\Omega", "angle ", "angular velocity ", "torque")
+ALONG_OWN_AXIS = MotionSymbols("x", "v", "own-axis distance ", "own-axis velocity ", "force")
 
 
-def words_for(*points: Point) -> Words:
-    """The plainest, if the bodies move in different ways."""
+def symbols_for(*points: Point) -> MotionSymbols:
+    """The symbols for these points' bodies. A slider's serve if they move in different ways."""
     by_motion = {"turn": TURNING, "free": ALONG_OWN_AXIS}
-    words = {by_motion.get(point.motion, ALONG_X) for point in points}
-    return words.pop() if len(words) == 1 else ALONG_X
+    symbols = {by_motion.get(point.motion, ALONG_X) for point in points}
+    return symbols.pop() if len(symbols) == 1 else ALONG_X
 
 
-def axis_label(key: str, words: Words = ALONG_X) -> str:
+def axis_label(key: str, symbols: MotionSymbols = ALONG_X) -> str:
     if key in NAMED:
         return NAMED[key]
-    if words is TURNING and key in KEYS and KEYS[key].dimension == FORCE:
+    if symbols is TURNING and key in KEYS and KEYS[key].dimension == FORCE:
         return f"{_symbol(key)} (torque)"
     return _symbol(key) + (" (degrees)" if key == "theta" else "")
 

@@ -13,6 +13,7 @@ from gpusim.model import DRIVES, Point
 
 Source = xr.Dataset | str | os.PathLike[str]
 
+# The first key of each drive says how strong it is.
 DRIVE_STRENGTHS = {name for drive in DRIVES.values() for name in drive.keys[:1]}
 DRIVE_STRENGTHS |= {"scaled_gamma_hat"}
 
@@ -53,6 +54,7 @@ def points_along(data: xr.Dataset, key: str, values: Sequence[Any] = ()) -> list
 
 
 def only_point(data: xr.Dataset) -> Point:
+    """The grid point of a selection that must hold just one."""
     if keys := varying_keys(data):
         raise InputError(
             f'The dataset holds several values of "{keys[0]}". '
@@ -63,7 +65,11 @@ def only_point(data: xr.Dataset) -> Point:
 
 
 def choose_x(data: xr.Dataset, x: str | None) -> str:
-    """The key asked for; or the load, the drive's strength, the longest axis, mass, or a name."""
+    """The key to plot against: `x`, if it is given.
+
+    Otherwise the choice is, in this order: the load, the drive's strength, the numeric key with the
+    most values other than mass, mass, and a key whose values are names.
+    """
     keys = scanned_keys(data)
     if not keys:
         raise InputError("No key is scanned, so there is nothing to plot against.")
@@ -77,6 +83,6 @@ def choose_x(data: xr.Dataset, x: str | None) -> str:
     return x or max(keys, key=merit)
 
 
-def spread(length: int, most: int) -> list[int]:
+def even_indices(length: int, most: int) -> list[int]:
     """At most `most` indices, evenly from the first to the last."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()

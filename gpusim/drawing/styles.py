@@ -30,6 +30,7 @@ BLUE, RED, GREEN, PURPLE, GOLD, SKY = (
 GREY = "#777777"
 COLOURS = (BLUE, RED, GREEN, PURPLE, GOLD, SKY, "black", GREY)
 MARKERS = "o^svDPX<"
+# matplotlib's keywords for simulated data, the two theories, and the ring that marks a warning.
 POINTS: dict[str, Any] = {"linestyle": "none", "markersize": 4, "elinewidth": 0.9, "zorder": 3}
 FIRST_ORDER: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
 EXACT: dict[str, Any] = {"linestyle": "-", "linewidth": 1.0}
@@ -42,7 +43,9 @@ WARNED: dict[str, Any] = {
     "markeredgewidth": 0.7,
 }
 PANEL = (3.4, 2.6)  # inches: one column of a journal
-DPI, MOST_PIXELS = 200, 1400  # across a PNG; the PDF is for print
+DPI = 200
+MOST_PIXELS = 1400  # across a PNG; the PDF is for print
+LONG_LABEL = 28  # characters: two labels this long do not fit side by side under a panel
 
 _JOURNAL: dict[Any, Any] = {
     "font.size": 9,
@@ -96,7 +99,7 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
 
 
 def add_legend(ax: Axes, marks: dict[str, dict[str, Any]]) -> None:
-    """Of the labelled data, and then of these lines and markers, in black."""
+    """Add a legend of the labelled data, followed by these lines and markers in black."""
     for text, how in marks.items():
         if text not in legend_entries([ax]):
             ax.plot([], [], color="black", label=text, **how)
@@ -108,7 +111,8 @@ def move_legend_below(figure: Figure, axes: list[Axes]) -> None:
     entries = legend_entries(axes)
     for legend in filter(None, (ax.get_legend() for ax in axes)):
         legend.remove()
-    columns = len(axes) * (2 if max(map(len, entries)) < 28 else 1)
+    per_panel = 2 if max(map(len, entries)) < LONG_LABEL else 1
+    columns = len(axes) * per_panel
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
@@ -122,7 +126,10 @@ def make_folder(out: str | os.PathLike[str]) -> Path:
 
 
 def save(figure: Figure, folder: Path, name: str, scan: dict[str, Any]) -> list[Path]:
-    """Both files carry `scan` as JSON, so that a stray figure still says what was simulated."""
+    """Save a figure as PNG and PDF.
+
+    Both files carry `scan` as JSON, so that a stray figure still says what was simulated.
+    """
     text, program = json.dumps(scan), f"gpusim {gpusim.__version__}"
     files = {
         folder / f"{name}.png": {"Description": text, "Software": program},

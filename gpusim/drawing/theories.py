@@ -1,4 +1,4 @@
-"""Predictions as curves."""
+"""The two theories' predictions, as values and as smooth curves beside the data."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from gpusim.model.keys import NUMERIC
 
 Array = NDArray[np.float64]
 
-ORDERS = {"mean_velocity": 1, "mean_square_velocity": 2}
+ORDERS = {"mean_velocity": 1, "mean_square_velocity": 2}  # as moments of the velocity
 FIRST_ORDER_COLUMNS = {
     "mean_velocity": "first_order_velocity",
     "mean_square_velocity": "first_order_square_velocity",
@@ -29,7 +29,8 @@ EXACT_COLUMNS = {
     "heat_flow": "exact_heat_flow",
     "heat_flow_2": "exact_heat_flow_2",
 }
-HEADROOM = 0.6  # of the data's range
+HEADROOM = 0.6  # of the data's range: how far the frame grows to take in a theory
+REFINEMENT = 8  # straight pieces of a drawn curve, between two solved values
 
 
 def is_smooth(key: str, point: Point) -> bool:
@@ -42,6 +43,7 @@ def is_smooth(key: str, point: Point) -> bool:
 def first_order_value(
     point: Point, name: str, friction: float | None, asymmetry: float | None = None
 ) -> float:
+    """The first-order prediction of the summary's column `name`, or NaN if there is none."""
     if name == "friction":
         return point.gamma if EINSTEIN_FRICTION.allows(point) else math.nan
     if name not in ORDERS:
@@ -51,6 +53,7 @@ def first_order_value(
 
 
 def exact_value(point: Point, name: str) -> float:
+    """The ideal reservoir's exact value of the summary's column `name`, or else NaN."""
     if name not in EXACT_COLUMNS or (name == "friction" and not EINSTEIN_FRICTION.allows(point)):
         return math.nan
     value = getattr(theory.predict_point(point), EXACT_COLUMNS[name])
@@ -73,14 +76,16 @@ def smoothed(x: Array, y: Array, is_log: bool = False) -> tuple[Array, Array]:
     if is_known.sum() < 3 or not np.all(np.diff(x) > 0):
         return x, y
     at = np.log(x) if is_log else x
-    fine = np.interp(np.linspace(0, len(x) - 1, 8 * len(x) - 7), np.arange(len(x)), at)
+    fine = np.interp(
+        np.linspace(0, len(x) - 1, REFINEMENT * (len(x) - 1) + 1), np.arange(len(x)), at
+    )
     curve = Akima1DInterpolator(at[is_known], y[is_known], method="makima")(fine)
     curve[np.interp(fine, at, ~is_known) > 0] = np.nan
     return np.exp(fine) if is_log else fine, curve
 
 
-def add_guest_curve(ax: Axes, x: ArrayLike, y: ArrayLike, **style: object) -> None:
-    """Draw a curve that may leave the frame: first order can be off by a factor of 20."""
+def add_unframed_curve(ax: Axes, x: ArrayLike, y: ArrayLike, **style: object) -> None:
+    """Draw a curve that does not widen the frame: first order can be off by a factor of 20."""
     ax.add_artist(Line2D(x, y, **style))  # type: ignore[arg-type]
 
 
@@ -89,6 +94,8 @@ def make_room(ax: Axes, curves: Sequence[tuple[Array, Array]]) -> None:
     low, high = ax.dataLim.intervaly
     room = HEADROOM * max(high - low, abs(low), abs(high))
     for x, y in curves:
-        is_near = ~((y < low - room) | (y > high + room)) | (not math.isfinite(room))
-        ax.update_datalim(np.column_stack([x, y])[is_near & np.isfinite(y)])
+        is_shown = np.isfinite(y)
+        if math.isfinite(room):  # with no data, the whole curve is shown
+            is_shown &= (low - room <= y) & (y <= high + room)
+        ax.update_datalim(np.column_stack([x, y])[is_shown])
     ax.autoscale_view()

@@ -11,17 +11,18 @@ from gpusim.drawing.selection import slices
 from gpusim.model import DRIVES
 from gpusim.paper import _excess as excess
 from gpusim.paper._measured import Measured, measured
-from gpusim.paper._scans import matched_pair
+from gpusim.paper._scans import ROD, SG, TRIANGLE, matched_pair
 from gpusim.paper._study import Study
 
 SHORT = {name: drive.short_name or name for name, drive in DRIVES.items()}
-SG = "schienbein-gruler"
 
 
 class Claim(NamedTuple):
-    figure: str  # which makes the stores that it needs
+    """One row of report.md. The functions below each word the value for one row."""
+
+    figure: str  # the figure whose scans it is measured from
     statement: str
-    paper: str
+    paper: str  # the paper's value
     ours: Callable[[Study], str]
 
 
@@ -54,15 +55,18 @@ def _hit_rate_ratio(study: Study) -> str:
 
 
 def _active_drift(theta: int) -> Callable[[Study], str]:
+    """`theta` is the shape's place on its axis: `TRIANGLE` or `ROD`."""
     return lambda study: _by_kind(
         study.summary("active").isel(theta=theta), lambda row: measured(row, "mean_velocity")
     )
 
 
 def _dip(rod: xr.Dataset) -> Measured:
-    histogram = velocity_histogram(rod, 31)
+    """P(0) over the peak of P(v)."""
+    bins = 31  # odd, so that the middle one is at v = 0
+    histogram = velocity_histogram(rod, bins)
     peak = int(np.argmax(histogram["density"].values))
-    middle, top = (measured(histogram.isel(velocity=at), "density") for at in (15, peak))
+    middle, top = (measured(histogram.isel(velocity=at), "density") for at in (bins // 2, peak))
     return middle.over(top)
 
 
@@ -167,14 +171,14 @@ CLAIMS = (
         "implies about 1.4",
         _hit_rate_ratio,
     ),
-    Claim("1c", "The active rod does not drift: ⟨v⟩", "0", _active_drift(1)),
+    Claim("1c", "The active rod does not drift: ⟨v⟩", "0", _active_drift(ROD)),
     Claim(
         "1c",
         "Its distribution is bimodal: P(0) over the peak",
         "below 1",
-        lambda study: _by_kind(study.data("active").isel(theta=1), _dip),
+        lambda study: _by_kind(study.data("active").isel(theta=ROD), _dip),
     ),
-    Claim("1c", "The active triangle drifts apex first: ⟨v⟩", "negative", _active_drift(0)),
+    Claim("1c", "The active triangle drifts apex first: ⟨v⟩", "negative", _active_drift(TRIANGLE)),
     Claim("S4", "The simple drive's S has the sign of γ̂", "negative; positive", _simple_signs),
     Claim("S4", "A body moves while its drive only dissipates", "⟨v⟩ > 0, ⟨Fv⟩ < 0", _dissipation),
     Claim(

@@ -12,23 +12,24 @@ from gpusim.drawing import labels, styles
 from gpusim.drawing.selection import only_point, slices
 from gpusim.drawing.theories import exact_value, first_order_value
 from gpusim.paper._measured import Measured, measured, weighted_mean
-from gpusim.paper._study import Study, caption, coefficients, model
+from gpusim.paper._scans import SG
+from gpusim.paper._study import Study, caption, coefficients, gas_title
 
-SG = "schienbein-gruler"
+# The scans of a body at rest in other gases, and the key that each one varies.
 AT_REST = {"at-rest-thermostat": "gamma_th", "at-rest-box": "box"}
 SCANS = ("friction", "at-rest", "simple", "positive", "negative", *AT_REST)
-WEAK_PUMPING = -0.03
+WEAK_PUMPING = -0.03  # gamma_hat
 
 
 class Excess(NamedTuple):
-    """For one drive and mass, averaged over the drive's strength."""
+    """A drift over first order, for one drive and mass, averaged over the drive's strength."""
 
     drift: Measured  # over first order with the gas's friction and asymmetry
     ideal: float  # the ideal reservoir's exact drift over its own first order
 
 
 def series(study: Study) -> dict[str, dict[float, Excess]]:
-    """By drive and mass."""
+    """The excess of the drift, by the drive's title and the mass."""
     simple, positive = study.summary("simple"), study.summary("positive")
     pumping = study.summary("negative").sel(kind=SG, gamma_hat=[WEAK_PUMPING])
     drives = {
@@ -56,7 +57,9 @@ def _excess(study: Study, summary: xr.Dataset) -> Excess:
 
 
 def gases(study: Study, name: str) -> list[tuple[float, Measured, Measured]]:
-    """Along one scan and the paper's gas: the key, and both coefficients over the ideal ones."""
+    """For each gas of a scan at rest, and for the paper's: the scanned key's value, and the gas's
+    friction and asymmetry, each over the ideal reservoir's.
+    """
     data = study.data(name)
     found = []
     for part in [*slices(data, list(map(str, data["time_step"].dims))), study.data("at-rest")]:
@@ -81,7 +84,7 @@ def figure_excess(study: Study) -> Figure:
     others[1].set_title("(c) box")
     others[1].sharey(others[0])
     text = (
-        f"{model(study, 'simple')}. (a) The drift, averaged over each drive's strengths, "
+        f"{gas_title(study, 'simple')}. (a) The drift, averaged over each drive's strengths, "
         "over first order with the gas's friction and the paper's ā. The band is the gas's ā over "
         "the paper's, from a body at rest. (b, c) The same measurement at rest, in other gases."
     )
@@ -95,7 +98,7 @@ def _against_mass(study: Study, ax: Axes) -> None:
         # The band has the asymmetry's error, so the points leave it out.
         value, error = np.array([each.drift for each in by_mass.values()]).T * excess.value
         error = np.sqrt(np.maximum(error**2 - (value * excess.error / excess.value) ** 2, 0))
-        masses = np.array(list(by_mass)) * 1.025 ** (number - 2)
+        masses = np.array(list(by_mass)) * 1.025 ** (number - 2)  # so that series do not overlap
         ax.errorbar(masses, value, error, **_joined(number), label=name)
     ax.axhline(1, color=styles.GREY, linestyle=":", linewidth=0.9)
     ax.set(ylabel="drift / the paper's first order", title="(a) the approach to a heavy body")

@@ -10,18 +10,25 @@ from matplotlib.figure import Figure
 
 from gpusim import plot
 from gpusim.drawing import labels, styles
-from gpusim.paper._scans import matched_pair
-from gpusim.paper._study import DRY_FRICTION, HEIGHT, Study, caption, measured_gamma, model
+from gpusim.paper._scans import ROD, TRIANGLE, matched_pair
+from gpusim.paper._study import (
+    CAPTION_HEIGHT,
+    DRY_FRICTION,
+    Study,
+    caption,
+    gas_title,
+    measured_gamma,
+)
 
 
 def figure_1c(study: Study) -> Figure:
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     _distributions(study, "rayleigh-helmholtz", ax)
     return caption(figure, study, _active_settings(study))
 
 
 def figure_s1(study: Study) -> Figure:
-    figure, axes = styles.panels(1, 2, extra_height=HEIGHT)
+    figure, axes = styles.panels(1, 2, extra_height=CAPTION_HEIGHT)
     for letter, kind, ax in zip("ab", ("depot", "schienbein-gruler"), axes, strict=True):
         _distributions(study, kind, ax, f"({letter}) ")
     return caption(figure, study, _active_settings(study))
@@ -29,7 +36,7 @@ def figure_s1(study: Study) -> Figure:
 
 def figure_s2(study: Study) -> Figure:
     data = study.data("active")
-    figure, axes = styles.panels(1, 3, extra_height=HEIGHT)
+    figure, axes = styles.panels(1, 3, extra_height=CAPTION_HEIGHT)
     for letter, kind, ax in zip("abc", data["kind"].values, axes, strict=True):
         for body, style in _bodies(data.sel(kind=kind)):
             plot.trajectories(body, ax, replicas=3, **style)
@@ -40,13 +47,13 @@ def figure_s2(study: Study) -> Figure:
 
 def figure_s3(study: Study) -> Figure:
     data = study.data("paths")
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     for number, gamma_hat in enumerate(data["gamma_hat"].values):
         label, body = labels.values_label({"gamma_hat": gamma_hat}), data.sel(gamma_hat=gamma_hat)
         plot.mean_trajectory(body, ax, color=styles.COLOURS[number], label=label)
     ax.legend(loc="lower left")
     text = (
-        f"{model(study, 'paths')}, simple drive, M = {study.point('paths').mass:g}. Means of "
+        f"{gas_title(study, 'paths')}, simple drive, M = {study.point('paths').mass:g}. Means of "
         f"{data.sizes['replica']} replicas, in bands of one standard error. Axes unscaled."
     )
     return caption(figure, study, text)
@@ -56,7 +63,7 @@ def figure_3(study: Study) -> Figure:
     damped, pushed = matched_pair(study.quality)
     point, gamma = study.point(pushed), study.gamma_for(pushed)
     force = f"{1000 * point.force / (gamma * point.v0):.1f}"
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     label = rf"constant force, $f = {force}\times10^{{-3}}\,\gamma v_0$"
     plot.mean_trajectory(study.data(pushed), ax, color=styles.BLUE, label=label)
     label = rf"Schienbein–Gruler, $\hat\gamma/\gamma = {DRY_FRICTION}$"
@@ -68,7 +75,7 @@ def figure_3(study: Study) -> Figure:
         f"γ = {gamma:.4f} from Eq. 6" if not point.reservoir.has_disks else measured_gamma(study)
     )
     text = (
-        f"{model(study, pushed)}, M = {point.mass:g}. Means of {study.scan(pushed).replicas} "
+        f"{gas_title(study, pushed)}, M = {point.mass:g}. Means of {study.scan(pushed).replicas} "
         f"replicas, in bands of one standard error. {source}."
     )
     return caption(figure, study, text)
@@ -94,14 +101,14 @@ def _distributions(study: Study, kind: str, ax: Axes, prefix: str = "") -> None:
 
 
 def _bodies(data: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
-    yield data.isel(theta=1), {"color": styles.RED, "label": r"rod, $\theta = \pi/2$"}
-    yield data.isel(theta=0), {"color": styles.BLUE, "label": r"triangle, $\theta = \pi/4$"}
+    yield data.isel(theta=ROD), {"color": styles.RED, "label": r"rod, $\theta = \pi/2$"}
+    yield data.isel(theta=TRIANGLE), {"color": styles.BLUE, "label": r"triangle, $\theta = \pi/4$"}
 
 
 def _active_settings(study: Study) -> str:
     point = study.point("active")
     drive = f"{point.gamma_hat:g}".replace("-", "−")
     return (
-        rf"{model(study, 'active')}, M = {point.mass:g}, $\hat\gamma$ = {drive}. "
+        rf"{gas_title(study, 'active')}, M = {point.mass:g}, $\hat\gamma$ = {drive}. "
         "Axes unscaled."
     )

@@ -16,16 +16,18 @@ from gpusim.splitting import UNFINISHED
 # One with no drift, as a rod, ends at the last.
 RUN_TIME_TARGETS = (0.25, 0.18, 0.12, 0.08, 0.05)
 
-Finder = Callable[[Scan], xr.Dataset]  # which simulates reversals, or reads saved ones
+Finder = Callable[[Scan], xr.Dataset]  # simulates a scan's reversals, or reads saved ones
 
 
 class RarePoint(NamedTuple):
+    """A grid point whose body reversed too rarely for a plain run to give its drift."""
+
     position: dict[str, int]  # along each scanned key
     scan: Scan  # of this grid point alone
 
 
 def rare_points(scan: Scan, summary: xr.Dataset) -> Iterator[RarePoint]:
-    """Those with the warning `rare-reversals`."""
+    """The grid points with the warning `rare-reversals`."""
     keys = scanned_keys(summary)
     for index in np.ndindex(*(summary.sizes[key] for key in keys)):
         position = dict(zip(keys, index, strict=True))
@@ -49,7 +51,10 @@ def is_finished(found: xr.Dataset) -> bool:
 
 
 def with_true_drift(summary: xr.Dataset, position: dict[str, int], found: xr.Dataset) -> xr.Dataset:
-    """The plain run's other measurements at that point are not steady either, and become NaN."""
+    """The summary, with one point's drift replaced by that which its run times give.
+
+    The plain run's other measurements at that point are not steady either, and become NaN.
+    """
     point, drift = only_point(found), measured(found, "mean_velocity")
     known = {
         "mean_velocity": drift,

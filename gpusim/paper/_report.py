@@ -1,7 +1,4 @@
-"""Each figure, with the scans that it needs.
-
-report.md: each claim of the paper beside our value.
-"""
+"""The catalogue of figures, and report.md, which sets each claim of the paper beside our value."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -22,61 +19,32 @@ from gpusim.paper._scans import IDEAL, matched_pair
 from gpusim.paper._study import NotRun, Study
 
 
-class Entry(NamedTuple):
+class Recipe(NamedTuple):
+    """How one figure is drawn, and what must have been run for it."""
+
     draw: Callable[[Study], Figure]
     scans: tuple[str, ...]  # each after those that it takes a value from
     needs_run_times: bool = False
 
 
 CATALOGUE = {
-    "1c": Entry(motion.figure_1c, ("active",)),
-    "2": Entry(sweeps.figure_2, ("friction", "at-rest", "negative", "positive")),
-    "3": Entry(
+    "1c": Recipe(motion.figure_1c, ("active",)),
+    "2": Recipe(sweeps.figure_2, ("friction", "at-rest", "negative", "positive")),
+    "3": Recipe(
         motion.figure_3, ("friction", "dry-friction", "constant-force", *matched_pair("quick"))
     ),
-    "S1": Entry(motion.figure_s1, ("active",)),
-    "S2": Entry(motion.figure_s2, ("active",)),
-    "S3": Entry(motion.figure_s3, ("paths",)),
-    "S4": Entry(sweeps.figure_s4, ("friction", "at-rest", "simple", "heavy")),
-    "S5": Entry(sweeps.figure_s5, ("friction", "active-brownian")),
-    "S6": Entry(sweeps.figure_s6, ("friction", "thermostat")),
-    "S7": Entry(sweeps.figure_s7, ("friction", "fluctuations")),
-    "excess": Entry(excess.figure_excess, excess.SCANS),
-    "reversals": Entry(sweeps.figure_reversals, (), needs_run_times=True),
+    "S1": Recipe(motion.figure_s1, ("active",)),
+    "S2": Recipe(motion.figure_s2, ("active",)),
+    "S3": Recipe(motion.figure_s3, ("paths",)),
+    "S4": Recipe(sweeps.figure_s4, ("friction", "at-rest", "simple", "heavy")),
+    "S5": Recipe(sweeps.figure_s5, ("friction", "active-brownian")),
+    "S6": Recipe(sweeps.figure_s6, ("friction", "thermostat")),
+    "S7": Recipe(sweeps.figure_s7, ("friction", "fluctuations")),
+    "excess": Recipe(excess.figure_excess, excess.SCANS),
+    "reversals": Recipe(sweeps.figure_reversals, (), needs_run_times=True),
 }
 FIGURES = tuple(CATALOGUE)
 NOT_IN_THE_PAPER = ("excess", "reversals")
-
-
-def choose_figures(wanted: str | Sequence[str] | None) -> list[str]:
-    """Names such as "2", "fig2", "Fig. 1(c)", "s3,s4" or "all". None is the paper's ten."""
-    if not wanted:
-        return [name for name in FIGURES if name not in NOT_IN_THE_PAPER]
-    meanings = {name.lower(): [name] for name in FIGURES} | {"1": ["1c"], "all": list(FIGURES)}
-    chosen: list[str] = []
-    for text in ",".join(map(str, [wanted] if isinstance(wanted, str | int) else wanted)).split(
-        ","
-    ):
-        word = "".join(filter(str.isalnum, text.lower())).removeprefix("figure").removeprefix("fig")
-        if word not in meanings:
-            raise InputError(
-                f'There is no figure "{text}". Choose from {", ".join(FIGURES)} or all.'
-            )
-        chosen += meanings[word]
-    return list(dict.fromkeys(chosen))
-
-
-def scans_for(figures: Sequence[str], quality: str) -> list[str]:
-    names = dict.fromkeys(name for figure in figures for name in CATALOGUE[figure].scans)
-    if quality == "full":
-        return [name for name in names if not name.endswith(IDEAL)]
-    return [name for name in names if name != "constant-force"]
-
-
-def file_stem(figure: str) -> str:
-    return figure if figure in NOT_IN_THE_PAPER else f"fig{figure}"
-
-
 LEGEND = (
     "`1.23(4)` is 1.23 with a standard error of 0.04. S is ⟨ν⟩/(āε). First order has the paper's ā "
     "and the friction kT/D, unless it is the gas's. RH is Rayleigh-Helmholtz, and SG is "
@@ -90,8 +58,37 @@ RARE_COLUMNS = {
 RARE_HEADINGS = ("Scan", "Point", *RARE_COLUMNS.values(), "Time simulated")
 
 
+def choose_figures(wanted: str | Sequence[str] | None) -> list[str]:
+    """Names such as "2", "fig2", "Fig. 1(c)", "s3,s4" or "all". None is the paper's ten."""
+    if not wanted:
+        return [name for name in FIGURES if name not in NOT_IN_THE_PAPER]
+    meanings = {name.lower(): [name] for name in FIGURES} | {"1": ["1c"], "all": list(FIGURES)}
+    chosen: list[str] = []
+    given = [wanted] if isinstance(wanted, str | int) else wanted
+    for text in ",".join(map(str, given)).split(","):
+        word = "".join(filter(str.isalnum, text.lower())).removeprefix("figure").removeprefix("fig")
+        if word not in meanings:
+            raise InputError(
+                f'There is no figure "{text}". Choose from {", ".join(FIGURES)} or all.'
+            )
+        chosen += meanings[word]
+    return list(dict.fromkeys(chosen))
+
+
+def scans_for(figures: Sequence[str], quality: str) -> list[str]:
+    """The scans that these figures need, in order. Fig. 3's are those of `matched_pair`."""
+    names = dict.fromkeys(name for figure in figures for name in CATALOGUE[figure].scans)
+    if quality == "full":
+        return [name for name in names if not name.endswith(IDEAL)]
+    return [name for name in names if name != "constant-force"]
+
+
+def file_stem(figure: str) -> str:
+    return figure if figure in NOT_IN_THE_PAPER else f"fig{figure}"
+
+
 def write_report(study: Study) -> Path:
-    """From every finished store of this quality, whichever figures were asked for this time."""
+    """Write report.md from every finished store, whichever figures were asked for this time."""
     claims = [[claim.figure, claim.statement, claim.paper, _ours(study, claim)] for claim in CLAIMS]
     gas = (
         "hard disks"
@@ -141,7 +138,9 @@ def _stores(study: Study) -> list[list[str]]:
             scan = study.scan(name)
             reservoirs = {setup.point.reservoir.title for _, setup in scan.setups()}
             counts = ", ".join(f"`{code}` {count}" for code, count in codes.items())
-            size = f"{'up to ' * bool(scan.target_error)}{scan.replicas:,} × {scan.duration:,.0f}"
+            size = f"{scan.replicas:,} × {scan.duration:,.0f}"
+            if scan.target_error:
+                size = f"up to {size}"
             rows.append([name, ", ".join(sorted(reservoirs)), str(warnings.size), size, counts])
     return rows
 

@@ -155,7 +155,7 @@ def _resolve_rare_points(study: Study, name: str, find: Finder) -> None:
 def _find_reversals(
     study: Study, deadline: float | None, options: dict[str, Any], scan: Scan
 ) -> xr.Dataset:
-    """In this process, which need not have the backend that a cluster's workers have."""
+    """Simulate a scan's reversals in this process, which may lack a cluster's backend."""
     shared = ["threads", "progress", "checkpoint_interval"]
     if options.get("scheduler") is None and options.get("client") is None:
         shared.append("backend")

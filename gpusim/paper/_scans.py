@@ -7,6 +7,8 @@ from gpusim.scan import Scan
 
 QUALITIES = ("quick", "standard", "full", "tiny")
 IDEAL = "ideal"  # a name with this ending is the same file in the ideal reservoir
+SG = "schienbein-gruler"
+TRIANGLE, ROD = 0, 1  # their places on the axis `theta` of the scan "active"
 # The relative error of a drift that comes from reversals. Tiny runs are too short to reverse at any
 # point, and are left as they are.
 TRUE_DRIFT_TARGETS = {"quick": 0.1, "standard": 0.03, "full": 0.02}
@@ -17,7 +19,7 @@ _LIGHT = [5, 10, 20]
 _QUICK_TARGET = {"mass": _LIGHT, "duration": 25_000, "replicas": 384, "target_error": 0.1}
 _STANDARD_TARGET = {"duration": 100_000, "sample_interval": 1000, "target_error": 0.06}
 
-# Each is in the gas of point particles.
+# The keys that a quality changes in each scan. Below full quality, the disks are also points.
 _QUICK: dict[str, dict[str, Any]] = {
     "friction": {"replicas": 200, "duration": 200_000},
     "at-rest": {"replicas": 1500},

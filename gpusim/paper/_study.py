@@ -1,6 +1,7 @@
-"""The stores of one quality, and the measured values that some scans take from others.
+"""A study: the stores of one quality, what is measured from them, and their captions.
 
-The line under each figure that says how it was made.
+Some scans take a value from another's result, such as a drive that is a multiple of the measured
+friction.
 """
 
 import json
@@ -28,6 +29,8 @@ from gpusim.scan import Scan
 from gpusim.splitting import saved_reversals
 
 DRY_FRICTION = 9.88  # gamma_hat / gamma in Fig. 3
+CHARACTERS_PER_INCH = 18  # of a caption
+CAPTION_HEIGHT = 0.45  # inches, for three lines
 
 
 class NotRun(GpusimError):
@@ -36,6 +39,8 @@ class NotRun(GpusimError):
 
 @dataclass
 class Study:
+    """The folder of `gpusim paper` at one quality. Its scans go by the names of their files."""
+
     out: Path
     quality: str
 
@@ -50,6 +55,7 @@ class Study:
         return self.out / "stores" / self.quality / "reversals"
 
     def scan(self, name: str) -> Scan:
+        """The scan as it is run, with any values that it takes from other scans' results."""
         scan = _scans.load(name, self.quality)
         if name == "active-brownian":
             return scan.replace(gamma_self=_rounded(self.gamma.value))
@@ -64,15 +70,16 @@ class Study:
     def gamma_for(self, name: str) -> float:
         """The friction of a one-point scan's reservoir: Eq. 6 if it is ideal, else as measured."""
         point = _scans.load(name, self.quality).setup_for().point
-        return point.gamma if not point.reservoir.has_disks else self.gamma.value
+        return self.gamma.value if point.reservoir.has_disks else point.gamma
 
     def write_scan_file(self, name: str) -> None:
-        """Beside the store, the scan exactly as it is run."""
+        """Write the scan, exactly as it is run, beside its store."""
         keys = self.scan(name).to_dict()
         with store.drafted(self.path(name).with_suffix(".toml")) as draft:
             draft.write_text(_as_toml(keys), encoding="utf-8")
 
     def data(self, name: str) -> xr.Dataset:
+        """A scan's finished store. Raises `NotRun` if there is none."""
         if (self.path(name) / "zarr.json").exists():
             data = store.open(self.path(name))
             if store.completeness(data) == 1 and store.scan_of(data) == self.scan(name):
@@ -86,7 +93,7 @@ class Study:
         return not store.extends(self.scan(name), store.scan_of(store.open(self.path(name))))
 
     def summary(self, name: str, friction: float | None = None) -> xr.Dataset:
-        """Where the body reversed too rarely, the drift is the one found from its reversals."""
+        """A scan's summary. Where the body reversed too rarely, the drift is from its run times."""
         summary = self.plain_summary(name, friction)
         for rare in self.rare_points(name):
             summary = reversals.with_true_drift(summary, rare.position, self.reversals_at(rare))
@@ -107,12 +114,12 @@ class Study:
     def reversals_at(
         self, rare: reversals.RarePoint, find: reversals.Finder | None = None
     ) -> xr.Dataset:
-        """By default from what is saved."""
+        """The result of `gpusim.reversals` at a rare point. By default it is only read."""
         target = _scans.TRUE_DRIFT_TARGETS[self.quality]
         return self._finished(reversals.reversals_for_drift(rare.scan, target, find or self._saved))
 
     def run_times(self, find: reversals.Finder | None = None) -> xr.Dataset:
-        """Against the mass. By default from what is saved."""
+        """The result of `gpusim.reversals` against the mass. By default it is only read."""
         scan = _scans.run_times_scan(self.quality)
         find = find or self._saved
         return self._finished(find(scan.replace(target_error=reversals.RUN_TIME_TARGETS[0])))
@@ -160,11 +167,17 @@ class Study:
         if not math.isfinite(gamma.value):
             return UNKNOWN
         value, error = mean(gamma.value)
-        ratio = Measured(value, math.hypot(error, gamma.through(lambda at: mean(at).value).error))
-        return ratio if theory == "paper" else ratio.over(self.gas[1].over(pairs[0][1].asymmetry))
+        error_from_gamma = gamma.through(lambda at: mean(at).value).error
+        ratio = Measured(value, math.hypot(error, error_from_gamma))
+        if theory == "paper":
+            return ratio
+        # The first-order drift is proportional to the asymmetry.
+        (_, gas_asymmetry), (_, point) = self.gas, pairs[0]
+        return ratio.over(gas_asymmetry.over(point.asymmetry))
 
 
 def coefficients(at_rest: xr.Dataset) -> tuple[Measured, Measured]:
+    """A gas's own friction and asymmetry, from the store of a body at rest."""
     found = ImpulseGrowth().add(at_rest).coefficients()
     return Measured(*found.friction), Measured(*found.asymmetry)
 
@@ -180,11 +193,8 @@ def _as_toml(keys: dict[str, Any]) -> str:
     return "\n".join(f"[{table}]\n{''.join(lines)}" for table, lines in tables.items())
 
 
-CHARACTERS_PER_INCH = 18
-HEIGHT = 0.45  # inches, for three lines
-
-
 def caption(figure: Figure, study: Study, text: str) -> Figure:
+    """Write `text` under a figure, to say how it was made."""
     if study.quality == "tiny":
         text += " Tiny quality: these data are noise."
     # Formulas are written without spaces, so that none is broken.
@@ -200,8 +210,8 @@ def caption(figure: Figure, study: Study, text: str) -> Figure:
     return figure
 
 
-def model(study: Study, name: str) -> str:
-    """Such as "Hard disks"."""
+def gas_title(study: Study, name: str) -> str:
+    """A scan's reservoir at the start of a caption, such as "Hard disks"."""
     return study.reservoir(name).capitalize()
 
 

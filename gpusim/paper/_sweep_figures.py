@@ -13,10 +13,11 @@ from gpusim import plot
 from gpusim.drawing import labels, styles, theories
 from gpusim.drawing.selection import only_point, slices
 from gpusim.model import Point
-from gpusim.paper._study import HEIGHT, Study, caption, measured_gamma, model
+from gpusim.paper._study import CAPTION_HEIGHT, Study, caption, gas_title, measured_gamma
 
 MASSES = (5, 10, 20, 50, 100)
 NODES, TINY_NODES = 37, 5  # at which a theory curve is solved
+# The options of `plot.measurement` that draw the data alone.
 BARE: dict[str, Any] = {"first_order": False, "exact": False, "legend": False}
 LINES: dict[str, Any] = {"paper": "--", "gas": "-"}  # first order, with whose asymmetry
 
@@ -37,7 +38,7 @@ def figure_2(study: Study) -> Figure:
 def figure_s4(study: Study) -> Figure:
     summary = study.summary("simple", study.gamma.value)
     is_negative = summary["gamma_hat"].values < 0
-    figure, (left, right) = styles.panels(1, 2, extra_height=2 * HEIGHT)
+    figure, (left, right) = styles.panels(1, 2, extra_height=2 * CAPTION_HEIGHT)
     _drift_panel(study, left, summary.isel(gamma_hat=is_negative))
     _drift_panel(study, right, summary.isel(gamma_hat=~is_negative))
     left.set_title("(a) simple drive")
@@ -46,12 +47,12 @@ def figure_s4(study: Study) -> Figure:
 
 
 def figure_s5(study: Study) -> Figure:
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     for row in slices(study.summary("active-brownian"), ["mass"]):
         plot.drift(row, ax, **BARE, **_mass_style(row["mass"].item()))
     ax.legend(loc="lower left", frameon=True)
     text = (
-        rf"{model(study, 'active-brownian')}, active Brownian drive with $D_\phi=1$. "
+        rf"{gas_title(study, 'active-brownian')}, active Brownian drive with $D_\phi=1$. "
         f"The force uses {measured_gamma(study)}."
     )
     return caption(figure, study, text)
@@ -59,7 +60,7 @@ def figure_s5(study: Study) -> Figure:
 
 def figure_s6(study: Study) -> Figure:
     point = study.point("friction")
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     style = styles.series_style(0)
     plot.measurement(study.summary("thermostat"), "friction", ax, **BARE, **style, label=None)
     gamma, error = study.gamma
@@ -67,13 +68,13 @@ def figure_s6(study: Study) -> Figure:
     ax.axhline(point.gamma, color=styles.GREY, linestyle=":", label=f"Eq. 6: {point.gamma:.4f}")
     ax.set_ylabel(r"$\gamma$")
     ax.legend(loc="upper left", frameon=True)
-    return caption(figure, study, f"{model(study, 'friction')}, M = {point.mass:g}, no drive.")
+    return caption(figure, study, f"{gas_title(study, 'friction')}, M = {point.mass:g}, no drive.")
 
 
 def figure_s7(study: Study) -> Figure:
     gamma = study.gamma.value
     summary = study.summary("fluctuations", gamma)
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     for number, row in enumerate(slices(summary, ["kind"])):
         kind = row["kind"].item()
         style = styles.series_style(number) | {"markerfacecolor": "none", "markersize": 5}
@@ -86,8 +87,8 @@ def figure_s7(study: Study) -> Figure:
     ax.set(yscale="log", xlabel=labels.SCALED_DRIVE)
     ax.legend(loc="upper right", frameon=True)
     text = (
-        f"{model(study, 'fluctuations')}, M = {study.point('fluctuations').mass:g}. Lines: first "
-        f"order, simple (solid) and Schienbein–Gruler (dashed). {measured_gamma(study)}."
+        f"{gas_title(study, 'fluctuations')}, M = {study.point('fluctuations').mass:g}. Lines: "
+        f"first order, simple (solid) and Schienbein–Gruler (dashed). {measured_gamma(study)}."
     )
     return caption(figure, study, text)
 
@@ -95,7 +96,7 @@ def figure_s7(study: Study) -> Figure:
 def figure_reversals(study: Study) -> Figure:
     found = study.run_times()
     point = only_point(found.isel(mass=0))
-    figure, (ax,) = styles.panels(extra_height=HEIGHT)
+    figure, (ax,) = styles.panels(extra_height=CAPTION_HEIGHT)
     plot.run_times(found, ax, exact=False)
     thresholds = found["threshold"]
     text = (
@@ -121,7 +122,7 @@ def _drift_panel(study: Study, ax: Axes, gas: xr.Dataset) -> None:
         x, y = _first_order(study, point, "mean_velocity", min(low, 0), max(high, 0), theory)
         curves.append((x, y / unit))
         colour = "black" if is_universal else _mass_style(point.mass)["color"]
-        theories.add_guest_curve(
+        theories.add_unframed_curve(
             ax, *curves[-1], color=colour, linestyle=LINES[theory], linewidth=1
         )
     theories.make_room(ax, curves)
@@ -144,13 +145,14 @@ def _finish_drift(study: Study, figure: Figure, name: str) -> Figure:
     )
     friction, asymmetry = study.gas
     text = (
-        f"{model(study, name)}. The axes and the dashed first order have the paper's ā = "
+        f"{gas_title(study, name)}. The axes and the dashed first order have the paper's ā = "
         f"{study.point(name).asymmetry:.4f}, and {measured_gamma(study)}. The solid first order "
         f"has the gas's own γ = {friction} and ā = {asymmetry}, from a body at rest. "
         "A coloured curve is for that mass."
     )
     if rare := len(study.rare_points(name)):
-        text += f" At {rare} point{'s' * (rare > 1)}, the drift is found from the mean run times."
+        points = "points" if rare > 1 else "point"
+        text += f" At {rare} {points}, the drift is found from the mean run times."
     return caption(figure, study, text)
 
 

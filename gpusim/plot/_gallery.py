@@ -1,4 +1,9 @@
-"""Chooses and saves the figures that suit a store."""
+"""Chooses and saves the figures that suit a store.
+
+There are two kinds. A sweep shows a measurement against one scanned key, with a series for each
+value of a second. Further keys are held fixed, with a figure for each slice. The other figures have
+a panel for each of a few grid points, the examples.
+"""
 
 import logging
 import math
@@ -20,10 +25,10 @@ from gpusim.drawing.selection import (
     Source,
     as_dataset,
     choose_x,
+    even_indices,
     only_point,
     points_along,
     slices,
-    spread,
     values_at,
     varying_keys,
 )
@@ -37,8 +42,9 @@ from gpusim.scan import constants_of
 
 MOST_X_VALUES = 60
 MOST_SERIES = 6
-MOST_SLICES = 6  # shared among the kinds, each of which gets at least one
+MOST_SLICES = 6  # shared among the kinds of drive, each of which gets at least one
 MOST_PANELS = 6
+# The name of each sweep's file, and the column that it shows.
 SWEEPS = {"drift": "mean_velocity", "fluctuations": "mean_square_velocity"}
 UNDER_LOAD = {
     "force_velocity": "mean_velocity",
@@ -105,17 +111,20 @@ def _examples(data: xr.Dataset) -> list[xr.Dataset]:
         )
     if len(begun) > MOST_PANELS:
         log.info("Distributions and trajectories show %d of %d points.", MOST_PANELS, len(begun))
-    chosen = begun[spread(len(begun), MOST_PANELS)]
+    chosen = begun[even_indices(len(begun), MOST_PANELS)]
     return [data.isel(dict(zip(keys, index, strict=True))) for index in chosen]
 
 
 def _title(example: xr.Dataset, grid: xr.Dataset, friction: float | None) -> str:
+    """An example's values of the scanned keys that it uses, and the codes of its warnings."""
     constants = dict.fromkeys(constants_of(store.scan_of(grid)))
     parameters = constants | only_point(example).parameters()
     used = [key for key in varying_keys(grid) if parameters.get(key, "used") is not None]
     warnings = summarize(example, friction, predictions=False)["warnings"].values.flat[0]
     codes = ", ".join(text.partition(":")[0] for text in warnings)
-    lines = labels.values_label(values_at(example, used), grid), codes and f"warnings: {codes}"
+    lines = [labels.values_label(values_at(example, used), grid)]
+    if codes:
+        lines.append(f"warnings: {codes}")
     return "\n".join(filter(None, lines))
 
 
@@ -134,7 +143,7 @@ def _panel_for_each(
 def _save_fields(
     examples: list[xr.Dataset], titles: list[str], folder: Path, scan: dict[str, Any]
 ) -> list[Path]:
-    """Of the examples that have any. Each one's maps fill a figure, so those are numbered."""
+    """Save the fields of the examples that have any. Each one's maps fill a numbered figure."""
     shown = [each for each in zip(examples, titles, strict=True) if has_fields(each[0])]
     if not shown:
         return []
@@ -146,8 +155,10 @@ def _save_fields(
         for reservoir in reservoirs_mapped(example):
             figure = maps_of(example, reservoir)
             figure.suptitle(title, fontsize="medium")
-            suffix = f"_{number}" * (len(shown) > 1) + "_reservoir_2" * (reservoir == 2)
-            files += styles.save(figure, folder, f"gas_maps{suffix}", scan)
+            name = f"gas_maps_{number}" if len(shown) > 1 else "gas_maps"
+            if reservoir == 2:
+                name += "_reservoir_2"
+            files += styles.save(figure, folder, name, scan)
     return files
 
 
@@ -164,21 +175,25 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
             continue
         key = choose_x(part, x if x in part.dims else None)
         rest = sorted((other for other in free if other != key), key=lambda other: other != "mass")
-        limits = {key: MOST_X_VALUES} | dict.fromkeys(rest[:1], MOST_SERIES)
-        shown = part.isel({name: spread(part.sizes[name], most) for name, most in limits.items()})
-        shape = [part.sizes[other] for other in rest[1:]]
-        chosen = spread(math.prod(shape), max(MOST_SLICES // len(kinds), 1))
+        series_key, fixed_keys = rest[:1], rest[1:]  # mass makes the series, if it is scanned
+        limits = {key: MOST_X_VALUES} | dict.fromkeys(series_key, MOST_SERIES)
+        shown = part.isel(
+            {name: even_indices(part.sizes[name], most) for name, most in limits.items()}
+        )
+        shape = [part.sizes[other] for other in fixed_keys]
+        chosen = even_indices(math.prod(shape), max(MOST_SLICES // len(kinds), 1))
         if shown.sizes != part.sizes or len(chosen) < math.prod(shape):
             log.info("The grid is large, so the plots against %s show an even sample of it.", key)
         for flat in chosen:
-            index = dict(zip(rest[1:], np.unravel_index(flat, shape), strict=True))
-            yield shown.isel(index), key, by_kind + rest[1:]
+            index = dict(zip(fixed_keys, np.unravel_index(flat, shape), strict=True))
+            yield shown.isel(index), key, by_kind + fixed_keys
 
 
 def _unused_keys(part: xr.Dataset) -> list[str]:
     """The scanned keys that belong to other kinds of drive."""
     used = set(only_point(part.isel(dict.fromkeys(varying_keys(part), 0))).drive.values)
-    used |= {"scaled_gamma_hat"} if "gamma_hat" in used else set()
+    if "gamma_hat" in used:
+        used.add("scaled_gamma_hat")
     drive_keys = {*DRIVE_KEYS, "scaled_gamma_hat", *constants_of(store.scan_of(part))}
     return [key for key in varying_keys(part) if key in drive_keys - used]
 
@@ -186,6 +201,7 @@ def _unused_keys(part: xr.Dataset) -> list[str]:
 def _save_sweep(
     summary: xr.Dataset, key: str, fixed: dict[str, Any], grid: xr.Dataset, folder: Path
 ) -> list[Path]:
+    """Save each measurement against `key`, for one slice: the one with the `fixed` values."""
     suffix = ""
     for name, value in fixed.items():
         digits = digits_to_tell_apart(grid[name].values.tolist(), 6)
@@ -198,7 +214,8 @@ def _save_sweep(
     has_friction = summary["friction"].notnull().sum(key).max() > 1
     files = []
     sweeps = dict(UNDER_LOAD if key == "load" else SWEEPS)
-    sweeps |= {"friction": "friction"} if has_friction else {}
+    if has_friction:
+        sweeps["friction"] = "friction"
     if any(point.has_two_reservoirs for point in points_along(first, key)):
         sweeps |= {name: name for name in ("heat_flow", "heat_flow_2")}
     for stem, name in sweeps.items():

@@ -1,6 +1,8 @@
 """The gas about the body, and the pressure on its edges, at one grid point."""
 
 import logging
+import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from gpusim.model.capabilities import GAS_MAPS
 MAPS = {"density": "density", "temperature": r"kinetic $k_\mathrm{B}T$"}
 LEAST_FREE = 0.3  # of a cell: one that the body covers further is left blank
 ARROWS = 12  # along each side, at most
+CLEAR_FLOW = 6  # a flow gets an arrow if its square is this many times its variance
+MOST_LABELLED_EDGES = 8
 DIRECTIONS = {None: "at all times", "forward": "moving forward", "backward": "moving backward"}
 
 log = logging.getLogger("gpusim")
@@ -46,7 +50,8 @@ def gas_map(
     if values.notnull().any():
         low, middle, high = values.quantile([0.005, 0.5, 0.995]).values
         spread = max(middle - low, high - middle) or 1.0
-        norm = TwoSlopeNorm(middle, max(middle - spread, 0) if middle else -spread, middle + spread)
+        lowest = max(middle - spread, 0) if middle else -spread  # it must lie below the middle
+        norm = TwoSlopeNorm(middle, lowest, middle + spread)
         style = {"cmap": "RdBu_r", "norm": norm} | style
     mesh = ax.pcolormesh(fields.x, fields.y, values.T, rasterized=True, **style)
     ax.figure.colorbar(mesh, ax=ax, label=MAPS[name]).ax.set_yscale("linear")
@@ -63,28 +68,27 @@ def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
         edges = analysis.edge_forces(data, direction)
         own: dict[str, Any] = styles.POINTS | styles.series_style(number) | {"label": label} | style
         ax.errorbar(edges.edge, edges.pressure, edges.pressure_error, **own)
-    if len(edges.edge) <= 8:
+    ax.set(xlabel="edge", ylabel="pressure")
+    if len(edges.edge) <= MOST_LABELLED_EDGES:
         angles = np.degrees(np.arctan2(edges.normal_y, edges.normal_x)).round().values % 360
         names = [f"{edge}\n{angle:.0f}°" for edge, angle in enumerate(angles)]
         ax.set_xticks(edges.edge.values, names)
-    ax.set(
-        xlabel="edge" + ", and the way that it faces" * (len(edges.edge) <= 8), ylabel="pressure"
-    )
+        ax.set_xlabel("edge, and the way that it faces")
     ax.margins(x=0.15, y=0.3)
     ax.legend()
     return ax
 
 
 def maps_of(data: xr.Dataset, reservoir: int) -> Figure:
-    """A row for each map, and a column for each direction."""
+    """A figure with a row for each map, and a column for each direction of the body's motion."""
     figure, axes = styles.panels(len(MAPS), len(DIRECTIONS))
-    for ax, (name, direction) in zip(axes, ((n, d) for n in MAPS for d in DIRECTIONS), strict=True):
+    for ax, (name, direction) in zip(axes, product(MAPS, DIRECTIONS), strict=True):
         gas_map(data, name, ax, direction=direction, reservoir=reservoir)
     return figure
 
 
 def has_fields(data: xr.Dataset) -> bool:
-    """Whether a grid point has any that can be drawn. The log says what has spoilt them."""
+    """Whether a grid point has fields that can be drawn. The log says what has spoilt them."""
     if "field_time_sum" not in data or not data.field_time_sum.sum() > 0:
         return False
     try:
@@ -101,9 +105,9 @@ def reservoirs_mapped(data: xr.Dataset) -> range:
 
 
 def _free_share(fields: xr.Dataset) -> xr.DataArray:
-    """Of each cell's area, that which lies outside the body."""
+    """The share of each cell's area that lies outside the body, from a grid of places in it."""
     cell = np.ptp(fields.x.values) / max(len(fields.x) - 1, 1)
-    count = int(np.clip(1024 // len(fields.x), 4, 32))
+    count = int(np.clip(1024 // len(fields.x), 4, 32))  # places along a cell's side
     steps = cell * (np.arange(count) + (1 - count) / 2) / count
     # Rows and columns are offset a little, so that no diagonal edge runs along the places.
     shifts = np.array([(a + b / count, b + a / (2 * count)) for a in steps for b in steps])
@@ -114,7 +118,7 @@ def _free_share(fields: xr.Dataset) -> xr.DataArray:
 
 def _draw_flow(ax: Axes, fields: xr.Dataset) -> None:
     """An arrow for each block of cells whose flow stands out of its noise."""
-    size = -(-len(fields.x) // ARROWS)
+    size = math.ceil(len(fields.x) / ARROWS)  # cells along a block's side
 
     def added(values: xr.DataArray) -> xr.DataArray:
         return values.fillna(0).coarsen(x=size, y=size, boundary="trim").sum()
@@ -122,7 +126,7 @@ def _draw_flow(ax: Axes, fields: xr.Dataset) -> None:
     weight = fields.density
     x, y = (added(weight * fields[name]) for name in ("flow_x", "flow_y"))
     noise = added(weight**2 * (fields.flow_x_error**2 + fields.flow_y_error**2))
-    is_clear = x**2 + y**2 > 6 * noise
+    is_clear = x**2 + y**2 > CLEAR_FLOW * noise
     if is_clear.any():
         arrows = ((each.where(is_clear) / added(weight)).T for each in (x, y))
         ax.quiver(x.x, x.y, *arrows, pivot="middle", width=0.004)

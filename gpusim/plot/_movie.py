@@ -1,6 +1,7 @@
-"""Gathers the frames of a movie.
+"""One replica's disks and body as a GIF.
 
-One replica's disks and body as a GIF.
+The replica is simulated or replayed into a `Film`, which holds what is in view in each frame. Each
+frame is then drawn, above a trace of the body's position.
 """
 
 import math
@@ -29,6 +30,17 @@ from gpusim.replay import MOST_REPLICAS, Frame, StoredReplica, frames_of, is_sto
 from gpusim.scan import Scan
 from gpusim.store import drafted
 
+DEMONSTRATION = Path(str(resources.files("gpusim.plot") / "movie.toml"))
+MOST_FRAMES = 2000
+FRAME_MILLISECONDS = 60
+HITS = 8  # that a body at rest would take in a movie of the default length
+VIEW = 12  # body sizes
+SMALLEST_DISK = 2.5  # points, so that a gas of point particles can be seen
+FLASH_FRAMES = 2  # for which the body is red after a hit
+SHADES = 5  # of each colour, for smooth edges
+GAS_INKS = (styles.GREY, styles.GOLD)  # the second is also that of the outline in its gas
+IMAGES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # of the periodic box
+
 
 @dataclass(frozen=True)
 class Film:
@@ -54,7 +66,7 @@ def record(
     replica: int = 0,
     start: float = 0,
 ) -> Film:
-    """A new run, whose step is shortened to divide the time between frames."""
+    """Film a new run, whose step is shortened to divide the time between frames."""
     interval = duration / (frames - 1)
     setup = Setup.create(
         setup.point,
@@ -70,7 +82,7 @@ def record(
 
 
 def film_of(point: Point, frames: Generator[Frame, None, None], view: float) -> Film:
-    """A view of the whole box stands still; a closer one follows the body."""
+    """Gather the frames. A view of the whole box stands still; a closer one follows the body."""
     is_following = view < point.box
     rows, centres, disks = [], [], []
     with closing(frames):
@@ -82,19 +94,8 @@ def film_of(point: Point, frames: Generator[Frame, None, None], view: float) -> 
             disks.append([at[np.abs(at).max(axis=1) <= view / 2 + own.radius] for at, own in gases])
     time, position, angle, hits = map(np.array, zip(*rows, strict=True))
     centre, new_hits = np.array(centres) - centres[0], np.diff(hits, prepend=hits[0])
-    return Film(point, time, position, centre, angle, new_hits, centre * is_following, disks)
-
-
-DEMONSTRATION = Path(str(resources.files("gpusim.plot") / "movie.toml"))
-MOST_FRAMES = 2000
-FRAME_MILLISECONDS = 60
-HITS = 8  # that a body at rest would take in a movie of the default length
-VIEW = 12  # body sizes
-SMALLEST_DISK = 2.5  # points, so that a gas of point particles can be seen
-FLASH_FRAMES = 2
-SHADES = 5
-GAS_INKS = (styles.GREY, styles.GOLD)  # the second is also that of the outline in its gas
-IMAGES = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])  # of the periodic box
+    camera = centre if is_following else np.zeros_like(centre)
+    return Film(point, time, position, centre, angle, new_hits, camera, disks)
 
 
 def movie(
@@ -164,7 +165,7 @@ def _view(point: Point, asked: float | None) -> float:
 def _stored_steps(
     stored: StoredReplica, frames: int, duration: float | None, start: float
 ) -> range:
-    """The most that span the duration evenly, within the number of frames."""
+    """The steps to show: evenly spaced over the duration, and no more of them than `frames`."""
     if duration is None and start + _default_duration(stored.setup.point) < stored.end:
         duration = _default_duration(stored.setup.point)
     steps = stored.steps(stored.setup.dt, duration, start)
@@ -229,8 +230,10 @@ def _pictures(film: Film, view: float) -> Iterator[Image.Image]:
 
 
 def _trace_label(film: Film) -> str:
-    words = labels.words_for(film.point)
-    return "body's $x$" if words is labels.ALONG_X else words.position_name.replace(" d", "\nd")
+    symbols = labels.symbols_for(film.point)
+    if symbols is labels.ALONG_X:
+        return "body's $x$"
+    return symbols.position_name.replace(" distance", "\ndistance")  # one line would not fit
 
 
 def _palette() -> Image.Image:

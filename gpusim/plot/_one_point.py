@@ -17,7 +17,8 @@ from gpusim.model import Point
 
 SMALL_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 2.5}
 MOST_SAMPLES = 4000  # on a line: more than a page can resolve
-MOST_MARKERS, FEWEST_LAGS = 60, 10
+MOST_MARKERS = 60  # a correlation with more lags is drawn as a bare line
+FEWEST_LAGS = 10
 CLEAR = 4  # standard errors, beyond which a correlation is no noise
 
 
@@ -67,11 +68,11 @@ def velocity_distribution(
                 "color": styles.RED,
                 "label": f"{labels.first_order_name(asymmetry)}, {gamma}",
             }
-            theories.add_guest_curve(ax, v, density, **line)
+            theories.add_unframed_curve(ax, v, density, **line)
             theories.make_room(ax, [(v, np.maximum(density, 0))])
-    words = labels.words_for(point)
-    ax.set_xlabel(f"{words.velocity_name}${words.velocity}$")
-    ax.set_ylabel(rf"$P_\mathrm{{s}}({words.velocity})$")
+    symbols = labels.symbols_for(point)
+    ax.set_xlabel(f"{symbols.velocity_name}${symbols.velocity}$")
+    ax.set_ylabel(rf"$P_\mathrm{{s}}({symbols.velocity})$")
     if legend:
         ax.update_datalim([(centres[0], 1.4 * max(ax.dataLim.y1, 0))])
         ax.autoscale_view()
@@ -94,8 +95,8 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
         ax.plot(position["time"].values, path, **own)
         style.pop("label", None)  # one entry in the legend for all
     styles.zero_line(ax)
-    words = labels.words_for(point)
-    ax.set(xlabel="$t$", ylabel=f"{words.position_name}${words.position}$")
+    symbols = labels.symbols_for(point)
+    ax.set(xlabel="$t$", ylabel=f"{symbols.position_name}${symbols.position}$")
     return ax
 
 
@@ -107,8 +108,8 @@ def mean_trajectory(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     ax = styles.axes_or_new(ax)
     _band(ax, x["time"].values, x.values, error.values, style)
     styles.zero_line(ax)
-    words = labels.words_for(point)
-    ax.set(xlabel="$t$", ylabel=rf"{words.position_name}$\langle {words.position}\rangle$")
+    symbols = labels.symbols_for(point)
+    ax.set(xlabel="$t$", ylabel=rf"{symbols.position_name}$\langle {symbols.position}\rangle$")
     return ax
 
 
@@ -166,7 +167,7 @@ def velocity_autocorrelation(
         line = variance * np.exp(-fine * variance / diffusion)
         ax.plot(fine, line, **styles.EXACT, color="black", label=label)
     styles.zero_line(ax)
-    v = labels.words_for(point).velocity
+    v = labels.symbols_for(point).velocity
     ax.set(xlabel="$t$", ylabel=rf"$\langle\delta {v}(0)\,\delta {v}(t)\rangle$")
     if legend:
         ax.legend()
@@ -174,7 +175,7 @@ def velocity_autocorrelation(
 
 
 def _lags_to_show(is_clear: np.ndarray) -> int:
-    """Until it has been lost in the noise for as long as it took to get there."""
+    """How many lags to draw: until the correlation has been noise for as long as it was clear."""
     shown = FEWEST_LAGS
     for lag in np.flatnonzero(is_clear).tolist():
         if lag < shown:
@@ -187,9 +188,9 @@ def _displacement_label(point: Point, remove_drift: bool) -> str:
         return (
             "centre's variance along an axis" if remove_drift else r"$\langle\Delta r^2\rangle/2$"
         )
-    words = labels.words_for(point)
-    drift = rf" - \langle {words.velocity}\rangle_\mathrm{{s}}t" * remove_drift
-    return rf"{words.position_name}$\langle(\Delta {words.position}{drift})^2\rangle$"
+    symbols = labels.symbols_for(point)
+    drift = rf" - \langle {symbols.velocity}\rangle_\mathrm{{s}}t" if remove_drift else ""
+    return rf"{symbols.position_name}$\langle(\Delta {symbols.position}{drift})^2\rangle$"
 
 
 def _one_point(source: Source) -> tuple[xr.Dataset, Point]:
@@ -216,5 +217,6 @@ def _free_cdf(solution: theory.ExactSolution, v: np.ndarray) -> np.ndarray:
 
 
 def _with_atom(label: str, atom: float, point: Point) -> str:
+    """A legend's label, with the probability `atom` that the force holds the body."""
     state = "held" if any(point.total_force.kinks) else "at rest"
     return f"{label}, {atom:.1%} {state}" if atom > 0 else label

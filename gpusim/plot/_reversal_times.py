@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gpusim import store, theory
 from gpusim.drawing import labels, styles, theories
-from gpusim.drawing.axes import Units
+from gpusim.drawing.axes import SweepAxes
 from gpusim.drawing.selection import choose_x, points_along, scanned_keys, slices, values_at
 from gpusim.errors import InputError
 from gpusim.model import Point
@@ -18,6 +18,8 @@ from gpusim.scan import constants_of
 
 
 class Direction(NamedTuple):
+    """How the runs in one direction are drawn."""
+
     name: str
     marker: dict[str, Any]
     exact_line: dict[str, Any]
@@ -55,15 +57,15 @@ def run_times(
     key = choose_x(data, x)
     others, values = series_keys(data, key), data[key].values.tolist()
     rows = slices(data, [other for other in scanned_keys(data) if other != key])
-    units = Units("run_time", key, None, None, scaled=False, points=points_along(data, key))
+    sweep = SweepAxes("run_time", key, None, None, scaled=False, points=points_along(data, key))
 
     ax = styles.axes_or_new(ax)
-    units.prepare_x(ax, values)
+    sweep.prepare_x(ax, values)
     ax.set(yscale="log", ylabel="mean run time")
     marks_shown = {}
     for number, row in enumerate(rows):
         points, series = points_along(row, key), labels.values_label(values_at(row, others), data)
-        places = units.x(points, values)
+        places = sweep.x(points, values)
         has_warning = np.array([bool(texts) for texts in row["warnings"].values])
         for direction in DIRECTIONS:
             name = f"{direction.name}_run_time"
@@ -83,7 +85,7 @@ def run_times(
                 line = theory_line(direction.exact_line, values, direction.exact_marker)
                 marks_shown[f"{direction.name}, exact, ideal reservoir"] = line
                 curve = np.sort(places), times[np.argsort(places)]
-                theories.add_guest_curve(ax, *curve, **line, color=own["color"])
+                theories.add_unframed_curve(ax, *curve, **line, color=own["color"])
     if legend:
         styles.add_legend(ax, marks_shown)
     return ax
@@ -97,7 +99,7 @@ def _check(data: object) -> None:
 
 
 def _exact(points: list[Point], thresholds: xr.DataArray, name: str) -> np.ndarray:
-    """NaN where theory has none, or no threshold was chosen."""
+    """The exact run time at each point. NaN where theory has none, or no threshold was chosen."""
     times = np.full(len(points), np.nan)
     for index, threshold in enumerate(thresholds.values.tolist()):
         if math.isfinite(threshold):

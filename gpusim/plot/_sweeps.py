@@ -1,6 +1,6 @@
-"""A measurement against a scanned key, beside both theories.
+"""Sweeps: a measurement against a scanned key, beside both theories.
 
-The force-velocity curve.
+The force-velocity curve is the sweep of the drift against the load.
 """
 
 import math
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from gpusim.analysis import stall_force, summarize
 from gpusim.drawing import labels, styles, theories
-from gpusim.drawing.axes import Units
+from gpusim.drawing.axes import SweepAxes
 from gpusim.drawing.selection import (
     Source,
     as_dataset,
@@ -29,8 +29,10 @@ from gpusim.measurements import MEASUREMENTS
 from gpusim.messages import format_estimate
 from gpusim.model import Point
 
+# The values of the key at which each theory is solved.
 FIRST_ORDER_NODES = 25
 EXACT_NODES = 13  # each takes a few tenths of a second
+STAR: dict[str, Any] = {"marker": "*", "markersize": 9}  # marks the stall force
 
 
 def drift(data: Source, ax: Axes | None = None, **options: Any) -> Axes:
@@ -81,37 +83,39 @@ def measurement(
     asymmetry = _measured(summary, "asymmetry", asymmetry, "asymmetry")
     rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
     series = [points_along(row, key) for row in rows]
-    units = Units(
+    sweep = SweepAxes(
         name, key, friction, asymmetry, scaled, [point for points in series for point in points]
     )
 
     ax = styles.axes_or_new(ax)
-    is_log = units.prepare(ax, summary[key].values.tolist())
+    is_log = sweep.prepare(ax, summary[key].values.tolist())
     if own_column:
         ax.set_ylabel(data[name].attrs.get("long_name", name))
-    guests, keys_shown = [], {}
+    unframed, marks_shown = [], {}
     for number, (row, points) in enumerate(zip(rows, series, strict=True)):
         label = labels.values_label(values_at(row, others), summary) or labels.data_name(points)
         own = styles.POINTS | styles.series_style(number) | {"label": label} | style
         values = row[key].values.tolist()
-        if _draw_data(ax, row, points, units, own):
-            keys_shown["has a warning"] = styles.WARNED
+        if _draw_data(ax, row, points, sweep, own):
+            marks_shown["has a warning"] = styles.WARNED
         if exact:
-            curve = units.curve(row, EXACT_NODES, is_log, units.exact)
+            curve = sweep.curve(row, EXACT_NODES, is_log, sweep.exact)
             if np.isfinite(curve[1]).any():
-                line = keys_shown["exact, ideal reservoir"] = theory_line(styles.EXACT, values, "_")
+                line = theory_line(styles.EXACT, values, "_")
+                marks_shown["exact, ideal reservoir"] = line
                 ax.plot(*curve, **line, color=own["color"])
         if first_order:
-            curve = units.curve(row, FIRST_ORDER_NODES, is_log, units.first_order)
+            curve = sweep.curve(row, FIRST_ORDER_NODES, is_log, sweep.first_order)
             if np.isfinite(curve[1]).any():
-                line = keys_shown[units.theory_label] = theory_line(styles.FIRST_ORDER, values, "x")
-                theories.add_guest_curve(ax, *curve, **line, color=own["color"])
-                guests.append(curve)
-    theories.make_room(ax, guests)
+                line = theory_line(styles.FIRST_ORDER, values, "x")
+                marks_shown[sweep.theory_label] = line
+                theories.add_unframed_curve(ax, *curve, **line, color=own["color"])
+                unframed.append(curve)
+    theories.make_room(ax, unframed)
     if name == "mean_velocity":
         styles.zero_line(ax)
     if legend:
-        styles.add_legend(ax, keys_shown)
+        styles.add_legend(ax, marks_shown)
     return ax
 
 
@@ -133,7 +137,7 @@ def as_summary(data: xr.Dataset, friction: float | None, asymmetry: float | None
 
 
 def _own_column(data: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
-    """Its values and its errors, over the whole grid."""
+    """The values and errors of a variable that the user has added, over the whole grid."""
     keys, error_name = scanned_keys(data), f"{name}_error"
     if name not in data.data_vars:
         raise InputError(
@@ -168,14 +172,14 @@ def _measured(summary: xr.Dataset, column: str, given: float | None, option: str
 
 
 def _draw_data(
-    ax: Axes, row: xr.Dataset, points: list[Point], units: Units, style: dict[str, Any]
+    ax: Axes, row: xr.Dataset, points: list[Point], sweep: SweepAxes, style: dict[str, Any]
 ) -> bool:
-    """Returns whether any point was marked as having a warning."""
-    x = units.x(points, row[units.key].values.tolist())
-    unit = np.array([units.y_unit(point) for point in points])
-    y = row[units.name].values / unit
-    ax.errorbar(x, y, row[f"{units.name}_error"].values / np.abs(unit), **style)
-    is_warned = np.array([bears_on(units.name, texts) for texts in row["warnings"].values])
+    """Draw one series with its error bars. Returns whether any point was ringed for a warning."""
+    x = sweep.x(points, row[sweep.key].values.tolist())
+    unit = np.array([sweep.y_unit(point) for point in points])
+    y = row[sweep.name].values / unit
+    ax.errorbar(x, y, row[f"{sweep.name}_error"].values / np.abs(unit), **style)
+    is_warned = np.array([bears_on(sweep.name, texts) for texts in row["warnings"].values])
     is_warned &= np.isfinite(y)
     if is_warned.any():
         ax.plot(x[is_warned], y[is_warned], **styles.WARNED, gid="warnings")
@@ -193,9 +197,6 @@ def theory_line(style: dict[str, Any], values: list[Any], marker: str) -> dict[s
     if len(values) > 1 and not isinstance(values[0], str):
         return style
     return {"linestyle": "none", "marker": marker, "markersize": 12 if marker == "_" else 5}
-
-
-STAR: dict[str, Any] = {"marker": "*", "markersize": 9}
 
 
 def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes:
@@ -216,7 +217,7 @@ def force_velocity(data: Source, ax: Axes | None = None, **options: Any) -> Axes
             series = labels.values_label(
                 values_at(row, [k for k in varying_keys(data) if k in others]), summary
             )
-            force = labels.words_for(*points_along(row, "load")).force
+            force = labels.symbols_for(*points_along(row, "load")).force
             text = f"stall {force} {format_estimate(value, error)}".replace("-", "−")
             style = styles.POINTS | styles.series_style(number) | STAR
             ax.errorbar(
