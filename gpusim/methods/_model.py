@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from gpusim.formula.parser import words_in
 from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, where
-from gpusim.model import Point
+from gpusim.model import PHYSICAL_KEYS, Point
 
 
 def sentences(points: list[Point]) -> Iterator[str]:
@@ -32,8 +32,9 @@ def sentences(points: list[Point]) -> Iterator[str]:
     )
     drives = grouped(points, lambda point: (point.kind, point.motion))
     yield alternatives(_drive(each) for each in drives.values())
-    if starts := [p.start_velocity for p in points if p.start_velocity is not None]:
-        yield f"The body started with the velocity {numbers(starts)}."
+    for name, key in PHYSICAL_KEYS.items():
+        if key.methods and any(point.uses(name) for point in points):
+            yield alternatives([key.methods.format(_values(points, name))])
 
 
 def _values(points: list[Point], name: str) -> str:
@@ -79,7 +80,7 @@ def _motion(points: list[Point]) -> str:
 
 def _reservoir(points: list[Point], outline: str, reservoir: str) -> Iterator[str]:
     shapes = listed(map(_shape, grouped(points, attrgetter("vertices")).values()), "or")
-    is_elastic = all(point.restitution == 1 for point in points)
+    is_elastic = all(point.has_elastic_hits for point in points)
     hits = "were elastic" if is_elastic else f"had the restitution {_values(points, 'restitution')}"
     yield alternatives([f"{outline} was {shapes}, and hits on it {hits}"])
     gases = grouped(points, attrgetter("reservoir.title", "reservoir.is_isolated"))

@@ -4,7 +4,15 @@ from gpusim.formula.force import Flow, Force
 from gpusim.formula.survey import landscape_of
 from gpusim.model.drives import DRIVE_KEYS, DRIVES
 from gpusim.model.geometry import Polygon
-from gpusim.model.keys import AXIS_KEYS, KEYS, LATER_KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, SECOND_KEYS
+from gpusim.model.keys import (
+    AXIS_KEYS,
+    KEYS,
+    LATER_KEYS,
+    ORIGINAL_KEYS,
+    PHYSICAL_KEYS,
+    SECOND_KEYS,
+    keys_unused_by,
+)
 from gpusim.model.point import Point
 from gpusim.model.setup import Setup, point_id
 from gpusim.options import checked_asymmetry, checked_threshold
@@ -25,6 +33,7 @@ __all__ = [
     "Setup",
     "checked_asymmetry",
     "checked_threshold",
+    "keys_unused_by",
     "landscape_of",
     "point_id",
 ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpusim.errors import GpusimError, InputError
+from gpusim.model.keys import FIRST_KEYS, NONTHERMAL_KEYS
 from gpusim.model.point import Point
 
 
@@ -40,17 +41,21 @@ def _in_either_gas(title: str, holds_at: Callable[[Point], object]) -> Trait:
     return Trait(title, lambda point: any(map(holds_at, point.per_reservoir)))
 
 
+def _using(key: str) -> Trait:
+    return _in_either_gas(f"`{key}`", lambda own: own.uses(key))
+
+
 def _force_of(variable: str, title: str) -> Trait:
     return Trait(title, lambda point: variable in point.drive.force.variables)
 
 
 def _is_elastic_slider_in_one_gas(point: Point) -> bool:
-    return not (point.body.turns or point.has_two_reservoirs) and point.restitution == 1
+    return not (point.body.turns or point.has_two_reservoirs) and point.has_elastic_hits
 
 
 FREE_BODY = Trait("a free body", lambda point: point.body.moves_in_y)
 CONCAVE = _in_either_gas("a concave outline", lambda own: not own.polygon.is_convex)
-INELASTIC_HITS = _in_either_gas("inelastic hits", lambda own: own.restitution < 1)
+INELASTIC_HITS = Trait("inelastic hits", lambda point: not point.has_elastic_hits)
 IDEAL_GAS = Trait("the ideal reservoir", lambda point: not point.reservoir.has_disks)
 HARD_DISKS = _in_either_gas("hard disks", lambda own: own.radius > 0)
 SWIMMERS = _in_either_gas("swimmers", lambda own: own.swim_speed)
@@ -65,6 +70,24 @@ FORCE_OF_ANGLE = _force_of("phi", "the active Brownian drive")
 BIASED_FORCE = Trait("a force that is not odd in v", lambda point: not point.total_force.is_odd)
 NONLINEAR_FORCE = Trait("a force that is not linear in v", lambda point: not point.total_force.line)
 PAPERS_BODY = Trait("an elastic slider in one gas", _is_elastic_slider_in_one_gas)
+
+# A key that is `beyond_theory` needs no trait here: it gets one from its entry. Swimmers and
+# granular gases have their own, with reasons that say more.
+_OTHER_KEYS = {
+    name: _using(name)
+    for name, key in FIRST_KEYS.items()
+    if key.beyond_theory and name not in ("swim_speed", "disk_restitution")
+}
+_OTHER_NONTHERMAL_GASES = {
+    trait: f"This needs a gas in equilibrium, and with {name} it is not. Remove {name}."
+    for name, trait in _OTHER_KEYS.items()
+    if name in NONTHERMAL_KEYS
+}
+
+
+def _unknown_to(subject: str) -> dict[Trait, str]:
+    return {trait: f"{subject} does not describe {name}." for name, trait in _OTHER_KEYS.items()}
+
 
 # Each ends a sentence about the ideal reservoir.
 _NOT_IDEAL = {
@@ -86,14 +109,16 @@ IDEAL_RESERVOIR = Capability(
         trait: f'model = "ideal" has no meaning here. It is the ideal reservoir, and that {fact} '
         'Set model to "disks". With radius = 0 the disks never collide with each other.'
         for trait, fact in _NOT_IDEAL.items()
-    },
+    }
+    | _OTHER_NONTHERMAL_GASES,
 )
 JUMP_RATES = Capability(
     "rates of jumps",
     {
         trait: f"Theory is for the ideal reservoir, and that {fact}"
         for trait, fact in _NOT_IDEAL.items()
-    },
+    }
+    | _unknown_to("Theory"),
 )
 EXACT_SOLUTION = Capability(
     "exact solution",
@@ -130,6 +155,7 @@ SLEEP = Capability(
         IDEAL_GAS: "The ideal reservoir has no particles to put to sleep.",
         HARD_DISKS: "Hard disks collide with each other, and so cannot sleep. Point particles can.",
         SWIMMERS: "A swimmer's path is not Gaussian, so it cannot sleep.",
+        **_OTHER_NONTHERMAL_GASES,
     },
 )
 CONTROL_VARIATE = Capability(
@@ -144,6 +170,7 @@ CONTROL_VARIATE = Capability(
         SWIMMERS: "The control variate's table needs a gas in equilibrium, which swimmers are not.",
         GRANULAR_GAS: "The control variate's table needs a gas in equilibrium, which inelastic "
         "disks are not.",
+        **_unknown_to("The control variate's table"),
     },
 )
 CALIBRATION = Capability(
@@ -159,6 +186,7 @@ CALIBRATION = Capability(
         INELASTIC_HITS: "Calibration takes the friction from the impulse's fluctuations, which "
         "give it only for elastic hits. Remove restitution: --friction takes the elastic value, "
         "and applies the factor (1 + restitution)/2 itself.",
+        **_OTHER_NONTHERMAL_GASES,
     },
 )
 REVERSALS = Capability(
@@ -195,6 +223,7 @@ ENTROPY_PRODUCTION = Capability(
         SWIMMERS: "Swimmers make entropy that no heat flow shows.",
         GRANULAR_GAS: "Inelastic disks make entropy that no heat flow shows.",
         NO_THERMOSTAT: "With gamma_th = 0 the gas has no fixed temperature to divide its heat by.",
+        **_OTHER_NONTHERMAL_GASES,
     },
 )
 EFFICIENCY = Capability(
@@ -206,6 +235,7 @@ EFFICIENCY = Capability(
         "counted.",
         GRANULAR_GAS: "A granular gas can do the work, and what it dissipates is not counted.",
         NO_THERMOSTAT: "With gamma_th = 0 the gas's own energy can do the work, uncounted.",
+        **_OTHER_NONTHERMAL_GASES,
     },
 )
 EINSTEIN_FRICTION = Capability(
@@ -216,7 +246,8 @@ SCALED_VELOCITY = Capability(
     dict.fromkeys(
         (TWO_RESERVOIRS, SWIMMERS, GRANULAR_GAS),
         "The paper's scale for the drift is that of one gas in equilibrium.",
-    ),
+    )
+    | _OTHER_NONTHERMAL_GASES,
 )
 
 # In the order of the manual's table.

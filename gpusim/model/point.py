@@ -11,7 +11,15 @@ from gpusim.formula.parser import POINT_NAMES, words_in
 from gpusim.model.body import MOTIONS, Body
 from gpusim.model.drives import DRIVE_KEYS, DRIVES, Drive
 from gpusim.model.geometry import Polygon
-from gpusim.model.keys import KEYS, LATER_KEYS, PHYSICAL_KEYS, SECOND_KEYS, PhysicalKeys
+from gpusim.model.keys import (
+    INELASTIC_KEYS,
+    KEYS,
+    LATER_KEYS,
+    NONTHERMAL_KEYS,
+    PHYSICAL_KEYS,
+    SECOND_KEYS,
+    PhysicalKeys,
+)
 from gpusim.model.reservoirs import MODELS, Reservoir
 
 Part = TypeVar("Part", bound=Body | Reservoir)
@@ -37,7 +45,8 @@ class Point(PhysicalKeys):
 
     @cached_property
     def reservoir(self) -> Reservoir:
-        return self._part(MODELS[self.model])
+        nonthermal_keys = tuple(filter(self.is_changed, NONTHERMAL_KEYS))
+        return self._part(MODELS[self.model], nonthermal_keys=nonthermal_keys)
 
     @cached_property
     def per_reservoir(self) -> tuple["Point", ...]:
@@ -149,14 +158,20 @@ class Point(PhysicalKeys):
         """M + m, or a rotor's like. Over gamma it is the time in which the gas stops the body."""
         return self.body.generalised_mass + self.disk_inertia
 
+    @cached_property
+    def has_elastic_hits(self) -> bool:
+        """Whether hits on the body keep their energy, in every reservoir."""
+        return not any(
+            own.is_changed(name) for own in self.per_reservoir for name in INELASTIC_KEYS
+        )
+
     @property
     def is_in_equilibrium(self) -> bool:
         """Whether no force acts on the body, nothing loses energy, and there is one temperature."""
         is_pushed = self.total_force.expression != 0 or (self.body.moves_in_y and self.load != 0)
-        loses_nothing = all(
-            each.restitution == 1 and each.reservoir.is_thermal for each in self.per_reservoir
-        )
-        return loses_nothing and not is_pushed and not self.has_two_temperatures
+        if is_pushed or self.has_two_temperatures:
+            return False
+        return self.has_elastic_hits and all(own.reservoir.is_thermal for own in self.per_reservoir)
 
     @property
     def has_two_temperatures(self) -> bool:
@@ -170,11 +185,9 @@ class Point(PhysicalKeys):
     @property
     def has_simple_hits(self) -> bool:
         """Whether a convex slider's rule serves, which has no cure for a collapse."""
-        bodies = [each.body for each in self.per_reservoir]
-        is_elastic = all(body.restitution == 1 for body in bodies)
-        return all(body.is_convex_slider for body in bodies) and (
-            is_elastic or self.has_one_thermal_gas
-        )
+        if not all(own.body.is_convex_slider for own in self.per_reservoir):
+            return False
+        return self.has_elastic_hits or self.has_one_thermal_gas
 
     @property
     def doubtful_axle(self) -> str | None:
@@ -185,6 +198,14 @@ class Point(PhysicalKeys):
             "centre applies to the first outline only, and the second one turns about its own "
             "centroid. Set centre_2 to say where the axle lies in the second outline."
         )
+
+    def is_changed(self, name: str) -> bool:
+        """Whether the key of this name differs from its default."""
+        return bool(getattr(self, name) != KEYS[name].default)
+
+    def uses(self, name: str) -> bool:
+        """Whether the key of this name differs from its default, and has an effect here."""
+        return self.is_changed(name) and name not in self.idle_keys()
 
     def with_values(self, /, **values: Any) -> "Point":
         """With other values for some fields or constants."""
@@ -233,5 +254,7 @@ class Point(PhysicalKeys):
             idle |= {name for name, key in PHYSICAL_KEYS.items() if key.needs_disks}
         return idle - {"box"} if "box" in words_in(self.formula or "") else idle
 
-    def _part(self, kind: type[Part]) -> Part:
-        return kind(**{each.name: getattr(self, each.name) for each in fields(kind)})
+    def _part(self, kind: type[Part], **others: Any) -> Part:
+        """A body or a reservoir, whose fields are `others` and the keys of the same names."""
+        names = (each.name for each in fields(kind) if each.name not in others)
+        return kind(**{name: getattr(self, name) for name in names}, **others)

@@ -23,6 +23,7 @@ class Reservoir(ABC):
     turn_rate: float
     tumble_rate: float
     disk_restitution: float
+    nonthermal_keys: tuple[str, ...]  # those of `NONTHERMAL_KEYS` that differ from their defaults
 
     # Whether its disks are followed, in steps that have an error. Otherwise only hits are drawn.
     has_disks: ClassVar[bool]
@@ -84,7 +85,7 @@ class Reservoir(ABC):
     @property
     def is_thermal(self) -> bool:
         """Whether it is in equilibrium, when left to itself."""
-        return not (self.swim_speed or self.is_granular)
+        return all(name in self.idle_keys for name in self.nonthermal_keys)
 
     @property
     def idle_keys(self) -> tuple[str, ...]:

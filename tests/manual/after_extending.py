@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from test_key_table import missing_rows
 
 import gpusim
+from gpusim.methods import paragraph
+from gpusim.model import Point, capabilities
 from gpusim.store import scan_of
 
 assert Path(gpusim.__file__).parents[1] == Path.cwd()
@@ -38,8 +41,31 @@ for store in Path("fixtures").glob("format-*/ideal"):
 scan = gpusim.Scan(model="ideal", mass=1e6, softness=[0, 2], replicas=50, burn_in=0)
 heavy = summary(run(scan.replace(softness=0), "heavy.zarr"))
 assert abs(heavy.impact_speed - 2 * math.sqrt(math.pi / 2)) < 4 * heavy.impact_speed_error < 0.05
-elastic, soft = summary(run(scan.replace(mass=5, burn_in=None), "soft.zarr")).mean_square_velocity
-assert soft < 0.8 * elastic
+light = run(scan.replace(mass=5, burn_in=None), "soft.zarr")
+both = gpusim.summarize(light)
+elastic, soft = both.sel(softness=0), both.sel(softness=2)
+assert soft.mean_square_velocity < 0.8 * elastic.mean_square_velocity
+
+# What follows from the key's entry: equilibrium, theory, the methods paragraph and the manual.
+for column in ("friction", "entropy_production", "exact_velocity", "first_order_velocity"):
+    assert np.isfinite(elastic[column]) and np.isnan(soft[column]), column
+assert "Theory does not describe softness" in gpusim.theory.predict_point(Point(softness=2)).reason
+assert Point().is_in_equilibrium
+assert not Point(softness=2).is_in_equilibrium
+assert Point(kT_2=1).has_simple_hits
+assert not Point(kT_2=1, softness=2).has_simple_hits  # which needs the rules against a collapse
+for capability in (capabilities.CONTROL_VARIATE, capabilities.EFFICIENCY):
+    assert capability.allows(Point()) and not capability.allows(Point(softness=2))
+with pytest.raises(gpusim.InputError, match="only for elastic hits"):
+    gpusim.calibrate(gpusim.Scan(softness=2))
+
+text, at_default = paragraph(light), paragraph(light.sel(softness=0))
+assert "divided by 1 + s w, with s = 0 or 2." in text and "were elastic" not in text
+assert "divided by" not in at_default and "were elastic" in at_default
+
+assert missing_rows(Path("scan-file.md").read_text()) == [
+    "Under [body]: | `softness` | | 0 | How fast the restitution falls with the speed of a hit |"
+]
 
 with_constant = scan_of(gpusim.open("constant.zarr"))
 assert with_constant.setup_for().point.softness == 0

@@ -25,9 +25,16 @@ def apply(change, package):
     path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.mark.slow
-def test_a_key_and_a_measurement_take_three_files_each_and_spoil_no_store(tmp_path):
-    package = shutil.copytree(ROOT / "gpusim", tmp_path / "gpusim")
+def test_the_files_that_the_guide_names_exist():
+    paths = re.findall(r"`((?:gpusim|kernels|tests|docs)/[\w/.]*)`", "".join(SECTIONS))
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.more
+def test_a_key_and_a_measurement_do_what_the_guide_says_and_spoil_no_store(tmp_path):
+    package = tmp_path / "gpusim"
+    shutil.copytree(ROOT / "gpusim", package, ignore=shutil.ignore_patterns("kernels"))
     shutil.copytree(ROOT / "kernels", package / "kernels")
     changes = [found for section in SECTIONS if (found := CHANGE.findall(section))]
     assert [len({name for name, _ in each}) for each in changes] == [3, 3]
@@ -37,6 +44,8 @@ def test_a_key_and_a_measurement_take_three_files_each_and_spoil_no_store(tmp_pa
     scan = gpusim.Scan(model="ideal", replicas=2, **WITH_CONSTANT)
     gpusim.run(scan, tmp_path / "constant.zarr", backend="numpy", progress=False)
     shutil.copytree(ROOT / "tests/fixtures", tmp_path / "fixtures")
+    shutil.copy(ROOT / "docs/scan-file.md", tmp_path)
+    shutil.copy(Path(__file__).with_name("test_key_table.py"), tmp_path)
     script = shutil.copy(Path(__file__).with_name("after_extending.py"), tmp_path)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, check=True)

@@ -4,6 +4,8 @@ import pytest
 import gpusim
 from gpusim.cli import main
 from gpusim.methods import paragraph
+from gpusim.model import DRIVES
+from gpusim.model.keys import FIRST_KEYS, NUMERIC
 from tests.analysis import synthetic
 from tests.support.store_fixtures import stand_in  # noqa: F401
 from tests.support.stores import run
@@ -68,6 +70,21 @@ def test_it_says_what_holds_for_the_model_and_nothing_else(keys, said, unsaid):
     text = paragraph(data_of(**keys))
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in FIRST_KEYS if FIRST_KEYS[name].values in NUMERIC]
+)
+def test_it_gives_the_value_of_every_numeric_key(name):
+    """A new key that fails here needs `methods` in its entry."""
+    value, words = {"disks": (173, "173"), "box": (273, "273"), "theta": ("43 deg", "86°")}.get(
+        name, (0.731, "0.731")
+    )
+    kinds = [kind for kind, drive in DRIVES.items() if name in drive.keys]
+    keys = {"motion": "free", "swim_speed": 1}
+    if kinds:
+        keys = {"kind": kinds[0], DRIVES[kinds[0]].keys[0]: 0.1}
+    assert words in paragraph(data_of(**keys | {name: value}))
 
 
 def test_it_tells_what_the_store_holds_and_not_what_the_scan_asked_for(caplog):

@@ -36,7 +36,8 @@ def test_the_manual_s_table_is_the_code_s():
         f"| {each.title} | {', '.join(trait.title for trait in each.obstacles)} |"
         for each in CAPABILITIES
     ]
-    assert "|---|---|\n" + "\n".join(rows) + "\n\n" in page
+    table = "|---|---|\n" + "\n".join(rows) + "\n\n"
+    assert table in page, f"docs/other-motors.md should have these rows:\n{table}"
 
 
 def test_the_table_lists_every_capability():
