@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-ROUNDING = 4e-15  # of a coordinate: what a sine and a product may leave
+from gpusim.model.corners import without_noise_edges
+
 SLIGHTEST_DENT = 1e-13  # its area, over the square of the body's size
 
 Floats = NDArray[np.float64]
@@ -36,7 +37,7 @@ class Polygon:
     @classmethod
     def from_vertices(cls, vertices: Sequence[Sequence[float]]) -> "Polygon":
         """From corners that are listed in either direction. It is centred on its bounding box."""
-        return cls._anticlockwise(centred(_without_repeats(np.array(vertices, dtype=float))))
+        return cls._anticlockwise(centred(without_noise_edges(np.array(vertices, dtype=float))))
 
     @classmethod
     def about(
@@ -46,7 +47,7 @@ class Polygon:
         if centre is None:
             polygon = cls.from_vertices(vertices)
             return cls._anticlockwise(polygon.corners - polygon.centroid)
-        return cls._anticlockwise(_without_repeats(np.array(vertices, dtype=float)) - centre)
+        return cls._anticlockwise(without_noise_edges(np.array(vertices, dtype=float)) - centre)
 
     @classmethod
     def _anticlockwise(cls, corners: Floats) -> "Polygon":
@@ -155,14 +156,6 @@ def cross(first: Floats, second: Floats) -> Floats:
 
 def centred(corners: Floats) -> Floats:
     return corners - (corners.min(axis=0) + corners.max(axis=0)) / 2
-
-
-def _without_repeats(corners: Floats) -> Floats:
-    """An edge that only rounding has made would have a normal in any direction."""
-    noise = np.minimum(ROUNDING * np.abs(corners).max(axis=0), 1e-6 * np.ptp(corners, axis=0))
-    repeats_first = (np.abs(corners - corners[0]) <= noise).all(axis=1)
-    repeats_previous = (np.abs(np.diff(corners, axis=0)) <= noise).all(axis=1)
-    return corners[np.append(True, ~(repeats_first[1:] | repeats_previous))]
 
 
 def _signed_area(corners: Floats) -> float:
