@@ -1,4 +1,10 @@
-"""The description of one grid point, on which both simulation and theory depend."""
+"""The description of one grid point, on which both simulation and theory depend.
+
+Start with `keys`, which lists the parameters, and `point`, which holds their values. A `Point` has
+a `body`, one or two `reservoirs` and one of the `drives`. A `Setup` adds the time step, the
+burn-in and the random key, whose defaults come from `scales`. `capabilities` says which theories
+and methods apply. "The paper" is that of Lee, Park, Noh and Park, arXiv:2104.09849.
+"""
 
 from gpusim.formula.force import Flow, Force
 from gpusim.formula.survey import landscape_of

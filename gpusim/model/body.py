@@ -1,4 +1,4 @@
-"""The body. Each value of the key `motion` has a class, which answers for it."""
+"""The body: its outline, its inertia and how it moves. Each value of `motion` has a class."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,10 +11,16 @@ from numpy.typing import NDArray
 from gpusim.model.geometry import Polygon, Surface, is_clockwise, triangle
 from gpusim.model.keys import Place, Vertices
 
+# Many grid points share one outline.
+_centred = lru_cache(4096)(Polygon.from_vertices)
+_about = lru_cache(4096)(Polygon.about)
+_sliding = lru_cache(4096)(Surface.sliding)
+_turning = lru_cache(4096)(Surface.turning)
+
 
 @dataclass(frozen=True)
 class Body(ABC):
-    """Fields have the names and units of the scan's keys."""
+    """A rigid body in the plane. Fields have the names and units of the scan's keys."""
 
     mass: float
     width: float
@@ -30,7 +36,7 @@ class Body(ABC):
 
     @property
     def polygon(self) -> Polygon:
-        """At the angle 0. If the body turns, it does so about this outline's origin."""
+        """The outline at the angle 0. If the body turns, it does so about the origin."""
         return _about(self._corners, self.centre) if self.turns else self.shape
 
     @property
@@ -42,31 +48,34 @@ class Body(ABC):
     def listed_edges(self) -> NDArray[np.intp]:
         """The numbers of `polygon`'s edges, in the order in which the user listed them."""
         numbers = np.arange(len(self.polygon.lengths))
-        return np.roll(numbers[::-1], -1) if is_clockwise(np.array(self._corners)) else numbers
+        if is_clockwise(np.array(self._corners)):  # `polygon` has reversed them
+            return np.roll(numbers[::-1], -1)
+        return numbers
 
     @property
     def half_extent(self) -> tuple[float, float]:
-        """How far it can reach from its centre along x, and along y."""
-        return (self.polygon.reach,) * 2 if self.turns else self.polygon.half_extent
+        """How far the body can reach from its centre along x and along y, at any angle [length]."""
+        polygon = self.polygon
+        return (polygon.reach, polygon.reach) if self.turns else polygon.half_extent
 
     @property
     def moment_of_inertia(self) -> float:
-        """`inertia`, or else that of a uniform plate [mass length^2]."""
+        """The key `inertia`, or else the moment of a uniform plate [mass length^2]."""
         return self.inertia or self.mass * self.polygon.square_radius
 
     @property
     def generalised_mass(self) -> float:
-        """The M in M dv/dt = F, for the body's own `velocity`."""
+        """The M in M dv/dt = F: the mass, or a rotor's moment of inertia."""
         return self.mass
 
     @property
     def surface(self) -> Surface:
-        """With the levers for the body's own `velocity`."""
+        """The outline with its levers, for the motion that the body's `velocity` describes."""
         return _sliding(self.polygon)
 
     @property
     def is_convex_slider(self) -> bool:
-        """The kernels are simplest for such a body."""
+        """Whether the body is convex and does not turn, for which the kernels are simplest."""
         return not self.turns and self.polygon.is_convex
 
     @property
@@ -76,13 +85,14 @@ class Body(ABC):
 
     @property
     def idle_keys(self) -> tuple[str, ...]:
-        """Those that have no effect on it."""
+        """The keys that have no effect on this body."""
         of_outline = ("width", "theta") if self.vertices else ()
         return of_outline if self.turns else (*of_outline, "inertia", "centre", "centre_2")
 
     @property
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """What a sentence calls this kind of body."""
 
     @property
     def _corners(self) -> Vertices:
@@ -90,14 +100,14 @@ class Body(ABC):
 
 
 class Slider(Body):
-    """On a track along x."""
+    """A body on a track along x."""
 
     moves_in_x, moves_in_y, turns = True, False, False
     title = "slider"
 
 
 class Rotor(Body):
-    """On a fixed axle. Its position is an angle, and the forces on it are torques."""
+    """A body on a fixed axle. Its position is an angle, and the forces on it are torques."""
 
     moves_in_x, moves_in_y, turns = False, False, True
     title = "rotor"
@@ -112,14 +122,10 @@ class Rotor(Body):
 
 
 class FreeBody(Body):
-    """Anywhere in the plane, at any angle. Its position and velocity are along its own x axis."""
+    """A body anywhere in the plane, at any angle. Its `velocity` is along its own x axis."""
 
     moves_in_x, moves_in_y, turns = True, True, True
     title = "free body"
 
 
 MOTIONS: dict[str, type[Body]] = {"slide": Slider, "turn": Rotor, "free": FreeBody}
-
-# Many grid points share one outline.
-_centred, _about = (lru_cache(4096)(each) for each in (Polygon.from_vertices, Polygon.about))
-_sliding, _turning = (lru_cache(4096)(each) for each in (Surface.sliding, Surface.turning))

@@ -13,7 +13,7 @@ from gpusim.model.point import Point
 
 
 class Trait(NamedTuple):
-    """Something that is true or false of a grid point."""
+    """Something that is true or false of a grid point, such as having two reservoirs."""
 
     title: str
     holds_at: Callable[[Point], object]
@@ -21,11 +21,13 @@ class Trait(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Capability:
+    """A theory, method or column, and the traits of a grid point that rule it out."""
+
     title: str
     obstacles: dict[Trait, str]  # each with the reason, as a user is told it
 
     def why_not(self, point: Point) -> str | None:
-        """The first reason against it at this grid point, or None if there is none."""
+        """The first reason that rules this out at a grid point, or None if there is none."""
         reasons = (reason for trait, reason in self.obstacles.items() if trait.holds_at(point))
         return next(reasons, None)
 
@@ -33,24 +35,28 @@ class Capability:
         return self.why_not(point) is None
 
     def require(self, point: Point, error: type[GpusimError] = InputError) -> None:
+        """Raise `error` with the reason, if this is ruled out at a grid point."""
         if reason := self.why_not(point):
             raise error(reason)
 
 
 def _in_either_gas(title: str, holds_at: Callable[[Point], object]) -> Trait:
+    """The trait that something holds in at least one reservoir."""
     return Trait(title, lambda point: any(map(holds_at, point.per_reservoir)))
 
 
 def _using(key: str) -> Trait:
+    """The trait that a key is away from its default, and has an effect."""
     return _in_either_gas(f"`{key}`", lambda own: own.uses(key))
 
 
 def _force_of(variable: str, title: str) -> Trait:
+    """The trait that the drive's force depends on a variable."""
     return Trait(title, lambda point: variable in point.drive.force.variables)
 
 
 def _is_elastic_slider_in_one_gas(point: Point) -> bool:
-    return not (point.body.turns or point.has_two_reservoirs) and point.has_elastic_hits
+    return point.has_elastic_hits and not point.body.turns and not point.has_two_reservoirs
 
 
 FREE_BODY = Trait("a free body", lambda point: point.body.moves_in_y)
@@ -58,7 +64,7 @@ CONCAVE = _in_either_gas("a concave outline", lambda own: not own.polygon.is_con
 INELASTIC_HITS = Trait("inelastic hits", lambda point: not point.has_elastic_hits)
 IDEAL_GAS = Trait("the ideal reservoir", lambda point: not point.reservoir.has_disks)
 HARD_DISKS = _in_either_gas("hard disks", lambda own: own.radius > 0)
-SWIMMERS = _in_either_gas("swimmers", lambda own: own.swim_speed)
+SWIMMERS = _in_either_gas("swimmers", lambda own: own.swim_speed != 0)
 GRANULAR_GAS = _in_either_gas("a granular gas", lambda own: own.reservoir.is_granular)
 NO_THERMOSTAT = _in_either_gas("no thermostat", lambda own: own.reservoir.is_isolated)
 TWO_RESERVOIRS = Trait("two reservoirs", lambda point: point.has_two_reservoirs)
@@ -86,6 +92,7 @@ _OTHER_NONTHERMAL_GASES = {
 
 
 def _unknown_to(subject: str) -> dict[Trait, str]:
+    """The obstacles that keys' entries put in the way of a theory."""
     return {trait: f"{subject} does not describe {name}." for name, trait in _OTHER_KEYS.items()}
 
 
@@ -97,6 +104,7 @@ _NOT_IDEAL = {
     GRANULAR_GAS: "is a uniform gas in equilibrium, which inelastic disks are not.",
     FREE_BODY: 'follows one velocity, but with motion = "free" the body has three.',
 }
+# Each begins a sentence about a theory of the velocity alone.
 _OTHER_VARIABLES = {
     FORCE_OF_ANGLE: "The active Brownian force depends on an angle",
     FORCE_OF_X: "The force depends on x",

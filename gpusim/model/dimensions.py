@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Dimension(NamedTuple):
-    """The power of each."""
+    """A physical dimension, as the power of each base quantity. A speed has length=1, time=-1."""
 
     mass: int = 0
     length: int = 0
@@ -24,16 +24,20 @@ POWER = Dimension(mass=1, length=2, time=-3)
 
 
 class Units(NamedTuple):
-    """Each in the scan's units."""
+    """The units in which a kernel works, each given in the scan's units.
+
+    A speed is length / time, and a velocity is position / time.
+    """
 
     mass: float
     length: float
     time: float
     speed: float
     position: float  # the body's, which is a length or a rotor's angle
-    velocity: float  # its rate
+    velocity: float  # the body's, likewise
 
     def of(self, dimension: Dimension) -> float:
+        """The kernel's unit of a quantity with this dimension. Divide a scan's value by it."""
         mass, length, time, position = dimension
         rates = self.speed**length * self.velocity**position
         return self.mass**mass * rates * self.time ** (length + position + time)

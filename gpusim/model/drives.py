@@ -1,6 +1,7 @@
-"""Every kind of drive. All that the scan, kernels, theory and plots know of one is its entry.
+"""The drive: the force on the body, other than the gas's.
 
-The force on one grid point's body, other than the gas's.
+`DRIVES` has an entry for each kind, which is all that the scan, the kernels, theory and the plots
+know of it. A `Drive` is one kind with one grid point's values put in.
 """
 
 import math
@@ -15,7 +16,10 @@ from gpusim.model.body import Body
 
 
 class FastPath(NamedTuple):
-    """A flow that is the drive's force, with its coefficients as formulas."""
+    """The closed form of a drive's force, which the kernels solve without running a formula.
+
+    `Flow` says what its two coefficients mean. Here they are formulas of the drive's keys.
+    """
 
     flow: Flow
     rate: str
@@ -24,8 +28,10 @@ class FastPath(NamedTuple):
 
 @dataclass(frozen=True)
 class DriveKind:
+    """The entry of one value of the key `kind`."""
+
     name: str
-    title: str
+    title: str  # for figures and the methods paragraph
     force: str  # a formula of the keys
     keys: tuple[str, ...]  # its strength first
     fast_path: FastPath | None = None
@@ -76,31 +82,35 @@ DRIVE_KEYS = frozenset(key for drive in _ENTRIES for key in drive.keys)
 
 @dataclass(frozen=True, eq=False)
 class Drive:
+    """The force on one grid point's body, other than the gas's."""
+
     kind: DriveKind
     formula: str | None
     values: dict[str, float]  # of the kind's keys, or of the formula's constants
-    load: float  # along the body's own velocity, so a free body's is not here
+    load: float  # 0 for a free body, whose load is along the box's x and not along its velocity
     surroundings: dict[str, float]  # the grid point's values that any formula may use
     body: Body
 
     @cached_property
     def force(self) -> Force:
-        """Without the load."""
+        """The drive's own force, without the load."""
         v0, gamma = self.surroundings["v0"], self.surroundings["gamma"]
         expression = substituted(self._parsed(self.formula or self.kind.force), self._named_values)
-        force = Force(expression, v0, gamma * v0, self.body.generalised_mass / gamma)
+        relaxation_time = self.body.generalised_mass / gamma
+        force = Force(expression, v0, gamma * v0, relaxation_time)
         return _along_velocity(force) if self.body.moves_in_y else force
 
     @cached_property
     def total_force(self) -> Force:
+        """The drive's force plus the load."""
         total = Operation("+", (self.force.expression, float(self.load)))
-        return replace(self.force, expression=substituted(total, {}))
+        return replace(self.force, expression=substituted(total, {}))  # which folds its constants
 
     @cached_property
     def closed_form(self) -> ClosedForm | None:
-        """Of the total force. Without one, the kernels run it as a program."""
+        """The total force as a `Flow`, or None if the kernels must run it as a formula."""
         path, total = self.kind.fast_path, self.total_force.expression
-        if path and (not self.load or path.flow == Flow.TURNING):
+        if path and (not self.load or path.flow == Flow.TURNING):  # no other has room for a load
             rate, nonlinearity = (
                 float(evaluate(self._parsed(text), self._named_values))
                 for text in (path.rate, path.nonlinearity)
@@ -111,7 +121,7 @@ class Drive:
 
     @property
     def has_angle(self) -> bool:
-        """Whether the force turns with a diffusing angle."""
+        """Whether the force turns with a diffusing angle, as the active Brownian one does."""
         return self.closed_form is not None and self.closed_form.flow == Flow.TURNING
 
     @property
@@ -121,22 +131,27 @@ class Drive:
 
     @property
     def is_on(self) -> bool:
+        """Whether the drive exerts any force. The load does not count."""
         return self.force.expression != 0
 
     def holds_against(self, push: float) -> bool:
-        """Whether it keeps a body at rest that is pushed so hard, as dry friction can."""
-        return bool(self.force.at_rest()[1] <= -abs(push))
+        """Whether the drive keeps the body at rest against this force, as dry friction can."""
+        _, moving_off_forwards = self.force.at_rest()
+        return bool(moving_off_forwards <= -abs(push))
 
     def _parsed(self, text: str) -> Expression:
-        return parse(text, (*self.values, *(() if self.formula else ("phi",))))
+        if self.formula:
+            return parse(text, tuple(self.values))
+        return parse(text, (*self.values, "phi"))  # which only a built-in drive may use
 
     @property
     def _named_values(self) -> dict[str, float]:
+        """The number that each name in a formula stands for."""
         return {"pi": math.pi} | self.surroundings | self.values
 
 
 def _along_velocity(force: Force) -> Force:
-    """F(|v|) in the direction of v, so that a force which stops the body does not reverse it."""
+    """A free body's force: F(|v|) along v, so that one which stops the body does not reverse it."""
     if force.is_odd:
         return force
     of_speed = renamed(force.expression, "v", Operation("abs", ("v",)))

@@ -1,12 +1,8 @@
-"""The body's shape.
+"""The body's outline, in the three forms that gpusim needs.
 
-An outline as the ideal reservoir acts on it.
-
-The *lever* of a place on the outline is how fast that place moves outwards, for each unit of the
-body's velocity: n_x for a slider, and r x n for a rotor. With levers counted in units of the
-longest, the `arm`, a rotor behaves as a slider of mass I / arm^2 whose velocity is arm times Omega.
-
-The thin layer round an outline in which a disk counts as touching it.
+- A `Polygon` has the corners and edges.
+- A `Surface` has the levers, on which theory and the ideal reservoir act.
+- `Strips` make up the skin: the thin layer round the outline in which a disk counts as touching.
 """
 
 import math
@@ -20,7 +16,9 @@ from numpy.typing import NDArray
 
 from gpusim.model.corners import without_noise_edges
 
-SLIGHTEST_DENT = 1e-13  # its area, over the square of the body's size
+SLIGHTEST_DENT = 1e-13  # its area over the perimeter squared: a smaller one counts as convex
+ROD_TOLERANCE = 1e-9  # relative: a theta so near to pi/2 makes the rod
+NODES = 48  # in a piece of a surface: enough for the master equation of a light rotor, to 1e-8
 
 Floats = NDArray[np.float64]
 
@@ -36,14 +34,14 @@ class Polygon:
 
     @classmethod
     def from_vertices(cls, vertices: Sequence[Sequence[float]]) -> "Polygon":
-        """From corners that are listed in either direction. It is centred on its bounding box."""
+        """The polygon with these corners, listed either way round, centred on its bounding box."""
         return cls._anticlockwise(centred(without_noise_edges(np.array(vertices, dtype=float))))
 
     @classmethod
     def about(
         cls, vertices: Sequence[Sequence[float]], centre: Sequence[float] | None
     ) -> "Polygon":
-        """The same with its origin at this place among the vertices, or else at its centroid."""
+        """The polygon with its origin at `centre` among these corners, or else at its centroid."""
         if centre is None:
             polygon = cls.from_vertices(vertices)
             return cls._anticlockwise(polygon.corners - polygon.centroid)
@@ -56,6 +54,7 @@ class Polygon:
 
     @cached_property
     def corners(self) -> Floats:
+        """The vertices as an array over (corner, axis)."""
         return np.array(self.vertices)
 
     @cached_property
@@ -70,17 +69,18 @@ class Polygon:
 
     @property
     def middles(self) -> Floats:
+        """The middle of each edge."""
         return self.corners + self._sides / 2
 
     @cached_property
     def half_extent(self) -> tuple[float, float]:
-        """How far it reaches from the origin along x, and along y."""
+        """How far the outline reaches from the origin along x, and along y."""
         half_x, half_y = np.abs(self.corners).max(axis=0).tolist()
         return half_x, half_y
 
     @cached_property
     def reach(self) -> float:
-        """From the origin to the farthest corner."""
+        """The distance from the origin to the farthest corner."""
         return float(np.linalg.norm(self.corners, axis=1).max())
 
     @cached_property
@@ -89,6 +89,7 @@ class Polygon:
 
     @cached_property
     def centroid(self) -> Floats:
+        """The centre of mass of a uniform plate or rod."""
         if len(self.vertices) == 2:
             return self.corners.mean(axis=0)
         starts, ends = self.corners, np.roll(self.corners, -1, axis=0)
@@ -110,7 +111,7 @@ class Polygon:
 
     @cached_property
     def hull(self) -> "Polygon":
-        """The smallest convex outline that holds it."""
+        """The smallest convex outline that holds this one."""
         if self.is_convex:
             return self
         from scipy.spatial import ConvexHull  # slow to import
@@ -118,7 +119,7 @@ class Polygon:
         return self._anticlockwise(self.corners[ConvexHull(self.corners).vertices])
 
     def corners_at(self, angle: float) -> Floats:
-        """Turned anticlockwise about the origin."""
+        """The corners, turned anticlockwise about the origin by this many radians."""
         cos, sin = math.cos(angle), math.sin(angle)
         return self.corners @ np.array([[cos, sin], [-sin, cos]])
 
@@ -132,6 +133,7 @@ class Polygon:
 
     @property
     def _sides(self) -> Floats:
+        """Each edge as a vector."""
         return np.roll(self.corners, -1, axis=0) - self.corners
 
 
@@ -141,7 +143,7 @@ def triangle(width: float, theta: float) -> tuple[tuple[float, float], ...]:
     `theta` is half the apex angle; pi/2 is the rod.
     """
     base = (0.0, -width / 2), (0.0, width / 2)
-    is_rod = math.isclose(theta, math.pi / 2, rel_tol=1e-9)
+    is_rod = math.isclose(theta, math.pi / 2, rel_tol=ROD_TOLERANCE)
     return base if is_rod else (*base, (-width / 2 / math.tan(theta), 0.0))
 
 
@@ -150,24 +152,23 @@ def is_clockwise(corners: Floats) -> bool:
 
 
 def cross(first: Floats, second: Floats) -> Floats:
-    """Of vectors on the last axis."""
+    """The cross product in the plane, of vectors on the last axis."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
 def centred(corners: Floats) -> Floats:
+    """The corners, moved so that the middle of their bounding box is the origin."""
     return corners - (corners.min(axis=0) + corners.max(axis=0)) / 2
 
 
 def _signed_area(corners: Floats) -> float:
+    """The shoelace formula: positive if the corners run anticlockwise."""
     x, y = corners.T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-NODES = 48  # in a piece: enough for the master equation of a light rotor, to 1e-8
-
-
 class Elements(NamedTuple):
-    """A quadrature rule over the outline."""
+    """A quadrature rule: the integral of f(lever) along the outline is sum(lengths f(levers))."""
 
     lengths: Floats
     levers: Floats
@@ -175,28 +176,40 @@ class Elements(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Straight pieces of the outline. Along each, the lever is linear and keeps its sign."""
+    """An outline as straight pieces. Along each, the lever is linear and keeps its sign.
+
+    The *lever* of a place on the outline is how fast that place moves outwards, for each unit of
+    the body's velocity: n_x for a slider, and r x n for a rotor. Levers are counted in units of the
+    longest, the `arm`. A rotor then behaves as a slider of mass I / arm^2, whose velocity is arm
+    times its angular velocity.
+    """
 
     lengths: Floats
-    first_levers: Floats  # from -1 to 1
-    last_levers: Floats
+    first_levers: Floats  # at the start of each piece, from -1 to 1
+    last_levers: Floats  # at its end
     arm: float  # 1 for a slider, and a length for a rotor
     edges: NDArray[np.intp]  # the number of each piece's edge
 
     @classmethod
     def sliding(cls, polygon: Polygon) -> "Surface":
+        """The surface of a body that slides along x. Each edge is one piece."""
         levers = polygon.normals[:, 0]
         return cls(polygon.lengths, levers, levers, 1.0, np.arange(len(levers)))
 
     @classmethod
     def turning(cls, polygon: Polygon) -> "Surface":
-        """About the origin. An edge is cut in two where it comes nearest to that."""
+        """The surface of a body that turns about the origin.
+
+        An edge is cut in two where it comes nearest to the origin, as its lever changes sign there.
+        """
         at_start = cross(polygon.corners, polygon.normals)
         at_end = at_start - polygon.lengths
         at_cut = np.clip(0, at_end, at_start)
         first, last = np.append(at_start, at_cut), np.append(at_cut, at_end)
-        edges = np.tile(np.arange(len(at_cut)), 2)[first > last]
-        first, last, arm = first[first > last], last[first > last], np.abs([first, last]).max()
+        arm = np.abs([first, last]).max()
+        has_length = first > last  # the lever falls by 1 for each unit of length along an edge
+        edges = np.tile(np.arange(len(at_cut)), 2)[has_length]
+        first, last = first[has_length], last[has_length]
         return cls(first - last, first / arm, last / arm, float(arm), edges)
 
     @property
@@ -206,6 +219,7 @@ class Surface:
 
     @cached_property
     def elements(self) -> Elements:
+        """The quadrature rule over all pieces: Gauss-Legendre, unless one node in each is exact."""
         if self.has_even_levers:
             return Elements(self.lengths, self.first_levers)
         nodes, weights = np.polynomial.legendre.leggauss(NODES)
@@ -218,7 +232,7 @@ class Surface:
 
     @property
     def frontage(self) -> float:
-        """The area that it sweeps up as it moves on by one unit, either way."""
+        """The area that the body sweeps up as its position changes by one unit, either way."""
         return self.arm * float(self.lengths @ np.abs(self.mean_levers)) / 2
 
     def moment(self, order: int) -> float:
@@ -232,21 +246,22 @@ class Strips(NamedTuple):
     corners: Floats  # (strip, axis), where each one's edge begins
     normals: Floats
     starts: Floats  # how far along the edge from there the strip begins; negative
-    ends: Floats
+    ends: Floats  # and how far along it ends
     edges: NDArray[np.intp]  # the number of each one's edge; a cap counts with the next
 
 
 @lru_cache(maxsize=256)
 def strips_round(polygon: Polygon, skin: float) -> Strips:
-    """A corner that turns by more than a right angle gets a strip across it, as a cap."""
+    """The strips of a skin of this thickness [length].
+
+    A convex corner that turns by more than a right angle gets a strip across it, as a cap.
+    """
     corners, normals, lengths = polygon.corners, polygon.normals, polygon.lengths
-    before = np.roll(normals, 1, axis=0)
-    is_convex = (cross(before, normals) > 0) | (len(corners) == 2)
-    (sharp,) = np.nonzero(is_convex & ((before * normals).sum(axis=1) < 0))
-    caps = (before - normals)[sharp][:, ::-1] * [-1, 1]
-    caps /= np.linalg.norm(caps, axis=1, keepdims=True)
-    corners, lengths = np.insert(corners, sharp, corners[sharp], 0), np.insert(lengths, sharp, 0)
-    normals = np.insert(normals, sharp, caps, axis=0)
+    is_convex = (cross(np.roll(normals, 1, axis=0), normals) > 0) | (len(corners) == 2)
+    sharp = np.flatnonzero(is_convex & (corner_cosines(polygon) < 0))
+    corners = np.insert(corners, sharp, corners[sharp], axis=0)
+    normals = np.insert(normals, sharp, cap_normals(polygon, sharp), axis=0)
+    lengths = np.insert(lengths, sharp, 0)
 
     # The outer sides of two strips meet so far beyond their corner, and a third of a skin is spare.
     before = np.roll(normals, 1, axis=0)
@@ -254,3 +269,19 @@ def strips_round(polygon: Polygon, skin: float) -> Strips:
     overhang = skin * (np.tan(turns / 2) + 1 / 3)
     edges = np.insert(np.arange(len(polygon.lengths)), sharp, sharp)
     return Strips(corners, normals, -overhang, lengths + np.roll(overhang, -1), edges)
+
+
+def corner_cosines(polygon: Polygon) -> Floats:
+    """The cosine of the angle through which the outline turns at each corner."""
+    return (np.roll(polygon.normals, 1, axis=0) * polygon.normals).sum(axis=1)
+
+
+def cap_normals(polygon: Polygon, corners: NDArray[np.intp]) -> Floats:
+    """The outward unit normal of a cap on each of these corners, halfway between its edges'.
+
+    A cap is an edge of no length. Without one, the skin would run on far beyond a sharp corner.
+    """
+    before, after = np.roll(polygon.normals, 1, axis=0), polygon.normals
+    # Their difference, turned by a right angle. Their sum would vanish at the end of a rod.
+    caps = (before - after)[corners][:, ::-1] * [-1, 1]
+    return caps / np.linalg.norm(caps, axis=1, keepdims=True)

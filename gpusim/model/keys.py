@@ -1,4 +1,8 @@
-"""Every key of a scan. The scan's checks, the hash, the store and the plots derive from here."""
+"""Every key of a scan, each with its entry.
+
+The scan's checks and help, the hash, the store, the plots, the methods paragraph and the tests of
+the manual derive from the entries. docs/extending.md shows how to add a key.
+"""
 
 import math
 from dataclasses import dataclass, field, fields, replace
@@ -22,12 +26,14 @@ Vertices = tuple[tuple[float, float], ...]
 
 
 class Place(NamedTuple):
+    """A place in the plane, in the coordinates of the body's vertices [length]."""
+
     x: float
     y: float
 
 
 class Values(Enum):
-    """What a key may be. `scan._scalars` reads each."""
+    """The kinds of value that a key may take. `scan._scalars` and `scan._outline` read them."""
 
     REAL = auto()
     POSITIVE = auto()
@@ -47,6 +53,7 @@ class Values(Enum):
     PLACE = auto()
 
 
+# The kinds of physical key whose value is one number.
 NUMERIC = {
     *(Values.REAL, Values.POSITIVE, Values.NON_NEGATIVE),
     *(Values.FRACTION, Values.ANGLE, Values.DISK_COUNT),
@@ -107,7 +114,10 @@ _BOTH_COMMANDS: tuple[Command, ...] = ("calibrate", "reversals")
 # fmt: off
 @dataclass(frozen=True)
 class PhysicalKeys:
-    """The fields of a `Point`. Users may pass them by position, so a new one goes at the end."""
+    """The fields of a `Point`. Users may pass them by position, so a new one goes at the end.
+
+    Each reads _key(default, table, values, dimension, meaning, symbol, aliases): see `Key`.
+    """
 
     model: str = _key("disks", "reservoir", Values.MODEL, NUMBER, "The reservoir's model")
     disks: int = _key(
@@ -205,7 +215,7 @@ class PhysicalKeys:
     centre_2: Place | None = None
 
 
-# Other ways to give physical keys.
+# Other ways to give physical keys. `scan._grid.point_of` turns them into the fields above.
 _STAND_INS = {
     "density": Key(
         "reservoir", Values.POSITIVE, Dimension(length=-2), "The number density", r"\rho", "ρ rho"),
@@ -216,6 +226,7 @@ _STAND_INS = {
         "drive", Values.REAL, NUMBER, "gamma_hat in units of Eq. 6's gamma", r"\hat\gamma/\gamma",
         "Γ Gamma"),
 }
+# How long and in what way to run. Of these, only dt can be an axis.
 _RUN = {
     "replicas": Key(
         "run", Values.REPLICA_COUNT, NUMBER, "The ensemble's size", "", "runs", default=1000,
@@ -246,8 +257,9 @@ _RUN = {
         "run", Values.POSITIVE, LENGTH, "The side of the gas's maps", unused_by=_BOTH_COMMANDS),
 }
 
-# The keys of store format 2, in the order of a scan's axes. Never add to them: any other key stays
-# out of the hash at its default, and leaves its name to a formula's constant that has it.
+# The keys of store format 2, in the order of a scan's axes. Never add to them. Any other is a
+# "later" key, which must not spoil older stores: so it stays out of the hash at its default, and
+# leaves its name to a formula's constant that has it.
 ORIGINAL_KEYS = (
     "model", "disks", "box", "density", "kT", "disk_mass", "radius", "gamma_th",
     "mass", "width", "theta", "vertices", "restitution",

@@ -1,4 +1,4 @@
-"""The physics of one grid point."""
+"""The physics of one grid point: its parameters, and the quantities that follow from them."""
 
 import math
 from collections.abc import Iterable
@@ -24,7 +24,9 @@ from gpusim.model.reservoirs import MODELS, Reservoir
 
 Part = TypeVar("Part", bound=Body | Reservoir)
 
-_UNSAID_AT_DEFAULT = {"load", "restitution", *LATER_KEYS}  # which store format 1 did not have
+SYMMETRIC_SKEW = 1e-12  # a smaller sum(L n_x^3) / sum(L n_x^2) is what rounding has left of 0
+# Store format 1 did not have these. At their defaults they stay out of the hash, to keep its ids.
+_UNHASHED_AT_DEFAULT = {"load", "restitution", *LATER_KEYS}
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Point(PhysicalKeys):
 
     Fields have the names and units of the scan file's keys. With two reservoirs, `body`,
     `reservoir` and the scales are the first one's unless they say otherwise.
+
+    A rotor's velocity is angular. Where a docstring gives a slider's dimension, a rotor has an
+    angle in place of the body's position, and its moment of inertia I in place of M.
     """
 
     def __post_init__(self) -> None:
@@ -41,23 +46,28 @@ class Point(PhysicalKeys):
 
     @cached_property
     def body(self) -> Body:
+        """The body, with its mass, outline and way of moving."""
         return self._part(MOTIONS[self.motion])
 
     @cached_property
     def reservoir(self) -> Reservoir:
+        """The gas."""
         nonthermal_keys = tuple(filter(self.is_changed, NONTHERMAL_KEYS))
         return self._part(MODELS[self.model], nonthermal_keys=nonthermal_keys)
 
     @cached_property
     def per_reservoir(self) -> tuple["Point", ...]:
-        """For each reservoir, the point with that gas alone and the outline that lies in it."""
+        """For each reservoir, the point with that gas alone and the outline that lies in it.
+
+        Throughout gpusim, a variable called `own` holds one of these.
+        """
         given = {first: getattr(self, name) for name, first in SECOND_KEYS.items()}
         given = {name: value for name, value in given.items() if value is not None}
         if not given:
             return (self,)
         unset: dict[str, Any] = dict.fromkeys(SECOND_KEYS)
         first = replace(self, **unset)
-        if given.keys() & {"width", "theta", "vertices"}:
+        if given.keys() & {"width", "theta", "vertices"}:  # the second has an outline of its own
             given = {"vertices": None, "centre": None} | given
         return first, replace(first, **given, inertia=self.body.moment_of_inertia)
 
@@ -67,32 +77,38 @@ class Point(PhysicalKeys):
 
     @cached_property
     def drive(self) -> Drive:
+        """The force on the body, other than the gas's."""
         kind = DRIVES[self.kind]
         values = {name: getattr(self, name) for name in kind.keys} | dict(self.constants)
+        # Only gamma_self can be None, which stands for the gas's friction.
         values = {name: self.gamma if value is None else value for name, value in values.items()}
         surroundings = {name: getattr(self, name) for name in POINT_NAMES}
-        load = 0.0 if self.body.moves_in_y else self.load
+        load = 0.0 if self.body.moves_in_y else self.load  # see `Drive.load`
         return Drive(kind, self.formula, values, load, surroundings, self.body)
 
     @property
     def polygon(self) -> Polygon:
+        """The body's outline."""
         return self.body.polygon
 
     @property
     def density(self) -> float:
+        """Disks per unit area [1/length^2]."""
         return self.reservoir.density
 
     @property
     def disk_speed(self) -> float:
+        """A disk's typical speed along one axis: sqrt(kT/m), unless it swims [length/time]."""
         return self.reservoir.disk_speed
 
     @property
     def disks_held(self) -> int:
         """How many disks a replica's state holds, over both reservoirs."""
-        return sum(each.disks for each in self.per_reservoir) if self.reservoir.has_disks else 0
+        return sum(own.disks for own in self.per_reservoir) if self.reservoir.has_disks else 0
 
     @property
     def total_force(self) -> Force:
+        """The drive plus the load, as a function of v, x and t."""
         return self.drive.total_force
 
     @property
@@ -104,24 +120,33 @@ class Point(PhysicalKeys):
     def gamma(self) -> float:
         """The body's friction in an ideal reservoir, the paper's Eq. 6 [mass/time].
 
+        It is 4 density sqrt(m kT / 2 pi) sum(L n_x^2) over the edges, and is for elastic hits.
         A rotor's is that against turning [mass length^2/time], and a free body's along its x axis.
         Two reservoirs add theirs.
         """
         if self.has_two_reservoirs:
-            return sum(each.gamma for each in self.per_reservoir)
+            return sum(own.gamma for own in self.per_reservoir)
         energy, surface = self.reservoir.effective_kT, self.body.surface
         flux = self.density * math.sqrt(self.disk_mass * energy / (2 * math.pi))
         return 4 * flux * surface.moment(2) * surface.arm**2
 
+    @property
+    def inelastic_gamma(self) -> float:
+        """gamma (1 + r) / 2: one ideal reservoir's friction at the restitution r [mass/time]."""
+        return self.body.bounce * self.gamma
+
     @cached_property
     def asymmetry(self) -> float:
-        """The paper's asymmetry factor, a-bar. Exactly 0 for a body with mirror symmetry."""
+        """The paper's asymmetry factor, a-bar: (sqrt(2 pi) / 4) sum(L n_x^3) / sum(L n_x^2).
+
+        It is exactly 0 for a body with mirror symmetry.
+        """
         skew = self.body.surface.moment(3) / self.body.surface.moment(2)
-        return math.sqrt(2 * math.pi) / 4 * skew if abs(skew) > 1e-12 else 0.0
+        return math.sqrt(2 * math.pi) / 4 * skew if abs(skew) > SYMMETRIC_SKEW else 0.0
 
     @property
     def epsilon(self) -> float:
-        """sqrt(m/M), the small parameter of the paper's expansion. See `surface` for a rotor's."""
+        """sqrt(m/M), the small parameter of the paper's expansion. A rotor's is arm sqrt(m/I)."""
         return math.sqrt(self.disk_mass / self.body.generalised_mass) * self.body.surface.arm
 
     @property
@@ -131,17 +156,20 @@ class Point(PhysicalKeys):
 
     @property
     def hottest_kT(self) -> float:
-        """The temperature that the hotter gas really has."""
-        return max(each.reservoir.kinetic_kT for each in self.per_reservoir)
+        """The kinetic temperature of the hotter gas [energy]."""
+        return max(own.reservoir.kinetic_kT for own in self.per_reservoir)
 
     @property
     def thermal_speed(self) -> float:
-        """The body's, at that temperature. It is the larger v0, unless a gas swims or cools."""
+        """The body's thermal speed at `hottest_kT` [length/time].
+
+        It is the larger of the two reservoirs' v0, unless a gas swims or is granular.
+        """
         return math.sqrt(self.hottest_kT / self.body.generalised_mass)
 
     @property
     def gas_velocity(self) -> float:
-        """`disk_speed` in the units of the body's velocity.
+        """A disk's typical speed, in the units of the body's velocity.
 
         For a rotor it is the angular velocity at which the longest lever moves as fast as a disk.
         Compare the body's velocity with this, and never with `disk_speed`.
@@ -150,12 +178,12 @@ class Point(PhysicalKeys):
 
     @property
     def disk_inertia(self) -> float:
-        """`disk_mass` in the units of the body's inertia. For a rotor, on the longest lever."""
+        """A disk's mass in the units of the body's inertia: m, or m arm^2 for a rotor."""
         return self.disk_mass * self.body.surface.arm**2
 
     @property
     def joint_mass(self) -> float:
-        """M + m, or a rotor's like. Over gamma it is the time in which the gas stops the body."""
+        """M + m, or a rotor's I + m arm^2. Over gamma it is the time in which the gas stops it."""
         return self.body.generalised_mass + self.disk_inertia
 
     @cached_property
@@ -175,16 +203,20 @@ class Point(PhysicalKeys):
 
     @property
     def has_two_temperatures(self) -> bool:
-        return len({each.kT for each in self.per_reservoir}) == 2
+        return len({own.kT for own in self.per_reservoir}) == 2
 
     @property
     def has_one_thermal_gas(self) -> bool:
-        """Whether it has one reservoir, of passive and elastic disks."""
+        """Whether there is one reservoir, of disks that neither swim nor collide inelastically."""
         return not self.has_two_reservoirs and self.reservoir.is_thermal
 
     @property
     def has_simple_hits(self) -> bool:
-        """Whether a convex slider's rule serves, which has no cure for a collapse."""
+        """Whether the kernels' simplest rule for hits serves, which is that of a convex slider.
+
+        That rule does nothing to prevent an inelastic collapse. So with inelastic hits, it is used
+        only in one thermal gas.
+        """
         if not all(own.body.is_convex_slider for own in self.per_reservoir):
             return False
         return self.has_elastic_hits or self.has_one_thermal_gas
@@ -208,7 +240,7 @@ class Point(PhysicalKeys):
         return self.is_changed(name) and name not in self.idle_keys()
 
     def with_values(self, /, **values: Any) -> "Point":
-        """With other values for some fields or constants."""
+        """A copy with other values for some keys, or for some of the formula's constants."""
         constants = dict(self.constants)
         for name in list(values):
             if name in constants or name not in PHYSICAL_KEYS:
@@ -216,9 +248,9 @@ class Point(PhysicalKeys):
         return replace(self, **values, constants=tuple(constants.items()))
 
     def parameters(self, also: Iterable[str] = ()) -> dict[str, Any]:
-        """The physical keys, with None for those that have no effect here.
+        """The value of each physical key, as a store holds it, or None if it has no effect here.
 
-        A key that store format 2 did not have is left out at its default, unless it is in `also`.
+        A key of `LATER_KEYS` is left out at its default, unless it is in `also`.
         """
         idle = self.idle_keys()
         values: dict[str, Any] = {
@@ -227,32 +259,45 @@ class Point(PhysicalKeys):
             if name in (*PHYSICAL_KEYS, "density")
         }
         for name in ("vertices", "vertices_2"):
-            values[name] = values[name] and [list(vertex) for vertex in values[name]]
+            if values[name]:
+                values[name] = [list(vertex) for vertex in values[name]]
         for name in ("centre", "centre_2"):
-            values[name] = values[name] and list(values[name])
+            if values[name]:
+                values[name] = list(values[name])
         second = self.per_reservoir[-1]
-        values["density_2"] = self.disks_2 and second.density
-        values["kT_2"] = second.kT if self.has_two_reservoirs else None  # which shows that it has
-        later = {name: values.pop(name) for name in LATER_KEYS if name in values}
-        later = {n: at for n, at in later.items() if n in also or at not in (None, KEYS[n].default)}
+        values["density_2"] = second.density if self.disks_2 else self.disks_2
+        # Even where it equals kT, kT_2 shows that there is a second reservoir.
+        values["kT_2"] = second.kT if self.has_two_reservoirs else None
+
+        # The order is that of a summary's columns: the drive's constants, the load, the later keys.
         load = {"load": values.pop("load")}
+        later = {}
+        for name in LATER_KEYS:
+            if name in values:
+                value = values.pop(name)
+                if name in also or value not in (None, KEYS[name].default):
+                    later[name] = value
         return values | self.drive.values | load | later
 
     def identity(self) -> dict[str, Any]:
-        """The parameters that set it apart, from which its id and its random key are hashed."""
-        values = self.parameters() | {"formula": self.formula and "".join(words_in(self.formula))}
-        unsaid = {
-            name: KEYS[name].default for name in _UNSAID_AT_DEFAULT - self.drive.values.keys()
-        }
-        return {name: value for name, value in values.items() if value != unsaid.get(name)}
+        """The parameters that set the point apart, from which its id and random key are hashed."""
+        values = self.parameters()
+        values["formula"] = self.formula and "".join(words_in(self.formula))  # without its spaces
+        # A formula's constant is always hashed, even if it has the name of such a key.
+        optional = _UNHASHED_AT_DEFAULT - self.drive.values.keys()
+        left_out_at = {name: KEYS[name].default for name in optional}  # any other key, at None
+        return {name: value for name, value in values.items() if value != left_out_at.get(name)}
 
     def idle_keys(self) -> set[str]:
-        """Those that have no effect here."""
-        of_gases = set.intersection(*({*each.reservoir.idle_keys} for each in self.per_reservoir))
-        idle = {*self.body.idle_keys, *of_gases, *DRIVE_KEYS} - set(DRIVES[self.kind].keys)
+        """The keys that have no effect here, such as a slider's inertia."""
+        in_every_gas = set.intersection(*({*own.reservoir.idle_keys} for own in self.per_reservoir))
+        of_other_drives = DRIVE_KEYS - set(DRIVES[self.kind].keys)
+        idle = {*self.body.idle_keys, *in_every_gas, *of_other_drives}
         if not self.reservoir.has_disks:
             idle |= {name for name, key in PHYSICAL_KEYS.items() if key.needs_disks}
-        return idle - {"box"} if "box" in words_in(self.formula or "") else idle
+        if "box" in words_in(self.formula or ""):
+            idle.discard("box")
+        return idle
 
     def _part(self, kind: type[Part], **others: Any) -> Part:
         """A body or a reservoir, whose fields are `others` and the keys of the same names."""

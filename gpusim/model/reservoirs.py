@@ -1,4 +1,4 @@
-"""The gas around the body. Each value of the key `model` has a class, which answers for it."""
+"""The gas around the body. Each value of the key `model` has a class."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ KINETIC_ITERATIONS = 30  # each at least halves the error in log kT
 
 @dataclass(frozen=True)
 class Reservoir(ABC):
-    """Fields have the names and units of the scan's keys."""
+    """One gas. Fields have the names and units of the scan's keys."""
 
     disks: int
     box: float
@@ -35,31 +35,40 @@ class Reservoir(ABC):
 
     @property
     def effective_kT(self) -> float:
-        """kT, and the kinetic temperature that swimming would add if headings never changed."""
+        """kT + m swim_speed^2 / 2: the kinetic temperature if swimmers never turned [energy]."""
         return self.kT + self.disk_mass * self.swim_speed**2 / 2
 
     @cached_property
     def kinetic_kT(self) -> float:
-        """The temperature that the disks settle at, far from the body.
+        """The temperature that the disks settle at, far from the body [energy].
 
         A swimmer falls short of its speed if it turns or collides before the thermostat has brought
-        it up to that, and inelastic collisions cool the gas. It is exact for point particles, and
-        an estimate from Enskog's rate for hard disks.
+        it up to that, and inelastic collisions cool the gas. With tau = m / gamma_th,
+
+            kinetic kT = (kT + m swim_speed^2 / (2 (1 + tau forgetting))) / (1 + tau cooling)
+
+        That is exact for point particles. Among hard disks both rates are estimated from Enskog's
+        collision rate, which depends on the result, and so it is iterated.
         """
         if self.is_thermal or not self.gamma_th:
             return self.effective_kT
-        memory, kT = self.disk_mass / self.gamma_th, self.effective_kT
+        tau = self.disk_mass / self.gamma_th
         packing = self.density * math.pi * self.radius**2
+        kT = self.effective_kT
         for _ in range(KINETIC_ITERATIONS):
             collisions = self.collision_rate(packing) * math.sqrt(kT / self.effective_kT)
             forgetting = self.reorientation_rate + collisions / 2
-            swimming = self.disk_mass * self.swim_speed**2 / 2 / (1 + memory * forgetting)
+            swimming = self.disk_mass * self.swim_speed**2 / 2 / (1 + tau * forgetting)
             cooling = (1 - self.disk_restitution**2) * collisions / 4
-            kT = math.sqrt(kT * (self.kT + swimming) / (1 + memory * cooling))
+            # The geometric mean of the old value and the new.
+            kT = math.sqrt(kT * (self.kT + swimming) / (1 + tau * cooling))
         return kT
 
     def collision_rate(self, packing: float) -> float:
-        """Enskog's collisions per disk per unit time, with Henderson's contact value."""
+        """Collisions per disk per unit time, at this packing fraction.
+
+        It is Enskog's rate, with Henderson's value of the pair correlation at contact.
+        """
         contact = (1 - 7 * packing / 16) / (1 - packing) ** 2
         return 4 * self.density * self.radius * contact * math.sqrt(math.pi) * self.disk_speed
 
@@ -70,7 +79,7 @@ class Reservoir(ABC):
 
     @property
     def noise_speed(self) -> float:
-        """The thermostat's part of that [length/time]."""
+        """sqrt(kT/m): the part of a disk's speed that is the thermostat's noise [length/time]."""
         return math.sqrt(self.kT / self.disk_mass)
 
     @property
@@ -80,27 +89,29 @@ class Reservoir(ABC):
 
     @property
     def is_granular(self) -> bool:
+        """Whether the disks collide with each other, and inelastically."""
         return self.disk_restitution < 1 and self.radius > 0
 
     @property
     def is_thermal(self) -> bool:
-        """Whether it is in equilibrium, when left to itself."""
+        """Whether the gas is in equilibrium when left to itself, as swimmers and grains are not."""
         return all(name in self.idle_keys for name in self.nonthermal_keys)
 
     @property
     def idle_keys(self) -> tuple[str, ...]:
-        """Those that have no effect on it."""
+        """The keys that have no effect on this gas."""
         of_swimming = () if self.swim_speed else ("turn_rate", "tumble_rate")
         return of_swimming if self.radius else (*of_swimming, "disk_restitution")
 
     @property
     def is_isolated(self) -> bool:
-        """Whether it keeps the heat and the momentum that it is given."""
+        """Whether the gas has no thermostat, and so keeps the heat and momentum that it gets."""
         return self.has_disks and self.gamma_th == 0
 
     @property
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """What a sentence calls this kind of gas."""
 
 
 class DiskGas(Reservoir):
@@ -110,8 +121,10 @@ class DiskGas(Reservoir):
 
     @property
     def title(self) -> str:
-        kind = "swimming " if self.swim_speed else "inelastic " * self.is_granular
-        return kind + ("hard disks" if self.radius else "point particles")
+        particles = "hard disks" if self.radius else "point particles"
+        if self.swim_speed:
+            return f"swimming {particles}"
+        return f"inelastic {particles}" if self.is_granular else particles
 
 
 class IdealGas(Reservoir):

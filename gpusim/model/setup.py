@@ -1,4 +1,4 @@
-"""A grid point together with its clock and its random key."""
+"""A grid point together with its clock (the step, burn-in and samples) and its random key."""
 
 import hashlib
 import json
@@ -11,9 +11,12 @@ from gpusim.model import capabilities, scales
 from gpusim.model.point import Point
 from gpusim.rounding import canonical
 
-BURN_IN_RELAXATIONS = 10
-HITS_PER_IDEAL_STEP = 16
-FIELD_SIZES = 6  # of the body, across a map
+BURN_IN_RELAXATIONS = 10  # the default burn-in, in units of `scales.settling_time`
+HITS_PER_IDEAL_STEP = 16  # on a body at rest, on average
+FIELD_SIZES = 6  # the default side of a map of the gas, over the body's size
+# Upper estimates for a checkpoint.
+BYTES_PER_REPLICA = 1024
+BYTES_PER_DISK = 20  # x, y, vx, vy and a swimmer's heading
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Setup:
     burn_in_steps: int
     sleep: bool = True
     variance_reduction: bool = True
-    stored_key: tuple[int, int] | None = None  # that the point was begun with
+    stored_key: tuple[int, int] | None = None  # the `key` that a store began the point with
     field_bins: int = 0
     field_size: float | None = None
 
@@ -49,7 +52,7 @@ class Setup:
         field_bins: int = 0,
         field_size: float | None = None,
     ) -> "Setup":
-        """Fill in the defaults, and shorten the step to divide `sample_interval`."""
+        """A setup with the defaults filled in, and the step shortened to fit `sample_interval`."""
         if burn_in is None:
             burn_in = BURN_IN_RELAXATIONS * scales.settling_time(point)
         if not point.reservoir.has_disks:
@@ -58,48 +61,65 @@ class Setup:
             dt = scales.accurate_step(point)
         steps_per_sample = _round_up(sample_interval / dt)
         burn_in_steps = _round_up(burn_in * steps_per_sample / sample_interval)
-        clock = float(sample_interval), steps_per_sample, burn_in_steps
-        return cls(point, seed, *clock, sleep, variance_reduction, None, field_bins, field_size)
+        return cls(
+            point,
+            seed,
+            float(sample_interval),
+            steps_per_sample,
+            burn_in_steps,
+            sleep,
+            variance_reduction,
+            field_bins=field_bins,
+            field_size=field_size,
+        )
 
     def with_clock(self, dt: float, burn_in: float) -> "Setup":
-        """With the step and burn-in that a store has recorded."""
+        """A copy with the step and the burn-in that a store has recorded [time]."""
         steps_per_sample, burn_in_steps = round(self.sample_interval / dt), round(burn_in / dt)
         return replace(self, steps_per_sample=steps_per_sample, burn_in_steps=burn_in_steps)
 
     @property
     def dt(self) -> float:
+        """The time step."""
         return self.sample_interval / self.steps_per_sample
 
     @property
     def burn_in(self) -> float:
+        """The time before measuring starts."""
         return self.burn_in_steps * self.dt
 
     @property
     def may_sleep(self) -> bool:
-        """Sleepers have no present place, and so could not be mapped."""
+        """Whether point particles far from the body may skip steps.
+
+        Those that do have no present place, and so could not be put on a map of the gas.
+        """
         return self.sleep and capabilities.SLEEP.allows(self.point) and not self.field_bins
 
     @property
     def field_side(self) -> float:
-        """Of the square that the gas's maps cover [length]."""
+        """The side of the square that the gas's maps cover [length]."""
         size = 2 * max(max(own.body.half_extent) for own in self.point.per_reservoir)
         return self.field_size or min(FIELD_SIZES * size, scales.widest_field(self.point))
 
     @property
     def state_bytes(self) -> int:
         """About the most that one replica's checkpoint takes."""
-        return 1024 + 20 * self.point.disks_held
+        return BYTES_PER_REPLICA + BYTES_PER_DISK * self.point.disks_held
 
     @cached_property
     def key(self) -> tuple[int, int]:
-        """The Philox key: a hash of the seed, the physical parameters and the step."""
+        """The key of the Philox random numbers, as two 32-bit words.
+
+        It is a hash of the seed, the physical parameters and the step.
+        """
         if self.stored_key:
             return self.stored_key
         word = _hashed([self.seed, _described({**self.point.identity(), "dt": self.dt})])
         return word & 0xFFFFFFFF, word >> 32
 
     def time_at(self, step: int) -> float:
-        """A formula's t, and a store's time. It is negative during burn-in."""
+        """The time at a step, as a formula's t and a store have it: negative during burn-in."""
         return (step - self.burn_in_steps) * self.dt
 
     def step_of_sample(self, sample: int) -> int:
@@ -115,17 +135,20 @@ class Setup:
 
 def point_id(point: Point) -> float:
     """A hash of the physical parameters, small enough for a float64 to hold."""
-    return float(_hashed(_described(point.identity())) >> 12)
+    return float(_hashed(_described(point.identity())) >> 12)  # 52 bits
 
 
 def _described(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The parameters as they are hashed, with numbers to twelve digits."""
     return {name: canonical(value) for name, value in parameters.items()}
 
 
 def _hashed(content: Any) -> int:
+    """64 bits that depend on all of the content, and are the same on every machine."""
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).digest()
     return int.from_bytes(digest[:8], "little")
 
 
 def _round_up(ratio: float) -> int:
+    """A ratio of times rounded up, unless it exceeds a whole number only by rounding."""
     return math.ceil(ratio * (1 - 1e-12))

@@ -1,4 +1,15 @@
-"""The description of a scan, from Python keywords, a TOML file or `--set` assignments."""
+"""The description of a scan, from Python keywords, a TOML file or `--set` assignments.
+
+A scan's keys pass through these modules in turn:
+
+    _sources, _text              a file or assignments, to names and raw values
+    _names                       each name, to the key that it means
+    _values, _scalars, _outline  each value, checked and put in normal form
+    _grid                        overrides and defaults; then each grid point's `Setup`
+    _checks, _limits             the refusal of grid points that could not be simulated
+
+`_scan` has the class `Scan`, which holds the result.
+"""
 
 from gpusim.scan._grid import GAS_KEYS, describe_keys
 from gpusim.scan._scalars import as_meant

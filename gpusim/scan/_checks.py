@@ -1,11 +1,12 @@
-"""Bodies, reservoirs and drives that have no meaning together.
+"""The refusal of any grid point that could not be simulated, before any work starts.
 
-The refusal of any grid point that could not be simulated.
+A grid may have 100,000 points. But sizes, speeds and numbers of steps peak at the ends of each
+axis, so `check_grid` tries only the grid's corners wherever those stand for all of it.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,63 +17,18 @@ from gpusim.formula.parser import words_in
 from gpusim.measurements import SAMPLED
 from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.lattice import MARGIN, lattice_sites
-from gpusim.scan import _limits
+from gpusim.scan import _limits, _tolerances
 from gpusim.scan._grid import GAS_KEYS, Axes, axes_of, point_of, setup_of
 from gpusim.scan._text import shown
 
-
-def check_combination(point: Point) -> None:
-    if not point.reservoir.has_disks:
-        capabilities.IDEAL_RESERVOIR.require(point)
-    if point.body.moves_in_y:
-        _check_free_drive(point)
-
-
-def check_fields(setup: Setup) -> None:
-    point, widest = setup.point, scales.widest_field(setup.point)
-    if not setup.field_bins:
-        return
-    if point.reservoir.has_disks and setup.field_side > widest * (1 + 1e-9):
-        reason = (
-            "so that it stays within the box as the body turns" if point.body.turns else "the box"
-        )
-        raise InputError(f"field_size must be at most {0.9999 * widest:.4g}, {reason}.")
-    for name in sorted({*FIELD_DIMS} & {constant.lower() for constant, _ in point.constants}):
-        raise InputError(
-            f'With field_bins the store has a dimension "{name}", and so cannot hold a constant '
-            "of that name. Rename the constant."
-        )
-
-
-def _check_free_drive(point: Point) -> None:
-    rule = 'With motion = "free" the drive is a force F(|v|) along the velocity'
-    if point.kind == "constant":
-        raise InputError(
-            f'{rule}, and kind = "constant" names no direction. Use load for a force along x, or '
-            'kind = "schienbein-gruler" for a constant thrust.'
-        )
-    if point.kind == "active-brownian":
-        raise InputError(
-            f'{rule}, and kind = "active-brownian" has an angle of its own. Choose a drive of v '
-            'alone, such as "rayleigh-helmholtz".'
-        )
-    for name in sorted({"x", "t"} & set(words_in(point.formula or ""))):
-        raise InputError(
-            f"{rule}, so its formula cannot use {name}. Write a formula of the speed v alone, or "
-            'set motion to "slide" or "turn".'
-        )
-    for name in sorted(SAMPLED.keys() & {constant.lower() for constant, _ in point.constants}):
-        raise InputError(
-            f'With motion = "free" the store has an array "{name}", and so cannot hold a constant '
-            "of that name. Rename the constant."
-        )
-
-
 _GEOMETRY_KEYS = GAS_KEYS | {"radius", "width", "theta", "vertices", "motion"}
 _GEOMETRY_KEYS |= {f"{name}_2" for name in _GEOMETRY_KEYS}
+# Margins of safety in `_surely_fits`. They multiply the box's sites, and the body's.
+_USABLE_SITES, _COVERED_SITES = 0.9, 1.3
 
 
 def check_grid(values: dict[str, Any]) -> None:
+    """Raise an `InputError` that names the first faulty grid point of a scan's values, if any."""
     axes = axes_of(values)
     count = math.prod(map(len, axes.values()))
     if count > _limits.GRID_POINTS:
@@ -82,8 +38,7 @@ def check_grid(values: dict[str, Any]) -> None:
             f"{_limits.GRID_POINTS:,}. Use fewer values, or split the scan."
         )
     scalars = values | {name: axis[0] for name, axis in axes.items()}
-    # Sizes, speeds and step counts peak at the ends of each axis, so the grid's corners stand for
-    # all of it. The default burn-in can be longer inside, by a factor that STEPS leaves room for.
+    # The default burn-in can be longer inside the grid, by a factor that STEPS leaves room for.
     corners = {name: _extremes(name, axis) for name, axis in axes.items()}
     _check_each(_check_gas_keys, scalars, _geometric(corners))
     _check_each(_in_each_reservoir(_check_frontage), scalars, _geometric(corners))
@@ -99,6 +54,7 @@ def check_grid(values: dict[str, Any]) -> None:
 
 
 def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The values of an axis at which a check may fail first. For names, that is all of them."""
     if isinstance(axis[0], str):
         return axis
     # Points and the rod have no fine detail to resolve, but their neighbours do.
@@ -108,10 +64,12 @@ def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _geometric(axes: Axes) -> Axes:
+    """The axes that bear on whether the body and the disks fit in the box."""
     return {name: axis for name, axis in axes.items() if name in _GEOMETRY_KEYS}
 
 
 def _product(axes: Axes) -> Iterator[dict[str, Any]]:
+    """Each way to choose one value on every axis."""
     for combination in itertools.product(*axes.values()):
         yield dict(zip(axes, combination, strict=True))
 
@@ -119,6 +77,7 @@ def _product(axes: Axes) -> Iterator[dict[str, Any]]:
 def _check_each(
     check: Callable[[dict[str, Any]], None], scalars: dict[str, Any], axes: Axes
 ) -> None:
+    """Check each point of these axes, with `scalars` for other keys, and say where one fails."""
     for chosen in _product(axes):
         try:
             check(scalars | chosen)
@@ -130,6 +89,8 @@ def _check_each(
 
 
 def _in_each_reservoir(check: Callable[[Point], None]) -> Callable[[dict[str, Any]], None]:
+    """From a check of a point with one reservoir, a check of a grid point's values in each."""
+
     def check_both(values: dict[str, Any]) -> None:
         # Without the key that needs the friction, which only a sound gas and outline have.
         keys = {name: value for name, value in values.items() if name != "scaled_gamma_hat"}
@@ -147,10 +108,10 @@ def _in_each_reservoir(check: Callable[[Point], None]) -> Callable[[dict[str, An
 
 
 def _check_gas_keys(values: dict[str, Any]) -> None:
-    if (
-        values.keys() >= GAS_KEYS
-        and abs(values["density"] * values["box"] ** 2 - values["disks"]) > 0.5
-    ):
+    """Refuse disks, box and density that disagree by over half a disk."""
+    if not values.keys() >= GAS_KEYS:
+        return
+    if abs(values["density"] * values["box"] ** 2 - values["disks"]) > 0.5:
         raise InputError(
             f"disks = {values['disks']} in box = {shown(values['box'])} is a density of "
             f"{values['disks'] / values['box'] ** 2:.6g}, not {shown(values['density'])}. Any two "
@@ -160,6 +121,7 @@ def _check_gas_keys(values: dict[str, Any]) -> None:
 
 
 def _check_frontage(point: Point) -> None:
+    """Refuse a body that lies along its track, and so would meet no gas."""
     if not point.vertices:
         return
     along_x, along_y = np.ptp(point.polygon.corners, axis=0)
@@ -172,6 +134,7 @@ def _check_frontage(point: Point) -> None:
 
 
 def _check_geometry(point: Point) -> None:
+    """Refuse a number of disks, or sizes, that the box cannot hold or resolve."""
     if not 1 <= point.disks <= _limits.DISKS:
         raise InputError(
             f"density and box give {point.disks:,} disks, and there must be 1 to "
@@ -182,15 +145,17 @@ def _check_geometry(point: Point) -> None:
 
 
 def _check_sizes(point: Point) -> None:
+    """Refuse a body or a disk that is too large for the box, or too small for its grid."""
     along_x, along_y = (2 * half for half in point.body.half_extent)
-    length_keys, width_keys = ("vertices",) * 2 if point.vertices else ("width and theta", "width")
-    # The last figure is the room that the object needs.
+    length_keys = "vertices" if point.vertices else "width and theta"
+    width_keys = "vertices" if point.vertices else "width"
+    # Each has its description, the keys that set it, its size, and the room that it needs.
     objects = [
         ("The body's extent in y", width_keys, along_y, along_y),
         ("The body's extent in x", length_keys, along_x, along_x),
     ]
     if point.body.turns:
-        turning_keys = length_keys + " or centre" * bool(point.centre)
+        turning_keys = f"{length_keys} or centre" if point.centre else length_keys
         objects = [("The diameter of the body's turning circle", turning_keys, along_x, along_x)]
     objects.append(("A disk's radius", "radius", point.radius, 4 * point.radius))
     for subject, keys, size, room in objects:
@@ -207,6 +172,7 @@ def _check_sizes(point: Point) -> None:
 
 
 def _check_packing(point: Point) -> None:
+    """Refuse more disks than can be placed at the start."""
     if _limits.exceeds(point.packing_fraction, _limits.PACKING_FRACTION):
         reason = f"above the limit of {_limits.PACKING_FRACTION}"
     elif not _surely_fits(point) and lattice_sites(point) is None:
@@ -221,15 +187,17 @@ def _check_packing(point: Point) -> None:
 
 
 def _surely_fits(point: Point) -> bool:
-    """Whether even a square lattice has sites to spare. Building the real one is costly."""
+    """Whether even a square lattice has sites to spare. Building the real lattice is costly."""
     if point.radius == 0:
         return True
     spacing = 2 * point.radius * (1 + MARGIN)
+    sites = (point.box / spacing - 1) ** 2
     covered = math.prod(2 * half / spacing + 2 for half in point.polygon.half_extent)
-    return point.disks <= 0.9 * ((point.box / spacing - 1) ** 2 - 1.3 * covered)
+    return point.disks <= _USABLE_SITES * (sites - _COVERED_SITES * covered)
 
 
 def _check_gas_and_masses(point: Point) -> None:
+    """Refuse a gas that cannot move, and a ratio of masses that float32 cannot hold."""
     if point.reservoir.effective_kT < 1 / _limits.MAGNITUDE:
         raise InputError(
             f"kT must be a positive number, from 1e-36 to 1e36, not {shown(point.kT)}. Only a gas "
@@ -254,16 +222,20 @@ def _check_gas_and_masses(point: Point) -> None:
 
 
 def _check_motion(values: dict[str, Any]) -> None:
+    """Refuse keys that have no meaning together, a step that is too long, and too many steps."""
     point = point_of(values)
-    check_combination(point)
+    if not point.reservoir.has_disks:
+        capabilities.IDEAL_RESERVOIR.require(point)
+    if point.body.moves_in_y:
+        _check_free_body(point)
     safe = scales.largest_safe_step(point)
     if point.reservoir.has_disks and values.get("dt", 0) > safe:
-        raise InputError(
+        raise InputError(  # the suggestion is rounded down, so that it will be accepted
             f"dt = {shown(values['dt'])} lets a fast disk cross half the box in one step. "
             f"Use at most {safe * 0.995:.3g}, or remove dt to get an accurate step."
         )
     setup = setup_of(values)
-    check_fields(setup)
+    _check_fields(setup)
     steps = setup.step_of_sample(round(values["duration"] / values["sample_interval"]))
     if steps > _limits.STEPS:
         raise InputError(
@@ -271,4 +243,48 @@ def _check_motion(values: dict[str, Any]) -> None:
             f"{setup.dt:.3g} take {steps:.3g} steps, and the limit is {_limits.STEPS:.3g}. "
             "Shorten them, or look for an extreme mass, density, gamma_th or drive: a key that is "
             "left out has the paper's value, whatever your units."
+        )
+
+
+def _check_fields(setup: Setup) -> None:
+    """Refuse maps of the gas that are wider than the box."""
+    point, widest = setup.point, scales.widest_field(setup.point)
+    if not setup.field_bins:
+        return
+    if point.reservoir.has_disks and setup.field_side > widest * (1 + _tolerances.SAME_VALUE):
+        reason = (
+            "so that it stays within the box as the body turns" if point.body.turns else "the box"
+        )
+        raise InputError(f"field_size must be at most {0.9999 * widest:.4g}, {reason}.")
+    _refuse_constants(point, FIELD_DIMS, "With field_bins the store has a dimension")
+
+
+def _check_free_body(point: Point) -> None:
+    """Refuse a drive that has no meaning for a body that moves freely in the plane."""
+    rule = 'With motion = "free" the drive is a force F(|v|) along the velocity'
+    if point.kind == "constant":
+        raise InputError(
+            f'{rule}, and kind = "constant" names no direction. Use load for a force along x, or '
+            'kind = "schienbein-gruler" for a constant thrust.'
+        )
+    if point.kind == "active-brownian":
+        raise InputError(
+            f'{rule}, and kind = "active-brownian" has an angle of its own. Choose a drive of v '
+            'alone, such as "rayleigh-helmholtz".'
+        )
+    if variables := {"x", "t"} & set(words_in(point.formula or "")):
+        name = min(variables)
+        raise InputError(
+            f"{rule}, so its formula cannot use {name}. Write a formula of the speed v alone, or "
+            'set motion to "slide" or "turn".'
+        )
+    _refuse_constants(point, SAMPLED, 'With motion = "free" the store has an array')
+
+
+def _refuse_constants(point: Point, names: Iterable[str], reason: str) -> None:
+    """Refuse a formula's constant that has one of these names, which the store needs."""
+    if taken := {*names} & {constant.lower() for constant, _ in point.constants}:
+        raise InputError(
+            f'{reason} "{min(taken)}", and so cannot hold a constant of that name. Rename the '
+            "constant."
         )

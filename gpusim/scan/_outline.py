@@ -1,4 +1,8 @@
-"""The check that `vertices` outlines a body."""
+"""The reading of `vertices` and `centre`, and the check that the vertices outline a body.
+
+A point x + iy is a complex number, as in `model.corners`, which has the geometry. In every
+function, `label` says where the user wrote the value.
+"""
 
 import math
 import os
@@ -13,9 +17,9 @@ from gpusim.model.corners import (
     STRAIGHT,
     first_crossing,
     sharp_corners,
-    turn_at,
     turning_points,
-    with_neighbours,
+    turns_of,
+    turns_one_way,
     without_rounding,
 )
 from gpusim.model.geometry import centred
@@ -23,14 +27,13 @@ from gpusim.model.keys import Place, Vertices
 from gpusim.scan import _limits
 from gpusim.scan._scalars import REAL, native
 from gpusim.scan._text import shown
+from gpusim.scan._tolerances import COMPUTED_COORDINATE, PRINTED_COORDINATE
 
-# Rounding, as a share of the largest coordinate: that of arithmetic, and of six printed digits.
-_ARITHMETIC, _PRINTED = 1e-13, 2e-5
 _FILE_NAME = re.compile(r"/|\.[A-Za-z]\w*$")
 
 
 def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
-    """Outlines by name. The names end up in those of files."""
+    """Several outlines, each under its name. The names end up in those of files."""
     if not shapes:
         raise InputError(f"{label} names no shape. Write {{wedge = [[0, -2], [0, 2], [-4, 0]]}}.")
     for name in shapes:
@@ -43,6 +46,7 @@ def parse_shapes(shapes: Mapping[Any, Any], label: str) -> dict[str, Vertices]:
 
 
 def parse_place(value: Any, label: str) -> Place:
+    """One place, from [x, y]."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{label} must be one place, such as [0.5, 0], not {shown(value)}.")
     return Place(*(REAL.parse(native(number), f"{label}: a coordinate") for number in value))
@@ -51,24 +55,29 @@ def parse_place(value: Any, label: str) -> Place:
 def parse_outline(value: Any, label: str) -> Vertices:
     """The corners in the user's order, without points that repeat a corner or lie on an edge.
 
-    An outline that is sound as written stays so, since its corners go into a point's id. One that
-    only rounding has made concave is made convex.
+    The points are cleaned for ever coarser rounding, until they make a convex outline. If they
+    never do, the least cleaned outline that is valid is kept. So an outline that is valid as
+    written stays so, as it must, since its corners go into a point's id; but a dent that only
+    rounding has made is removed.
     """
-    points, sound, faults = _within_limit(_points(value, label), label), [], []
-    for rounding in (0.0, _ARITHMETIC, _PRINTED):
+    points = _within_limit(_points(value, label), label)
+    valid, faults = [], []
+    for rounding in (0.0, COMPUTED_COORDINATE, PRINTED_COORDINATE):
         try:
-            sound.append(_checked(without_rounding(points, rounding), label))
+            corners = _checked(without_rounding(points, rounding), label)
         except InputError as fault:
             faults.append(fault)
             continue
-        if _is_convex([complex(*corner) for corner in sound[-1]]):
-            return sound[-1]
-    if not sound:
+        if turns_one_way([complex(*corner) for corner in corners]):
+            return corners
+        valid.append(corners)
+    if not valid:
         raise faults[-1]
-    return sound[0]
+    return valid[0]
 
 
 def _checked(points: list[complex], label: str) -> Vertices:
+    """The corners among these points, which are refused unless they outline a body."""
     _refuse_too_many(points, label)
     for index, point in enumerate(points):
         if point in points[:index]:
@@ -84,6 +93,7 @@ def _checked(points: list[complex], label: str) -> Vertices:
 
 
 def _points(value: Any, label: str) -> list[complex]:
+    """The points of a list of rows, each [x, y] or else each [x, y, 0]."""
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _FILE_NAME.search(value)):
         name = shown(os.fspath(value))
         raise InputError(
@@ -106,13 +116,14 @@ def _points(value: Any, label: str) -> list[complex]:
                 "with a point for decimals. Several shapes go by name: {wedge = [...], ...}."
             )
         x, y, *z = (REAL.parse(native(number), f"{label}: a coordinate") for number in row)
-        if z and abs(z[0]) > _ARITHMETIC * math.hypot(x, y):
+        if z and abs(z[0]) > COMPUTED_COORDINATE * math.hypot(x, y):
             raise InputError(
                 f"{label} holds {shown(row)}, whose z is not 0. The model is flat: write [x, y], "
                 "with a point for decimals."
             )
         points.append(complex(x, y))
-    if has_z and len(points) == 2 and (points[0].conjugate() * points[1]).imag:
+    # Two rows of three are surely a rod only if its ends are in line with the origin.
+    if has_z and len(points) == 2 and (points[0].conjugate() * points[1]).imag != 0:
         raise InputError(
             f"{label} could be a rod's ends as [x, y, 0], or a triangle's x and then its y. "
             "Write each corner as [x, y]."
@@ -121,12 +132,13 @@ def _points(value: Any, label: str) -> list[complex]:
 
 
 def _within_limit(points: list[complex], label: str) -> list[complex]:
-    """Of too many points, just the corners."""
+    """The points as they are, or just the corners if there are more points than the limit."""
+    # A closed list ends with its first point again.
     is_closed = abs(points[-1] - points[0]) <= abs(points[1] - points[0]) / 2
     if len(points) <= (_limits.VERTICES + 1 if is_closed else _limits.VERTICES):
         return points
-    corners = sharp_corners(points, _PRINTED, _limits.VERTICES)
-    corners = corners or turning_points(points, _ARITHMETIC)
+    corners = sharp_corners(points, PRINTED_COORDINATE, _limits.VERTICES)
+    corners = corners or turning_points(points, COMPUTED_COORDINATE)
     _refuse_too_many(corners, label)
     return corners if len(corners) > 1 else points[:2]  # which are refused as repeats
 
@@ -140,34 +152,26 @@ def _refuse_too_many(corners: list[complex], label: str) -> None:
         )
 
 
-def _turns(points: list[complex]) -> dict[complex, float]:
-    """The angle through which the outline turns, at each point where it does."""
-    turns = {each[0]: turn_at(*each) for each in with_neighbours(points)}
-    return {point: turn for point, turn in turns.items() if abs(turn) > STRAIGHT}
-
-
-def _is_convex(corners: list[complex]) -> bool:
-    return len(corners) == 2 or len({turn > 0 for turn in _turns(corners).values()}) == 1
-
-
 def _corners(points: list[complex], label: str) -> list[complex]:
-    turns = _turns(points)
+    """The points at which the outline turns, which are refused if it retraces or crosses itself."""
+    turns = dict(turns_of(points))
     corners = list(turns)
     reversals = [point for point, turn in turns.items() if abs(turn) > math.pi - STRAIGHT]
     if len(reversals) == len(turns):  # all on one line: a rod between the outermost
         along = points[1] - points[0]
-        ends = sorted(points, key=lambda point: (point / along).real)[:: len(points) - 1]
-        return sorted(ends, key=lambda point: point.imag)
-    for point in reversals:
+        first, *_, last = sorted(points, key=lambda point: (point / along).real)
+        return sorted((first, last), key=lambda point: point.imag)
+    if reversals:
         raise InputError(
-            f"{label} retraces itself at {_shown(point)}. List the corners in order around the "
-            "outline."
+            f"{label} retraces itself at {_shown(reversals[0])}. List the corners in order around "
+            "the outline."
         )
-    is_plain = _is_convex(corners) and abs(sum(turns.values())) < 1.5 * math.tau
-    if not is_plain and (crossing := first_crossing(corners)):
-        first, second = (f"from {_shown(start)} to {_shown(end)}" for start, end in crossing)
+    # A star turns one way too, but goes round at least twice.
+    is_convex = turns_one_way(corners) and abs(sum(turns.values())) < 1.5 * math.tau
+    if not is_convex and (crossing := first_crossing(corners)):
+        edge, other = (f"from {_shown(start)} to {_shown(end)}" for start, end in crossing)
         raise InputError(
-            f"{label} crosses itself: the edge {first} meets the edge {second}. List the corners "
+            f"{label} crosses itself: the edge {edge} meets the edge {other}. List the corners "
             "in order around the outline."
         )
     return corners

@@ -1,8 +1,7 @@
-"""Angles in radians, degrees or fractions of pi.
+"""The reading of one value of a key: a number, a count, an angle, a switch or a choice.
 
-Numbers that come in single or half precision, as the decimals that they stand for.
-
-The types of single values, each with the words that describe it in a message.
+Each kind of value in `Values` has a `Scalar`, which checks it, puts it in normal form, and words
+the refusal. A value is read as the user meant it: the float32 0.3 is 0.3, and "45 deg" is pi/4.
 """
 
 import math
@@ -23,7 +22,7 @@ from gpusim.model import DRIVES, KEYS
 from gpusim.model.body import MOTIONS
 from gpusim.model.keys import Values
 from gpusim.model.reservoirs import MODELS
-from gpusim.scan import _limits
+from gpusim.scan import _limits, _tolerances
 from gpusim.scan._text import plain, shown
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
@@ -31,6 +30,8 @@ _ANGLE = re.compile(
     rf"\+?(?P<factor>{_NUMBER})?(?P<pi>[*×·]?(?:pi|π))?(?:/(?P<divisor>{_NUMBER}))?"
     r"(?:(?P<degrees>°|deg|degs|degrees?)|rad|radians?)?"
 )
+_FINEST_FRACTION = 18_000  # pi over this is a hundredth of a degree
+# 1.57, 1.571, 1.5707, 1.5708, and so on to seven decimals.
 _ROUNDED_RIGHT_ANGLES = {
     cut(math.pi / 2 * 10**digits) / 10**digits
     for digits in range(2, 8)
@@ -41,7 +42,8 @@ _ROUNDED_RIGHT_ANGLES = {
 def radians(text: str) -> float:
     """The angle that a text such as "3*pi/8" or "45 deg" names."""
     # Spaces may stand anywhere but within a number.
-    match = _ANGLE.fullmatch(re.sub(r"(?<![\d.]) | (?![\d.])", "", " ".join(text.lower().split())))
+    spaced = " ".join(text.lower().split())
+    match = _ANGLE.fullmatch(re.sub(r"(?<![\d.]) | (?![\d.])", "", spaced))
     if not match or not (match["factor"] or match["pi"]) or (match["pi"] and match["degrees"]):
         raise ValueError("not an angle")
     divisor = float(match["divisor"] or 1)
@@ -49,28 +51,28 @@ def radians(text: str) -> float:
         raise ValueError("division by zero")
     size = float(match["factor"] or 1) / divisor
     if match["degrees"]:
-        return exact(math.radians(size)) or math.radians(size)
+        return fraction_of_pi(math.radians(size)) or math.radians(size)
     if match["pi"]:
-        return exact(size * math.pi) or size * math.pi
+        return fraction_of_pi(size * math.pi) or size * math.pi
     return size
 
 
-def exact(angle: float) -> float | None:
-    """The simple fraction of pi that an angle is, if any, as the same float however reached."""
+def fraction_of_pi(angle: float) -> float | None:
+    """The simple fraction of pi that an angle is, as the same float however it was reached.
+
+    None if it is no such fraction.
+    """
     if not 0 < angle < math.tau:
         return None
-    turns = Fraction(angle / math.pi).limit_denominator(18_000)
-    fraction = turns.numerator * math.pi / turns.denominator
-    return fraction if math.isclose(fraction, angle, rel_tol=1e-12) else None
+    fraction = Fraction(angle / math.pi).limit_denominator(_FINEST_FRACTION)
+    nearest = fraction.numerator * math.pi / fraction.denominator
+    return nearest if math.isclose(nearest, angle, rel_tol=_tolerances.ARITHMETIC) else None
 
 
 def rod_if_meant(angle: float) -> float:
-    """Exactly pi/2 for 1.57, 1.5708 and its other roundings."""
-    is_rod = angle in _ROUNDED_RIGHT_ANGLES or abs(angle - math.pi / 2) < 1e-7
+    """Exactly pi/2 for 1.57, 1.5708 and its other roundings. Any other angle stays as it is."""
+    is_rod = angle in _ROUNDED_RIGHT_ANGLES or abs(angle - math.pi / 2) < _tolerances.RIGHT_ANGLE
     return math.pi / 2 if is_rod else angle
-
-
-NOISE = 1e-6  # relative: a few roundings in single precision
 
 
 def widened(value: Any) -> Any:
@@ -79,29 +81,42 @@ def widened(value: Any) -> Any:
     if array is None or array.dtype not in (np.float32, np.float16):
         return value
     decimals = np.reshape([_decimal(number) for number in array.flat], array.shape)
-    sizes = np.sort(np.abs(decimals), axis=None)
+    if decimals.size <= 2:
+        return decimals
+    smallest, next_smallest, *_, largest = np.sort(np.abs(decimals), axis=None)
     # Arithmetic leaves one value near zero, far below the next, unlike a logarithmic axis.
-    is_alone = len(sizes) > 2 and sizes[0] < NOISE * sizes[-1] < 1e-3 * sizes[1]
-    if is_alone and float(f"{sizes[0]:.3g}") != sizes[0]:  # 1e-9 was typed
-        decimals[np.abs(decimals) == sizes[0]] = 0.0
+    noise = _tolerances.SINGLE_PRECISION * largest
+    is_alone = smallest < noise < _tolerances.SINGLE_ZERO_BESIDE_NEXT * next_smallest
+    was_typed = float(f"{smallest:.3g}") == smallest  # such as 1e-9
+    if is_alone and not was_typed:
+        decimals[np.abs(decimals) == smallest] = 0.0
     return decimals
 
 
 def as_meant(value: Any) -> Any:
-    """0.3 for 0.30000001192, which earlier releases made of a float32 and put in their stores."""
-    is_single = isinstance(value, float) and abs(value) < 1e38 and float(np.float32(value)) == value
-    return _decimal(np.float32(value)) if is_single else value
+    """The decimal that a widened float32 stands for: 0.3 for 0.30000001192.
+
+    Old stores have such values on their axes. Any other value is returned as it is.
+    """
+    fits_float32 = isinstance(value, float) and abs(value) < 1e38
+    if fits_float32 and float(np.float32(value)) == value:
+        return _decimal(np.float32(value))
+    return value
 
 
 def _decimal(number: np.floating[Any]) -> float:
-    exact = float(number)
-    if number.dtype == np.float32 and float(f"{exact:.9g}") == exact:  # 1/4096 lost nothing
-        return exact
-    short = float(f"{exact:.3g}")
-    return short if math.isclose(short, exact, rel_tol=NOISE) else float(str(number))
+    """The shortest decimal that a float32 or float16 stands for."""
+    value = float(number)
+    if number.dtype == np.float32 and float(f"{value:.9g}") == value:  # 1/4096 lost nothing
+        return value
+    short = float(f"{value:.3g}")
+    if math.isclose(short, value, rel_tol=_tolerances.SINGLE_PRECISION):
+        return short
+    return float(str(number))
 
 
 def _number_hint(value: Any) -> str:
+    """Advice on a number that was refused, or "" if there is none."""
     if shown(value).strip('"+-').lower() in ("nan", "inf", "infinity"):
         return "Give a finite number, or remove the key to get its default."
     if isinstance(value, str):
@@ -119,9 +134,11 @@ def _number_hint(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Scalar:
-    annotation: Any
-    expected: str
-    hint: Callable[[Any], str] = _number_hint
+    """One kind of value: how to read it, and what to say if it cannot be read."""
+
+    annotation: Any  # the type that pydantic checks a value against
+    expected: str  # the words after "must be"
+    hint: Callable[[Any], str] = _number_hint  # advice on a value that was refused
 
     @cached_property
     def _adapter(self) -> TypeAdapter[Any]:
@@ -139,11 +156,12 @@ class Scalar:
 
 
 def native(value: Any) -> Any:
-    """NumPy, pandas and xarray values as Python's own."""
+    """A NumPy, pandas or xarray value as Python's own numbers and lists."""
     return value.__array__().tolist() if hasattr(value, "__array__") else value
 
 
 def _number(value: Any) -> Any:
+    """A number, or the number that a text spells. Whole numbers keep all their digits."""
     if isinstance(value, bool):
         raise ValueError("true and false are not numbers")
     if isinstance(value, str):
@@ -154,27 +172,33 @@ def _number(value: Any) -> Any:
 
 
 def _real(expected: str, least: float, most: float = _limits.MAGNITUDE) -> Scalar:
+    """The kind of value that is a finite number from `least` to `most`."""
     field = Field(ge=least, le=most, allow_inf_nan=False)
     return Scalar(Annotated[float, field, BeforeValidator(_number)], expected)
 
 
 @cache
 def _positive(factors: int) -> Scalar:
-    """A product of this many masses, lengths and times, each of which has the usual range."""
+    """The kind of value that is positive, and is a product of so many masses, lengths and times.
+
+    Each factor may have the whole range of `_limits.MAGNITUDE`.
+    """
     most = _limits.MAGNITUDE**factors
     power = round(math.log10(most))
     return _real(f"a positive number, from 1e-{power} to 1e{power}", 1 / most, most)
 
 
 def _count(value: Any) -> Any:
-    """np.geomspace(50, 800, 5) holds 199.99999999999994."""
+    """A count as an int, even if np.geomspace(50, 800, 5) has made it 199.99999999999994."""
     number = _number(value)
-    if isinstance(number, float) and math.isfinite(number):
-        return round(number) if math.isclose(number, round(number), rel_tol=1e-12) else number
-    return number
+    if not (isinstance(number, float) and math.isfinite(number)):
+        return number
+    is_whole = math.isclose(number, round(number), rel_tol=_tolerances.ARITHMETIC)
+    return round(number) if is_whole else number
 
 
 def whole(least: int, most: int) -> Scalar:
+    """The kind of value that is a whole number from `least` to `most`."""
     return Scalar(
         Annotated[int, Field(ge=least, le=most), BeforeValidator(_count)],
         f"a whole number from {least} to {most:,}",
@@ -183,6 +207,7 @@ def whole(least: int, most: int) -> Scalar:
 
 
 def _angle(value: Any) -> Any:
+    """An angle in radians, from a number or a text."""
     angle = radians(value) if isinstance(value, str) else _number(value)
     return rod_if_meant(angle) if isinstance(angle, float) else angle
 
@@ -197,6 +222,8 @@ def _angle_hint(value: Any) -> str:
 
 
 def _choice(names: list[str], short_forms: dict[str, str]) -> Scalar:
+    """The kind of value that is one of these names, whatever its case, dashes and spaces."""
+
     def letters(text: Any) -> str:
         return re.sub(r"[-_\s]", "", text).lower() if isinstance(text, str) else ""
 
@@ -248,7 +275,8 @@ _SCALARS = {
 
 
 def scalar_of(key: str) -> Scalar:
-    """The type of one value of a key."""
+    """The kind of one value of a key."""
     if KEYS[key].values is Values.POSITIVE:
-        return _positive(max(sum(map(abs, KEYS[key].dimension)), 1))
+        factors = sum(map(abs, KEYS[key].dimension))
+        return _positive(max(factors, 1))
     return _SCALARS[KEYS[key].values]

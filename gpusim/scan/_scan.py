@@ -1,6 +1,7 @@
-"""The scan: a checked grid of points, and how long to run each.
+"""The class `Scan`: a checked grid of points, and how long to run each.
 
-What a command says about a scan that it accepts, before the work begins.
+The functions after it are for gpusim's other packages, and are not part of the public interface.
+The last two tell the user of keys that a scan sets in vain.
 """
 
 import itertools
@@ -17,7 +18,12 @@ from gpusim.scan._checks import check_grid
 from gpusim.scan._grid import GAS_KEYS, axes_of, complete, override, setup_of
 from gpusim.scan._sources import read_assignments, read_file
 from gpusim.scan._text import shown
-from gpusim.scan._values import NOISE, parse_keys
+from gpusim.scan._tolerances import AXIS_NOISE, SAME_VALUE
+from gpusim.scan._values import parse_keys
+
+log = logging.getLogger("gpusim")
+
+_MOST_LISTED = 12  # of an axis's values, in a message
 
 
 class Scan:
@@ -56,6 +62,7 @@ class Scan:
 
     @classmethod
     def _from_parsed(cls, given: dict[str, Any]) -> "Scan":
+        """The scan of these keys, whose values are in normal form already."""
         scan = cls.__new__(cls)
         scan._define(given)
         return scan
@@ -75,6 +82,7 @@ class Scan:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of values along each axis."""
         return tuple(map(len, self.axes.values()))
 
     @property
@@ -89,6 +97,7 @@ class Scan:
 
     @property
     def sample_interval(self) -> float:
+        """The time between stored samples."""
         return self._values["sample_interval"]
 
     @property
@@ -119,7 +128,8 @@ class Scan:
         """The grid point with these values. An axis of one value may be left out."""
         chosen = self._chosen(axis_values)
         axes = self.axes
-        for name in chosen.keys() - axes.keys():
+        if unscanned := chosen.keys() - axes.keys():
+            name = next(iter(unscanned))
             raise InputError(f"{name} is not scanned. The axes are: {', '.join(axes) or 'none'}.")
         return self.setup_at(tuple(_locate(name, axes[name], chosen.get(name)) for name in axes))
 
@@ -129,7 +139,7 @@ class Scan:
         return setup_of(self._values | first | self._chosen(values))
 
     def _chosen(self, values: dict[str, Any]) -> dict[str, Any]:
-        """Values for one point. A constant or a shape goes by its own name."""
+        """One point's values in normal form. A constant or a shape goes by its own name."""
         constants = {name: values.pop(name) for name in constants_of(self) if name in values}
         chosen = parse_keys([("parameters", constants)])["parameters"]
         if isinstance(values.get("vertices"), str):
@@ -156,40 +166,43 @@ class Scan:
 
 
 def constants_of(scan: Scan) -> list[str]:
+    """The names of the constants in the scan's formula."""
     return constants_in(scan._values.get("formula", ""))
 
 
 def given_keys(scan: Scan) -> list[str]:
-    """Those that the user has set."""
+    """The keys that the user has set."""
     return list(scan._given)
 
 
 def later_keys_of(scan: Scan) -> list[str]:
-    """The keys that it sets, of those that store format 2 did not have."""
+    """The keys that the scan sets, of those that store format 2 did not have."""
     return [name for name in LATER_KEYS if name in scan._values.keys() - constants_of(scan)]
 
 
 def parameters_in(scan: Scan, point: Point) -> dict[str, Any]:
     """A grid point's parameters, under the same names for every grid point of the scan."""
-    own = point.parameters(later_keys_of(scan))
-    return own | {name: own.get(name) for name in constants_of(scan)}
+    parameters = point.parameters(later_keys_of(scan))
+    return parameters | {name: parameters.get(name) for name in constants_of(scan)}
 
 
 def flat_keys(scan: Scan) -> dict[str, Any]:
-    """Those of `to_dict`, with the formula's constants beside the others."""
+    """The keys of `Scan.to_dict`, with the formula's constants beside the others."""
     keys = {name: _as_lists(value) for name, value in scan._values.items()}
-    shapes = keys.pop("shapes", None)
-    return keys | ({"vertices": dict(shapes)} if shapes else {})
+    if shapes := keys.pop("shapes", None):
+        keys["vertices"] = dict(shapes)
+    return keys
 
 
 def nested(keys: dict[str, Any]) -> dict[str, Any]:
-    """Flat keys as `Scan` takes them."""
+    """The inverse of `flat_keys`: with the formula's constants under `parameters` again."""
     constants = {name: keys[name] for name in constants_in(keys.get("formula", ""))}
     others = {name: value for name, value in keys.items() if name not in constants}
-    return others | ({"parameters": constants} if constants else {})
+    return others | {"parameters": constants} if constants else others
 
 
 def as_scan(scan: Scan | str | PathLike[str]) -> Scan:
+    """The scan itself, or the one in the file at this path."""
     if isinstance(scan, Scan):
         return scan
     if isinstance(scan, str | PathLike):
@@ -208,19 +221,20 @@ def _as_lists(value: Any) -> Any:
 
 
 def _locate(name: str, axis: tuple[Any, ...], wanted: Any) -> int:
+    """The index of a value on the axis of this name. An axis of one value needs none."""
     if wanted is None and len(axis) == 1:
         return 0
     if wanted in axis:
         return axis.index(wanted)
     if isinstance(wanted, float):
         nearest = min(axis, key=lambda value: abs(value - wanted))
-        if math.isclose(nearest, wanted, rel_tol=1e-9, abs_tol=NOISE * max(map(abs, axis))):
+        near_zero = AXIS_NOISE * max(map(abs, axis))
+        if math.isclose(nearest, wanted, rel_tol=SAME_VALUE, abs_tol=near_zero):
             return axis.index(nearest)
-    listed = ", ".join(map(shown, axis[:12])) + (", ..." if len(axis) > 12 else "")
+    listed = ", ".join(map(shown, axis[:_MOST_LISTED]))
+    if len(axis) > _MOST_LISTED:
+        listed += ", ..."
     raise InputError(f"Choose one of the scanned values of {name}: {listed}.")
-
-
-log = logging.getLogger("gpusim")
 
 
 def mention_unused(scan: Scan, unused: Collection[str], subject: str) -> None:

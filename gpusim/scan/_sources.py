@@ -13,10 +13,12 @@ from gpusim.scan._names import TABLES, advice, check_name, find_key, resolve_key
 from gpusim.scan._text import BadSyntax, decode, parse_toml, plain, shown, tuples_as_lists
 from gpusim.scan._values import parse_keys
 
+# A table, a list or a quoted text, whose commas do not separate values.
 _ONE_VALUE = re.compile(r"""[{\[].*|"[^"]*"|'[^']*'""", re.DOTALL)
 
 
 def read_file(path: str | PathLike[str]) -> dict[str, Any]:
+    """The keys that a scan file sets, with their values checked."""
     try:
         document = parse_toml(_read_text(path))
     except BadSyntax as error:
@@ -37,6 +39,7 @@ def read_file(path: str | PathLike[str]) -> dict[str, Any]:
 
 
 def _outside_tables(written: str) -> str:
+    """What to say of a name that stands before the first table of a file."""
     if written.lower() in TABLES:
         return f"{shown(written)} must be a table. Start it with the line [{written.lower()}]."
     if find_key(written) == "parameters":
@@ -82,14 +85,17 @@ def read_assignments(assignments: list[str]) -> dict[str, Any]:
 
 
 def _assigned_value(name: str, text: str) -> Any:
+    """The raw value that the text after `--set name=` spells."""
     if text.lower() == "none":
         return None
     if name == "formula":
-        return text[1:-1] if text[0] in "\"'" and text[-1] == text[0] else text
+        is_quoted = text[0] in "\"'" and text[-1] == text[0]
+        return text[1:-1] if is_quoted else text
     text = tuples_as_lists(text)
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
-    if is_bare_list or (name.startswith("vertices") and re.match(r"\[\s*[^\s[\]]", text)):
+    has_bare_corners = name.startswith("vertices") and re.match(r"\[\s*[^\s[\]]", text)
+    if is_bare_list or has_bare_corners:
         text = f"[{text}]"
     try:
         document = parse_toml(f"{name} = {text}")

@@ -1,6 +1,8 @@
-"""Text as editors, word processors and PDFs leave it.
+"""Text as people type it, and as editors, word processors and PDFs leave it.
 
-TOML as people type it. Nothing here evaluates the text.
+`decode` and `plain` turn a file into keyboard characters. `parse_toml` mends the usual departures
+from TOML, or explains them, and leaves the rest to the standard parser. Nothing here evaluates the
+text. `shown` goes the other way, from a value to a message.
 """
 
 import codecs
@@ -22,7 +24,7 @@ _PLAIN = str.maketrans(
 )
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -30,27 +32,59 @@ _MARKS = {
 }
 
 
+_QUOTED_OR_COMMENT = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*'''
+# A string, a comment, a bare word or value, or any other single character.
+_TOKEN = re.compile(rf"""{_QUOTED_OR_COMMENT}|(?P<bare>[^][{{}},=\n#"']+)|(?s:.)""")
+# The bare values that TOML reads by itself.
+_TOML_LITERAL = re.compile(
+    r"true|false|0x[0-9a-fA-F]{1,16}|[+-]?(inf|nan|(0|[1-9]\d{0,30})(\.\d+)?([eE][+-]?\d+)?)",
+    re.ASCII,
+)
+_DECIMAL_COMMA = re.compile(
+    r"""(?<![\w.,])-0,\d+          # nobody lists -0
+    | (?<![\w.])-?\d+,0\d+         # nor a number with a leading zero
+    | (?<![\w.,])-?\d+,\d+(?=(?:,[ ]|;)[ ]*-?\d+,\d+(?![\d.]|,\d))   # 0,5, 1,5
+    | (?<=start=)-?\d+,\d+ | (?<=stop=)-?\d+,\d+
+    """,
+    re.VERBOSE,
+)
+# TOML would read these as a control character and a word, and refuses the other commands.
+_LATEX = re.compile(r"beta|bar|big|frac|nabla|nu|rho|right|tan|tau|text|theta|tilde|times")
+# What may follow a backslash in TOML.
+_ESCAPE = re.compile(r"""[btnfr"\\\s]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}""")
+_FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)  # of a block that was copied from Markdown
+_DEEPEST = 8  # open brackets
+
+
 def decode(content: bytes) -> str | None:
-    """The text in a file, or None if it holds none."""
-    encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and 0 in content:
-        big_endian = content[0::2].count(0) > content[1::2].count(0)
-        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
-    if not encodings:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, or None if it holds none."""
+    encoding = _wide_encoding(content)
+    if encoding is None:
         try:
             return content.decode("utf-8")
         except UnicodeDecodeError:
             # A wrong guess cannot change a number: it spoils a comment or is refused later.
             return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     try:
-        text = content.decode(encodings[0])
+        text = content.decode(encoding)
     except UnicodeDecodeError:
         return None
     return None if "\0" in text else text
 
 
+def _wide_encoding(content: bytes) -> str | None:
+    """The kind of UTF-16 or UTF-32 that a file's mark or its zero bytes point to, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if 0 not in content:
+        return None
+    is_big_endian = content[0::2].count(0) > content[1::2].count(0)
+    return "utf-16-be" if is_big_endian else "utf-16-le"
+
+
 def plain(text: str) -> str:
-    """With keyboard dashes, quotes, spaces and line ends in place of typographic ones."""
+    """The text with keyboard dashes, quotes, spaces and line ends in place of typographic ones."""
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_PLAIN)
 
 
@@ -68,27 +102,6 @@ def shown(value: Any) -> str:
     return reprlib.repr(value)
 
 
-_QUOTED_OR_COMMENT = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*'''
-_TOKEN = re.compile(rf"""{_QUOTED_OR_COMMENT}|(?P<bare>[^][{{}},=\n#"']+)|(?s:.)""")
-_TOML_LITERAL = re.compile(
-    r"true|false|0x[0-9a-fA-F]{1,16}|[+-]?(inf|nan|(0|[1-9]\d{0,30})(\.\d+)?([eE][+-]?\d+)?)",
-    re.ASCII,
-)
-_DECIMAL_COMMA = re.compile(
-    r"""(?<![\w.,])-0,\d+          # nobody lists -0
-    | (?<![\w.])-?\d+,0\d+         # nor a number with a leading zero
-    | (?<![\w.,])-?\d+,\d+(?=(?:,[ ]|;)[ ]*-?\d+,\d+(?![\d.]|,\d))   # 0,5, 1,5
-    | (?<=start=)-?\d+,\d+ | (?<=stop=)-?\d+,\d+
-    """,
-    re.VERBOSE,
-)
-# TOML would read these as a control character and a word, and refuses the other commands.
-_LATEX = re.compile(r"beta|bar|big|frac|nabla|nu|rho|right|tan|tau|text|theta|tilde|times")
-_ESCAPE = re.compile(r"""[btnfr"\\\s]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}""")
-_FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)  # of a block that was copied from Markdown
-_DEEPEST = 8
-
-
 class BadSyntax(Exception):
     """A fault at one line of the text."""
 
@@ -98,7 +111,7 @@ class BadSyntax(Exception):
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """TOML, which may also have typographic characters, tuples, and words without quotes."""
+    """The tables of a TOML text, which may have typographic characters, tuples and bare words."""
     text = _FENCE.sub("", plain(text))
     _refuse_decimal_commas(text)
     _refuse_latex(text)
@@ -113,7 +126,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def tuples_as_lists(text: str) -> str:
-    """(0, -2) becomes [0, -2]. Other round brackets stay, as in 2*(1 + v) and max(v, 0)."""
+    """The text with [0, -2] for (0, -2). Other brackets stay, as in 2*(1 + v) and max(v, 0)."""
     characters = list(text)
     opened: list[int] = []  # where the brackets are that have yet to close
     with_commas = set()
@@ -131,14 +144,18 @@ def tuples_as_lists(text: str) -> str:
 
 
 def _refuse_decimal_commas(text: str) -> None:
+    """Refuse a comma that is surely a decimal one, lest TOML read it as a list of two numbers."""
+    # Without its strings and comments, but with every line in its place.
     code = re.sub(_QUOTED_OR_COMMENT, lambda match: "\n" * match[0].count("\n"), text)
     for number, line in enumerate(code.split("\n"), start=1):
-        if match := _DECIMAL_COMMA.search(re.sub(r"=[ \t]+", "=", line).replace(" =", "=")):
+        tight = re.sub(r"=[ \t]+", "=", line).replace(" =", "=")
+        if match := _DECIMAL_COMMA.search(tight):
             written = text.split("\n")[number - 1].strip()
             raise BadSyntax(number, _comma_message(written, match[0]))
 
 
 def _refuse_latex(text: str) -> None:
+    """Refuse a LaTeX command within double quotes."""
     for string in re.finditer(_QUOTED_OR_COMMENT, text):
         if not string[0].startswith('"'):
             continue  # a backslash means nothing to TOML in single quotes or a comment
@@ -165,15 +182,15 @@ def _comma_message(line: str, number: str) -> str:
 
 
 def _quote_bare_words(text: str) -> str:
-    """Turn `θ = 45°` into strings, so that the key's own check reads or refuses it."""
+    """The text with both sides of `θ = 45°` quoted, so that the key reads or refuses the value."""
     pieces = []
     depth = 0
     in_value = False
     for match in _TOKEN.finditer(text):
         token = match[0]
         word = (match["bare"] or "").strip()
-        if word and text.startswith("=", match.end()):
-            token = ".".join(part and _quoted(part.strip()) for part in word.split("."))
+        if word and text.startswith("=", match.end()):  # a key, whose parts may be dotted
+            token = ".".join(_quoted(part.strip()) if part else "" for part in word.split("."))
         elif word and in_value and not _TOML_LITERAL.fullmatch(word):
             token = _quoted(word)
         elif token in ("[", "{", "]", "}"):
@@ -194,6 +211,7 @@ def _quoted(word: str) -> str:
 
 
 def _explain(line: str, reason: str) -> str:
+    """The message for a line that TOML has refused for this reason."""
     if match := re.search(r"=\s*(-?\d+,\d+)", line):
         return _comma_message(line, match[1])
     if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:

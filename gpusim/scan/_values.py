@@ -1,7 +1,9 @@
-"""One key's value in normal form: a scalar, a tuple for an axis, an outline, or a table."""
+"""The reading of a key's whole value: one scalar, an axis, an outline, or a formula's constants.
+
+An axis is written as a list or a range, and its normal form is a tuple.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,20 @@ import numpy as np
 from gpusim.errors import InputError
 from gpusim.model import KEYS
 from gpusim.model.keys import Values
-from gpusim.scan import _limits, _scalars
+from gpusim.scan import _limits, _tolerances
 from gpusim.scan._names import check_name, resolve_key
 from gpusim.scan._outline import parse_outline, parse_place, parse_shapes
-from gpusim.scan._scalars import NON_NEGATIVE, REAL, SWITCH, native, scalar_of, whole, widened
+from gpusim.scan._scalars import (
+    NON_NEGATIVE,
+    REAL,
+    SWITCH,
+    fraction_of_pi,
+    native,
+    scalar_of,
+    whole,
+    widened,
+)
 from gpusim.scan._text import shown
-
-NOISE = 2e-15  # of an axis's largest value: a few roundings
 
 _ENDS = ("start", "stop")
 _RANGE_FORM = "A range is {start = ..., stop = ..., num = ...}, and may add log = true."
@@ -25,49 +34,63 @@ _RANGE_LENGTH = whole(1, _limits.GRID_POINTS)
 def parse_keys(
     items: Iterable[tuple[str, Any]], table: str | None = None, prefix: str = ""
 ) -> dict[str, Any]:
-    """Checked values under their keys' proper names. None, which unsets a key, is kept."""
+    """Checked values under their keys' proper names. None, which unsets a key, is kept.
+
+    `table` is the one that they were written under, if any. `prefix` starts each message.
+    """
     values: dict[str, Any] = {}
     for written, value in items:
         name = resolve_key(written, table, prefix)
         label = f"{prefix}[{table}] {name}" if table else prefix + name
         if name in values:
             raise InputError(f"{label} is given twice, as letter case is ignored. Remove one.")
-        parse = _parse_constants if name == "parameters" else partial(_parse, name)
-        values[name] = None if value is None else parse(value, label)
+        if value is None:
+            values[name] = None
+        elif name == "parameters":
+            values[name] = _parse_constants(value, label)
+        else:
+            values[name] = _parse(name, value, label)
     return values
 
 
 def _parse_constants(table: Any, label: str) -> dict[str, Any]:
+    """The key `parameters`: a value or an axis for each of a formula's constants."""
     if not isinstance(table, Mapping):
         raise InputError(
             f"{label} must be a table of names and values, such as {{a = 0.1}}, not {shown(table)}."
         )
-    return {
-        check_name(name, label): None
-        if value is None
-        else _parse("parameters", value, f"{label}.{name}")
-        for name, value in table.items()
-    }
+    constants = {}
+    for name, value in table.items():
+        check_name(name, label)
+        constants[name] = None if value is None else _parse("parameters", value, f"{label}.{name}")
+    return constants
 
 
 def _parse(name: str, value: Any, label: str) -> Any:
+    """The normal form of one key's value. `label` says where the user wrote it."""
     if getattr(value, "size", 0) > _limits.GRID_POINTS:
         raise _too_long(label)
     if KEYS[name].values == Values.OUTLINE:
-        is_named = isinstance(value, Mapping) and KEYS[name].can_scan
-        return (parse_shapes if is_named else parse_outline)(native(value), label)
+        if isinstance(value, Mapping) and KEYS[name].can_scan:
+            return parse_shapes(native(value), label)
+        return parse_outline(native(value), label)
     value = native(widened(value))
     if KEYS[name].values == Values.PLACE:
         return parse_place(value, label)
     if isinstance(value, str | bytes) or not isinstance(value, Sequence | Mapping):
         return scalar_of(name).parse(value, label)
+    return _parse_axis(name, value, label)
+
+
+def _parse_axis(name: str, value: Sequence[Any] | Mapping[Any, Any], label: str) -> tuple[Any, ...]:
+    """The distinct values of a list or a range, in the order given."""
     if not (KEYS[name].can_scan or name == "parameters"):
         raise InputError(
             f"{label} cannot be a list or a range. Give one value, with no comma in it."
         )
     if isinstance(value, Mapping):
         value = _expand_range(name, value, label)
-    if value[_limits.GRID_POINTS :]:
+    if value[_limits.GRID_POINTS :]:  # len() overflows on a vast range()
         raise _too_long(label)
     if not value:
         raise InputError(f"{label} is an empty list. Give at least one value, or remove the key.")
@@ -84,19 +107,29 @@ def _without_noise(name: str, axis: tuple[float, ...]) -> tuple[float, ...]:
     np.linspace(-0.1, 0.2, 4) holds 1.4e-17 and 0.10000000000000003. A third stays as it is.
     """
     sizes = sorted(map(abs, axis))
-    scale = sizes[-1] if scalar_of(name) in (REAL, NON_NEGATIVE) else 0.0
-    # Alone near zero, unlike the low end of a logarithmic axis.
-    has_zero = len(axis) > 2 and sizes[0] < min(100 * NOISE * scale, 1e-9 * sizes[1])
+    smallest, largest = sizes[0], sizes[-1]
+    has_zero = (
+        scalar_of(name) in (REAL, NON_NEGATIVE)
+        and len(axis) > 2
+        and smallest < _tolerances.ZERO_BESIDE_LARGEST * largest
+        and smallest < _tolerances.ZERO_BESIDE_NEXT * sizes[1]
+    )
 
     def meant(value: float) -> float:
-        if has_zero and abs(value) == sizes[0]:
+        if has_zero and abs(value) == smallest:
             return 0.0
-        short = (KEYS[name].values == Values.ANGLE and _scalars.exact(value)) or float(
-            f"{value:.9g}"
-        )
-        return short if abs(short - value) <= min(NOISE * sizes[-1], 1e-13 * abs(value)) else value
+        short = _shortened(name, value, digits=9)
+        noise = min(_tolerances.AXIS_NOISE * largest, _tolerances.VALUE_NOISE * abs(value))
+        return short if abs(short - value) <= noise else value
 
     return tuple(map(meant, axis))
+
+
+def _shortened(name: str, value: float, digits: int) -> float:
+    """A key's value to so many significant digits, unless it is a simple fraction of pi."""
+    if KEYS[name].values == Values.ANGLE and (angle := fraction_of_pi(value)):
+        return angle
+    return float(f"{value:.{digits}g}")
 
 
 def _too_long(label: str) -> InputError:
@@ -112,6 +145,7 @@ def _refuse_repeats(axis: tuple[Any, ...], label: str) -> None:
 
 
 def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any]:
+    """The values of a range such as {start = 1, stop = 5, num = 9}."""
     if isinstance(KEYS[name].default, str):
         raise InputError(f"{label} cannot be a range. List its values in square brackets.")
     fields = _range_fields(written, label)
@@ -135,6 +169,7 @@ def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any
 
 
 def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
+    """A range's fields, under their names in lower case."""
     fields: dict[str, Any] = {}
     for field, value in written.items():
         folded = str(field).lower()
@@ -148,7 +183,7 @@ def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
 
 
 def _clean(name: str, value: float) -> float:
-    """The value as a user would type it, so that `.sel` finds it."""
+    """A value of a range as a user would type it, so that `.sel` finds it."""
     if KEYS[name].values == Values.DISK_COUNT:
         return round(value)
-    return (KEYS[name].values == Values.ANGLE and _scalars.exact(value)) or float(f"{value:.12g}")
+    return _shortened(name, value, digits=12)

@@ -1,4 +1,10 @@
-"""A grid point's body, as the kernels with disks hold it: see `kernels.bodies`."""
+"""A grid point's body, as the kernels with disks hold it: see `kernels.bodies`.
+
+There is a class for each of the kernels' two kinds of body. Both work in the units of `grid_units`:
+a length is counted in 2^-32 of the box, and a time in steps. The *skin* is the thin layer round
+the outline in which a disk counts as touching, so that rounding cannot carry it inside. An
+argument called `own` is the grid point in one of its reservoirs.
+"""
 
 import math
 from typing import Any
@@ -13,73 +19,93 @@ from gpusim.kernels.bodies.geometry import Records
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND
 from gpusim.kernels.bodies.rigid.pose import FREE, RADIANS, SLIDE, TURN
 from gpusim.model import Point, Polygon, Setup, scales
-from gpusim.model.geometry import strips_round
+from gpusim.model.geometry import cap_normals, corner_cosines, strips_round
 
-SHARP_CORNER = math.cos(math.radians(150))  # between adjacent normals
+# A slider's skin is so many grid units, plus this share of the distances in a contact. Rounding
+# leaves up to one grid unit in a position, and 2^-24 of a float32.
+THINNEST_SKIN, SKIN_SHARE = 16, 2**-18
+LONGEST_FLIGHT = 2**20  # skins in one step, past a rigid body: float32 rounds that to 1/16 skin
+SHARP_CORNER = math.cos(math.radians(150))  # a slider's corner that turns by more gets a cap
+BOUNDS_MARGIN = 8  # skins round the bounding box; the skin reaches under 4 beyond a corner
+FLIGHT_SHARE = 0.49  # of `flight_room`, for each of two things that meet: just under a half
 
 
-class ConvexSlider:
+class SliderTables:
+    """The kernels' constants for a convex body that slides along x."""
+
     records: Records = slider.RECORDS
 
     def skin(self, setup: Setup) -> float:
-        """Well above the rounding of a place near the body, and far below any physical length."""
-        return 16 + 2**-18 * _size_and_travel(setup, body_thermal_speeds=0)
+        """The skin's thickness: well above rounding, and far below any physical length."""
+        return THINNEST_SKIN + SKIN_SHARE * _size_and_travel(setup, body_thermal_speeds=0)
 
     def top_speed(self, setup: Setup) -> float:
-        """Faster things could meet a second periodic image."""
-        return 0.49 * scales.flight_room(setup.point) / grid_units(setup).length
+        """The speed limit of a disk or the body, which could else meet a second periodic image."""
+        return FLIGHT_SHARE * scales.flight_room(setup.point) / grid_units(setup).length
 
     def fields(self, setup: Setup, own: Point) -> dict[str, float]:
-        """Of the point's record. `own` is the point in one of its reservoirs."""
+        """The body's fields in the record of the grid point."""
         length, skin = grid_units(setup).length, self.skin(setup)
         half_width, half_height = own.body.half_extent
         return {
-            "half_width": half_width / length + 8 * skin,
-            "half_height": half_height / length + 8 * skin,
+            "half_width": half_width / length + BOUNDS_MARGIN * skin,
+            "half_height": half_height / length + BOUNDS_MARGIN * skin,
             "skin": skin,
         }
 
     def edges(self, setup: Setup, own: Point) -> NDArray[np.float64]:
-        """A row for each, with the fields of `records.edge`."""
+        """A row for each edge and each cap on a sharp corner, with the fields of `records.edge`."""
         normals, numbers = _capped_outline(own.polygon)
         corners = own.polygon.corners[numbers]
         offsets = (normals * corners).sum(axis=1) / grid_units(setup).length + self.skin(setup)
         return np.column_stack([normals, offsets])
 
     def edge_numbers(self, setup: Setup, own: Point) -> NDArray[np.intp]:
-        """For each of those rows, the number of the outline's edge."""
+        """For each row of `edges`, the number of the outline's edge. A cap counts with the next."""
         return _capped_outline(own.polygon)[1]
 
     def normals(self, own: Point) -> NDArray[np.float64]:
-        """Of those rows: the outline's edges, and the caps on its sharp corners."""
+        """For each row of `edges`, the outward unit normal."""
         return _capped_outline(own.polygon)[0]
 
     def placement(self, setup: Setup, state: State) -> Placement:
+        """Where each replica's body is and how it moves, in the scan's units."""
         units, zero = grid_units(setup), np.zeros(len(state["position"]))
         centre = np.column_stack([state["position"] * units.length, zero])
         velocity = np.column_stack([state["velocity"] * units.speed, zero])
         return Placement(centre, velocity, zero, zero)
 
 
-class RigidBody(ConvexSlider):
+class RigidBodyTables(SliderTables):
+    """The kernels' constants for any other body: one that turns, is concave, or may collapse."""
+
     records = rigid.RECORDS
 
     def skin(self, setup: Setup) -> float:
-        return 32 + 2**-17 * _size_and_travel(setup, scales.FASTEST_BODY)
+        """Twice the thickness of a slider's skin, and allowing for the body's thermal motion."""
+        return 2 * (THINNEST_SKIN + SKIN_SHARE * _size_and_travel(setup, scales.FASTEST_BODY))
 
     def top_speed(self, setup: Setup) -> float:
-        """Or rounding could carry them through the skin."""
-        return min(super().top_speed(setup), 2**20 * self.skin(setup))
+        """A slider's speed limit, or less where rounding could carry a disk through the skin."""
+        return min(super().top_speed(setup), LONGEST_FLIGHT * self.skin(setup))
 
     def fields(self, setup: Setup, own: Point) -> dict[str, float]:
         point, body, units = setup.point, own.body, grid_units(setup)
-        mass_ratio, spin_unit = own.disk_mass / point.mass, units.length / RADIANS
+        if body.moves_in_y:
+            freedom = FREE
+        elif body.turns:
+            freedom = TURN
+        else:
+            freedom = SLIDE
+        mass_ratio = own.disk_mass / point.mass
+        inertia_ratio = own.disk_mass * (units.length / RADIANS) ** 2 / body.moment_of_inertia
+        # Only a free body's load is not part of its drive. This is what it adds in half a step.
         load_push = (point.load - point.drive.load) / point.mass * setup.dt / 2 / units.speed
         return super().fields(setup, own) | {
-            "freedom": FREE if body.moves_in_y else TURN if body.turns else SLIDE,
-            "recoil_x": body.moves_in_x * mass_ratio,
-            "recoil_y": body.moves_in_y * mass_ratio,
-            "recoil_spin": body.turns * own.disk_mass * spin_unit**2 / body.moment_of_inertia,
+            "freedom": freedom,
+            "recoil_x": mass_ratio if body.moves_in_x else 0.0,
+            "recoil_y": mass_ratio if body.moves_in_y else 0.0,
+            "recoil_spin": inertia_ratio if body.turns else 0.0,
             "reach": own.polygon.reach / units.length,
             "slowest_rebound": SLOWEST_REBOUND * own.disk_speed / units.speed,
             "load_push": load_push,
@@ -98,37 +124,43 @@ class RigidBody(ConvexSlider):
         return strips_round(own.polygon, skin=0.0).normals
 
     def placement(self, setup: Setup, state: State) -> Placement:
-        units, moves = grid_units(setup), setup.point.body.moves_in_x
-        centre, direction = (_vectors(state, name) for name in ("centre", "direction"))
-        velocity = moves * units.speed * state["velocity"][:, None] * direction
-        spin = state["spin" if moves else "velocity"] * (RADIANS / units.time)
-        return Placement(centre * units.length, velocity, state["orientation"] * RADIANS, spin)
+        units = grid_units(setup)
+        if setup.point.body.moves_in_x:
+            speed, spin = units.speed * state["velocity"], state["spin"]
+        else:  # a rotor's `velocity` is its spin, and its centre stays put
+            speed, spin = 0.0 * state["velocity"], state["velocity"]
+        return Placement(
+            _vectors(state, "centre") * units.length,
+            speed[:, None] * _vectors(state, "direction"),
+            state["orientation"] * RADIANS,
+            spin * (RADIANS / units.time),
+        )
 
 
-CONVEX_SLIDER, RIGID_BODY = ConvexSlider(), RigidBody()
+CONVEX_SLIDER, RIGID_BODY = SliderTables(), RigidBodyTables()
 
 
-def kind_of_body(point: Point) -> ConvexSlider:
+def kind_of_body(point: Point) -> SliderTables:
+    """The maker of the kernels' constants for this grid point's body."""
     return CONVEX_SLIDER if point.has_simple_hits else RIGID_BODY
 
 
 def _size_and_travel(setup: Setup, body_thermal_speeds: float) -> float:
-    """The body's size and a fast disk's flight past it, which set the rounding of a contact."""
+    """The body's size plus a fast disk's flight past it, which set the rounding of a contact."""
     point = setup.point
     speed = scales.FASTEST_DISK * scales.gas_speed(point)
     speed += scales.surface_speed(point, body_thermal_speeds)
-    size = max(max(each.body.half_extent) for each in point.per_reservoir)
+    size = max(max(own.body.half_extent) for own in point.per_reservoir)
     return (size + speed * setup.dt) / grid_units(setup).length
 
 
 def _capped_outline(polygon: Polygon) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-    """The normal and first corner of each edge, and a cap on each sharp corner to end the skin."""
-    after, before = polygon.normals, np.roll(polygon.normals, 1, axis=0)
-    sharp = (after * before).sum(axis=1) < SHARP_CORNER
-    caps = (before - after)[sharp][:, ::-1] * [-1, 1]
-    caps /= np.linalg.norm(caps, axis=1, keepdims=True)
-    return np.vstack([after, caps]), np.append(np.arange(len(after)), np.flatnonzero(sharp))
+    """The normal and the first corner's number of each edge, and then of each cap."""
+    sharp = np.flatnonzero(corner_cosines(polygon) < SHARP_CORNER)
+    normals = np.vstack([polygon.normals, cap_normals(polygon, sharp)])
+    return normals, np.append(np.arange(len(polygon.normals)), sharp)
 
 
 def _vectors(state: State, name: str) -> NDArray[Any]:
+    """The fields name_x and name_y, over (replica, axis)."""
     return np.column_stack([state[f"{name}_x"], state[f"{name}_y"]])
