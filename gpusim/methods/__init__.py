@@ -14,7 +14,7 @@ log = logging.getLogger("gpusim")
 
 
 def paragraph(data: xr.Dataset | PathLike) -> str:
-    """It describes the grid points that have measurements, and no others."""
+    """The methods of a store, in prose. It describes just the grid points with measurements."""
     grid = Grid(data)
     runs = [run for run in map(_procedure.run_of, grid.points()) if run.replicas]
     if not runs:

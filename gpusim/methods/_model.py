@@ -1,15 +1,20 @@
-"""The sentences on the body, its gas and its drive."""
+"""The sentences of the methods paragraph on the body, its gas and its drive.
+
+Each function takes several grid points, and gives every value that a key has among them. Points
+that need different wording are first put in groups, and each group gets a clause.
+"""
 
 import math
 from collections.abc import Iterator
 from operator import attrgetter
 
 from gpusim.formula.parser import words_in
-from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, where
+from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, sentence, where
 from gpusim.model import PHYSICAL_KEYS, Point
 
 
 def sentences(points: list[Point]) -> Iterator[str]:
+    """The sentences on the model, for these grid points."""
     yield (
         "We simulated a rigid body in a two-dimensional gas, in a model based on that of Lee, "
         "Park, Noh and Park (arXiv:2104.09849)."
@@ -20,10 +25,11 @@ def sentences(points: list[Point]) -> Iterator[str]:
         "the body had two rigidly joined outlines, each in a reservoir of its own, and the two "
         "gases did not meet",
     )
-    if pairs := [point for point in points if point.has_two_reservoirs]:
-        for index, ordinal in enumerate(("first", "second")):
-            parts = [point.per_reservoir[index] for point in (pairs if index else points)]
-            yield from _reservoir(parts, f"the {ordinal} outline", f"the {ordinal} reservoir")
+    if with_two := [point for point in points if point.has_two_reservoirs]:
+        firsts = [point.per_reservoir[0] for point in points]
+        seconds = [point.per_reservoir[1] for point in with_two]
+        yield from _reservoir(firsts, "the first outline", "the first reservoir")
+        yield from _reservoir(seconds, "the second outline", "the second reservoir")
         yield from _second_centre(points)
     else:
         yield from _reservoir(points, "its outline", "the reservoir")
@@ -34,10 +40,11 @@ def sentences(points: list[Point]) -> Iterator[str]:
     yield alternatives(_drive(each) for each in drives.values())
     for name, key in PHYSICAL_KEYS.items():
         if key.methods and any(point.uses(name) for point in points):
-            yield alternatives([key.methods.format(_values(points, name))])
+            yield sentence(key.methods.format(_values(points, name)))
 
 
 def _values(points: list[Point], name: str) -> str:
+    """The values that an attribute, such as "body.mass", has at these points, in words."""
     return numbers(map(attrgetter(name), points))
 
 
@@ -46,6 +53,7 @@ def _has_hard_disks(point: Point) -> bool:
 
 
 def _second_centre(points: list[Point]) -> Iterator[str]:
+    """The sentences on the place about which a second reservoir's outline turns."""
     places = [_second_axle(point) for point in points]
     for place in filter(None, dict.fromkeys(places)):
         yield from where(
@@ -54,6 +62,7 @@ def _second_centre(points: list[Point]) -> Iterator[str]:
 
 
 def _second_axle(point: Point) -> str | None:
+    """The place about which the second outline turns, in words, or None if none turns."""
     if not (point.body.turns and point.has_two_reservoirs):
         return None
     centre = point.per_reservoir[1].centre
@@ -61,15 +70,17 @@ def _second_axle(point: Point) -> str | None:
 
 
 def _motion(points: list[Point]) -> str:
+    """The clause on how the body moved, for points with the same `motion`."""
     body, mass = points[0].body, f"mass M = {_values(points, 'mass')}"
     if not body.turns:
         return f"the body, of {mass}, slid along x without turning"
     inertia = f"moment of inertia I = {_values(points, 'body.moment_of_inertia')}"
-    centre = "the centroid of its outline"
-    if points[0].has_two_reservoirs:
-        centre = "the centroid of its first outline"
     if body.centre is not None:
         centre = f"the point {_place(body.centre)}"
+    elif points[0].has_two_reservoirs:
+        centre = "the centroid of its first outline"
+    else:
+        centre = "the centroid of its outline"
     if not body.moves_in_x:
         return f"the body, of {inertia}, turned on a fixed axle through {centre}"
     return (
@@ -79,15 +90,17 @@ def _motion(points: list[Point]) -> str:
 
 
 def _reservoir(points: list[Point], outline: str, reservoir: str) -> Iterator[str]:
+    """The sentences on one reservoir and its outline. The last two arguments name them."""
     shapes = listed(map(_shape, grouped(points, attrgetter("vertices")).values()), "or")
     is_elastic = all(point.has_elastic_hits for point in points)
     hits = "were elastic" if is_elastic else f"had the restitution {_values(points, 'restitution')}"
-    yield alternatives([f"{outline} was {shapes}, and hits on it {hits}"])
+    yield sentence(f"{outline} was {shapes}, and hits on it {hits}")
     gases = grouped(points, attrgetter("reservoir.title", "reservoir.is_isolated"))
     yield alternatives(f"{reservoir} {_gas(each)}" for each in gases.values())
 
 
 def _shape(points: list[Point]) -> str:
+    """The outline in words, for points with the same `vertices`."""
     if vertices := points[0].vertices:
         polygon = "polygon" if points[0].polygon.is_convex else "concave polygon"
         name = "rod with the ends" if len(vertices) == 2 else f"{polygon} with the vertices"
@@ -106,6 +119,7 @@ def _place(place: tuple[float, float]) -> str:
 
 
 def _gas(points: list[Point]) -> str:
+    """The words after "the reservoir", for points with the same kind of gas."""
     gas, kT = points[0].reservoir, f"kT = {_values(points, 'kT')}"
     mass, density = f"mass m = {_values(points, 'disk_mass')}", _values(points, "density")
     if not gas.has_disks:
@@ -137,7 +151,7 @@ def _gas(points: list[Point]) -> str:
 
 
 def _drive(points: list[Point]) -> str:
-    """They have the same kind of drive, and the same motion."""
+    """The clause on the drive and the load, for points with the same `kind` and `motion`."""
     body = points[0].body
     force = "force" if body.moves_in_x else "torque"
     parts = [_formula(points, force)] if any(point.drive.is_on for point in points) else []
@@ -150,6 +164,7 @@ def _drive(points: list[Point]) -> str:
 
 
 def _formula(points: list[Point], force: str) -> str:
+    """The drive's formula, with the meanings and values of its names. `force` may be "torque"."""
     body, drive = points[0].body, points[0].drive
     formula = drive.formula or drive.kind.force
     title = "" if drive.kind.name in ("formula", "constant") else f"{drive.kind.title} "

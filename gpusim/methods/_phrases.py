@@ -8,18 +8,18 @@ from gpusim.messages import digits_to_tell_apart
 Item = TypeVar("Item")
 Kind = TypeVar("Kind", bound=Hashable)
 
-MOST_LISTED = 6
-DIGITS = 6
+MOST_LISTED = 6  # values; more are given as a range
+DIGITS = 6  # significant, unless more are needed to tell two values apart
 
 
 def listed(parts: Iterable[str], last: str = "and") -> str:
-    """Each once: "a, b and c"."""
+    """The parts as "a, b and c", each once."""
     *others, final = dict.fromkeys(parts)
     return f"{', '.join(others)} {last} {final}" if others else final
 
 
 def numbers(values: Iterable[float | None], unit: str = "") -> str:
-    """All that a quantity takes over the grid: "20", "5 or 20", or "1 to 9 (17 values)"."""
+    """The values that a quantity takes over the grid: "20", "5 or 20", or "1 to 9 (17 values)"."""
     distinct = sorted({float(f"{value:.12g}") for value in values if value is not None})
     digits = digits_to_tell_apart(distinct, DIGITS)
     texts = [number(value, digits) + unit for value in distinct]
@@ -34,16 +34,20 @@ def number(value: float, digits: int = DIGITS) -> str:
 
 
 def grouped(items: Iterable[Item], kind_of: Callable[[Item], Kind]) -> dict[Kind, list[Item]]:
+    """The items under their kinds, which are in the order of their first appearance."""
     groups: dict[Kind, list[Item]] = {}
     for item in items:
         groups.setdefault(kind_of(item), []).append(item)
     return groups
 
 
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
 def alternatives(clauses: Iterable[str]) -> str:
-    """One sentence from what holds at different grid points."""
-    text = "; in other runs, ".join(dict.fromkeys(clauses))
-    return f"{text[0].upper()}{text[1:]}."
+    """One sentence from clauses that hold at different grid points."""
+    return sentence("; in other runs, ".join(dict.fromkeys(clauses)))
 
 
 def where(holds: Iterable[bool], clause: str) -> list[str]:
@@ -54,7 +58,7 @@ def where(holds: Iterable[bool], clause: str) -> list[str]:
     found = set(holds)
     if True not in found:
         return []
-    return [alternatives([f"in some runs, {clause}" if False in found else clause])]
+    return [sentence(f"in some runs, {clause}" if False in found else clause)]
 
 
 def plural(word: str, count: int) -> str:

@@ -1,4 +1,4 @@
-"""The sentences on the integration, the replicas, the estimators and the software."""
+"""The methods paragraph's sentences on the integration, replicas, estimators and software."""
 
 import logging
 import math
@@ -21,15 +21,18 @@ class Run(NamedTuple):
     """What was done at one grid point. A merge may have pooled replicas that differ in it."""
 
     setup: Setup
-    replicas: int  # with some measured time, or halted
+    replicas: int  # how many have some measured time, or were halted
     halted: int
-    times: set[float]  # for which those that were not halted were measured
-    are_controlled: set[bool]  # the answers of the same replicas
-    slept: set[bool | None]  # likewise. None where the store does not say.
+    # Each value that occurs among the replicas:
+    times: set[float]  # the measured time, of those that were not halted
+    are_controlled: set[bool]  # whether such a replica had the control variate
+    slept: set[bool | None]  # whether its particles slept, or None where the store does not say
 
 
 def run_of(point: PointData) -> Run:
-    replicas, halted, times, are_controlled, switches = 0, 0, set(), set(), set()
+    """What was done at one grid point, as its replicas' stored totals show it."""
+    replicas = halted = 0
+    times, are_controlled, switches = set(), set(), set()
     for _, block in point.totals():
         is_halted = block["status"] > 0
         is_measured = (block["measured_time"] > 0) & ~is_halted
@@ -38,6 +41,7 @@ def run_of(point: PointData) -> Run:
         times |= set(np.unique(block["measured_time"][is_measured]).tolist())
         are_controlled |= set(np.isfinite(block["drift_control"][is_measured]).tolist())
         switches |= set(np.unique(block["sleep"][is_measured | is_halted]).tolist())
+    # The store holds the switch `sleep`. Particles slept only where it also promised a saving.
     slept: set[bool | None] = {False}
     if choose_scheme(replace(point.setup, sleep=True, field_bins=0)) is SLEEPING_POINTS:
         slept = {None if math.isnan(switch) else bool(switch) for switch in switches}
@@ -45,6 +49,7 @@ def run_of(point: PointData) -> Run:
 
 
 def sentences(grid: Grid, runs: list[Run]) -> Iterator[str]:
+    """The sentences on the procedure, for these grid points of a store."""
     yield from _integration(runs)
     yield from _replicas(grid, runs)
     yield from _estimators(runs)
@@ -52,6 +57,7 @@ def sentences(grid: Grid, runs: list[Run]) -> Iterator[str]:
 
 
 def _integration(runs: list[Run]) -> Iterator[str]:
+    """The sentences on the time step, or on how the ideal gas does without one."""
     setups = [run.setup for run in runs]
     if stepped := [setup for setup in setups if setup.point.reservoir.has_disks]:
         is_pushed = any(setup.point.drive.is_on or setup.point.load for setup in stepped)
@@ -80,6 +86,7 @@ def _kick(setup: Setup) -> str:
 
 
 def _sleep(runs: list[Run]) -> Iterator[str]:
+    """The sentence on point particles that skipped steps, if any did."""
     answers = [answer for run in runs for answer in run.slept]
     if None in answers:
         log.warning(
@@ -94,6 +101,7 @@ def _sleep(runs: list[Run]) -> Iterator[str]:
 
 
 def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
+    """The sentences on the replicas' number, length and random numbers."""
     scan, is_merged = grid.scan, grid.is_merged
     at_each = f"At each of {len(runs)} parameter sets we" if len(runs) > 1 else "We"
     counts = numbers(run.replicas for run in runs)
@@ -107,8 +115,11 @@ def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
         f"{at_each} ran {ran} equilibrated for a time {burn_in}{measured}, with a sample every "
         f"{numbers(run.setup.sample_interval for run in runs)}."
     )
-    targets = [f"{number(100 * scan.target_error)}% of its size"] if scan.target_error else []
-    targets += [number(scan.target_absolute_error)] if scan.target_absolute_error else []
+    targets = []
+    if scan.target_error:
+        targets.append(f"{number(100 * scan.target_error)}% of its size")
+    if scan.target_absolute_error:
+        targets.append(number(scan.target_absolute_error))
     if targets and not is_merged:
         yield (
             "Replicas were added until the standard error of the mean velocity fell to "
@@ -127,6 +138,7 @@ def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
 
 
 def _estimators(runs: list[Run]) -> Iterator[str]:
+    """The sentences on how the mean velocity and the errors were estimated."""
     points = [run.setup.point for run in runs]
     yield alternatives(
         "the mean velocity is the replicas' summed displacement over their summed time"
@@ -146,6 +158,7 @@ def _estimators(runs: list[Run]) -> Iterator[str]:
 
 
 def _software(grid: Grid) -> str:
+    """The sentence on the version, the backends and the hardware."""
     version, backends, hardware = (
         grid.data.attrs.get(name, "") for name in ("gpusim_version", "backend", "hardware")
     )
