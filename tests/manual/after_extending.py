@@ -1,4 +1,4 @@
-"""Run by test_extending.py, beside a copy of gpusim that has `softness` and `impact_speed`."""
+"""Run by test_extending.py, beside a copy of gpusim that has the guide's changes."""
 
 import math
 import shutil
@@ -59,13 +59,19 @@ for capability in (capabilities.CONTROL_VARIATE, capabilities.EFFICIENCY):
 with pytest.raises(gpusim.InputError, match="only for elastic hits"):
     gpusim.calibrate(gpusim.Scan(softness=2))
 
+for shaken in (Point(radius=0, shaking=1), Point(radius=0, shaking_2=1)):
+    assert not shaken.is_in_equilibrium and shaken.has_elastic_hits
+    for name in ("IDEAL_RESERVOIR", "SLEEP", "EXACT_SOLUTION", "CONTROL_VARIATE", "EFFICIENCY"):
+        assert "shaking" in getattr(capabilities, name).why_not(shaken), name
+    assert not capabilities.CALIBRATION.allows(shaken)
+    assert not capabilities.ENTROPY_PRODUCTION.allows(shaken)
+
 text, at_default = paragraph(light), paragraph(light.sel(softness=0))
 assert "divided by 1 + s w, with s = 0 or 2." in text and "were elastic" not in text
 assert "divided by" not in at_default and "were elastic" in at_default
 
-assert missing_rows(Path("scan-file.md").read_text()) == [
-    "Under [body]: | `softness` | | 0 | How fast the restitution falls with the speed of a hit |"
-]
+row = "| `softness` | body | 0 | How fast the restitution falls with the speed of a hit |"
+assert row in missing_rows(Path("scan-file.md").read_text())
 
 with_constant = scan_of(gpusim.open("constant.zarr"))
 assert with_constant.setup_for().point.softness == 0

@@ -15,6 +15,14 @@ ROOT = Path(__file__).parents[2]
 SECTIONS = re.split(r"^## ", (ROOT / "docs/extending.md").read_text(), flags=re.MULTILINE)
 CHANGE = re.compile(r"```diff\n--- (\S+)\n(.*?)```", re.DOTALL)
 WITH_CONSTANT = {"formula": "-softness*v", "parameters": {"softness": 0.1}, "duration": 500}
+# The guide also says what follows from the entry of a key of the reservoir.
+GAS_KEY = """\
+     centre_2: Place | None = None
++    shaking: float = _key(
++        0.0, "reservoir", Values.REAL, RATE, "Shaking",
++        breaks_equilibrium=True, beyond_theory=True)
++    shaking_2: float | None = None
+"""
 
 
 def apply(change, package):
@@ -40,6 +48,7 @@ def test_a_key_and_a_measurement_do_what_the_guide_says_and_spoil_no_store(tmp_p
     assert [len({name for name, _ in each}) for each in changes] == [3, 3]
     for change in sum(changes, []):  # noqa: RUF017
         apply(change, package)
+    apply(("gpusim/model/keys.py", GAS_KEY), package)
 
     scan = gpusim.Scan(model="ideal", replicas=2, **WITH_CONSTANT)
     gpusim.run(scan, tmp_path / "constant.zarr", backend="numpy", progress=False)

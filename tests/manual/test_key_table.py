@@ -1,16 +1,16 @@
-"""The tables of keys in docs/scan-file.md agree with the entries in gpusim/model/keys.py."""
+"""The table of keys in docs/scan-file.md agrees with the entries in gpusim/model/keys.py."""
 
 import re
 from pathlib import Path
 
 import pytest
 
-from gpusim.model import KEYS, SECOND_KEYS
+from gpusim.model import KEYS
 from gpusim.scan._scalars import scalar_of
 from gpusim.scan._text import shown
 
-# The page describes these by a rule: each is a key's name with _2 added.
-NAMESAKES = {*SECOND_KEYS, "density_2"}
+# | Key | Table | Default | Meaning |
+ROW = re.compile(r"^\| `(\w+)` \| (reservoir|body|drive|run) \|(.*?)\|.*\|$", re.MULTILINE)
 
 
 @pytest.fixture
@@ -18,52 +18,36 @@ def page():
     return (Path(__file__).parents[2] / "docs/scan-file.md").read_text()
 
 
-def rows_under(page, table):
-    """The rows below the heading `[table]`, each as its cells by the titles of their columns."""
-    (section,) = re.findall(rf"^#+ `\[{table}\]`.*?(?=^#+ |\Z)", page, re.MULTILINE | re.DOTALL)
-    rows = []
-    for block in re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE):
-        titles, _, *lines = (re.split(r"(?<!\\)\|", line)[1:-1] for line in block.splitlines())
-        for cells in lines:
-            rows.append({a.strip(): b.strip() for a, b in zip(titles, cells, strict=True)})
-    return rows
+def row_for(name):
+    key = KEYS[name]
+    default = " " if key.default is None else f" {shown(key.default)} "
+    return f"| `{name}` | {key.table} |{default}| {key.meaning} |"
 
 
 def missing_rows(page):
-    """For each key that its table does not name, the row to paste."""
-    missing = []
-    for name, key in KEYS.items():
-        rows = rows_under(page, key.table)
-        # A drive's keys may stand in the row of its kind.
-        places = [row["Key"] if "Key" in row else " ".join([*row, *row.values()]) for row in rows]
-        if name in NAMESAKES or re.search(rf"`(\[drive\.)?{name}\]?`", " ".join(places)):
-            continue
-        default = "" if key.default is None else shown(key.default)
-        cells = {"Key": f"`{name}`", "Default": default, "Meaning": key.meaning}
-        titles = next((row for row in rows if "Key" in row), cells)
-        line = "| " + " | ".join(cells.get(title, "") for title in titles) + " |"
-        missing.append(f"Under [{key.table}]: {line.replace('|  |', '| |')}")
-    return missing
+    listed = {name for name, _, _ in ROW.findall(page)}
+    return [row_for(name) for name in KEYS if name not in listed]
 
 
-def test_every_key_has_a_row(page):
+def assert_agrees(page):
     missing = missing_rows(page)
     assert not missing, "\n".join(["Add to docs/scan-file.md:", *missing])
+    rows = ROW.findall(page)
+    assert sorted(name for name, _, _ in rows) == sorted(KEYS)
+    for name, table, default in rows:
+        key, remedy = KEYS[name], f"The row should be like this:\n{row_for(name)}"
+        assert table == key.table, remedy
+        if key.default is not None:  # which stands for a rule that the page gives in words
+            value = default.split(",")[0].strip(' `"')  # a remark may follow a comma
+            assert scalar_of(name).parse(value, name) == key.default, remedy
 
 
-def test_a_missing_row_is_printed_ready_to_paste(page):
-    without_seed = re.sub(r"^\| `seed` .*\n", "", page, flags=re.MULTILINE)
-    (row,) = missing_rows(without_seed)
-    assert re.fullmatch(r"Under \[run\]: \| `seed` \|.* 0 \| The random seed \|", row)
+def test_each_key_has_one_row_with_its_table_and_default(page):
+    assert_agrees(page)
 
 
-@pytest.mark.parametrize("table", ["reservoir", "body", "drive", "run"])
-def test_each_row_is_a_key_s_and_has_its_default(page, table):
-    rows = [row for row in rows_under(page, table) if "Key" in row]
-    assert rows
-    for row in rows:
-        names = re.findall(r"`(\w+)`", row["Key"])
-        assert {KEYS[name].table for name in names} == {table}, row
-        # A default of None stands for a rule, which the page gives in words.
-        if len(names) == 1 and (default := KEYS[names[0]].default) is not None:
-            assert scalar_of(names[0]).parse(row["Default"].strip('`"'), names[0]) == default, row
+def test_the_printed_rows_would_pass_and_a_wrong_default_would_not():
+    page = "\n".join(missing_rows("")).replace("0.785398163397", '"pi/4"')
+    assert_agrees(page)
+    with pytest.raises(AssertionError, match=r"\| `mass` \| body \| 20 \|"):
+        assert_agrees(page.replace("| body | 20 |", "| body | 21 |"))
