@@ -7,11 +7,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
+from gpusim.datasets import result_dataset
 from gpusim.messages import saying_nothing_twice
 from gpusim.model import KEYS, Point, Setup, capabilities, scales
 from gpusim.options import PathLike
@@ -59,17 +59,7 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
             chosen["vertices"] = setup.point.vertices
             at_rest = _at_rest(gases.replace(**chosen), setup)
             rows.append(_measure(at_rest, scan.seed, scan.target_error or TARGET_ERROR, options))
-    columns = {
-        name: np.fromiter((row[name] for row in rows), object if name == "warnings" else float)
-        for name in rows[0]
-    }
-    return xr.Dataset(
-        {
-            name: (tuple(gases.axes), values.reshape(gases.shape))
-            for name, values in columns.items()
-        },
-        coords={key: list(values) for key, values in gases.axes.items()},
-    )
+    return result_dataset(gases, rows)
 
 
 def _at_rest(gas: Scan, setup: Setup) -> Scan:

@@ -14,10 +14,11 @@ from gpusim.analysis._point_data import Grid, PointData, Source
 from gpusim.analysis._totals import Totals
 from gpusim.analysis._warnings import find_warnings
 from gpusim.analysis._whole_periods import add_up_whole_periods
+from gpusim.datasets import not_taken_by_constants, result_dataset
 from gpusim.errors import InputError
 from gpusim.measurements import MEASUREMENTS
 from gpusim.model import Point, capabilities, checked_asymmetry
-from gpusim.scan import constants_of, parameters_in
+from gpusim.scan import parameters_in
 
 PREDICTIONS = (
     "first_order_velocity",
@@ -28,8 +29,6 @@ PREDICTIONS = (
     "exact_heat_flow",
     "exact_heat_flow_2",
 )
-TEXTS = ("model", "kind", "formula", "gamma_source", "asymmetry_source", "reason")
-LISTS = ("vertices", "warnings")
 
 
 def summarize(
@@ -50,20 +49,16 @@ def summarize(
     What cannot be estimated is NaN. Each element of `warnings` is a list of strings.
     """
     grid = Grid(data)
-    columns: dict[str, list[Any]] = {}
-    for row in _rows(grid, friction, asymmetry, predictions):
-        for name, value in row.items():
-            columns.setdefault(name, []).append(value)
-    coordinates = grid.data.drop_dims(["replica", "time"], errors="ignore").coords
-    coordinates = coordinates.to_dataset().drop_vars(["replica", "time"], errors="ignore").coords
-    return xr.Dataset(
-        {
-            name: (grid.dims, _as_array(name, values).reshape(grid.shape))
-            for name, values in columns.items()
-            if name not in (*coordinates, *grid.dims)
-        },
-        coords=coordinates,
+    rows = _rows(grid, friction, asymmetry, predictions)
+    # A selection may have left a single replica or time, which is a coordinate but no dimension.
+    per_point = grid.data.drop_dims(["replica", "time"], errors="ignore").coords.to_dataset()
+    return result_dataset(
+        grid.scan,
+        rows,
         attrs={"scan": grid.scan.to_dict()},
+        sizes=dict(zip(grid.dims, grid.shape, strict=True)),
+        coords=per_point.drop_vars(["replica", "time"], errors="ignore").coords,
+        holds_constants=True,
     )
 
 
@@ -97,7 +92,8 @@ def _row(
     point = data.setup.point
     gamma = friction or point.gamma
     totals = _measure(data)
-    row, constants = parameters_in(data.grid.scan, point), constants_of(data.grid.scan)
+    scan = data.grid.scan
+    row = parameters_in(scan, point)
     # A scanned key tells rows apart even where it has no effect, and a shape does so by its name.
     row |= {key: at for key, at in data.keys.items() if row.get(key) is None or key == "vertices"}
     scaled = data.grid.labels.value("scaled_gamma_hat", data.index)
@@ -114,11 +110,11 @@ def _row(
         "asymmetry_source": "shape" if asymmetry is None else "measured",
         "scaled_gamma_hat": scaled,
     }
-    for name in (name for name in MEASUREMENTS if name not in constants):
+    for name in not_taken_by_constants(scan, MEASUREMENTS):
         row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
     if predictions:
         predicted = _predict(point, friction, asymmetry)
-        row |= {name: value for name, value in predicted.items() if name not in constants}
+        row |= {name: predicted[name] for name in not_taken_by_constants(scan, predicted)}
     return row | {"warnings": find_warnings(data, totals, friction)}
 
 
@@ -144,11 +140,3 @@ def _predict(point: Point, friction: float | None, asymmetry: float | None) -> d
     values = {name: getattr(prediction, name) for name in PREDICTIONS}
     reasons = [prediction.reasons[name] for name in values if name in prediction.reasons]
     return values | {"reason": " ".join(dict.fromkeys(reasons)) or None}
-
-
-def _as_array(name: str, values: list[Any]) -> np.ndarray:
-    if name in LISTS or any(isinstance(value, list) for value in values):
-        return np.fromiter(values, dtype=object)
-    if name in TEXTS or any(isinstance(value, str) for value in values):
-        return np.array([value or "" for value in values])
-    return np.array([np.nan if value is None else value for value in values])

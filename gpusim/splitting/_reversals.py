@@ -9,16 +9,16 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gpusim import runner, store
 from gpusim.backends import create_backend
+from gpusim.datasets import result_dataset
 from gpusim.execution import CARRY_ON, CheckedBackend, Stop
 from gpusim.messages import parse_seconds
 from gpusim.model import capabilities, checked_threshold
 from gpusim.options import PathLike
-from gpusim.scan import Scan, as_scan, constants_of, mention_unused, remark_on
+from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting._caveats import ONLY_FLUCTUATIONS, UNFINISHED
 from gpusim.splitting._folder import Outcome
@@ -39,36 +39,23 @@ def target_of(scan: Scan) -> float:
 
 
 def dataset_of(scan: Scan, outcomes: Iterable[tuple[int, Outcome | None]]) -> xr.Dataset:
-    """From grid points' indices and outcomes, in any order. Any other point is unfinished.
-
-    A formula's constant keeps its name, and a column of that name is left out.
-    """
-    rows = [_row(None, target_of(scan)) for _ in range(math.prod(scan.shape))]
+    """The results from grid points' indices and outcomes. Any other grid point is unfinished."""
+    target = target_of(scan)
+    rows = [_row(None, target) for _ in range(math.prod(scan.shape))]
     for index, outcome in outcomes:
-        rows[index] = _row(outcome, target_of(scan))
-    columns = {name: np.array([row.get(name, np.nan) for row in rows]) for name in NUMBERS}
-    columns["method"] = np.array([row.get("method", "") for row in rows])
-    columns["warnings"] = np.fromiter((row["warnings"] for row in rows), object)
-    return xr.Dataset(
-        {
-            name: (tuple(scan.axes), values.reshape(scan.shape))
-            for name, values in columns.items()
-            if name not in constants_of(scan)
-        },
-        coords={key: list(values) for key, values in scan.axes.items()},
-        attrs={"scan": scan.to_dict()},
-    )
+        rows[index] = _row(outcome, target)
+    return result_dataset(scan, rows, attrs={"scan": scan.to_dict()})
 
 
 def _row(outcome: Outcome | None, target: float) -> dict[str, Any]:
+    """One grid point's columns. Short of the target error, it has the latest estimates."""
+    row: dict[str, Any] = dict.fromkeys(NUMBERS) | {"method": ""}
     if outcome is None or isinstance(outcome, str):
-        return {"warnings": [outcome or UNFINISHED]}
+        return row | {"warnings": [outcome or UNFINISHED]}
     survey, final = outcome.ensemble.survey, outcome.look_within(target)
-    row: dict[str, Any] = {
-        "threshold": survey.threshold,
-        "method": "splitting" if survey.is_split else "counting",
-        "warnings": [] if final else [UNFINISHED],
-    }
+    row["threshold"] = survey.threshold
+    row["method"] = "splitting" if survey.is_split else "counting"
+    row["warnings"] = [] if final else [UNFINISHED]
     if not survey.has_two_peaks:
         row["warnings"].append(ONLY_FLUCTUATIONS)
     if outcome.looks:

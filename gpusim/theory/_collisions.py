@@ -8,10 +8,10 @@ from scipy.special import comb
 
 from gpusim.model import Point
 from gpusim.model.capabilities import PAPERS_EXPANSION, TWO_RESERVOIRS
+from gpusim.scan import Scan
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
     Array,
-    Grid,
     NoPredictionError,
     checked_order,
     elements_of,
@@ -26,7 +26,7 @@ from gpusim.theory._jumps import (
 )
 
 
-def transition_rate(point: Point | Grid, v_after: ArrayLike, v_before: ArrayLike) -> Array:
+def transition_rate(point: Point | Scan, v_after: ArrayLike, v_before: ArrayLike) -> Array:
     """W(v_after | v_before), the rate of hits per unit of v_after [1/length]."""
     point = single_point(point)
     jumps = Jumps.of(point)
@@ -36,7 +36,7 @@ def transition_rate(point: Point | Grid, v_after: ArrayLike, v_before: ArrayLike
     return np.sum(jumps.rates * density, axis=-1) / (time_unit(point) * point.v0)
 
 
-def jump_moment(point: Point | Grid, order: int, v: ArrayLike) -> Array:
+def jump_moment(point: Point | Scan, order: int, v: ArrayLike) -> Array:
     """The Kramers-Moyal coefficient a_n(v) of order n. Order 0 is the rate of hits.
 
     It is the integral of r^n W(v + r | v) over r [(length/time)^n / time]. Order 0 counts the hits
@@ -48,7 +48,7 @@ def jump_moment(point: Point | Grid, order: int, v: ArrayLike) -> Array:
 
 
 def kramers_moyal(
-    point: Point | Grid, order: int, nu: ArrayLike, epsilon_order: int | None = None
+    point: Point | Scan, order: int, nu: ArrayLike, epsilon_order: int | None = None
 ) -> Array:
     """The dimensionless A_n(nu) of Eq. 8: exact, or expanded up to `epsilon_order`.
 

@@ -15,9 +15,9 @@ from gpusim.model import KEYS, Force, Point
 from gpusim.model.capabilities import EXACT_SOLUTION
 from gpusim.model.dynamics import gas_friction
 from gpusim.model.keys import Values
+from gpusim.scan import Scan
 from gpusim.theory._inputs import (
     Array,
-    Grid,
     NoPredictionError,
     checked_friction,
     single_point,
@@ -136,7 +136,7 @@ def _just_either_side(nu: float) -> Array:
     return np.array([-2, 2]) * NEAR_REST * max(abs(nu), 1)
 
 
-def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> float | None:
+def critical_gamma_hat(point: Point | Scan, friction: float | None = None) -> float | None:
     """The gamma_hat below which the body propels itself [mass/time].
 
     It is 0 for Schienbein-Gruler, None for a drive with no gamma_hat, and otherwise minus the
@@ -150,7 +150,7 @@ def critical_gamma_hat(point: Point | Grid, friction: float | None = None) -> fl
     return 0.0 if is_dry else -gas_friction(point, friction)
 
 
-def mode(point: Point | Grid, friction: float | None = None) -> str | None:
+def mode(point: Point | Scan, friction: float | None = None) -> str | None:
     """Whether the body is "active" or "passive". None under a drive that has no gamma_hat."""
     point = single_point(point)
     critical = critical_gamma_hat(point, friction)

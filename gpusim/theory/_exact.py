@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusim.model import Point
+from gpusim.scan import Scan
 from gpusim.theory._cells import Quasipotential
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._flux import Flux
-from gpusim.theory._inputs import Array, Grid, NoPredictionError, checked_order, single_point
+from gpusim.theory._inputs import Array, NoPredictionError, checked_order, single_point
 from gpusim.theory._jumps import Jumps, time_unit
 from gpusim.theory._steady_state import SteadyState
 
@@ -114,7 +115,7 @@ class ExactSolution:
         return value * self.point.v0**order
 
 
-def exact(point: Point | Grid) -> ExactSolution:
+def exact(point: Point | Scan) -> ExactSolution:
     """Solve the master equation for one grid point, or raise `NoPredictionError`."""
     point = single_point(point)
     solver, best, coarse = _Solver(point), None, None

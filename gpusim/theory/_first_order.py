@@ -20,11 +20,11 @@ from numpy.typing import ArrayLike
 from gpusim.errors import InputError
 from gpusim.model import Point, checked_asymmetry
 from gpusim.model.capabilities import LINEAR_FIRST_ORDER, PAPERS_EXPANSION
+from gpusim.scan import Scan
 from gpusim.theory._cells import Cells, fit, gauss
 from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
     Array,
-    Grid,
     NoPredictionError,
     checked_friction,
     checked_order,
@@ -103,7 +103,7 @@ class FirstOrder:
 
 
 def first_order(
-    point: Point | Grid, friction: float | None = None, asymmetry: float | None = None
+    point: Point | Scan, friction: float | None = None, asymmetry: float | None = None
 ) -> FirstOrder:
     """The paper's theory at one grid point, with a measured `friction` and `asymmetry` if given."""
     point, asymmetry = single_point(point), checked_asymmetry(asymmetry)

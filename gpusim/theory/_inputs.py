@@ -1,17 +1,16 @@
 """Checks on the arguments that the public functions share."""
 
 import math
-from collections.abc import Iterator
 from numbers import Integral, Real
-from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.errors import GpusimError, InputError
-from gpusim.model import Point, Setup
+from gpusim.model import Point
 from gpusim.model.capabilities import JUMP_RATES
 from gpusim.model.geometry import Elements
+from gpusim.scan import Scan
 
 Array = NDArray[np.float64]
 
@@ -20,19 +19,7 @@ class NoPredictionError(GpusimError):
     """A theory does not apply, has no steady state, or could not be solved accurately."""
 
 
-class Grid(Protocol):
-    """What the theory needs of a `Scan`."""
-
-    @property
-    def axes(self) -> dict[str, tuple[Any, ...]]: ...
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    def setups(self) -> Iterator[tuple[tuple[int, ...], Setup]]: ...
-
-
-def single_point(point: Point | Grid) -> Point:
+def single_point(point: Point | Scan) -> Point:
     if isinstance(point, Point):
         return point
     if not hasattr(point, "setups"):

@@ -4,16 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, overload
-
-import numpy as np
+from typing import TYPE_CHECKING, overload
 
 from gpusim.model import KEYS, Point, checked_asymmetry, checked_threshold
+from gpusim.scan import Scan
 from gpusim.theory._drive import mode
 from gpusim.theory._exact import exact
 from gpusim.theory._first_order import first_order, heavy_body_moments
 from gpusim.theory._inputs import (
-    Grid,
     NoPredictionError,
     checked_friction,
     single_point,
@@ -72,7 +70,7 @@ class PredictionWithRunTimes(Prediction):
 
 @overload
 def predict_point(
-    point: Point | Grid,
+    point: Point | Scan,
     friction: float | None = None,
     asymmetry: float | None = None,
     *,
@@ -80,14 +78,14 @@ def predict_point(
 ) -> Prediction: ...
 @overload
 def predict_point(
-    point: Point | Grid,
+    point: Point | Scan,
     friction: float | None = None,
     asymmetry: float | None = None,
     *,
     threshold: float,
 ) -> PredictionWithRunTimes: ...
 def predict_point(
-    point: Point | Grid,
+    point: Point | Scan,
     friction: float | None = None,
     asymmetry: float | None = None,
     *,
@@ -115,7 +113,7 @@ def predict_point(
 
 
 def predict(
-    scan: Grid,
+    scan: Scan,
     friction: float | None = None,
     asymmetry: float | None = None,
     *,
@@ -125,30 +123,18 @@ def predict(
 
     A `threshold` adds the mean run times, as in `predict_point`.
     """
-    import xarray
+    from gpusim.datasets import result_dataset  # it imports xarray, which is slow
 
-    points = [setup.point for _, setup in scan.setups()]
-    predictions = [
-        predict_point(point, friction, asymmetry, threshold=threshold) for point in points
-    ]
-    # A formula's constant keeps its name, and a column of that name is left out.
-    constants = {name for point in points for name, _ in point.constants}
-    names = ["gamma", *FIRST_ORDER, *EXACT, *HEAT_FLOWS, *RUN_TIMES * (threshold is not None)]
-    names = [name for name in names if name not in constants]
-
-    def variable(values: list[Any], dtype: type) -> tuple[tuple[str, ...], np.ndarray]:
-        return tuple(scan.axes), np.array(values, dtype=dtype).reshape(scan.shape)
-
-    variables = {
-        name: variable([getattr(each, name) for each in predictions], float) for name in names
-    }
-    variables["mode"] = variable([each.mode or "" for each in predictions], str)
-    variables["reason"] = variable([each.reason for each in predictions], str)
-    return xarray.Dataset(
-        variables,
-        coords={key: list(values) for key, values in scan.axes.items()},
-        attrs={"gamma_source": "Eq. 6" if friction is None else "measured"},
-    )
+    numbers = ["gamma", *FIRST_ORDER, *EXACT, *HEAT_FLOWS]
+    if threshold is not None:
+        numbers += RUN_TIMES
+    rows = []
+    for _, setup in scan.setups():
+        found = predict_point(setup.point, friction, asymmetry, threshold=threshold)
+        row = {name: getattr(found, name) for name in numbers}
+        rows.append(row | {"mode": found.mode or "", "reason": found.reason})
+    gamma_source = "Eq. 6" if friction is None else "measured"
+    return result_dataset(scan, rows, attrs={"gamma_source": gamma_source})
 
 
 def _ideal(point: Point) -> Point:
