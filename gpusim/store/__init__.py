@@ -7,19 +7,21 @@ from gpusim.store._formats import OLDEST, SINCE, upgraded, with_beginnings
 from gpusim.store._inventory import Inventory, extends, preview
 from gpusim.store._labels import Labels, completeness, grid_dims, scan_of
 from gpusim.store._layout import PER_REPLICA, BlockIndex, Layout, PointIndex
-from gpusim.store._metadata import MERGED_KEYS, Manifest
+from gpusim.store._metadata import ARRAY_DESCRIPTIONS, MERGED_KEYS, Description, Manifest
 from gpusim.store._ownership import refuse_foreign
 from gpusim.store._reader import open
 from gpusim.store._writer import StoppedError, Writer
 
 # All but open, scan_of and completeness are for the other packages, and may change.
 __all__ = [
+    "ARRAY_DESCRIPTIONS",
     "MERGED_KEYS",
     "OLDEST",
     "PER_REPLICA",
     "SINCE",
     "Block",
     "BlockIndex",
+    "Description",
     "Inventory",
     "Labels",
     "Layout",

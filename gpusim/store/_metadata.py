@@ -1,9 +1,13 @@
-"""What a store says about itself: its attributes, its arrays' descriptions, its coordinates."""
+"""What a store says about itself: its attributes, its arrays' descriptions, its coordinates.
+
+In Zarr each array and each group has a file `zarr.json` that describes it. Nothing here writes to
+disk: the methods give each file's content by its key, which is its path within the store.
+"""
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +16,7 @@ import gpusim
 from gpusim.fields import FIELD_ARRAYS, MEMBER_ARRAYS
 from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import AXIS_KEYS, KEYS
+from gpusim.model.dimensions import NUMBER, TIME, Dimension
 from gpusim.model.keys import NUMERIC
 from gpusim.scan import Scan, constants_of, flat_keys
 from gpusim.store._chunks import METADATA, array_node, encode, group_node
@@ -41,18 +46,38 @@ MERGED_KEYS = {
     "sleep": "1 if point particles were let sleep wherever that pays",
 }
 
-DESCRIPTIONS = {
-    **{name: entry.meaning for name, entry in SAMPLED.items()},
-    **{name: entry.meaning for name, entry in TOTALS.items()},
-    **{name: entry.meaning for name, entry in FIELD_ARRAYS.items()},
-    **{since: f"the time from which {name} was summed" for name, since in SINCE.items()},
-    "displacement": "position at measured_time",
-    "replica_id": "equal for two replicas only if they had the same random numbers",
-    "measured_time": "the time that the replica's totals cover",
-    "time_step": "the step dt that the point uses",
-    "burn_in": "time simulated before time 0",
-    "final_replicas": "replicas that the point ends with; NaN until a target error settles it",
-    "point_id": "a hash of the physical parameters that the point was simulated with",
+
+class Description(NamedTuple):
+    """What a variable means, and its physical dimension."""
+
+    meaning: str
+    dimension: Dimension | None  # None for a text, and for what the user has defined
+
+
+# Of every array of results. A store holds the meaning as the array's attribute `description`.
+ARRAY_DESCRIPTIONS = {
+    **{
+        name: Description(entry.meaning, entry.dimension)
+        for table in (SAMPLED, TOTALS, FIELD_ARRAYS)
+        for name, entry in table.items()
+    },
+    **{
+        since: Description(f"the time from which {name} was summed", TIME)
+        for name, since in SINCE.items()
+    },
+    "displacement": Description("position at measured_time", SAMPLED["position"].dimension),
+    "replica_id": Description(
+        "equal for two replicas only if they had the same random numbers", NUMBER
+    ),
+    "measured_time": Description("the time that the replica's totals cover", TIME),
+    "time_step": Description("the step dt that the point uses", TIME),
+    "burn_in": Description("time simulated before time 0", TIME),
+    "final_replicas": Description(
+        "replicas that the point ends with; NaN until a target error settles it", NUMBER
+    ),
+    "point_id": Description(
+        "a hash of the physical parameters that the point was simulated with", NUMBER
+    ),
 }
 
 
@@ -66,6 +91,7 @@ class Manifest:
 
     @classmethod
     def create(cls, scan: Scan, earlier: "Manifest | None" = None) -> "Manifest":
+        """The manifest for a scan. If that extends a store, `earlier` is the store's own."""
         layout = Layout.choose(scan)
         attributes = {
             "backend": "",
@@ -80,7 +106,10 @@ class Manifest:
 
     @classmethod
     def read(cls, root: Path) -> "Manifest | None":
-        """None unless the folder is a store that a run wrote. A copy has no private files."""
+        """The manifest of the store at `root`, or None unless a run wrote that store.
+
+        A copy that xarray has saved lacks the private files, and so gives None.
+        """
         own, public = (read_attributes(root / key) for key in (MANIFEST, METADATA))
         attributes = own if "scan" in own else public
         refuse_later_format(root, own)
@@ -92,32 +121,37 @@ class Manifest:
         return cls(attributes, scan, Layout(scan, chunks, Format.of(attributes)))
 
     def files(self, root: Path) -> dict[str, bytes]:
-        """Its own, and the root's, which keeps any attributes that the user has added."""
+        """The two files that hold the attributes. The root's keeps any that the user has added."""
         public = read_attributes(root / METADATA) | self.attributes
         return {MANIFEST: group_node(self.attributes), METADATA: group_node(public)}
 
     @property
     def arrays(self) -> list[str]:
-        """The names of all that the run wrote, coordinates included."""
+        """The names of all the arrays that a run writes, coordinates included."""
         return [*self.results, *self.coordinates(), *self.scalars()]
 
     @property
     def results(self) -> list[str]:
+        """The names of the arrays that the simulation fills."""
         layout = self.layout
         return [*layout.sampled, *layout.per_replica, *layout.format.per_point, *layout.fields]
 
     def scalars(self) -> dict[str, NDArray[Any]]:
+        """The keys and formula's constants that are not scanned, as arrays with no dimensions."""
         values = flat_keys(self.scan) if self.layout.format.has_scalars else {}
         keys = *SCALAR_KEYS, *constants_of(self.scan)
         held = (key for key in keys if key in values and key not in self.scan.axes)
         return {key: np.array(values[key]) for key in held}
 
     def dimensions_of(self, name: str) -> tuple[str, ...]:
+        """The names of the axes of an array of results."""
         if name in PER_POINT:
             return tuple(self.scan.axes)
         if name in self.layout.fields:
             return *self.scan.axes, *FIELD_ARRAYS[name].dims
-        return (*self.scan.axes, "replica", *(["time"] if name in self.layout.sampled else []))
+        if name in self.layout.sampled:
+            return *self.scan.axes, "replica", "time"
+        return *self.scan.axes, "replica"
 
     def coordinates(self) -> dict[str, NDArray[Any]]:
         scan = self.scan
@@ -128,6 +162,7 @@ class Manifest:
         }
 
     def array_node(self, name: str, description: str) -> bytes:
+        """The zarr.json of an array of results."""
         shape, chunks = self.layout.shape_of(name), self.layout.chunks_of(name)
         return array_node(
             "float64", self.dimensions_of(name), shape, chunks, description=description
@@ -136,7 +171,8 @@ class Manifest:
     def skeleton(self) -> dict[str, bytes]:
         """The files that describe each array, and those that hold the coordinates."""
         files = {
-            f"{name}/{METADATA}": self.array_node(name, DESCRIPTIONS[name]) for name in self.results
+            f"{name}/{METADATA}": self.array_node(name, ARRAY_DESCRIPTIONS[name].meaning)
+            for name in self.results
         }
         for name, value in self.scalars().items():
             files[f"{name}/{METADATA}"] = array_node(_data_type(value), [], [], [])
@@ -152,7 +188,11 @@ class Manifest:
         return files
 
     def merged_skeleton(self) -> dict[str, bytes]:
-        """The same for a merged store, which has no one seed."""
+        """The `skeleton` of a merged store.
+
+        It has no one seed, holds `MERGED_KEYS` for each replica, and with fields also says which
+        replicas are in each of their groups.
+        """
         files = {
             key: content
             for key, content in self.skeleton().items()
@@ -161,9 +201,11 @@ class Manifest:
         for name, description in MERGED_KEYS.items():
             files[f"{name}/{METADATA}"] = self.array_node(name, description)
         layout = self.layout
+        if not layout.fields:
+            return files
         sizes = layout.field_sizes | {"replica": self.scan.replicas}
         chunks = layout.field_sizes | {"replica": layout.chunks[-2]}
-        for name, (dims, meaning, _) in MEMBER_ARRAYS.items() if layout.fields else ():
+        for name, (dims, meaning, _) in MEMBER_ARRAYS.items():
             files[f"{name}/{METADATA}"] = array_node(
                 "float64",
                 [*self.scan.axes, *dims],
@@ -185,7 +227,7 @@ class Manifest:
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
-    """Of a zarr.json, or none if it is missing or damaged."""
+    """The attributes in a zarr.json. They are empty if the file is missing or damaged."""
     try:
         return dict(json.loads(read_bytes(path))["attributes"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
@@ -193,4 +235,5 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 def _data_type(values: NDArray[Any]) -> str:
+    """Zarr's name for the type of these values."""
     return {"f": "float64", "i": "int64", "U": "string"}[values.dtype.kind]
