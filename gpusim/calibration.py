@@ -1,4 +1,9 @@
-"""Measuring a gas's own friction and asymmetry."""
+"""Measures a gas's own friction and asymmetry, for `gpusim calibrate`.
+
+Each grid point is run with a body that is too heavy to move. Its tiny velocity then records the
+impulse that the gas has given it, and `analysis.ImpulseGrowth` turns that impulse's cumulants into
+the two coefficients. Runs with new seeds are added until the asymmetry meets the target error.
+"""
 
 import itertools
 import logging
@@ -13,7 +18,7 @@ from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
 from gpusim.datasets import result_dataset
 from gpusim.messages import saying_nothing_twice
-from gpusim.model import KEYS, Point, Setup, capabilities, scales
+from gpusim.model import KEYS, Point, capabilities, scales
 from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused
 
@@ -27,11 +32,13 @@ UNUSED_KEYS = {
     *("variance_reduction", "field_bins", "field_size"),
 }
 AT_REST = 1e10  # the body's mass over a disk's
-TARGET_ERROR = 0.02
+TARGET_ERROR = 0.02  # of the asymmetry, relative, unless the scan has its own
 SMALL_ASYMMETRY = 0.2  # a smaller one, such as a rod's, is measured to the same absolute error
 SAMPLES = 2048  # for each replica
 FIRST_REPLICAS, MOST_REPLICAS_AT_ONCE = 128, 8192
-PATIENCE = 2e8  # samples in all, at the default target
+MOST_SAMPLES = 2e8  # of all the replicas, at the default target error; then it gives up
+REPLICA_MARGIN = 1.1  # a further run aims at this many times the replicas that seem to be needed
+MOST_GROWTH = 8  # of the replicas by one run, since more data may choose a longer, noisier lag
 
 IMPRECISE = "imprecise: The target error was out of reach. The errors given still hold."
 
@@ -46,10 +53,7 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
     for _, setup in scan.setups():
         capabilities.CALIBRATION.require(setup.point)
     mention_unused(scan, UNUSED_KEYS, "calibrate")
-    dropped = {*UNUSED_KEYS, "target_error"}  # which is not for the drift here
-    kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
-    clock = {"duration": scan.duration, "sample_interval": scan.sample_interval}
-    gases = Scan(**kept, **clock, mass=scan.setup_at((0,) * len(scan.shape)).point.mass)
+    gases = _gases_of(scan)
     rows = []
     with saying_nothing_twice():
         for index, setup in gases.setups():
@@ -57,14 +61,23 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
                 key: axis[at] for (key, axis), at in zip(gases.axes.items(), index, strict=True)
             }
             chosen["vertices"] = setup.point.vertices
-            at_rest = _at_rest(gases.replace(**chosen), setup)
+            at_rest = _at_rest(gases.replace(**chosen), setup.point)
             rows.append(_measure(at_rest, scan.seed, scan.target_error or TARGET_ERROR, options))
     return result_dataset(gases, rows)
 
 
-def _at_rest(gas: Scan, setup: Setup) -> Scan:
-    """It starts in equilibrium, and so needs no burn-in."""
-    point = setup.point
+def _gases_of(scan: Scan) -> Scan:
+    """The scan over the reservoirs and shapes alone, with no drive and a single mass."""
+    dropped = {*UNUSED_KEYS, "target_error"}  # which a run would apply to the drift
+    kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
+    first = scan.setup_at((0,) * len(scan.shape)).point
+    return Scan(
+        **kept, duration=scan.duration, sample_interval=scan.sample_interval, mass=first.mass
+    )
+
+
+def _at_rest(gas: Scan, point: Point) -> Scan:
+    """The scan of one grid point's body at rest. It starts in equilibrium, with no burn-in."""
     interval = float(f"{_sample_interval(point):.2g}")
     return gas.replace(
         mass=AT_REST * point.disk_mass,
@@ -76,35 +89,40 @@ def _at_rest(gas: Scan, setup: Setup) -> Scan:
 
 
 def _sample_interval(point: Point) -> float:
-    """A few times the gas's memory: the time to forget a velocity, and to diffuse past the body."""
+    """The time between samples, which is also the shortest lag [time].
+
+    It is a few times the gas's memory, which is the time in which a disk forgets its velocity,
+    m / gamma_th, and diffuses past the body, size^2 gamma_th / kT.
+    """
     between_hits = 1 / scales.body_collision_rate(point)
-    if not point.reservoir.has_disks:
+    if not point.reservoir.has_disks:  # the ideal reservoir has no memory
         return between_hits / 4
-    if not point.gamma_th:
+    if not point.gamma_th:  # with no thermostat, the time to cross the box
         return point.box / point.disk_speed
     size = 2 * max(point.body.half_extent)
     return 4 * (point.disk_mass / point.gamma_th + size**2 * point.gamma_th / point.kT)
 
 
 def _measure(scan: Scan, seed: int, target: float, options: dict[str, Any]) -> dict[str, Any]:
+    """One grid point's row, from as many runs of `scan` as the relative error `target` needs."""
     growth, replicas, done = ImpulseGrowth(), FIRST_REPLICAS, 0
-    most = PATIENCE / SAMPLES * (TARGET_ERROR / target) ** 2
+    most_replicas = MOST_SAMPLES / SAMPLES * (TARGET_ERROR / target) ** 2
+    # A cluster's workers must see the store, so there it goes under the working folder.
+    parent = "." if options.get("scheduler") or options.get("client") else None
     for attempt in itertools.count():
-        # A cluster's workers must see the store, so there it goes under the working folder.
-        is_shared = options.get("scheduler") or options.get("client")
-        with tempfile.TemporaryDirectory(
-            prefix="gpusim-", dir="." if is_shared else None
-        ) as folder:
-            part = scan.replace(replicas=replicas, seed=(seed + (attempt << 48)) % 2**63)
+        # Counting in the seed's high bits keeps these runs apart from those of nearby seeds.
+        part = scan.replace(replicas=replicas, seed=(seed + (attempt << 48)) % 2**63)
+        with tempfile.TemporaryDirectory(prefix="gpusim-", dir=parent) as folder:
             growth.add(runner.run(part, Path(folder) / "at-rest.zarr", **options))
-        done, found = done + replicas, growth.coefficients()
-        wanted = target * max(abs(found.asymmetry.value), SMALL_ASYMMETRY)
-        shortfall = (found.asymmetry.error / wanted) ** 2
-        if not shortfall > 1 or done >= most:
+        done += replicas
+        found = growth.coefficients()
+        wanted_error = target * max(abs(found.asymmetry.value), SMALL_ASYMMETRY)
+        # The replicas that are needed, over those that are done. NaN ends the loop too.
+        shortfall = (found.asymmetry.error / wanted_error) ** 2
+        if not shortfall > 1 or done >= most_replicas:
             break
         log.info("Asymmetry so far: %.3f +- %.3f.", *found.asymmetry)
-        # More data may choose a longer lag, so the count grows by at most eight times at once.
-        more = math.ceil(done * min(1.1 * shortfall - 1, 7))
+        more = math.ceil(done * min(REPLICA_MARGIN * shortfall - 1, MOST_GROWTH - 1))
         replicas = min(max(more, FIRST_REPLICAS // 2), MOST_REPLICAS_AT_ONCE)
     point = scan.setup_for().point
     return {
