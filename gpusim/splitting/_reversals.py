@@ -23,7 +23,7 @@ from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting._caveats import ONLY_FLUCTUATIONS, UNFINISHED
 from gpusim.splitting._folder import Outcome
 from gpusim.splitting._measurement import ESTIMATES, LOOSEST_TARGET
-from gpusim.splitting._work import Settings, Work
+from gpusim.splitting._scheduler import Settings, Work
 
 TARGET_ERROR = 0.1
 

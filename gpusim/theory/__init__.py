@@ -5,13 +5,13 @@ quantities are the paper's: nu = v / v0 with v0 = sqrt(kT/M), and tau = gamma t 
 """
 
 from gpusim.model import Point
-from gpusim.theory._collisions import jump_moment, kramers_moyal, transition_rate
-from gpusim.theory._drive import critical_gamma_hat, mode
 from gpusim.theory._exact import ExactSolution, exact
 from gpusim.theory._first_order import FirstOrder, first_order
 from gpusim.theory._inputs import NoPredictionError
 from gpusim.theory._predict import Prediction, predict, predict_point
 from gpusim.theory._predict import first_order_columns as first_order_columns  # for the figures
+from gpusim.theory._scaled_force import critical_gamma_hat, mode
+from gpusim.theory._transition_rate import jump_moment, kramers_moyal, transition_rate
 
 __all__ = [
     "ExactSolution",

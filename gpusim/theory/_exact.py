@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from gpusim.model import Point
 from gpusim.scan import Scan
-from gpusim.theory._cells import Quasipotential
-from gpusim.theory._drive import ScaledForce
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array, NoPredictionError, checked_order, single_point
 from gpusim.theory._jumps import Jumps, time_unit
+from gpusim.theory._quasipotential import Quasipotential
+from gpusim.theory._scaled_force import ScaledForce
 from gpusim.theory._steady_state import SteadyState
 
 TOLERANCE = 1e-7  # relative change between two resolutions; the finer one is kept

@@ -22,7 +22,6 @@ from gpusim.model import Point, checked_asymmetry
 from gpusim.model.capabilities import LINEAR_FIRST_ORDER, PAPERS_EXPANSION
 from gpusim.scan import Scan
 from gpusim.theory._cells import Cells, fit, gauss
-from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
     Array,
     NoPredictionError,
@@ -30,6 +29,7 @@ from gpusim.theory._inputs import (
     checked_order,
     single_point,
 )
+from gpusim.theory._scaled_force import ScaledForce
 
 NODES = 20
 DEPTH = 750.0  # P0 underflows this far above the minimum of its exponent

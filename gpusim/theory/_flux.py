@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtr
 
-from gpusim.theory._cells import Indices, Mesh, gauss
-from gpusim.theory._drive import ScaledForce
+from gpusim.theory._cells import Indices, gauss
 from gpusim.theory._inputs import Array
 from gpusim.theory._jumps import Jumps, normal_density
+from gpusim.theory._quasipotential import Mesh
+from gpusim.theory._scaled_force import ScaledForce
 
 # A disk's speed, in thermal speeds, is integrated band by band, so jumps may be any size
 # compared with the cells.

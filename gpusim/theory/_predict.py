@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, overload
 
 from gpusim.model import KEYS, Point, checked_asymmetry, checked_threshold
 from gpusim.scan import Scan
-from gpusim.theory._drive import mode
 from gpusim.theory._exact import exact
 from gpusim.theory._first_order import first_order, heavy_body_moments
 from gpusim.theory._inputs import (
@@ -17,6 +16,7 @@ from gpusim.theory._inputs import (
     single_point,
 )
 from gpusim.theory._run_times import run_times
+from gpusim.theory._scaled_force import mode
 
 if TYPE_CHECKING:
     import xarray

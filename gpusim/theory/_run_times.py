@@ -19,12 +19,12 @@ from scipy.sparse.linalg import splu
 from scipy.special import logsumexp
 
 from gpusim.model import Point
-from gpusim.theory._cells import Quasipotential
-from gpusim.theory._drive import ScaledForce
 from gpusim.theory._exact import RESOLUTIONS
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array, NoPredictionError
 from gpusim.theory._jumps import Jumps, time_unit
+from gpusim.theory._quasipotential import Quasipotential
+from gpusim.theory._scaled_force import ScaledForce
 from gpusim.theory._steady_state import NODES, SteadyState
 
 TOLERANCE = 1e-4  # relative change between two resolutions; the finer one is kept

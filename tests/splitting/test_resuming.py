@@ -12,7 +12,7 @@ import xarray as xr
 import gpusim
 from gpusim.backends.cpu import CpuBackend
 from gpusim.cli import main
-from gpusim.splitting import _measurement, _work
+from gpusim.splitting import _measurement, _scheduler
 from gpusim.splitting._ensemble import COPIES, WeightedEnsemble
 from gpusim.splitting._stepper import Stepper
 from tests.splitting.cases import COUNTED, SPLIT, codes, estimate, find
@@ -60,13 +60,13 @@ def test_interruptions_threads_and_earlier_targets_change_no_bit(tmp_path, monke
 def test_grid_points_that_share_rounds_have_the_results_that_each_has_alone(tmp_path, monkeypatch):
     """Two have room at a time, so the third joins when one ends. The third is counted."""
     scan, sharing = ROUGH.replace(mass=[20, 22, 10]), []
-    expected, take_round = find(scan), _work.take_round
+    expected, take_round = find(scan), _scheduler.take_round
 
     def noted(checked, tasks, check_in):
         sharing.append(len(tasks))
         return take_round(checked, tasks, check_in)
 
-    monkeypatch.setattr(_work, "take_round", noted)
+    monkeypatch.setattr(_scheduler, "take_round", noted)
     monkeypatch.setattr(CpuBackend, "batch_replicas", lambda *_: 3 * COPIES - 1)
     xr.testing.assert_identical(find(scan), expected)
     assert set(sharing) == {1, 2}

@@ -9,7 +9,6 @@ from scipy.special import comb
 from gpusim.model import Point
 from gpusim.model.capabilities import PAPERS_EXPANSION, TWO_RESERVOIRS
 from gpusim.scan import Scan
-from gpusim.theory._drive import ScaledForce
 from gpusim.theory._inputs import (
     Array,
     NoPredictionError,
@@ -24,6 +23,7 @@ from gpusim.theory._jumps import (
     taylor_coefficients,
     time_unit,
 )
+from gpusim.theory._scaled_force import ScaledForce
 
 
 def transition_rate(point: Point | Scan, v_after: ArrayLike, v_before: ArrayLike) -> Array:
