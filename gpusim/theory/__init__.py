@@ -1,7 +1,21 @@
 """Predictions for a body in an ideal reservoir: the paper's first order, and the exact solution.
 
 Functions that take a `point` accept a `Point` or a `Scan` with one grid point. Dimensionless
-quantities are the paper's: nu = v / v0 with v0 = sqrt(kT/M), and tau = gamma t / M.
+quantities are the paper's: nu = v / v0 with v0 = sqrt(kT/M), and tau = gamma t / M. Equations are
+numbered as in the paper.
+
+The body's velocity follows the force between hits, and jumps at each hit. In reading order:
+
+    _scaled_force     the force, and the velocities at which it makes P(nu) singular
+    _jumps            the size and the rate of the jumps
+    _transition_rate  their transition rate and Kramers-Moyal coefficients
+    _first_order      the steady state to first order in sqrt(m/M)
+    _quasipotential   a rough P(nu), and from it a mesh over nu
+    _flux             the master equation on that mesh, as a matrix
+    _steady_state     its solution, with the moments and the diffusion coefficient
+    _exact            finer meshes until the solution has converged
+    _run_times        the mean times between reversals
+    _predict          all of these as columns
 """
 
 from gpusim.model import Point

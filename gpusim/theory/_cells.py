@@ -1,4 +1,8 @@
-"""Piecewise polynomials in the Legendre basis, which both theories use."""
+"""Piecewise polynomials in the Legendre basis, with which both theories integrate over nu.
+
+A function is an array of coefficients over (cell, n). In a cell it is the sum of c_n P_n(s), where
+P_n is the Legendre polynomial and s the cell's local coordinate.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -19,7 +23,7 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class LegendreCells:
     """Adjacent intervals. Within each, a local coordinate runs from -1 to 1."""
 
     edges: Array
@@ -31,6 +35,10 @@ class Cells:
     def widths(self) -> Array:
         return np.diff(self.edges)
 
+    @property
+    def middles(self) -> Array:
+        return self.at(np.zeros(1))[:, 0]
+
     def at(self, local: Array) -> Array:
         """The points with these local coordinates, a row for each cell."""
         return self.edges[:-1, None] + self.widths[:, None] * (local + 1) / 2
@@ -41,7 +49,7 @@ class Cells:
         return self.at(nodes), self.widths[:, None] * weights / 2
 
     def evaluate(self, coefficients: Array, x: Array) -> Array:
-        """The function with a row of coefficients for each cell. Constant beyond the ends."""
+        """The function with these coefficients, at x. It is constant beyond the outer edges."""
         x = np.clip(x, self.edges[0], self.edges[-1])
         cell = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self) - 1)
         local = 2 * (x - self.edges[cell]) / self.widths[cell] - 1
@@ -49,8 +57,9 @@ class Cells:
         return np.asarray(legendre.legval(local, series, tensor=False), dtype=float)
 
     def antiderivative(self, coefficients: Array) -> Array:
-        """Coefficients of the integral from the first edge."""
+        """The coefficients of this function's integral from the first edge."""
         within = legendre.legint(coefficients, lbnd=-1, axis=1) * self.widths[:, None] / 2
+        # Only P_0 has an integral over a whole cell.
         within[1:, 0] += np.cumsum(coefficients[:, 0] * self.widths)[:-1]
         return within
 

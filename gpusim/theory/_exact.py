@@ -1,9 +1,9 @@
-"""The master equation at finite m/M, refined until two resolutions agree.
+"""The steady state of the master equation at finite m/M, refined until two resolutions agree.
 
 A surface with many levers is first replaced by a Gaussian quadrature over them, with as many nodes
 as it takes on the coarsest mesh. Then the polynomials' degree, the number of cells and the range of
 v grow together. A solution is accepted when its moments agree with the previous one's, and its
-outermost cells are empty. See `_mesh` for the cells and `_flux` for the equations.
+outermost cells are empty. See `_quasipotential` for the cells and `_flux` for the equations.
 """
 
 import math
@@ -33,14 +33,11 @@ NOT_CONVERGED = (
 
 
 class Resolution(NamedTuple):
-    degree: int
+    """How finely the master equation is solved."""
+
+    degree: int  # of the polynomials
     fineness: float  # cells, relative to the coarsest mesh
     depth: float  # the mesh ends where P has fallen by about exp(-depth)
-
-
-class Solve(NamedTuple):
-    state: SteadyState
-    diffusion: float  # infinite if out of reach, and NaN if it failed
 
 
 RESOLUTIONS = (
@@ -50,7 +47,14 @@ RESOLUTIONS = (
     Resolution(9, 2.0, 64),
     Resolution(10, 3.0, 90),
 )
-LEVER_COUNTS = (4, 6, 9, 13, 18, 24, 32, 42)  # of each sign
+LEVER_COUNTS = (4, 6, 9, 13, 18, 24, 32, 42)  # of each sign, tried in turn
+
+
+class MeshSolution(NamedTuple):
+    """The solution at one resolution."""
+
+    state: SteadyState
+    diffusion: float  # in kT / gamma; infinite if out of reach, and NaN if it failed
 
 
 class ExactSolution:
@@ -86,10 +90,10 @@ class ExactSolution:
     @property
     def heat_flows(self) -> tuple[float, ...]:
         """For each reservoir, the energy that its hits give the body in unit time."""
-        unit, floor = self.point.kT / time_unit(self.point), MEAN_FLOOR * self._state.moment(2)
-        return tuple(
-            rate * unit * (abs(rate) > floor) + 0.0 for rate in self._state.heating_rates()
-        )
+        unit = self.point.kT / time_unit(self.point)
+        floor = MEAN_FLOOR * self._state.moment(2)  # a smaller rate cannot be told from 0
+        rates = self._state.heating_rates()
+        return tuple(0.0 if abs(rate) <= floor else rate * unit for rate in rates)
 
     def pdf(self, v: ArrayLike) -> Array:
         """P(v) without the atoms, so that it integrates to 1 - atom [time/length]."""
@@ -98,7 +102,7 @@ class ExactSolution:
     def cdf(self, v: ArrayLike) -> Array:
         """The probability of a velocity up to and including v, the atoms counted."""
         v = np.asarray(v, dtype=float)
-        held = sum(atom * (v >= hold) for hold, atom in self.atoms.items())
+        held = sum(np.where(v >= hold, atom, 0.0) for hold, atom in self.atoms.items())
         return np.clip(self._state.cdf(v / self.point.v0) + held, 0, 1)
 
     def moment(self, order: int) -> float:
@@ -116,30 +120,38 @@ class ExactSolution:
 
 
 def exact(point: Point | Scan) -> ExactSolution:
-    """Solve the master equation for one grid point, or raise `NoPredictionError`."""
+    """MeshSolution the master equation for one grid point, or raise `NoPredictionError`."""
     point = single_point(point)
-    solver, best, coarse = _Solver(point), None, None
+    solver = _Solver(point)
+    coarse = None
+    without_diffusion = None  # the finest state that has converged in all but D
     with np.errstate(all="ignore"):  # whatever overflows fails the comparisons below
         jumps = solver.with_enough_levers()
-        for fine in filter(None, (solver.solve(jumps, each) for each in RESOLUTIONS)):
+        for resolution in RESOLUTIONS:
+            fine = solver.solve(jumps, resolution)
+            if fine is None:
+                continue
             if coarse and _same_moments(coarse, fine) and fine.state.tail_share(4) < TAIL_SHARE:
                 if math.isclose(coarse.diffusion, fine.diffusion, rel_tol=TOLERANCE):
-                    return ExactSolution(point, *fine)
-                best = fine.state
+                    return ExactSolution(point, fine.state, fine.diffusion)
+                without_diffusion = fine.state
             coarse = fine
-    if best is None:
+    if without_diffusion is None:
         raise NoPredictionError(NOT_CONVERGED)
-    return ExactSolution(point, best, math.nan)
+    return ExactSolution(point, without_diffusion, math.nan)
 
 
 class _Solver:
+    """Solves one grid point's master equation at any resolution."""
+
     def __init__(self, point: Point) -> None:
         self._jumps, self._drive = Jumps.of(point), ScaledForce.of(point, point.gamma)
         self._is_even = self._jumps.is_mirror_symmetric and self._drive.force.is_odd
 
     def with_enough_levers(self) -> Jumps:
+        """The jumps from as few levers as give the same moments on the coarsest mesh."""
         # How long a weak force holds the body depends on the gentlest hits.
-        is_held = any(map(self._drive.holds_at, self._drive.landmarks))
+        is_held = any(map(self._drive.holds_at, self._drive.singular_points))
         coarse = None
         for count in LEVER_COUNTS:
             fewer = self._jumps.reduced(count, root=2 if is_held else 1)
@@ -151,8 +163,8 @@ class _Solver:
             coarse = fine
         raise NoPredictionError(NOT_CONVERGED)
 
-    def solve(self, jumps: Jumps, resolution: Resolution) -> Solve | None:
-        """None if it breaks down on this mesh."""
+    def solve(self, jumps: Jumps, resolution: Resolution) -> MeshSolution | None:
+        """The solution at this resolution, or None if the solve breaks down there."""
         mesh = self._quasipotential.mesh(resolution.depth, resolution.fineness)
         try:
             state = SteadyState(Flux(jumps, self._drive, mesh, resolution.degree), self._is_even)
@@ -165,14 +177,15 @@ class _Solver:
         state.release()
         if diffusion > LONGEST_MEMORY * variance:
             diffusion = math.inf
-        return Solve(state, diffusion if diffusion > 0 else math.nan)
+        return MeshSolution(state, diffusion if diffusion > 0 else math.nan)
 
     @cached_property
     def _quasipotential(self) -> Quasipotential:
         return Quasipotential(self._jumps, self._drive)
 
 
-def _same_moments(first: Solve, second: Solve) -> bool:
+def _same_moments(first: MeshSolution, second: MeshSolution) -> bool:
+    """Whether two solutions agree in <nu>, <nu^2> and the probability of being held."""
     coarse, fine = first.state, second.state
     floor = MEAN_FLOOR * math.sqrt(fine.moment(2))
     return (

@@ -1,14 +1,12 @@
-"""The paper's theory: the steady state to first order in epsilon = sqrt(m/M).
+"""The steady state to first order in epsilon = sqrt(m/M), by two theories.
 
-First order for a heavy body under a linear force, whatever its hits and reservoirs.
+`FirstOrder` is the paper's, for elastic hits in one gas under any force -gamma G(nu) v with an even
+G. Its density is P0 (1 + a-bar epsilon g), with integrals from 0 to nu:
 
-The body then has a Maxwellian velocity, at a temperature kT* of its own. With each reservoir's
-friction g = gamma (1 + r) / 2, a force f - gamma_hat v, and sums over the reservoirs:
+    P0 ~ exp(-integral of (1 + G) nu)
+    g = 2 G nu - integral of G (1 + 2 G) nu^2
 
-    kT* = sum(g kT (1 + r) / 2) / (sum(g) + gamma_hat)
-    <v> = (f + sum(g a-bar epsilon v0 (1 - kT*/kT))) / (sum(g) + gamma_hat)
-
-For one reservoir, elastic hits and no load, this is the paper's Eq. 15.
+`heavy_body_moments` needs a linear force, but allows inelastic hits and two reservoirs.
 """
 
 from collections.abc import Callable
@@ -21,7 +19,7 @@ from gpusim.errors import InputError
 from gpusim.model import Point, checked_asymmetry
 from gpusim.model.capabilities import LINEAR_FIRST_ORDER, PAPERS_EXPANSION
 from gpusim.scan import Scan
-from gpusim.theory._cells import Cells, fit, gauss
+from gpusim.theory._cells import LegendreCells, fit, gauss
 from gpusim.theory._inputs import (
     Array,
     NoPredictionError,
@@ -31,11 +29,16 @@ from gpusim.theory._inputs import (
 )
 from gpusim.theory._scaled_force import ScaledForce
 
-NODES = 20
+NODES = 20  # Gauss nodes in a cell
 DEPTH = 750.0  # P0 underflows this far above the minimum of its exponent
 EXPONENT_STEP = 8.0  # largest change of the exponent within a cell that carries weight
 SMALLEST, LARGEST = 2.0**-40, 2.0**30  # the range of nu that is searched
 MOST_CELLS = 20_000
+# A cell is halved while its polynomial misses G nu by more than the first share, and that changes
+# the exponent by more than the second. Both are a little above rounding.
+FORCE_TOLERANCE, EXPONENT_TOLERANCE = 1e-13, 1e-14
+NARROWEST = 1e-13  # width of a cell that is halved, relative to its nu
+LAST_CELL_SHARE = 1e-12  # of an integral that has converged, at most
 
 
 class FirstOrder:
@@ -57,8 +60,9 @@ class FirstOrder:
         self._nu, weights = cells.quadrature(NODES)
         damping = self._damping(self._nu)
         self._exponent = _exponent(cells, damping)
-        self._g_integral = cells.antiderivative(fit(damping * (1 + 2 * damping) * self._nu**2))
+        self._g_integral = _g_integral(cells, self._nu, damping)
 
+        # The cells cover nu > 0 only. P0 is even, hence the factors of 2.
         exponent = cells.evaluate(self._exponent, self._nu)
         self._lowest = exponent.min()
         weights = weights * np.exp(self._lowest - exponent)
@@ -76,12 +80,11 @@ class FirstOrder:
         nu = np.asarray(nu, dtype=float)
         speed = np.maximum(np.abs(nu), SMALLEST)
         cells, integral = self._cells, self._g_integral
-        if speed.size and speed.max() > cells.edges[-1]:
+        if speed.size and speed.max() > cells.edges[-1]:  # the cells end where P0 underflows
             beyond = np.geomspace(cells.edges[-1], speed.max(), 200)[1:]
-            cells = Cells(np.unique(np.concatenate([cells.edges, beyond])))
+            cells = LegendreCells(np.unique(np.concatenate([cells.edges, beyond])))
             nodes = cells.quadrature(NODES)[0]
-            damping = self._damping(nodes)
-            integral = cells.antiderivative(fit(damping * (1 + 2 * damping) * nodes**2))
+            integral = _g_integral(cells, nodes, self._damping(nodes))
         return np.sign(nu) * (2 * self._damping(speed) * speed - cells.evaluate(integral, speed))
 
     def p1(self, nu: ArrayLike) -> Array:
@@ -97,9 +100,9 @@ class FirstOrder:
         order = checked_order(order)
         with np.errstate(over="ignore", invalid="ignore"):
             terms = np.where(self._weights > 0, self._weights * self._nu**order, 0)
-            if order % 2:
+            if order % 2:  # P0 is even and g odd, so each order has only one of the two terms
                 terms = terms * self._g * self.asymmetry * self.epsilon
-        return _converged_sum(terms, f"Moment {order} diverges or overflows") + 0.0
+        return _converged_sum(terms, f"Moment {order} diverges or overflows") + 0.0  # never -0.0
 
 
 def first_order(
@@ -135,64 +138,84 @@ def _on_arrays(G: Callable[[float], float]) -> Callable[[Array], Array]:
     return G.function if isinstance(G, _ArrayFunction) else np.vectorize(G, otypes=[float])
 
 
-def _exponent(cells: Cells, damping: Array) -> Array:
+def _exponent(cells: LegendreCells, damping: Array) -> Array:
     """Coefficients of -log P0, up to a constant, from G at the Gauss nodes."""
     if not np.isfinite(damping).all():
         raise InputError("G must be finite for every nu > 0.")
     return cells.antiderivative(fit((1 + damping) * cells.quadrature(NODES)[0]))
 
 
-def _resolve(damping: Callable[[Array], Array]) -> Cells:
+def _g_integral(cells: LegendreCells, nu: Array, damping: Array) -> Array:
+    """Coefficients of the integral of G (1 + 2 G) nu^2, from G at the Gauss nodes `nu`."""
+    return cells.antiderivative(fit(damping * (1 + 2 * damping) * nu**2))
+
+
+def _resolve(damping: Callable[[Array], Array]) -> LegendreCells:
     """Cells from 0 to where P0 underflows, halved until they resolve both G and P0."""
     edges = np.array([0.0, SMALLEST])
     exponent = lowest = 0.0
     while exponent - lowest < DEPTH and edges[-1] < LARGEST:
         edges = np.append(edges, 2 * edges[-1])
-        nu, weights = Cells(edges[-2:]).quadrature(NODES)
+        nu, weights = LegendreCells(edges[-2:]).quadrature(NODES)
         exponent += np.sum(weights * (1 + damping(nu)) * nu)
         lowest = min(lowest, exponent)
 
-    ends_and_nodes = np.concatenate([[-1], gauss(NODES)[0], [1]])
     while len(edges) < MOST_CELLS:
-        cells = Cells(edges)
-        nu = cells.quadrature(NODES)[0]
-        values = damping(nu)
-        exponents = cells.evaluate(_exponent(cells, values), cells.at(ends_and_nodes))
-        heights = exponents - exponents.min()
-        force = fit(values * nu)
-        error = np.abs(force[:, -3:]).max(axis=1)
-        # A step in G could hide between a cell's end and its outermost node.
-        ends = cells.at(np.array([-1 + 1e-9, 1 - 1e-9]))[1:]
-        missed = np.abs(cells.evaluate(force, ends) - damping(ends) * ends).max(axis=1)
-        error[1:] += missed * (1 + ends_and_nodes[1])
-        rough = error > 1e-13 * np.abs(force).max(axis=1)
-        rough &= error * cells.widths > 1e-14 * (1 + np.abs(exponents[:, 0]))
-        steep = (np.ptp(heights, axis=1) > EXPONENT_STEP) & (heights.min(axis=1) < DEPTH)
-        coarse = (rough | steep) & (cells.widths > 1e-13 * edges[1:])
-        if not coarse.any():
+        cells = LegendreCells(edges)
+        is_coarse = _are_too_coarse(cells, damping)
+        if not is_coarse.any():
             return cells
         if edges[1] < SMALLEST**3:
             break
-        edges = np.sort(np.append(edges, cells.at(np.zeros(1))[coarse, 0]))
+        edges = np.sort(np.append(edges, cells.middles[is_coarse]))
     raise NoPredictionError("G is too rough, or too singular at nu = 0, to be integrated.")
 
 
+def _are_too_coarse(cells: LegendreCells, damping: Callable[[Array], Array]) -> np.ndarray:
+    """For each cell, whether G is too rough in it for a polynomial, or P0 too steep."""
+    ends_and_nodes = np.concatenate([[-1], gauss(NODES)[0], [1]])
+    nu = cells.quadrature(NODES)[0]
+    values = damping(nu)
+    exponents = cells.evaluate(_exponent(cells, values), cells.at(ends_and_nodes))
+    heights = exponents - exponents.min()
+    is_steep = (np.ptp(heights, axis=1) > EXPONENT_STEP) & (heights.min(axis=1) < DEPTH)
+
+    force = fit(values * nu)
+    error = np.abs(force[:, -3:]).max(axis=1)  # the last coefficients show what is missed
+    # A step in G could hide between a cell's end and its outermost node.
+    ends = cells.at(np.array([-1 + 1e-9, 1 - 1e-9]))[1:]
+    missed = np.abs(cells.evaluate(force, ends) - damping(ends) * ends).max(axis=1)
+    error[1:] += missed * (1 + ends_and_nodes[1])
+    is_rough = error > FORCE_TOLERANCE * np.abs(force).max(axis=1)
+    is_rough &= error * cells.widths > EXPONENT_TOLERANCE * (1 + np.abs(exponents[:, 0]))
+    return (is_rough | is_steep) & (cells.widths > NARROWEST * cells.edges[1:])
+
+
 def _converged_sum(terms: Array, failure: str) -> float:
+    """The sum of a quadrature's terms, over (cell, node), unless the last cell still counts."""
     total = float(terms.sum())
-    if not np.isfinite(total) or np.abs(terms[-1]).sum() > 1e-12 * np.abs(terms).sum():
+    if not np.isfinite(total) or np.abs(terms[-1]).sum() > LAST_CELL_SHARE * np.abs(terms).sum():
         raise NoPredictionError(f"{failure}: P0 does not fall fast enough at large nu.")
     return total
 
 
-class Moments(NamedTuple):
+class HeavyBodyMoments(NamedTuple):
     velocity: float
     square_velocity: float
 
 
-def heavy_body_moments(point: Point, gamma: float, asymmetry: float) -> Moments | None:
-    """None unless this theory applies, and the force leaves the body a steady state.
+def heavy_body_moments(point: Point, gamma: float, asymmetry: float) -> HeavyBodyMoments | None:
+    """<v> and <v^2> of a heavy body under a linear force f - gamma_hat v, to first order.
 
-    `gamma` is that of all the reservoirs together, and `asymmetry` the first one's.
+    The body then has a Maxwellian velocity, at a temperature kT* of its own. With each reservoir's
+    friction g = gamma (1 + r) / 2, where r is the restitution, and sums over the reservoirs:
+
+        kT* = sum(g kT (1 + r) / 2) / (sum(g) + gamma_hat)
+        <v> = (f + sum(g a-bar epsilon v0 (1 - kT*/kT))) / (sum(g) + gamma_hat)
+
+    For one reservoir, elastic hits and no load, this is the paper's Eq. 15. The result is None if
+    the theory does not apply, or the force leaves the body no steady state. The argument `gamma`
+    [mass/time] is that of all the reservoirs together, and `asymmetry` the first one's a-bar.
     """
     gases, line = point.per_reservoir, point.total_force.line
     if line is None or not LINEAR_FIRST_ORDER.allows(point):
@@ -206,4 +229,4 @@ def heavy_body_moments(point: Point, gamma: float, asymmetry: float) -> Moments 
     speeds = asymmetries * [own.epsilon * own.v0 for own in gases]
     rectified = float(frictions * speeds @ (1 - own_kT / temperatures))
     square = own_kT / point.body.generalised_mass + (line.push / friction) ** 2
-    return Moments((line.push + rectified) / friction, square)
+    return HeavyBodyMoments((line.push + rectified) / friction, square)

@@ -1,4 +1,4 @@
-"""Checks on the arguments that the public functions share."""
+"""Checks of the arguments that the theory's public functions share."""
 
 import math
 from numbers import Integral, Real
@@ -20,6 +20,7 @@ class NoPredictionError(GpusimError):
 
 
 def single_point(point: Point | Scan) -> Point:
+    """The `Point` itself, or the only grid point of a scan."""
     if isinstance(point, Point):
         return point
     if not hasattr(point, "setups"):
@@ -33,6 +34,7 @@ def single_point(point: Point | Scan) -> Point:
 
 
 def elements_of(point: Point) -> Elements:
+    """The short pieces of the outline, with their lengths and levers, if the theory applies."""
     JUMP_RATES.require(point, NoPredictionError)
     return point.body.surface.elements
 

@@ -1,4 +1,4 @@
-"""Both theories as the columns that stand beside a simulation."""
+"""The first-order and the exact predictions, as the columns that stand beside a simulation."""
 
 import math
 from collections.abc import Callable
@@ -100,7 +100,7 @@ def predict_point(
     point = _ideal(given)
     gamma = checked_friction(point, friction)
     columns = first_order_columns(point, gamma, checked_asymmetry(asymmetry))
-    columns = columns | _exact_columns(point)
+    columns = columns | _exact_columns(point)  # a new dict, since the caches keep theirs
     if threshold is not None:
         columns |= _run_time_columns(point, checked_threshold(threshold))
     reasons = {name: value for name, value in columns.items() if isinstance(value, str)}
@@ -147,17 +147,19 @@ def _ideal(point: Point) -> Point:
 
 @lru_cache(maxsize=65536)
 def first_order_columns(point: Point, friction: float | None, asymmetry: float | None) -> Columns:
-    """Beyond the paper's expansion, a body that the paper does not treat may have a linear one."""
+    """The first-order columns, from the paper's theory, or else from that of a linear force."""
     try:
         theory = first_order(point, friction, asymmetry)
     except NoPredictionError as error:
-        own = point.asymmetry if asymmetry is None else asymmetry
-        moments = heavy_body_moments(point, friction or point.gamma, own)
-        return dict(zip(FIRST_ORDER, moments or 2 * [str(error)], strict=True))
-    return {
-        name: _attempt(lambda order=order: theory.moment(order) * point.v0**order)  # type: ignore[misc]
-        for order, name in enumerate(FIRST_ORDER, start=1)
-    }
+        if asymmetry is None:
+            asymmetry = point.asymmetry
+        moments = heavy_body_moments(point, friction or point.gamma, asymmetry)
+        if moments is None:
+            return dict.fromkeys(FIRST_ORDER, str(error))
+        return dict(zip(FIRST_ORDER, moments, strict=True))
+    velocity = _value_or_reason(lambda: theory.moment(1) * point.v0)
+    square_velocity = _value_or_reason(lambda: theory.moment(2) * point.v0**2)
+    return dict(zip(FIRST_ORDER, (velocity, square_velocity), strict=True))
 
 
 @lru_cache(maxsize=65536)
@@ -167,7 +169,7 @@ def _exact_columns(point: Point) -> Columns:
         solution = exact(point)
     except NoPredictionError as error:
         return dict.fromkeys(names, str(error))
-    values = solution.moment(1), solution.moment(2), _attempt(lambda: solution.diffusion)
+    values = solution.moment(1), solution.moment(2), _value_or_reason(lambda: solution.diffusion)
     return dict(zip(names, (*values, *solution.heat_flows), strict=True))
 
 
@@ -183,7 +185,7 @@ def _run_time_columns(point: Point, threshold: float) -> Columns:
     }
 
 
-def _attempt(compute: Callable[[], float]) -> float | str:
+def _value_or_reason(compute: Callable[[], float]) -> float | str:
     try:
         return compute()
     except NoPredictionError as error:

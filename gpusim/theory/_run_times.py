@@ -6,7 +6,7 @@ it obeys the master equation, so its flux is the same everywhere: -k, where k is
 forward runs end. The mean run time is the integral of P+, over k. The same holds for P-, with +k.
 
 Hits that overshoot a threshold are part of that flux. The rate k is an unknown of its own, scaled
-by the barrier's exp(-U), so it keeps its digits however small it is. See `_mesh` for U.
+by the barrier's exp(-U), so it keeps its digits however small it is. U is the quasipotential.
 """
 
 import math
@@ -33,7 +33,7 @@ UNDERFLOW = 700  # exp(-700) is about the smallest float
 
 
 class RunTimes(NamedTuple):
-    """Infinite where a time is beyond the range of a float."""
+    """The mean lengths of the runs [time], infinite where beyond the range of a float."""
 
     forward: float
     backward: float
@@ -61,7 +61,7 @@ def _refinements(jumps: Jumps, drive: ScaledForce, threshold: float) -> Iterator
     for (degree, fineness, depth), levers in zip(RESOLUTIONS, LEVER_COUNTS, strict=True):
         mesh = quasipotential.mesh(depth, fineness)
         # One fast disk can end a run, so keep disks as rare as the mesh's rarest velocity.
-        fastest_disk = math.sqrt(2 * min(mesh.heights.max(), UNDERFLOW))
+        fastest_disk = math.sqrt(2 * min(mesh.potentials.max(), UNDERFLOW))
         flux = Flux(jumps.reduced(levers), drive, mesh, degree, fastest_disk)
         try:
             yield _log_run_times(flux, low, high)
@@ -70,34 +70,40 @@ def _refinements(jumps: Jumps, drive: ScaledForce, threshold: float) -> Iterator
 
 
 def _log_run_times(flux: Flux, low: float, high: float) -> Array:
-    """One solve on one mesh, which has an edge at each threshold."""
+    """The logs of the two run times, forward first, on a mesh with an edge at each threshold."""
     state, mesh, places = SteadyState(flux, is_even=False), flux.mesh, flux.places
-    is_between = (low < places) & (places < high)
-    is_gate = flux.gates_between(low, high)
-    fluxes, gates = sparse.csr_array(state.matrix)[is_gate], flux.gates[is_gate]
+    is_between = (low < places) & (places < high)  # for each unknown
+    is_used = flux.rows_between(low, high)  # for each equation
+    fluxes, points = sparse.csr_array(state.matrix)[is_used], flux.collocation[is_used]
     edges = mesh.edges[(low <= mesh.edges) & (mesh.edges <= high)]
-    barrier = mesh.height(edges).max()
+    barrier = mesh.potential(edges).max()
 
     log_times = []
     for direction, is_beyond in ((1, places >= high), (-1, places <= low)):
         # The share of P that is in these runs is about exp(the highest U still ahead - barrier).
         # Unless equations and unknowns are divided by it, rounding swamps it past the barrier.
-        ahead = np.maximum.accumulate(mesh.height(edges)[::direction])[::direction]
-        rows = sparse.diags_array(np.exp(barrier - np.interp(gates, edges, ahead)))
+        ahead = np.maximum.accumulate(mesh.potential(edges)[::direction])[::direction]
+        row_scales = sparse.diags_array(np.exp(barrier - np.interp(points, edges, ahead)))
         shares = np.exp(np.interp(places[is_between], edges, ahead) - barrier)
-        rate_column = direction * np.exp(mesh.height(gates) - barrier)  # for k exp(barrier)
+        rate_column = direction * np.exp(mesh.potential(points) - barrier)  # for k exp(barrier)
         system = sparse.hstack([fluxes[:, is_between] * shares, rate_column[:, None]])
 
+        # P+ or P-. It is known beyond the thresholds, and its flux from there is the source.
         part = np.where(is_beyond, state.unknowns, 0)
-        solution = splu((rows @ system).tocsc(), "NATURAL").solve(-(rows @ (fluxes @ part)))
+        source = -(row_scales @ (fluxes @ part))
+        solution = splu((row_scales @ system).tocsc(), "NATURAL").solve(source)
         part[is_between] = shares * solution[:-1]
         log_times.append(_log_probability(flux, part) + barrier - np.log(solution[-1]))
     return np.array(log_times)
 
 
 def _log_probability(flux: Flux, unknowns: Array) -> float:
-    """As a logarithm, since the emptier well's exp(-U) can underflow. NaN if it is negative."""
-    mesh, (coefficients, atoms) = flux.mesh, flux.split(unknowns)
+    """The log of the probability in the part of P that these unknowns give. NaN if negative.
+
+    The probability itself can underflow in the emptier well.
+    """
+    mesh = flux.mesh
+    coefficients, atoms = flux.split(unknowns)
     nu, weights = mesh.quadrature(NODES)
     factors = np.append(weights * mesh.evaluate(coefficients, nu), atoms)
-    return float(logsumexp(-mesh.height(np.append(nu, flux.holds)), b=factors))
+    return float(logsumexp(-mesh.potential(np.append(nu, flux.holds)), b=factors))

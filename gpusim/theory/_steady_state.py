@@ -1,4 +1,9 @@
-"""One solve of the master equation on one mesh, in dimensionless variables."""
+"""One solve of the master equation on one mesh, in dimensionless variables.
+
+Zero flux at every collocation point fixes P only up to a factor. One more equation *pins* the
+polynomial's mean in one cell, and P is normalised afterwards. A second solve, with a source, gives
+the diffusion coefficient. A *mass* is the probability that a quadrature node stands for.
+"""
 
 import math
 
@@ -6,26 +11,35 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from gpusim.theory._cells import Cells
+from gpusim.theory._cells import LegendreCells
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array
 
-NODES = 20
+NODES = 20  # Gauss nodes in a cell, for the integrals over P
 NEGLIGIBLE = -40.0  # the logarithm of a share of D that is left out
 HOPELESS = 60.0  # the logarithm of a D that is not worth computing
+# The solve for D is scaled and pinned anew if its response outgrows exp(-U) by more than this
+# factor, or if the pinned cell has less than this share of the fullest cell's probability.
+MOST_GROWTH, EMPTIEST_PIN = 1e3, 1e-3
+RINGING = 1e-3  # a polynomial whose last coefficient is over this share of its first does not fit
 
 
 class SteadyState:
-    """The stationary P(nu), its moments and the diffusion coefficient."""
+    """The stationary P(nu), its moments and the diffusion coefficient.
+
+    `holds` are the velocities at which the force keeps the body, and `atoms` their probabilities.
+    `is_even` says that P is even by symmetry, so that its odd moments are exactly 0.
+    """
 
     def __init__(self, flux: Flux, is_even: bool) -> None:
         self._flux, self._mesh, self._is_even = flux, flux.mesh, is_even
         self.matrix, self.holds = flux.matrix(), flux.holds
         self._nu, weights = self._mesh.quadrature(NODES)
-        self._weights = weights * np.exp(-self._mesh.height(self._nu))
+        self._weights = weights * np.exp(-self._mesh.potential(self._nu))
 
-        self._pin(int(self._weights.sum(axis=1).argmax()), np.ones(len(flux.gates)))
-        unknowns = self._solve(np.zeros(len(flux.gates)), pinned=1.0)
+        likeliest_cell = int(self._weights.sum(axis=1).argmax())
+        self._pin(likeliest_cell, row_scales=np.ones(len(flux.collocation)))
+        unknowns = self._solve(np.zeros(len(flux.collocation)), pinned=1.0)
         masses, atoms = self._masses(unknowns)
         total = masses.sum() + atoms.sum()
         self.unknowns = unknowns / total
@@ -33,18 +47,20 @@ class SteadyState:
         self._node_masses, self.atoms = masses / total, atoms / total
 
     def pdf(self, nu: Array) -> Array:
+        """The density P(nu), without the atoms."""
         outside = (nu < self._mesh.edges[0]) | (nu > self._mesh.edges[-1])
         return np.where(outside, 0, np.maximum(self._density(nu), 0))[()]
 
     def cdf(self, nu: Array) -> Array:
-        """Without the atoms."""
+        """The probability of a velocity below nu, without the atoms."""
         edges = self._mesh.edges
         stops = np.union1d(edges, nu[(nu > edges[0]) & (nu < edges[-1])])
-        nodes, weights = Cells(stops).quadrature(NODES)
+        nodes, weights = LegendreCells(stops).quadrature(NODES)
         below = np.append(0, np.cumsum(np.sum(weights * self._density(nodes), axis=1)))
         return np.asarray(np.interp(nu, stops, below))
 
     def moment(self, order: int) -> float:
+        """The mean of nu^order, the atoms counted."""
         if order % 2 and self._is_even:
             return 0.0
         return float(np.sum(self._node_masses * self._nu**order) + self.atoms @ self.holds**order)
@@ -64,13 +80,14 @@ class SteadyState:
         """The integral of the velocity's autocovariance; infinite if it is far out of reach.
 
         D is the mean of (nu - <nu>) under q, the steady response to a source (nu - <nu>) P.
-        The flux of q through a gate is that source's integral up to the gate. This does not assume
-        that the process is reversible, which it is not.
+        The flux of q through a velocity is that source's integral up to there. This does not
+        assume that the process is reversible, which it is not.
         """
-        mean, gates = self.moment(1), self._flux.gates
+        mean, points = self.moment(1), self._flux.collocation
         spread = math.sqrt(self.moment(2) - mean**2)
         sign, log_source = self._source(mean)
-        log_scaled = log_source + self._mesh.height(gates)
+        log_scaled = log_source + self._mesh.potential(points)  # as the rows are
+        # Each velocity's share of D is about source^2 / P, as it would be if nu diffused.
         log_share = log_source + log_scaled - 2 * math.log(spread)
         if log_share.max() > HOPELESS:
             return math.inf
@@ -81,8 +98,10 @@ class SteadyState:
         cell_masses = self._node_masses.sum(axis=1)
         fullest = int(cell_masses.argmax())
         growth = np.maximum(np.minimum(np.exp(log_scaled), np.abs(source).max()) / spread, 1)
-        if growth.max() > 1e3 or cell_masses[self._pinned] < 1e-3 * cell_masses[fullest]:
-            below = gates < self._mesh.edges[fullest]
+        is_badly_pinned = cell_masses[self._pinned] < EMPTIEST_PIN * cell_masses[fullest]
+        if growth.max() > MOST_GROWTH or is_badly_pinned:
+            # Each row is scaled by the largest growth between it and the fullest cell.
+            below = points < self._mesh.edges[fullest]
             downward = np.maximum.accumulate(np.where(below, growth, 1)[::-1])[::-1]
             upward = np.maximum.accumulate(np.where(below, 1, growth))
             self._pin(fullest, 1 / np.where(below, downward, upward))
@@ -96,34 +115,39 @@ class SteadyState:
     def _density(self, nu: Array) -> Array:
         """P, averaged over a tiny cell in which it diverges: only that cell's mass is accurate."""
         mesh, coefficients = self._mesh, self._coefficients.copy()
-        singular = np.isin(mesh.edges, self._flux.drive.landmarks)
-        ringing = np.abs(coefficients[:, -1]) > 1e-3 * np.abs(coefficients[:, 0])
+        singular = np.isin(mesh.edges, self._flux.drive.singular_points)
+        ringing = np.abs(coefficients[:, -1]) > RINGING * np.abs(coefficients[:, 0])
         flat = (singular[1:] | singular[:-1]) & ringing & self._weights.any(axis=1)
         coefficients[flat] = 0
         coefficients[flat, 0] = self._node_masses[flat].sum(1) / self._weights[flat].sum(1)
-        return mesh.evaluate(coefficients, nu) * np.exp(-mesh.height(nu))
+        return mesh.evaluate(coefficients, nu) * np.exp(-mesh.potential(nu))
 
     def _source(self, mean: float) -> tuple[Array, Array]:
-        """Sign and log of the integral of (nu - mean) P up to each gate, from the nearer tail."""
-        mesh, gates = self._mesh, self._flux.gates
-        stops = np.union1d(mesh.edges, gates)
-        nu, weights = Cells(stops).quadrature(self._flux.degree + 2)
-        depths = mesh.height(nu).min(axis=1)
-        scale = np.exp(depths[:, None] - mesh.height(nu))
+        """The sign and the log of the integral of (nu - mean) P up to each collocation point.
+
+        The whole integral is 0, so each is summed from the nearer tail, where nothing cancels.
+        """
+        mesh, points = self._mesh, self._flux.collocation
+        stops = np.union1d(mesh.edges, points)
+        nu, weights = LegendreCells(stops).quadrature(self._flux.degree + 2)
+        # Each interval's integral is its part times exp(-depth), which itself may underflow.
+        depths = mesh.potential(nu).min(axis=1)
+        scale = np.exp(depths[:, None] - mesh.potential(nu))
         parts = np.sum(weights * scale * mesh.evaluate(self._coefficients, nu) * (nu - mean), 1)
-        passed = np.searchsorted(stops, gates)
+        passed = np.searchsorted(stops, points)  # how many parts lie below each point
+        # Each atom is one more part.
         places = np.searchsorted(stops, self.holds)
         parts = np.insert(parts, places, (self.holds - mean) * self.atoms)
         depths = np.insert(depths, places, 0)
         for hold in self.holds:
-            passed += self._flux.is_above(hold)
+            passed[self._flux.is_above(hold)] += 1
         below = _running_sum(parts, depths)
         above = _running_sum(-parts[::-1], depths[::-1])[:, ::-1]
-        sign, log_size = np.where(gates < mean, below[:, passed], above[:, passed])
+        sign, log_size = np.where(points < mean, below[:, passed], above[:, passed])
         return sign, log_size
 
     def _pin(self, cell: int, row_scales: Array) -> None:
-        """Close the system by fixing the polynomial's mean in one cell."""
+        """Close the system by fixing the polynomial's mean in one cell, and factorise it."""
         row = np.zeros((1, self.matrix.shape[1]))
         row[0, cell * (self._flux.degree + 1)] = 1
         scaled = sparse.diags_array(row_scales) @ self.matrix
@@ -133,13 +157,14 @@ class SteadyState:
         self._factors: SuperLU = splu(system, permc_spec="NATURAL")
 
     def _solve(self, fluxes: Array, pinned: float) -> Array:
+        """The unknowns that have these fluxes, and this mean in the pinned cell."""
         return self._factors.solve(np.append(fluxes * self._row_scales, pinned))
 
     def _masses(self, unknowns: Array) -> tuple[Array, Array]:
         """The probability at each quadrature node, and in each atom."""
         coefficients, atoms = self._flux.split(unknowns)
         values = self._mesh.evaluate(coefficients, self._nu)
-        return self._weights * values, atoms * np.exp(-self._mesh.height(self.holds))
+        return self._weights * values, atoms * np.exp(-self._mesh.potential(self.holds))
 
 
 def _running_sum(parts: Array, depths: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The transition rate of the body's velocity, and its moments."""
+"""The transition rate of the body's velocity in an ideal reservoir, and its moments."""
 
 import math
 
@@ -31,6 +31,7 @@ def transition_rate(point: Point | Scan, v_after: ArrayLike, v_before: ArrayLike
     point = single_point(point)
     jumps = Jumps.of(point)
     after, before = _per_element(v_after) / point.v0, _per_element(v_before) / point.v0
+    # The closing speed of the hit that makes this jump, in thermal speeds of a disk.
     closing = np.maximum((before - after) / jumps.kicks, 0)
     density = closing * normal_density(closing - jumps.tilts * before) / np.abs(jumps.kicks)
     return np.sum(jumps.rates * density, axis=-1) / (time_unit(point) * point.v0)
@@ -63,12 +64,13 @@ def kramers_moyal(
         if point.has_two_reservoirs:
             raise NoPredictionError(PAPERS_EXPANSION.obstacles[TWO_RESERVOIRS])
         reservoir = _series(point, order, nu, checked_order(epsilon_order, "epsilon_order"))
-    return (
-        reservoir + ScaledForce.of(point, point.gamma).acceleration(nu) if order == 1 else reservoir
-    )
+    if order == 1:
+        return reservoir + ScaledForce.of(point, point.gamma).acceleration(nu)
+    return reservoir
 
 
 def _own_jump_moment(point: Point, order: int, v: Array) -> Array:
+    """The part of `jump_moment` that comes from a point's only reservoir."""
     lengths, levers = elements_of(point)
     tilts = point.epsilon * levers
     jumps = -2 * point.body.bounce * tilts / (1 + tilts**2) * point.v0
@@ -77,8 +79,14 @@ def _own_jump_moment(point: Point, order: int, v: Array) -> Array:
 
 
 def _series(point: Point, order: int, nu: Array, epsilon_order: int) -> Array:
-    """Expand tilt^n (1 + tilt^2)^-n m_(n+1)(tilt nu) in the tilt, and sum over the elements."""
-    total, (lengths, levers) = np.zeros_like(nu), elements_of(point)
+    """The hits' part of A_n(nu) for n = `order`, up to this power of epsilon.
+
+    An element adds tilt^n (1 + tilt^2)^-n m_(n+1)(tilt nu), where the tilt is epsilon times its
+    lever, and m is the one-sided moment of `_jumps`. That is expanded in the tilt. A term has
+    `pairs` factors of tilt^2 from the recoil (1 + tilt^2)^-n, and `rest` of tilt nu from m.
+    """
+    lengths, levers = elements_of(point)
+    total = np.zeros_like(nu)
     count = epsilon_order + 3 - order  # the term in tilt^p is of order epsilon^(p - 2)
     if count <= 0:
         return total[()]
@@ -94,4 +102,5 @@ def _series(point: Point, order: int, nu: Array, epsilon_order: int) -> Array:
 
 
 def _per_element(velocity: ArrayLike) -> Array:
+    """The velocities with one more axis, for the elements of the outline."""
     return np.asarray(velocity, dtype=float)[..., None]
