@@ -1,4 +1,11 @@
-"""Estimates from a store, with standard errors taken across independent replicas."""
+"""Estimates from a store, with standard errors taken across independent replicas.
+
+A store has two kinds of result for each replica. *Totals*, such as the displacement, are summed
+over its whole measured time. *Samples* are its position and velocity every `sample_interval`.
+`_point_data` reads both a block of replicas at a time, so a store need not fit in memory. The
+summary takes most of its estimates from the totals, in `_totals`, and the diffusion coefficient
+from the samples. `_whole_periods` corrects the totals under a periodic force.
+"""
 
 from gpusim.analysis._curves import (
     mean_squared_displacement,
@@ -13,6 +20,7 @@ from gpusim.analysis._point_data import Grid, PointData
 from gpusim.analysis._stall import stall_force
 from gpusim.analysis._summary import summarize, summary_rows
 from gpusim.analysis._totals import Drift
+from gpusim.analysis._warnings import is_in_forward_run as is_in_forward_run  # for splitting
 
 # The classes and find_repeats are for the other packages, and may change between releases.
 __all__ = [

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
-class Estimate(NamedTuple):
+class ValueWithError(NamedTuple):
     """A value and its standard error. NaN stands for unknown."""
 
     value: float = np.nan
@@ -19,12 +19,16 @@ class Ratio:
     """sum(amount) / sum(weight) over replicas, for several columns, in constant memory.
 
     The error is that of a ratio of sums of independent pairs, so weights may be unequal or random.
+    With R the ratio and n the number of replicas, it is
+
+        sqrt(n / (n - 1) * sum((amount - R weight)^2)) / sum(weight)
     """
 
     def __init__(self, columns: int) -> None:
         self.count = np.zeros(columns)
         self.weight = np.zeros(columns)
         # Sums are taken about a first guess, so that a small spread is not lost to rounding.
+        # A replica's excess is amount - guess * weight.
         self._guess = np.zeros(columns)
         self._excess = np.zeros(columns)
         self._excess_squared = np.zeros(columns)
@@ -32,7 +36,7 @@ class Ratio:
         self._weight_squared = np.zeros(columns)
 
     def add(self, amount: Array, weight: Array | float = 1.0) -> None:
-        """Add rows of (replica, column). Pairs that are not finite are left out."""
+        """Add rows of (replica, column). Pairs that are not finite, or both 0, are left out."""
         known = np.isfinite(amount) & np.isfinite(weight) & ((amount != 0) | (weight != 0))
         amount, weight = np.where(known, amount, 0.0), np.where(known, weight, 0.0)
         added_weight = weight.sum(axis=0)
@@ -48,7 +52,7 @@ class Ratio:
 
     @property
     def value(self) -> Array:
-        """NaN where nothing was added."""
+        """The ratio in each column. NaN where nothing was added."""
         return self._guess + divide(self._excess, self.weight)
 
     @property

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from gpusim.analysis._averages import Array, Ratio, divide
 from gpusim.analysis._diffusion import (
     Paths,
-    lag_ladder,
+    log_spaced_lags,
     paths_of,
     period_in_samples,
     positions_of,
     square_displacements,
 )
-from gpusim.analysis._harmonics import Phases, harmonics_of
+from gpusim.analysis._harmonics import PhaseWeights, harmonics_of
 from gpusim.analysis._point_data import Grid, Source
 from gpusim.analysis._totals import add_up
 from gpusim.analysis._warnings import period_warning
@@ -28,7 +28,7 @@ from gpusim.errors import InputError
 from gpusim.model import Force
 
 SAME_VELOCITY = 1e-6  # relative: the kernels round a held velocity to float32
-MOST_HOLDS = 32  # the nearest to rest, since floor(v) has no end of them
+MOST_HOLDS = 32  # velocities checked for an atom: the slowest, since floor(v) has no end of them
 
 log = logging.getLogger("gpusim")
 
@@ -55,9 +55,9 @@ def mean_squared_displacement(data: Source, *, remove_drift: bool = True) -> xr.
     """
     point = _OnePoint(data)
     period = period_in_samples(point.data)
-    lags = lag_ladder(len(point.grid.time), period)
+    lags = log_spaced_lags(len(point.grid.time), period)
     lag_time = lags * point.grid.spacing
-    paths = paths_of(point.data, point.totals)
+    paths = paths_of(point.data, point.found)
     if not remove_drift:
         paths = Paths(positions_of(point.data, point.replicas))
     mean = Ratio(len(lags))
@@ -78,29 +78,33 @@ def velocity_autocorrelation(point: Source) -> xr.Dataset:
     one = _OnePoint(point)
     times = len(one.grid.time)
     lags = np.arange(min(times // 2 + 1, times))
+    # A measured mean absorbs a part of the correlation, which `scale` or `absorbed` puts back.
     is_timed = "t" in one.data.setup.point.total_force.variables
-    mean = Ratio(times if is_timed else 1)
-    for velocity in one.samples("velocity"):
-        if is_timed:
+    scale: Array | float = 1.0
+    absorbed = 0.0
+    if is_timed:
+        mean = Ratio(times)
+        for velocity in one.samples("velocity"):
             mean.add(velocity)
-        else:
+        scale = np.sqrt(divide(mean.count, mean.count - 1))  # the mean of n replicas absorbs 1/n
+    else:
+        mean = Ratio(1)
+        for velocity in one.samples("velocity"):
             mean.add(np.nansum(velocity, axis=1)[:, None], np.isfinite(velocity).sum(1)[:, None])
-    # A measured mean absorbs a part of the correlation, which is put back: of n replicas' mean at
-    # each time, the share 1/n; of the drift, its own variance.
-    scale = np.sqrt(divide(mean.count, mean.count - 1)) if is_timed else 1.0
-    absorbed = 0.0 if is_timed else np.nan_to_num(mean.error[0] ** 2)
+        absorbed = np.nan_to_num(mean.error[0] ** 2)  # the drift absorbs its own variance
     correlation = Ratio(len(lags))
     for velocity in one.samples("velocity"):
         deviation = (velocity - mean.value) * scale
         pairs = np.rint(_lagged_sums(np.isfinite(deviation))[:, lags])
         products = _lagged_sums(np.nan_to_num(deviation))[:, lags]
         correlation.add(np.where(pairs > 0, products, np.nan), pairs)
-    # Deviations from the replicas' own mean are not independent, which their scatter hides.
-    widening = np.sqrt(1 + divide(np.ones(len(lags)), correlation.count - 2)) if is_timed else 1.0
+    error = correlation.error
+    if is_timed:  # deviations from their own mean are not independent, which their scatter hides
+        error = error * np.sqrt(1 + divide(np.ones(len(lags)), correlation.count - 2))
     return xr.Dataset(
         {
             "correlation": ("lag", correlation.value + absorbed),
-            "correlation_error": ("lag", correlation.error * widening),
+            "correlation_error": ("lag", error),
         },
         coords={"lag": lags * one.grid.spacing},
     )
@@ -122,7 +126,8 @@ def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
     point = _OnePoint(data)
     edges = _edges(point, bins)
     widths = np.diff(edges)
-    holds, phases = _possible_holds(point.data.setup.point.total_force), point.phases()
+    holds = _possible_holds(point.data.setup.point.total_force)
+    phases = point.phases()
     shares, atom = Ratio(len(widths)), Ratio(1)
     for block in point.samples("velocity"):
         # With few samples and many bins, the counts would outgrow the block.
@@ -130,8 +135,8 @@ def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
             weights = phases.weights(velocity) if phases else np.isfinite(velocity).astype(float)
             is_held = np.isclose(velocity[..., None], holds, rtol=SAME_VELOCITY, atol=0).any(-1)
             total = weights.sum(axis=1, keepdims=True)
-            shares.add(_count_by_replica(velocity, weights * ~is_held, edges), total)
-            atom.add((weights * is_held).sum(axis=1, keepdims=True), total)
+            shares.add(_count_by_replica(velocity, np.where(is_held, 0.0, weights), edges), total)
+            atom.add(np.where(is_held, weights, 0.0).sum(axis=1, keepdims=True), total)
     warnings = []
     if phases and not phases.are_covered:
         warnings.append(period_warning(point.data, [DISTRIBUTION]))
@@ -149,21 +154,23 @@ def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
 
 
 class _OnePoint:
+    """A dataset's only grid point. It gives no samples if a replica was halted."""
+
     def __init__(self, source: Source) -> None:
         self.grid = Grid(source)
         self.data = self.grid.only_point()
-        self.totals = add_up(self.data)
-        self.replicas = 0 if self.totals.halted else self.totals.extent
+        self.found = add_up(self.data)
+        self.replicas = 0 if self.found.halted else self.found.extent
 
     def samples(self, name: str) -> Iterator[Array]:
         return self.data.samples(name, self.replicas)
 
-    def phases(self) -> Phases | None:
+    def phases(self) -> PhaseWeights | None:
         """Weights that make a periodic force's phases count alike. None for a single time."""
         harmonics = harmonics_of(self.data.setup.point.total_force)
-        if harmonics is None or len(self.grid.time) < 2 or not self.totals.estimates:
+        if harmonics is None or len(self.grid.time) < 2 or not self.found.estimates:
             return None
-        return Phases(self.data, harmonics, self.totals.extent)
+        return PhaseWeights(self.data, harmonics, self.found.extent)
 
 
 def _lagged_sums(rows: np.ndarray) -> Array:
@@ -173,10 +180,12 @@ def _lagged_sums(rows: np.ndarray) -> Array:
 
 
 def _possible_holds(force: Force) -> Array:
+    """The velocities at which a force might hold the body: 0, and wherever it switches."""
     return np.array(sorted({0.0, *force.kinks}, key=abs)[:MOST_HOLDS])
 
 
 def _edges(point: _OnePoint, bins: int | ArrayLike) -> Array:
+    """The histogram's edges, from a number of bins or from the user's own."""
     if isinstance(bins, int | np.integer):
         speeds = (np.nan_to_num(np.abs(block)).max() for block in point.samples("velocity"))
         fastest = max(speeds, default=0.0) or 1.0
@@ -189,8 +198,10 @@ def _edges(point: _OnePoint, bins: int | ArrayLike) -> Array:
 
 
 def _count_by_replica(velocity: Array, weights: Array, edges: Array) -> Array:
+    """Each replica's weighted histogram, over (replica, bin)."""
     replicas, bins = len(velocity), len(edges) - 1
     is_counted = (velocity >= edges[0]) & (velocity <= edges[-1])
-    cell = np.searchsorted(edges[1:-1], velocity, side="right") + bins * np.c_[:replicas]
+    own_bin = np.searchsorted(edges[1:-1], velocity, side="right")
+    cell = own_bin + bins * np.arange(replicas)[:, None]
     counts = np.bincount(cell[is_counted], weights[is_counted], minlength=replicas * bins)
     return counts.reshape(replicas, bins).astype(float)

@@ -15,7 +15,7 @@ from gpusim.model.capabilities import GAS_MAPS
 
 log = logging.getLogger("gpusim")
 
-Sums = dict[str, Array]
+Sums = dict[str, Array]  # by the names of `gpusim.fields.FIELD_ARRAYS`, or of the estimates
 
 
 def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 1) -> xr.Dataset:
@@ -35,13 +35,15 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
     if reservoir not in range(1, len(gases) + 1):
         choices = "1 or 2" if len(gases) == 2 else "1, since this point has no second one"
         raise InputError(f"reservoir must be {choices}, not {reservoir!r}.")
-    own, cell = gases[int(reservoir) - 1], setup.field_side / setup.field_bins
+    own = gases[int(reservoir) - 1]
+    cell = setup.field_side / setup.field_bins  # its side
 
     def estimates(sums: Sums) -> Sums:
         def of_gas(name: str) -> Array:
             return sums[f"field_{name}_sum"][int(reservoir) - 1]
 
         disks = of_gas("disk")
+        # kT = m (sum(u^2) - |sum(u)|^2 / n) / (2 (n - 1)), for n disks with velocities u.
         moving = divide(of_gas("velocity_x") ** 2 + of_gas("velocity_y") ** 2, disks)
         return {
             "density": divide(disks, sums["field_sample_sum"] * cell**2),
@@ -74,19 +76,21 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
     middles = np.concatenate([each.middles for each in polygons])
 
     def estimates(sums: Sums) -> Sums:
-        share = divide(sums["field_sample_sum"], sums["all_samples"])
-        time = sums["field_time_sum"] * (1 if direction is None else share)
+        time = sums["field_time_sum"]
+        if direction is not None:  # the share of the samples gives that of the time
+            time = time * divide(sums["field_sample_sum"], sums["all_samples"])
         force = divide(sums["edge_impulse_sum"], time)
         return {
             "hit_rate": divide(sums["edge_hit_sum"], time),
             "pressure": force / lengths,
-            "force_x": -force * normals[:, 0] + 0.0,
+            "force_x": -force * normals[:, 0] + 0.0,  # never -0.0
         }
 
     found = _with_errors(estimates, _group_sums(data, direction)) | {"length": lengths}
     places = {"reservoir": np.repeat([1, 2][: len(counts)], counts)}
     for axis, name in enumerate("xy"):
         places |= {name: middles[:, axis], f"normal_{name}": normals[:, axis]}
+    # From the order in which the kernels hold the edges to that of the user's corners.
     firsts = np.cumsum([0, *counts])
     order = np.concatenate(
         [at + own.body.listed_edges for at, own in zip(firsts, gases, strict=False)]
@@ -99,7 +103,10 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
 
 
 def _group_sums(data: PointData, direction: str | None) -> Sums:
-    """Over the whole groups, for the samples and hits in this direction."""
+    """The fields' sums over the samples and hits in this direction, with a row for each group.
+
+    Only whole groups count. `all_samples` is the number of samples in both directions.
+    """
     if direction not in (None, "forward", "backward"):
         raise InputError(f'direction must be "forward", "backward" or None, not {direction!r}.')
     if not data.setup.field_bins:
@@ -119,7 +126,7 @@ def _group_sums(data: PointData, direction: str | None) -> Sums:
 
 
 def _whole_groups(data: PointData, sums: Sums) -> list[int]:
-    """The numbers of those whose replicas are all in the dataset."""
+    """The numbers of the groups whose replicas are all in the dataset."""
     whole = [group for group in data.field_groups(sums) if group.is_whole]
     if not whole:
         raise InputError(
@@ -138,11 +145,12 @@ def _whole_groups(data: PointData, sums: Sums) -> list[int]:
 
 
 def _with_errors(estimates: Callable[[Sums], Sums], groups: Sums) -> Sums:
-    """By the jackknife: from how much the estimates change when each group is left out."""
-    whole, count = (
-        {name: each.sum(axis=0) for name, each in groups.items()},
-        len(groups["all_samples"]),
-    )
+    """The `estimates` from all the groups' sums together, each with its `_error`.
+
+    The errors are the jackknife's: from how much an estimate changes when each group is left out.
+    """
+    whole = {name: each.sum(axis=0) for name, each in groups.items()}
+    count = len(groups["all_samples"])
     without = [estimates({n: whole[n] - groups[n][at] for n in whole}) for at in range(count)]
     found: Sums = {}
     for name, value in estimates(whole).items():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.analysis._averages import Array, Estimate, Ratio
+from gpusim.analysis._averages import Array, Ratio, ValueWithError
 from gpusim.analysis._point_data import Grid, Source
 from gpusim.analysis._totals import add_up
 
@@ -18,6 +18,7 @@ LAGS = np.array([1, 2, 4, 8, 16, 32])
 STRETCH = 3
 # Two slopes agree within this share of their size, plus so many errors of their difference.
 FRICTION_TOLERANCE, ASYMMETRY_TOLERANCE, ERRORS = 0.01, 0.02, 3
+CONFIRMING_LAGS = 2  # longer ones that must agree with the chosen lag
 
 NO_PLATEAU = (
     "no-plateau: The impulse's growth had not settled by the longest lag, so the gas has no "
@@ -26,9 +27,9 @@ NO_PLATEAU = (
 
 
 class GasCoefficients(NamedTuple):
-    friction: Estimate
-    asymmetry: Estimate
-    lag: float  # the shorter of the two [time]
+    friction: ValueWithError
+    asymmetry: ValueWithError
+    lag: float  # the shorter of the two between which the slopes were taken [time]
     warnings: list[str]
 
 
@@ -40,12 +41,16 @@ class ImpulseGrowth:
         self._spacing = math.nan
 
     def add(self, data: Source) -> "ImpulseGrowth":
+        """Add a dataset's replicas. The impulse is the change in the body's momentum."""
         grid = Grid(data)
-        only, self._spacing = grid.only_point(), grid.spacing
-        point, lags = only.setup.point, np.stack([LAGS, STRETCH * LAGS])
+        only = grid.only_point()
+        self._spacing = grid.spacing
+        point = only.setup.point
+        # From the body's velocity to its momentum in units of sqrt(m kT). In those units,
+        # gamma = m K2 / 2 and a-bar = -K3 / (6 K2).
         momentum = point.body.generalised_mass / (point.disk_inertia * point.gas_velocity)
         for velocity in only.samples("velocity", add_up(only).extent):
-            early, late = (_moments(velocity * momentum, each) for each in lags)
+            early, late = (_moments(velocity * momentum, each) for each in (LAGS, STRETCH * LAGS))
             second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
             self._friction.add(second * point.disk_inertia / 2)
             self._asymmetry.add(-third / 6, second)
@@ -61,10 +66,10 @@ class ImpulseGrowth:
         """
         is_settled = _is_settled(self._friction, FRICTION_TOLERANCE)
         is_settled &= _is_settled(self._asymmetry, ASYMMETRY_TOLERANCE)
-        (candidates,) = np.nonzero(is_settled[:-2])
-        at = int(candidates[0]) if len(candidates) else len(LAGS) - 3
+        (candidates,) = np.nonzero(is_settled[:-CONFIRMING_LAGS])
+        at = int(candidates[0]) if len(candidates) else len(LAGS) - CONFIRMING_LAGS - 1
         friction, asymmetry = (
-            Estimate(float(ratio.value[at]), float(ratio.error[at]))
+            ValueWithError(float(ratio.value[at]), float(ratio.error[at]))
             for ratio in (self._friction, self._asymmetry)
         )
         warnings = [] if len(candidates) else [NO_PLATEAU]

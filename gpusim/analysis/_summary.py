@@ -1,4 +1,4 @@
-"""One row of estimates, predictions and warnings for each grid point."""
+"""The summary: one row of parameters, estimates, predictions and warnings for each grid point."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusim.analysis._averages import Estimate
+from gpusim.analysis._averages import ValueWithError
 from gpusim.analysis._diffusion import measure_diffusion
 from gpusim.analysis._point_data import Grid, PointData, Source
-from gpusim.analysis._totals import Totals
+from gpusim.analysis._totals import PointEstimates
 from gpusim.analysis._warnings import find_warnings
 from gpusim.analysis._whole_periods import add_up_whole_periods
 from gpusim.datasets import not_taken_by_constants, result_dataset
@@ -76,6 +76,7 @@ def summary_rows(
 def _rows(
     grid: Grid, friction: float | None, asymmetry: float | None, predictions: bool
 ) -> Iterator[dict[str, Any]]:
+    """The rows, each made when it is asked for. The arguments are checked at once."""
     if friction is not None:
         if isinstance(friction, bool) or not (isinstance(friction, Real) and 0 < friction < np.inf):
             raise InputError(
@@ -89,21 +90,22 @@ def _rows(
 def _row(
     data: PointData, friction: float | None, asymmetry: float | None, predictions: bool
 ) -> dict[str, Any]:
-    point = data.setup.point
+    scan, point = data.grid.scan, data.setup.point
     gamma = friction or point.gamma
-    totals = _measure(data)
-    scan = data.grid.scan
+    found = _measure(data)
     row = parameters_in(scan, point)
     # A scanned key tells rows apart even where it has no effect, and a shape does so by its name.
-    row |= {key: at for key, at in data.keys.items() if row.get(key) is None or key == "vertices"}
+    for key, value in data.keys.items():
+        if row.get(key) is None or key == "vertices":
+            row[key] = value
     scaled = data.grid.labels.value("scaled_gamma_hat", data.index)
     if scaled is None and row["gamma_hat"] is not None:
         scaled = row["gamma_hat"] / gamma
     row |= {
         "dt": data.setup.dt,
         "burn_in": data.setup.burn_in,
-        "replicas": totals.replicas,
-        "complete": totals.complete,
+        "replicas": found.replicas,
+        "complete": found.complete,
         "gamma": gamma,
         "gamma_source": "measured" if friction else "Eq. 6",
         "asymmetry": point.asymmetry if asymmetry is None else asymmetry,
@@ -111,29 +113,37 @@ def _row(
         "scaled_gamma_hat": scaled,
     }
     for name in not_taken_by_constants(scan, MEASUREMENTS):
-        row[name], row[f"{name}_error"] = (x if math.isfinite(x) else None for x in totals[name])
+        value, error = found[name]
+        row[name] = value if math.isfinite(value) else None
+        row[f"{name}_error"] = error if math.isfinite(error) else None
     if predictions:
         predicted = _predict(point, friction, asymmetry)
         row |= {name: predicted[name] for name in not_taken_by_constants(scan, predicted)}
-    return row | {"warnings": find_warnings(data, totals, friction)}
+    return row | {"warnings": find_warnings(data, found, friction)}
 
 
-def _measure(data: PointData) -> Totals:
-    totals, point = add_up_whole_periods(data), data.setup.point
-    if not totals.estimates:
-        return totals
-    drift, unit = totals["mean_velocity"], point.v0 * point.asymmetry * point.epsilon
+def _measure(data: PointData) -> PointEstimates:
+    """A grid point's estimates: those from its totals, and the three that are derived here."""
+    point = data.setup.point
+    found = add_up_whole_periods(data)
+    if not found.estimates:
+        return found
+    drift = found["mean_velocity"]
+    unit = point.v0 * point.asymmetry * point.epsilon  # the paper's, which is 0 for a rod
     if unit and capabilities.SCALED_VELOCITY.allows(point):
-        totals.estimates["scaled_velocity"] = Estimate(drift.value / unit, drift.error / abs(unit))
-    diffusion = totals.estimates["diffusion"] = measure_diffusion(data, totals)
+        found.estimates["scaled_velocity"] = ValueWithError(
+            drift.value / unit, drift.error / abs(unit)
+        )
+    diffusion = found.estimates["diffusion"] = measure_diffusion(data, found)
     if capabilities.EINSTEIN_FRICTION.allows(point):
         friction = point.kT / diffusion.value
         error = friction * diffusion.error / diffusion.value
-        totals.estimates["friction"] = Estimate(friction, error)
-    return totals
+        found.estimates["friction"] = ValueWithError(friction, error)
+    return found
 
 
 def _predict(point: Point, friction: float | None, asymmetry: float | None) -> dict[str, Any]:
+    """The columns of PREDICTIONS, and the `reason` why any is None."""
     from gpusim.theory import predict_point  # slow to import, and not always wanted
 
     prediction = predict_point(point, friction, asymmetry)

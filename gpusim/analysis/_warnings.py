@@ -1,100 +1,30 @@
-"""What the sampled velocities say about whether the replicas have forgotten their start.
+"""Reasons to distrust a grid point's estimates. Each is a stable code, a colon, and a remedy.
 
-Reasons to distrust a point's estimates. Each is a stable code, a colon, and a remedy.
+Most follow from the point's parameters, or from its halted replicas. Two ask the sampled velocities
+whether the replicas have forgotten their start: `Trend` finds a velocity that is still changing,
+and `DirectionCounts` an active body that keeps its first direction.
 """
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from gpusim.analysis._averages import Array, Ratio
 from gpusim.analysis._harmonics import advised_clock, harmonics_of
 from gpusim.analysis._point_data import PointData
-from gpusim.analysis._totals import Totals
+from gpusim.analysis._totals import PointEstimates
 from gpusim.backends.base import Status
 from gpusim.model import Point, Setup, landscape_of, scales
 from gpusim.model.dynamics import gas_friction
 
-FALSE_ALARM = 3e-6  # chance for each comparison in a steady state
-
-
-class Trend:
-    """Compares v and v^2 at the start of each replica with those at its end.
-
-    The two windows are equally long, so that in a steady state their difference has no skew.
-    """
-
-    WINDOWS = (0, 1 / 16, 1 / 4)  # of a replica's samples, and at least one
-
-    def __init__(self) -> None:
-        self._change = Ratio(2 * len(self.WINDOWS))
-
-    def add(self, velocity: Array) -> None:
-        length = np.isfinite(velocity).sum(axis=1, keepdims=True)
-        velocity, length = velocity[length[:, 0] > 1], length[length[:, 0] > 1]
-        window = np.maximum((length * self.WINDOWS).astype(int), 1)
-        changes = []
-        for series in (velocity, velocity**2):
-            running = np.cumsum(series, axis=1)
-            start, before_end, whole = (
-                np.take_along_axis(running, count - 1, axis=1)
-                for count in (window, length - window, length)
-            )
-            changes.append((whole - before_end - start) / window)
-        self._change.add(np.hstack(changes))
-
-    @property
-    def is_significant(self) -> bool:
-        limit = -stdtrit(self._change.count - 1, FALSE_ALARM / 2)
-        return bool(np.any(np.abs(self._change.value) > limit * self._change.error))
-
-
-class Reversals:
-    """Counts an active body's moves between its two directions of travel, -x and +x.
-
-    A direction holds until the body passes `threshold` the other way, so that a dither about
-    zero does not count.
-    """
-
-    def __init__(self, threshold: float, spacing: float) -> None:
-        self._threshold, self._spacing = threshold, spacing
-        self.stays = np.zeros(2)  # sample intervals begun in each direction
-        self.exits = np.zeros(2)  # those that ended in the other
-
-    def add(self, velocity: Array) -> None:
-        is_decided = np.abs(velocity) > self._threshold
-        latest = np.maximum.accumulate(is_decided * np.arange(velocity.shape[1]), axis=1)
-        is_forward = np.take_along_axis(velocity > 0, latest, axis=1)
-        is_known = np.isfinite(velocity[:, 1:])
-        has_turned = is_forward[:, 1:] != is_forward[:, :-1]
-        for side, began_here in enumerate((~is_forward[:, :-1], is_forward[:, :-1])):
-            self.stays[side] += np.count_nonzero(began_here & is_known)
-            self.exits[side] += np.count_nonzero(began_here & is_known & has_turned)
-
-    @property
-    def memory_time(self) -> float:
-        """Time in which the shares of the two directions settle. 0 if only one was seen."""
-        persistence = 1 - self._exit_chances.sum()
-        return -self._spacing / math.log(persistence) if persistence > 0 else 0.0
-
-    @property
-    def imbalance(self) -> float:
-        """The steady share of one direction less that of the other, from 0 to 1."""
-        chances = self._exit_chances
-        return float(abs(chances[0] - chances[1]) / chances.sum())
-
-    @property
-    def _exit_chances(self) -> Array:
-        # The extra exit gives a direction that was hardly visited the benefit of the doubt.
-        return (self.exits + 1) / (self.stays + 1)
-
-
+FALSE_ALARM = 3e-6  # chance that one comparison finds a trend in a steady state
 FEWEST_REPLICAS = 10  # two errors then cover the truth 92% of the time
 SHORTEST_BURN_IN = 3  # relaxation times
-LARGEST_STEP = 2  # accurate steps
-FORGETTING = 5  # memory times that a run must span
+LARGEST_STEP = 2  # times the largest accurate step
+FORGETTING = 5  # times the memory of an active body's direction, which a run must span
 
 # These texts hold no figures, so that a table of many points lists each only once.
 UNFINISHED = "unfinished: Work remains at this point. Repeat the run command to carry on."
@@ -143,16 +73,19 @@ NO_THERMOSTAT = (
 )
 
 
-def find_warnings(data: PointData, totals: Totals, measured_gamma: float | None) -> list[str]:
+def find_warnings(
+    data: PointData, found: PointEstimates, measured_gamma: float | None
+) -> list[str]:
+    """A grid point's warnings. `measured_gamma` [mass/time] replaces the paper's Eq. 6."""
     point = data.setup.point
     friction = gas_friction(point, measured_gamma)
     checks = {
-        UNFINISHED: totals.complete < 1,
+        UNFINISHED: found.complete < 1,
         _runaway_warning(point, friction, measured_gamma): point.drive.force.outweighs(friction),
-        TOO_FAST: Status.TOO_FAST in totals.halted,
-        _jammed_warning(point): Status.JAMMED in totals.halted,
-        NOT_FINITE: Status.NOT_FINITE in totals.halted,
-        TOO_STIFF: Status.TOO_STIFF in totals.halted,
+        TOO_FAST: Status.TOO_FAST in found.halted,
+        _jammed_warning(point): Status.JAMMED in found.halted,
+        NOT_FINITE: Status.NOT_FINITE in found.halted,
+        TOO_STIFF: Status.TOO_STIFF in found.halted,
         LARGE_STEP: _is_step_too_large(data.setup),
     }
     warnings = [text for text, applies in checks.items() if applies]
@@ -160,12 +93,13 @@ def find_warnings(data: PointData, totals: Totals, measured_gamma: float | None)
         warnings.append(f"second-centre: {problem}")
     if problem := scales.unresolved_feature(point, data.setup.dt):
         warnings.append(f"sharp-force: {problem}")
-    if totals.replicas and not totals.halted:
-        warnings.extend(_statistical_warnings(data, totals))
+    if found.replicas and not found.halted:
+        warnings.extend(_statistical_warnings(data, found))
     return warnings
 
 
 def period_warning(data: PointData, withheld: list[str]) -> str:
+    """The warning that a periodic force has spoilt these results, with a run that would not."""
     harmonics = harmonics_of(data.setup.point.total_force)
     assert harmonics, "only a periodic force has anything withheld"
     sample_interval, duration = advised_clock(data, harmonics)
@@ -177,6 +111,7 @@ def period_warning(data: PointData, withheld: list[str]) -> str:
 
 
 def _runaway_warning(point: Point, friction: float, measured_gamma: float | None) -> str:
+    """The warning, with the gas's real `friction` as a multiple of the summary's gamma."""
     share = friction / (measured_gamma or point.gamma)
     # Rounded towards zero, so that following the remedy is enough.
     limit = "-gamma" if math.isclose(share, 1) else f"-{0.995 * share:.3g} gamma"
@@ -205,12 +140,13 @@ def _is_step_too_large(setup: Setup) -> bool:
     return setup.dt > LARGEST_STEP * scales.accurate_step(setup.point) * (1 + 1e-9)
 
 
-def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
+def _statistical_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
+    """The warnings about too few replicas, or too short a run or burn-in."""
     point = data.setup.point
-    lacks_diffusion = math.isnan(totals["diffusion"].value) and "diffusion" not in totals.withheld
-    if totals.withheld:
-        yield period_warning(data, totals.withheld)
-    if totals.replicas < FEWEST_REPLICAS:
+    lacks_diffusion = math.isnan(found["diffusion"].value) and "diffusion" not in found.withheld
+    if found.withheld:
+        yield period_warning(data, found.withheld)
+    if found.replicas < FEWEST_REPLICAS:
         yield FEW_REPLICAS
     is_isolated = any(each.reservoir.is_isolated for each in point.per_reservoir)
     if is_isolated and (lacks_diffusion or not point.is_in_equilibrium):
@@ -220,22 +156,23 @@ def _statistical_warnings(data: PointData, totals: Totals) -> Iterator[str]:
         yield SHORT_RUN
     # A body that starts in equilibrium, and stays there, has no start to forget.
     if not point.is_in_equilibrium or point.start_velocity is not None:
-        yield from _memory_warnings(data, totals)
+        yield from _memory_warnings(data, found)
 
 
-def _memory_warnings(data: PointData, totals: Totals) -> Iterator[str]:
+def _memory_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
+    """The warnings that the replicas have not forgotten their start."""
     point = data.setup.point
     has_two_directions = _has_two_directions(point)
-    trend, reversals = Trend(), Reversals(point.thermal_speed, data.grid.spacing)
-    for velocity in data.samples("velocity", totals.extent):
+    trend, counts = Trend(), DirectionCounts(point.thermal_speed, data.grid.spacing)
+    for velocity in data.samples("velocity", found.extent):
         if "t" not in point.drive.force.variables:  # or the velocity has a trend by right
             trend.add(velocity)
         if has_two_directions:
-            reversals.add(velocity)
+            counts.add(velocity)
     is_brief = data.setup.burn_in < SHORTEST_BURN_IN * scales.settling_time(point)
     if is_brief or trend.is_significant:
         yield SHORT_BURN_IN
-    if reversals.stays.any() and _remembers_direction(reversals, data.setup, totals):
+    if counts.stays.any() and _remembers_direction(counts, data.setup, found):
         yield RARE_REVERSALS
 
 
@@ -250,19 +187,108 @@ def _has_two_directions(point: Point) -> bool:
     return point.drive.force.is_odd or bool((push > gas_friction(point) * speeds).any())
 
 
-def _remembers_direction(reversals: Reversals, setup: Setup, totals: Totals) -> bool:
-    if not reversals.stays.all():
+def _remembers_direction(counts: "DirectionCounts", setup: Setup, found: PointEstimates) -> bool:
+    """Whether the direction in which an active body started may still bias its mean velocity."""
+    if not counts.stays.all():
         # All travel one way. They may have started so: by the user's wish, or a few by chance.
         if setup.point.start_velocity is not None:
             return True
-        goes_apex_first = (reversals.stays[0] - reversals.stays[1]) * setup.point.asymmetry > 0
-        return totals.replicas < FEWEST_REPLICAS and not goes_apex_first
-    memory, duration = reversals.memory_time, totals.measured_time / totals.replicas
+        backward, forward = counts.stays
+        goes_apex_first = (backward - forward) * setup.point.asymmetry > 0  # the favoured way
+        return found.replicas < FEWEST_REPLICAS and not goes_apex_first
+    memory, duration = counts.memory_time, found.measured_time / found.replicas
     if memory == 0:
         return False
     if FORGETTING * memory > setup.burn_in + duration:
         return True
     # What remains in the mean velocity of a start with both directions equally likely.
     remainder = math.exp(-setup.burn_in / memory) * min(memory / duration, 1)
-    speed = math.sqrt(totals["mean_square_velocity"].value)
-    return speed * reversals.imbalance * remainder > totals["mean_velocity"].error
+    speed = math.sqrt(found["mean_square_velocity"].value)
+    return speed * counts.imbalance * remainder > found["mean_velocity"].error
+
+
+class Trend:
+    """Compares v and v^2 at the start of each replica with those at its end.
+
+    The two windows are equally long, so that in a steady state their difference has no skew.
+    """
+
+    WINDOWS = (0, 1 / 16, 1 / 4)  # of a replica's samples, and at least one
+
+    def __init__(self) -> None:
+        self._change = Ratio(2 * len(self.WINDOWS))
+
+    def add(self, velocity: Array) -> None:
+        """Add samples over (replica, time), which are NaN beyond each replica's end."""
+        length = np.isfinite(velocity).sum(axis=1, keepdims=True)
+        has_two_samples = length[:, 0] > 1
+        velocity, length = velocity[has_two_samples], length[has_two_samples]
+        window = np.maximum((length * self.WINDOWS).astype(int), 1)
+        changes = []
+        for series in (velocity, velocity**2):
+            running = np.cumsum(series, axis=1)
+            start, before_end, whole = (
+                np.take_along_axis(running, count - 1, axis=1)
+                for count in (window, length - window, length)
+            )
+            changes.append((whole - before_end - start) / window)
+        self._change.add(np.hstack(changes))
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether any of the changes is beyond chance, by Student's t test."""
+        limit = -stdtrit(self._change.count - 1, FALSE_ALARM / 2)
+        return bool(np.any(np.abs(self._change.value) > limit * self._change.error))
+
+
+class DirectionCounts:
+    """Counts an active body's moves between its two directions of travel, -x and +x.
+
+    A direction holds until the body passes `threshold` the other way, so that a dither about
+    zero does not count. The samples are `spacing` apart [time]. Pairs are (backward, forward).
+    """
+
+    def __init__(self, threshold: float, spacing: float) -> None:
+        self._threshold, self._spacing = threshold, spacing
+        self.stays = np.zeros(2)  # sample intervals begun in each direction
+        self.exits = np.zeros(2)  # those that ended in the other
+
+    def add(self, velocity: Array) -> None:
+        """Add samples over (replica, time), which are NaN beyond each replica's end."""
+        is_forward = is_in_forward_run(velocity, np.abs(velocity) > self._threshold)
+        is_known = np.isfinite(velocity[:, 1:])
+        has_turned = is_forward[:, 1:] != is_forward[:, :-1]
+        for side, began_here in enumerate((~is_forward[:, :-1], is_forward[:, :-1])):
+            self.stays[side] += np.count_nonzero(began_here & is_known)
+            self.exits[side] += np.count_nonzero(began_here & is_known & has_turned)
+
+    @property
+    def memory_time(self) -> float:
+        """The time in which the shares of the two directions settle. 0 if only one was seen.
+
+        In a Markov chain of two states, a share's excess shrinks by 1 - p - q in each step, where p
+        and q are the chances of leaving each state.
+        """
+        persistence = 1 - self._exit_chances.sum()
+        return -self._spacing / math.log(persistence) if persistence > 0 else 0.0
+
+    @property
+    def imbalance(self) -> float:
+        """The steady share of one direction less that of the other, from 0 to 1."""
+        chances = self._exit_chances
+        return float(abs(chances[0] - chances[1]) / chances.sum())
+
+    @property
+    def _exit_chances(self) -> Array:
+        """For each direction, the chance of leaving it from one sample to the next."""
+        # The extra exit gives a direction that was hardly visited the benefit of the doubt.
+        return (self.exits + 1) / (self.stays + 1)
+
+
+def is_in_forward_run(velocity: Array, is_beyond: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each (replica, sample), whether v was positive when it was last beyond a threshold.
+
+    `is_beyond` marks the samples at which |v| is. Before the first of them, sample 0 decides.
+    """
+    marked = np.where(is_beyond, np.arange(velocity.shape[1]), 0)
+    return np.take_along_axis(velocity > 0, np.maximum.accumulate(marked, axis=1), axis=1)
