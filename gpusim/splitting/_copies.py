@@ -1,11 +1,7 @@
-"""The copies of one grid point, which are in the host's memory or where a round has left them.
+"""A grid point's copies: where their states are, how they are resampled, and how they take a round.
 
-Splitting and merging weighted copies, which changes no expected value.
-
-One round for the copies of several grid points at once.
-
-The copies stay on the backend while the same grid points share each round. If they do not fit
-there, they pass through it in batches. Neither changes a bit of a result.
+The states stay on the backend for as long as the same grid points share each round. If they do not
+fit there, they pass through it in batches. Neither changes a bit of a result.
 """
 
 from collections.abc import Sequence
@@ -26,7 +22,7 @@ Indices = NDArray[np.intp]
 State = dict[str, NDArray[Any]]  # as in an `Ensemble`
 
 
-class Residence:
+class BackendStates:
     """The generation that a round has left on the backend, with an ensemble for each setup."""
 
     def __init__(self, generation: Generation, setups: Sequence[Setup]) -> None:
@@ -35,22 +31,22 @@ class Residence:
         self._ensembles: list[Ensemble] = []
 
     def ensembles(self) -> list[Ensemble]:
-        """They are fetched only once, for all the grid points."""
+        """The states in the host's memory. They are fetched once, for all the grid points."""
         if self.generation and not self._ensembles:
             self._ensembles = self.generation.ensembles()
         return self._ensembles
 
-    def vacate(self) -> None:
+    def move_to_host(self) -> None:
         """Keep the states in the host's memory alone, and so free the device's."""
         self.ensembles()
         self.generation = None
 
 
-class Resident(NamedTuple):
-    """Copies that have yet to be made, from these rows of one of a residence's ensembles."""
+class RowsOnBackend(NamedTuple):
+    """Copies that have yet to be made, from these rows of an ensemble on the backend."""
 
-    residence: Residence
-    ensemble: int
+    owner: BackendStates
+    ensemble: int  # its place among the owner's
     parents: Indices
 
 
@@ -58,29 +54,31 @@ class Resident(NamedTuple):
 class Copies:
     """States of the whole system, all at one step. Only the backend knows what they hold."""
 
-    held: State | Resident
+    # The names of the fields after this one are those in the saved files.
+    states: State | RowsOnBackend
     state_format: str
     step: int
     numbers_used: int  # replica numbers, of which each serves one copy for one call
     steps_simulated: int  # by these copies and all before them
 
     def __len__(self) -> int:
-        if isinstance(self.held, Resident):
-            return len(self.held.parents)
-        return len(next(iter(self.held.values())))
+        if isinstance(self.states, RowsOnBackend):
+            return len(self.states.parents)
+        return len(next(iter(self.states.values())))
 
     @property
     def state(self) -> State:
-        """In the host's memory."""
-        if not isinstance(self.held, Resident):
-            return self.held
-        residence, ensemble, parents = self.held
-        return _rows_of(residence.ensembles()[ensemble].state, parents)
+        """The states in the host's memory, with a row for each copy."""
+        if not isinstance(self.states, RowsOnBackend):
+            return self.states
+        owner, ensemble, parents = self.states
+        return _rows_of(owner.ensembles()[ensemble].state, parents)
 
     def take(self, rows: Indices) -> "Copies":
-        if isinstance(self.held, Resident):
-            return replace(self, held=self.held._replace(parents=self.held.parents[rows]))
-        return replace(self, held=_rows_of(self.held, rows))
+        """New copies of these ones. A row may be taken many times, or not at all."""
+        if isinstance(self.states, RowsOnBackend):
+            return replace(self, states=self.states._replace(parents=self.states.parents[rows]))
+        return replace(self, states=_rows_of(self.states, rows))
 
 
 def _rows_of(state: State, rows: Indices) -> State:
@@ -88,6 +86,8 @@ def _rows_of(state: State, rows: Indices) -> State:
 
 
 class Offspring(NamedTuple):
+    """For each new copy: the row that it is a copy of, and its weight."""
+
     parent: Indices
     weight: Floats
 
@@ -99,6 +99,7 @@ def resample(
 
     The other arrays have a value for each copy, and an empty bin stays empty. A copy is chosen in
     proportion to its weight, by systematic sampling in the order of v, which adds the least noise.
+    No expected value changes.
     """
     members = np.bincount(bins)
     starts = members.cumsum() - members
@@ -112,7 +113,7 @@ def resample(
     return Offspring(order[parents], shares)
 
 
-class Task(NamedTuple):
+class RoundRequest(NamedTuple):
     """A grid point's part in a round. The round's parents are all of `copies`, in order."""
 
     setup: Setup
@@ -124,74 +125,84 @@ class Task(NamedTuple):
         return Ensemble(self.setup, self.round.first_replica, self.copies.step, self.copies.state)
 
 
-class Advanced(NamedTuple):
-    held: State | Resident
+class RoundResult(NamedTuple):
+    """A grid point's copies after a round, and a summary of each one's runs during it."""
+
+    states: State | RowsOnBackend
     runs: Runs
 
 
 def take_round(
-    checked: CheckedBackend, tasks: Sequence[Task], check_in: CheckIn = bool
-) -> list[Advanced]:
+    checked: CheckedBackend, requests: Sequence[RoundRequest], check_in: CheckIn = bool
+) -> list[RoundResult]:
+    """Advance the copies of several grid points by a round, together if they fit the backend."""
     check_in()
-    count = sum(len(task.copies) for task in tasks)
+    count = sum(len(request.copies) for request in requests)
     if count <= checked.largest_batch:
         try:
-            return _all_at_once(checked, tasks, check_in)
+            return _all_at_once(checked, requests, check_in)
         except GpuMemoryError as error:
             checked.halve_batches(count, error)
-    _vacate(tasks)
-    return [_in_batches(checked, task, check_in) for task in tasks]
+    _move_to_host(requests)
+    return [_in_batches(checked, request, check_in) for request in requests]
 
 
 def _all_at_once(
-    checked: CheckedBackend, tasks: Sequence[Task], check_in: CheckIn
-) -> list[Advanced]:
-    setups = [task.setup for task in tasks]
-    residents = [task.copies.held for task in tasks if isinstance(task.copies.held, Resident)]
-    generation = _generation_of(residents, setups)
+    checked: CheckedBackend, requests: Sequence[RoundRequest], check_in: CheckIn
+) -> list[RoundResult]:
+    """The round in one call. It starts from the states on the backend, if they are all there."""
+    setups = [request.setup for request in requests]
+    on_backend = [
+        request.copies.states
+        for request in requests
+        if isinstance(request.copies.states, RowsOnBackend)
+    ]
+    generation = _generation_of(on_backend, setups)
     if generation:
         rounds = [
-            task.round._replace(parents=resident.parents)
-            for task, resident in zip(tasks, residents, strict=True)
+            request.round._replace(parents=rows.parents)
+            for request, rows in zip(requests, on_backend, strict=True)
         ]
     else:
-        _vacate(tasks)
-        generation = checked.generation([task.ensemble for task in tasks], check_in)
-        rounds = [task.round for task in tasks]
+        _move_to_host(requests)
+        generation = checked.generation([request.ensemble for request in requests], check_in)
+        rounds = [request.round for request in requests]
     generation, all_runs = generation.branch(rounds)
-    residence = Residence(generation, setups)
+    owner = BackendStates(generation, setups)
     return [
-        Advanced(Resident(residence, index, np.arange(len(runs))), runs)
+        RoundResult(RowsOnBackend(owner, index, np.arange(len(runs))), runs)
         for index, runs in enumerate(all_runs)
     ]
 
 
-def _generation_of(residents: list[Resident], setups: list[Setup]) -> Generation | None:
-    """The one on the backend whose ensembles are just these, in order and with these setups."""
-    if not residents:
+def _generation_of(on_backend: list[RowsOnBackend], setups: list[Setup]) -> Generation | None:
+    """The generation on the backend that holds just these ensembles, in order, or None."""
+    if not on_backend:
         return None
-    residence = residents[0].residence
-    places = [(resident.residence, resident.ensemble) for resident in residents]
-    is_whole = places == [(residence, index) for index in range(len(setups))]
-    return residence.generation if is_whole and residence.setups == setups else None
+    owner = on_backend[0].owner
+    places = [(rows.owner, rows.ensemble) for rows in on_backend]
+    is_whole = places == [(owner, index) for index in range(len(setups))]
+    return owner.generation if is_whole and owner.setups == setups else None
 
 
-def _vacate(tasks: Sequence[Task]) -> None:
-    for task in tasks:
-        if isinstance(task.copies.held, Resident):
-            task.copies.held.residence.vacate()
+def _move_to_host(requests: Sequence[RoundRequest]) -> None:
+    for request in requests:
+        if isinstance(request.copies.states, RowsOnBackend):
+            request.copies.states.owner.move_to_host()
 
 
-def _in_batches(checked: CheckedBackend, task: Task, check_in: CheckIn) -> Advanced:
+def _in_batches(checked: CheckedBackend, request: RoundRequest, check_in: CheckIn) -> RoundResult:
+    """One grid point's round, through the backend a batch at a time."""
+
     def advance_batch(batch: Ensemble, rows: slice) -> tuple[State, Runs]:
-        own = task.round._replace(
+        own = request.round._replace(
             parents=np.arange(len(batch)),
             first_replica=batch.first_replica,
-            is_forward=task.round.is_forward[rows],
-            sparse_is_forward=task.round.sparse_is_forward[rows],
+            is_forward=request.round.is_forward[rows],
+            sparse_is_forward=request.round.sparse_is_forward[rows],
         )
         generation, (runs,) = checked.generation([batch], check_in).branch([own])
         return generation.ensembles()[0].state, runs
 
-    states, runs = zip(*checked.in_batches(task.ensemble, advance_batch), strict=True)
-    return Advanced(joined(states), np.concatenate(runs))
+    states, runs = zip(*checked.in_batches(request.ensemble, advance_batch), strict=True)
+    return RoundResult(joined(states), np.concatenate(runs))

@@ -1,4 +1,9 @@
-"""A folder with a file for each grid point, named by a hash of all that decides its result."""
+"""The folder of saved work: a file for each grid point, named by a hash of what decides its result.
+
+A file is a NumPy .npz. It holds either the `warning` that says why there are no run times, or the
+ensemble's arrays, the copies' states, and the rest as JSON in `notes`. The names in it must stay as
+they are, or saved folders would not resume: an interim estimate is a "look" there.
+"""
 
 import hashlib
 import json
@@ -16,7 +21,7 @@ from gpusim.options import PathLike, local_path
 from gpusim.rounding import canonical
 from gpusim.splitting._copies import Copies
 from gpusim.splitting._ensemble import WeightedEnsemble
-from gpusim.splitting._measurement import Look, Measurement
+from gpusim.splitting._measurement import InterimEstimate, RunTimeMeasurement
 from gpusim.splitting._stepper import finely_sampled
 from gpusim.splitting._survey import Survey
 
@@ -24,13 +29,14 @@ log = logging.getLogger("gpusim")
 
 # Raising it leaves every saved folder behind. Do so only if earlier work would spoil a result.
 METHOD = 1
-STATE = "state."
+STATE = "state."  # begins the name of each array of the copies' states
 EARLIER_DRAFTS = 32 * "[0-9a-f]" + ".partial"  # as earlier releases named theirs
 
-Outcome = Measurement | str  # or the warning that says why there are no run times
+PointOutcome = RunTimeMeasurement | str  # or the warning that says why there are no run times
 
 
 def checked_folder(out: PathLike) -> Path:
+    """The path of `out`, unless it cannot be a folder for reversals."""
     folder = local_path(out)
     if (folder / "zarr.json").exists():
         raise InputError(f"{folder} is a store, and reversals need a folder of their own.")
@@ -40,19 +46,24 @@ def checked_folder(out: PathLike) -> Path:
 
 
 def path_of(folder: Path, setup: Setup, threshold: float | None) -> Path:
+    """A grid point's file. The random key is itself a hash of the physics and the seed."""
     key = finely_sampled(setup).key
     deciding = [METHOD, key, setup.sleep, canonical(threshold)]
-    return folder / f"point-{hashlib.sha256(json.dumps(deciding).encode()).hexdigest()[:16]}.npz"
+    digest = hashlib.sha256(json.dumps(deciding).encode()).hexdigest()
+    return folder / f"point-{digest[:16]}.npz"
 
 
-def save(path: Path, outcome: Outcome) -> None:
-    """Replaces the file whole, or not at all."""
+def save(path: Path, outcome: PointOutcome) -> None:
+    """Save a grid point's work. The file is replaced whole, or not at all."""
     with store.drafted(path) as draft, draft.open("wb") as file:
         np.savez(file, **_arrays(outcome))  # type: ignore[arg-type]
 
 
-def load(path: Path) -> Outcome | None:
-    """Also removes what a kill in the middle of saving has left."""
+def load(path: Path) -> PointOutcome | None:
+    """A grid point's saved work, or None if its file is missing or damaged.
+
+    This also removes what a kill in the middle of saving has left.
+    """
     store.remove_abandoned_drafts(path)
     for draft in path.parent.glob(EARLIER_DRAFTS):
         with suppress(OSError):  # the folder may be read-only
@@ -67,16 +78,16 @@ def load(path: Path) -> Outcome | None:
         return None
 
 
-def _arrays(outcome: Outcome) -> dict[str, np.ndarray]:
+def _arrays(outcome: PointOutcome) -> dict[str, np.ndarray]:
     if isinstance(outcome, str):
         return {"warning": np.array(outcome)}
     ensemble, copies = outcome.ensemble, outcome.ensemble.copies
     notes = {
         "survey": ensemble.survey._asdict(),
-        "copies": {name: value for name, value in vars(copies).items() if name != "held"},
+        "copies": {name: value for name, value in vars(copies).items() if name != "states"},
         "first_step": outcome.first_step,
-        "next_look": outcome.next_look,
-        "looks": [look._asdict() for look in outcome.looks],
+        "next_look": outcome.next_estimate_step,
+        "looks": [each._asdict() for each in outcome.history],
     }
     return {
         "notes": np.array(json.dumps(notes)),
@@ -87,7 +98,7 @@ def _arrays(outcome: Outcome) -> dict[str, np.ndarray]:
     }
 
 
-def _outcome(arrays: dict[str, np.ndarray]) -> Outcome:
+def _outcome(arrays: dict[str, np.ndarray]) -> PointOutcome:
     if "warning" in arrays:
         return arrays["warning"].item()
     notes = json.loads(arrays["notes"].item())
@@ -100,5 +111,5 @@ def _outcome(arrays: dict[str, np.ndarray]) -> Outcome:
         arrays["tallies"],
         arrays["returning"],
     )
-    looks = tuple(Look(**look) for look in notes["looks"])
-    return Measurement(ensemble.upgraded(), notes["first_step"], notes["next_look"], looks)
+    history = tuple(InterimEstimate(**each) for each in notes["looks"])
+    return RunTimeMeasurement(ensemble.upgraded(), notes["first_step"], notes["next_look"], history)

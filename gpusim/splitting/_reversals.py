@@ -1,7 +1,4 @@
-"""The grid points' outcomes as one dataset.
-
-The entry point: from a scan to its run times.
-"""
+"""The entry point of splitting: from a scan to the Dataset of its run times."""
 
 import math
 from collections.abc import Iterable
@@ -21,48 +18,18 @@ from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting._caveats import ONLY_FLUCTUATIONS, UNFINISHED
-from gpusim.splitting._folder import Outcome
+from gpusim.splitting._folder import PointOutcome
 from gpusim.splitting._measurement import ESTIMATES, LOOSEST_TARGET
-from gpusim.splitting._scheduler import Settings, Work
+from gpusim.splitting._scheduler import RoundScheduler, Settings
 
-TARGET_ERROR = 0.1
+TARGET_ERROR = 0.1  # relative, of both run times, unless the scan has its own
 
+# The columns before `method` and `warnings`.
 NUMBERS = (
     *(name + ending for name in ESTIMATES for ending in ("", "_error")),
     "threshold",
     "simulated_time",
 )
-
-
-def target_of(scan: Scan) -> float:
-    return min(scan.target_error or TARGET_ERROR, LOOSEST_TARGET)
-
-
-def dataset_of(scan: Scan, outcomes: Iterable[tuple[int, Outcome | None]]) -> xr.Dataset:
-    """The results from grid points' indices and outcomes. Any other grid point is unfinished."""
-    target = target_of(scan)
-    rows = [_row(None, target) for _ in range(math.prod(scan.shape))]
-    for index, outcome in outcomes:
-        rows[index] = _row(outcome, target)
-    return result_dataset(scan, rows, attrs={"scan": scan.to_dict()})
-
-
-def _row(outcome: Outcome | None, target: float) -> dict[str, Any]:
-    """One grid point's columns. Short of the target error, it has the latest estimates."""
-    row: dict[str, Any] = dict.fromkeys(NUMBERS) | {"method": ""}
-    if outcome is None or isinstance(outcome, str):
-        return row | {"warnings": [outcome or UNFINISHED]}
-    survey, final = outcome.ensemble.survey, outcome.look_within(target)
-    row["threshold"] = survey.threshold
-    row["method"] = "splitting" if survey.is_split else "counting"
-    row["warnings"] = [] if final else [UNFINISHED]
-    if not survey.has_two_peaks:
-        row["warnings"].append(ONLY_FLUCTUATIONS)
-    if outcome.looks:
-        look = final or outcome.looks[-1]
-        row |= look.estimates | {"simulated_time": look.simulated_time}
-    return row
-
 
 # It chooses its own starts, samples and lengths of runs, and measures nothing but v.
 UNUSED_KEYS = {
@@ -95,30 +62,29 @@ def reversals(
     The other arguments are those of `gpusim.run`, and signals stop it in the same way. What cannot
     be estimated is NaN, and each element of `warnings` is a list of strings that say why.
     """
-    scan, threshold = (
-        _checked_scan(scan),
-        None if threshold is None else checked_threshold(threshold),
-    )
+    scan = _checked_scan(scan)
+    if threshold is not None:
+        threshold = checked_threshold(threshold)
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     runner.check_backend(backend, threads)
     folder = None if out is None else checkpoint.checked_folder(out)
     advice = f"The work so far is saved in {out}. {CARRY_ON}" if folder else NOTHING_SAVED
     stop = Stop(limit, advice)
-    settings = Settings(threshold, target_of(scan), folder, interval, progress)
+    settings = Settings(threshold, _target_of(scan), folder, interval, progress)
     with closing(create_backend(backend, threads)) as engine, stop:
         if folder:
             with store.explained(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-        work = Work(CheckedBackend(engine), settings, stop)
-        with closing(work.outcomes([setup for _, setup in scan.setups()])) as outcomes:
-            return dataset_of(scan, outcomes)
+        scheduler = RoundScheduler(CheckedBackend(engine), settings, stop)
+        with closing(scheduler.outcomes([setup for _, setup in scan.setups()])) as outcomes:
+            return _dataset_of(scan, outcomes)
 
 
 def saved_reversals(scan: Scan, out: Path) -> xr.Dataset:
     """What `reversals` has left in a folder, with thresholds of its own choice."""
     paths = (checkpoint.path_of(out, setup, None) for _, setup in scan.setups())
-    return dataset_of(scan, enumerate(map(checkpoint.load, paths)))
+    return _dataset_of(scan, enumerate(map(checkpoint.load, paths)))
 
 
 def _checked_scan(scan: Scan | PathLike) -> Scan:
@@ -128,3 +94,33 @@ def _checked_scan(scan: Scan | PathLike) -> Scan:
     mention_unused(scan, UNUSED_KEYS, "reversals")
     remark_on(scan)
     return scan
+
+
+def _target_of(scan: Scan) -> float:
+    return min(scan.target_error or TARGET_ERROR, LOOSEST_TARGET)
+
+
+def _dataset_of(scan: Scan, outcomes: Iterable[tuple[int, PointOutcome | None]]) -> xr.Dataset:
+    """The results from grid points' indices and outcomes. Any other grid point is unfinished."""
+    target = _target_of(scan)
+    rows = [_row(None, target) for _ in range(math.prod(scan.shape))]
+    for index, outcome in outcomes:
+        rows[index] = _row(outcome, target)
+    return result_dataset(scan, rows, attrs={"scan": scan.to_dict()})
+
+
+def _row(outcome: PointOutcome | None, target: float) -> dict[str, Any]:
+    """One grid point's columns. Short of the target error, it has the latest estimates."""
+    row: dict[str, Any] = dict.fromkeys(NUMBERS) | {"method": ""}
+    if outcome is None or isinstance(outcome, str):
+        return row | {"warnings": [outcome or UNFINISHED]}
+    survey, final = outcome.ensemble.survey, outcome.first_within(target)
+    row["threshold"] = survey.threshold
+    row["method"] = "splitting" if survey.is_split else "counting"
+    row["warnings"] = [] if final else [UNFINISHED]
+    if not survey.has_two_peaks:
+        row["warnings"].append(ONLY_FLUCTUATIONS)
+    if outcome.history:
+        shown = final or outcome.history[-1]
+        row |= shown.estimates | {"simulated_time": shown.simulated_time}
+    return row

@@ -1,4 +1,4 @@
-"""Taking a scan's grid points to their target: as many at a time as keep the backend busy."""
+"""Takes a scan's grid points to their target error, as many at once as keep the backend busy."""
 
 import math
 import time
@@ -11,23 +11,28 @@ from gpusim.execution import CheckedBackend, Grace, OverdueError, Progress, Stop
 from gpusim.model import Setup
 from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting._caveats import NoRunTimesError
-from gpusim.splitting._copies import Advanced, Task, take_round
+from gpusim.splitting._copies import RoundRequest, RoundResult, take_round
 from gpusim.splitting._ensemble import COPIES
-from gpusim.splitting._folder import Outcome
-from gpusim.splitting._measurement import Measurement, relative_error
-from gpusim.splitting._stepper import Stepper
+from gpusim.splitting._folder import PointOutcome
+from gpusim.splitting._measurement import RunTimeMeasurement, relative_error
+from gpusim.splitting._stepper import CopyStepper
 
 
 class Settings(NamedTuple):
-    threshold: float | None
-    target: float
+    """What the user has asked of every grid point."""
+
+    threshold: float | None  # [length/time], or None to have it chosen
+    target: float  # the run times' relative error
     folder: Path | None
-    checkpoint_interval: float
-    is_shown: bool
+    checkpoint_interval: float  # seconds
+    is_shown: bool  # whether progress is
 
 
-class Work:
-    """The grid points that are under way share each round. The first one's progress is shown."""
+class RoundScheduler:
+    """Begins grid points while the backend has room, and lets those under way share each round.
+
+    The progress of the first of them is shown.
+    """
 
     def __init__(self, checked: CheckedBackend, settings: Settings, stop: Stop) -> None:
         self._checked, self._settings, self._stop = checked, settings, stop
@@ -35,15 +40,16 @@ class Work:
         self._under_way: list[_PointWork] = []
         self._saved_at = time.monotonic()
 
-    def outcomes(self, setups: Sequence[Setup]) -> Generator[tuple[int, Outcome | None]]:
+    def outcomes(self, setups: Sequence[Setup]) -> Generator[tuple[int, PointOutcome | None]]:
         """Each grid point's index and outcome, once it has reached the target or been stopped."""
         begun = 0
         try:
             while self._under_way or (begun < len(setups) and not self._stop.signal):
                 with suppress(OverdueError):  # the next run repeats that round, or the survey
                     if begun < len(setups) and self._has_room():
+                        index = begun
                         begun += 1
-                        self._take_up(setups[begun - 1], begun - 1, len(setups))
+                        self._take_up(setups[index], index, len(setups))
                     else:
                         self._take_round()
                 self._save_if_due()
@@ -57,11 +63,12 @@ class Work:
                     closings.callback(point.close)
 
     def _has_room(self) -> bool:
-        """For one more grid point like the last."""
+        """Whether a batch has room for one more grid point like the last."""
         shares = [point.share_of_batch for point in self._under_way]
         return sum(shares + shares[-1:]) <= 1
 
     def _take_up(self, setup: Setup, index: int, points: int) -> None:
+        """Load a grid point's saved work, or else survey it."""
         point = _PointWork(self._settings, setup, index)
         self._under_way.append(point)
         if point.is_done or self._stop:
@@ -77,10 +84,10 @@ class Work:
                 self._stop.hold_time_limit(0)
 
     def _take_round(self) -> None:
-        tasks = [point.next_task() for point in self._under_way]
-        results = take_round(self._checked, tasks, self._check_in)
-        for point, advanced in zip(self._under_way, results, strict=True):
-            point.end_round(advanced)
+        requests = [point.next_request() for point in self._under_way]
+        results = take_round(self._checked, requests, self._check_in)
+        for point, result in zip(self._under_way, results, strict=True):
+            point.end_round(result)
 
     def _save_if_due(self) -> None:
         if time.monotonic() - self._saved_at > self._settings.checkpoint_interval:
@@ -98,26 +105,30 @@ class _PointWork:
 
     def __init__(self, settings: Settings, setup: Setup, index: int) -> None:
         self._settings, self._setup, self.index = settings, setup, index
-        folder = settings.folder
-        self._path = folder and checkpoint.path_of(folder, setup, settings.threshold)
-        self.outcome = checkpoint.load(self._path) if self._path else None
-        self._doubtful = None
-        if isinstance(self.outcome, Measurement) and self.outcome.needs_survey(setup.point):
+        self._path: Path | None = None
+        self.outcome: PointOutcome | None = None
+        if settings.folder:
+            self._path = checkpoint.path_of(settings.folder, setup, settings.threshold)
+            self.outcome = checkpoint.load(self._path)
+        self._doubtful = None  # saved work that counts only if a new survey confirms its peaks
+        if isinstance(self.outcome, RunTimeMeasurement) and self.outcome.needs_survey(setup.point):
             self._doubtful, self.outcome = self.outcome, None
         self._is_saved = True
         self._progress = Progress(is_shown=False)
 
     @property
     def is_done(self) -> bool:
-        if isinstance(self.outcome, Measurement):
-            return self.outcome.look_within(self._settings.target) is not None
+        if isinstance(self.outcome, RunTimeMeasurement):
+            return self.outcome.first_within(self._settings.target) is not None
         return self.outcome is not None
 
     @property
     def share_of_batch(self) -> float:
-        """What its copies take of a batch that keeps the backend busy. Split ones multiply."""
+        """The share that its copies take of a batch that keeps the backend busy."""
         ensemble = self._measurement.ensemble
-        copies = max(len(ensemble.copies), COPIES if ensemble.survey.is_split else 0)
+        copies = len(ensemble.copies)
+        if ensemble.survey.is_split:  # they begin few, and multiply
+            copies = max(copies, COPIES)
         return copies / min(self._batch_replicas, self._checked.largest_batch)
 
     def begin(
@@ -127,29 +138,30 @@ class _PointWork:
         on_progress: Callable[[], None],
         check_in: Callable[[], None],
     ) -> None:
+        """Get ready to simulate, with a line of progress under this name."""
         progress = self._progress = Progress(self._settings.is_shown, name)
 
         def report(simulated: float) -> None:
             progress.advance(simulated, simulated)
             on_progress()
 
-        self._checked, self._stepper = checked, Stepper(checked, self._setup, report, check_in)
+        self._checked, self._stepper = checked, CopyStepper(checked, self._setup, report, check_in)
         self._batch_replicas = checked.backend.batch_replicas(self._stepper.setup)
 
     def survey(self) -> None:
-        def surveyed() -> Measurement:
-            fresh = Measurement.begin(self._stepper, self._settings.threshold)
+        def surveyed() -> RunTimeMeasurement:
+            fresh = RunTimeMeasurement.begin(self._stepper, self._settings.threshold)
             if self._doubtful is None:
                 return fresh
             return self._doubtful.checked_by(fresh, self._stepper.setup.point.thermal_speed)
 
         self._move_on(surveyed)
 
-    def next_task(self) -> Task:
-        return self._measurement.ensemble.next_task(self._stepper)
+    def next_request(self) -> RoundRequest:
+        return self._measurement.ensemble.next_request(self._stepper)
 
-    def end_round(self, advanced: Advanced) -> None:
-        self._move_on(lambda: self._measurement.after_round(self._stepper, advanced))
+    def end_round(self, result: RoundResult) -> None:
+        self._move_on(lambda: self._measurement.after_round(self._stepper, result))
 
     def show(self, remark: str) -> None:
         self._progress.describe(f": {self._stage()}{remark}")
@@ -166,22 +178,24 @@ class _PointWork:
             self._progress.close()
 
     @property
-    def _measurement(self) -> Measurement:
-        assert isinstance(self.outcome, Measurement)
+    def _measurement(self) -> RunTimeMeasurement:
+        assert isinstance(self.outcome, RunTimeMeasurement)
         return self.outcome
 
-    def _move_on(self, measure: Callable[[], Measurement]) -> None:
+    def _move_on(self, measure: Callable[[], RunTimeMeasurement]) -> None:
+        """Take the measurement's next state as the outcome, or the reason why it has ended."""
         try:
-            outcome: Outcome = measure()
+            outcome: PointOutcome = measure()
         except NoRunTimesError as reason:
             outcome = str(reason)
         self._is_saved, self.outcome = False, outcome
 
     def _stage(self) -> str:
-        if not isinstance(self.outcome, Measurement):
+        """The words for the line of progress."""
+        if not isinstance(self.outcome, RunTimeMeasurement):
             return "finding the peaks of P(v)"
         method = "splitting" if self.outcome.ensemble.survey.is_split else "counting"
-        if not self.outcome.looks:
-            return method if self.outcome.next_look else f"{method}, warming up"
-        error = relative_error(self.outcome.looks[-1].estimates)
+        if not self.outcome.history:
+            return method if self.outcome.next_estimate_step else f"{method}, warming up"
+        error = relative_error(self.outcome.history[-1].estimates)
         return f"{method}, error {error:.1%} with a target of {self._settings.target:.1%}"

@@ -12,7 +12,7 @@ from gpusim.errors import InputError
 from gpusim.execution import CheckedBackend
 from gpusim.model import Setup, scales
 from gpusim.splitting._caveats import HALTED, NoRunTimesError
-from gpusim.splitting._copies import Advanced, Copies, Floats, Resident, State, Task
+from gpusim.splitting._copies import Copies, Floats, RoundRequest, RoundResult, RowsOnBackend, State
 
 # v changes smoothly between hits, so samples this close miss few visits to the threshold.
 HITS_PER_SAMPLE = 0.1
@@ -22,7 +22,7 @@ NUMBERS_PER_KEY = 2**31  # a replica's number has 32 bits
 
 
 def finely_sampled(setup: Setup) -> Setup:
-    """With close samples from step 0 on, a start in equilibrium, and no other measurements."""
+    """The setup with close samples from step 0 on, a thermal start, and no other measurement."""
     point = replace(setup.point, start_velocity=None)
     interval = min(
         HITS_PER_SAMPLE / scales.body_collision_rate(point),
@@ -41,8 +41,12 @@ def finely_sampled(setup: Setup) -> Setup:
     )
 
 
-class Stepper:
-    """Moves one grid point's copies. `report` hears the time simulated in each call."""
+class CopyStepper:
+    """Starts and advances one grid point's copies.
+
+    `report` is called with the time that each call has simulated, summed over the copies.
+    `check_in` is called between the parts of a call, and may raise to give the call up.
+    """
 
     def __init__(
         self,
@@ -57,15 +61,17 @@ class Stepper:
         self._keyed_setups: dict[int, Setup] = {}
 
     def samples_in(self, time: float) -> int:
+        """How many samples span this time, and at least one."""
         return max(round(time / self.setup.sample_interval), 1)
 
     def generator(self, copies: Copies) -> np.random.Generator:
-        """For choosing among the copies at their present step."""
+        """The random numbers for resampling these copies, fixed by the seed and their step."""
         return np.random.default_rng([*self.setup.key, copies.step])
 
     def start(self, count: int, velocities: Sequence[float | None] = (None,)) -> Copies:
         """Replicas in gases at equilibrium, shared among these velocities. None is thermal."""
-        setup, states = self._keyed(0), []
+        setup = self._with_own_key(0)
+        states = []
         shares = np.array_split(np.arange(count), len(velocities))
         for velocity, numbers in zip(velocities, shares, strict=True):
             moving = replace(setup, point=replace(setup.point, start_velocity=velocity))
@@ -84,52 +90,55 @@ class Stepper:
         velocity = np.ascontiguousarray(taken.velocity[:, -samples:])
         return self._moved_on(copies, samples, ensemble.state, velocity[:, -1]), velocity
 
-    def task(
+    def request(
         self,
         copies: Copies,
         samples: int,
         threshold: float,
         is_forward: NDArray[np.bool_],
         sparse_is_forward: NDArray[np.bool_],
-    ) -> Task:
-        """For a round of that many samples, which gives only the runs among them."""
+    ) -> RoundRequest:
+        """The request for a round of that many samples, which gives only the runs among them."""
         setup, first_number, stop = self._next_call(copies, samples)
         parents = np.arange(len(copies))
         own = Round(parents, first_number, stop, threshold, is_forward, sparse_is_forward)
-        return Task(setup, copies, own)
+        return RoundRequest(setup, copies, own)
 
-    def after_task(self, copies: Copies, samples: int, advanced: Advanced) -> Copies:
-        return self._moved_on(copies, samples, advanced.held, advanced.runs["velocity"])
+    def after_request(self, copies: Copies, samples: int, result: RoundResult) -> Copies:
+        """The copies as the round of that `request` has left them."""
+        return self._moved_on(copies, samples, result.states, result.runs["velocity"])
 
     def _next_call(self, copies: Copies, samples: int) -> tuple[Setup, int, int]:
-        """Its setup, its first replica's number, and the step at which it ends."""
+        """The next call's setup, its first replica's number, and the step at which it ends."""
         if copies.state_format != self._backend.state_format:
             raise InputError(
                 f"The {self._backend.name} backend cannot continue work that is saved as "
                 f'"{copies.state_format}". Use the backend that began it, or another folder.'
             )
-        # Sleepers count their draws and not the steps, so a number must never serve twice.
+        # A replica's number chooses its random stream. Sleeping particles count their draws and
+        # not the steps, so every copy gets a new number in every call.
         key_number, first_number = divmod(copies.numbers_used, NUMBERS_PER_KEY)
         stop = copies.step + samples * self.setup.steps_per_sample
-        return self._keyed(key_number), first_number, stop
+        return self._with_own_key(key_number), first_number, stop
 
     def _moved_on(
-        self, copies: Copies, samples: int, held: State | Resident, velocity: Floats
+        self, copies: Copies, samples: int, states: State | RowsOnBackend, velocity: Floats
     ) -> Copies:
+        """The copies with these states, that many samples on. A NaN velocity marks a halt."""
         if not np.isfinite(velocity).all():
             raise NoRunTimesError(HALTED)
         count, steps = len(copies), samples * self.setup.steps_per_sample
         self._report(count * steps * self.setup.dt)
         return replace(
             copies,
-            held=held,
+            states=states,
             step=copies.step + steps,
             numbers_used=copies.numbers_used + count,
             steps_simulated=copies.steps_simulated + count * steps,
         )
 
-    def _keyed(self, key_number: int) -> Setup:
-        """With a random key that no plain run of the same scan has."""
+    def _with_own_key(self, key_number: int) -> Setup:
+        """The setup with a random key that no plain run of the same scan has."""
         if key_number not in self._keyed_setups:
             sequence = np.random.SeedSequence(self.setup.key, spawn_key=[key_number])
             low, high = sequence.generate_state(2)

@@ -8,13 +8,13 @@ import pytest
 from gpusim.execution import CheckedBackend
 from gpusim.model import Setup
 from gpusim.splitting import _stepper
-from gpusim.splitting._stepper import Stepper
+from gpusim.splitting._stepper import CopyStepper
 from tests.splitting.cases import COUNTED, RESERVOIRS, SPLIT, estimate, exact_values, find
 from tests.support.statistics import assert_agrees
 
 
 def stepper_for(backend, point):
-    return Stepper(CheckedBackend(backend), Setup.create(point))
+    return CopyStepper(CheckedBackend(backend), Setup.create(point))
 
 
 def twins_after(stepper, samples):

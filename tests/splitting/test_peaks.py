@@ -12,7 +12,7 @@ from gpusim.model import Point
 from gpusim.splitting import _folder as checkpoint
 from gpusim.splitting import _measurement
 from gpusim.splitting._ensemble import WeightedEnsemble
-from gpusim.splitting._measurement import Measurement
+from gpusim.splitting._measurement import RunTimeMeasurement
 from tests.splitting.cases import RUN_TIMES, codes, estimate, exact_values, find
 from tests.support.statistics import BOUND
 
@@ -129,7 +129,10 @@ def test_work_from_before_these_checks_is_kept_only_if_its_peaks_are_confirmed(t
     )
     for scan in (sound, other):  # for the other force, that work has the wrong peaks
         path = checkpoint.path_of(tmp_path, scan.setup_for(), None)
-        checkpoint.save(path, Measurement(earlier, saved.first_step, saved.next_look, saved.looks))
+        checkpoint.save(
+            path,
+            RunTimeMeasurement(earlier, saved.first_step, saved.next_estimate_step, saved.history),
+        )
     xr.testing.assert_identical(find(sound, None, tmp_path), expected)
     assert_exact(find(sound.replace(target_error=0.1), None, tmp_path), sound)
     assert find(other, None, tmp_path).backward_run_time > 2 * expected.backward_run_time

@@ -14,7 +14,7 @@ from gpusim.backends.cpu import CpuBackend
 from gpusim.cli import main
 from gpusim.splitting import _measurement, _scheduler
 from gpusim.splitting._ensemble import COPIES, WeightedEnsemble
-from gpusim.splitting._stepper import Stepper
+from gpusim.splitting._stepper import CopyStepper
 from tests.splitting.cases import COUNTED, SPLIT, codes, estimate, find
 from tests.support.statistics import BOUND
 from tests.support.stores import clock
@@ -35,7 +35,7 @@ def interrupt_after(calls, monkeypatch):
         if call == calls:
             raise KeyboardInterrupt
 
-    return before_each(Stepper, "after_task", interrupt, monkeypatch)
+    return before_each(CopyStepper, "after_request", interrupt, monkeypatch)
 
 
 @pytest.mark.more
@@ -62,9 +62,9 @@ def test_grid_points_that_share_rounds_have_the_results_that_each_has_alone(tmp_
     scan, sharing = ROUGH.replace(mass=[20, 22, 10]), []
     expected, take_round = find(scan), _scheduler.take_round
 
-    def noted(checked, tasks, check_in):
-        sharing.append(len(tasks))
-        return take_round(checked, tasks, check_in)
+    def noted(checked, requests, check_in):
+        sharing.append(len(requests))
+        return take_round(checked, requests, check_in)
 
     monkeypatch.setattr(_scheduler, "take_round", noted)
     monkeypatch.setattr(CpuBackend, "batch_replicas", lambda *_: 3 * COPIES - 1)
@@ -134,14 +134,14 @@ def test_a_signal_does_not_wait_for_a_long_survey(clock, monkeypatch):
         if call == 0:
             send(signal.SIGTERM)
 
-    calls = before_each(Stepper, "advance", take_a_second, monkeypatch)
+    calls = before_each(CopyStepper, "advance", take_a_second, monkeypatch)
     with pytest.raises(gpusim.GpusimError, match=r"SIGTERM\. Nothing was saved"):
         find(COUNTED)
     assert next(calls) < 10
 
 
 def test_a_time_limit_lets_a_survey_finish_so_that_short_jobs_get_on(clock, tmp_path, monkeypatch):
-    before_each(Stepper, "advance", lambda _: clock.sleep(1), monkeypatch)
+    before_each(CopyStepper, "advance", lambda _: clock.sleep(1), monkeypatch)
     found = find(COUNTED, out=tmp_path, time_limit=10)
     assert (found["method"].item(), codes(found)) == ("counting", ["unfinished"])
     assert any(tmp_path.iterdir())

@@ -16,7 +16,7 @@ from gpusim.model import Setup
 from gpusim.splitting import _ensemble
 from gpusim.splitting._copies import take_round
 from gpusim.splitting._ensemble import WeightedEnsemble
-from gpusim.splitting._stepper import Stepper
+from gpusim.splitting._stepper import CopyStepper
 from gpusim.splitting._survey import Survey
 from tests.splitting.cases import RESERVOIRS
 from tests.support import fake_cupy
@@ -32,7 +32,7 @@ class Splitting:
     def __init__(self, backend, points, largest_batch=math.inf):
         self.checked = CheckedBackend(backend)
         self.checked.largest_batch = largest_batch
-        self.steppers = [Stepper(self.checked, Setup.create(point)) for point in points]
+        self.steppers = [CopyStepper(self.checked, Setup.create(point)) for point in points]
         self.ensembles = []
         for stepper in self.steppers:
             copies, velocity = stepper.advance(stepper.start(REPEATS), 5)
@@ -41,10 +41,12 @@ class Splitting:
     def after(self, rounds):
         for _ in range(rounds):
             pairs = list(zip(self.ensembles, self.steppers, strict=True))
-            results = take_round(self.checked, [own.next_task(stepper) for own, stepper in pairs])
+            results = take_round(
+                self.checked, [own.next_request(stepper) for own, stepper in pairs]
+            )
             self.ensembles = [
-                own.after_round(stepper, advanced)
-                for (own, stepper), advanced in zip(pairs, results, strict=True)
+                own.after_round(stepper, result)
+                for (own, stepper), result in zip(pairs, results, strict=True)
             ]
         return self.ensembles
 
@@ -66,7 +68,7 @@ def few_copies(monkeypatch):
     """The PTX runner is slow. So slow, that the host would also cut a round into many launches."""
     monkeypatch.setattr(_ensemble, "COPIES", 0)
     monkeypatch.setattr(simulation, "LAUNCH_SECONDS", 1e3)
-    monkeypatch.setattr("gpusim.splitting._ensemble._levels_of", _ensemble.Levels)
+    monkeypatch.setattr("gpusim.splitting._ensemble._levels_of", _ensemble.VelocityLevels)
 
 
 @pytest.mark.parametrize("reservoir", RESERVOIRS)
@@ -125,7 +127,7 @@ def test_a_backend_may_rename_the_arrays_of_a_saved_state(cpu, largest_batch):
     with closing(Upgrading(1)) as backend:
         splitting = Splitting(backend, points, largest_batch)
         (saved,) = splitting.after(1)
-        old = replace(saved.copies, held=renamed(saved.copies.state, "", "old"))
+        old = replace(saved.copies, states=renamed(saved.copies.state, "", "old"))
         splitting.ensembles = [replace(saved, copies=old)]
         assert_same(splitting.after(2)[0], Splitting(cpu, points).after(3)[0])
 
