@@ -120,7 +120,7 @@ class ExactSolution:
 
 
 def exact(point: Point | Scan) -> ExactSolution:
-    """MeshSolution the master equation for one grid point, or raise `NoPredictionError`."""
+    """Solve the master equation for one grid point, or raise `NoPredictionError`."""
     point = single_point(point)
     solver = _Solver(point)
     coarse = None
