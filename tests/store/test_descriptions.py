@@ -54,3 +54,10 @@ def test_a_rotor_s_position_is_an_angle_and_its_load_a_torque():
 def test_a_constant_that_is_named_like_a_key_is_not_described_as_one():
     found = described(formula="-inertia*v", parameters={"inertia": [1, 2]})
     assert found["inertia"] == {"long_name": "a constant of the formula"}
+
+
+def test_an_export_describes_an_array_as_its_store_does():
+    data = gpusim.open(STORE)
+    found = attributes_of(data)
+    for name in ("velocity", "displacement", "replica_id", "time_step", "point_id"):
+        assert found[name]["long_name"] == data[name].attrs["description"]
