@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends.base import CheckIn, Status
-from gpusim.backends.numpy import _collisions, _field_sums, _innovations, _random, _state
+from gpusim.backends.numpy import _contacts, _innovations, _random, _state
 from gpusim.backends.numpy._coasting import (
-    Rules,
-    Start,
     driven_velocity,
     kinetic_gain,
-    plan_substep,
 )
-from gpusim.backends.numpy._collisions import edge_impulse, next_edge, next_pair, pair_impulse
-from gpusim.backends.numpy._state import Floats, Gas, Indices, State, blocks, dot, gases_of, wrapped
+from gpusim.backends.numpy._collisions import (
+    _collide_pairs,
+    _collide_with_body,
+)
+from gpusim.backends.numpy._contacts import next_edge, next_pair
+from gpusim.backends.numpy._runge_kutta import Rules, Start, plan_substep
+from gpusim.backends.numpy._state import Floats, Gas, Indices, State, blocks, gases_of, wrapped
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.backends.schemes.programs import features_to_resolve
 from gpusim.kernels.formula.step import MOST_SUBSTEPS, SHORTEST_SUBSTEP, TICKS_PER_HALF_STEP
@@ -89,7 +91,7 @@ def _predict(
             if gas.has_simple_hits:
                 edge_wait, edge = next_edge(own, state, replica[rows], disk[rows])
             else:
-                edge_wait, edge = _collisions.next_outline_edge(
+                edge_wait, edge = _contacts.next_outline_edge(
                     own, state, replica[rows], disk[rows], dt
                 )
             wait[rows] = np.minimum(pair_wait, edge_wait)
@@ -101,49 +103,6 @@ def _drift(point: Point, state: State, replica: Indices, time: Floats) -> None:
     moved = state["disk_position"][replica] + state["disk_velocity"][replica] * time[:, None, None]
     state["disk_position"][replica] = wrapped(moved, point.box)
     _state.drift(point, state, replica, time)
-
-
-def _collide_pairs(
-    gas: Gas, state: State, replica: Indices, first: Indices, second: Indices
-) -> None:
-    point, position, velocity = gas.point, state["disk_position"], state["disk_velocity"]
-    separation = wrapped(position[replica, first] - position[replica, second], point.box)
-    impulse = pair_impulse(point, separation, velocity[replica, first] - velocity[replica, second])
-    velocity[replica, first] += impulse / point.disk_mass
-    velocity[replica, second] -= impulse / point.disk_mass
-    if gas.members.start == 0:
-        state["disk_collisions"][replica] += 1
-        state["virial"][replica] += dot(separation, impulse)
-
-
-def _collide_with_body(
-    gas: Gas,
-    state: State,
-    replica: Indices,
-    disk: Indices,
-    edge: Indices,
-    earlier_repeats: Floats,
-) -> None:
-    velocity, is_repeat = state["disk_velocity"], state["last_hitter"][replica] == disk
-    state["repeat_collisions"][replica] += is_repeat
-    point = gas.point
-    if gas.has_simple_hits:
-        normal, lever = point.polygon.normals[edge], np.zeros(len(edge))
-        closing = state["velocity"][replica] * normal[:, 0] - dot(velocity[replica, disk], normal)
-        impulse = edge_impulse(point, closing, normal[:, 0])
-    else:
-        normal, lever, _ = touch = _collisions.touch(point, state, replica, disk, edge)
-        cascade = is_repeat * (state["repeat_collisions"] - earlier_repeats)[replica]
-        impulse = _collisions.impulse_of(point, touch, cascade)
-        edge = _collisions.strips_of(point).edges[edge]
-    _field_sums.add_hits(point, state, replica, gas.first_edge + edge, impulse)
-    velocity[replica, disk] += impulse[:, None] * normal / point.disk_mass
-    before = _state.kinetic_energy(point, _state.placement(point, state, replica))
-    _state.recoil(point, state, replica, -impulse[:, None] * normal, -impulse * lever)
-    after = _state.kinetic_energy(point, _state.placement(point, state, replica))
-    state[gas.heat][replica] += after - before
-    state["body_collisions"][replica] += 1
-    state["last_hitter"][replica] = disk
 
 
 def start(setup: Setup, first_replica: int, count: int) -> State:

@@ -12,9 +12,10 @@ import numpy as np
 
 from gpusim.backends.base import CheckIn, Status
 from gpusim.backends.numpy import _field_sums, _random
-from gpusim.backends.numpy._coasting import Rules, Start, coast, kinetic_gain, plan_substep, propel
+from gpusim.backends.numpy._coasting import coast, kinetic_gain, propel
 from gpusim.backends.numpy._collisions import edge_impulse
 from gpusim.backends.numpy._random import Words
+from gpusim.backends.numpy._runge_kutta import Rules, Start, plan_substep
 from gpusim.backends.numpy._state import Floats, Gas, Indices, State, gases_of
 from gpusim.backends.schemes.ideal import Subdivision, sweep_rate
 from gpusim.backends.schemes.programs import features_to_resolve

@@ -12,7 +12,8 @@ from scipy.ndimage import map_coordinates
 
 from gpusim import control
 from gpusim.backends.numpy import _state
-from gpusim.backends.numpy._collisions import edge_impulse, time_to_edge
+from gpusim.backends.numpy._collisions import edge_impulse
+from gpusim.backends.numpy._contacts import time_to_edge
 from gpusim.backends.numpy._state import Floats, Gas, State, dot, wrapped
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.kernels.control.innovation import KICK_COPIES, KICK_TURN
