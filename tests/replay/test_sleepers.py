@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import gpusim
+from gpusim.backends.schemes.free_particle import Bridge
 from gpusim.backends.schemes.sleepers import last_seen
 from gpusim.model import Point
 from gpusim.replay import StoredReplica, wrap
-from gpusim.replay._frames import Bridge, Stepper
+from gpusim.replay._frames import Stepper
 
 STRAIGHT = 1e-6  # well above the grid of positions, which is 2e-8
 GAS = {"radius": 0, "disks": 2500, "box": 100, "gamma_th": 0.02, "dt": 0.2, "replicas": 2}

@@ -17,8 +17,8 @@ from gpusim.backends.numpy._collisions import edge_impulse
 from gpusim.backends.numpy._random import Words
 from gpusim.backends.numpy._runge_kutta import Rules, Start, plan_substep
 from gpusim.backends.numpy._state import Floats, Gas, Indices, State, gases_of
-from gpusim.backends.schemes.ideal import Subdivision, sweep_rate
 from gpusim.backends.schemes.programs import features_to_resolve
+from gpusim.backends.schemes.subdivision import Subdivision, sweep_rate
 from gpusim.kernels.ideal.records import LOOK_AHEAD, MOST_SUBSTEPS, TOP_SPEED
 from gpusim.kernels.physics.random import DRIVE_ANGLE, IDEAL_RESERVOIR, START_BODY
 from gpusim.model import Point, Setup, scales

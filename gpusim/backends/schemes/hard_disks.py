@@ -11,7 +11,7 @@ from gpusim import control
 from gpusim.backends.base import Snapshot, body_totals
 from gpusim.backends.batch import new_replicas, state_of
 from gpusim.backends.schemes.bodies import kind_of_body
-from gpusim.backends.schemes.control import control_tables, control_totals
+from gpusim.backends.schemes.control_tables import control_tables, control_totals
 from gpusim.backends.schemes.parameters import disk_tables
 from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import InputError
