@@ -24,7 +24,7 @@ from gpusim.backends import create_backend
 from gpusim.backends.base import Backend, CheckIn, Ensemble, Snapshot
 from gpusim.backends.schemes import SLEEPING_POINTS, scheme_of
 from gpusim.backends.schemes.free_particle import Bridge, Floats
-from gpusim.backends.schemes.sleepers import LastSeen, last_seen, with_gas_shifted
+from gpusim.backends.schemes.sleeping_points import LastSeen, last_seen, with_gas_shifted
 from gpusim.errors import GpusimError
 from gpusim.execution import CheckedBackend, Grace, OverdueError, Progress, Stop
 from gpusim.model import Setup

@@ -7,7 +7,7 @@ import pytest
 
 import gpusim
 from gpusim.backends.schemes.free_particle import Bridge
-from gpusim.backends.schemes.sleepers import last_seen
+from gpusim.backends.schemes.sleeping_points import last_seen
 from gpusim.model import Point
 from gpusim.replay import StoredReplica, wrap
 from gpusim.replay._frames import Stepper

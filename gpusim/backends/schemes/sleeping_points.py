@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim import control
-from gpusim.backends.base import Snapshot
+from gpusim.backends.base import Ensemble, Snapshot
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.hard_disks import HardDisks
 from gpusim.backends.schemes.parameters import as_table
@@ -195,3 +196,33 @@ def deepest_level(setup: Setup, own: Point) -> int:
     return max(
         int(np.sum(np.sqrt(propagators["square_clearance"]) + coasting / 2 < 0.6 * BOX)) - 1, 1
     )
+
+
+class LastSeen(NamedTuple):
+    """Each particle as it was when it was last awake. They are in the order of their labels."""
+
+    snapshot: Snapshot  # whose body is at the present step
+    step: NDArray[np.int64]
+    level: NDArray[np.int64]  # it wakes when the step is next a multiple of 2^level, or earlier
+
+
+def last_seen(ensemble: Ensemble) -> LastSeen:
+    setup, (particles,) = ensemble.setup, ensemble.state["disks"]
+    record = SleepingPoints().records(setup.point).arrays["levels"]
+    levels = ensemble.state["levels"].view(record).ravel()
+    steps, depths = [], []
+    for gas in setup.point.per_reservoir:
+        own, levels = np.split(levels, [deepest_level(setup, gas) + 2])
+        depth = (np.arange(gas.disks)[:, None] < own["first"]).sum(axis=1)
+        steps.append(np.where(depth > 0, own["since"][depth], ensemble.step))
+        depths.append(depth)
+    order = np.argsort(particles[:, -1])
+    snapshot = HardDisks().snapshot(setup, ensemble.state | {"disks": particles[None, order, :-1]})
+    return LastSeen(snapshot, np.concatenate(steps)[order], np.concatenate(depths)[order])
+
+
+def with_gas_shifted(ensemble: Ensemble) -> Ensemble:
+    """With every particle moved by half the box, along both axes."""
+    particles = ensemble.state["disks"].copy()
+    particles[..., :2] ^= np.iinfo(np.int32).min
+    return replace(ensemble, state=ensemble.state | {"disks": particles})
