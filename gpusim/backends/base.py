@@ -1,4 +1,15 @@
-"""What the runner hands to a backend, and what it gets back."""
+"""The contract between the runner and a backend: what it hands over, and what it gets back.
+
+An *ensemble* is some replicas of one grid point, with their states. A run goes like this:
+
+    ensemble = backend.start(setup, first_replica, count)
+    simulation = backend.hold([ensemble])
+    (samples,) = simulation.advance([step])    # as often as it likes, to ever later steps
+    (ensemble,) = simulation.finish()          # for a checkpoint, or for a later `hold`
+
+Splitting, which measures rare reversals, copies promising replicas and drops others. It turns a
+simulation into a *generation*, whose `branch` makes the copies and advances them for one *round*.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +23,19 @@ from gpusim.fields import Sums
 from gpusim.measurements import TOTALS
 from gpusim.model import Point, Setup
 
+# A backend calls this every fraction of a second, if a formula makes the length of its work
+# unforeseeable. By raising, it ends that work and the simulation.
+CheckIn = Callable[[], object]
+# For each copy in a round of splitting, a summary of its runs: the stretches of time in which the
+# body keeps one direction. The record is `kernels.rounds.RUNS`.
+Runs = NDArray[Any]
+
+NO_DISKS = 'The ideal reservoir has no disks. Set "model" to "disks".'
+
+
+def carry_on() -> None:
+    """The `CheckIn` that never interrupts."""
+
 
 class Status(IntEnum):
     """Why a replica was halted. Its later samples are NaN."""
@@ -21,29 +45,6 @@ class Status(IntEnum):
     JAMMED = 2  # a step held an endless chain of collisions
     NOT_FINITE = 3  # the formula gave infinity or NaN
     TOO_STIFF = 4  # the formula changed too fast to be followed
-
-
-def body_totals(
-    point: Point, gain: NDArray[Any], distance: NDArray[Any], origin: NDArray[Any]
-) -> dict[str, NDArray[Any]]:
-    """Given the kinetic energy that the drive and the load have added, and where the body began.
-
-    `distance` is the integral of v over the time in which those two act. Among disks they act
-    between the flights, so it differs from the displacement by an error of the step.
-    """
-    work = gain - point.drive.load * distance if point.drive.is_on else np.zeros(len(gain))
-    return {"drive_work": work, "start_position": origin}
-
-
-def all_totals(
-    setup: Setup, step: int, found: dict[str, NDArray[Any]]
-) -> dict[str, NDArray[np.float64]]:
-    """Every total: 0 during burn-in, and NaN where it was not found or does not apply."""
-    totals = {name: np.full(len(found["status"]), np.nan) for name in TOTALS}
-    for name, values in found.items():
-        if TOTALS[name].applies_to(setup.point):
-            totals[name][:] = values if name == "status" or step >= setup.burn_in_steps else 0
-    return totals
 
 
 @dataclass(frozen=True)
@@ -67,27 +68,23 @@ class Ensemble:
 
 @dataclass(frozen=True)
 class Samples:
-    """What an ensemble gave in one call.
+    """The samples that an ensemble gave in one call of `advance`.
 
-    `position` and `velocity` have the shape (replica, sample), from `first_sample` on. Position is
-    unwrapped, and 0 at sample 0. `totals` gives those of `measurements`, from sample 0 to the
-    call's last step. They are worked out on request, since few are wanted.
+    `position` and `velocity` are over (replica, sample), from `first_sample` on. Position is
+    unwrapped, and 0 at sample 0. `totals()` gives each replica's totals, from sample 0 to the
+    call's last step. They are worked out only on request, since few calls need them.
     """
 
     first_sample: int
     position: NDArray[np.float64]
     velocity: NDArray[np.float64]
     totals: Callable[[], dict[str, NDArray[np.float64]]]
-    others: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # of `SAMPLED` there
+    others: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # a free body's
 
     @property
     def by_name(self) -> dict[str, NDArray[np.float64]]:
+        """All the sampled arrays, by their names in the store."""
         return {"position": self.position, "velocity": self.velocity} | self.others
-
-
-# Called every fraction of a second during a call whose length a formula makes unforeseeable. By
-# raising, it ends the call and the simulation.
-CheckIn = Callable[[], object]
 
 
 class Round(NamedTuple):
@@ -98,19 +95,16 @@ class Round(NamedTuple):
     """
 
     parents: NDArray[np.intp]  # rows of the ensemble
-    first_replica: int
-    stop: int
-    threshold: float  # the speed at which a run the other way ends
-    is_forward: NDArray[np.bool_]  # see `kernels.rounds.DIRECTIONS`
-    sparse_is_forward: NDArray[np.bool_]
+    first_replica: int  # the number of the first copy, which sets its random numbers
+    stop: int  # the step at which the round ends
+    threshold: float  # a run ends when the body moves the other way at this speed
+    is_forward: NDArray[np.bool_]  # the direction of the run that is under way
+    sparse_is_forward: NDArray[np.bool_]  # that direction, judged from every second sample only
 
     def copies_of(self, ensemble: Ensemble) -> Ensemble:
-        """As they begin the round."""
+        """The copies of the ensemble's replicas, as they begin the round."""
         state = {name: array[self.parents] for name, array in ensemble.state.items()}
         return Ensemble(ensemble.setup, self.first_replica, ensemble.step, state)
-
-
-Runs = NDArray[Any]  # a `kernels.rounds.RUNS` for each copy
 
 
 class Generation(Protocol):
@@ -120,7 +114,7 @@ class Generation(Protocol):
     """
 
     def branch(self, rounds: Sequence[Round]) -> tuple["Generation", list[Runs]]:
-        """The copies after a round for each ensemble, and their runs during it.
+        """Make one round for each ensemble. Return the copies, and their runs during it.
 
         This generation stays as it is, so a round that fails or is interrupted spoils nothing.
         """
@@ -141,11 +135,14 @@ class Simulation(Protocol):
         """The ensembles as they are now, which ends the simulation."""
 
     def generation(self) -> Generation:
-        """The same, but left where they are computed. This too ends the simulation."""
+        """The ensembles as they are now, left on their device. This ends the simulation."""
 
 
 class Placement(NamedTuple):
-    """Of the body of each replica. A slider's centre is that of its bounding box."""
+    """Where the body of each replica is, and how it moves.
+
+    A slider's centre is that of its bounding box.
+    """
 
     centre: NDArray[np.float64]  # (replica, axis), unwrapped
     velocity: NDArray[np.float64]
@@ -155,7 +152,7 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """An ensemble in physical units. The box spans -box/2 to box/2."""
+    """An ensemble's disks and bodies in the scan's units. The box spans -box/2 to box/2."""
 
     disk_position: NDArray[np.float64]  # (replica, disk, axis)
     disk_velocity: NDArray[np.float64]
@@ -168,23 +165,53 @@ class Backend(Protocol):
     name: str
     hardware: str
     state_format: str  # backends that agree on this can continue each other's checkpoints
-    has_own_memory: bool  # so that states take long to bring back from a simulation
+    has_own_memory: bool  # as a GPU has, from which states take long to bring back
 
     def batch_replicas(self, setup: Setup) -> int:
-        """How many such replicas keep the device busy in one call, within its memory."""
+        """How many replicas of this point keep the device busy, and fit in its memory."""
 
     def start(self, setup: Setup, first_replica: int, count: int) -> Ensemble:
         """Replicas at step 0, drawn from equilibrium."""
 
-    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
-        """Take in copies of ensembles, which may be of different points.
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = carry_on) -> Simulation:
+        """Begin a simulation of copies of these ensembles, which may be of different points.
 
         Its calls block without holding the GIL. With a simulation in each of two threads, one's
         copying and writing overlap the other's computing.
         """
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
-        """Where everything is. Needs disks, and none asleep."""
+        """Where the disks and the body are. Refuses the ideal reservoir and sleeping particles."""
 
     def close(self) -> None:
         """Release threads and device memory."""
+
+
+def body_totals(
+    point: Point, gain: NDArray[Any], distance: NDArray[Any], origin: NDArray[Any]
+) -> dict[str, NDArray[Any]]:
+    """The totals "drive_work" and "start_position", which every backend works out alike.
+
+    Args:
+        gain: the kinetic energy that the drive and the load together have given the body.
+        distance: the integral of v over the time in which those two act. Among disks they act
+            between the flights, so it differs from the displacement by an error of the step.
+        origin: the body's position at the end of burn-in.
+    """
+    work = gain - point.drive.load * distance if point.drive.is_on else np.zeros(len(gain))
+    return {"drive_work": work, "start_position": origin}
+
+
+def all_totals(
+    setup: Setup, step: int, found: dict[str, NDArray[Any]]
+) -> dict[str, NDArray[np.float64]]:
+    """Every total of `gpusim.measurements` at this step, from those that a backend has found.
+
+    A total is NaN if it was not found or does not apply. All but the status are 0 during burn-in.
+    """
+    totals = {name: np.full(len(found["status"]), np.nan) for name in TOTALS}
+    is_measuring = step >= setup.burn_in_steps
+    for name, values in found.items():
+        if TOTALS[name].applies_to(setup.point):
+            totals[name][:] = values if is_measuring or name == "status" else 0
+    return totals

@@ -89,7 +89,7 @@ def test_a_chain_across_the_periodic_seam_is_taken_within_one_step(numpy):
 
 
 def test_a_step_with_too_many_collisions_halts_only_its_own_replica(numpy, monkeypatch):
-    monkeypatch.setattr(_disks, "PATIENCE", 2)
+    monkeypatch.setattr(_disks, "MOST_COLLISIONS", 2)
     setup = unthermostatted(1.0, disks=2, box=100.0, radius=0.0, mass=1e-3, theta=math.pi / 2)
     positions = [[[-0.1, 0], [0.2, 0]], [[-5, 0], [5, 0]]]
     (segment,) = advance(numpy, [(arranged(numpy, setup, positions, [[1, 0], [-1, 0]]), 1)])

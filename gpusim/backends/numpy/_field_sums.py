@@ -1,56 +1,73 @@
-"""The sums behind the maps of the gas, and the hits on each edge."""
+"""The sums behind the maps of the gas round the body, and behind the forces on its edges.
+
+`gpusim.fields` defines them. They are kept apart for each group of replicas and each direction of
+the body's motion. They are integers, so that they add up alike in any order: a speed is counted in
+*quanta* of about a thousandth of the thermal speed.
+"""
 
 import numpy as np
 
 from gpusim import fields
+from gpusim.backends.base import Status
 from gpusim.backends.numpy import _state
-from gpusim.backends.numpy._state import Floats, Indices, State, dot, gases_of, wrapped
+from gpusim.backends.numpy._state import Floats, Indices, State, dot, gases_of, turned, wrapped
 from gpusim.kernels.records import QUANTA
 from gpusim.model import Point, Setup
 
 
 def blank_edge_sums(setup: Setup, count: int) -> State:
-    """Each replica has its own, for the length of a call."""
+    """Zeros over (replica, direction, edge, hits or impulse), if the scan asks for fields.
+
+    They are in the state only during a call, at whose end they join the sums of the groups.
+    """
     if not setup.field_bins:
         return {}
-    return {"edge_sums": np.zeros((count, *fields.blank_sums(setup)["edges"].shape[1:]), np.int64)}
+    shape_for_one = fields.blank_sums(setup)["edges"].shape[1:]
+    return {"edge_sums": np.zeros((count, *shape_for_one), np.int64)}
 
 
 def add_hits(own: Point, state: State, replica: Indices, edge: Indices, impulse: Floats) -> None:
-    """Before the body recoils. `own` is the point in the reservoir of these hits."""
-    if "edge_sums" in state:
-        direction = _directions(_state.measured_velocity(own, state)[replica])
-        quanta = np.rint(impulse / own.disk_mass / fields.speed_quantum(own)).astype(np.int64)
-        state["edge_sums"][replica, direction, edge] += np.column_stack([0 * quanta + 1, quanta])
+    """Add hits from one reservoir to their edges' sums. Call it before the body recoils."""
+    if "edge_sums" not in state:
+        return
+    direction = _direction_index(_state.measured_velocity(own, state)[replica])
+    quanta = np.rint(impulse / own.disk_mass / fields.speed_quantum(own)).astype(np.int64)
+    state["edge_sums"][replica, direction, edge] += np.column_stack([np.ones_like(quanta), quanta])
 
 
 def add_sample(setup: Setup, state: State, groups: Indices, sums: fields.Sums) -> None:
-    point, (replica,) = setup.point, np.nonzero(state["status"] == 0)
-    direction = _directions(_state.measured_velocity(point, state)[replica])
-    np.add.at(sums["samples"], (groups[replica], direction), 1)
+    """Add each disk, as it is now, to its cell of the maps. `groups` has each replica's group."""
+    point = setup.point
+    running = np.flatnonzero(state["status"] == Status.OK)
+    direction = np.zeros(len(groups), np.intp)
+    direction[running] = _direction_index(_state.measured_velocity(point, state)[running])
+    np.add.at(sums["samples"], (groups[running], direction[running]), 1)
     if not point.reservoir.has_disks:
         return
     for reservoir, gas in enumerate(gases_of(point)):
-        rows = np.repeat(replica, gas.point.disks)
-        body = _state.in_box(point, state, rows)
-        place, velocity = (
-            state[name][replica, gas.members].reshape(-1, 2)
-            for name in ("disk_position", "disk_velocity")
-        )
-        apart = wrapped(place - body.centre, point.box)
-        carried = body.velocity + body.angular_velocity[:, None] * apart[:, ::-1] * [-1, 1]
-        place, flow, velocity = (
-            _state.turned(each, -body.angle) for each in (apart, velocity - carried, velocity)
-        )
+        replica = np.repeat(running, gas.point.disks)  # of each disk
+        body = _state.placement_in_box(point, state, replica)
+        position = state["disk_position"][running, gas.members].reshape(-1, 2)
+        velocity = state["disk_velocity"][running, gas.members].reshape(-1, 2)
+        apart = wrapped(position - body.centre, point.box)
+        turning = body.angular_velocity[:, None] * _state.quarter_turned(apart)
+
+        # The maps move and turn with the body. The flow is the velocity relative to it.
+        quantum = fields.speed_quantum(gas.point)
+        place = turned(apart, -body.angle)
+        flow = turned(velocity - (body.velocity + turning), -body.angle) / quantum
+        velocity = turned(velocity, -body.angle) / quantum
+        square_speed = dot(velocity, velocity) / QUANTA
+        # In the order of `fields.CELL_SUMS`.
+        values = np.rint(np.column_stack([np.ones(len(replica)), flow, velocity, square_speed]))
+
         cell = np.floor((place / setup.field_side + 0.5) * setup.field_bins).astype(np.intp)
         is_inside = ((cell >= 0) & (cell < setup.field_bins)).all(axis=1)
-        flow, velocity = (each / fields.speed_quantum(gas.point) for each in (flow, velocity))
-        square = dot(velocity, velocity) / QUANTA
-        values = np.rint(np.column_stack([np.ones(len(rows)), flow, velocity, square]))
-        where = groups[rows], np.repeat(direction, gas.point.disks), 0 * rows + reservoir, *cell.T
-        inside = tuple(index[is_inside] for index in where)
-        np.add.at(sums["cells"], inside, values[is_inside].astype(np.int64))
+        replica, cell = replica[is_inside], cell[is_inside]
+        index = groups[replica], direction[replica], np.full(len(replica), reservoir), *cell.T
+        np.add.at(sums["cells"], index, values[is_inside].astype(np.int64))
 
 
-def _directions(velocity: Floats) -> Indices:
+def _direction_index(velocity: Floats) -> Indices:
+    """The place of each velocity in `fields.DIRECTIONS`: backward, at rest or forward."""
     return np.sign(velocity).astype(np.intp) + 1

@@ -1,4 +1,17 @@
-"""The body's motion under a force with no closed flow, by Runge-Kutta steps of fourth order."""
+"""The body's motion under a force F(v, x, t) that has no closed form, a substep at a time.
+
+A *substep* is one Runge-Kutta step of fourth order. Its four stages also give v all along it, as a
+cubic in time. That bounds the speed, and lets a hit cut the substep short. A substep is shortened
+until three things hold:
+
+1. It is smooth: its stages scatter little, compared with the speeds along it.
+2. It resolves every *feature* of the force: each argument of a function such as sign or exp
+   changes so little that no pulse or barrier can hide between the stages. See `formula.features`.
+3. It ends at the first *jump* that it meets: a velocity at which the force is discontinuous, as
+   dry friction is at v = 0.
+
+The tolerances are the kernels' own, which `kernels.formula.substeps` explains.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends.base import Status
+from gpusim.backends.numpy._coasting import Coasted
 from gpusim.backends.numpy._state import Floats
 from gpusim.formula.expression import evaluate
 from gpusim.formula.features import Feature
@@ -21,166 +35,210 @@ from gpusim.kernels.formula.substeps import (
 )
 from gpusim.model import Point, landscape_of
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+# Four Gauss-Legendre nodes, between -1 and 1, integrate the square of a cubic exactly.
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+BISECTIONS = 30  # which find the time of a jump to a billionth of the substep
 
 
-class Start(NamedTuple):
+class PathStart(NamedTuple):
+    """The body's v, x and t where a substep begins, for each replica."""
+
     velocity: Floats
     position: Floats
     time: Floats
 
 
-class Rules(NamedTuple):
-    """What a scheme asks of its substeps."""
+class SubstepRules(NamedTuple):
+    """What a model of the gas asks of its substeps."""
 
-    features: tuple[Feature, ...]
-    shortest_substep: float  # for a body that chatters or creeps
-    tick: float  # the shortest of all
-    swing_time: float  # see kernels.formula.substeps
-    moves_body: bool  # or x stands still
+    features: tuple[Feature, ...]  # those to resolve
+    shortest_substep: float  # for a body that chatters or creeps, which would need ever shorter
+    tick: float  # the shortest substep of all. A force that needs less halts the replica.
+    swing_time: float  # shorter substeps must be smoother, or an oscillating body loses energy
+    moves_body: bool  # or else x stands still, as it does between two flights among disks
 
 
-class Substep(NamedTuple):
-    """The velocity along one step: the cubic with these Bezier points."""
+class CubicSubstep(NamedTuple):
+    """The body's velocity along one substep, as a cubic in time.
+
+    The cubic is given by its four Bezier points. It runs from the first to the last, and never
+    leaves their range.
+    """
 
     points: Floats  # (replica, 4)
-    span: Floats  # of the cubic
-    duration: Floats  # less, if the velocity meets a jump of the force
+    span: Floats  # the time from the first point to the last
+    duration: Floats  # of the substep: the span, or less if the velocity meets a jump
     jump: Floats  # that velocity, or NaN
 
     @classmethod
-    def uniform(cls, velocity: Floats, span: Floats) -> "Substep":
+    def uniform(cls, velocity: Floats, span: Floats) -> "CubicSubstep":
+        """A substep at constant velocity."""
         return cls(np.tile(velocity[:, None], 4), span, span, np.full(len(span), np.nan))
 
     @property
     def top_speed(self) -> Floats:
+        """A bound on |v| along the substep."""
         return np.abs(self.points).max(axis=1)
 
     def velocity_at(self, time: Floats) -> Floats:
-        share, (a, b, c, d) = time / self.span, (self.points - self.points[:, :1]).T
+        """The velocity at a time since the substep began. It arrives on a jump exactly."""
+        a, b, c, d = (self.points - self.points[:, :1]).T
+        share = time / self.span
         rest = 1 - share
         change = rest**3 * a + 3 * rest * share * (rest * b + share * c) + share**3 * d
         has_arrived = (time >= self.duration) & ~np.isnan(self.jump)
         return np.where(has_arrived, self.jump, self.points[:, 0] + change)
 
-    def travel(self, time: Floats) -> tuple[Floats, Floats, Floats]:
-        """The new velocity, and the integrals of v and of v^2."""
-        path, weights = self.velocity_at(time * (1 + _NODES[:, None]) / 2), _WEIGHTS[:, None] / 2
-        distance, square = (time * (weights * path**power).sum(axis=0) for power in (1, 2))
-        return self.velocity_at(time), distance, square
+    def travel(self, time: Floats) -> Coasted:
+        """The body's motion from the substep's beginning, for this long."""
+        path = self.velocity_at(time * (1 + NODES[:, None]) / 2)
+        weights = WEIGHTS[:, None] / 2
+        return Coasted(
+            velocity=self.velocity_at(time),
+            distance=time * (weights * path).sum(axis=0),
+            square_integral=time * (weights * path**2).sum(axis=0),
+        )
 
 
-class Plan(NamedTuple):
-    substep: Substep
-    reach: Floats  # the longest that the next substep should try
-    status: NDArray[np.int64]
+def plan_substep(
+    point: Point, rules: SubstepRules, start: PathStart, span: Floats, trial_span: Floats
+) -> tuple[CubicSubstep, Floats, NDArray[np.int64]]:
+    """Each replica's next substep, which lasts `span` at most.
 
-
-def plan_substep(point: Point, rules: Rules, start: Start, span: Floats, reach: Floats) -> Plan:
-    """A substep of `span` at most, shortened until it is smooth and resolves every feature."""
-    span = np.minimum(span, reach)
-    substep, is_planned = Substep.uniform(start.velocity, span), np.zeros(len(span), bool)
+    `trial_span` is the length to try first, as the substep before has found it. The results are
+    the substep, the next `trial_span`, and a `Status` that is not OK if no substep can follow F.
+    """
+    span = np.minimum(span, trial_span)
+    substep = CubicSubstep.uniform(start.velocity, span)  # a first guess at the path
+    is_smooth = np.zeros(len(span), bool)  # whether `substep` is a smooth one, and no mere guess
     status = np.full(len(span), Status.OK)
     while True:
         span = _resolving_span(point, rules, start, substep, span)
-        is_open = ~(is_planned & (span == substep.span)) & (status == Status.OK)
+        is_settled = is_smooth & (span == substep.span)
+        is_open = ~is_settled & (status == Status.OK)
         if not is_open.any():
-            return Plan(_until_jump(point, substep), reach, status)
+            return _until_jump(point, substep), trial_span, status
+
         points, scatter = _runge_kutta(point, rules, start, span)
+        # v changes by linear s + quadratic s^2 + ..., as s runs from 0 to 1.
         linear = 3 * (points[:, 1] - points[:, 0])
         quadratic = 3 * (points[:, 2] - points[:, 1]) - linear
-        scale = np.abs(start.velocity) + np.abs(linear) + AT_REST * point.v0
+        speed_scale = np.abs(start.velocity) + np.abs(linear) + AT_REST * point.v0
         if rules.swing_time:
-            scale *= np.sqrt(span / rules.swing_time).clip(STRICTEST, 1)
+            speed_scale *= np.sqrt(span / rules.swing_time).clip(STRICTEST, 1)
+        # A force like sign(v - sin(t)) is rough on any substep, so a short and gentle one passes.
         is_slight = np.abs(linear) + np.abs(quadratic) + scatter < SLIGHT * point.v0
-        is_kept = is_open & (
-            (scatter < ROUGH * scale) | (is_slight & (span <= rules.shortest_substep))
-        )
-        kept_span = np.where(is_kept, span, substep.span)
-        substep = Substep(
-            np.where(is_kept[:, None], points, substep.points), kept_span, kept_span, substep.jump
-        )
-        is_planned |= is_kept
-        reach = np.where(is_kept & (scatter < SMOOTH * scale), np.maximum(reach, 2 * span), reach)
+        is_chatter = is_slight & (span <= rules.shortest_substep)
 
+        # Keep the smooth ones. After a very smooth one, the next may be twice as long.
+        is_kept = is_open & ((scatter < ROUGH * speed_scale) | is_chatter)
+        kept_points = np.where(is_kept[:, None], points, substep.points)
+        kept_span = np.where(is_kept, span, substep.span)
+        substep = CubicSubstep(kept_points, kept_span, kept_span, substep.jump)
+        is_smooth |= is_kept
+        may_grow = is_kept & (scatter < SMOOTH * speed_scale)
+        trial_span = np.where(may_grow, np.maximum(trial_span, 2 * span), trial_span)
+
+        # Halve the rough ones, and halt those that are as short as can be.
         is_rough = is_open & ~is_kept
         fault = np.where(np.isfinite(scatter), Status.TOO_STIFF, Status.NOT_FINITE)
         status = np.where(is_rough & (span <= rules.tick), fault, status)
         span = np.where(is_rough, np.maximum(span / 2, rules.tick), span)
-        reach = np.where(is_rough, span, reach)
+        trial_span = np.where(is_rough, span, trial_span)
 
 
-def _runge_kutta(point: Point, rules: Rules, start: Start, span: Floats) -> tuple[Floats, Floats]:
-    """The substep's Bezier points, and the scatter of its stages."""
+def _runge_kutta(
+    point: Point, rules: SubstepRules, start: PathStart, span: Floats
+) -> tuple[Floats, Floats]:
+    """One classical Runge-Kutta step: its Bezier points, and the scatter of its stages.
 
-    def change(velocity: Floats, earlier_velocity: Floats, lapse: Floats) -> Floats:
+    The scatter is a velocity. It goes as the cube of the span, and stands for the error.
+    """
+
+    def stage(velocity: Floats, earlier_velocity: Floats, lapse: Floats) -> Floats:
+        """The change in v over the whole span, were the force what it is at this stage."""
         x = start.position + lapse * earlier_velocity if rules.moves_body else start.position
-        force = _force(point, start.velocity, velocity, x, start.time + lapse)
+        force = _one_sided_force(point, start.velocity, velocity, x, start.time + lapse)
         return force * span / point.body.generalised_mass
 
     velocity = start.velocity
-    first = change(velocity, velocity, 0 * span)
-    second = change(velocity + first / 2, velocity, span / 2)
-    third = change(velocity + second / 2, velocity + first / 2, span / 2)
-    last = change(velocity + third, velocity + second / 2, span)
+    first = stage(velocity, velocity, np.zeros_like(span))
+    second = stage(velocity + first / 2, velocity, span / 2)
+    third = stage(velocity + second / 2, velocity + first / 2, span / 2)
+    last = stage(velocity + third, velocity + second / 2, span)
     end = velocity + (first + 2 * second + 2 * third + last) / 6
     points = np.column_stack([velocity, velocity + first / 3, end - last / 3, end])
-    return points, np.abs(first - second - third + last) + np.abs(second - third)
+    scatter = np.abs(first - second - third + last) + np.abs(second - third)
+    return points, scatter
 
 
-def _force(point: Point, set_out_at: Floats, velocity: Floats, x: Floats, t: Floats) -> Floats:
-    """It keeps to one side of each jump. From a jump, that is the side it pushes to, if any."""
+def _one_sided_force(
+    point: Point, start_velocity: Floats, velocity: Floats, x: Floats, t: Floats
+) -> Floats:
+    """The force, with v held on that side of each jump on which the substep began.
+
+    A body that begins on a jump leaves it upwards if the force above is positive, or else downwards
+    if the force below is negative. Otherwise it sticks, and the force is 0.
+    """
     jumps = landscape_of(point).jumps
-    going_up = going_down = velocity
+    # These two differ only for a body that begins on a jump.
+    upper = lower = velocity
     for jump in jumps:
         above, below = jump + jump_gap(point, jump), jump - jump_gap(point, jump)
-        going_up = np.where(set_out_at >= jump, going_up.clip(min=above), going_up.clip(max=below))
-        going_down = np.where(
-            set_out_at > jump, going_down.clip(min=above), going_down.clip(max=below)
-        )
-    force, is_on_jump = point.total_force(going_up, x, t), np.isin(set_out_at, jumps)
+        upper = np.where(start_velocity >= jump, upper.clip(min=above), upper.clip(max=below))
+        lower = np.where(start_velocity > jump, lower.clip(min=above), lower.clip(max=below))
+    force = point.total_force(upper, x, t)
+    is_on_jump = np.isin(start_velocity, jumps)
     if not is_on_jump.any():
         return force
-    downward = np.minimum(point.total_force(going_down, x, t), 0)
-    return np.where(is_on_jump & (force <= 0), downward, force)
+    downward_force = np.minimum(point.total_force(lower, x, t), 0)
+    return np.where(is_on_jump & (force <= 0), downward_force, force)
 
 
 def _resolving_span(
-    point: Point, rules: Rules, start: Start, substep: Substep, span: Floats
+    point: Point, rules: SubstepRules, start: PathStart, substep: CubicSubstep, span: Floats
 ) -> Floats:
-    """For how much of this span the path along `substep` resolves every feature."""
-    while rules.features:
+    """The span, cut until the path along `substep` resolves every feature of the force."""
+    if not rules.features:
+        return span
+    while True:
+        # A body that settles on a feature would need ever shorter substeps. So in a short one, v
+        # counts as constant, and so does the x of a body that creeps.
         is_short = span <= rules.shortest_substep
-        follows_x = rules.moves_body & ~(is_short & (substep.top_speed < CREEPING * point.v0))
-        lapses = [0 * span, span / 2, span]
-        velocities, distances, _ = zip(*map(substep.travel, lapses), strict=True)
+        is_creeping = substep.top_speed < CREEPING * point.v0
+        follows_x = rules.moves_body & ~(is_short & is_creeping)
+
+        lapses = [np.zeros_like(span), span / 2, span]
+        travels = [substep.travel(lapse) for lapse in lapses]
         path = {
-            "v": np.where(is_short, start.velocity, velocities),
-            "x": start.position + follows_x * np.array(distances),
+            "v": np.where(is_short, start.velocity, [each.velocity for each in travels]),
+            "x": start.position + np.where(follows_x, [each.distance for each in travels], 0),
             "t": start.time + np.array(lapses),
         }
         shares = [each.resolved_share(*evaluate(each.argument, path)) for each in rules.features]
         share = np.where(span > rules.tick, np.min(shares, axis=0), 1)
         if (share == 1).all():
-            break
+            return span
         least = np.minimum(np.where(is_short, rules.tick, rules.shortest_substep), span)
         span = np.maximum(span * np.maximum(share, DEEPEST_CUT), least)
-    return span
 
 
-def _until_jump(point: Point, substep: Substep) -> Substep:
-    start, end, met = substep.points[:, 0], substep.points[:, -1], substep.jump
+def _until_jump(point: Point, substep: CubicSubstep) -> CubicSubstep:
+    """The substep, ended where its velocity first meets a jump of the force, if it does."""
+    start, end = substep.points[:, 0], substep.points[:, -1]
+    first_met = substep.jump
     for jump in landscape_of(point).jumps:
         is_met = ((start < jump) & (jump <= end)) | ((end <= jump) & (jump < start))
-        met, end = np.where(is_met, jump, met), np.where(is_met, jump, end)
-    if np.isnan(met).all():
+        first_met = np.where(is_met, jump, first_met)
+        end = np.where(is_met, jump, end)  # so that only a nearer jump can replace it
+    if np.isnan(first_met).all():
         return substep
-    early, late = 0 * substep.span, substep.span
-    for _ in range(30):
+
+    early, late = np.zeros_like(substep.span), substep.span
+    for _ in range(BISECTIONS):
         middle = (early + late) / 2
-        is_short_of_it = (substep.velocity_at(middle) < met) == (start < met)
-        early, late = (
-            np.where(is_short_of_it, middle, early),
-            np.where(is_short_of_it, late, middle),
-        )
-    return substep._replace(duration=np.where(np.isnan(met), substep.span, late), jump=met)
+        is_short_of_it = (substep.velocity_at(middle) < first_met) == (start < first_met)
+        early = np.where(is_short_of_it, middle, early)
+        late = np.where(is_short_of_it, late, middle)
+    duration = np.where(np.isnan(first_met), substep.span, late)
+    return substep._replace(duration=duration, jump=first_met)

@@ -1,4 +1,9 @@
-"""The time loop, the samples and the totals."""
+"""The numpy backend's loop over steps, which takes the samples and keeps the totals.
+
+A run begins with a burn-in. Sample 0 ends that: the body's position is counted from there, and the
+running sums start again from 0. Further samples follow at equal intervals. `backends.base` says
+what each method of a backend and a simulation must do.
+"""
 
 import time
 from collections.abc import Sequence
@@ -10,6 +15,7 @@ import numpy as np
 
 from gpusim import fields
 from gpusim.backends.base import (
+    NO_DISKS,
     CheckIn,
     Ensemble,
     Round,
@@ -19,6 +25,7 @@ from gpusim.backends.base import (
     Status,
     all_totals,
     body_totals,
+    carry_on,
 )
 from gpusim.backends.batch import runs_in
 from gpusim.backends.hardware import processor_name
@@ -33,7 +40,7 @@ from gpusim.model import Setup
 
 
 class NumpyBackend:
-    """Works on one thread, whatever `threads` is."""
+    """The `Backend` in plain NumPy. It works on one thread, whatever `threads` is."""
 
     name = "numpy"
     state_format = "numpy-1"
@@ -50,12 +57,14 @@ class NumpyBackend:
         state |= {name: np.zeros(count) for name in ("origin", "origin_velocity", "status")}
         return Ensemble(setup, first_replica, 0, state)
 
-    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> "NumpySimulation":
+    def hold(
+        self, ensembles: Sequence[Ensemble], check_in: CheckIn = carry_on
+    ) -> "NumpySimulation":
         return NumpySimulation(ensembles, check_in)
 
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         if not ensemble.setup.point.reservoir.has_disks:
-            raise GpusimError('The ideal reservoir has no disks. Set "model" to "disks".')
+            raise GpusimError(NO_DISKS)
         state = {name: values.copy() for name, values in ensemble.state.items()}
         body = _state.placement(ensemble.setup.point, state)
         return Snapshot(state["disk_position"], state["disk_velocity"], body)
@@ -65,7 +74,7 @@ class NumpyBackend:
 
 
 class NumpySimulation:
-    """It also serves as a `Generation`."""
+    """Ensembles that advance one after another. It is a `Simulation` and a `Generation`."""
 
     def __init__(self, ensembles: Sequence[Ensemble], check_in: CheckIn) -> None:
         self._ensembles = [replace(ensemble, fields={}) for ensemble in ensembles]
@@ -84,7 +93,8 @@ class NumpySimulation:
         copies = [own.copies_of(each) for own, each in zip(rounds, self._ensembles, strict=True)]
         offspring = NumpySimulation(copies, self._check_in)
         samples = offspring.advance([own.stop for own in rounds])
-        return offspring, list(map(runs_in, (each.velocity for each in samples), rounds))
+        runs = [runs_in(each.velocity, own) for each, own in zip(samples, rounds, strict=True)]
+        return offspring, runs
 
     def ensembles(self) -> list[Ensemble]:
         return self._ensembles
@@ -97,56 +107,47 @@ class NumpySimulation:
 
 
 def _model(setup: Setup) -> ModuleType:
+    """The module that starts and steps replicas in this model of the gas."""
     return _disks if setup.point.reservoir.has_disks else _ideal
 
 
 def _advance(ensemble: Ensemble, stop: int, check_in: CheckIn) -> tuple[Ensemble, Samples]:
+    """A copy of the ensemble, advanced to the step `stop`, and the samples taken on the way."""
     setup, step = ensemble.setup, ensemble.step
+    # A sum that the ensemble does not have yet starts from 0.
     state = _zero_sums(setup, len(ensemble))
     state |= {name: values.copy() for name, values in ensemble.state.items()}
-    samples = range(setup.samples_taken(step), setup.samples_taken(stop))
+    due = range(setup.samples_taken(step), setup.samples_taken(stop))
     names = [name for name, entry in SAMPLED.items() if entry.applies_to(setup.point)]
-    taken = {name: np.empty((len(ensemble), len(samples))) for name in names}
-    sums = fields.blank_sums(setup) if setup.field_bins else {}
+    taken = {name: np.empty((len(ensemble), len(due))) for name in names}
+    field_sums = fields.blank_sums(setup) if setup.field_bins else {}
     groups = (ensemble.first_replica + np.arange(len(ensemble))) % GROUPS
-    for column, sample in enumerate(samples):
+
+    for column, sample in enumerate(due):
         _take_steps(ensemble, state, range(step, setup.step_of_sample(sample)), check_in)
         step = setup.step_of_sample(sample)
-        for name, values in _take_sample(setup, state, sample).items():
+        if sample == 0:
+            _end_burn_in(setup, state)
+        else:
+            _add_temperature(setup, state)
+            if field_sums:
+                _field_sums.add_sample(setup, state, groups, field_sums)
+        for name, values in _sample_of_body(setup, state).items():
             taken[name][:, column] = values
-        if sums and sample:
-            _field_sums.add_sample(setup, state, groups, sums)
     _take_steps(ensemble, state, range(step, stop), check_in)
-    if sums:
-        np.add.at(sums["edges"], groups, state.pop("edge_sums") * (stop >= setup.burn_in_steps))
-    sums = fields.added(ensemble.fields, sums)
-    advanced = Ensemble(setup, ensemble.first_replica, stop, state, sums)
+
+    if field_sums:
+        edge_sums = state.pop("edge_sums")
+        if stop >= setup.burn_in_steps:
+            np.add.at(field_sums["edges"], groups, edge_sums)
+    field_sums = fields.added(ensemble.fields, field_sums)
+    advanced = Ensemble(setup, ensemble.first_replica, stop, state, field_sums)
     position, velocity = taken.pop("position"), taken.pop("velocity")
-    return advanced, Samples(samples.start, position, velocity, partial(_totals, advanced), taken)
-
-
-def _zero_sums(setup: Setup, count: int) -> State:
-    """Each under its total's name. In a state, drive_work counts the load's work too."""
-    names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
-    sums = {name: np.zeros(count) for name in names}
-    sums |= _field_sums.blank_edge_sums(setup, count)
-    if setup.point.reservoir.has_disks:
-        sums["driven_distance"] = np.zeros(count)
-    return sums | {"control_sums": np.zeros((count, len(CONTROLS)))}
-
-
-def _totals(ensemble: Ensemble) -> dict[str, Floats]:
-    setup, state = ensemble.setup, ensemble.state
-    totals = {name: state[name] for name in TOTALS if name in state}
-    if setup.point.reservoir.has_disks and HARD_DISKS.is_controlled(setup):
-        totals |= _innovations.totals(setup, state)
-    distance = state.get("driven_distance", state["position"] - state["origin"])
-    totals |= body_totals(setup.point, state["drive_work"], distance, state["origin"])
-    return all_totals(setup, ensemble.step, totals)
+    return advanced, Samples(due.start, position, velocity, partial(_totals, advanced), taken)
 
 
 def _take_steps(ensemble: Ensemble, state: State, steps: range, check_in: CheckIn) -> None:
-    """Halted replicas stay as they are."""
+    """Take these steps, in place. Replicas that have been halted stay as they are."""
     setup = ensemble.setup
     for step in steps:
         running = np.flatnonzero(state["status"] == Status.OK)
@@ -160,21 +161,57 @@ def _take_steps(ensemble: Ensemble, state: State, steps: range, check_in: CheckI
             state[name][running] = values
 
 
-def _take_sample(setup: Setup, state: State, sample: int) -> dict[str, Floats]:
-    """By name. The first sample ends the burn-in."""
-    running, is_free = state["status"] == Status.OK, setup.point.body.moves_in_y
-    if sample == 0:
-        state["origin"] = state["position"].copy()
-        state["origin_velocity"] = state["velocity"].copy()
-        state |= _zero_sums(setup, len(running))
-        state |= {"centre_origin": state["centre"].copy()} if is_free else {}
-    elif setup.point.reservoir.has_disks:
-        first_gas = state["disk_velocity"][:, : setup.point.disks]
-        square_speed = dot(first_gas, first_gas).mean(axis=1)
-        state["temperature_sum"][running] += setup.point.disk_mass / 2 * square_speed[running]
+def _end_burn_in(setup: Setup, state: State) -> None:
+    """Note where the body is at time 0, and start the sums again."""
+    state["origin"] = state["position"].copy()
+    state["origin_velocity"] = state["velocity"].copy()
+    state |= _zero_sums(setup, len(state["status"]))
+    if setup.point.body.moves_in_y:
+        state["centre_origin"] = state["centre"].copy()
+
+
+def _add_temperature(setup: Setup, state: State) -> None:
+    """Add the first reservoir's kinetic kT, which is m <u^2> / 2 in two dimensions, to its sum."""
+    point, is_running = setup.point, state["status"] == Status.OK
+    if point.reservoir.has_disks:
+        velocity = state["disk_velocity"][:, : point.disks]
+        square_speed = dot(velocity, velocity).mean(axis=1)
+        state["temperature_sum"][is_running] += point.disk_mass / 2 * square_speed[is_running]
+
+
+def _sample_of_body(setup: Setup, state: State) -> dict[str, Floats]:
+    """The present values of what is sampled, by name. They are NaN for a halted replica."""
     values = {
         "position": state["position"] - state["origin"],
         "velocity": _state.measured_velocity(setup.point, state),
-        **(_state.free_samples(state) if is_free else {}),
     }
-    return {name: np.where(running, each, np.nan) for name, each in values.items()}
+    if setup.point.body.moves_in_y:
+        values |= _state.free_samples(state)
+    is_running = state["status"] == Status.OK
+    return {name: np.where(is_running, each, np.nan) for name, each in values.items()}
+
+
+def _zero_sums(setup: Setup, count: int) -> State:
+    """The running sums of `count` replicas, all 0. Most have the name of their total.
+
+    In a state, "drive_work" counts the load's work too, which `body_totals` takes out again.
+    """
+    names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
+    sums = {name: np.zeros(count) for name in names}
+    sums |= _field_sums.blank_edge_sums(setup, count)
+    if setup.point.reservoir.has_disks:
+        sums["driven_distance"] = np.zeros(count)
+    sums["control_sums"] = np.zeros((count, len(CONTROLS)))
+    return sums
+
+
+def _totals(ensemble: Ensemble) -> dict[str, Floats]:
+    """Each replica's totals since the end of burn-in, as `gpusim.measurements` lists them."""
+    setup, state = ensemble.setup, ensemble.state
+    totals = {name: state[name] for name in TOTALS if name in state}
+    if setup.point.reservoir.has_disks and HARD_DISKS.is_controlled(setup):
+        totals |= _innovations.totals(setup, state)
+    # In the ideal reservoir the drive acts all the time, and so over the whole displacement.
+    distance = state.get("driven_distance", state["position"] - state["origin"])
+    totals |= body_totals(setup.point, state["drive_work"], distance, state["origin"])
+    return all_totals(setup, ensemble.step, totals)
