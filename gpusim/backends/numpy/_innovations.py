@@ -84,7 +84,8 @@ def add_innovations(
 
     innovation, expected = np.zeros(len(replica)), np.zeros(len(replica))
     near_limits = [axis.far for axis in table.mesh.axes]
-    is_far = (np.abs(kicks.place) / memory_length > near_limits).any(axis=1)
+    is_far_in_x, is_far_in_y = (np.abs(kicks.place) / memory_length > near_limits).T
+    is_far = is_far_in_x | is_far_in_y
     innovation[is_far] = _far_innovation(tabulated, kicks.of(is_far))
     innovation[~is_far], expected[~is_far] = _near_innovation(tabulated, kicks.of(~is_far))
 

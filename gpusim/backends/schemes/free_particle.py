@@ -1,4 +1,13 @@
-"""The path of a free particle under the thermostat."""
+"""The exact law of a free particle under the thermostat, over any number of steps.
+
+A *state* is (x, u) along one axis, with the step as the unit of time. With the retention
+c = exp(-gamma_th dt / m) and a Gaussian kick xi, one step does
+
+    u' = c u + xi        x' = x + u'
+
+That is linear, so any stretch of the path is Gaussian. Sleeping particles skip steps by this law,
+and a replay fills in what they skipped.
+"""
 
 import math
 from functools import lru_cache
@@ -12,25 +21,46 @@ from gpusim.model import Point
 Floats = NDArray[np.float64]
 
 
-class Propagator(NamedTuple):
-    """What some steps do to a state."""
+class TransitionLaw(NamedTuple):
+    """The Gaussian distribution of a state after some steps, given the state before them."""
 
-    mean: Floats  # the matrix that gives the mean state
-    covariance: Floats  # in units of the variance of one kick
+    mean: Floats  # the 2 x 2 matrix that turns the state before into the mean state after
+    covariance: Floats
+
+
+@lru_cache(maxsize=4096)
+def transition_law(retention: float, kick_variance: float, steps: int) -> TransitionLaw:
+    """The law of one step or more, put together from those of its two halves.
+
+    The arrays are cached, and must not be changed.
+    """
+    if steps == 1:
+        mean = np.array([[1, retention], [0, retention]])
+        return TransitionLaw(mean, np.full((2, 2), kick_variance))
+    first = transition_law(retention, kick_variance, steps // 2)
+    second = transition_law(retention, kick_variance, steps - steps // 2)
+    covariance = second.mean @ first.covariance @ second.mean.T + second.covariance
+    return TransitionLaw(second.mean @ first.mean, covariance)
 
 
 class Bridge:
+    """A Gaussian bridge: draws a free particle's state, given an earlier state and a later one."""
+
     def __init__(self, gas: Point, dt: float, random: np.random.Generator) -> None:
         self._box, self._random = gas.box, random
         self._retention = math.exp(-gas.gamma_th * dt / gas.disk_mass)
-        self._kick = gas.disk_speed * dt * math.sqrt(1 - self._retention**2)
+        self._kick = gas.disk_speed * dt * math.sqrt(1 - self._retention**2)  # [length]
 
     def draw(self, start: Floats, end: Floats, since_start: int, until_end: int) -> Floats:
-        """States between these two, on the last axis. Positions count modulo the box."""
+        """Random states that lie so many steps after `start`, and so many before `end`.
+
+        The last axis is (x, u), both as lengths. Positions count modulo the box.
+        """
         if not until_end:
             return end
+        # For kicks of variance 1, so that the regression exists even with no thermostat.
         first, second, whole = (
-            _propagator(self._retention, steps)
+            transition_law(self._retention, 1.0, steps)
             for steps in (since_start, until_end, since_start + until_end)
         )
         # The particle went to the periodic image that is nearest to its mean path.
@@ -42,16 +72,8 @@ class Bridge:
         regression = np.linalg.solve(whole.covariance, second.mean @ first.covariance)
         return start @ first.mean.T + middle + residual @ regression
 
-    def _noise(self, propagator: Propagator, shape: tuple[int, ...]) -> Floats:
-        (xx, xv), (_, vv) = propagator.covariance
-        root = np.array([[math.sqrt(max(xx * vv - xv**2, 0)), 0], [xv, vv]]) / math.sqrt(vv)
+    def _noise(self, law: TransitionLaw, shape: tuple[int, ...]) -> Floats:
+        """Random departures from the law's mean, through a Cholesky root of its covariance."""
+        (xx, xu), (_, uu) = law.covariance
+        root = np.array([[math.sqrt(max(xx * uu - xu**2, 0)), 0], [xu, uu]]) / math.sqrt(uu)
         return self._kick * self._random.standard_normal(shape) @ root
-
-
-@lru_cache(maxsize=4096)
-def _propagator(retention: float, steps: int) -> Propagator:
-    if steps == 1:
-        return Propagator(np.array([[1, retention], [0, retention]]), np.ones((2, 2)))
-    first, second = _propagator(retention, steps // 2), _propagator(retention, steps - steps // 2)
-    covariance = second.mean @ first.covariance @ second.mean.T + second.covariance
-    return Propagator(second.mean @ first.mean, covariance)

@@ -1,4 +1,7 @@
-"""Disks that are all stepped."""
+"""The scheme for hard disks, in which every disk takes every step.
+
+It also serves point particles that do not sleep. Its kernels work in `scheme.grid_units`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -23,12 +26,24 @@ from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.dimensions import Units
 from gpusim.model.lattice import lattice_sites
 
-DILUTE_PACKING = 0.25
-DENSE_SWEEPS = 400
-COLLISION_COST, KICK_COST, CLOSE_KICK_COST = 100, 10, 100  # disk-steps
+# Disks start on a lattice, which sweeps of Metropolis moves then erase.
+DILUTE_PACKING = 0.25  # up to this packing fraction, a move goes anywhere in the box
+LEFT_UNMOVED = 1e-6  # and the sweeps go on until only this share of the disks has yet to move
+DENSE_SWEEPS = 400  # of short moves, in a denser gas
+CLOSE_PACKING = math.pi / math.sqrt(12)  # of a hexagonal lattice
+
+# Rough costs, in disk-steps. They help to decide which grid points sleep and which have the control
+# variate, so a change in them can change results.
+STEP_OVERHEAD = 20  # whatever the number of disks
+COLLISION_COST = 100
+KICK_COST = 10  # the control variate's, for a disk within its table's reach
+CLOSE_KICK_COST = 100  # and more, for one that may hit in this step
+CONTROL_OVERHEAD = 1.15  # the factor by which it slows a step, even with no disk in reach
 
 
 class HardDisks:
+    """The `Scheme` in which every disk takes every step."""
+
     name = "hard_disks"
 
     def records(self, point: Point) -> StateRecords:
@@ -42,14 +57,14 @@ class HardDisks:
         replicas["last_hitter"] = -1
         replicas["velocity"] = (point.start_velocity or 0.0) / units.velocity
         tables = disk_tables([setup])
-        gases = [
-            _start_gas(own, _alone(tables, index), replicas.copy() if index else replicas)
-            for index, own in enumerate(point.per_reservoir)
-        ]
-        arrays = self.records(point).arrays.keys() & gases[0].keys()
-        return state_of(replicas) | {
-            name: np.hstack([gas[name] for gas in gases]) for name in arrays
-        }
+        gases = []
+        for index, own in enumerate(point.per_reservoir):
+            # Starting a gas also sets the body off, and only the first reservoir's start counts.
+            bodies = replicas if index == 0 else replicas.copy()
+            gases.append(_start_gas(own, _tables_of_reservoir(tables, index), bodies))
+        names = self.records(point).arrays.keys() & gases[0].keys()
+        arrays = {name: np.hstack([gas[name] for gas in gases]) for name in names}
+        return state_of(replicas) | arrays
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
         tables = disk_tables(setups, cells_limit)
@@ -61,7 +76,8 @@ class HardDisks:
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
         point, units = setup.point, grid_units(setup)
-        distance = state["driven_velocity_sum"] * (units.position / 4)  # four terms in a step
+        # Each step adds v four times: at both ends of both of the drive's half steps.
+        distance = state["driven_velocity_sum"] * (units.position / 4)
         gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
         energy = point.disk_mass * units.speed**2
         return {
@@ -80,28 +96,31 @@ class HardDisks:
         return control.pays(setup.point, self.control_cost(setup))
 
     def control_cost(self, setup: Setup) -> float:
-        """A step's cost with the control, over that without."""
+        """The cost of a step with the control variate, over its cost without."""
         counts = [control.disks_near(own) for own in setup.point.per_reservoir]
         in_reach, _, close = np.sum(counts, axis=0)
-        return 1.15 + (KICK_COST * in_reach + CLOSE_KICK_COST * close) / self.step_cost(setup)
+        cost_of_kicks = KICK_COST * in_reach + CLOSE_KICK_COST * close
+        return CONTROL_OVERHEAD + cost_of_kicks / self.step_cost(setup)
 
     def step_cost(self, setup: Setup) -> float:
         point = setup.point
-        collisions = sum(
+        collision_rate = sum(
             own.disks * scales.disk_collision_rate(own) / 2 for own in point.per_reservoir
         )
-        collisions += scales.body_collision_rate(point)
-        return 20 + point.disks_held + COLLISION_COST * collisions * setup.dt
+        collision_rate += scales.body_collision_rate(point)
+        return STEP_OVERHEAD + point.disks_held + COLLISION_COST * collision_rate * setup.dt
 
     def snapshot(self, setup: Setup, state: State) -> Snapshot:
+        """The disks and the body of a state, in the scan's units."""
         units, disks = grid_units(setup), state["disks"]
+        # A disk is (x, y, vx, vy), all held as int32, though the last two are the bits of floats.
         velocity = disks.view(np.float32)[..., 2:].astype(float)
         body = kind_of_body(setup.point).placement(setup, state)
         return Snapshot(disks[..., :2] * units.length, velocity * units.speed, body)
 
 
-def _alone(tables: Tables, index: int) -> Tables:
-    """Those of one reservoir. The second has random numbers of its own."""
+def _tables_of_reservoir(tables: Tables, index: int) -> Tables:
+    """The tables of one reservoir. The second has random numbers of its own."""
     if tables.reservoirs is ABSENT:
         return tables
     points, edges = (each[:, index].copy() for each in tables.reservoirs)
@@ -110,30 +129,33 @@ def _alone(tables: Tables, index: int) -> Tables:
 
 
 def _start_gas(own: Point, tables: Tables, replicas: NDArray[Any]) -> State:
-    """One reservoir's arrays. It also sets the bodies off."""
-    disks, headings = (
-        np.zeros((len(replicas), own.disks, fields), kind)
-        for fields, kind in ((4, np.int32), (1, np.uint32))
-    )
+    """One reservoir's disks and headings in equilibrium. It also sets off the `replicas`' body."""
+    disks = np.zeros((len(replicas), own.disks, 4), np.int32)
+    headings = np.zeros((len(replicas), own.disks, 1), np.uint32)
     disks[..., :2] = np.rint(_starting_sites(own) / (own.box / BOX))
     state = arguments.State(replicas, disks.view(DISK)[..., 0], headings=headings[..., 0])
-    equilibrate(tables, state, Start(*_shuffle(own), has_velocity=own.start_velocity is not None))
+    sweeps, stride = _metropolis_moves(own)
+    equilibrate(tables, state, Start(sweeps, stride, has_velocity=own.start_velocity is not None))
     return {"disks": disks, "headings": headings}
 
 
 def _starting_sites(point: Point) -> NDArray[np.float64]:
+    """A place for each disk, spread evenly over a lattice's sites [length]."""
     sites = lattice_sites(point)
     if sites is None:
         raise InputError(f'{point.disks} disks do not fit. Lower "disks" or raise "box".')
     return sites[np.arange(point.disks) * len(sites) // point.disks]
 
 
-def _shuffle(point: Point) -> tuple[int, float]:
-    """How many Metropolis sweeps erase the lattice, and their stride as a share of the box."""
+def _metropolis_moves(point: Point) -> tuple[int, float]:
+    """How many sweeps erase the lattice, and the width of a trial move as a share of the box."""
     packing = point.packing_fraction
     if packing > DILUTE_PACKING:
-        gap = 2 * point.radius * (math.sqrt(math.pi / math.sqrt(12) / packing) - 1)
+        gap = 2 * point.radius * (math.sqrt(CLOSE_PACKING / packing) - 1)  # between neighbours
         return DENSE_SWEEPS, min(2 * gap / point.box, 1.0)
-    # Jumps to anywhere in the box, until one disk in a million has yet to move.
-    free = math.exp(-4 * packing / (1 - packing) ** 1.5) * (1 - point.polygon.area / point.box**2)
-    return math.ceil(math.log(1e-6) / math.log(max(1 - free, 1e-7))), 1.0
+    # An estimate of the chance that a random place is free. To first order a disk excludes four
+    # times its own area.
+    clear_of_disks = math.exp(-4 * packing / (1 - packing) ** 1.5)
+    clear_of_body = 1 - point.polygon.area / point.box**2
+    rejection = max(1 - clear_of_disks * clear_of_body, 1e-7)  # not 0, for the logarithm
+    return math.ceil(math.log(LEFT_UNMOVED) / math.log(rejection)), 1.0
