@@ -10,7 +10,7 @@ from gpusim.backends.schemes.free_particle import Bridge
 from gpusim.backends.schemes.sleeping_points import last_seen
 from gpusim.model import Point
 from gpusim.replay import StoredReplica, wrap
-from gpusim.replay._frames import Stepper
+from gpusim.replay._frames import ReplicaStepper
 
 STRAIGHT = 1e-6  # well above the grid of positions, which is 2e-8
 GAS = {"radius": 0, "disks": 2500, "box": 100, "gamma_th": 0.02, "dt": 0.2, "replicas": 2}
@@ -64,7 +64,7 @@ def test_the_kicks_along_the_paths_are_the_thermostat_s(sleepers, replay):
 def test_a_sleep_that_is_cut_short_ends_in_the_state_that_the_run_drew(simulate, cpu):
     """A light body often leaves its expected range."""
     stored = StoredReplica(simulate(**GAS, mass=5, duration=400), 1)
-    setup, stepper, cuts = stored.setup, Stepper(cpu), 0
+    setup, stepper, cuts = stored.setup, ReplicaStepper(cpu), 0
     moment = stepper.advance(stepper.begin(setup, 1), setup.burn_in_steps + 5)
     for frame_step in range(5, 2000):
         step, before = moment.step, last_seen(moment.ensemble)

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from gpusim.cli import main
-from gpusim.replay._frames import Stepper
+from gpusim.replay._frames import ReplicaStepper
 from tests.support.stores import succeed
 
 
@@ -14,7 +14,7 @@ from tests.support.stores import succeed
 def test_a_signal_ends_a_replay_with_status_1_and_leaves_no_file(
     command, name, number, disks, tmp_path, monkeypatch, capsys
 ):
-    advance, calls, before = Stepper.advance, [], signal.getsignal(number)
+    advance, calls, before = ReplicaStepper.advance, [], signal.getsignal(number)
 
     def advance_and_signal(*arguments):
         assert signal.getsignal(number) != before
@@ -22,7 +22,7 @@ def test_a_signal_ends_a_replay_with_status_1_and_leaves_no_file(
         calls.append(arguments)
         return advance(*arguments)
 
-    monkeypatch.setattr(Stepper, "advance", advance_and_signal)
+    monkeypatch.setattr(ReplicaStepper, "advance", advance_and_signal)
     with pytest.raises(SystemExit, match="1"):
         main([command, disks.encoding["source"], "--set=mass=5", f"--out={tmp_path / name}"])
     assert "nothing was written" in capsys.readouterr().err
