@@ -12,7 +12,10 @@ SYSTEM_TOOLKIT = Path("/usr/local/cuda")
 
 
 def find_system_toolkit() -> None:
-    """Name a toolkit in the usual place. Libraries from pip or conda still come before it."""
+    """Point CUDA_HOME at a toolkit in the usual place, unless one is named already.
+
+    Libraries from pip or conda still come before it.
+    """
     is_named = os.environ.get("CUDA_HOME") or os.environ.get("CUDA_PATH")
     if not is_named and any(SYSTEM_TOOLKIT.glob("nvvm/lib64/libnvvm.so*")):
         os.environ["CUDA_HOME"] = str(SYSTEM_TOOLKIT)

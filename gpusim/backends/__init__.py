@@ -1,4 +1,12 @@
-"""The engines that advance replicas, and the choice between them."""
+"""The backends, which advance replicas from one step to a later one, and the choice between them.
+
+    numpy    the algorithm in plain NumPy, written to be read: begin there
+    cpu      compiled kernels on a pool of threads
+    cuda     the same physics on a GPU
+
+`base` has the contract that all three keep. `compiled`, `batch` and `schemes` are what the last two
+share. `trials` and `diagnosis` check that they work on this machine.
+"""
 
 import logging
 from importlib import import_module
@@ -40,13 +48,17 @@ def create_backend(name: str = "auto", threads: int | None = None) -> Backend:
             remedy = 'To run without a GPU, choose the backend "cpu".'
             raise InputError(f"The {name} backend cannot run: {problem} {remedy}") from problem
         backend, reason = construct("cpu", threads), f" Not cuda, because {problem}"
-        level = logging.WARNING if isinstance(problem, BackendBroken) else level
-    used = getattr(backend, "threads", 1)
-    share = f", with {used} thread{'s' * (used > 1)}" if backend.name == "cpu" else ""
+        if isinstance(problem, BackendBroken):
+            level = logging.WARNING
+    share = ""
+    if backend.name == "cpu":
+        used = getattr(backend, "threads", 1)
+        share = f", with {used} threads" if used > 1 else ", with 1 thread"
     _log.log(level, "Backend: %s, on %s%s.%s", backend.name, backend.hardware, share, reason)
     return backend
 
 
 def construct(name: str, threads: int | None = None) -> Backend:
-    """Imports only the backend that is asked for. Raises BackendUnavailable."""
-    return getattr(import_module(f"gpusim.backends.{name}"), _CLASSES[name])(threads)
+    """The named backend, with no fallback. It imports no other, and raises BackendUnavailable."""
+    module = import_module(f"gpusim.backends.{name}")
+    return getattr(module, _CLASSES[name])(threads)

@@ -1,8 +1,12 @@
-"""The fields' sums, between the kernels' edges and the outline's.
+"""Ensembles laid out as the arguments of one kernel, and read back from them.
 
-A round of splitting, laid out as the arguments of its kernels. See `kernels.rounds`.
+A *batch* is ensembles of one scheme and one set of options, whose replicas lie end to end in one
+array of records. Besides its state, a replica's record has a *task*: its grid point, the step to
+stop at, and where to write its samples. Each call of a kernel goes:
 
-Ensembles of one scheme and one set of options, laid out as a kernel's arguments.
+1. `Batch.aim` writes the tasks.
+2. The kernel advances the replicas in place, and writes samples.
+3. `Batch.arrive` turns those into each ensemble's `Samples`, in the scan's units.
 """
 
 from collections.abc import Sequence
@@ -29,36 +33,12 @@ from gpusim.model import Setup
 if TYPE_CHECKING:
     from gpusim.backends.schemes.scheme import Scheme, State
 
-
-def blank_fields(setups: Sequence[Setup], tables: Tables) -> Fields:
-    """For a batch whose points have the same bins."""
-    bins = setups[0].field_bins * setups[0].point.reservoir.has_disks
-    reservoirs = max(len(setup.point.per_reservoir) for setup in setups)
-    first = len(setups), GROUPS, len(fields.DIRECTIONS)
-    side = max(bins, 1)  # a GPU cannot allocate nothing
-    shapes = (
-        (),
-        (reservoirs, side, side, len(fields.CELL_SUMS)),
-        (reservoirs, tables.edges.shape[1], 2),
-    )
-    return Fields(*(np.zeros((*first, *shape), np.int64) for shape in shapes))
-
-
-def gathered(setup: Setup, found: Fields, edge_numbers: Sequence[NDArray[np.intp]]) -> fields.Sums:
-    """From one point's share of those, and each reservoir's numbers for the kernels' edges."""
-    sums = fields.blank_sums(setup)
-    sums["samples"] += found.samples
-    sums["cells"] += found.cells[tuple(map(slice, sums["cells"].shape))]
-    firsts = np.cumsum([0, *fields.edge_counts(setup.point)])
-    for reservoir, numbers in enumerate(edge_numbers):
-        hits = found.edges[:, :, reservoir, : len(numbers)]
-        np.add.at(
-            np.moveaxis(sums["edges"], 2, 0), firsts[reservoir] + numbers, np.moveaxis(hits, 2, 0)
-        )
-    return sums
+ENDLESS = 2**62  # a budget of predictions that never runs out, so that a kernel does not pause
 
 
 class RoundTables(NamedTuple):
+    """A round of splitting, laid out as the arguments of `kernels.rounds`."""
+
     rounds: NDArray[Any]  # a row for each ensemble
     copies: NDArray[Any]  # a row for each copy
 
@@ -70,7 +50,11 @@ class RoundTables(NamedTuple):
         samples: Sequence[int],
         velocity_units: Sequence[float],
     ) -> "RoundTables":
-        """Given each ensemble's first row among the parents, and the samples of each copy."""
+        """The tables for one round of each ensemble.
+
+        The other arguments give, for each ensemble: its first row among all the parents, the
+        samples that each copy will take, and the unit of their velocities.
+        """
         tasks = np.zeros(len(rounds), ROUND)
         copies = np.zeros(sum(len(own.parents) for own in rounds), COPY)
         row = sample_row = 0
@@ -88,41 +72,42 @@ class RoundTables(NamedTuple):
 
     @property
     def samples_in_all(self) -> int:
+        """How many samples all the copies take in the round."""
         return int(self.rounds["samples"][self.copies["point"]].sum())
 
     def runs_in(self, samples: NDArray[Any]) -> Runs:
-        """Of all the copies, from records that have a `velocity`."""
+        """The runs of all the copies, from their samples: records that have a `velocity`."""
         found = np.zeros(len(self.copies), RUNS)
         find_runs(self.rounds, self.copies, samples, found)
         return found
 
 
 def runs_in(velocity: NDArray[np.float64], own: Round) -> Runs:
-    """Of one ensemble's copies, from their velocities over (copy, sample)."""
+    """The runs of one ensemble's copies, from their velocities over (copy, sample)."""
     tables = RoundTables.of([own], [0], [velocity.shape[1]], [1.0])
     return tables.runs_in(velocity.ravel().view([("velocity", np.float64)]))
 
 
-ENDLESS = 2**62  # a budget that never runs out
-
-
 def new_replicas(record: np.dtype, first_replica: int, count: int) -> NDArray[Any]:
+    """Records for consecutive replicas, all zero but for their numbers."""
     replicas = np.zeros(count, record)
     replicas["number"] = np.arange(first_replica, first_replica + count)
     return replicas
 
 
 def state_of(replicas: NDArray[Any]) -> "State":
-    """The fields that a checkpoint must hold."""
-    task = {name for name, *_ in TASK_FIELDS + PAUSE_FIELDS + FLIGHT_FIELDS}
-    return {name: replicas[name].copy() for name in replicas.dtype.names or () if name not in task}
+    """The fields of replicas' records that a checkpoint must hold, each as an array."""
+    transient = {name for name, *_ in TASK_FIELDS + PAUSE_FIELDS + FLIGHT_FIELDS}
+    names = replicas.dtype.names or ()
+    return {name: replicas[name].copy() for name in names if name not in transient}
 
 
 class Batch:
-    """A kernel changes `replicas` and `arrays` in place, and writes samples.
+    """Ensembles as a kernel takes them: `tables` of constants, `replicas`, and further `arrays`.
 
-    Ensemble i is row i of the tables, and `rows[i]` of those two. Totals read `replicas` late, so
-    each call must leave a new array there.
+    Ensemble i has row i of the tables, and the rows `rows[i]` of the replicas and the arrays. A
+    kernel changes those two in place. `Samples.totals` reads the replicas only when it is called,
+    so a backend must put a new array in `replicas` for each call.
     """
 
     def __init__(
@@ -139,12 +124,13 @@ class Batch:
         self.records = scheme.records(self.setups[0].point)
         self.tables = scheme.tables(self.setups, cells_limit)
         if self.setups[0].field_bins:
-            self.tables = self.tables._replace(fields=blank_fields(self.setups, self.tables))
+            self.tables = self.tables._replace(fields=_blank_fields(self.setups, self.tables))
         self.replicas = self._replicas()
         self.arrays = {name: self._joined(name) for name in self.records.arrays}
 
     @property
     def has_programs(self) -> bool:
+        """Whether the forces have no closed form, which makes the work in a step unforeseeable."""
         return self.tables.programs is not ABSENT
 
     def longest_way(self, stops: Sequence[int]) -> int:
@@ -152,7 +138,7 @@ class Batch:
         return max(stop - step for step, stop in zip(self.steps, stops, strict=True))
 
     def aim(self, stops: Sequence[int]) -> int:
-        """Set the replicas' tasks, and say how many samples to make room for, filled with NaN."""
+        """Set the replicas' tasks. Return how many samples to make room for, and fill with NaN."""
         new = np.repeat(self._new_samples(stops), self._counts)
         ends = np.cumsum(new)
         self.replicas["stop"] = np.repeat(stops, self._counts)
@@ -160,7 +146,7 @@ class Batch:
         return int(ends[-1]) + 1  # never none, because a GPU cannot allocate nothing
 
     def arrive(self, stops: Sequence[int], samples: NDArray[Any]) -> list[Samples]:
-        """Read back what the kernels have made of that. The results are views of `samples`."""
+        """Each ensemble's share of a kernel's samples, converted to the scan's units in place."""
         new, replicas = self._new_samples(stops), self.replicas
         parts = _slices([count * each for count, each in zip(self._counts, new, strict=True)])
         results = []
@@ -182,12 +168,13 @@ class Batch:
         return results
 
     def round_tables(self, rounds: Sequence[Round]) -> RoundTables:
+        """The tables for one round of splitting of each ensemble."""
         samples = self._new_samples([own.stop for own in rounds])
         first_parents = [rows.start for rows in self.rows]
         return RoundTables.of(rounds, first_parents, samples, [own.velocity for own in self.units])
 
     def of_copies(self, rounds: Sequence[Round]) -> "Batch":
-        """With the same tables, and rows for the copies. The caller gives it their states."""
+        """A batch with the same tables, and rows for a round's copies. It lacks their states."""
         batch = copy(self)
         batch.first_replicas = [own.first_replica for own in rounds]
         batch._counts = [len(own.parents) for own in rounds]
@@ -195,27 +182,31 @@ class Batch:
         return batch
 
     def ensembles(self) -> list[Ensemble]:
+        """The ensembles as they are now, with copies of their states."""
         advanced = []
         for index, (before, rows) in enumerate(zip(self._ensembles, self.rows, strict=True)):
             setup, sums = before.setup, {}
             if setup.field_bins:
                 found = Fields(*(each[index] for each in self.tables.fields))
-                sums = gathered(setup, found, self.scheme.edge_numbers(setup))
+                sums = _field_sums(setup, found, self.scheme.edge_numbers(setup))
             state = state_of(self.replicas[rows])
             for name, array in self.arrays.items():
                 old = before.state[name]
-                state[name] = array[rows, : old.shape[1], None].view(old.dtype).copy()
+                unpadded = array[rows, : old.shape[1], None]
+                state[name] = unpadded.view(old.dtype).copy()  # records, as plain numbers again
             first, step = self.first_replicas[index], self.steps[index]
             advanced.append(Ensemble(setup, first, step, state, sums))
         return advanced
 
     def _new_samples(self, stops: Sequence[int]) -> list[int]:
+        """How many samples a replica of each ensemble takes on its way to its stop."""
         return [
             setup.samples_taken(stop) - setup.samples_taken(step)
             for setup, step, stop in zip(self.setups, self.steps, stops, strict=True)
         ]
 
     def _replicas(self) -> NDArray[Any]:
+        """The records of all the ensembles' replicas, from their states."""
         replicas = np.zeros(self.rows[-1].stop, self.records.replica)
         replicas["budget"] = ENDLESS
         for index, ensemble in enumerate(self._ensembles):
@@ -228,7 +219,7 @@ class Batch:
         return replicas
 
     def _joined(self, name: str) -> NDArray[Any]:
-        """One of the state's arrays for all replicas, padded to the longest."""
+        """One of the state's arrays for all replicas, as records, padded to the longest."""
         parts = [ensemble.state[name] for ensemble in self._ensembles]
         longest = max(part.shape[1] for part in parts)
         joined = np.zeros((self.rows[-1].stop, longest, parts[0].shape[2]), parts[0].dtype)
@@ -237,6 +228,7 @@ class Batch:
         return joined.view(self.records.arrays[name])[..., 0]
 
     def _totals(self, setup: Setup, replicas: NDArray[Any], step: int) -> dict[str, NDArray[Any]]:
+        """The totals of one ensemble's replicas, in the scan's units."""
         units, state = self.scheme.units(setup), state_of(replicas)
         accumulated = {
             name: state[total.accumulator] * units.of(total.dimension)
@@ -247,9 +239,43 @@ class Batch:
 
 
 def as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
-    """A view of a C-ordered array. NumPy copies records field by field, several times slower."""
+    """A C-ordered array viewed as bytes, which NumPy copies several times faster than records."""
     return array.reshape(-1).view(np.uint8)
 
 
 def _slices(lengths: list[int]) -> list[slice]:
+    """Consecutive slices of these lengths, from 0."""
     return [slice(*bounds) for bounds in pairwise(accumulate(lengths, initial=0))]
+
+
+def _blank_fields(setups: Sequence[Setup], tables: Tables) -> Fields:
+    """Zeros for the sums behind the gas's maps and the edges' forces. All have the same bins."""
+    # The ideal reservoir has no cells, but a GPU cannot allocate nothing.
+    side = setups[0].field_bins if setups[0].point.reservoir.has_disks else 1
+    reservoirs = max(len(setup.point.per_reservoir) for setup in setups)
+    leading = len(setups), GROUPS, len(fields.DIRECTIONS)
+    return Fields(
+        samples=np.zeros(leading, np.int64),
+        cells=np.zeros((*leading, reservoirs, side, side, len(fields.CELL_SUMS)), np.int64),
+        edges=np.zeros((*leading, reservoirs, tables.edges.shape[1], 2), np.int64),
+    )
+
+
+def _field_sums(
+    setup: Setup, found: Fields, edge_numbers: Sequence[NDArray[np.intp]]
+) -> fields.Sums:
+    """One grid point's sums as a kernel has `found` them, in the layout of `gpusim.fields`.
+
+    A kernel may cut an edge into pieces, or cap a corner. `edge_numbers` gives the outline's edge
+    for each of its own, in each reservoir.
+    """
+    sums = fields.blank_sums(setup)
+    sums["samples"] += found.samples
+    unpadded = tuple(slice(length) for length in sums["cells"].shape)
+    sums["cells"] += found.cells[unpadded]
+    first_edges = np.cumsum([0, *fields.edge_counts(setup.point)])
+    by_edge = np.moveaxis(sums["edges"], 2, 0)  # a view
+    for reservoir, numbers in enumerate(edge_numbers):
+        hits = found.edges[:, :, reservoir, : len(numbers)]
+        np.add.at(by_edge, first_edges[reservoir] + numbers, np.moveaxis(hits, 2, 0))
+    return sums

@@ -17,7 +17,7 @@ from gpusim.errors import GpusimError
 
 # A fresh interpreter, unlike multiprocessing's, does not import the user's script again.
 COMMAND: Sequence[str] = (sys.executable, "-P", "-m", __name__)
-LONGEST_QUOTE = 300  # characters of a child's last words
+LONGEST_QUOTE = 300  # characters of the last line that a child wrote to standard error
 
 Result = TypeVar("Result")
 
@@ -32,9 +32,10 @@ class ChildFailedError(GpusimError):
 def call_in_child(
     function: Callable[..., Result], *arguments: Any, under: Sequence[str] = ()
 ) -> Result:
-    """What the function returns, or the GpusimError that it raises. Any other end is a failure.
+    """Call a function in a new process, and pass on its result or its GpusimError.
 
-    `under` is a command that starts the child's interpreter, such as a memory checker.
+    Any other end raises ChildFailedError. `under` is a command that starts the child's interpreter,
+    such as a memory checker.
     """
     with tempfile.TemporaryDirectory(prefix="gpusim-") as folder:
         answer_file = Path(folder) / "answer"
@@ -52,6 +53,7 @@ def call_in_child(
 
 
 def _failure(status: int, errors: str) -> ChildFailedError:
+    """The error for a child that ended with this exit status and this standard error."""
     ending = f"crashed with {signal.Signals(-status).name}" if status < 0 else "failed"
     last_words = errors.strip().rpartition("\n")[2][:LONGEST_QUOTE]
     failure = ChildFailedError(f"{ending} ({last_words or 'no message'})")
@@ -60,6 +62,7 @@ def _failure(status: int, errors: str) -> ChildFailedError:
 
 
 def _answer_the_parent(answer_file: Path) -> None:
+    """The child's side: read the call from standard input, and write its outcome to the file."""
     sys.path[:] = pickle.load(sys.stdin.buffer)
     function, arguments = pickle.load(sys.stdin.buffer)
     try:

@@ -1,4 +1,8 @@
-"""What the cpu and cuda backends have in common."""
+"""What the cpu and cuda backends have in common: starting replicas, and sorting them by kernel.
+
+The ensembles of one simulation may need different kernels. `hold` sorts them into *groups* that can
+share one, makes a simulation of each group, and runs those side by side.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -10,6 +14,7 @@ import numpy as np
 
 from gpusim import control
 from gpusim.backends.base import (
+    NO_DISKS,
     CheckIn,
     Ensemble,
     Generation,
@@ -18,22 +23,23 @@ from gpusim.backends.base import (
     Samples,
     Simulation,
     Snapshot,
+    carry_on,
 )
 from gpusim.backends.hardware import default_threads
 from gpusim.backends.schemes import HardDisks, choose_scheme, options_of, scheme_of, tables_needed
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
 
-DISKS_WORTH_A_THREAD = 20_000
+DISKS_WORTH_A_THREAD = 20_000  # in starting replicas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 class CompiledBackend(ABC):
-    """Starts replicas on the host's threads, and sorts ensembles into groups of one kernel."""
+    """The part of a `Backend` that is the same on both devices. Replicas start on the host."""
 
-    state_format = "grid-1"
+    state_format = "grid-1"  # the same for both, so each can continue the other's checkpoints
 
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or default_threads()
@@ -53,7 +59,7 @@ class CompiledBackend(ABC):
         state = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Ensemble(setup, first_replica, 0, state)
 
-    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = carry_on) -> Simulation:
         self._solve_ahead(each.setup for each in ensembles)
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for index, ensemble in enumerate(ensembles):
@@ -68,28 +74,31 @@ class CompiledBackend(ABC):
     def snapshot(self, ensemble: Ensemble) -> Snapshot:
         scheme = scheme_of(ensemble)
         if not isinstance(scheme, HardDisks):
-            raise GpusimError('The ideal reservoir has no disks. Set "model" to "disks".')
+            raise GpusimError(NO_DISKS)
         return scheme.snapshot(ensemble.setup, ensemble.state)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
     def _solve_ahead(self, setups: Iterable[Setup]) -> None:
-        """The control variate's tables: side by side, and on a first run while kernels compile."""
+        """Begin computing the control variate's tables, while the kernels may be compiling."""
         for key in {key for setup in setups for key in tables_needed(setup)}:
             self._pool.submit(control.table_of, key)
 
     @abstractmethod
-    def _group(self, ensemble: Ensemble) -> Hashable: ...
+    def _group(self, ensemble: Ensemble) -> Hashable:
+        """What ensembles must have in common, besides their options, to share a batch."""
 
     @abstractmethod
-    def _hold(
-        self, group: list[Ensemble], ensembles_in_all: int, check_in: CheckIn
-    ) -> Simulation: ...
+    def _hold(self, group: list[Ensemble], ensembles_in_all: int, check_in: CheckIn) -> Simulation:
+        """A simulation of one group. All groups together have `ensembles_in_all` ensembles."""
 
 
 class SideBySide:
-    """Simulations that advance at the same time. Each has the ensembles of one list of indices."""
+    """Several simulations as one. They advance at the same time, on a thread each.
+
+    `groups` lists, for each of them, the indices that its ensembles have among all.
+    """
 
     def __init__(self, simulations: list[Simulation], groups: list[list[int]]) -> None:
         self._simulations, self._groups = simulations, groups
@@ -114,7 +123,7 @@ class SideBySide:
 
 
 class GenerationsSideBySide:
-    """The same for generations."""
+    """Several generations as one, with `groups` as in `SideBySide`."""
 
     def __init__(self, generations: Sequence[Generation], groups: list[list[int]]) -> None:
         self._generations, self._groups = generations, groups
@@ -133,6 +142,7 @@ class GenerationsSideBySide:
 def _at_once(
     call: Callable[[Item, list[int]], Result], parts: Sequence[Item], groups: list[list[int]]
 ) -> list[Result]:
+    """`call(part, group)` for each part and its group, on a thread each."""
     if len(parts) < 2:
         return list(map(call, parts, groups))
     with ThreadPoolExecutor(len(parts), "gpusim-group") as threads:
@@ -140,6 +150,7 @@ def _at_once(
 
 
 def _in_order(results: Iterable[list[Item]], groups: list[list[int]]) -> list[Item]:
+    """The groups' results in one list, each at the index of its ensemble."""
     items: dict[int, Item] = {}
     for group, result in zip(groups, results, strict=True):
         items.update(zip(group, result, strict=True))
@@ -147,7 +158,7 @@ def _in_order(results: Iterable[list[Item]], groups: list[list[int]]) -> list[It
 
 
 def split(rows: slice, shares: int) -> list[slice]:
-    """At most so many nearly equal, non-empty parts."""
+    """The rows in nearly equal parts: `shares` of them, or fewer so that none is empty."""
     length = rows.stop - rows.start
     shares = min(shares, length)
     return [

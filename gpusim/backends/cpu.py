@@ -1,4 +1,8 @@
-"""The cpu backend: compiled kernels on a pool of threads."""
+"""The cpu backend: compiled kernels on a pool of threads.
+
+A call is cut into *shares*, each some consecutive replicas of one ensemble. A thread runs the
+scheme's kernel on a share, without the GIL. Replicas are independent, so the cuts change no result.
+"""
 
 import math
 import time
@@ -20,15 +24,17 @@ from gpusim.kernels.cpu.intrinsics import aligned_zeros
 from gpusim.kernels.records import OK
 from gpusim.model import Setup
 
-REPLICAS_PER_THREAD = 256
-DISKS_PER_THREAD = 200_000
+# A batch has at most so many replicas for each thread, and about so many disks at most.
+REPLICAS_PER_THREAD, DISKS_PER_THREAD = 256, 200_000
 # A call is cut into many shares, so that no thread waits long for the last. Each costs some Python.
 SHARES_PER_THREAD, FEWEST_SHARES = 4, 32
-SMALLEST_SHARE = 5e5  # disk-steps
-SUBSTEPS_PER_CHECK_IN = 2**20  # for a share
+SMALLEST_SHARE = 5e5  # disk-steps; see `Scheme.step_cost`
+SUBSTEPS_PER_CHECK_IN = 2**20  # that a share's replicas may take together before its kernel pauses
 
 
 class CpuBackend(CompiledBackend):
+    """The `Backend` that runs the kernels of `kernels.cpu`."""
+
     name = "cpu"
     has_own_memory = False
 
@@ -41,9 +47,9 @@ class CpuBackend(CompiledBackend):
         return self.threads * min(REPLICAS_PER_THREAD, math.ceil(DISKS_PER_THREAD / disks))
 
     def _group(self, ensemble: Ensemble) -> Hashable:
-        """Reservoirs of very different sizes stay apart, since a batch is padded to its largest.
+        """The scheme, the rough number of disks, and the control variate's tables.
 
-        So do different tables, which a batch would copy to join them.
+        A batch is padded to its largest gas, and would have to copy different tables to join them.
         """
         setup = ensemble.setup
         return (
@@ -60,18 +66,21 @@ class CpuBackend(CompiledBackend):
 
 
 class CpuSimulation:
-    """It also serves as a `Generation`."""
+    """One batch on the pool of threads. It is a `Simulation` and a `Generation`.
+
+    `most_shares` is how many shares a call may cut each ensemble into.
+    """
 
     def __init__(self, batch: Batch, pool: Executor, most_shares: float, check_in: CheckIn) -> None:
         self._check_in = check_in
         self._batch, self._pool, self._most_shares = batch, pool, most_shares
-        self._kernel: Callable[..., None] = import_module(
-            f"gpusim.kernels.cpu.{batch.scheme.name}"
-        ).advance
+        kernels = import_module(f"gpusim.kernels.cpu.{batch.scheme.name}")
+        self._kernel: Callable[..., None] = kernels.advance
         self.computing_seconds = 0.0
 
     def advance(self, stops: Sequence[int]) -> list[Samples]:
         batch = self._batch
+        # Earlier samples still need the old records for their totals.
         batch.replicas = as_bytes(batch.replicas).copy().view(batch.replicas.dtype)
         samples = self._room_for_samples(stops)
         began = time.perf_counter()
@@ -106,16 +115,22 @@ class CpuSimulation:
         return self
 
     def _room_for_samples(self, stops: Sequence[int]) -> NDArray[Any]:
-        """This also gives the replicas their tasks."""
+        """Give the replicas their tasks, and return records of NaN for their samples."""
         sample = self._batch.records.sample
-        return np.full(sample.itemsize // 8 * self._batch.aim(stops), np.nan).view(sample)
+        floats_in_a_sample = sample.itemsize // np.dtype(np.float64).itemsize
+        return np.full(floats_in_a_sample * self._batch.aim(stops), np.nan).view(sample)
 
     def _advance_in_pool(self, shares: Iterable[slice], samples: NDArray[Any]) -> None:
-        for task in [self._pool.submit(self._advance_apart, rows, samples) for rows in shares]:
+        """Hand every share to the pool, and wait for them all."""
+        tasks = [self._pool.submit(self._advance_apart, rows, samples) for rows in shares]
+        for task in tasks:
             task.result()
 
     def _advance_apart(self, rows: slice, samples: NDArray[Any]) -> None:
-        """Records change in every step, and must not share a cache line with another thread's."""
+        """Advance a share in a copy of its records.
+
+        They change in every step, and so must not share a cache line with another thread's.
+        """
         shared = self._batch.replicas[rows]
         replicas = aligned_zeros(len(shared), shared.dtype)
         as_bytes(replicas)[:] = as_bytes(shared)
@@ -123,15 +138,20 @@ class CpuSimulation:
         as_bytes(shared)[:] = as_bytes(replicas)
 
     def _advance(self, rows: slice, replicas: NDArray[Any], samples: NDArray[Any]) -> None:
+        """Run the kernel until each of a share's replicas has reached its stop, or is halted."""
         batch = self._batch
         state = State(replicas, **{name: array[rows] for name, array in batch.arrays.items()})
-        while (is_left := (replicas["status"] == OK) & (replicas["step"] < replicas["stop"])).any():
+        while True:
+            is_unfinished = (replicas["status"] == OK) & (replicas["step"] < replicas["stop"])
+            if not is_unfinished.any():
+                return
             if batch.has_programs:
                 self._check_in()
-                replicas["budget"] = SUBSTEPS_PER_CHECK_IN // is_left.sum() + 1
+                replicas["budget"] = SUBSTEPS_PER_CHECK_IN // is_unfinished.sum() + 1
             self._kernel(batch.tables, state, samples)
 
     def _shares(self, stops: Sequence[int]) -> Iterator[slice]:
+        """The rows of each share, for a call to these stops."""
         batch = self._batch
         for rows, cost, step, stop in zip(
             batch.rows, batch.step_costs, batch.steps, stops, strict=True

@@ -1,4 +1,4 @@
-"""Which backends work on this machine, and whether its GPU agrees with its CPU.
+"""The checks of `gpusim doctor`: which backends work here, and whether the GPU follows the CPU.
 
 Whatever runs compiled code or uses the GPU does so in a child process, so that one fault cannot
 spoil another finding.
@@ -18,17 +18,20 @@ from gpusim.backends.hardware import default_threads, processor_name
 from gpusim.backends.trials import TRIALS, Finding, Trial, compare, run_trial_on
 from gpusim.errors import NEEDS_WSL, GpusimError
 
-# The trial that stands for each scheme on the host.
-_DISKS = {"hard disks": "disks in windows"}
+# For each backend on the host, the schemes to try, each with the name of its trial.
 HOST_TRIALS = {
-    "cpu": _DISKS | {name: name for name in ("sleeping particles", "ideal reservoir")},
-    "numpy": _DISKS,
+    "cpu": {
+        "hard disks": "disks in windows",
+        "sleeping particles": "sleeping particles",
+        "ideal reservoir": "ideal reservoir",
+    },
+    "numpy": {"hard disks": "disks in windows"},
 }
 
 
 def diagnose() -> Iterator[Finding]:
     """Try each backend, then compare each kind of CUDA kernel with the CPU if there is a GPU."""
-    if not find_spec("fcntl"):
+    if not find_spec("fcntl"):  # Windows
         yield Finding("system", False, NEEDS_WSL)
         return
     gpu = check_gpu()
@@ -65,7 +68,7 @@ def check_host(backend: str) -> Finding:
 
 def check_kernels(trials: Mapping[str, Trial]) -> Iterator[Finding]:
     """Whether the GPU follows the CPU in each trial. They compile side by side, on all cores."""
-    crowded_out, waiting = [], ThreadPoolExecutor(default_threads())
+    to_retry, waiting = [], ThreadPoolExecutor(default_threads())
     try:
         subjects = {
             waiting.submit(call_in_child, _compare_gpu_with_cpu, subject, trial): subject
@@ -77,11 +80,11 @@ def check_kernels(trials: Mapping[str, Trial]) -> Iterator[Finding]:
             except ChildFailedError as problem:
                 yield Finding(subjects[future], False, str(problem))
             except GpusimError:
-                crowded_out.append(subjects[future])
+                to_retry.append(subjects[future])
     finally:
         waiting.shutdown(cancel_futures=True)
     # A GPU may have no room for so many processes, or be set to admit only one.
-    for subject in crowded_out:
+    for subject in to_retry:
         try:
             yield call_in_child(_compare_gpu_with_cpu, subject, trials[subject])
         except GpusimError as problem:
@@ -89,6 +92,7 @@ def check_kernels(trials: Mapping[str, Trial]) -> Iterator[Finding]:
 
 
 def _fault_on_host(backend: str, trial: Trial) -> str | None:
+    """What went wrong in a trial on the cpu or the numpy backend, if anything."""
     try:
         result = call_in_child(run_trial_on, backend, trial)
     except GpusimError as problem:
@@ -99,10 +103,12 @@ def _fault_on_host(backend: str, trial: Trial) -> str | None:
 
 
 def _name_of_gpu() -> str:
+    """The GPU's name, once it has run a trivial kernel. It runs in a child process."""
     with closing(construct("cuda", 1)) as gpu:
         return gpu.hardware
 
 
 def _compare_gpu_with_cpu(subject: str, trial: Trial) -> Finding:
+    """One trial on both devices. It runs in a child process."""
     with closing(construct("cuda", 1)) as gpu:
         return compare(subject, gpu, trial, lambda: run_trial_on("cpu", trial))

@@ -1,4 +1,8 @@
-"""Trials: runs with many hits, yet too short for chaos, in which a backend must follow the CPU."""
+"""Trials: short runs in which a backend must give the same trajectories as the CPU.
+
+Devices round differently, and collisions amplify that. So a trial has many hits, over many
+replicas, but is too short for chaos to part the trajectories.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,16 +20,22 @@ from gpusim.model import Point, Setup
 
 REPLICAS = 32
 # Rounding differs between devices, and now and then decides whether a grazing collision happens.
-LEAST_AGREEMENT = 0.9
-# A warp's kernel is the same for any gas. So many disks take its lanes through all its parts.
+LEAST_AGREEMENT = 0.9  # the share of the replicas that must agree
+TOLERANCE = 1e-2  # of the body's thermal speed, and of the control variate's spread
+# A GPU gives each replica a warp of 32 threads, or a whole block if its gas is large. The warp's
+# kernel is the same for any gas, and so many disks take its threads through all its parts.
 WARP_DISKS = 136
 FEWEST_BLOCK_DISKS = 1000  # too many for a warp on any GPU
 MOST_BLOCK_DISKS = 5000  # any more run in the same kernel, with the same threads
 SWIMMERS: dict[str, Any] = {"swim_speed": 2.0, "turn_rate": 0.2, "tumble_rate": 0.2}
 FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
+# The control variate needs a thin gas. Its trial has a box so much wider, and lasts so much longer.
+WIDER_BOX, LONGER_RUN = 2.5, 6
 
 
 class Trial(NamedTuple):
+    """A short run of one grid point, with no burn-in and a sample at each end."""
+
     point: Point
     duration: float
     variance_reduction: bool = True
@@ -43,12 +53,16 @@ class Trial(NamedTuple):
 
 
 class TrialResult(NamedTuple):
+    """What one backend gave in a trial."""
+
     velocity: NDArray[np.float64]  # (replica, sample), at the start and at the end
     totals: dict[str, NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The verdict of one check, as `gpusim doctor` prints it."""
+
     subject: str
     passed: bool | None  # None where the machine lacks something, which is no fault
     detail: str
@@ -68,41 +82,47 @@ TRIALS = {
 def trial_for(scheme: Scheme, options: Options, own: Point, has_windows: bool = False) -> Trial:
     """A trial that runs in the same kernel as the grid point `own`, and uses all its parts.
 
-    `has_windows` is that of the kernel's plan. The grid point itself would not do: it may have no
-    hits to compare, or be chaotic at once.
+    The grid point itself would not do: it may have no hits to compare, or be chaotic at once.
+    `has_windows` says whether the kernel gives each replica a warp, and not a block.
     """
     if scheme is IDEAL_RESERVOIR:
-        driven, duration, *_ = TRIALS["ideal reservoir"]
+        basis = TRIALS["ideal reservoir"]
     elif scheme is SLEEPING_POINTS:
-        driven, duration, *_ = TRIALS["sleeping particles"]
+        basis = TRIALS["sleeping particles"]
     else:
-        driven, duration, *_ = TRIALS["disks in windows"]
-        for_block = min(max(own.disks_held, FEWEST_BLOCK_DISKS), MOST_BLOCK_DISKS)
-        disks = WARP_DISKS if has_windows else for_block
-        driven = replace(driven, disks=disks, box=driven.box * (disks / driven.disks) ** 0.5)
+        basis = TRIALS["disks in windows"]
+    point, duration = basis.point, basis.duration
+
+    if scheme is HARD_DISKS:
+        block_disks = min(max(own.disks_held, FEWEST_BLOCK_DISKS), MOST_BLOCK_DISKS)
+        disks = WARP_DISKS if has_windows else block_disks
+        box = point.box * (disks / point.disks) ** 0.5  # at the same density
+        point = replace(point, disks=disks, box=box)
     if not options.has_one_thermal_gas:
-        half, may_swim = driven.disks // 2, scheme is HARD_DISKS and not options.has_control
-        swimming = SWIMMERS if may_swim else {}
-        driven = replace(driven, disks=half, disks_2=driven.disks - half, kT_2=2.0, **swimming)
+        may_swim = scheme is HARD_DISKS and not options.has_control
+        swimming, half = SWIMMERS if may_swim else {}, point.disks // 2
+        point = replace(point, disks=half, disks_2=point.disks - half, kT_2=2.0, **swimming)
     if not options.has_simple_hits:
         may_be_free = own.reservoir.has_disks and not options.has_control
-        driven = replace(driven, motion="free" if may_be_free else "turn")
+        point = replace(point, motion="free" if may_be_free else "turn")
     if options.has_program:
-        driven = replace(driven, formula=FORMULA)
+        point = replace(point, formula=FORMULA)
     if options.has_control:
-        driven, duration = _damped_in_a_thin_gas(driven), 6 * duration
-    return Trial(driven, duration, options.has_control, options.field_bins)
+        point = _damped_in_a_thin_gas(point)
+        duration *= LONGER_RUN
+    return Trial(point, duration, options.has_control, options.field_bins)
 
 
-def _damped_in_a_thin_gas(driven: Point) -> Point:
-    """Such a body has the control variate on."""
-    thin = replace(driven, mass=20.0, width=8.0, box=2.5 * driven.box)
+def _damped_in_a_thin_gas(point: Point) -> Point:
+    """The point with a heavy, damped body in a thin gas, where the control variate is on."""
+    thin = replace(point, mass=20.0, width=8.0, box=WIDER_BOX * point.box)
     friction = 0.1 * thin.body.generalised_mass
-    formula = thin.formula and f"0.001 - {friction}*v"
+    formula = f"0.001 - {friction}*v" if thin.formula else thin.formula
     return replace(thin, gamma_hat=friction, formula=formula)
 
 
 def run_trial(backend: Backend, trial: Trial) -> TrialResult:
+    """Run a trial on a backend that exists already."""
     setup = trial.setup
     simulation = backend.hold([backend.start(setup, 0, REPLICAS)])
     (samples,) = simulation.advance([setup.steps_per_sample])
@@ -111,6 +131,7 @@ def run_trial(backend: Backend, trial: Trial) -> TrialResult:
 
 
 def run_trial_on(backend_name: str, trial: Trial) -> TrialResult:
+    """Run a trial on a new backend of this name, with one thread."""
     with closing(construct(backend_name, 1)) as backend:
         return run_trial(backend, trial)
 
@@ -118,7 +139,10 @@ def run_trial_on(backend_name: str, trial: Trial) -> TrialResult:
 def compare(
     subject: str, backend: Backend, trial: Trial, *cpu_results: Callable[[], TrialResult]
 ) -> Finding:
-    """Whether a backend follows any of the CPU's results, which are asked for after its own."""
+    """Run a trial on a backend, and say whether it follows any of the CPU's results.
+
+    Those are functions, so that each is computed or awaited only when it is needed.
+    """
     try:
         ours = run_trial(backend, trial)
     except GpuMemoryError:
@@ -133,13 +157,14 @@ def compare(
 
 
 def _agreement(subject: str, trial: Trial, ours: TrialResult, theirs: TrialResult) -> Finding:
-    tolerance = 1e-2 * trial.point.v0
+    """Whether enough replicas have the same velocities, collisions and control variate."""
+    tolerance = TOLERANCE * trial.point.v0
     agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=tolerance).all(axis=1)
     for name in ("body_collisions", "disk_collisions"):
         agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)
     control = theirs.totals["drift_control"]
     if np.isfinite(control).all():
-        agree &= abs(ours.totals["drift_control"] - control) <= 1e-2 * control.std()
+        agree &= abs(ours.totals["drift_control"] - control) <= TOLERANCE * control.std()
     hits = int(theirs.totals["body_collisions"].sum())
     passed = hits > 0 and agree.sum() >= math.ceil(LEAST_AGREEMENT * REPLICAS)
     detail = f"{agree.sum()} of {REPLICAS} replicas follow the CPU through {hits} hits"

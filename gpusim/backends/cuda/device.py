@@ -18,7 +18,9 @@ from numpy.typing import DTypeLike
 from gpusim.backends import GpuMemoryError
 from gpusim.backends.batch import as_bytes
 
-STAGE_BYTES = 2**24  # of pinned memory, which is scarce, for each stream
+# Every copy passes through its stream's *stage*: host memory that is pinned, so that the GPU can
+# reach it without the CPU. Such memory is scarce.
+STAGE_BYTES = 2**24
 
 # numba's DeviceNDArray, which kernels take without synchronising. It keeps its memory alive.
 DeviceArray: TypeAlias = Any
@@ -26,6 +28,8 @@ DeviceArray: TypeAlias = Any
 
 @dataclass(frozen=True)
 class DeviceInfo:
+    """What gpusim needs to know about one GPU."""
+
     number: int  # among the visible GPUs
     name: str
     compute_capability: tuple[int, int]
@@ -77,13 +81,14 @@ def on_gpu(number: int) -> Iterator[None]:
 
 
 def gpu_uuid(number: int) -> str:
+    """The identifier that tells this GPU from any other, even of the same model."""
     from numba import cuda
 
     return str(cuda.gpus[number].uuid)
 
 
 def free_unused_memory() -> None:
-    """CuPy keeps what was freed, where no other library or process can have it."""
+    """Give back the memory that CuPy keeps for reuse, where no other process can have it."""
     import cupy
 
     # After a kernel's fault every call fails, and that must not hide the report of the fault.
@@ -93,10 +98,11 @@ def free_unused_memory() -> None:
 
 
 def _version(number: int) -> tuple[int, int]:
+    """(major, minor), from a CUDA version such as 12040 for 12.4."""
     return number // 1000, number % 1000 // 10
 
 
-class Stream:
+class GpuStream:
     """A queue of copies and launches, which runs alongside other streams on the current GPU.
 
     Launch with `kernel[grid, block, stream.handle](...)`. Use a stream from one thread at a time,
@@ -116,7 +122,7 @@ class Stream:
         self.handle = cuda.external_stream(self._stream.ptr)
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
-        """An uninitialised C-ordered array."""
+        """An uninitialised C-ordered array on the device."""
         from numba import cuda
         from numba.cuda.cudadrv.devicearray import DeviceNDArray
 
@@ -132,7 +138,7 @@ class Stream:
         return array
 
     def as_words(self, array: DeviceArray) -> DeviceArray:
-        """The same memory, as unsigned integers over (row, word)."""
+        """An array's memory as unsigned integers over (row, word), for a kernel that copies it."""
         from numba.cuda.cudadrv.devicearray import DeviceNDArray
 
         row_bytes = array.strides[0]
@@ -140,8 +146,8 @@ class Stream:
         layout = (len(array), row_bytes // word), (row_bytes, word), np.dtype(f"u{word}")
         return DeviceNDArray(*layout, stream=self.handle, gpu_data=array.gpu_data)
 
-    def not_numbers(self, length: int, dtype: DTypeLike) -> DeviceArray:
-        """With every bit set, which is NaN in floats of any width."""
+    def full_of_nan(self, length: int, dtype: DTypeLike) -> DeviceArray:
+        """An array on the device with every bit set, which is NaN in floats of any width."""
         array = self.empty(length, dtype)
         _pointer(array).memset_async(0xFF, array.nbytes, self._stream)
         return array
@@ -162,7 +168,8 @@ class Stream:
         """Copy an array, or its leading rows, to the host, after the work that is queued."""
         host_array = np.empty(array.shape, array.dtype)
         for part, pointer in self._parts(host_array, array):
-            self._staged = len(self._stage)  # should the wait be interrupted
+            # Should the wait be interrupted, the next upload must not use the stage before it ends.
+            self._staged = len(self._stage)
             pointer.copy_to_host_async(self._stage.ctypes.data, len(part), self._stream)
             self.synchronize()
             part[:] = self._stage[: len(part)]
@@ -181,6 +188,9 @@ class Stream:
         content = as_bytes(host_array)
         for start in range(0, len(content), len(self._stage)):
             yield content[start : start + len(self._stage)], _pointer(array) + start
+
+
+Stream = GpuStream  # the name under which the tests and the benchmarks import it
 
 
 def _pointer(array: DeviceArray) -> Any:

@@ -1,8 +1,8 @@
-"""The kernels that copy replicas and cut their samples into runs, held against the host's way.
-
-Before a run trusts a GPU's kernel, a short launch of it must follow the CPU.
+"""Before a run trusts a GPU's kernel, a short trial of it must follow the CPU.
 
 A new GPU, driver or compiler can turn the same source into code that faults, or that is wrong.
+Splitting has kernels of its own, which copy replicas and cut their samples into runs. Those are
+checked against copies that are made, and runs that are cut, on the host.
 """
 
 import hashlib
@@ -32,46 +32,18 @@ from gpusim.kernels.cache import cache_folder, read_checked, write_checked
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
 
-PARENTS = np.array([3, 0, 3, 7, 1, 6, 2, 2])
-SAMPLES = 7
-
-
-def fault_in_a_round(gpu: Backend, ensemble: Ensemble, check_in: CheckIn) -> str | None:
-    """What is wrong with a short round of a few of these replicas, if anything.
-
-    The same GPU advances both sets of copies, so their states must agree in every bit.
-    """
-    few = {name: array[: len(PARENTS)] for name, array in ensemble.state.items()}
-    ensemble = replace(ensemble, state=few)
-    stop = ensemble.step + SAMPLES * ensemble.setup.steps_per_sample
-    is_odd = np.arange(len(PARENTS)) % 2 == 1
-    short = Round(PARENTS % len(ensemble), 5, stop, 0.0, is_odd, ~is_odd)
-
-    simulation = gpu.hold([short.copies_of(ensemble)], check_in)
-    velocity = simulation.advance([stop])[0].velocity
-    (expected,) = simulation.finish()
-    # About half of the copies are beyond this threshold, and some of those reverse.
-    short = short._replace(threshold=float(np.median(np.abs(np.nan_to_num(velocity)))))
-    generation, (runs,) = gpu.hold([ensemble], check_in).generation().branch([short])
-
-    (found,) = generation.ensembles()
-    for name, values in expected.state.items():
-        if found.state[name].tobytes() != values.tobytes():
-            return f"the copies differ in {name}"
-    expected_runs, has_arrived = runs_in(velocity, short), np.isfinite(velocity[:, -1])
-    rounding = 1e-9 * ensemble.setup.point.thermal_speed
-    for name in runs.dtype.names or ():
-        ours, theirs = runs[name][has_arrived], expected_runs[name][has_arrived]
-        if not np.allclose(ours, theirs, rtol=1e-9, atol=rounding):
-            return f"the runs differ in {name}"
-    return None
-
-
 MOST_DISKS_FOR_NUMPY = 256  # whose search of all pairs is then quicker than a GPU's compiler
+# The round of splitting that is tried. Its parents are out of order, and some come twice or never.
+PARENTS = np.array([3, 0, 3, 7, 1, 6, 2, 2])
+FIRST_COPY, SAMPLES = 5, 7
+ROUNDING = 1e-9  # relative, between the two devices' sums over a run
 
 
 class KernelCheck:
-    """A pass is remembered on disk. A failure is not, since its cause may go away."""
+    """Tries each kernel once on one GPU, and refuses those that do not follow the CPU.
+
+    A pass is remembered on disk. A failure is not, since its cause may go away.
+    """
 
     def __init__(self, gpu: CudaBackend) -> None:
         self._gpu, self._lock = gpu, threading.Lock()
@@ -93,7 +65,7 @@ class KernelCheck:
                 raise GpusimError(self._refusal(plan, fault))
 
     def require_rounds(self, ensembles: Sequence[Ensemble], check_in: CheckIn) -> None:
-        """The same, also for the kernels that begin and end a round of splitting."""
+        """Like `require`, but also for the kernels that begin and end a round of splitting."""
         self.require(ensembles)
         for ensemble in ensembles:
             scheme = scheme_of(ensemble)
@@ -106,12 +78,13 @@ class KernelCheck:
             self._sound_in_rounds.add(kernel)
 
     def _fault(self, plan: "Plan", options: Options, trial: Trial) -> str | None:
+        """What goes wrong in a kernel's trial, if anything. One that has passed is not tried."""
         record = self._record_of_pass(plan, options)
         if record and read_checked(record):
             return None
         first, *others = (partial(_run_on_cpu, name, trial) for name in _references(trial))
         with ThreadPoolExecutor(1, "gpusim-check") as waiting:
-            begun = waiting.submit(first)
+            begun = waiting.submit(first)  # the others run only if the GPU does not follow this
             finding = compare(plan.kernel.__name__, self._gpu, trial, begun.result, *others)
         if not finding.passed:
             return finding.detail
@@ -120,15 +93,20 @@ class KernelCheck:
         return None
 
     def _record_of_pass(self, plan: "Plan", options: Options) -> Path | None:
-        """The folder's own name stands for the kernels' sources and the compilers' packages."""
+        """The file that says that this kernel has passed on this GPU, if there is a cache.
+
+        The cache folder's own name stands for the kernels' sources and the compilers' packages.
+        """
         device, folder = self._gpu.device, cache_folder()
         gpu = gpu_uuid(device.number), device.name, device.compute_capability
         registers = plan.kernel.targetoptions["max_registers"]
         kernel = plan.kernel.__name__, plan.threads_per_replica, registers, options
         key = repr((gpu, gpu_driver_release(), self._versions, kernel))
-        return folder and folder / f"passed-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+        digest = hashlib.sha256(key.encode()).hexdigest()[:24]
+        return folder / f"passed-{digest}" if folder else None
 
     def _refusal(self, plan: "Plan", fault: str) -> str:
+        """The message for a kernel that has failed."""
         device = self._gpu.device
         major, minor = device.compute_capability
         return (
@@ -151,9 +129,43 @@ def _references(trial: Trial) -> tuple[str, ...]:
 
 
 def _run_on_cpu(backend: str, trial: Trial) -> TrialResult:
-    """In another process, which works while this one compiles the GPU's kernel."""
+    """Run a trial in another process, which works while this one compiles the GPU's kernel."""
     try:
         return call_in_child(run_trial_on, backend, trial)
     except (ChildFailedError, OSError):
         # It may not start here, or be ended by a Ctrl-C after which the run must save its work.
         return run_trial_on(backend, trial)
+
+
+def fault_in_a_round(gpu: Backend, ensemble: Ensemble, check_in: CheckIn) -> str | None:
+    """What is wrong with a short round of a few of these replicas, if anything.
+
+    The same GPU advances both sets of copies, so their states must agree in every bit.
+    """
+    few = {name: array[: len(PARENTS)] for name, array in ensemble.state.items()}
+    ensemble = replace(ensemble, state=few)
+    stop = ensemble.step + SAMPLES * ensemble.setup.steps_per_sample
+    is_odd = np.arange(len(PARENTS)) % 2 == 1
+    short = Round(PARENTS % len(ensemble), FIRST_COPY, stop, 0.0, is_odd, ~is_odd)
+
+    # First with copies that the host has made, and then with the GPU's own.
+    simulation = gpu.hold([short.copies_of(ensemble)], check_in)
+    velocity = simulation.advance([stop])[0].velocity
+    (expected,) = simulation.finish()
+    # About half of the copies are beyond this threshold, and some of those reverse.
+    short = short._replace(threshold=float(np.median(np.abs(np.nan_to_num(velocity)))))
+    parents = gpu.hold([ensemble], check_in).generation()
+    generation, (runs,) = parents.branch([short])
+
+    (found,) = generation.ensembles()
+    for name, values in expected.state.items():
+        if found.state[name].tobytes() != values.tobytes():
+            return f"the copies differ in {name}"
+    expected_runs = runs_in(velocity, short)
+    has_arrived = np.isfinite(velocity[:, -1])  # or else it was halted
+    rounding = ROUNDING * ensemble.setup.point.thermal_speed
+    for name in runs.dtype.names or ():
+        ours, theirs = runs[name][has_arrived], expected_runs[name][has_arrived]
+        if not np.allclose(ours, theirs, rtol=ROUNDING, atol=rounding):
+            return f"the runs differ in {name}"
+    return None

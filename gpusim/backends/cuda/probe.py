@@ -1,6 +1,7 @@
-"""The CUDA compiler that is installed, and the ways in which its parts can clash.
+"""Finds out whether a GPU works here and, if not, why, in words that say what to do.
 
-Finds out whether a GPU works here, and if not, why.
+The usual cause is a clash between the parts of the CUDA compiler. NVVM compiles numba's kernels,
+NVRTC compiles CuPy's, and nvJitLink turns NVVM's output into the GPU's machine code.
 """
 
 import warnings
@@ -10,7 +11,7 @@ from importlib import import_module, metadata
 import numpy as np
 
 from gpusim.backends import BackendBroken, BackendUnavailable
-from gpusim.backends.cuda.device import DeviceInfo, Stream, describe_device
+from gpusim.backends.cuda.device import DeviceInfo, GpuStream, describe_device
 from gpusim.backends.hardware import count_gpus
 
 Version = tuple[int, ...]
@@ -19,14 +20,29 @@ INSTALL = (
     'Make a fresh environment, and in the gpusim folder run `pip install ".[cu13]"`; or ".[cu12]" '
     "if nvidia-smi shows CUDA 12, or the GPU's compute capability is below 7.5."
 )
-OLDEST_FOR_CUDA_13 = (7, 5)
-# For CUDA 13 and 12.
+OLDEST_FOR_CUDA_13 = (7, 5)  # compute capability
+INSUFFICIENT_DRIVER = 35  # the status cudaErrorInsufficientDriver
+LONGEST_QUOTE = 300  # characters of another library's error
+# The packages of each part, for CUDA 13 and for CUDA 12.
 _NVVM = ("nvidia-nvvm", "nvidia-cuda-nvcc-cu12")
 _CUPY = ("cupy-cuda13x", "cupy-cuda12x")
 
 
+def working_gpu() -> DeviceInfo:
+    """The GPU, once it has run a CuPy operation and a kernel. Raises BackendUnavailable."""
+    try:
+        device = describe_device()
+    except Exception as error:
+        raise _why_no_device(error) from error
+    try:
+        _run_a_kernel()
+    except Exception as error:
+        raise _why_no_kernel(device, error) from error
+    return device
+
+
 def compiler_versions() -> dict[str, Version]:
-    """Of the parts that load, whether pip or a system toolkit brought them."""
+    """The versions of those of the compiler's parts that load, from pip or a system toolkit."""
     versions = {}
     # Whatever stops a library from loading, the test kernel's own error will say.
     with suppress(Exception):
@@ -39,6 +55,7 @@ def compiler_versions() -> dict[str, Version]:
 
 
 def described(versions: dict[str, Version]) -> str:
+    """Versions as a text, such as "NVVM 13.0, driver 12.4"."""
     return ", ".join(f"{name} {'.'.join(map(str, parts))}" for name, parts in versions.items())
 
 
@@ -62,36 +79,22 @@ def _is_installed(package: str) -> bool:
         return False
 
 
-INSUFFICIENT_DRIVER = 35  # CUDA's status
-
-
-def working_gpu() -> DeviceInfo:
-    """The GPU, once it has run a CuPy operation and a kernel. Raises BackendUnavailable."""
-    try:
-        device = describe_device()
-    except Exception as error:
-        raise _why_no_device(error) from error
-    try:
-        _run_a_kernel()
-    except Exception as error:
-        raise _why_no_kernel(device, error) from error
-    return device
-
-
 def _run_a_kernel() -> None:
-    probe = import_module("gpusim.kernels.cuda.launch")
+    """Compile and launch a kernel that doubles some numbers, and check them."""
+    kernels = import_module("gpusim.kernels.cuda.launch")
     # Small launches are expected, here and at the end of a scan.
     warnings.filterwarnings(
         "ignore", message=r"(?s).*Grid size \d+ will likely result in GPU under"
     )
-    stream = Stream()
+    stream = GpuStream()
     values = stream.upload(np.arange(32, dtype=np.int32))
-    probe.double[1, 32, stream.handle](values)
+    kernels.double[1, 32, stream.handle](values)
     if stream.download(values).tolist() != list(range(0, 64, 2)):
         raise RuntimeError("a test kernel gave a wrong answer")
 
 
 def _why_no_device(error: Exception) -> BackendUnavailable:
+    """The error to raise if CuPy could not use a GPU."""
     if not count_gpus():
         return BackendUnavailable("no NVIDIA GPU is visible here.")
     if isinstance(error, ModuleNotFoundError):
@@ -104,21 +107,23 @@ def _why_no_device(error: Exception) -> BackendUnavailable:
 
 
 def _why_no_kernel(device: DeviceInfo, error: Exception) -> BackendUnavailable:
+    """The error to raise if CuPy works, but the test kernel did not."""
     if isinstance(error, ModuleNotFoundError):
         return BackendUnavailable(f"numba-cuda is not installed. {INSTALL}")
     versions = compiler_versions()
     context = described({**versions, "driver": device.driver_version})
     reason = f"a test kernel failed on {device.name} ({_quoted(error)}), with {context}."
-    major = max(versions.values(), default=(0, 0))[0]
+    compiler_major = max(versions.values(), default=(0, 0))[0]
     if clash := find_clash(versions):
         reason += f" {clash}"
-    elif major >= 13 and device.compute_capability < OLDEST_FOR_CUDA_13:
+    elif compiler_major >= 13 and device.compute_capability < OLDEST_FOR_CUDA_13:
         reason += f" CUDA 13 does not compile for a GPU of this age. {INSTALL}"
     # Kernels reach the driver as machine code, which any driver of their major version loads.
-    elif major > device.driver_version[0]:
+    elif compiler_major > device.driver_version[0]:
         reason += f" The compiler is newer than the driver. {INSTALL}"
     return BackendBroken(reason)
 
 
 def _quoted(error: Exception) -> str:
-    return " ".join(str(error).split())[:300] or type(error).__name__
+    """An error's message on one line, cut to a length that fits in another."""
+    return " ".join(str(error).split())[:LONGEST_QUOTE] or type(error).__name__

@@ -1,8 +1,10 @@
-"""Copies that stay on the GPU from one round of splitting to the next.
+"""A batch that stays on the GPU from one call to the next, and the launches that advance it.
 
-Only the list of parents goes there, and only a summary of each copy's runs comes back.
+The disks cross to the GPU once, and back once. In each call of a simulation, only the bodies'
+records and the samples cross. In each round of splitting, only the list of parents goes there, and
+only a summary of each copy's runs comes back.
 
-A batch that stays on the GPU. Only its bodies' records and its samples cross in each call.
+One call takes many short launches. How it is cut into launches never changes a result.
 """
 
 import math
@@ -19,7 +21,7 @@ import numpy as np
 
 from gpusim.backends.base import CheckIn, Ensemble, Round, Runs, Samples
 from gpusim.backends.batch import Batch
-from gpusim.backends.cuda.device import DeviceArray, Stream, on_gpu
+from gpusim.backends.cuda.device import DeviceArray, GpuStream, on_gpu
 from gpusim.backends.cuda.windows import layout_of
 from gpusim.kernels.arguments import ABSENT, State
 from gpusim.kernels.fields import Fields
@@ -28,11 +30,66 @@ from gpusim.kernels.rounds import RUNS
 if TYPE_CHECKING:
     from gpusim.kernels.cuda.toolkit import Plan
 
-BLOCK = 128  # threads
+LAUNCH_SECONDS = 0.1  # far below a display watchdog's limit
+# Disk-steps in a first launch, for the whole GPU and for one replica. Later ones follow the clock.
+FIRST_LAUNCH_WORK, FIRST_LAUNCH_REPLICA_WORK = 2e8, 2e5
+FASTEST_GROWTH = 4  # the most by which a launch's steps multiply from one to the next
+# A replica that has predicted so many collisions in a launch pauses until the next, even within a
+# step, so that a jam cannot prolong a launch. See `kernels.flight.budget`.
+BUDGET = 2**14
+# The cell list's entries grow by the number of disks in each step of a launch, and have 32 bits.
+LARGEST_CELL_ENTRY = 2**30
+WARP = 32  # threads
+BLOCK = 128  # threads, for the kernels that begin and end a round of splitting
+
+LaunchShape = tuple[int, int]  # blocks, and threads in each
+
+# numba-cuda loads a kernel in its first launch, and fails if two threads do that at once.
+_launch_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+
+
+class CudaSimulation:
+    """The `Simulation` of one batch on a GPU."""
+
+    def __init__(self, batch: Batch, launcher: "Launcher") -> None:
+        self._batch, self._launcher = batch, launcher
+        self._arrays = {name: launcher.stream.upload(array) for name, array in batch.arrays.items()}
+        batch.arrays = {}
+        self.computing_seconds = 0.0
+
+    def advance(self, stops: Sequence[int]) -> list[Samples]:
+        batch, launcher, stream = self._batch, self._launcher, self._launcher.stream
+        with on_gpu(launcher.gpu):
+            samples = stream.full_of_nan(batch.aim(stops), batch.records.sample)
+            replicas = stream.upload(batch.replicas)
+            began = time.perf_counter()
+            launcher.advance(State(replicas, **self._arrays), samples, batch.longest_way(stops))
+            self.computing_seconds = time.perf_counter() - began
+            batch.replicas = stream.download(replicas)
+            return batch.arrive(stops, stream.download(samples))
+
+    def finish(self) -> list[Ensemble]:
+        batch, launcher, stream = self._batch, self._launcher, self._launcher.stream
+        with on_gpu(launcher.gpu):
+            batch.arrays = {name: stream.download(each) for name, each in self._arrays.items()}
+            if batch.tables.fields is not ABSENT:
+                sums = Fields(*map(stream.download, launcher.tables.fields))
+                batch.tables = batch.tables._replace(fields=sums)
+        del self._launcher, self._arrays
+        return batch.ensembles()
+
+    def generation(self) -> "CudaGeneration":
+        with on_gpu(self._launcher.gpu):
+            replicas = self._launcher.stream.upload(self._batch.replicas)
+        return CudaGeneration(self._launcher, self._batch, replicas, self._arrays)
 
 
 class CudaGeneration:
-    """`batch` gives the layout of `replicas` and `arrays`, which no later round changes."""
+    """The `Generation` of one batch on a GPU.
+
+    `replicas` and `arrays` hold the states there, and no later round changes them. `batch` only
+    gives their layout.
+    """
 
     def __init__(
         self,
@@ -52,6 +109,8 @@ class CudaGeneration:
         thread_for_each, block_for_each = (math.ceil(count / BLOCK), BLOCK), (count, BLOCK)
         with on_gpu(launcher.gpu):
             tasks, copies = stream.upload(tables.rounds), stream.upload(tables.copies)
+
+            # Copy the parents, advance the copies, and cut their samples into runs.
             replicas = stream.empty(count, self._replicas.dtype)
             launcher.queue(
                 kernels.copy_replicas, thread_for_each, tasks, copies, self._replicas, replicas
@@ -62,7 +121,7 @@ class CudaGeneration:
                 words = stream.as_words(parents), stream.as_words(arrays[name])
                 launcher.queue(kernels.copy_rows, block_for_each, copies, *words)
 
-            samples = stream.not_numbers(tables.samples_in_all, offspring.records.sample)
+            samples = stream.full_of_nan(tables.samples_in_all, offspring.records.sample)
             launcher.advance(State(replicas, **arrays), samples, offspring.longest_way(stops))
 
             found = stream.empty(count, RUNS)
@@ -80,111 +139,77 @@ class CudaGeneration:
         return batch.ensembles()
 
 
-LAUNCH_SECONDS = 0.1  # far below a display watchdog's limit
-# Disk-steps in a first launch, for the whole GPU and for one replica. Later ones follow the clock.
-FIRST_LAUNCH_WORK, FIRST_LAUNCH_REPLICA_WORK = 2e8, 2e5
-BUDGET = 2**14  # of predictions, for a replica in a launch; see kernels.flight.budget
-WARP = 32
-
-Grid = tuple[int, int]  # blocks, and threads in each
-
-# numba-cuda loads a kernel in its first launch, and fails if two threads do that at once.
-_launch_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
-
-
-class CudaSimulation:
-    def __init__(self, batch: Batch, launcher: "Launcher") -> None:
-        self._batch, self._launcher = batch, launcher
-        self._arrays = {name: launcher.stream.upload(array) for name, array in batch.arrays.items()}
-        batch.arrays = {}
-        self.computing_seconds = 0.0
-
-    def advance(self, stops: Sequence[int]) -> list[Samples]:
-        batch, launcher, stream = self._batch, self._launcher, self._launcher.stream
-        with on_gpu(launcher.gpu):
-            samples = stream.not_numbers(batch.aim(stops), batch.records.sample)
-            replicas = stream.upload(batch.replicas)
-            began = time.perf_counter()
-            launcher.advance(State(replicas, **self._arrays), samples, batch.longest_way(stops))
-            self.computing_seconds = time.perf_counter() - began
-            batch.replicas = stream.download(replicas)
-            return batch.arrive(stops, stream.download(samples))
-
-    def finish(self) -> list[Ensemble]:
-        batch, launcher, stream = self._batch, self._launcher, self._launcher.stream
-        with on_gpu(launcher.gpu):
-            batch.arrays = {name: stream.download(each) for name, each in self._arrays.items()}
-            if batch.tables.fields is not ABSENT:
-                sums = Fields(*map(stream.download, launcher.tables.fields))
-                batch.tables = batch.tables._replace(fields=sums)
-        del self._launcher, self._arrays
-        return batch.ensembles()
-
-    def generation(self) -> CudaGeneration:
-        with on_gpu(self._launcher.gpu):
-            replicas = self._launcher.stream.upload(self._batch.replicas)
-        return CudaGeneration(self._launcher, self._batch, replicas, self._arrays)
-
-
 class Launcher:
-    """A batch's kernel, with its tables and its stream, for any number of the batch's replicas."""
+    """Launches a batch's kernel, on any number of replicas of the batch's grid points.
+
+    It holds the tables and the working memory on the GPU. It borrows a stream from `idle_streams`,
+    and puts that back when it is itself collected.
+    """
 
     def __init__(
         self,
         batch: Batch,
         plan: "Plan",
-        grid_for: Callable[[int], Grid],
+        grid_for: Callable[[int], LaunchShape],
         gpu: int,
-        idle_streams: list[Stream],
+        idle_streams: list[GpuStream],
         check_in: CheckIn,
     ) -> None:
         self._batch, self._plan, self._grid_for, self._check_in = batch, plan, grid_for, check_in
         try:
             stream = idle_streams.pop()
         except IndexError:
-            stream = Stream()
+            stream = GpuStream()
         weakref.finalize(self, idle_streams.append, stream)
-        self.gpu, self.stream, self.tables = gpu, stream, _uploaded(stream, batch.tables)
+        self.gpu, self.stream = gpu, stream
+        self.tables = _uploaded(stream, batch.tables)
         self._scratch: tuple[DeviceArray, ...] = ()
         self._scratch_replicas = self._shared_bytes = 0
         if plan.has_windows:
             layouts = np.array([layout_of(setup) for setup in batch.setups])
             self._scratch = (stream.upload(layouts),)
             self._shared_bytes = int(layouts["bytes"].max())
+        # Each replica that a launch leaves short of its stop adds to this count, which only grows.
         self._unfinished = stream.upload(np.zeros(1, np.int64))
         self._unfinished_so_far = 0
         work = min(FIRST_LAUNCH_WORK / len(batch.replicas), FIRST_LAUNCH_REPLICA_WORK)
-        self._steps = work / max(batch.step_costs)
+        self._steps = work / max(batch.step_costs)  # in the next launch
 
-    def queue(self, kernel: Any, grid: Grid, *arguments: Any, shared_bytes: int = 0) -> None:
+    def queue(self, kernel: Any, grid: LaunchShape, *arguments: Any, shared_bytes: int = 0) -> None:
         """Launch any kernel on the stream, without waiting for it."""
         with _launch_locks[kernel]:
             kernel[(*grid, self.stream.handle, shared_bytes)](*arguments)
 
     def advance(self, state: State, samples: DeviceArray, remaining: int) -> None:
-        """Launch until no replica is unfinished. One that spends its budget takes more launches."""
-        launch_of = import_module("gpusim.kernels.cuda.launch").Launch
+        """Launch until every replica has reached its stop, which is `remaining` steps off at most.
+
+        Each launch's steps are chosen from the time of the one before, to take LAUNCH_SECONDS.
+        """
+        Launch = import_module("gpusim.kernels.cuda.launch").Launch
         grid, scratch = self._grid_for(len(state.replicas)), self._scratch_for(len(state.replicas))
-        # The cell list's entries grow by the number of disks in each step, and are 32 bits wide.
-        most = 2**30 // max(setup.point.disks_held + 1 for setup in self._batch.setups)
+        most_disks = max(setup.point.disks_held for setup in self._batch.setups)
+        most_steps = LARGEST_CELL_ENTRY // (most_disks + 1)
         while True:
-            steps, began = max(min(int(self._steps), most), 1), time.perf_counter()
-            launch = launch_of(np.int64(steps), np.int32(BUDGET), self._unfinished)
+            steps = max(min(int(self._steps), most_steps), 1)
+            began = time.perf_counter()
+            launch = Launch(np.int64(steps), np.int32(BUDGET), self._unfinished)
             arguments = self.tables, state, samples, scratch, launch
             self.queue(self._plan.kernel, grid, *arguments, shared_bytes=self._shared_bytes)
-            before = self._unfinished_so_far
+            unfinished_before = self._unfinished_so_far
             self._unfinished_so_far = int(self.stream.download(self._unfinished)[0])
             took = time.perf_counter() - began
-            # A launch that only ran out of steps says nothing of how long a full one would take.
+
+            # A launch that reached the stop early says nothing of how long a full one would take.
             if steps <= remaining or took > LAUNCH_SECONDS:
-                self._steps = steps * min(LAUNCH_SECONDS / took, 4)
+                self._steps = steps * min(LAUNCH_SECONDS / took, FASTEST_GROWTH)
             remaining -= steps
-            if self._unfinished_so_far == before:
+            if self._unfinished_so_far == unfinished_before:
                 return
             if self._batch.has_programs:
                 self._check_in()
 
     def _scratch_for(self, replicas: int) -> tuple[DeviceArray, ...]:
+        """The kernel's working arrays, made anew if they are too small for so many replicas."""
         if self._plan.scratch and replicas > self._scratch_replicas:
             points = self._batch.tables.points
             disks, side = int(points["disks"].max()), int(points["cells_per_side"].max())
@@ -194,10 +219,10 @@ class Launcher:
         return self._scratch
 
 
-def _uploaded(stream: Stream, tables: Any) -> Any:
-    """A bundle of arrays, or of further bundles, on the device."""
-    if not isinstance(tables, tuple):
-        return stream.upload(tables)
-    return (
-        tables if tables is ABSENT else type(tables)(*(_uploaded(stream, each) for each in tables))
-    )
+def _uploaded(stream: GpuStream, tables: Any) -> Any:
+    """A copy on the device of an array, or of a named tuple of arrays and further such tuples."""
+    if tables is ABSENT:
+        return ABSENT
+    if isinstance(tables, tuple):
+        return type(tables)(*(_uploaded(stream, each) for each in tables))
+    return stream.upload(tables)
