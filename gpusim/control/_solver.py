@@ -1,7 +1,11 @@
-"""Q, the impulse that a disk just kicked will still give a body at rest: along x, or angular.
+"""Solves for Q, the impulse that a disk just kicked will still give a body at rest.
 
-It solves Q = the impulse in this step + the mean of Q after the flight and the next kick, on a mesh
-of places and velocities, with linear interpolation between nodes. Units are those of `_mesh`.
+The impulse is along x, or angular for a rotor. Q obeys the backward equation of one step,
+
+    Q = the impulse in this step's flight + the mean of Q after that flight and the next kick
+
+which is linear in Q. It is solved on a mesh of places and velocities, with linear interpolation
+between nodes. The units are a disk's mass and thermal speed, and the time m / gamma_th.
 """
 
 import math
@@ -12,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gpusim.control._nodes import Floats, Mesh
+from gpusim.control._nodes import Floats, TableMesh
 from gpusim.model import Polygon, scales
 from gpusim.model.geometry import cross
 
@@ -25,48 +29,60 @@ OUTSKIRTS = (1.3, 1.7, 2.3, 3.2, 4.5)  # of the last node: Q is taken to vanish 
 TOLERANCE, MOST_ITERATIONS = 4e-4, 45
 
 
-def solve(mesh: Mesh, speeds: Floats) -> Floats32:
-    """Q over (x, y, vx, vy), at the mesh's nodes and these speeds."""
+def solve(mesh: TableMesh, speeds: Floats) -> Floats32:
+    """Q over (x, y, vx, vy), at the mesh's nodes and these speeds [thermal impulses]."""
     inner = [axis.nodes for axis in mesh.axes]
     wide = [
         np.concatenate([x[0] * np.flip(OUTSKIRTS), x, x[-1] * np.array(OUTSKIRTS)]) for x in inner
     ]
-    flight = _Flight(mesh, wide, SOLVED_SPEEDS, wide)
-    kick = _kick(SOLVED_SPEEDS, SOLVED_SPEEDS)
+    flight = _FlightOperator(mesh, wide, SOLVED_SPEEDS, wide)
+    kick = _kick_matrix(SOLVED_SPEEDS, SOLVED_SPEEDS)
     solution = _bicgstab(lambda q: q - flight(kick @ q @ kick.T), flight.impulse)
-    kick, last_flight = _kick(speeds, SOLVED_SPEEDS), _Flight(mesh, inner, speeds, wide)
+    # One more step of the equation gives Q at the speeds that are wanted.
+    kick = _kick_matrix(speeds, SOLVED_SPEEDS)
+    last_flight = _FlightOperator(mesh, inner, speeds, wide)
     return last_flight.impulse + last_flight(kick @ solution @ kick.T)
 
 
-def _kick(before: Floats, after: Floats) -> Floats32:
-    """The chance of each speed after a kick, for each one before it."""
+def _kick_matrix(before: Floats, after: Floats) -> Floats32:
+    """The chance of each velocity component after a kick, over (before, after).
+
+    It is a Gaussian of mean c v and variance 1 - c^2, with the retention c = exp(-STEP).
+    """
     retention = math.exp(-STEP)
     chances = np.exp(-((after - retention * before[:, None]) ** 2) / (2 - 2 * retention**2))
     return (chances / chances.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-class _Flight:
-    """Reads a function over (*ends, speeds, speeds) where a step from each start leads."""
+class _FlightOperator:
+    """One step's flight, as the linear map from f to f(where the flight ends).
+
+    f is given over (*ends, speeds, speeds), and the result is over (*starts, speeds, speeds).
+    `impulse` is what the body gets in each of those flights. Most flights are free, and the few
+    that the body changes are then overwritten from a sparse matrix.
+    """
 
     def __init__(
-        self, mesh: Mesh, starts: list[Floats], speeds: Floats, ends: list[Floats]
+        self, mesh: TableMesh, starts: list[Floats], speeds: Floats, ends: list[Floats]
     ) -> None:
         polygon = mesh.polygon
         # A free flight moves along each axis by itself: (speed, start, end).
         self._free = [
-            _hats(x + STEP * speeds[:, None], to) for x, to in zip(starts, ends, strict=True)
+            _node_weights(x + STEP * speeds[:, None], to)
+            for x, to in zip(starts, ends, strict=True)
         ]
-        for hats in self._free:
-            hats[..., [0, -1]] = 0
+        for weights in self._free:
+            weights[..., [0, -1]] = 0  # Q vanishes at the outermost nodes
         self.impulse = np.zeros((*map(len, starts), len(speeds), len(speeds)), np.float32)
 
+        # Only a disk within one flight of the body can hit it. 1.5 covers the diagonal's sqrt(2).
         places = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
         normals, offsets = _sides(polygon)
         heights = places @ normals.T - offsets
         in_box = (np.abs(places) < np.add(polygon.half_extent, STEP * speeds[-1])).all(axis=1)
         near = np.flatnonzero(in_box & (heights.max(axis=1) < 1.5 * STEP * speeds[-1]))
         velocities = np.stack(np.meshgrid(speeds, speeds, indexing="ij"), axis=-1).reshape(-1, 2)
-        end, velocity, impulse, is_changed = _fly(mesh, places[near], velocities)
+        end, velocity, impulse, is_changed = _fly_one_step(mesh, places[near], velocities)
         self._rows = (near[:, None] * len(velocities) + np.arange(len(velocities)))[is_changed]
         self.impulse.flat[self._rows] = impulse[is_changed]
         finishes = [*end[is_changed].T, *velocity[is_changed].T]
@@ -81,8 +97,8 @@ class _Flight:
         return result
 
 
-class _Step(NamedTuple):
-    """Over (place, velocity)."""
+class _Flown(NamedTuple):
+    """What one step's flight does, over (starting place, starting velocity)."""
 
     end: Floats
     velocity: Floats  # at the end
@@ -90,12 +106,18 @@ class _Step(NamedTuple):
     is_changed: NDArray[np.bool_]  # by the body
 
 
-def _fly(mesh: Mesh, places: Floats, velocities: Floats) -> _Step:
-    """A node inside the body stands for the nearest place on its outline, to keep Q smooth."""
+def _fly_one_step(mesh: TableMesh, places: Floats, velocities: Floats) -> _Flown:
+    """Fly a disk from each place at each velocity, and bounce it off the body if it hits.
+
+    A node inside the body stands for the nearest place on its outline, to keep Q smooth.
+    """
     normals, offsets = _sides(mesh.polygon)
     heights = places @ normals.T - offsets
     depth = np.maximum(-heights.max(axis=1, keepdims=True), 0)
     places = places + (depth + 1e-9) * normals[heights.argmax(axis=1)]
+
+    # A path enters a convex body through the last line that it crosses inwards, unless it has
+    # crossed one outwards by then.
     shape = len(places), len(velocities)
     entry, exit, edge = np.full(shape, -1.0), np.full(shape, STEP), np.zeros(shape, int)
     for index, (normal, offset) in enumerate(zip(normals, offsets, strict=True)):
@@ -105,16 +127,21 @@ def _fly(mesh: Mesh, places: Floats, velocities: Floats) -> _Step:
         entry, edge = np.where(is_later, crossing, entry), np.where(is_later, index, edge)
         exit = np.where(closing <= 0, np.minimum(exit, crossing), exit)
     is_hit = (entry >= 0) & (entry < exit)
+
+    # A hit changes the velocity by -(1 + r) (v . n) n. A miss has n = 0.
     normal = normals[edge] * is_hit[..., None]
     change = -mesh.rebound * (velocities * normal).sum(axis=-1, keepdims=True) * normal
     end = places[:, None] + velocities * STEP + change * (STEP - entry[..., None])
     contact = places[:, None] + velocities * entry[..., None]
     impulse = -cross(contact, change) / mesh.arm if mesh.turns else -change[..., 0]
-    return _Step(end, velocities + change, impulse, is_hit | (depth > 0))
+    return _Flown(end, velocities + change, impulse, is_hit | (depth > 0))
 
 
 def _sides(polygon: Polygon) -> tuple[Floats, Floats]:
-    """Normals and offsets, with a top, a bottom and a little thickness to give a rod an inside."""
+    """The lines normal . r = offset that bound the body.
+
+    They include a top, a bottom and a little thickness, to give a rod an inside.
+    """
     normals = np.vstack([polygon.normals, [[0, 1], [0, -1]]])
     return normals, (normals @ polygon.corners.T).max(axis=1) + 1e-6
 
@@ -126,13 +153,14 @@ def _bracket(values: Floats, nodes: Floats) -> tuple[NDArray[np.intp], Floats]:
     return below, place - below
 
 
-def _hats(values: Floats, nodes: Floats) -> Floats32:
+def _node_weights(values: Floats, nodes: Floats) -> Floats32:
     """Each node's weight in interpolating at each value."""
     place = np.interp(values, nodes, np.arange(len(nodes)))
     return np.maximum(1 - np.abs(place[..., None] - np.arange(len(nodes))), 0).astype(np.float32)
 
 
 def _interpolation(coordinates: list[Floats], axes: list[Floats]) -> sparse.csr_array:
+    """The matrix that interpolates a flattened array over these axes, at these points."""
     count = len(coordinates[0])
     columns, weights = np.zeros((count, 1), np.int32), np.ones((count, 1), np.float32)
     for values, nodes in zip(coordinates, axes, strict=True):
@@ -146,7 +174,11 @@ def _interpolation(coordinates: list[Floats], axes: list[Floats]) -> sparse.csr_
 
 
 def _bicgstab(operator: Callable[[Floats32], Floats32], source: Floats32) -> Floats32:
-    """Van der Vorst's method, written out because SciPy's last bits depend on BLAS's threads."""
+    """Solve operator(q) = source, by van der Vorst's BiCGSTAB.
+
+    It is written out because the last bits of SciPy's depend on BLAS's threads. In the usual
+    symbols, `stride` is alpha, `smoothing` is omega, `memory` is beta and `overlap` is rho.
+    """
 
     def dot(first: Floats32, second: Floats32) -> float:
         return float(np.sum(first * second)) or 1e-30  # each is divided by

@@ -17,27 +17,31 @@ from gpusim.control._nodes import Floats, memory_length
 from gpusim.kernels.control.sums import WEIGHT_CELLS
 from gpusim.model import Point, scales
 
-# A fit to the friction that `calibrate` measures. It only has to be right to a few tenths.
+# The friction's relative excess over gamma, for each memory length of half the body's frontage. It
+# is a fit to what `calibrate` measures, and only has to be right to a few tenths.
 EXTRA_FRICTION = 0.4
-JUMP = 1.0  # thermal impulses
-DEPTH = 18  # the nodes end where the velocity's density has fallen by exp(-DEPTH)
+JUMP = 1.0  # thermal impulses: the size of a hit, over which phi' is smoothed
+DEPTH = 18  # the cells end where the velocity's density has fallen by exp(-DEPTH)
+SEARCHED_SPEEDS = 12  # thermal speeds beyond the cruising speed, within which that end is sought
 LONGEST_MEMORY = 100  # relaxation times: phi looks no further ahead
+STEEPEST_RISE = 60  # of -log(density) from one cell to the next; it keeps the rates finite
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
-    """Functions of the body's velocity, each constant in WEIGHT_CELLS equal cells about 0."""
+class ControlWeights:
+    """The three weights, each constant in WEIGHT_CELLS equal cells of the body's velocity."""
 
-    top_speed: float
+    top_speed: float  # the cells run from minus this to plus this [length/time]
     values: Floats  # (cell, control), none beyond 1 in size
-    time: float  # by which they are multiplied to give phi'
-    # What that process itself gives:
-    friction: float
-    square_speed: float
-    memory: float  # the velocity's correlation time
+    time: float  # by which they are multiplied to give phi' [time]
+    # Of the process of friction and white noise that stands for the gas:
+    friction: float  # [mass/time]
+    square_speed: float  # <v^2> [length^2/time^2]
+    memory: float  # the velocity's correlation time [time]
     is_steady: bool  # unless the force depends on t
 
     def cell_of(self, velocity: Floats) -> np.ndarray:
+        """The cell of each velocity. One beyond the cells gets the last."""
         place = (velocity / self.top_speed + 1) * WEIGHT_CELLS / 2
         return np.clip(place, 0, WEIGHT_CELLS - 1).astype(int)
 
@@ -52,11 +56,11 @@ class Weights:
         return self.time * (sums - change)
 
     def _integral(self, velocity: Floats) -> Floats:
+        """The integral of each weight from -top_speed to each velocity: phi over `time`."""
         width, cell = 2 * self.top_speed / WEIGHT_CELLS, self.cell_of(velocity)
-        before = width * (np.cumsum(self.values, axis=0) - self.values)
-        return (
-            before[cell] + self.values[cell] * (velocity + self.top_speed - width * cell)[:, None]
-        )
+        whole_cells = width * (np.cumsum(self.values, axis=0) - self.values)
+        into_cell = velocity + self.top_speed - width * cell
+        return whole_cells[cell] + self.values[cell] * into_cell[:, None]
 
 
 def half_frontage(own: Point) -> float:
@@ -65,14 +69,21 @@ def half_frontage(own: Point) -> float:
     return length / memory_length(own)
 
 
-def gas_friction(own: Point) -> float:
-    """Of one reservoir."""
+def _fitted_friction(own: Point) -> float:
+    """One reservoir's friction on the body, as `calibrate` would measure it [mass/time].
+
+    Unlike `model.dynamics.gas_friction`, it has the excess that a body wide beside the memory
+    length feels, and none of the corrections for gases in which the control variate is off.
+    """
     return own.body.bounce * own.gamma * (1 + EXTRA_FRICTION * half_frontage(own))
 
 
-def gas_noise(own: Point) -> float:
-    """Half the variance of its impulse in unit time. Inelastic hits cool the body."""
-    return gas_friction(own) * own.body.bounce * own.kT
+def impulse_noise(own: Point) -> float:
+    """Half the variance of one reservoir's impulse on the body in unit time: friction times kT.
+
+    Inelastic hits cool the body to (1 + r) / 2 of the gas's kT.
+    """
+    return _fitted_friction(own) * own.body.bounce * own.kT
 
 
 def recoil(own: Point) -> float:
@@ -81,50 +92,70 @@ def recoil(own: Point) -> float:
 
 
 def largest_recoil(point: Point) -> float:
+    """The greater `recoil` of a grid point's reservoirs, which is the unit of its sums."""
     return max(map(recoil, point.per_reservoir))
 
 
 @lru_cache(maxsize=4096)
-def weights_of(point: Point) -> Weights:
-    mass, friction = point.body.generalised_mass, sum(map(gas_friction, point.per_reservoir))
-    noise = sum(map(gas_noise, point.per_reservoir))
-    spread = math.sqrt(noise / friction / mass)
+def weights_of(point: Point) -> ControlWeights:
+    """A grid point's weights, from M dv/dt = F(v) - friction v + white noise."""
+    mass = point.body.generalised_mass
+    friction = sum(map(_fitted_friction, point.per_reservoir))
+    noise = sum(map(impulse_noise, point.per_reservoir))
+    spread = math.sqrt(noise / friction / mass)  # of v, without a drive
 
-    def exponent(velocity: Floats) -> Floats:
-        """Minus the logarithm of the density."""
+    def minus_log_density(velocity: Floats) -> Floats:
+        """Of the steady state: the integral of (v - F(v) / friction) / spread^2."""
         drag = velocity - scales.steady_force(point, velocity) / friction
         total = (np.cumsum(drag) - drag / 2) * (velocity[1] - velocity[0]) / spread**2
         return total - total.min()
 
-    wide = (scales.cruising_speed(point) + 12 * point.thermal_speed) * _centres(16 * WEIGHT_CELLS)
-    top_speed = float(np.abs(wide[exponent(wide) < DEPTH]).max())
+    # The cells span the velocities that the body reaches.
+    farthest = scales.cruising_speed(point) + SEARCHED_SPEEDS * point.thermal_speed
+    searched = farthest * _centres(16 * WEIGHT_CELLS)
+    top_speed = float(np.abs(searched[minus_log_density(searched) < DEPTH]).max())
     velocity = top_speed * _centres(WEIGHT_CELLS)
-    heights = exponent(velocity)
+    heights = minus_log_density(velocity)
     density = np.exp(-heights) / np.exp(-heights).sum()
-    slope = _poisson_slope(velocity / spread, heights, density) * mass / friction
+
+    slope = _poisson_slope(velocity / spread, heights, density) * mass / friction  # phi'
     # A hit is a jump, and so feels phi' over the whole of its length.
     jump = JUMP * largest_recoil(point)
     blur = np.exp(-(((velocity[:, None] - velocity) / jump) ** 2) / 2)
     slope = (blur * slope).sum(axis=1) / blur.sum(axis=1)
+
     time = float(np.abs(slope).max())
-    typical = math.sqrt(density @ slope**2) / time
-    odd = (velocity - density @ velocity) / (2 * top_speed)
-    values = np.column_stack([slope / time, np.full(WEIGHT_CELLS, typical), odd * slope / time])
-    diffusion = noise * (typical * time / mass) ** 2
-    memory = diffusion / float(density @ (velocity - density @ velocity) ** 2)
-    square_speed, is_steady = float(density @ velocity**2), "t" not in point.total_force.variables
-    return Weights(top_speed, values, time, friction, square_speed, memory, is_steady)
+    flat = math.sqrt(density @ slope**2) / time  # the first weight's root mean square
+    deviation = velocity - density @ velocity
+    odd = deviation / (2 * top_speed) * slope / time
+    diffusion = noise * (flat * time / mass) ** 2
+    return ControlWeights(
+        top_speed=top_speed,
+        values=np.column_stack([slope / time, np.full(WEIGHT_CELLS, flat), odd]),
+        time=time,
+        friction=friction,
+        square_speed=float(density @ velocity**2),
+        memory=diffusion / float(density @ deviation**2),
+        is_steady="t" not in point.total_force.variables,
+    )
 
 
 def _centres(cells: int) -> Floats:
+    """The middles of so many equal cells from -1 to 1."""
     return (2 * np.arange(cells) + 1) / cells - 1
 
 
 def _poisson_slope(nu: Floats, heights: Floats, density: Floats) -> Floats:
-    """phi' for a walk between the cells with that density, in relaxation times."""
+    """phi' at the velocities nu = v / spread [relaxation times].
+
+    phi solves (1 / LONGEST_MEMORY - L) phi = nu - <nu>. L generates a walk between neighbouring
+    cells, whose rates are in detailed balance with the density exp(-heights).
+    """
     from scipy.linalg import solve_banded  # slow to import
 
-    width, rise = nu[1] - nu[0], np.clip(np.diff(heights), -60, 60)
-    up, down = np.append(np.exp(-rise / 2), 0) / width**2, np.append(0, np.exp(rise / 2)) / width**2
+    width = nu[1] - nu[0]
+    rise = np.clip(np.diff(heights), -STEEPEST_RISE, STEEPEST_RISE)
+    up = np.append(np.exp(-rise / 2), 0) / width**2
+    down = np.append(0, np.exp(rise / 2)) / width**2
     bands = np.array([-np.roll(up, 1), up + down + 1 / LONGEST_MEMORY, -np.roll(down, -1)])
     return np.gradient(solve_banded((1, 1), bands, nu - density @ nu), width)

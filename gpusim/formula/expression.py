@@ -34,6 +34,11 @@ _OPERATIONS = FUNCTIONS | {
 
 
 class Operation(NamedTuple):
+    """An operator's sign or a function's name, and the trees that it acts on.
+
+    -a is held as (-1) * a.
+    """
+
     name: str
     arguments: tuple["Expression", ...]
 
@@ -42,7 +47,7 @@ Expression: TypeAlias = float | str | Operation
 
 
 def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
-    """In float64, for numbers or arrays. It may be infinite or NaN."""
+    """A tree's value in float64, given numbers or arrays for its names. It may be inf or NaN."""
     if not isinstance(expression, Operation):
         return values[expression] if isinstance(expression, str) else expression
     arguments = [evaluate(each, values) for each in expression.arguments]
@@ -51,10 +56,15 @@ def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
 
 
 def substituted(expression: Expression, values: Mapping[str, float]) -> Expression:
-    """With numbers for these names, and without the terms that they switch off."""
+    """The tree with numbers for these names, simplified.
+
+    Operations on numbers alone are carried out, and terms that a factor of 0 switches off are
+    dropped.
+    """
     if not isinstance(expression, Operation):
-        is_known = isinstance(expression, str) and expression in values
-        return float(evaluate(expression, values)) if is_known else expression
+        if isinstance(expression, str) and expression in values:
+            return float(values[expression])
+        return expression
     result = Operation(expression.name, tuple(substituted(a, values) for a in expression.arguments))
     if all(isinstance(argument, float) for argument in result.arguments):
         return float(evaluate(result, {}))
@@ -67,7 +77,7 @@ def substituted(expression: Expression, values: Mapping[str, float]) -> Expressi
 
 
 def renamed(expression: Expression, name: str, replacement: Expression) -> Expression:
-    """With a tree in place of a name."""
+    """The tree with another tree in place of a name."""
     if not isinstance(expression, Operation):
         return replacement if expression == name else expression
     arguments = (renamed(each, name, replacement) for each in expression.arguments)
@@ -83,4 +93,5 @@ def parts(expression: Expression) -> Iterator[Expression]:
 
 
 def names_in(expression: Expression) -> set[str]:
+    """The variables and constants that a tree uses."""
     return {part for part in parts(expression) if isinstance(part, str)}

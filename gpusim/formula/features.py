@@ -1,11 +1,12 @@
 """Where a force can change abruptly, read from its formula.
 
-A pulse or a barrier may be narrower than any grid on which the force is looked at. But the formula
+A pulse or a barrier may be narrower than any grid on which the force is evaluated. But the formula
 makes it from a function such as sign or exp, whose argument varies slowly. That argument is a
 *feature*. A stretch of the body's path *resolves* a feature if the argument moves little enough
 along it, and a stretch that resolves them all can hide nothing between its ends and its middle.
 
-Values of one variable, spaced as finely as a force's features need.
+`features_of` lists a formula's features. The kernels check each substep against them, and
+`mesh_along` spaces the values of one variable so finely that every cell resolves them.
 """
 
 from collections.abc import Iterable, Iterator
@@ -22,21 +23,34 @@ from gpusim.kernels.formula import rows
 
 Floats = NDArray[np.float64]
 
+# How far an argument may move in one stretch. docs/numerics.md has the table, under "Features".
 PHASE = 0.5  # radians that a wave may advance
 CHANGE = 0.25  # of the argument of an exponential, or the relative change of a divisor
 LOW_POWER = 4  # a polynomial up to this degree hides nothing
 
+# A mesh starts with nodes at these distances from 0, in the variable's unit, a factor of 2 apart.
+_OUTWARD = np.geomspace(2.0**-10, 2.0**24, 35)
+MOST_NODES = 4096  # that one feature may add
+FINEST = 2.0**-30  # of the variable's unit: so narrow a cell is not halved again
+FINEST_RELATIVE = 1e-12  # the same, as a share of the cell's distance from 0
+DETAIL = 0.01  # a cell narrower than this share of its distance from 0 lies in a narrow feature
+BISECTIONS = 50  # of a cell, to find where a feature switches
+
 
 class Kind(IntEnum):
+    """What a feature's argument may do along a stretch that resolves it."""
+
     SMOOTH = rows.SMOOTH  # may move by `least` + `share` times its size
     SWITCH = rows.SWITCH  # may not reach zero
     STAIRS = rows.STAIRS  # may not reach a whole number
 
 
 class Feature(NamedTuple):
+    """The argument of a function that can change a force abruptly, and how far it may move."""
+
     argument: Expression
     kind: Kind
-    least: float = 0.0
+    least: float = 0.0  # these two are for the kind SMOOTH
     share: float = 0.0
 
     @property
@@ -45,18 +59,25 @@ class Feature(NamedTuple):
 
     @property
     def is_wave(self) -> bool:
+        """Whether the argument is the phase of a sine, cosine or tangent."""
         return self.kind == Kind.SMOOTH and not self.share
 
     @property
     def is_singular(self) -> bool:
-        """Whether it can be approached, but not passed, where its argument is zero."""
+        """Whether the argument can approach zero but not pass it, as a divisor does."""
         return self.kind == Kind.SMOOTH and not self.least
 
     def resolved_share(self, first: Floats, middle: Floats, last: Floats) -> Floats:
-        """Roughly how much of a stretch resolves it, from its values there. 1 if all of it does."""
+        """Roughly what share of a stretch resolves this feature; 1 if all of it does.
+
+        It takes the argument's values at the stretch's start, middle and end.
+        `kernels.formula.substeps.resolved_share` is the same test for the kernels.
+        """
         with np.errstate(all="ignore"):
-            # A parabola stays within its ends and this Bezier point.
-            moves = np.array([2 * (middle - first) - (last - first) / 2, last - first])
+            # The parabola through the three values stays within its ends and its Bezier point.
+            to_end = last - first
+            to_bezier_point = 2 * (middle - first) - to_end / 2
+            moves = np.array([to_bezier_point, to_end])
             fall, rise = np.maximum(-moves.min(axis=0), 0), np.maximum(moves.max(axis=0), 0)
             shares = [
                 np.where((need == 0) | (need < room), 1, rows.MARGIN * room / need)
@@ -70,14 +91,18 @@ class Feature(NamedTuple):
             return np.where(value < 0, np.inf, value), np.where(value > 0, np.inf, -value)
         if self.kind == Kind.STAIRS:
             fraction, rounding = value - np.floor(value), rows.ROUNDING * np.abs(value)
-            is_clear = np.minimum(fraction, 1 - fraction) >= rounding
-            return is_clear * (fraction - rounding), is_clear * (1 - fraction - rounding)
+            # Within rounding of a whole number, the argument may be on either side of it.
+            is_on_edge = np.minimum(fraction, 1 - fraction) < rounding
+            return (
+                np.where(is_on_edge, 0.0, fraction - rounding),
+                np.where(is_on_edge, 0.0, 1 - fraction - rounding),
+            )
         room = self.least + self.share * np.abs(value)
         return room, room
 
 
 def features_of(expression: Expression) -> tuple[Feature, ...]:
-    """Each comes after those within its own argument."""
+    """A formula's features, once each. Each comes after those within its own argument."""
     found = [each for part in reversed(list(parts(expression))) for each in _of_operation(part)]
     stable = (
         each._replace(argument=without_overflow(substituted(each.argument, {}))) for each in found
@@ -86,6 +111,7 @@ def features_of(expression: Expression) -> tuple[Feature, ...]:
 
 
 def _of_operation(part: Expression) -> Iterator[Feature]:
+    """The features that a tree's topmost operation makes."""
     match part:
         case Operation("sign" | "abs", (argument,)):
             yield Feature(argument, Kind.SWITCH)
@@ -115,11 +141,15 @@ def _of_operation(part: Expression) -> Iterator[Feature]:
 
 
 def _exponent(argument: Expression) -> Feature:
+    """The feature of exp(u) and its like: u may move by CHANGE (1 + |u|)."""
     return Feature(argument, Kind.SMOOTH, least=CHANGE, share=CHANGE)
 
 
 def _singular(argument: Expression, power: float = 1.0) -> Iterator[Feature]:
-    """Of a function that is singular where its argument, or any factor of that, is zero."""
+    """The features of argument^power, which is singular where any factor of the argument is 0.
+
+    A high power changes faster, so its base may move less.
+    """
     match argument:
         case Operation("*", factors):
             for factor in factors:
@@ -133,13 +163,9 @@ def _singular(argument: Expression, power: float = 1.0) -> Iterator[Feature]:
             yield Feature(mantissa(argument), Kind.SMOOTH, share=share)
 
 
-MOST_NODES = 4096  # that one feature may add
-FINEST = 2.0**-30  # of the variable's unit: a cell is never halved again
-FARTHEST = 2.0**24  # units
-_OUTWARD = np.geomspace(2.0**-10, FARTHEST, 35)
+class FeatureMesh(NamedTuple):
+    """Values of one variable, in order, spaced as finely as a force's features need."""
 
-
-class Mesh(NamedTuple):
     nodes: Floats
     # How far from 0 it resolves every feature. Where they go on for ever, only the nearest count.
     reach: float
@@ -148,26 +174,30 @@ class Mesh(NamedTuple):
     def is_detail(self) -> NDArray[np.bool_]:
         """Which nodes lie within a feature that is narrow beside its distance from 0."""
         distance = np.abs(self.nodes)
-        return (np.gradient(self.nodes) < 0.01 * distance) & (distance <= self.reach)
+        return (np.gradient(self.nodes) < DETAIL * distance) & (distance <= self.reach)
 
 
-def mesh_along(variable: str, unit: float, features: Iterable[Feature]) -> Mesh:
-    """The other variables are 0 on it."""
+def mesh_along(variable: str, unit: float, features: Iterable[Feature]) -> FeatureMesh:
+    """A mesh of v, x or t that resolves these features, with the other two variables at 0.
+
+    `unit` is a typical size of the variable.
+    """
     own = tuple(each for each in features if variable in each.variables)
-    return _mesh(variable, 2.0 ** round(np.log2(unit)), own)  # which the points of a scan share
+    shared_unit = 2.0 ** round(np.log2(unit))  # so that a scan's grid points share the cached mesh
+    return _mesh(variable, shared_unit, own)
 
 
-def switching_points(variable: str, feature: Feature, mesh: Mesh) -> list[float]:
+def switching_points(variable: str, feature: Feature, mesh: FeatureMesh) -> list[float]:
     """Where a feature of the kind SWITCH or STAIRS switches, to 14 digits."""
 
     def side(values: Floats) -> Floats:
-        argument = _along(variable, feature, values)
+        argument = _argument_along(variable, feature, values)
         return np.floor(argument) if feature.kind == Kind.STAIRS else np.sign(argument)
 
     nodes = mesh.nodes[np.abs(mesh.nodes) <= mesh.reach]
     cells = np.flatnonzero(np.abs(np.diff(side(nodes))) > 0)
     low, high = nodes[cells], nodes[cells + 1]
-    for _ in range(50):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         is_before = side(middle) == side(low)
         low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
@@ -176,21 +206,25 @@ def switching_points(variable: str, feature: Feature, mesh: Mesh) -> list[float]
 
 
 @lru_cache(maxsize=256)
-def _mesh(variable: str, unit: float, features: tuple[Feature, ...]) -> Mesh:
-    mesh = Mesh(unit * np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD]), np.inf)
+def _mesh(variable: str, unit: float, features: tuple[Feature, ...]) -> FeatureMesh:
+    mesh = FeatureMesh(unit * np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD]), np.inf)
     for feature in features:
         mesh = _refined(mesh, variable, feature, FINEST * unit)
     return mesh
 
 
-def _refined(mesh: Mesh, variable: str, feature: Feature, finest: float) -> Mesh:
-    """With each cell halved until it resolves the feature."""
-    low, high, added, reach = mesh.nodes[:-1], mesh.nodes[1:], np.empty(0), mesh.reach
+def _refined(mesh: FeatureMesh, variable: str, feature: Feature, finest: float) -> FeatureMesh:
+    """The mesh with each cell halved until it resolves the feature.
+
+    If that takes over MOST_NODES, as an endless wave does, only the cells nearest 0 are refined.
+    """
+    low, high = mesh.nodes[:-1], mesh.nodes[1:]  # the ends of the cells still to be checked
+    added, reach = np.empty(0), mesh.reach
     while low.size:
         middle = (low + high) / 2
-        values = _along(variable, feature, np.array([low, middle, high]))
+        values = _argument_along(variable, feature, np.array([low, middle, high]))
         is_halved = (feature.resolved_share(*values) < 1) & (np.abs(middle) <= reach)
-        is_halved &= high - low > np.maximum(finest, 1e-12 * np.abs(middle))
+        is_halved &= high - low > np.maximum(finest, FINEST_RELATIVE * np.abs(middle))
         added = np.append(added, middle[is_halved])
         if len(added) > MOST_NODES:
             reach = float(np.sort(np.abs(added))[MOST_NODES // 2])
@@ -199,9 +233,10 @@ def _refined(mesh: Mesh, variable: str, feature: Feature, finest: float) -> Mesh
             np.append(low[is_halved], middle[is_halved]),
             np.append(middle[is_halved], high[is_halved]),
         )
-    return Mesh(np.union1d(mesh.nodes, added), reach)
+    return FeatureMesh(np.union1d(mesh.nodes, added), reach)
 
 
-def _along(variable: str, feature: Feature, values: Floats) -> Floats:
+def _argument_along(variable: str, feature: Feature, values: Floats) -> Floats:
+    """A feature's argument at these values of one variable, with the other two at 0."""
     at = {"v": 0.0, "x": 0.0, "t": 0.0} | {variable: values}
     return evaluate(feature.argument, at) + np.zeros(values.shape)

@@ -1,4 +1,4 @@
-"""A force on the body, with every number put in."""
+"""The force on the body at one grid point, as a function that the host can call and examine."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from gpusim.formula.overflow import without_overflow
 from gpusim.kernels import records
 
 TINY = 1e-30  # thermal speeds: the force there stands for its limit as v goes to 0
-NUDGE = 1e-12  # relative
+NUDGE = 1e-12  # the relative shift in x and t that steps off a 0/0
+HUGE_OCTAVES = 100  # the force at 2^this thermal speeds stands for its limit at high speed
 
 
 class Flow(IntEnum):
@@ -30,7 +31,7 @@ class Flow(IntEnum):
 
 
 class ClosedForm(NamedTuple):
-    """A fast path with its coefficients, in the scan's units."""
+    """A force that needs no program: its flow, and that flow's coefficients in the scan's units."""
 
     flow: Flow
     rate: float
@@ -38,7 +39,7 @@ class ClosedForm(NamedTuple):
     load: float = 0.0  # only the turning flow has room for one
 
 
-class Line(NamedTuple):
+class LinearForce(NamedTuple):
     """The force push - friction v."""
 
     push: float
@@ -47,17 +48,24 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Force:
-    """A function of the body's v and x, the time t, and the active Brownian angle phi."""
+    """A force as a function of the body's v and x, the time t, and the active Brownian angle phi.
+
+    Every constant of its formula is already a number. For a rotor it is a torque, and x is the
+    angle.
+    """
 
     expression: Expression
-    speed_unit: float  # the body's thermal speed
-    force_unit: float  # the gas's friction at that speed
-    time_unit: float  # in which that friction would stop the body
+    speed_unit: float  # the body's thermal speed [length/time]
+    force_unit: float  # the gas's friction at that speed [force]
+    time_unit: float  # in which that friction would stop the body [time]
 
     def __call__(
         self, v: ArrayLike, x: ArrayLike = 0.0, t: ArrayLike = 0.0, phi: ArrayLike = 0.0
     ) -> NDArray[np.float64]:
-        """Where the formula is 0/0, as x/abs(x) is at x = 0, this is its value close by."""
+        """The force, broadcast over its arguments.
+
+        Where the formula is 0/0, as x/abs(x) is at x = 0, this is its value close by.
+        """
         values = {
             "v": np.asarray(v),
             "x": np.asarray(x),
@@ -78,11 +86,12 @@ class Force:
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
+        """Where the force can change abruptly: see `formula.features`."""
         return features_of(self.expression)
 
     @cached_property
     def kinks(self) -> set[float]:
-        """The velocities at which it may jump or have a corner, unless they move with x or t."""
+        """The velocities at which the force may jump or have a corner, if they are constant."""
         own = [each for each in self.features if each.variables == {"v"}]
         mesh = mesh_along("v", self.speed_unit, own)
         switches = (each for each in own if each.kind != Kind.SMOOTH)
@@ -94,30 +103,34 @@ class Force:
 
     @cached_property
     def is_odd(self) -> bool:
-        """Whether it favours no direction: it depends on no x or t, and reverses with the body."""
+        """Whether the force favours no direction: F(-v) = -F(v), and it depends on no x or t."""
         speeds = self.speed_unit * np.geomspace(1e-6, 1e3, 400)
         forward, backward = self(speeds), self(-speeds, phi=math.pi)
         is_mirrored = np.allclose(forward, -backward, rtol=1e-9, atol=1e-14 * self.force_unit)
         return is_mirrored and not self.variables & {"x", "t"}
 
     @cached_property
-    def line(self) -> Line | None:
-        """None unless it is linear in v, and depends on nothing else."""
+    def line(self) -> LinearForce | None:
+        """The force as push - friction v, or None if it has no such form.
+
+        That is tested on numbers, at speeds from 0.001 to 1,000 times the thermal speed.
+        """
         if self.variables - {"v"}:
             return None
         speeds = self.speed_unit * np.geomspace(1e-3, 1e3, 61)
-        push, ahead = self(np.array([0, self.speed_unit])).tolist()
-        line, velocities = Line(push, (push - ahead) / self.speed_unit), np.append(-speeds, speeds)
+        velocities = np.append(-speeds, speeds)
+        push, at_thermal_speed = self(np.array([0, self.speed_unit])).tolist()
+        line = LinearForce(push, (push - at_thermal_speed) / self.speed_unit)
         with np.errstate(all="ignore"):  # whatever overflows fails the comparison
             expected = line.push - line.friction * velocities
             misfit = np.abs(self(velocities) - expected) - 1e-9 * np.abs(expected)
         return line if (misfit <= 1e-12 * self.force_unit).all() else None
 
     def at_rest(self, x: ArrayLike = 0.0, t: ArrayLike = 0.0) -> NDArray[np.float64]:
-        """Its limits as v goes to 0, from below and from above."""
+        """The force's limits as v goes to 0, from below and from above, along a new first axis."""
         return np.array([self(side * TINY * self.speed_unit, x, t) for side in (-1, 1)])
 
     def outweighs(self, friction: float) -> bool:
-        """Whether it overcomes a linear friction however fast the body goes."""
-        fast = np.array([-1, 1]) * 2.0 ** round(math.log2(self.speed_unit) + 100)
+        """Whether the force overcomes this friction [mass/time] however fast the body goes."""
+        fast = np.array([-1, 1]) * 2.0 ** round(math.log2(self.speed_unit) + HUGE_OCTAVES)
         return bool((self(fast) / fast >= friction).any())

@@ -1,14 +1,14 @@
-"""A formula's text, split into words: numbers, names and signs.
+"""Reads a formula's text into a tree, or says what is wrong with it. It is never run as Python.
 
-People paste formulas from Fortran, MATLAB, Mathematica, NumPy and typeset pages. Each word is given
-in one spelling, whichever of these it came in.
+First `split` cuts the text into *words*: numbers, names and signs. People paste formulas from
+Fortran, MATLAB, Mathematica, NumPy and typeset pages, and each word is given one spelling,
+whichever of these it came in. Then `parse` reads the words by recursive descent, against this
+grammar:
 
-Reads a formula against a fixed grammar. The text is never evaluated as Python.
-
-sum     = product {("+" | "-") product}
-product = signed {("*" | "/") signed}
-signed  = {"+" | "-"} atom ["^" signed]
-atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+    sum     = product {("+" | "-") product}
+    product = signed {("*" | "/") signed}
+    signed  = {"+" | "-"} atom ["^" signed]
+    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 import math
@@ -22,6 +22,28 @@ from gpusim.messages import likely_name
 
 NAME = r"[A-Za-z][A-Za-z0-9_]*"
 
+
+VARIABLES = ("v", "x", "t")
+POINT_NAMES = ("mass", "kT", "box", "v0", "gamma")  # whose values the grid point gives
+BUILT_IN_NAMES = (*VARIABLES, "pi", *POINT_NAMES)
+# No constant may take these names. Any other function is one only where a bracket follows it.
+RESERVED_NAMES = (
+    *BUILT_IN_NAMES,
+    *("abs", "sign", "sqrt", "exp", "log", "sin", "cos", "tanh", "min", "max"),
+)
+_FUNCTIONS = (*FUNCTIONS, "pow")
+_OF_TWO_VALUES = ("min", "max", "mod", "pow")
+
+MOST_OPERATIONS = 80  # it takes 127 to outgrow the kernels' stack
+MOST_CHARACTERS = 2000
+DEEPEST_BRACKETS = 40
+
+_SHOWN = 36  # characters on either side of a fault
+_QUOTED = 40  # characters of a word, at most, in a message
+_END = ""  # the word after the last
+# What a string makes of the first two characters of \nu, \tau, \beta, \frac and the like.
+_ESCAPE = re.compile(r"\\|[\a\b\f\n\r\t\v][a-z]")
+
 _WORD = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)
     |(?:(?:np|numpy|math)\.)?(?P<name>{NAME})(?P<is_called>(?=\s*[(\[]))?
@@ -29,6 +51,7 @@ _WORD = re.compile(
     |(?P<sign>\*\*|\.[*/^]|\S)""",
     re.VERBOSE,
 )
+# Such as "F =", "F(v, t) =" or "F[v_] :=".
 _LEFT_HAND_SIDE = re.compile(rf"\s*{NAME}\s*(?:[(\[][A-Za-z_,\s]*[)\]]\s*)?:?=(?!=)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789", "⁻")
 _SIGNS = {
@@ -52,6 +75,8 @@ _FUNCTION_SPELLINGS = {
 
 
 class Word(NamedTuple):
+    """A number, a name or a sign in a formula, in its one spelling."""
+
     text: str
     start: int  # in the formula's text
     function: str = ""  # that it would name, if a bracket follows it
@@ -59,18 +84,20 @@ class Word(NamedTuple):
 
 @lru_cache(maxsize=256)
 def split(text: str) -> tuple[Word, ...]:
-    """Without a leading "F =" or a closing semicolon."""
+    """A formula's words, without a leading "F =" or a closing semicolon."""
     left_hand_side = _LEFT_HAND_SIDE.match(text)
-    first, end = left_hand_side.end() if left_hand_side else 0, len(text.rstrip().removesuffix(";"))
+    first = left_hand_side.end() if left_hand_side else 0
+    end = len(text.rstrip().removesuffix(";"))
     return tuple(word for match in _WORD.finditer(text, first, end) for word in _words_of(match))
 
 
 def words_in(text: str) -> list[str]:
-    """The same for any two spellings of a formula, whatever their spaces."""
+    """A formula's words as text. They do not depend on its spaces, or on how a sign is spelt."""
     return [word.function or word.text for word in split(text)]
 
 
 def _words_of(match: re.Match[str]) -> list[Word]:
+    """The word that `_WORD` has matched. A superscript makes several: ⁻² is ^, - and 2."""
     start = match.start()
     if name := match["name"]:
         function = _FUNCTION_SPELLINGS.get(name.lower(), name.lower())
@@ -83,27 +110,6 @@ def _words_of(match: re.Match[str]) -> list[Word]:
     return [Word(_SIGNS.get(match["sign"], match["sign"]), start)]
 
 
-VARIABLES = ("v", "x", "t")
-POINT_NAMES = ("mass", "kT", "box", "v0", "gamma")
-BUILT_IN_NAMES = (*VARIABLES, "pi", *POINT_NAMES)
-# No constant may take these names. Any other function is one only where a bracket follows it.
-RESERVED_NAMES = (
-    *BUILT_IN_NAMES,
-    *("abs", "sign", "sqrt", "exp", "log", "sin", "cos", "tanh", "min", "max"),
-)
-_FUNCTIONS = (*FUNCTIONS, "pow")
-_OF_TWO_VALUES = ("min", "max", "mod", "pow")
-
-MOST_OPERATIONS = 80  # it takes 127 to outgrow the kernels' stack
-MOST_CHARACTERS = 2000
-DEEPEST_BRACKETS = 40
-
-_SHOWN = 36  # characters on either side of a fault
-_END = ""
-# What a string makes of the first two characters of \nu, \tau, \beta, \frac and the like.
-_ESCAPE = re.compile(r"\\|[\a\b\f\n\r\t\v][a-z]")
-
-
 @lru_cache(maxsize=256)
 def parse(text: str, constants: tuple[str, ...] = ()) -> Expression:
     """The tree of a formula that may use these constants. An InputError points at any fault."""
@@ -111,19 +117,22 @@ def parse(text: str, constants: tuple[str, ...] = ()) -> Expression:
 
 
 def constants_in(text: str) -> list[str]:
-    """The names that it leaves to its user, in alphabetical order."""
+    """The names in a formula whose values its user must give, in alphabetical order."""
     others = {word.text for word in split(text) if word.function not in _FUNCTIONS}
     return sorted(name for name in others - set(RESERVED_NAMES) if re.fullmatch(NAME, name))
 
 
 class _Parser:
+    """Reads one formula. It has a method for each rule of the grammar, which takes its words."""
+
     def __init__(self, text: str, names: tuple[str, ...]) -> None:
         self._text, self._names = text, names
         if len(text) > MOST_CHARACTERS:
             problem = f"it is longer than the limit of {MOST_CHARACTERS:,} characters. Shorten it."
             self._fail(Word("", MOST_CHARACTERS), problem)
-        self._waiting = [Word(_END, len(text)), *reversed(split(text))]
-        self._operations = self._depth = 0
+        self._waiting = [Word(_END, len(text)), *reversed(split(text))]  # the next word is last
+        self._operations = 0  # read so far
+        self._depth = 0  # of the brackets that are open
 
     def formula(self) -> Expression:
         expression = self._sum()
@@ -146,7 +155,8 @@ class _Parser:
     def _signed(self) -> Expression:
         is_negative = False
         while sign := self._operator("+", "-"):
-            is_negative ^= sign == "-"
+            if sign == "-":
+                is_negative = not is_negative
         expression = self._atom()
         if self._operator("^"):
             expression = Operation("^", (expression, self._signed()))
@@ -175,11 +185,14 @@ class _Parser:
         count = 2 if name in _OF_TWO_VALUES else 1
         arguments = self._bracketed(count) if self._waiting[-1].text == "(" else ()
         if len(arguments) < count:
-            self._fail(function, f"{name} is a function. Write {name}({'v, 0'[: 3 * count - 2]}).")
+            example = "v, 0" if count == 2 else "v"
+            self._fail(function, f"{name} is a function. Write {name}({example}).")
         return Operation("^" if name == "pow" else name, arguments)
 
     def _bracketed(self, most: int) -> tuple[Expression, ...]:
-        opening, self._depth = self._waiting.pop(), self._depth + 1
+        """The sums between a pair of brackets, of which commas may separate up to `most`."""
+        opening = self._waiting.pop()
+        self._depth += 1
         if self._depth > DEEPEST_BRACKETS:
             self._fail(opening, f"over {DEEPEST_BRACKETS} brackets are open. Remove some.")
         expressions = [self._sum()]
@@ -193,9 +206,11 @@ class _Parser:
         return tuple(expressions)
 
     def _take(self, *texts: str) -> Word | None:
+        """Take the next word, if it is one of these."""
         return self._waiting.pop() if self._waiting[-1].text in texts else None
 
     def _operator(self, *texts: str) -> str | None:
+        """Take the next word if it is one of these, and count it towards MOST_OPERATIONS."""
         if not (word := self._take(*texts)):
             return None
         self._operations += 1
@@ -204,18 +219,21 @@ class _Parser:
         return word.text
 
     def _unknown(self, name: str) -> str:
+        """The message for a name that is neither a function, a variable nor a constant."""
         if self._waiting[-1].text == "(":
-            return f'there is no function "{name[:40]}". There are {", ".join(_FUNCTIONS)}.'
+            return f'there is no function "{name[:_QUOTED]}". There are {", ".join(_FUNCTIONS)}.'
         close = likely_name(name, self._names)
         guess = f' Did you mean "{close}"?' if close else ""
         return (
-            f'"{name[:40]}" is unknown.{guess} Give a constant its value under [drive.parameters], '
+            f'"{name[:_QUOTED]}" is unknown.{guess} '
+            "Give a constant its value under [drive.parameters], "
             f"or use {', '.join(self._names)}."
         )
 
     def _unexpected(self, wanted: str) -> NoReturn:
+        """Refuse the next word, with a hint at the likely mistake."""
         word = self._waiting[-1]
-        found = repr(word.text[:40]).replace("'", '"') if word.text else "the end"
+        found = repr(word.text[:_QUOTED]).replace("'", '"') if word.text else "the end"
         hints = {
             ",": " Decimals take a point, and only min, max, mod and pow take two values.",
             ")": " Check the brackets.",
@@ -227,6 +245,7 @@ class _Parser:
         self._fail(word, f"{wanted} should come here, not {found}.{hint}")
 
     def _fail(self, word: Word, problem: str) -> NoReturn:
+        """Raise an InputError that shows the formula, with a caret under the word."""
         if any(_ESCAPE.match(self._text, max(word.start - back, 0)) for back in (0, 1)):
             problem += " If this is LaTeX, drop the backslash: write nu for \\nu."
         first = max(word.start - _SHOWN, 0)

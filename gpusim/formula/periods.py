@@ -1,4 +1,8 @@
-"""The periods in time of a force, read from its formula."""
+"""The periods in time of a force, read from its formula.
+
+Each part of the tree is described as slope * t plus something periodic, from the leaves up. A
+periodic function of such a part turns the slope into a period: sin(w t) has 2 pi / w.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,15 +19,16 @@ class _TimeDependence(NamedTuple):
     periods: frozenset[float] = frozenset()
 
     def wrapped(self, length: float) -> "_TimeDependence":
-        """That of a function of this tree which repeats itself over `length`."""
+        """The time dependence of f(this tree), where f(u + length) = f(u)."""
         own = {abs(length / self.slope)} if self.slope else set()
         return _TimeDependence(0.0, self.periods | own)
 
 
 def periods_of(expression: Expression) -> tuple[float, ...]:
-    """Those of its periodic parts, longest first. They need have no common multiple.
+    """The periods of a formula's periodic parts, longest first [time].
 
-    There are none if t also enters in any other way, as in one pulse, a ramp or a chirp.
+    They need have no common multiple. There are none if t also enters in any other way, as in one
+    pulse, a ramp or a chirp.
     """
     found = _time_dependence(expression)
     if found is None or found.slope:
@@ -49,13 +54,13 @@ def is_sinusoidal(expression: Expression) -> bool:
 
 
 def _time_dependence(expression: Expression) -> _TimeDependence | None:
-    """None if it has no such form."""
+    """A tree as slope * t plus something periodic, or None if it has no such form."""
     if not isinstance(expression, Operation):
         return _TimeDependence(1.0 if expression == "t" else 0.0)
     parts = [found for each in expression.arguments if (found := _time_dependence(each))]
     if len(parts) < len(expression.arguments):
         return None
-    first, last = parts[0], parts[-1]
+    first, last = parts[0], parts[-1]  # the same, for a function of one argument
     periods = first.periods | last.periods
     if not (first.slope or last.slope):
         return _TimeDependence(0.0, periods)

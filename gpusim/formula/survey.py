@@ -1,10 +1,12 @@
-"""The places and times at which to look at a force, found from the force itself.
+"""A survey of a force over the places and times that the body is likely to see.
 
-How short a step among disks must be to follow the walls, barriers and kinks of a force.
+`landscape_of` finds the force's walls, waves and jumps. The default step and burn-in, the theory
+and the warnings are taken from that *landscape*.
 
-The body feels the force only at the ends of its flights, which are h apart. So each passage of a
-place gets the energy wrong by a random D h / sqrt(12), where D = F(x + h) - 2 F(x) + F(x - h). That
-heats the body, against the gas that cools it.
+`sharp_feature` then finds how short a step among disks must be to follow its walls, barriers and
+kinks in x. The body feels the force only at the ends of its flights, which are h apart. So each
+passage of a place gets the energy wrong by a random D h / sqrt(12), where D = F(x + h) - 2 F(x) +
+F(x - h). That heats the body, against the gas that cools it.
 """
 
 from __future__ import annotations
@@ -17,29 +19,42 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpusim.formula.expression import Expression, Operation, evaluate, parts
-from gpusim.formula.features import Feature, Floats, Kind, Mesh, mesh_along
+from gpusim.formula.features import Feature, FeatureMesh, Floats, Kind, mesh_along
 
 if TYPE_CHECKING:
     from gpusim.model.point import Point
 
-PLACES, TIMES = 48, 12
-REACH = 10  # kT: how far up a wall the body is followed
-IMPASSABLE = 40  # kT
-FREE_REACH = 10  # relaxation times, or distances travelled in one
-MOST_JUMPS = 16
-FINEST_SPEED = 1 / 32  # of a hit's: the narrowest detail in v that the survey resolves
+PLACES, TIMES = 48, 12  # at which the landscape samples the force
+WALL_HEIGHT = 10  # kT: how far up a wall the body is followed
+IMPASSABLE = 40  # kT: a barrier this high is a wall, whatever lies beyond it
+LEAST_PULL = 3  # kT: a force that falls off faster than this over x leaves <x^2> infinite
+FREE_REACH = 10  # how far the survey goes without walls, in the units of `_unit`
+MOST_JUMPS = 16  # in v; those nearest 0 are kept
+# The narrowest detail in v that the survey resolves, in thermal speeds or a hit's changes in v.
+FINEST_SPEED = 1 / 32
+HUGE = 1e100  # a force beyond it counts as not finite
 _WAVES, _SLOPES, _STAIRS = ("sin", "cos", "tan"), ("tanh", "exp"), ("floor", "mod")
-_OUTWARD = np.append(0, np.geomspace(1e-5, 1e7, 160))  # in those distances
-_FAR = 20  # of these places, in all of which a wall pushes back
+_OUTWARD = np.append(0, np.geomspace(1e-5, 1e7, 160))  # where walls are sought, in units of x
+_FARTHEST = 20  # of these places, in all of which a wall pushes back
+
+# What a step among disks must keep to:
+HEATING = 1e-3  # of kT
+SQUARE_ERROR_PER_HEATING = 15  # a rough factor, which includes the 12 of D h / sqrt(12)
+SWING = 0.15  # radians in a step, of an oscillation at any one place
+MOST_HALVINGS = 12  # of the step, to get there
+MOST_PULSE_TIMES = 24  # times within pulses, at which that is checked too
 
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """Arrays of forces are over (place, time, velocity). What is not finite counts as 0."""
+    """Where and when to sample one grid point's force, and what the samples show.
+
+    A force that is not finite counts as 0.
+    """
 
     point: Point
-    places: Floats
-    times: Floats
+    places: Floats  # evenly spaced between the walls, or over the longest wave [length]
+    times: Floats  # spread over the longest period [time]
     walls: tuple[float, float]  # how far the body gets towards -x and +x; may be infinite
     frequency: float  # of the formula's fastest wave [1/time]
     wavenumber: float  # of its shortest wave [1/length]
@@ -47,27 +62,32 @@ class Landscape:
 
     @property
     def is_confined(self) -> bool:
+        """Whether there is a wall on both sides."""
         return math.isfinite(max(self.walls))
 
     def unit(self, variable: str) -> float:
+        """The typical size of "v", "x" or "t"."""
         return _unit(self.point, variable)
 
-    def mesh(self, variable: str) -> Mesh:
+    def mesh(self, variable: str) -> FeatureMesh:
+        """Values of "v", "x" or "t" that resolve the force's features."""
         return mesh_along(variable, self.unit(variable), self.point.total_force.features)
 
     def forces(self, velocity: Floats) -> Floats:
+        """The force over (place, time, velocity)."""
         x, t = self.places[:, None, None], self.times[:, None]
         return _finite(self.point.total_force(velocity, x, t))
 
     @property
     def at_rest(self) -> Floats:
-        """Over (side of v = 0, place, time)."""
+        """The force's limits as v goes to 0, over (side of v = 0, place, time)."""
         return _finite(self.point.total_force.at_rest(self.places[:, None], self.times))
 
     @cached_property
     def jumps(self) -> tuple[float, ...]:
         """The velocities at which the force may jump, and so may hold the body."""
-        force, (below, above) = self.point.total_force, self.at_rest
+        force = self.point.total_force
+        below, above = self.at_rest
         jumps_at_rest = (np.abs(above - below) > 1e-9 * force.force_unit).any()
         found = force.kinks | {0.0} if jumps_at_rest else force.kinks
         return tuple(sorted(sorted(found, key=abs)[:MOST_JUMPS]))
@@ -87,18 +107,32 @@ class Landscape:
 
     @property
     def potential(self) -> Floats:
-        """Over the places, for the time at which it is highest [kT]. A tilt is left out."""
+        """The potential at the places, at the time when it is highest [kT].
+
+        Without walls, the tilt that the mean force gives it is left out.
+        """
         force = self.at_rest.mean(axis=0)
-        force = force if self.is_confined else force - force.mean(axis=0)
+        if not self.is_confined:
+            force = force - force.mean(axis=0)
         energies = _potential(self.places, force) / self.point.hottest_kT
         energies -= energies.min(axis=0)
         return energies[:, energies.max(axis=0).argmax()]
 
 
+class SharpFeature(NamedTuple):
+    """A wall, barrier or kink that needs a shorter step."""
+
+    place: float  # its x [length]
+    step: float  # that follows it, or 0 if no affordable one does [time]
+    halvings: int  # that gave that step
+
+
 @lru_cache(maxsize=4096)
 def landscape_of(point: Point) -> Landscape:
-    variables, origin = point.total_force.variables, np.zeros(1)
-    times, places, walls = origin, origin, (math.inf, math.inf)
+    """Survey a grid point's force, with its load. A variable that it lacks is sampled only at 0."""
+    variables = point.total_force.variables
+    times = places = np.zeros(1)
+    walls = math.inf, math.inf
     # Spread by the golden ratio, so that they fall on every phase of any period.
     shares = np.arange(TIMES) * (math.sqrt(5) - 1) / 2 % 1
     frequency = wavenumber = 0.0
@@ -122,26 +156,25 @@ def landscape_of(point: Point) -> Landscape:
 
 
 def jump_gap(point: Point, jump: Any) -> Any:
-    """How far from a jump in v the force is taken as its limit there."""
+    """How far from a jump in v the force is taken as its limit there [length/time]."""
     return 1e-12 * (abs(jump) + point.thermal_speed)
 
 
 def _unit(point: Point, variable: str) -> float:
     """The body's thermal speed, its relaxation time, or the distance that the two make."""
     relaxation = point.joint_mass / point.gamma
-    return {"v": point.thermal_speed, "t": relaxation, "x": point.thermal_speed * relaxation}[
-        variable
-    ]
+    units = {"v": point.thermal_speed, "t": relaxation, "x": point.thermal_speed * relaxation}
+    return units[variable]
 
 
 def _wall(point: Point, side: int, times: Floats) -> float:
-    """How far the body gets in this direction before the force turns it back."""
-    unit, features, wall = _unit(point, "x"), point.total_force.features, math.inf
-    outward = side * unit * _OUTWARD
+    """How far the body gets towards side * x before the force turns it back, or inf [length]."""
+    unit, features = _unit(point, "x"), point.total_force.features
+    wall, outward = math.inf, side * unit * _OUTWARD
     force, climb = _climb(point, outward, times)
-    # A pull that falls off faster than 3 kT / x leaves the variance of x infinite.
-    if (force[-_FAR:] * outward[-_FAR:] < -3 * point.hottest_kT).all():
-        wall = abs(outward[min(np.flatnonzero(climb < REACH)[-1] + 1, len(outward) - 1)])
+    if (force[-_FARTHEST:] * outward[-_FARTHEST:] < -LEAST_PULL * point.hottest_kT).all():
+        last_reached = np.flatnonzero(climb < WALL_HEIGHT)[-1]
+        wall = abs(outward[min(last_reached + 1, len(outward) - 1)])
     # Beyond a pole, such as a Lennard-Jones wall's, the force may point anywhere.
     if any(each.is_singular and "x" in each.variables for each in features):
         mesh = mesh_along("x", unit, features)
@@ -149,19 +182,21 @@ def _wall(point: Point, side: int, times: Floats) -> float:
         distances = distances[(distances >= 0) & (distances <= min(wall, mesh.reach))]
         climb = _climb(point, side * distances, times)[1]
         if (climb > IMPASSABLE).any():
-            wall = distances[np.flatnonzero(climb[: np.argmax(climb > IMPASSABLE)] < REACH)[-1] + 1]
+            before_barrier = climb[: np.argmax(climb > IMPASSABLE)]
+            wall = distances[np.flatnonzero(before_barrier < WALL_HEIGHT)[-1] + 1]
     return float(wall)
 
 
 def _climb(point: Point, outward: Floats, times: Floats) -> tuple[Floats, Floats]:
     """The mean force at these places, and the energy above the lowest before each [kT]."""
     forces = point.total_force.at_rest(outward[:, None], times)
-    force = np.clip(np.nan_to_num(forces), -1e100, 1e100).mean(axis=(0, 2))
+    force = np.clip(np.nan_to_num(forces), -HUGE, HUGE).mean(axis=(0, 2))
     energy = _potential(outward, force[:, None])[:, 0] / point.hottest_kT
     return force, energy - np.minimum.accumulate(energy)
 
 
 def _potential(places: Floats, forces: Floats) -> Floats:
+    """Minus the integral of forces over (place, time) from the first place, by trapezoids."""
     steps = -np.diff(places)[:, None] * (forces[1:] + forces[:-1]) / 2
     return np.cumsum(np.vstack([np.zeros_like(forces[:1]), steps]), axis=0)
 
@@ -169,7 +204,10 @@ def _potential(places: Floats, forces: Floats) -> Floats:
 def _rates(
     point: Point, functions: tuple[str, ...], variable: str, samples: Floats
 ) -> tuple[float, ...]:
-    """How fast the argument of each such function changes with x or t. A stair counts as 2 pi."""
+    """How fast the argument of each such function in the force changes with x or t.
+
+    Each is the greatest over the samples [1/length or 1/time]. A stair counts as 2 pi.
+    """
     nudge = 1e-6 * np.ptp(samples)
 
     def along(argument: Expression, values: Floats) -> Floats:
@@ -192,28 +230,20 @@ def _rates(
 
 
 def _finite(values: Floats) -> Floats:
-    return np.where(np.abs(values) < 1e100, values, 0.0)
-
-
-HEATING = 1e-3  # of kT
-SWING = 0.15  # radians in a step, of an oscillation at any one place
-MOST_HALVINGS = 12
-MOST_TIMES = 24  # within pulses
-
-
-class SharpFeature(NamedTuple):
-    place: float
-    step: float  # that follows it, or 0 if no affordable one does
-    halvings: int  # that gave it
+    return np.where(np.abs(values) < HUGE, values, 0.0)
 
 
 def sharp_feature(landscape: Landscape, step: float, speed: float) -> SharpFeature | None:
-    """The one that needs this step shortened most, for a body of this speed."""
+    """The feature that needs this step [time] shortened most, or None if the step will do.
+
+    `speed` is the body's [length/time].
+    """
     force = landscape.point.total_force
     is_smooth = all(each.is_wave or not each.variables & {"x", "t"} for each in force.features)
     if is_smooth or "x" not in force.variables:
         return None
-    places, times, found = _places(landscape), _times(landscape), None
+    places, times = _places_to_check(landscape), _times_to_check(landscape)
+    found = None
     for halvings in range(MOST_HALVINGS + 1):
         trial = step / 2**halvings
         place = _worst_place(landscape, places, times, trial, speed * trial)
@@ -223,39 +253,39 @@ def sharp_feature(landscape: Landscape, step: float, speed: float) -> SharpFeatu
     return found
 
 
-def _places(landscape: Landscape) -> Floats:
+def _places_to_check(landscape: Landscape) -> Floats:
+    """The landscape's places, and those that resolve its features between the walls."""
     mesh, (left, right) = landscape.mesh("x"), landscape.walls
     is_near = (landscape.places[0] <= mesh.nodes) & (mesh.nodes <= landscape.places[-1])
     places = np.union1d(landscape.places, mesh.nodes[is_near | mesh.is_detail])
     return places[(-left <= places) & (places <= right)]
 
 
-def _times(landscape: Landscape) -> Floats:
+def _times_to_check(landscape: Landscape) -> Floats:
+    """The landscape's times, and some within its pulses."""
     mesh = landscape.mesh("t")
     times = mesh.nodes[mesh.is_detail & (mesh.nodes >= 0)]
-    return np.append(landscape.times, times[:: len(times) // MOST_TIMES + 1])
+    return np.append(landscape.times, times[:: len(times) // MOST_PULSE_TIMES + 1])
 
 
 def _worst_place(
     landscape: Landscape, places: Floats, times: Floats, step: float, flight: float
 ) -> float | None:
-    """None if the step follows the force everywhere."""
+    """Where a step [time] with this flight [length] follows the force worst. None if all is well.
+
+    It fails if it heats the body, or if the body swings too far in it.
+    """
     point = landscape.point
-    behind, here, ahead = (
-        np.clip(
-            point.total_force(
-                [-point.thermal_speed, point.thermal_speed],
-                (places + shift)[:, None, None],
-                times[:, None],
-            ),
-            -1e100,
-            1e100,
-        ).reshape(len(places), -1)
-        for shift in (-flight, 0, flight)
-    )
-    errors = (
-        np.nan_to_num(np.abs(ahead - 2 * here + behind)).max(axis=1) * flight / point.hottest_kT
-    )
+
+    def forces_at(x: Floats) -> Floats:
+        """Over (place, time and direction of motion)."""
+        velocities = [-point.thermal_speed, point.thermal_speed]
+        forces = point.total_force(velocities, x[:, None, None], times[:, None])
+        return np.clip(forces, -HUGE, HUGE).reshape(len(x), -1)
+
+    behind, here, ahead = (forces_at(places + shift) for shift in (-flight, 0, flight))
+    second_difference = np.nan_to_num(np.abs(ahead - 2 * here + behind)).max(axis=1)
+    errors = second_difference * flight / point.hottest_kT
     if _heating(landscape, places, errors, flight) > HEATING:
         return float(places[errors > errors.max() / 2][0])
     # The lesser slope of the two sides, so that a jump does not count as a spring.
@@ -265,9 +295,12 @@ def _worst_place(
 
 
 def _heating(landscape: Landscape, places: Floats, errors: Floats, flight: float) -> float:
-    """The relative rise in the body's temperature, were it spread evenly between the walls."""
-    firsts = np.unique(places // (2 * flight), return_index=True)[1]
-    each_feature = np.maximum.reduceat(errors, firsts) ** 2
+    """The relative rise in the body's temperature, were it spread evenly between the walls.
+
+    `errors` are D h / kT at the places. Each stretch of two flights counts once, at its worst.
+    """
+    stretch_starts = np.unique(places // (2 * flight), return_index=True)[1]
+    squares = np.maximum.reduceat(errors, stretch_starts) ** 2
     room = np.minimum(landscape.walls, landscape.mesh("x").reach).sum()
-    passages = landscape.unit("x") / room  # of each, while the body's velocity relaxes
-    return float(max(passages * each_feature.sum(), each_feature.max()) / 15)
+    passages = landscape.unit("x") / room  # of each stretch, while the body's velocity relaxes
+    return float(max(passages * squares.sum(), squares.max()) / SQUARE_ERROR_PER_HEATING)
