@@ -2,6 +2,10 @@
 
 A kernel is compiled anew for each set of argument types. An option that a scan does not use is
 passed as ABSENT and handed on as None, and numba then leaves its code out.
+
+`Tables` and `State` hold a whole batch. A kernel picks one grid point's `System` from the tables,
+and hands that to the physics. The three functions that build a `System` are only declared at first.
+Their code is chosen by the functions below them, once numba knows which options are given.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +31,7 @@ class Tables(NamedTuple):
     control: Any = ABSENT  # the ControlTables of the control variate
     propagators: Any = ABSENT  # see `sleep`
     reservoirs: Any = ABSENT  # for any gas but the paper's. `points` then cover both reservoirs.
-    fields: Any = ABSENT  # no constants, but sums that a grid point's replicas share
+    fields: Any = ABSENT  # not constants, but the sums of `fields`, which replicas share
 
 
 class State(NamedTuple):
@@ -36,7 +40,7 @@ class State(NamedTuple):
     replicas: Array
     disks: Any = ABSENT
     levels: Any = ABSENT  # see `sleep`
-    headings: Any = ABSENT  # see `physics.motion`
+    headings: Any = ABSENT  # of swimmers; see `physics.motion`
 
 
 class System(NamedTuple):
@@ -51,12 +55,15 @@ class System(NamedTuple):
 
 
 def system_of(tables: Tables, row: Index, point: Record) -> System:
-    """`point` is that row's record, of which a GPU keeps a copy in faster memory."""
+    """The constants of the grid point in this row of the tables.
+
+    `point` is that row's record, of which a GPU keeps a copy in faster memory.
+    """
     raise NotImplementedError
 
 
 def in_reservoir(system: System, index: Index) -> System:
-    """With the record, the edges and the control variate's table of one reservoir.
+    """The system with the record, the edges and the control variate's table of one reservoir.
 
     Its caller must not write to an array: numba inlines it, and may then drop that as dead code.
     """
@@ -64,7 +71,7 @@ def in_reservoir(system: System, index: Index) -> System:
 
 
 def system_at(system: System, disk: Index) -> System:
-    """The same for the reservoir that a disk is in."""
+    """`in_reservoir`, for the reservoir that a disk is in."""
     raise NotImplementedError
 
 
@@ -73,11 +80,8 @@ def _system_of(tables: Any, row: Any, point: Any) -> Any:
     has_reservoirs, has_fields = is_given(tables, "reservoirs"), is_given(tables, "fields")
 
     def build(tables: Tables, row: Index, point: Record) -> System:
-        program, both, sums = (
-            tables.programs[row] if has_program else None,
-            tables.reservoirs,
-            tables.fields,
-        )
+        program = tables.programs[row] if has_program else None
+        both, sums = tables.reservoirs, tables.fields
         reservoirs = Reservoirs(both.points[row], both.edges[row]) if has_reservoirs else None
         fields = Fields(sums.samples[row], sums.cells[row], sums.edges[row]) if has_fields else None
         if has_control:
@@ -121,6 +125,7 @@ def is_given(bundle: Any, name: str) -> bool:
     return not (is_absent or isinstance(option, types.NoneType))
 
 
+# Each declaration, and what chooses its code. `cuda.toolkit` registers them for the GPU.
 BUILDERS: dict[Any, Any] = {
     system_of: _system_of,
     in_reservoir: _in_reservoir,

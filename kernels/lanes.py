@@ -1,8 +1,11 @@
 """Operations on several values at a time, for code that a CPU's thread and a GPU's warp share.
 
-A value of `Lanes` is a vector of 16 numbers on a CPU. On a GPU it is a plain number, of which each
-of the warp's 32 threads has its own. Every thread must make every call. The CPU's code is named
-here, and the GPU's is in `cuda.lanes`.
+A *group* of particles has one in each *lane*. A value of `Lanes` is a vector of 16 numbers on a
+CPU. On a GPU it is a plain number, of which each of the warp's 32 threads has its own, and every
+thread must make every call. A *slot* is an index into the particles' arrays.
+
+The functions here are declarations. Each names the CPU's code in its decorator, and the GPU's is in
+`cuda.lanes`.
 """
 
 from collections.abc import Callable
@@ -23,13 +26,13 @@ Slots = tuple[Index, Index]
 
 
 class Particles(NamedTuple):
-    """In memory, or else one in each lane."""
+    """Point particles with the labels that tell them apart: in memory, or one in each lane."""
 
     disks: Any  # in memory an `AnyGas`, and in lanes a `Disk`
     labels: Any
 
 
-def _on_cpu(code: Callable[..., Any]) -> Callable[[Function], Function]:
+def _with_cpu_code(code: Callable[..., Any]) -> Callable[[Function], Function]:
     def register(declaration: Function) -> Function:
         options = {"strict": False, "jit_options": ONLY_INLINED}
         overload(declaration, target="cpu", **options)(lambda *arguments: code)
@@ -38,28 +41,29 @@ def _on_cpu(code: Callable[..., Any]) -> Callable[[Function], Function]:
     return register
 
 
-@_on_cpu(lambda: vectors.WIDTH)
+@_with_cpu_code(lambda: vectors.WIDTH)
 def width() -> int:
     """The number of lanes."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda first: vectors.counting_from(first))
+@_with_cpu_code(lambda first: vectors.counting_from(first))
 def counting_from(first: Index) -> Lanes:
-    """first, first + 1, ..."""
+    """first, first + 1, ... across the lanes."""
 
 
-@_on_cpu(lambda condition: vectors.first_true(condition) < vectors.WIDTH)
+@_with_cpu_code(lambda condition: vectors.first_true(condition) < vectors.WIDTH)
 def any_lane(condition: Lanes) -> bool:
+    """Whether the condition holds in any lane."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda array, first: vectors.load(array, first))
+@_with_cpu_code(lambda array, first: vectors.load(array, first))
 def load(array: Array, first: Index) -> Lanes:
     """array[first : first + width()]"""
 
 
-@_on_cpu(lambda array, first, values: vectors.store(array, first, values))
+@_with_cpu_code(lambda array, first, values: vectors.store(array, first, values))
 def store(array: Array, first: Index, values: Lanes) -> None:
     """array[first : first + width()] = values"""
 
@@ -78,6 +82,7 @@ def _store_disks(gas: Gas, first: Index, disks: Disk) -> None:
 
 @device
 def _append(particles: Particles, slot: Index, group: Particles, keep: Lanes) -> int32:
+    """Store a group's particles for which `keep` holds, from this slot on. Returns how many."""
     gas, disks = particles.disks, group.disks
     vectors.append(gas.x, slot, disks.x, keep)
     vectors.append(gas.y, slot, disks.y, keep)
@@ -94,18 +99,18 @@ def _sort_out(
     return _append(particles, slots[0], group, is_real & condition)
 
 
-@_on_cpu(_load_disks)
+@_with_cpu_code(_load_disks)
 def load_disks(gas: AnyGas, first: Index) -> Disk:
-    """As `load`, with lanes for each coordinate."""
+    """The group of disks from slot `first` on, with lanes for each coordinate."""
     raise NotImplementedError
 
 
-@_on_cpu(_store_disks)
+@_with_cpu_code(_store_disks)
 def store_disks(gas: AnyGas, first: Index, disks: Disk) -> None:
-    """As `store`."""
+    """Write a group of disks to the slots from `first` on."""
 
 
-@_on_cpu(_sort_out)
+@_with_cpu_code(_sort_out)
 def sort_out(
     particles: Particles, group: Particles, count: int32, condition: Lanes, slots: Slots
 ) -> int32:
@@ -120,34 +125,36 @@ def sort_out(
 # The rest are for plain numbers. On a CPU, a replica has one thread.
 
 
-@_on_cpu(lambda first, end: range(first, end))
+@_with_cpu_code(lambda first, end: range(first, end))
 def own_share(first: Index, end: Index) -> range:
     """This thread's part of a range."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda: True)
+@_with_cpu_code(lambda: True)
 def is_first_thread() -> bool:
+    """Whether this is the thread that writes what all of a replica's threads have computed."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda condition: condition)
+@_with_cpu_code(lambda condition: condition)
 def any_thread(condition: bool) -> bool:
+    """Whether the condition holds in any of a replica's threads."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda value: value)
+@_with_cpu_code(lambda value: value)
 def least(value: Number) -> Number:
-    """Over the threads."""
+    """The least value among a replica's threads."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda value: value)
+@_with_cpu_code(lambda value: value)
 def total(value: Number) -> Number:
-    """Over the threads."""
+    """The sum of the values of a replica's threads."""
     raise NotImplementedError
 
 
-@_on_cpu(lambda: None)
+@_with_cpu_code(lambda: None)
 def meet() -> None:
-    """Orders the threads' accesses to memory."""
+    """Wait for a replica's other threads, so that each then sees what the others have written."""

@@ -16,11 +16,17 @@ from gpusim.kernels.cpu.lanes import Lanes
 from gpusim.kernels.jit import BY_TYPE, ONLY_INLINED, Function, device
 from gpusim.kernels.records import Array
 
+# numba would take a plain literal as float64, and widen whatever it meets.
+ZERO, THIRD, HALF, ONE, TWO = float32(0), float32(1 / 3), float32(0.5), float32(1), float32(2)
+
 
 def _on_cpu(
     replacement: Callable[..., Any], inline: str = "never"
 ) -> Callable[[Function], Function]:
-    """A replacement that numba inlines must be harmless on a GPU, which may be given it too."""
+    """Decorates a function that a GPU runs as it is written, and a CPU as `replacement`.
+
+    A replacement that numba inlines must be harmless on a GPU, which may be given it too.
+    """
 
     def register(function: Function) -> Function:
         options = {"strict": False, "inline": inline, "jit_options": ONLY_INLINED}
@@ -41,11 +47,11 @@ def word(value: Any) -> Any:
 
 @_on_cpu(lambda: intrinsics.vectorise_widely(), inline="always")
 def vectorise_widely() -> None:
-    """See `cpu.intrinsics`."""
+    """Asks a CPU's compiler for wide vectors in the enclosing loop: see `cpu.intrinsics`."""
 
 
 def seldom(condition: bool) -> bool:
-    """See `cpu.hints.expect_false`."""
+    """The condition itself, with a hint to a CPU's compiler that it is usually false."""
     return condition
 
 
@@ -56,17 +62,17 @@ def _seldom_on_cpu(condition: Any) -> Any:
 
 @_on_cpu(lambda: True)
 def can_prefetch() -> bool:
-    """A GPU has other threads to run while it waits for memory."""
+    """Whether `prefetch` does anything. A GPU has other threads to run while it waits."""
     return False
 
 
 @_on_cpu(lambda array, index: intrinsics.prefetch(array, index))
 def prefetch(array: Array, index: uint32) -> None:
-    """See `cpu.intrinsics`."""
+    """Asks a CPU to start fetching array[index] into its cache."""
 
 
 def add_atomically(array: Array, index: Any, value: int64) -> None:
-    """To a row of int64, which other threads add to as well. `cuda.toolkit` has the GPU's."""
+    """array[index] += value, where other threads add too. `cuda.toolkit` has the GPU's code."""
 
 
 @overload(add_atomically, target="cpu", strict=False)
@@ -75,7 +81,7 @@ def _add_on_cpu(array: Any, index: Any, value: Any) -> Any:
 
 
 def _one_instruction_on_gpu(function: Function) -> Function:
-    """For arithmetic that a GPU has an instruction for, which `cuda.toolkit` names.
+    """Decorates arithmetic that a GPU has an instruction for, which `cuda.toolkit` names.
 
     The compiler then cannot fuse or rearrange it, and so every copy of it rounds alike.
     """
@@ -91,7 +97,10 @@ def long_product(value: Any, factor: uint32) -> tuple[Any, Any]:
 
 
 def multiply_add(factor: Lanes, other_factor: Lanes, term: Lanes) -> Lanes:
-    """One instruction on a GPU and for a CPU's lanes, whatever else the product is used for."""
+    """factor * other_factor + term, rounded alike wherever it is inlined.
+
+    It is one instruction on a GPU and for a CPU's lanes, whatever else the product is used for.
+    """
     return factor * other_factor + term
 
 
@@ -104,11 +113,12 @@ def _multiply_add_on_cpu(*arguments: Any) -> Any:
 
 @_one_instruction_on_gpu
 def nearest_integer(value: Lanes) -> Lanes:
+    """The nearest int32. A tie goes away from 0 on a CPU, and to the even integer on a GPU."""
     return as_integers(value + math.copysign(float32(0.5), value))
 
 
 def _for_lanes_too(replacement: Callable[..., Any]) -> Callable[[Function], Function]:
-    """For a conversion of one number, which a CPU's lanes need other code for."""
+    """Decorates a conversion of one number, for which a CPU's lanes need `replacement`."""
 
     def register(function: Function) -> Function:
         def choose(value: Any) -> Any:
@@ -122,24 +132,24 @@ def _for_lanes_too(replacement: Callable[..., Any]) -> Callable[[Function], Func
 
 @_for_lanes_too(lambda integer: lanes.converted(integer))
 def as_floats(integer: Lanes) -> Lanes:
-    """Of its low 32 bits."""
+    """An integer's low 32 bits, with their sign, as a float32."""
     return float32(int32(integer))
 
 
 @_for_lanes_too(lambda value: lanes.converted(value))
 def as_integers(value: Lanes) -> Lanes:
-    """Rounded towards 0."""
+    """A float as an int32, rounded towards 0."""
     return int32(float32(value))
 
 
 @_for_lanes_too(lambda integer: integer)
 def wrapped(integer: Lanes) -> Lanes:
-    """Cut to 32 bits, which lanes always are."""
+    """An integer cut to 32 bits, as lanes always are. For a position, that is back in the box."""
     return int32(integer)
 
 
 def _low_words_of(values: Lanes) -> Lanes:
-    """In two parts, because most processors cannot convert vectors to 64-bit integers."""
+    """`low_word_of` in two parts, since most processors cannot convert vectors to int64."""
     coarse = as_integers(values * float32(2.0**-16))
     return coarse * 2**16 + as_integers(values - as_floats(coarse) * float32(2.0**16))
 

@@ -13,7 +13,7 @@ from gpusim.kernels.records import Array, Record
 
 
 class Reservoirs(NamedTuple):
-    """For each of two: the grid point's record and edges, as they are in that reservoir."""
+    """The grid point's record and the body's edges, as they are in each of two reservoirs."""
 
     points: Array
     edges: Array
@@ -21,6 +21,7 @@ class Reservoirs(NamedTuple):
 
 @device
 def reservoir_count(point: Record, reservoirs: Reservoirs | None) -> uint32:
+    """How many reservoirs a grid point has: 1 or 2."""
     if reservoirs is None:
         return uint32(1)
     return point.reservoirs
@@ -28,6 +29,7 @@ def reservoir_count(point: Record, reservoirs: Reservoirs | None) -> uint32:
 
 @device
 def reservoir_of(reservoirs: Reservoirs | None, disk: uint32) -> uint32:
+    """0 for a disk of the first reservoir, and 1 for a disk of the second."""
     if reservoirs is None:
         return uint32(0)
     return uint32(disk >= reservoirs.points[0].disks)
@@ -35,6 +37,7 @@ def reservoir_of(reservoirs: Reservoirs | None, disk: uint32) -> uint32:
 
 @device
 def disks_in_first(point: Record, reservoirs: Reservoirs | None) -> uint32:
+    """How many disks the first reservoir has."""
     if reservoirs is None:
         return point.disks
     return reservoirs.points[0].disks
@@ -42,6 +45,7 @@ def disks_in_first(point: Record, reservoirs: Reservoirs | None) -> uint32:
 
 @device
 def diameter_of(widest: float32, reservoirs: Reservoirs | None, disk: uint32) -> float32:
+    """A disk's diameter [length]. `widest` is the grid point's, which serves for a single gas."""
     if reservoirs is None:
         return widest
     return reservoirs.points[reservoir_of(reservoirs, disk)].diameter
@@ -49,7 +53,10 @@ def diameter_of(widest: float32, reservoirs: Reservoirs | None, disk: uint32) ->
 
 @device
 def can_meet(reservoirs: Reservoirs | None, first: uint32, second: uint32) -> bool:
-    """Given that the disks of some reservoir can."""
+    """Whether two disks can collide: they share a reservoir, and its disks have a size.
+
+    Its caller has already left out a gas of point particles alone.
+    """
     if reservoirs is None:
         return True
     index = reservoir_of(reservoirs, first)
@@ -59,6 +66,7 @@ def can_meet(reservoirs: Reservoirs | None, first: uint32, second: uint32) -> bo
 
 @device
 def bounce_of(reservoirs: Reservoirs | None, disk: uint32) -> Bounce:
+    """How a disk rebounds from the others in its reservoir."""
     if reservoirs is None:
         return Bounce(float32(1), float32(0))
     own = reservoirs.points[reservoir_of(reservoirs, disk)]

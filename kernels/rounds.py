@@ -1,5 +1,9 @@
 """A round of splitting: its records, and cutting a copy's samples into forward and backward runs.
 
+In a *round*, each *copy* of a replica is advanced for the same time. A forward *run* lasts from
+when v reaches +threshold until it reaches -threshold, which is a *reversal*; a backward run is the
+opposite. docs/reversals.md gives the method.
+
 The samples are cut where they were computed, so that what a round hands back for a copy does not
 grow with their number.
 """
@@ -19,7 +23,7 @@ ROUND = np.dtype(
     [
         ("first_row", np.int64),  # of its copies
         ("first_number", np.int64),  # the replica number of that copy
-        ("stop", np.int64),
+        ("stop", np.int64),  # the step at which the round ends
         ("first_sample_row", np.int64),
         ("samples", np.int64),  # for each copy
         ("threshold", np.float64),  # in physical units
@@ -49,11 +53,11 @@ RUNS = np.dtype(
 )
 
 
-class Sums(NamedTuple):
-    """Over a copy's runs in one direction."""
+class RunSums(NamedTuple):
+    """Sums over a copy's runs in one direction."""
 
     samples: int
-    velocity: float
+    velocity: float  # summed over those samples
     reversals: int
 
 
@@ -91,13 +95,13 @@ def cut_into_runs(rounds: Array, copies: Array, samples: Array, found: Array, ro
 @strict_device
 def _runs_in(
     task: Record, samples: Array, first: int64, is_forward: bool, is_sparse: bool
-) -> tuple[Sums, Sums, bool]:
-    """A forward run lasts from when v reaches +threshold until it reaches -threshold.
+) -> tuple[RunSums, RunSums, bool]:
+    """The sums over a copy's backward and forward runs, and whether its last run is forward.
 
-    Gives the backward and the forward sums, and the last run's direction. If `is_sparse`, only the
-    last sample and every second one before it can end a run.
+    `is_forward` is the direction before the first sample. If `is_sparse`, only the last sample and
+    every second one before it can end a run.
     """
-    backward = forward = Sums(0, 0.0, 0)
+    backward = forward = RunSums(0, 0.0, 0)
     for index in range(task.samples):
         velocity = samples[first + index].velocity
         is_watched = not is_sparse or (task.samples - index) % 2 == 1
@@ -116,17 +120,20 @@ def _runs_in(
 
 
 @device
-def _with_reversal(sums: Sums) -> Sums:
-    return Sums(sums.samples, sums.velocity, sums.reversals + 1)
+def _with_reversal(sums: RunSums) -> RunSums:
+    return RunSums(sums.samples, sums.velocity, sums.reversals + 1)
 
 
 @strict_device
-def _with_sample(sums: Sums, velocity: float64) -> Sums:
-    return Sums(sums.samples + 1, sums.velocity + velocity, sums.reversals)
+def _with_sample(sums: RunSums, velocity: float64) -> RunSums:
+    return RunSums(sums.samples + 1, sums.velocity + velocity, sums.reversals)
 
 
 @strict_device
-def _extrapolate(runs: Record, direction: int, close: Sums, sparse: Sums, unit: float64) -> None:
+def _extrapolate(
+    runs: Record, direction: int, close: RunSums, sparse: RunSums, unit: float64
+) -> None:
+    """Store 2 close - sparse: the sums extrapolated linearly to no spacing between samples."""
     runs.samples[direction] = 2 * close.samples - sparse.samples
     runs.velocity_sum[direction] = (2 * close.velocity - sparse.velocity) * unit
     runs.reversals[direction] = 2 * close.reversals - sparse.reversals

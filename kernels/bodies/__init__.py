@@ -1,7 +1,15 @@
 """What the time loops may ask of a body.
 
-Each kind of body is a module with a function for each of those below, and with its own `RECORDS`.
-The type of `system.edges` chooses among them when a kernel is compiled.
+There are two kinds: the convex `slider`, and `rigid` for every other body. Each is a module with a
+function for each of those declared below, and with its own `RECORDS`. The type of `system.edges`
+chooses between them when a kernel is compiled.
+
+A step calls `begin_flight`, then `time_of_contact` and `collide` for its hits, and then `advance`.
+The body's *pose* is where it is at the step's start and how it flies from there. A hit changes the
+velocities, and shifts that start so that the paths join. The last three functions serve `sleep`.
+
+A disk hits the body when its centre reaches the outline. The outline has a thin *skin* on its outer
+side, in which a disk counts as touching, so that rounding can carry none inside.
 """
 
 from typing import Any
@@ -12,9 +20,9 @@ from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System, member_type
 from gpusim.kernels.bodies import rigid, slider
-from gpusim.kernels.bodies.geometry import Bounds, Contact, Limits, Line, Region
+from gpusim.kernels.bodies.geometry import Bounds, Contact, EdgeLine, Limits, Region
 from gpusim.kernels.jit import BY_TYPE, Function
-from gpusim.kernels.physics.motion import Disk, Frame
+from gpusim.kernels.physics.motion import BodyFrame, Disk
 from gpusim.kernels.physics.random import Stream
 from gpusim.kernels.records import Record
 
@@ -31,7 +39,7 @@ def _for_each_kind(declaration: Function) -> Function:
 
 @_for_each_kind
 def set_off(system: System, replica: Record, stream: Stream, has_velocity: bool) -> None:
-    """Draw the body's velocities from equilibrium, but for `replica.velocity` if it has that."""
+    """Draw a new body's velocities from equilibrium. If `has_velocity`, keep `replica.velocity`."""
 
 
 @_for_each_kind
@@ -58,7 +66,7 @@ def bounds(system: System, pose: Any) -> Bounds:
 
 @_for_each_kind
 def top_speed(system: System, pose: Any) -> float32:
-    """The greatest along x or y, of any part of the body."""
+    """The greatest speed along x or y of any part of the body [length/time]."""
     raise NotImplementedError
 
 
@@ -81,24 +89,25 @@ def advance(system: System, replica: Record) -> None:
 
 @_for_each_kind
 def measured_velocity(system: System, replica: Record) -> float64:
-    """The rate of `replica.position`, between two steps."""
+    """The velocity that samples report: the rate of `replica.position`, between two steps."""
     raise NotImplementedError
 
 
 @_for_each_kind
-def frame_of(system: System, replica: Record) -> Frame:
-    """Between two steps."""
+def frame_of(system: System, replica: Record) -> BodyFrame:
+    """The body's place, angle and velocities between two steps."""
     raise NotImplementedError
 
 
 @_for_each_kind
-def frame_in_flight(system: System, replica: Record) -> Frame:
-    """At the start of the flight that `begin_flight` has noted."""
+def frame_in_flight(system: System, replica: Record) -> BodyFrame:
+    """The body's place, angle and velocities at the start of this step's flight."""
     raise NotImplementedError
 
 
 @_for_each_kind
-def line_of_edge(system: System, index: uint32) -> Line:
+def line_of_edge(system: System, index: uint32) -> EdgeLine:
+    """The line on which one of the body's edges lies."""
     raise NotImplementedError
 
 
@@ -109,13 +118,13 @@ def complete_sample(system: System, replica: Record, sample: Record) -> None:
 
 @_for_each_kind
 def limits_of(system: System, level: Record) -> Limits:
-    """Of the range on which a level's sleepers rely."""
+    """The ends of the range in which a level's sleepers expect the body's centre to stay."""
     raise NotImplementedError
 
 
 @_for_each_kind
 def stays_in_range(system: System, replica: Record, limits: Limits) -> bool:
-    """Whether this step's flight ends within them."""
+    """Whether the body's flight in this step ends within these limits, if nothing hits it."""
     raise NotImplementedError
 
 
@@ -123,5 +132,8 @@ def stays_in_range(system: System, replica: Record, limits: Limits) -> bool:
 def set_range(
     system: System, replica: Record, propagator: Record, level: Record, above: Record
 ) -> Region:
-    """Choose that range for a sleep that begins now. Returns where the body can then reach."""
+    """Choose a level's range, for a sleep that begins now. Returns where the body can then reach.
+
+    The range lies within that of the level `above`, whose sleep is longer.
+    """
     raise NotImplementedError

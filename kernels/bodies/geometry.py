@@ -1,6 +1,7 @@
-"""The terms in which every kind of body answers.
+"""The shapes in which every kind of body answers the time loops. Lengths are in grid units.
 
-The range along one axis in which the body is expected to stay during a sleep.
+A rectangle about the body tells quickly that most disks cannot hit it. A *range* is the interval
+along one axis in which the body's centre is expected to stay during a sleep: see `sleep`.
 """
 
 from typing import Any, NamedTuple
@@ -44,27 +45,23 @@ class Bounds(NamedTuple):
 
 
 class Contact(NamedTuple):
+    """When and where a disk will hit the body."""
+
     time: float32  # within the step, or NEVER
     edge: uint32
 
 
-class Line(NamedTuple):
-    """In the body's own axes: the places r with normal . r = offset."""
+class EdgeLine(NamedTuple):
+    """The places r with normal . r = offset, in the body's own axes. The normal points outwards."""
 
     normal_x: float32
     normal_y: float32
     offset: float32
 
 
-@device
-def may_reach(disk: Disk, bounds: Bounds) -> Any:
-    """Whether a disk's path in this step can touch the rectangle. It takes lanes too."""
-    within_x = abs(separation(disk.x, bounds.x)) <= bounds.half_width + abs(disk.vx - bounds.vx)
-    within_y = abs(separation(disk.y, bounds.y)) <= bounds.half_height + abs(disk.vy - bounds.vy)
-    return within_x & within_y
-
-
 class Range(NamedTuple):
+    """Where the body's centre is expected to stay along one axis, as unwrapped positions."""
+
     low: int64
     high: int64
     middle: int32
@@ -81,13 +78,22 @@ class Limits(NamedTuple):
 
 
 @device
+def may_reach(disk: Disk, bounds: Bounds) -> Any:
+    """Whether a disk's path in this step can touch the rectangle. It takes lanes too."""
+    within_x = abs(separation(disk.x, bounds.x)) <= bounds.half_width + abs(disk.vx - bounds.vx)
+    within_y = abs(separation(disk.y, bounds.y)) <= bounds.half_height + abs(disk.vy - bounds.vy)
+    return within_x & within_y
+
+
+@device
 def nowhere() -> Limits:
-    """No body stays within these."""
+    """Limits that no body stays within, since their low ends lie above their high ends."""
     return Limits(int64(1), int64(0), int64(1), int64(0))
 
 
 @device
 def within_both(first: Limits, second: Limits) -> Limits:
+    """The limits that a body keeps to if it keeps to both of these."""
     low, low_y = max(first.low, second.low), max(first.low_y, second.low_y)
     return Limits(low, min(first.high, second.high), low_y, min(first.high_y, second.high_y))
 
@@ -96,14 +102,20 @@ def within_both(first: Limits, second: Limits) -> Limits:
 def expected_range(
     propagator: Record, position: int64, velocity: float64, low: int64, high: int64
 ) -> Range:
-    """It lies within that of the deeper sleeps, from `low` to `high`."""
+    """The range for a sleep that begins with the body at this position and velocity.
+
+    It runs from the position to body_coast * velocity ahead, and body_wander further either way.
+    It is cut to lie within that of the deeper sleeps, from `low` to `high`.
+    """
     ahead = float32(0.5) * propagator.body_coast * float32(velocity)
-    middle, slack = position + int64(ahead), abs(ahead) + propagator.body_wander
+    middle = position + int64(ahead)
+    slack = abs(ahead) + propagator.body_wander
     low, high = max(middle - int64(slack), low), min(middle + int64(slack), high)
     return Range(low, high, int32(middle), slack + propagator.body_recoil)
 
 
 @device
 def ends_within(position: int64, velocity: float64, low: int64, high: int64) -> bool:
+    """Whether a step's flight from this position ends between `low` and `high`."""
     end = position + int64(velocity)
     return bool((low <= end) & (end <= high))

@@ -15,6 +15,7 @@ PATIENCE = 100_000
 
 @device
 def spend(point: Record, replica: Record, predictions: int64, now: float32) -> None:
+    """Count predictions made up to the time `now` within the step, and halt a jammed replica."""
     replica.budget -= predictions
     replica.spent += predictions
     replica.reached = now
@@ -24,4 +25,5 @@ def spend(point: Record, replica: Record, predictions: int64, now: float32) -> N
 
 @device
 def finish_flight(replica: Record) -> None:
+    """Note that a step's collisions have all been taken, so that the next starts afresh."""
     replica.spent, replica.reached = 0, float32(0)

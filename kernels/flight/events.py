@@ -1,14 +1,18 @@
-"""The event queue: for each disk, a time before which it has no collision to take.
+"""The event queue, and what both devices do with its first event.
 
-It is a tournament tree. Each node holds the earliest of its FAN children, which lie side by side,
-so that a vector or half a warp compares them at once. Ties go to the first, however the times
+For each disk the queue holds a time before which that disk has no collision to take. Of two disks
+that will meet, at least one is queued for no later than that. A flight repeats this until no time
+is left within the step:
+
+1. Take the disk with the earliest time.
+2. Carry out its collision, if its prediction is the latest made, or its partner is indeed there.
+3. Either way, predict afresh for it and for any partner.
+
+So each collision is taken at its exact time, and no stale prediction is ever used.
+
+The queue is a tournament tree. Each node holds the earliest of its FAN children, which lie side by
+side, so that a vector or half a warp compares them at once. Ties go to the first, however the times
 arrived. Every disk has a leaf, so the tree cannot overflow, and a finished step leaves it empty.
-
-What both devices do with the queue's first disk, to take each collision at its exact time.
-
-Of two disks that will meet, at least one is queued for no later than that. The first disk collides
-if its prediction is the latest one made, or if its partner is indeed there. Either way, it and any
-partner are then predicted afresh. So no stale prediction is ever used.
 """
 
 import math
@@ -32,21 +36,34 @@ UNKNOWN = int32(-1)  # as a partner
 
 
 class Event(NamedTuple):
-    time: float32
-    partner: int32  # the other disk, or ~edge of the body
+    """A disk's predicted collision."""
+
+    time: float32  # within the step
+    partner: int32  # the other disk; or for a hit on the body ~edge, which is negative
 
 
 class EventQueue(NamedTuple):
+    """The tournament tree of one replica's predictions."""
+
     time: Array  # the top FAN nodes, the other inner ones, and then the leaves
     partner: Array  # for each disk, what it probably meets then
 
 
+class Latest(NamedTuple):
+    """The two disks that were predicted last. They may be the same."""
+
+    first: uint32
+    second: uint32
+
+
 def node_count(disks: int) -> int:
+    """The length of `EventQueue.time` for so many disks."""
     return FAN * ((disks - 1) // (FAN - 1) + 1)
 
 
 @device
 def first_leaf(disks: uint32) -> uint32:
+    """The node of disk 0. The other disks' follow it."""
     return uint32(uint32(disks - uint32(1)) // uint32(FAN - 1))
 
 
@@ -57,22 +74,15 @@ def first_child(node: uint32) -> uint32:
 
 @device
 def parent_of(node: uint32) -> uint32:
-    """For a node that is not one of the top FAN."""
+    """The parent of a node that is not one of the top FAN."""
     return uint32(uint32(node // uint32(FAN)) - uint32(1))
-
-
-class Latest(NamedTuple):
-    """The two disks that were predicted last. They may be the same."""
-
-    first: uint32
-    second: uint32
 
 
 @device
 def next_event(own: System, replica: Record, disk: Disk, now: float32, pair: Event) -> Event:
-    """A disk's hit on the body, unless its earliest contact with another comes first.
+    """A disk's next event in this step: a hit on the body, unless `pair` comes first.
 
-    `own` is the system in the disk's reservoir.
+    `pair` is its earliest contact with another disk, and `own` is the system in its reservoir.
     """
     contact = bodies.time_of_contact(own, bodies.pose_of(own, replica), disk, now)
     if min(contact.time, pair.time) >= float32(1):
@@ -82,6 +92,7 @@ def next_event(own: System, replica: Record, disk: Disk, now: float32, pair: Eve
 
 @device
 def hit_event(contact: Contact) -> Event:
+    """A contact with the body, as an event."""
     return Event(contact.time, int32(~int32(contact.edge)))
 
 
@@ -98,6 +109,10 @@ def is_real(system: System, gas: Gas, disk: uint32, event: Event, latest: Latest
 
 @device
 def collide(system: System, replica: Record, gas: Gas, disk: uint32, event: Event) -> None:
+    """Carry out a disk's collision with another or with the body, and add it to the sums.
+
+    Collisions of disks are counted in the first reservoir only.
+    """
     if event.partner >= int32(0):
         virial = collide_disks(system.reservoirs, gas, disk, uint32(event.partner), event.time)
         if reservoir_of(system.reservoirs, disk) == 0:
@@ -112,6 +127,7 @@ def collide(system: System, replica: Record, gas: Gas, disk: uint32, event: Even
 def _hit(
     own: System, fields: Fields | None, replica: Record, disk: Disk, label: uint32, contact: Contact
 ) -> Disk:
+    """A disk after its hit on the body. The hit is also added to its edge's `fields`, if any."""
     if fields is None:
         return bodies.collide(own, replica, disk, label, contact)
     direction = direction_of(bodies.measured_velocity(own, replica))
@@ -126,7 +142,7 @@ def _hit(
 def collide_disks(
     reservoirs: Reservoirs | None, gas: Gas, first: uint32, second: uint32, time: float32
 ) -> float32:
-    """Returns the virial."""
+    """Collide two disks of the gas at this time. Returns the virial [length^2/time]."""
     bounce = bounce_of(reservoirs, first)
     one, other, virial = collide_pair(get_disk(gas, first), get_disk(gas, second), time, bounce)
     set_disk(gas, first, one)

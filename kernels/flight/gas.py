@@ -14,6 +14,8 @@ from gpusim.kernels.records import Array, Index, Record
 
 
 class Gas(NamedTuple):
+    """A replica's disks, with an array for each coordinate."""
+
     x: Array
     y: Array
     vx: Array
@@ -24,10 +26,12 @@ AnyGas = Gas | Array
 
 
 def get_disk(gas: Any, disk: Index) -> Disk:
+    """Read one disk, from either layout."""
     return Disk(gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk])
 
 
 def set_disk(gas: Any, disk: Index, state: Disk) -> None:
+    """Write one disk, to either layout."""
     gas.x[disk], gas.y[disk], gas.vx[disk], gas.vy[disk] = state
 
 

@@ -14,14 +14,17 @@ from gpusim.kernels.records import Record
 def map_disks(
     system: System, fields: Fields | None, replica: Record, gas: Gas, first: uint32, stride: uint32
 ) -> None:
-    """Those from `first` on, so many apart. The sample that ends the burn-in does not count."""
+    """Add one thread's disks to the maps: those from `first` on, `stride` apart.
+
+    The sample that ends the burn-in does not count.
+    """
     if fields is None:
         return
     if replica.step == system.point.burn_in_steps or replica.status != records.OK:
         return
     direction = direction_of(bodies.measured_velocity(system, replica))
     body, disk = bodies.frame_of(system, replica), first
-    if first == 0:
+    if first == 0:  # so that only one thread counts the sample
         add_sample(fields, replica, direction)
     while disk < system.point.disks:
         add_disk(

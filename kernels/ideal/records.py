@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusim.kernels.records import BODY_FIELDS, BODY_SUMS, CLOCK_FIELDS, IDEAL_SUMS, TASK_FIELDS
 
-TOP_SPEED = 1e4  # beyond it the body has run away
+TOP_SPEED = 1e4  # beyond it the body has run away, and is halted
 MOST_SUBSTEPS = 2**25  # in a step
 LOOK_AHEAD = 3.0  # mean waits for a proposal, over which one bound on the hit rate must hold
 
@@ -42,13 +42,13 @@ _LAST_WORDS = [(f"last_word_{name}", np.uint32) for name in ("all_round", "forwa
 EDGE = np.dtype([("lever", np.float32), *_LAST_WORDS], align=True)
 PIECE = np.dtype([*EDGE.descr, ("last_lever", np.float32), ("reservoir", np.uint32)], align=True)
 
-# Where a launch ended within a step: see `replica.Progress`. No checkpoint needs them.
+# Where a launch ended within a step: see `replica.StepSoFar`. No checkpoint needs them.
 PAUSE_FIELDS = [
     ("paused_distance", np.float64),
     ("paused_square", np.float64),
     ("paused_gain", np.float64),
     ("paused_tick", np.int32),
-    ("paused_reach", np.int32),
+    ("paused_reach", np.int32),  # its `trial_ticks`
 ]
 
 REPLICA = np.dtype(

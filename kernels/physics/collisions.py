@@ -1,4 +1,11 @@
-"""When two disks collide, and what a collision does."""
+"""When two disks collide, what a collision does to them, and the impulse of a hit on a slider.
+
+Times run from 0 to 1 within a step. For a pair of disks of diameter d, r and v are the first one's
+place and velocity relative to the second. Their *approach* is -r . v, and their *gap* is r^2 - d^2.
+
+A collision keeps the pair's momentum, and an elastic one keeps its energy. Rounding can leave two
+disks overlapping. They then collide at once if they approach, and are left alone if they separate.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,27 +27,33 @@ class Bounce(NamedTuple):
     """How two disks rebound. Slow collisions are elastic, or a cluster would collapse."""
 
     share: float32  # of the elastic impulse, (1 + restitution) / 2
-    elastic_below: float32  # their closing speed times their diameter
+    elastic_below: float32  # an approach: their closing speed times their diameter [length^2/time]
 
 
 @device
 def pair_contact(first: Disk, second: Disk, diameter: float32, now: float32) -> float32:
     """When two disks touch, or NEVER. A pair that overlaps and approaches touches now.
 
-    It has no branch, since in a dense gas a processor would often mispredict it.
+    The first root of |r + v t| = d is t = gap / (approach + sqrt(approach^2 - v^2 gap)).
     """
     x, y, vx, vy = relative(first, second, now)
-    approach, gap = -(x * vx + y * vy), x * x + y * y - diameter * diameter
+    approach = -(x * vx + y * vy)
+    gap = x * x + y * y - diameter * diameter
     discriminant = approach * approach - (vx * vx + vy * vy) * gap
     is_grazing = approach <= GRAZING * diameter * _speeds(first, second)
     closing = max(approach + float32(math.sqrt(abs(discriminant))), SLOWEST_CLOSING)
-    miss = NEVER * float32((discriminant <= float32(0)) | is_grazing)
-    return min(now + miss + max(gap, float32(0)) / closing, NEVER)
+    # A miss is delayed by NEVER. In a dense gas, a processor would often mispredict an `if` here.
+    is_miss = (discriminant <= float32(0)) | is_grazing
+    delay = NEVER * float32(is_miss)
+    return min(now + delay + max(gap, float32(0)) / closing, NEVER)
 
 
 @device
 def are_far(first: Disk, second: Disk, diameter: float32, now: float32) -> bool:
-    """Too far apart to touch within a step, which is quicker to tell."""
+    """Whether two disks surely do not collide within a step: gap > 2 approach.
+
+    It is quicker than `pair_contact`.
+    """
     x, y, vx, vy = relative(first, second, now)
     return bool(x * x + y * y - diameter * diameter > float32(-2) * (x * vx + y * vy))
 
@@ -49,16 +62,24 @@ def are_far(first: Disk, second: Disk, diameter: float32, now: float32) -> bool:
 def are_meeting(first: Disk, second: Disk, diameter: float32, time: float32) -> bool:
     """Whether two disks approach and, but for rounding, touch at this time."""
     x, y, vx, vy = relative(first, second, time)
-    gap, speeds = x * x + y * y - diameter * diameter, _speeds(first, second)
+    gap = x * x + y * y - diameter * diameter
+    speeds = _speeds(first, second)
     rounding = GRAZING * diameter
-    return bool((gap <= rounding * (diameter + speeds)) & (-(x * vx + y * vy) > rounding * speeds))
+    are_touching = gap <= rounding * (diameter + speeds)
+    are_approaching = -(x * vx + y * vy) > rounding * speeds
+    return bool(are_touching & are_approaching)
 
 
 @device
 def collide_pair(
     first: Disk, second: Disk, time: float32, bounce: Bounce
 ) -> tuple[Disk, Disk, float32]:
-    """Elastic disks swap their velocities along the line of centres. Also gives the virial."""
+    """Two disks of equal mass after they collide at this time, and the collision's virial.
+
+    The first one's velocity changes by -share (r . v) r / r^2, and the second one's by the
+    opposite. So elastic disks swap their velocities along the line of centres. The virial is r .
+    (that change) [length^2/time].
+    """
     x, y, vx, vy = relative(first, second, time)
     approach = -(x * vx + y * vy)
     approach *= bounce.share if approach > bounce.elastic_below else float32(1)
@@ -72,7 +93,7 @@ def collide_pair(
 
 @device
 def rebound_of(point: Record, closing_speed: float32) -> float32:
-    """1 + r, for a hit on the body."""
+    """1 + r for a hit on the body at this closing speed [length/time], where r is restitution."""
     return point.rebound
 
 
@@ -80,15 +101,19 @@ def rebound_of(point: Record, closing_speed: float32) -> float32:
 def body_impulse(point: Record, closing_speed: float32, normal_x: float32) -> float32:
     """Change in a disk's speed along an edge's outward normal [length/time].
 
-    Only the normal's x part recoils the body: (1 + r) u / (1 + (m/M) n_x^2).
+    Only the normal's x part recoils the body: (1 + r) u / (1 + (m/M) n_x^2), for the closing speed
+    u. For a rotor, the lever takes the place of n_x.
     """
-    softness = float32(1) + point.mass_ratio * normal_x * normal_x
-    return rebound_of(point, closing_speed) * closing_speed / softness
+    yielding = float32(1) + point.mass_ratio * normal_x * normal_x
+    return rebound_of(point, closing_speed) * closing_speed / yielding
 
 
 @device
 def kinetic_gain(point: Record, velocity: float32, recoil: float32) -> float32:
-    """Of a body with one velocity, over the mass of the disk that hits it [length^2/time^2]."""
+    """The body's gain in kinetic energy in a hit, over the disk's mass [length^2/time^2].
+
+    Its velocity v changes by the recoil dv, so that is (M/m) dv (v + dv/2).
+    """
     return recoil * (velocity + float32(0.5) * recoil) / point.mass_ratio
 
 
@@ -100,7 +125,7 @@ def top_component(disk: Disk) -> float32:
 
 @device
 def relative(first: Disk, second: Disk, time: float32) -> tuple[float32, float32, float32, float32]:
-    """The first one's x, y, vx and vy at this time, as the second one sees them."""
+    """The first disk's x, y, vx and vy at this time, relative to the second disk."""
     vx, vy = first.vx - second.vx, first.vy - second.vy
     x, y = separation(first.x, second.x), separation(first.y, second.y)
     return x + vx * time, y + vy * time, vx, vy
@@ -108,11 +133,16 @@ def relative(first: Disk, second: Disk, time: float32) -> tuple[float32, float32
 
 @device
 def deflected(disk: Disk, change_x: float32, change_y: float32, time: float32) -> Disk:
-    """With its velocity changed at this time, and its position shifted so that the paths join."""
+    """A disk whose velocity changes by this much [length/time] at this time within the step.
+
+    A `Disk` holds its position at the step's start. That is shifted by -change * time, so that the
+    new path joins the old one.
+    """
     x, y = moved(disk.x, -change_x * time), moved(disk.y, -change_y * time)
     return Disk(x, y, disk.vx + change_x, disk.vy + change_y)
 
 
 @device
 def _speeds(first: Disk, second: Disk) -> float32:
+    """A bound on the sum of two disks' speeds, which sets the scale of rounding [length/time]."""
     return (abs(first.vx) + abs(first.vy)) + (abs(second.vx) + abs(second.vy))

@@ -1,9 +1,11 @@
-"""Straight flight on the fixed-point grid, and the thermostat that acts between flights.
+"""How a disk moves by itself: straight flight, the thermostat's kick, and swimming.
 
-A swimmer's heading, which is counted in 2^-32 turns.
+Positions are integers that wrap round the box, and a flight moves a disk by its velocity. The kick
+comes between flights. Each of the two keeps the equilibrium distribution exactly.
 
-In each step the thermostat's kick gains (1 - retention) swim_speed along the heading. Then the
-heading diffuses, and may be drawn afresh. Hits never change it.
+A swimmer has a *heading*, counted in 2^-32 turns. In each step its kick gains (1 - retention)
+swim_speed along the heading. Then the heading diffuses, and may *tumble*: be drawn afresh. Hits
+never change it.
 """
 
 import math
@@ -16,9 +18,14 @@ from gpusim.kernels.portable import as_floats, multiply_add, nearest_integer, wr
 
 Pair = tuple[float32, float32]  # along x and y
 
+# A heading's changes are worked out in 2^-24 turns, so that an int32 holds many whole turns.
+COARSE_TURN = 2**24  # a whole turn, in that unit
+FINE_BITS = uint32(8)  # from that unit to the heading's own
+CERTAIN = 2**31 - 1  # as a chance of tumbling
+
 
 class Disk(NamedTuple):
-    """In straight flight. Its position is where that flight would have it at the step's start."""
+    """A disk in straight flight. Its position is where that flight has it at the step's start."""
 
     x: int32
     y: int32
@@ -26,31 +33,32 @@ class Disk(NamedTuple):
     vy: float32
 
 
-class Frame(NamedTuple):
+class BodyFrame(NamedTuple):
     """Where the body is, which way its x axis points, and how it moves."""
 
     x: int32
     y: int32
-    cos: float32
+    cos: float32  # of the angle from the box's x axis to the body's
     sin: float32
     vx: float32
     vy: float32
-    angular_velocity: float32
+    angular_velocity: float32  # [radians/time]
 
 
 class Travel(NamedTuple):
-    """Of the body under its drive, between two hits."""
+    """What the body does under its drive alone, in some time between two hits."""
 
-    change: float32  # in v
-    distance: float32
-    square: float32  # the integral of v^2
+    change: float32  # in v [length/time]
+    distance: float32  # the integral of v [length]
+    square: float32  # the integral of v^2 [length^2/time]
 
 
 @device
 def thermostat(velocity: float32, normal: float32, retention: float32, kick: float32) -> float32:
     """The exact Ornstein-Uhlenbeck update of one velocity component [length/time].
 
-    retention = exp(-gamma_th dt / m), and kick = sqrt(kT/m (1 - retention^2)).
+    v' = retention v + kick normal, where retention = exp(-gamma_th dt / m), and kick = sqrt(kT/m (1
+    - retention^2)).
     """
     return multiply_add(retention, velocity, kick * normal)
 
@@ -63,13 +71,16 @@ def moved(position: int32, distance: float32) -> int32:
 
 @device
 def flown(disk: Disk) -> Disk:
-    """At the end of a step's flight."""
+    """A disk at the end of a step's flight."""
     return Disk(moved(disk.x, disk.vx), moved(disk.y, disk.vy), disk.vx, disk.vy)
 
 
 @device
 def body_moved(position: int64, distance: float64) -> int64:
-    """The body's unwrapped position, an integer so that no run is long enough to lose digits."""
+    """The body's unwrapped position after moving this distance [length].
+
+    It is an integer, so that no run is long enough to lose digits.
+    """
     return position + int64(distance + math.copysign(0.5, distance))
 
 
@@ -80,46 +91,50 @@ def separation(first: int32, second: int32) -> float32:
 
 
 @device
-def from_centre(body: Frame, disk: Disk) -> Pair:
+def from_centre(body: BodyFrame, disk: Disk) -> Pair:
+    """From the body's centre to a disk's nearest image, along the box's axes [length]."""
     return separation(disk.x, body.x), separation(disk.y, body.y)
 
 
 @device
-def velocity_at(body: Frame, apart: Pair) -> Pair:
-    """Of a place that is so far from the body's centre, and moves with it."""
+def velocity_at(body: BodyFrame, apart: Pair) -> Pair:
+    """V + Omega x r: the velocity of the place r = `apart` if it moved with the body."""
     return body.vx - body.angular_velocity * apart[1], body.vy + body.angular_velocity * apart[0]
 
 
 @device
-def along_axes(body: Frame, x: float32, y: float32) -> Pair:
+def along_axes(body: BodyFrame, x: float32, y: float32) -> Pair:
     """A vector's components along the body's own axes."""
     return body.cos * x + body.sin * y, body.cos * y - body.sin * x
 
 
-# Changes are worked out in 2^-24 turns, so that an int32 holds many whole turns.
-COARSE_TURN, FINE_BITS = 2**24, uint32(8)
-CERTAIN = 2**31 - 1  # as a chance of tumbling
-
-
 @device
 def propulsion(push: float32, direction: Pair) -> Pair:
-    """What swimming adds to a disk's velocity in one step [length/time]."""
+    """What swimming adds to a disk's velocity in one step [length/time].
+
+    `push` is (1 - retention) swim_speed, and `direction` is the heading as a unit vector.
+    """
     return push * direction[0], push * direction[1]
 
 
 @device
 def diffused(heading: uint32, spread: float32, normal: float32) -> uint32:
+    """A heading after one step's diffusion, of standard deviation `spread` [2^-24 turns]."""
     return _turned(heading, spread * normal)
 
 
 @device
 def tumbled(heading: uint32, chance: int32, word: uint32) -> uint32:
-    """A word that falls below the chance is uniform there, and so gives the new heading too."""
-    luck = int32(word >> uint32(1))
-    share = float32(min(luck, chance)) / float32(max(chance, int32(1)))
-    return _turned(heading, share * float32(COARSE_TURN)) if luck < chance else heading
+    """A heading after one step, in which it is drawn afresh with this chance [2^-31].
+
+    A random word that falls below the chance is uniform there, and so gives the new heading too.
+    """
+    draw = int32(word >> uint32(1))
+    turns = float32(min(draw, chance)) / float32(max(chance, int32(1)))
+    return _turned(heading, turns * float32(COARSE_TURN)) if draw < chance else heading
 
 
 @device
 def _turned(heading: uint32, coarse_angle: float32) -> uint32:
+    """A heading turned by this angle [2^-24 turns]."""
     return uint32(heading + uint32(uint32(moved(int32(0), coarse_angle)) << FINE_BITS))

@@ -1,4 +1,14 @@
-"""The body's part of a step among disks, and the taking of samples."""
+"""The body's part of a step among disks, and the taking of samples.
+
+Every time loop with disks or point particles takes a step in this order:
+
+1. `begin_step`: the drive acts for half a step.
+2. The thermostat kicks each disk.
+3. The collisions within the step's flight are taken, in the order of their times.
+4. `end_step`: the body is moved to the flight's end, and the drive acts for the other half.
+
+Samples are taken between steps. The first one ends the burn-in, and sets every sum to 0.
+"""
 
 from numpy import float32, float64, int64
 
@@ -13,7 +23,7 @@ from gpusim.kernels.records import Array, Record
 
 @device
 def begin_step(system: System, replica: Record) -> None:
-    """The first half of the drive."""
+    """The first half of the drive, after which the body is ready to fly."""
     drive_before_flight(system.point, system.program, replica)
     bodies.begin_flight(system, replica)
     halt_if_too_fast(system.point, replica, body_speed(system, replica))
@@ -32,16 +42,19 @@ def end_step(system: System, replica: Record) -> None:
 
 @device
 def body_bounds(system: System, replica: Record) -> Bounds:
+    """A rectangle that holds the body in this step, until its next hit."""
     return bodies.bounds(system, bodies.pose_of(system, replica))
 
 
 @device
 def body_speed(system: System, replica: Record) -> float32:
+    """The greatest speed along x or y of any part of the body [length/time]."""
     return bodies.top_speed(system, bodies.pose_of(system, replica))
 
 
 @device
 def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
+    """Halt the replica if something at this speed could meet a second periodic image."""
     if speed > point.top_speed:
         replica.status = records.TOO_FAST
 
@@ -50,6 +63,7 @@ def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
 def take_sample(
     system: System, replica: Record, samples: Array, disk_square_speed: float64
 ) -> None:
+    """Record the sample that is due, given the sum of v^2 over the disks."""
     fill_sample(system, replica, samples[next_sample(system.point, replica)], disk_square_speed)
 
 
@@ -71,7 +85,7 @@ def fill_sample(
 
 @device
 def next_sample(point: Record, replica: Record) -> int64:
-    """The row for the sample that is due."""
+    """The row for the sample that is due. It also schedules the one after."""
     replica.next_sample_row += 1
     replica.next_sample_step += point.steps_per_sample
     return replica.next_sample_row - 1

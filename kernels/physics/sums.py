@@ -1,4 +1,7 @@
-"""The sums from which a replica's totals come. `records` lists them."""
+"""Adding a hit to a replica's sums, and resetting the sums when burn-in ends.
+
+`kernels.records` lists the sums, and the host makes a replica's totals from them.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,16 +14,16 @@ from gpusim.kernels.records import SUM_NAMES, Record
 
 
 class Hit(NamedTuple):
-    """Of a disk on the body. Both speeds are along the edge's normal."""
+    """A disk's hit on the body. Both speeds are along the edge's normal."""
 
-    closing_speed: float32
-    impulse: float32  # the disk's gain in speed
-    heat: float32  # the body's gain in kinetic energy, over the disk's mass
+    closing_speed: float32  # [length/time]
+    impulse: float32  # the disk's gain in speed [length/time]
+    heat: float32  # the body's gain in kinetic energy, over the disk's mass [length^2/time^2]
 
 
 @device
 def add_hit(point: Record, replica: Record, hit: Hit) -> None:
-    """Every scheme calls it for each hit, before the body recoils."""
+    """Count a hit and the heat that it brings. Every scheme calls it, before the body recoils."""
     replica.body_collisions += 1
     if point.is_second:
         replica.heat_2_sum += float64(point.disk_mass * hit.heat)
@@ -46,7 +49,10 @@ def _reset_sums(replica: Any) -> Callable[[Record], None]:
 
 
 def _resetting(names: list[str]) -> Callable[[Record], None]:
-    """A chain of functions, since compiled code cannot loop over a record's fields."""
+    """A function that sets these fields to 0.
+
+    It is a chain with a link for each, since compiled code cannot loop over a record's fields.
+    """
     if not names:
         return device(lambda replica: None)
     name, reset_the_rest = names[0], _resetting(names[1:])

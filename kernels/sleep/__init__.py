@@ -14,4 +14,7 @@ range ends the window at once, and that level and all shallower ones are due.
 What stays true: a sleeper's mean path is clear of every place that the body can reach within its
 level's range, by the margin that `backends.schemes.sleeping_points` sets. No window depends on
 where a call ends or a sample is taken.
+
+`replica` is the time loop, `waking` starts a window, and `hits` takes a step's hits. `jumps` has
+the law of a sleep, and `particles` lays out the particles and their random numbers.
 """

@@ -1,4 +1,9 @@
-"""The hits of the awake particles on the body, within one step."""
+"""The hits of the awake particles on the body, within one step.
+
+Every awake particle's time of contact is found, and the earliest hit is taken. That changes the
+body's flight, so all are then found anew, until none is left within the step. Point particles never
+meet each other.
+"""
 
 from typing import NamedTuple
 
@@ -16,39 +21,44 @@ from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import reservoir_count, reservoir_of
 from gpusim.kernels.sleep.particles import Workspace, first_awake
 
-NOBODY = int32(2**31 - 1)
+NOBODY = int32(2**31 - 1)  # as a slot or an edge: above every real one
 
 
 class FirstHit(NamedTuple):
+    """The next hit in a step, and the slot of the particle that makes it."""
+
     slot: int32
     contact: Contact  # whose time is 1 if the step has no more hits
 
 
 @device
 def take_hits(system: System, replica: Record, work: Workspace) -> bool:
-    """In the order of their times. Says whether it got to the end of the step."""
-    point, awake, count = system.point, work.particles, int64(0)
+    """Take a step's hits in the order of their times. Says whether it got to the step's end."""
+    point, awake = system.point, work.particles
+    awake_count = int64(0)
     for reservoir in range(reservoir_count(point, system.reservoirs)):
-        count += work.awake_counts[reservoir]
+        awake_count += work.awake_counts[reservoir]
     while replica.status == records.OK and replica.budget > 0:
         lanes.meet()
         slot, contact = _first_hit(system, replica, work)
         if contact.time >= float32(1):
             finish_flight(replica)
             return True
-        label, disk = uint32(awake.labels[uint32(slot)]), get_disk(awake.disks, uint32(slot))
+        label = uint32(awake.labels[uint32(slot)])
+        disk = get_disk(awake.disks, uint32(slot))
         own = in_reservoir(system, reservoir_of(system.reservoirs, label))
         disk = bodies.collide(own, replica, disk, label, contact)
         lanes.meet()
         if lanes.is_first_thread():
             set_disk(awake.disks, uint32(slot), disk)
         halt_if_too_fast(point, replica, max(top_component(disk), body_speed(system, replica)))
-        spend(point, replica, count, contact.time)
+        spend(point, replica, awake_count, contact.time)
     return False
 
 
 @device
 def _first_hit(system: System, replica: Record, work: Workspace) -> FirstHit:
+    """The earliest hit by any awake particle, from the time that the step has reached."""
     first = FirstHit(NOBODY, Contact(float32(1), uint32(0)))
     pose, now = bodies.pose_of(system, replica), replica.reached
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
@@ -63,7 +73,7 @@ def _first_hit(system: System, replica: Record, work: Workspace) -> FirstHit:
 
 @device
 def _first_of_threads(own: FirstHit) -> FirstHit:
-    """A tie goes to the lower slot."""
+    """The earliest of the hits that the threads have each found. A tie goes to the lower slot."""
     if not lanes.any_thread(own.slot != NOBODY):
         return own
     time = lanes.least(own.contact.time)

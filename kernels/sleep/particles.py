@@ -1,13 +1,13 @@
-"""Pairs of normals, numbered in the order of their use, so that many can be made at once.
+"""One replica's particles and random numbers, as the time loop holds them.
 
-A replica has two such sequences. One gives every kick, of a step or of a whole sleep, and
-`replica.draws` counts its pairs. The other spreads the sleepers' places, and has `spread_draws`.
+A *slot* is a place in the particles' arrays, and a *group* has a particle in each lane. Each
+reservoir has a stretch of slots for its awake particles, and then one for its sleepers. The
+sleepers are in order, with the deepest level first, so those that wake together are the last.
+`read_in` makes this layout from the stored one at the start of a call, and `write_out` undoes it.
 
-One replica's particles, as the time loop holds them.
-
-A *slot* is a place in their arrays, and a *group* has a particle in each lane. Each reservoir has a
-stretch of slots for its awake particles, and then one for its sleepers. The sleepers are in order,
-with the deepest level first, so those that wake together are the last.
+Pairs of normals are numbered in the order of their use, so that many can be made at once. A replica
+has two such sequences. One gives every kick, of a step or of a whole sleep, and `replica.draws`
+counts its pairs. The other spreads the sleepers' places, and has `spread_draws`.
 """
 
 from typing import Any, NamedTuple
@@ -28,12 +28,12 @@ from gpusim.kernels.records import Array, Index
 from gpusim.kernels.reservoirs import Reservoirs, disks_in_first, reservoir_count
 from gpusim.kernels.sleep.jumps import LEVELS
 
-# The number of a stretch's first pair within its sequence, and how many of its pairs are used.
+# The number of a buffer's first pair within its sequence, and how many of its pairs are used.
 CURSOR = np.dtype([("first", np.int64), ("used", np.int32)], align=True)
 
 
 class Normals(NamedTuple):
-    """A stretch of one sequence, whose length changes no result.
+    """A buffer of pairs from one sequence of normals. Its length changes no result.
 
     Spare lanes read beyond the ends of `x` and `y`, so there must be room for one more group.
     """
@@ -43,15 +43,34 @@ class Normals(NamedTuple):
     cursor: Array  # just one. Each thread has its own copy.
 
 
+class Levels(NamedTuple):
+    """The levels of sleep, for one reservoir or for both in turn."""
+
+    records: Array  # the replica's, of the type `jumps.LEVEL`
+    propagators: Array  # the grid point's, of the type `jumps.PROPAGATOR`
+
+
+class Workspace(NamedTuple):
+    """The arrays in which one replica works during a call."""
+
+    particles: Particles
+    awake_counts: Array  # for each reservoir. Each thread has its own copy.
+    kicks: Normals
+    spreads: Normals
+    backlog: Any  # of the control variate
+    spare_sample: Array  # just one, for each thread but the first to write to
+
+
 @device
 def start_at(normals: Normals, number: int64) -> None:
-    """Discard the stretch, given the number of the next pair."""
+    """Mark the buffer as used up, so that the next pair taken is the one with this number."""
     cursor = normals.cursor[0]
     cursor.first, cursor.used = number - len(normals.x), len(normals.x)
 
 
 @device
 def next_number(normals: Normals) -> int64:
+    """The number of the next pair that will be taken."""
     return normals.cursor[0].first + normals.cursor[0].used
 
 
@@ -59,7 +78,7 @@ def next_number(normals: Normals) -> int64:
 def take_pairs(
     normals: Normals, stream: random.Stream, purpose: int, count: int32
 ) -> tuple[Lanes, Lanes]:
-    """One for each of the first `count` lanes."""
+    """The sequence's next `count` pairs of normals, one in each of the first `count` lanes."""
     cursor = normals.cursor[0]
     if seldom(bool(int32(cursor.used + count) > int32(len(normals.x)))):
         refill(normals, stream, purpose)
@@ -69,7 +88,7 @@ def take_pairs(
 
 
 def normal_pair(radial: uint32, angular: uint32) -> Pair:
-    """A GPU's is that of `cuda.thermostat`."""
+    """Two standard normals from two random words. A GPU uses the code of `cuda.thermostat`."""
     raise NotImplementedError
 
 
@@ -79,7 +98,7 @@ def _normal_pair_on_cpu(*arguments: Any) -> Any:
 
 
 def refill(normals: Normals, stream: random.Stream, purpose: int) -> None:
-    """Each call of Philox gives two pairs."""
+    """Fill the buffer from the next unused pair on. Each call of Philox gives two pairs."""
     x, y, cursor = normals.x, normals.y, normals.cursor[0]
     first_call, cursor.used = divmod(next_number(normals), 2)
     cursor.first = 2 * first_call
@@ -96,39 +115,31 @@ def refill(normals: Normals, stream: random.Stream, purpose: int) -> None:
 overload(refill, target="cpu", strict=False, jit_options=CALLED)(lambda *arguments: refill)
 
 
-class Levels(NamedTuple):
-    records: Array
-    propagators: Array
-
-
-class Workspace(NamedTuple):
-    particles: Particles
-    awake_counts: Array  # for each reservoir. Each thread has its own copy.
-    kicks: Normals
-    spreads: Normals
-    backlog: Any  # of the control variate
-    spare_sample: Array  # just one, for each thread but the first to write to
-
-
 def slots_for(count: int, width: int) -> int:
-    """Each of the four stretches has room for its whole reservoir, and for one more group."""
+    """How many slots so many particles need, with `width` lanes.
+
+    Each of the four stretches has room for its whole reservoir, and for one more group.
+    """
     return 2 * count + 4 * width
 
 
 @device
 def first_awake(system: System, reservoir: Index) -> uint32:
+    """The first slot of a reservoir's awake particles."""
     first_count = disks_in_first(system.point, system.reservoirs)
     return uint32(reservoir * uint32(2 * (first_count + lanes.width())))
 
 
 @device
 def first_asleep(system: System, reservoir: Index) -> uint32:
+    """The first slot of a reservoir's sleepers."""
     count = _count_in(system, reservoir)
     return uint32(first_awake(system, reservoir) + count + lanes.width())
 
 
 @device
 def levels_in(reservoirs: Reservoirs | None, both: Levels, reservoir: Index) -> Levels:
+    """One reservoir's levels. Its records run from level 0 to one beyond its deepest."""
     if reservoirs is None:
         return both
     first_record = uint32(reservoir * (reservoirs.points[0].deepest_level + uint32(2)))
@@ -137,7 +148,10 @@ def levels_in(reservoirs: Reservoirs | None, both: Levels, reservoir: Index) -> 
 
 @device
 def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> None:
-    """Among the `stored` particles, each reservoir's awake ones follow its sleepers."""
+    """Copy the `stored` particles to their slots.
+
+    Among the stored ones, each reservoir's awake particles follow its sleepers.
+    """
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
         count = _count_in(system, reservoir)
         first = reservoir * disks_in_first(system.point, system.reservoirs)
@@ -150,6 +164,7 @@ def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> N
 
 @device
 def write_out(system: System, stored: Array, work: Workspace) -> None:
+    """Copy the particles from their slots back to the `stored` ones, as `read_in` found them."""
     lanes.meet()
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
         count = _count_in(system, reservoir)

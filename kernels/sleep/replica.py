@@ -1,7 +1,16 @@
 """The time loop of one replica whose far particles sleep.
 
+Each step goes in this order:
+
+1. The drive acts for half a step.
+2. If a window is due, or the body is about to leave its range, a new window begins: see `waking`.
+3. The thermostat kicks the awake particles.
+4. If any of them can reach the body, the hits are taken: see `hits`.
+5. The awake particles and the body fly to the step's end, and the drive acts for the other half.
+
 Every thread has its own copy of the replica's record, and moves the body alike. Few particles are
-awake as a rule, so the first group of them, the *front*, stays in registers from step to step.
+awake as a rule, so the first group of them, the *front*, stays in registers from step to step. It
+is stored to its slots before anything else reads those, and loaded again afterwards.
 """
 
 from typing import NamedTuple
@@ -35,12 +44,12 @@ from gpusim.kernels.sleep.particles import (
 from gpusim.kernels.sleep.waking import begin_window, square_speed
 
 
-class Window(NamedTuple):
+class SleepWindow(NamedTuple):
     """What holds until the next window begins."""
 
     end: int64  # the step at which it does so at the latest, or at which the call stops
     limits: Limits  # on the body's place
-    in_front: int32  # how many particles
+    in_front: int32  # how many particles the front has
     has_others: bool  # whether any more may be awake
 
 
@@ -54,7 +63,7 @@ def advance_replica(
     work: Workspace,
     stop: int64,
 ) -> None:
-    """Advance to step `stop`, within the budget."""
+    """Advance to step `stop` and take the samples on the way, unless the budget runs out."""
     read_in(system, particles, levels, work)
     start_at(work.kicks, replica.draws)
     start_at(work.spreads, replica.spread_draws)
@@ -73,6 +82,7 @@ def advance_replica(
 
 @device
 def _must_stop(replica: Record) -> bool:
+    """Whether the replica has spent its budget for this launch, or is halted."""
     return bool((replica.budget <= 0) | (replica.status != records.OK))
 
 
@@ -80,6 +90,7 @@ def _must_stop(replica: Record) -> bool:
 def _sample(
     system: System, replica: Record, levels: Levels, samples: Array, work: Workspace
 ) -> None:
+    """Take the sample that is due. Each thread updates its own record, but only one writes it."""
     of_gas = square_speed(system, replica.step, levels.records, work)
     row = next_sample(system.point, replica)
     sample = samples[row] if lanes.is_first_thread() else work.spare_sample[0]
@@ -90,11 +101,17 @@ def _sample(
 def _take_steps(
     system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
 ) -> None:
-    """It ends early if the replica must stop, perhaps within a step, or if the backlog is full."""
+    """Advance to step `stop`.
+
+    It ends early if the replica must stop, perhaps within a step, or if the control variate's
+    backlog is full.
+    """
     awake, first_gas = work.particles.disks, in_reservoir(system, 0)
-    front, window = lanes.load_disks(awake, 0), _window_now(system, replica, levels, work, stop)
+    front = lanes.load_disks(awake, 0)
+    window = _window_now(system, replica, levels, work, stop)
     is_resumed = replica.spent > 0  # within a step, whose kicks are given
     is_due = not is_resumed and _is_window_due(system, replica, levels)
+    # A window that is due has limits that the body cannot keep, so that one test serves for both.
     limits = nowhere() if is_due else window.limits
     while True:
         may_hit = is_resumed
@@ -126,7 +143,10 @@ def _take_steps(
 
 @device
 def _is_window_due(system: System, replica: Record, levels: Levels) -> bool:
-    """It also is if a replica that began with shorter windows has sleepers on an unused level."""
+    """Whether a window begins at this step, as one does at each multiple of its length.
+
+    One also begins if a replica that began with shorter windows has sleepers on an unused level.
+    """
     shallowest = system.point.shallowest_level
     is_due = replica.step & ((1 << shallowest) - 1) == 0
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
@@ -138,20 +158,23 @@ def _is_window_due(system: System, replica: Record, levels: Levels) -> bool:
 @device
 def _window_now(
     system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
-) -> Window:
+) -> SleepWindow:
+    """The window that is under way, from the levels of both reservoirs."""
     shallowest, count = system.point.shallowest_level, work.awake_counts[0]
     limits = bodies.limits_of(system, levels.records[shallowest])
     has_second = reservoir_count(system.point, system.reservoirs) > 1
     if has_second:
         second = levels_in(system.reservoirs, levels, 1).records
         limits = within_both(limits, bodies.limits_of(system, second[shallowest]))
-    end = min((replica.step | ((1 << shallowest) - 1)) + 1, stop)
+    next_multiple = (replica.step | ((1 << shallowest) - 1)) + 1  # of 2^shallowest
+    end = min(next_multiple, stop)
     in_front = min(count, int32(lanes.width()))
-    return Window(end, limits, in_front, bool((count > in_front) | has_second))
+    return SleepWindow(end, limits, in_front, bool((count > in_front) | has_second))
 
 
 @device
 def _begin_windows(system: System, replica: Record, levels: Levels, work: Workspace) -> None:
+    """Begin a window in each reservoir."""
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
         own_levels = levels_in(system.reservoirs, levels, reservoir)
         begin_window(in_reservoir(system, reservoir), replica, own_levels, reservoir, work)
@@ -169,7 +192,7 @@ def _kicked(
     vy = thermostat(group.vy, normals[1], point.retention, point.kick)
     group = Disk(group.x, group.y, vx, vy)
     is_too_fast = top_component(group) > float32(point.top_speed)
-    # One question serves both in nearly every step.
+    # Nearly always, no particle is either too fast or near the body. One test then tells both.
     may_hit = lanes.any_lane(is_real & (is_too_fast | may_reach(group, body_bounds(own, replica))))
     if seldom(may_hit) and lanes.any_lane(is_real & is_too_fast):
         replica.status = records.TOO_FAST
@@ -178,20 +201,23 @@ def _kicked(
 
 @device
 def _kick_others(system: System, replica: Record, work: Workspace) -> bool:
-    """The awake particles beyond the front. Says whether any may hit."""
+    """Kick the awake particles beyond the front. Says whether any may hit."""
     any_may_hit, awake = False, work.particles.disks
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
-        own, (slot, end) = in_reservoir(system, reservoir), _beyond_front(system, work, reservoir)
+        own = in_reservoir(system, reservoir)
+        slot, end = _beyond_front(system, work, reservoir)
         while slot < end:
             count = min(int32(end - slot), int32(lanes.width()))
             group, may_hit = _kicked(own, replica, work, lanes.load_disks(awake, slot), count)
             lanes.store_disks(awake, slot, group)
-            slot, any_may_hit = uint32(slot + lanes.width()), any_may_hit | may_hit
+            slot = uint32(slot + lanes.width())
+            any_may_hit |= may_hit
     return any_may_hit
 
 
 @device
 def _fly_others(system: System, work: Workspace) -> None:
+    """Move the awake particles beyond the front to the step's end."""
     awake = work.particles.disks
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
         slot, end = _beyond_front(system, work, reservoir)
@@ -202,7 +228,7 @@ def _fly_others(system: System, work: Workspace) -> None:
 
 @device
 def _beyond_front(system: System, work: Workspace, reservoir: int) -> tuple[uint32, uint32]:
-    """The first and the end of those slots."""
+    """The first and the end of the slots of a reservoir's awake particles beyond the front."""
     start = first_awake(system, reservoir)
     end = uint32(start + work.awake_counts[reservoir])
     return uint32(lanes.width()) if reservoir == 0 else start, end

@@ -1,5 +1,10 @@
 """The start of a window: waking the particles that are due, and choosing their next sleeps.
 
+1. Find the deepest level that is due. All shallower ones are due with it.
+2. Jump their sleepers to the present step, and add them to the awake particles.
+3. From that level down, choose the body's range, and put to sleep each particle whose mean path
+   stays far enough from it.
+
 `own` is the system in one reservoir, and `levels` are that reservoir's.
 """
 
@@ -20,7 +25,7 @@ from gpusim.kernels.records import BOX, Array, Index, Record
 from gpusim.kernels.sleep.jumps import after_jump, jump_of, propagator_for
 from gpusim.kernels.sleep.particles import Levels, Workspace, first_asleep, first_awake, take_pairs
 
-Stretch = tuple[uint32, uint32]  # the first of some slots, and their end
+SlotRange = tuple[uint32, uint32]  # the first of some slots, and their end
 
 FORGOTTEN = float32(1e-12)  # a share of a sleeper's square speed, which is lost in rounding
 
@@ -29,6 +34,7 @@ FORGOTTEN = float32(1e-12)  # a share of a sleeper's square speed, which is lost
 def begin_window(
     own: System, replica: Record, levels: Levels, reservoir: Index, work: Workspace
 ) -> None:
+    """Wake one reservoir's sleepers that are due, and put all that can sleep back to sleep."""
     due = own.point.shallowest_level
     while due < own.point.deepest_level and _is_due(own, replica, levels.records, uint32(due + 1)):
         due = uint32(due + 1)
@@ -41,9 +47,13 @@ def begin_window(
 
 @device
 def square_speed(system: System, step: int64, records: Array, work: Workspace) -> float64:
-    """The sum of v^2 in the first reservoir, with each sleeper counted at its expected value."""
+    """The sum of v^2 in the first reservoir, with each sleeper counted at its expected value.
+
+    After the time t, that is 2 kT/m + (v^2 - 2 kT/m) exp(-2 gamma_th t / m) [length^2/time^2].
+    """
     point, asleep = in_reservoir(system, 0).point, first_asleep(system, 0)
-    thermal, excess = float32(2) * point.thermal_speed * point.thermal_speed, float32(0)
+    thermal = float32(2) * point.thermal_speed * point.thermal_speed
+    excess = float32(0)
     lanes.meet()
     for slot in lanes.own_share(0, work.awake_counts[0]):
         excess += _square_speed(get_disk(work.particles.disks, uint32(slot))) - thermal
@@ -60,7 +70,7 @@ def square_speed(system: System, step: int64, records: Array, work: Workspace) -
 @device
 def _is_due(own: System, replica: Record, records: Array, level: uint32) -> bool:
     """Whether a level's sleep ends now, or the body is about to leave its range."""
-    has_slept_out = uint32(replica.step) & uint32((1 << level) - 1) == 0
+    has_slept_out = uint32(replica.step) & uint32((1 << level) - 1) == 0  # a multiple of 2^level
     stays = bodies.stays_in_range(own, replica, bodies.limits_of(own, records[level]))
     return bool(has_slept_out | (not stays))
 
@@ -80,7 +90,8 @@ def _wake(
     `asleep` is the first sleeper's slot. Returns the new end of the awake particles.
     """
     records, level = levels.records, due
-    slot, sleepers_end = uint32(asleep + records[due].first), uint32(asleep + records[0].first)
+    slot = uint32(asleep + records[due].first)
+    sleepers_end = uint32(asleep + records[0].first)
     lanes.meet()
     while slot < sleepers_end:
         level_end = uint32(asleep + records[uint32(level - 1)].first)
@@ -97,11 +108,15 @@ def _jump(
     levels: Levels,
     level: uint32,
     work: Workspace,
-    slots: Stretch,
+    slots: SlotRange,
     awake_end: uint32,
 ) -> uint32:
-    """The same for the sleepers of one level."""
-    stream, (slot, end) = random.stream_of(own.point, replica), slots
+    """Bring one level's sleepers, in these slots, up to this step, and add them to the awake ones.
+
+    Returns the new end of the awake particles.
+    """
+    stream = random.stream_of(own.point, replica)
+    slot, end = slots
     slept = int32(replica.step - levels.records[level].since)
     propagator = propagator_for(levels.propagators, level, slept)
     while slot < end:
@@ -126,7 +141,7 @@ def _put_to_sleep(
     due: uint32,
     work: Workspace,
     asleep: uint32,
-    awake: Stretch,
+    awake: SlotRange,
 ) -> uint32:
     """Move each awake particle to the deepest level up to `due` that is safe for it, if any.
 
@@ -142,19 +157,25 @@ def _put_to_sleep(
         body = bodies.set_range(own, replica, propagator, record, records[uint32(level + 1)])
         sleepers_end, awake = _sift(propagator, body, work.particles, sleepers_end, awake)
         level = int32(level - 1)
-    while level >= 0 and lanes.is_first_thread():
-        records[uint32(level)].first, level = sleepers_end - asleep, int32(level - 1)
+    while level >= 0 and lanes.is_first_thread():  # the shallower levels stay empty
+        records[uint32(level)].first = sleepers_end - asleep
+        level = int32(level - 1)
     lanes.meet()
     return awake[1]
 
 
 @device
 def _sift(
-    propagator: Record, body: Region, particles: Particles, sleepers_end: uint32, awake: Stretch
-) -> tuple[uint32, Stretch]:
-    """Move the awake particles that can sleep this long. Returns the last two arguments anew."""
+    propagator: Record, body: Region, particles: Particles, sleepers_end: uint32, awake: SlotRange
+) -> tuple[uint32, SlotRange]:
+    """Put to sleep the awake particles that are safe for this propagator's sleep.
+
+    One is safe if its mean path stays further from the `body`'s region than the propagator's
+    clearance. Returns the new end of the sleepers, and the slots of those left awake.
+    """
     half_coast, needed = float32(0.5) * propagator.coast, propagator.square_clearance
-    (slot, awake_end), left_end = awake, awake[0]
+    slot, awake_end = awake
+    left_end = awake[0]  # the end of those that stay awake, which are packed to the front
     while slot < awake_end:
         group, labels = lanes.load_disks(particles.disks, slot), lanes.load(particles.labels, slot)
         count = min(int32(awake_end - slot), int32(lanes.width()))
@@ -173,7 +194,11 @@ def _sift(
 
 @device
 def _clearance(offset: Lanes, half_travel: Lanes, reach: float32) -> Lanes:
-    """Along one axis, the gap between a particle's coasting path and the body's expected range."""
+    """Along one axis, the gap between a particle's mean path and the body's region [length].
+
+    The path runs from `offset` to offset + 2 half_travel, and the region from -reach to reach. The
+    gap is to the region's nearest periodic image.
+    """
     midpoint = abs(offset + half_travel)
     return max(min(midpoint, float32(BOX) - midpoint) - abs(half_travel) - reach, float32(0))
 

@@ -1,4 +1,8 @@
-"""Any outline, which slides, turns on an axle or moves freely. See `bodies` for the functions."""
+"""A body of any outline, which slides, turns on an axle or moves freely.
+
+`pose` has its records and its frame, `motion` moves it between hits, and `hits` finds and takes
+those. `bodies` says what each of the functions below is for.
+"""
 
 from gpusim.kernels.bodies.rigid.hits import collide, contains, line_of_edge, time_of_contact
 from gpusim.kernels.bodies.rigid.motion import (

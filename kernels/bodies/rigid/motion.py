@@ -1,4 +1,9 @@
-"""How a rigid body moves between hits, and what is measured of it. See `records` for its state."""
+"""How a rigid body moves between hits, and what is measured of it. `pose` describes its state.
+
+In a flight its centre moves in a straight line, and it turns at a steady rate. `replica.position`
+and the samples follow its one measured coordinate: x for a slider, the angle for a rotor, and for a
+free body the distance travelled along its own x axis.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,31 +18,35 @@ from gpusim.kernels.bodies.rigid.pose import (
     RADIANS,
     SLIDE,
     TURN,
-    Pose,
+    RigidPose,
     angular_velocity,
     axis_at,
     pose_of,
 )
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
-from gpusim.kernels.physics.motion import Frame, body_moved
+from gpusim.kernels.physics.motion import BodyFrame, body_moved
 from gpusim.kernels.records import Record
 
 SLIGHT_TURN = float32(0.05)  # radians; below it, two terms give sin(a) / a
 
 
 class Velocities(NamedTuple):
-    x: float64
+    """A rigid body's three velocities, or changes in them."""
+
+    x: float64  # [length/time]
     y: float64
-    spin: float64
+    spin: float64  # [2^-32 turns/time]
 
 
 @device
 def set_off(system: System, replica: Record, stream: random.Stream, has_velocity: bool) -> None:
+    """Draw the body's velocities from Gaussians of variance kT/M and kT/I, where it can move."""
     point = system.point
     words = random.random_words(stream, random.START_BODY, int64(0), uint32(1))
     along_x, along_y = random.normal_pair(words[0], words[1])
-    around, speed = random.normal_pair(words[2], words[3])[0], float64(point.thermal_speed)
+    around = random.normal_pair(words[2], words[3])[0]
+    speed = float64(point.thermal_speed)
     thermal = Velocities(
         speed * math.sqrt(float64(point.recoil_x)) * along_x,
         speed * math.sqrt(float64(point.recoil_y)) * along_y,
@@ -59,8 +68,9 @@ def begin_flight(system: System, replica: Record) -> None:
 
 @device
 def recoil(system: System, replica: Record, change: Velocities, time: float32) -> None:
-    """Change the velocities at this time, and shift the places so that the paths join."""
-    point, before, ago = system.point, pose_of(system, replica), float64(-time)
+    """Change the body's velocities at this time, and shift its places so that the paths join."""
+    point, before = system.point, pose_of(system, replica)
+    ago = float64(-time)
     _accelerate(point, replica, change)
     _move(replica, Velocities(change.x * ago, change.y * ago, change.spin * ago))
     _note_flight(point, replica)
@@ -83,6 +93,7 @@ def advance(system: System, replica: Record) -> None:
 
 @device
 def measured_velocity(system: System, replica: Record) -> float64:
+    """The velocity along x, the angular velocity, or a free body's along its own x axis."""
     if system.point.freedom != FREE:
         return replica.velocity
     cos, sin = random.unit_vector(uint32(replica.orientation))
@@ -90,11 +101,11 @@ def measured_velocity(system: System, replica: Record) -> float64:
 
 
 @device
-def frame_of(system: System, replica: Record) -> Frame:
+def frame_of(system: System, replica: Record) -> BodyFrame:
     vx, vy, spin = _velocities(system.point, replica)
     cos, sin = random.unit_vector(uint32(replica.orientation))
     x, y = int32(replica.centre_x), int32(replica.centre_y)
-    return Frame(x, y, cos, sin, float32(vx), float32(vy), float32(spin * RADIANS))
+    return BodyFrame(x, y, cos, sin, float32(vx), float32(vy), float32(spin * RADIANS))
 
 
 @device
@@ -139,6 +150,7 @@ def set_range(
 
 @device
 def _velocities(point: Record, replica: Record) -> Velocities:
+    """The body's three velocities, from the `velocity` on which its drive acts."""
     velocity = replica.velocity
     if point.freedom == TURN:
         return Velocities(float64(0), float64(0), velocity)
@@ -147,6 +159,7 @@ def _velocities(point: Record, replica: Record) -> Velocities:
 
 @device
 def _accelerate(point: Record, replica: Record, change: Velocities) -> None:
+    """Add to the body's velocities. A free body's is held as a speed and a direction."""
     if point.freedom != FREE:
         replica.velocity += change.x if point.freedom == SLIDE else change.spin
         return
@@ -160,6 +173,7 @@ def _accelerate(point: Record, replica: Record, change: Velocities) -> None:
 
 @device
 def _move(replica: Record, by: Velocities) -> None:
+    """Move and turn the body as far as these velocities take it in one step."""
     replica.centre_x = body_moved(replica.centre_x, by.x)
     replica.centre_y = body_moved(replica.centre_y, by.y)
     replica.orientation = body_moved(replica.orientation, by.spin)
@@ -167,6 +181,7 @@ def _move(replica: Record, by: Velocities) -> None:
 
 @device
 def _note_flight(point: Record, replica: Record) -> None:
+    """Copy the body's velocities to float32, in which hits are found."""
     velocities = _velocities(point, replica)
     replica.flight_velocity, replica.flight_velocity_y = velocities.x, velocities.y
     replica.flight_spin = velocities.spin
@@ -174,19 +189,22 @@ def _note_flight(point: Record, replica: Record) -> None:
 
 @device
 def _push_by_load(point: Record, replica: Record) -> None:
-    """For half a step. Any other body's load is part of its drive."""
+    """Let a free body's load act along x for half a step. Any other's is part of its drive."""
     if point.load_push != float32(0):
         push = point.load_push_at_rest if replica.velocity == 0 else point.load_push
         _accelerate(point, replica, Velocities(float64(push), float64(0), float64(0)))
 
 
 @device
-def _own_distance(pose: Pose, time: float32) -> float32:
-    """The integral of the velocity along the body's own x axis, from the step's start."""
+def _own_distance(pose: RigidPose, time: float32) -> float32:
+    """The integral of the velocity along the body's own x axis, from the step's start [length].
+
+    With that axis e(t), it is t V . e(t/2) sin(a) / a, where a = Omega t / 2.
+    """
     half_time = float32(0.5) * time
     cos, sin = axis_at(pose, half_time)
     half_turn = angular_velocity(pose) * half_time
-    share = float32(1) - half_turn * half_turn * float32(1 / 6)
+    sinc = float32(1) - half_turn * half_turn * float32(1 / 6)
     if abs(half_turn) > SLIGHT_TURN:
-        share = random.unit_vector(uint32(int64(pose.spin * half_time)))[1] / half_turn
-    return time * share * (pose.vx * cos + pose.vy * sin)
+        sinc = random.unit_vector(uint32(int64(pose.spin * half_time)))[1] / half_turn
+    return time * sinc * (pose.vx * cos + pose.vy * sin)

@@ -1,13 +1,12 @@
-"""A rigid body's records. Its angle is counted in 2^-32 turns, and so is as fine after any time.
+"""A rigid body's records, its pose in a flight, and a disk as the body sees it.
 
-The drive acts on `velocity`, whatever the motion:
+Its angle, `orientation`, is counted in 2^-32 turns, and so is as fine after any time. `spin` is the
+rate of that. The drive acts on `velocity`, whatever the motion:
 
     motion   position                velocity
     SLIDE    centre_x                along x
     TURN     orientation             its rate
     FREE     along its own x axis    along (direction_x, direction_y)
-
-A rigid body in flight, and a disk as that body sees it.
 """
 
 import math
@@ -21,7 +20,7 @@ from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds, Records
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import relative
-from gpusim.kernels.physics.motion import Disk, Frame
+from gpusim.kernels.physics.motion import BodyFrame, Disk
 from gpusim.kernels.physics.random import unit_vector
 from gpusim.kernels.records import Record
 from gpusim.kernels.sleep import jumps
@@ -29,6 +28,7 @@ from gpusim.kernels.sleep import jumps
 SLIDE, TURN, FREE = range(3)
 RADIANS = math.tau / 2**32  # in the unit of angle
 
+# A rigid body has its own EDGE. The other lists are what it adds to a slider's records.
 POINT = [
     ("freedom", np.int32),  # SLIDE, TURN or FREE
     ("recoil_x", np.float32),  # m/M, or 0 where the body cannot move
@@ -73,6 +73,7 @@ LEVEL = [("range_low_y", np.int64), ("range_high_y", np.int64)]
 
 
 def _extended(record: np.dtype, fields: list) -> np.dtype:
+    """A type of record with more fields at its end."""
     return np.dtype([*((name, record[name]) for name in record.names or ()), *fields], align=True)
 
 
@@ -85,8 +86,8 @@ RECORDS = Records(
 )
 
 
-class Pose(NamedTuple):
-    """Its place and angle are where this flight would have them at the step's start."""
+class RigidPose(NamedTuple):
+    """A rigid body in flight. Its place and angle are where that has them at the step's start."""
 
     x: int32
     y: int32
@@ -96,7 +97,7 @@ class Pose(NamedTuple):
     spin: float32
 
 
-class Seen(NamedTuple):
+class DiskInBodyFrame(NamedTuple):
     """A disk in the frame that moves and turns with the body."""
 
     x: float32
@@ -106,8 +107,8 @@ class Seen(NamedTuple):
 
 
 @device
-def pose_of(system: System, replica: Record) -> Pose:
-    return Pose(
+def pose_of(system: System, replica: Record) -> RigidPose:
+    return RigidPose(
         int32(replica.centre_x),
         int32(replica.centre_y),
         uint32(replica.orientation),
@@ -118,39 +119,45 @@ def pose_of(system: System, replica: Record) -> Pose:
 
 
 @device
-def frame_in_flight(system: System, replica: Record) -> Frame:
+def frame_in_flight(system: System, replica: Record) -> BodyFrame:
     pose = pose_of(system, replica)
     cos, sin = unit_vector(pose.orientation)
-    return Frame(pose.x, pose.y, cos, sin, pose.vx, pose.vy, angular_velocity(pose))
+    return BodyFrame(pose.x, pose.y, cos, sin, pose.vx, pose.vy, angular_velocity(pose))
 
 
 @device
-def bounds(system: System, pose: Pose) -> Bounds:
+def bounds(system: System, pose: RigidPose) -> Bounds:
     return Bounds(
         pose.x, pose.y, pose.vx, pose.vy, system.point.half_width, system.point.half_height
     )
 
 
 @device
-def top_speed(system: System, pose: Pose) -> float32:
+def top_speed(system: System, pose: RigidPose) -> float32:
     return max(abs(pose.vx), abs(pose.vy)) + abs(angular_velocity(pose)) * system.point.reach
 
 
 @device
-def angular_velocity(pose: Pose) -> float32:
-    """In radians for each step."""
+def angular_velocity(pose: RigidPose) -> float32:
+    """The body's rate of turning [radians/time]."""
     return pose.spin * float32(RADIANS)
 
 
 @device
-def axis_at(pose: Pose, time: float32) -> tuple[float32, float32]:
+def axis_at(pose: RigidPose, time: float32) -> tuple[float32, float32]:
     """The cosine and sine of the body's angle, at this time within the step."""
     return unit_vector(uint32(int64(pose.orientation) + int64(pose.spin * time)))
 
 
 @device
-def seen_from(pose: Pose, disk: Disk, time: float32) -> Seen:
+def seen_from(pose: RigidPose, disk: Disk, time: float32) -> DiskInBodyFrame:
+    """A disk at this time within the step, relative to the body and along the body's axes.
+
+    Its velocity there is u - V - Omega x r.
+    """
     x, y, vx, vy = relative(disk, Disk(pose.x, pose.y, pose.vx, pose.vy), time)
     vx, vy = vx + angular_velocity(pose) * y, vy - angular_velocity(pose) * x
     cos, sin = axis_at(pose, time)
-    return Seen(cos * x + sin * y, cos * y - sin * x, cos * vx + sin * vy, cos * vy - sin * vx)
+    return DiskInBodyFrame(
+        cos * x + sin * y, cos * y - sin * x, cos * vx + sin * vy, cos * vy - sin * vx
+    )
