@@ -12,7 +12,9 @@ from tests.support import pins
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "pins"
 # A formula's kernel with the control variate is the slowest of all to compile.
-NAMES = [pytest.param(name, marks=[pytest.mark.slow] * ("load" in name)) for name in pins.SCANS]
+NAMES = [
+    pytest.param(name, marks=pytest.mark.slow if "load" in name else ()) for name in pins.SCANS
+]
 
 
 @pytest.mark.more

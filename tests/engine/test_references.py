@@ -26,6 +26,7 @@ def label(row):
 
 
 def simulate(backend, folder, keys, total_time):
+    """Run a scan for this time in all. Gives a function from a column to (value, error)."""
     duration = 500 * round(total_time / REPLICAS / 500)
     scan = gpusim.Scan(**keys, replicas=REPLICAS, duration=duration, sample_interval=50)
     scan = afforded_scan(backend, scan)
@@ -35,6 +36,7 @@ def simulate(backend, folder, keys, total_time):
 
 
 def check(backend, folder, row, total_time, resolves_drift=True, **keys):
+    """Run a reference's row, and compare each measurement that it has."""
     keys |= {name: row[name] for name in row if name in PARAMETERS}
     found = simulate(backend, folder, keys, total_time)
 
@@ -54,6 +56,7 @@ def check(backend, folder, row, total_time, resolves_drift=True, **keys):
 
 
 def by_cost(row):
+    """A row with the time to run it for. A weak drift takes longer to resolve."""
     if 0.005 < abs(row["mean_velocity"]) < 0.1:
         return pytest.param(row, 1.2e6, marks=pytest.mark.slow, id=label(row))
     return pytest.param(row, 3e5, marks=pytest.mark.more, id=label(row))

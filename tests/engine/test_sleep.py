@@ -25,12 +25,14 @@ CROWD = {"disks": 1500, "box": 120.0, "dt": 0.2, "interval": 2.0, "burn_in": 0.0
 
 
 def points(sleep=True, interval=250.0, burn_in=None, dt=None, **keys):
+    """The setup for a gas of point particles."""
     point = Point(radius=0.0, **keys)
     return Setup.create(point, sample_interval=interval, burn_in=burn_in, dt=dt, sleep=sleep)
 
 
 @pytest.mark.parametrize(
-    "body", [pytest.param(body, marks=[pytest.mark.slow] * (body != "passive")) for body in BODIES]
+    "body",
+    [pytest.param(body, marks=() if body == "passive" else pytest.mark.slow) for body in BODIES],
 )
 @pytest.mark.more
 def test_sleeping_and_plain_stepping_agree(tested, body):
@@ -104,6 +106,7 @@ def test_a_body_that_leaves_its_expected_range_wakes_the_points_in_its_way(compi
 
 
 def set_windows(monkeypatch, level):
+    """Make the particles sleep, whatever it costs, with windows of 2^level steps."""
     monkeypatch.setattr(sleeping_points, "shallowest_level", lambda setup: level)
     monkeypatch.setattr(sleeping_points, "LEAST_SAVING", 0)
 
@@ -114,7 +117,7 @@ def set_windows(monkeypatch, level):
 def test_more_awake_points_than_lanes_take_the_hits_of_plain_stepping(
     compiled, cpu, monkeypatch, second_gas
 ):
-    """With no thermostat, as above."""
+    """With no thermostat, sleep is exact, so both schemes must find the very same hits."""
     set_windows(monkeypatch, 4)
     keys = CROWD | second_gas | {"disks": 5000, "gamma_th": 0.0, "mass": 1e3, "width": 20.0}
     asleep = measure(compiled, points(True, **keys), 1, 3)

@@ -1,3 +1,5 @@
+"""Runs a test that takes `backend` on each of the three."""
+
 import pytest
 
 

@@ -119,6 +119,7 @@ def compiled_force(points, program, bodies, v, x, t):
 
 
 def both_forces(text, v, x, t):
+    """A formula's value from the kernels' machine, and from NumPy."""
     point = Point(formula=text, mass=1.0)
     compiled = program_of(point, 1.0, 1.0, ())
     points = as_table([compiled.fields], records.POINT)

@@ -29,6 +29,7 @@ GASES = {
 
 
 def as_formula(point):
+    """The same grid point, with its built-in drive written out as a formula."""
     return replace(
         point, formula=point.drive.kind.force, constants=tuple(point.drive.values.items())
     )
@@ -74,6 +75,7 @@ def test_it_has_the_built_in_s_statistics(backend, cpu, kind):
 
 
 def error_of_path(backend, point, dt):
+    """The greatest error in x or v of a body that nothing hits, against SciPy's solution."""
     setup = Setup.create(point, sample_interval=4.0, dt=dt, burn_in=4.0)
     segment = measure(backend, setup, 3, 3)
     assert not segment.totals["body_collisions"].any()

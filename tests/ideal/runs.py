@@ -57,9 +57,8 @@ def assert_splitting_changes_nothing(backend, setup, companion, stops):
         ensemble, segments = backend.start(setup, first, last - first), []
         for stop in stops:
             kept = {name: values.copy() for name, values in ensemble.state.items()}
-            segments += advance(backend, [(backend.start(companion, 0, 2), 1), (ensemble, stop)])[
-                1:
-            ]
+            _, segment = advance(backend, [(backend.start(companion, 0, 2), 1), (ensemble, stop)])
+            segments.append(segment)
             np.testing.assert_equal(ensemble.state, kept)
             ensemble = segments[-1].ensemble
         for name in ("position", "velocity"):

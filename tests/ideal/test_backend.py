@@ -1,3 +1,5 @@
+"""The ideal reservoir as a backend: its totals, its limits, and how its work may be split."""
+
 import numpy as np
 import pytest
 

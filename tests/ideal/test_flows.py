@@ -22,7 +22,8 @@ TICKS = 1e8
 
 def flight(drive, velocity, rate, nonlinearity):
     """Over one unit of time, computed in the kernels' float32 and ticks."""
-    nonlinearity /= TICKS if drive == records.CUBIC else 1
+    if drive == records.CUBIC:
+        nonlinearity /= TICKS
     point = SimpleNamespace(
         drive=drive,
         drive_rate=np.float32(rate / TICKS),
@@ -45,10 +46,8 @@ def test_flights_are_right_to_a_part_in_a_million_however_weak_or_strong_the_dri
             return FORCES[drive](v, rate, nonlinearity), v, v * v
 
         solution = solve_ivp(slopes, (0, 1), [0.0] * 3, "DOP853", rtol=1e-10, atol=1e-20)
-        actual, case = (
-            flight(drive, velocity, rate, nonlinearity),
-            str((velocity, rate, nonlinearity)),
-        )
+        actual = flight(drive, velocity, rate, nonlinearity)
+        case = str((velocity, rate, nonlinearity))
         np.testing.assert_allclose(actual, solution.y[:, -1], rtol=1e-6, err_msg=case)
 
 

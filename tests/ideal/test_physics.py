@@ -25,7 +25,7 @@ SOLVED = {
 
 
 def run(backend, point, relaxations, replicas=256, samples=1):
-    """Gives the segment, and the time that it covers."""
+    """Run for so many relaxation times. Gives the segment, and the time that it covers."""
     time = relaxations * (point.mass + point.disk_mass) / point.gamma
     setup = Setup.create(point, sample_interval=time / samples)
     return measure(backend, setup, replicas, samples), time
