@@ -6,7 +6,7 @@ from gpusim.kernels import records
 from gpusim.kernels.arguments import ABSENT, State, System, Tables, system_of
 from gpusim.kernels.cpu import neighbours, streaming
 from gpusim.kernels.cpu.backlog import add_innovations, new_backlog, settle
-from gpusim.kernels.cpu.events import Workspace, clear, new_queue, take_collisions
+from gpusim.kernels.cpu.event_loop import Workspace, clear, new_queue, take_collisions
 from gpusim.kernels.cpu.forecast import forecast_size
 from gpusim.kernels.cpu.intrinsics import use_wide_vectors
 from gpusim.kernels.cpu.lanes import padded

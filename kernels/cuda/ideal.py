@@ -3,8 +3,8 @@
 from typing import Any
 
 from gpusim.kernels.arguments import State, Tables, system_of
-from gpusim.kernels.cuda.copies import copy_record
 from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
+from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, local_array
 from gpusim.kernels.ideal.records import POINT, REPLICA
 from gpusim.kernels.ideal.replica import advance_replica

@@ -7,7 +7,7 @@ from numpy import int32, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.copies import load_whole, store_whole
+from gpusim.kernels.cuda.record_access import load_whole, store_whole
 from gpusim.kernels.cuda.toolkit import on_gpu
 from gpusim.kernels.lanes import Particles, Slots
 from gpusim.kernels.physics.motion import Disk

@@ -1,6 +1,6 @@
 """The CUDA kernels that begin and end a round of splitting. They serve every scheme."""
 
-from gpusim.kernels.cuda.copies import copy_record
+from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import cuda, gpu_kernel
 from gpusim.kernels.records import Array
 from gpusim.kernels.rounds import cut_into_runs, first_sample_of

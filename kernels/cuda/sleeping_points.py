@@ -14,8 +14,8 @@ from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.control.sums import KINDS
 from gpusim.kernels.cuda import thermostat, warp
 from gpusim.kernels.cuda.backlog import MOVE, Backlog, shape_of_moves
-from gpusim.kernels.cuda.copies import copy_record
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
+from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import (
     ComputeCapability,
     Plan,

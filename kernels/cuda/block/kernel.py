@@ -8,8 +8,8 @@ import numpy as np
 from numpy import int32
 
 from gpusim.kernels.arguments import State, Tables
-from gpusim.kernels.cuda.block.replica import advance_block
 from gpusim.kernels.cuda.block.search import Candidates, Workspace
+from gpusim.kernels.cuda.block.time_loop import advance_block
 from gpusim.kernels.cuda.launch import Launch
 from gpusim.kernels.cuda.toolkit import (
     ComputeCapability,

@@ -26,7 +26,7 @@ from gpusim.kernels.cuda.thermostat import (
 )
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory
 from gpusim.kernels.cuda.window.layout import NOISE
-from gpusim.kernels.cuda.window.neighbours import WIDEST, Extent, set_rectangle, swept
+from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
 from gpusim.kernels.cuda.window.workspace import Window, Workspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device

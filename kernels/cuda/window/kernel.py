@@ -8,13 +8,14 @@ from numpy import float32, float64, int64, uint32
 from gpusim.kernels import records
 from gpusim.kernels.arguments import State, System, Tables, system_of
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.copies import in_shared_memory
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
+from gpusim.kernels.cuda.record_access import in_shared_memory
 from gpusim.kernels.cuda.thermostat import Stream, has_swimmers, shared_stream
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, shared_array
 from gpusim.kernels.cuda.window.forecast import in_fours
 from gpusim.kernels.cuda.window.layout import LAYOUT
-from gpusim.kernels.cuda.window.neighbours import Rectangle, has_all_pairs, set_rectangle
+from gpusim.kernels.cuda.window.pair_list import has_all_pairs
+from gpusim.kernels.cuda.window.rectangles import Rectangle, set_rectangle
 from gpusim.kernels.cuda.window.steps import must_stop, run_window
 from gpusim.kernels.cuda.window.workspace import (
     PAIRS,

@@ -15,7 +15,8 @@ from gpusim.kernels.cuda.thermostat import (
 )
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.window.forecast import with_swimming
-from gpusim.kernels.cuda.window.neighbours import disks_of, get_rectangle, meets_region
+from gpusim.kernels.cuda.window.pair_list import disks_of
+from gpusim.kernels.cuda.window.rectangles import get_rectangle, meets_region
 from gpusim.kernels.cuda.window.workspace import PAIRS, REPLAYED, Window, Workspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device

@@ -9,10 +9,10 @@ from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.geometry import Bounds, Region
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory
-from gpusim.kernels.cuda.window.collisions import concerns_body, take_collisions
-from gpusim.kernels.cuda.window.control import count_noted, note_kicks, reach_of
+from gpusim.kernels.cuda.window.collision_loop import concerns_body, take_collisions
 from gpusim.kernels.cuda.window.forecast import draw_headings, forecast, keep_headings
-from gpusim.kernels.cuda.window.neighbours import (
+from gpusim.kernels.cuda.window.kick_backlog import count_noted, note_kicks, reach_of
+from gpusim.kernels.cuda.window.pair_list import (
     cost_of_all_pairs,
     has_all_pairs,
     list_all_pairs,

@@ -1,10 +1,4 @@
-"""Collisions that nothing else can disturb, which need no order and so take a lane each.
-
-While no disk passes a speed limit along x or y, none gets further than that from its start. A pair
-is isolated if the body and every other disk start too far from it to matter. It is then held out
-of the queue, until the step ends or some other collision might break the limit.
-
-A step's collisions, as `flight.events` describes, taken by a block's first warp.
+"""A step's collisions, as `flight.events` describes, taken by a block's first warp.
 
 Every lane follows the same path through the queue. After a collision, each half of the warp
 predicts one of its disks, with a cell for each lane.
@@ -12,15 +6,14 @@ predicts one of its disks, with a cell for each lane.
 
 from typing import NamedTuple
 
-from numpy import float32, float64, int32, int64, uint32
+from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.bodies.geometry import Bounds, may_reach
+from gpusim.kernels.bodies.geometry import may_reach
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.block.isolated_pairs import is_gentle, release, sort_candidates
 from gpusim.kernels.cuda.block.search import (
-    COUNT,
-    EMPTY,
     FASTEST,
     Workspace,
     bits_of,
@@ -29,139 +22,22 @@ from gpusim.kernels.cuda.block.search import (
     hasten,
     reschedule,
 )
-from gpusim.kernels.flight import cells as grid
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.cells import cell_at, strips_within
 from gpusim.kernels.flight.events import (
-    FAN,
-    UNKNOWN,
     Event,
     Latest,
     collide,
-    collide_disks,
     first_leaf,
     is_real,
     next_event,
-    parent_of,
 )
-from gpusim.kernels.flight.gas import AnyGas, get_disk
+from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import NEVER, pair_contact, top_component
-from gpusim.kernels.physics.motion import moved, separation
 from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fast
 from gpusim.kernels.records import Record
-from gpusim.kernels.reservoirs import can_meet, diameter_of, reservoir_of
-
-QUEUED = int32(-1)  # in place of a candidate
-
-
-@device
-def sort_candidates(
-    point: Record, body: Bounds, work: Workspace, base: int32, limit: float32
-) -> None:
-    """Hold the isolated pairs, and queue the other candidates."""
-    gas, queue, candidates = work.gas, work.queue, work.candidates
-    index = warp.own_lane()
-    while index < uint32(candidates.tally[COUNT]):
-        disk = uint32(candidates.disks[index])
-        leaf, partner = uint32(first_leaf(point.disks) + disk), queue.partner[disk]
-        if is_gentle(point, gas, disk, partner) and _is_isolated(
-            point, body, work, base, disk, uint32(partner), limit
-        ):
-            queue.time[leaf] = EMPTY
-        else:
-            candidates.disks[index] = QUEUED
-            if leaf >= uint32(FAN):
-                hasten(queue, parent_of(leaf), queue.time[leaf])
-        index = uint32(index + uint32(warp.WARP))
-    warp.meet()
-
-
-@device
-def release(system: System, replica: Record, work: Workspace, now: float32) -> None:
-    """Take the held collisions that come before `now`, and queue the later ones."""
-    point, gas, queue, candidates = system.point, work.gas, work.queue, work.candidates
-    # The virial is summed as an integer, because the candidates' order is a matter of chance.
-    index, taken, virial = warp.own_lane(), int64(0), int64(0)
-    warp.meet()
-    while index < uint32(candidates.tally[COUNT]):
-        if candidates.disks[index] != QUEUED:
-            disk = uint32(candidates.disks[index])
-            partner = uint32(queue.partner[disk])
-            one, other = get_disk(gas, disk), get_disk(gas, partner)
-            time = pair_contact(
-                one, other, diameter_of(point.diameter, system.reservoirs, disk), replica.reached
-            )
-            if now <= time < float32(1):
-                hasten(queue, uint32(first_leaf(point.disks) + disk), bits_of(time))
-            else:
-                queue.partner[disk] = UNKNOWN
-            if time < now:
-                own_virial = collide_disks(system.reservoirs, gas, disk, partner, time)
-                if reservoir_of(system.reservoirs, disk) == 0:
-                    virial, taken = virial + int64(own_virial), taken + 1
-        index = uint32(index + uint32(warp.WARP))
-    taken, virial = warp.total(taken), warp.total(virial)
-    if warp.own_lane() == 0:
-        replica.disk_collisions += taken
-        replica.virial += float64(virial)
-    warp.meet()
-
-
-@device
-def is_gentle(point: Record, gas: AnyGas, disk: uint32, partner: int32) -> bool:
-    """Whether a collision is of two disks, with too little energy to make either one fast."""
-    if partner < int32(0):
-        return False
-    one, other = get_disk(gas, disk), get_disk(gas, uint32(partner))
-    square = one.vx * one.vx + one.vy * one.vy + other.vx * other.vx + other.vy * other.vy
-    return bool(square < point.usual_speed * point.usual_speed)
-
-
-@device
-def _is_isolated(
-    point: Record,
-    body: Bounds,
-    work: Workspace,
-    base: int32,
-    first: uint32,
-    second: uint32,
-    limit: float32,
-) -> bool:
-    gas, cells = work.gas, work.cells
-    reach = float32(1.01) * (point.diameter + float32(2) * limit)  # a little over, against rounding
-    one, two = get_disk(gas, first), get_disk(gas, second)
-    (x, reach_x), (y, reach_y) = _span(one.x, two.x, reach), _span(one.y, two.y, reach)
-    meets_x = abs(separation(x, body.x)) <= reach_x + body.half_width + abs(body.vx)
-    meets_y = abs(separation(y, body.y)) <= reach_y + body.half_height + abs(body.vy)
-    if meets_x & meets_y:
-        return False
-    # A disk's home is that of a corner below and to the left of its centre.
-    side, corner = point.cells_per_side, float32(0.5) * reach
-    column, last_column = grid.strips_within(x, reach_x + corner, reach_x, side)
-    first_row, last_row = grid.strips_within(y, reach_y + corner, reach_y, side)
-    row = first_row
-    while True:
-        entry = cells.head[grid.cell_at(column, row, side)]
-        while entry >= base:
-            other = uint32(entry - base)
-            third = get_disk(gas, other)
-            apart_x, apart_y = separation(third.x, x), separation(third.y, y)
-            is_near = (abs(apart_x) <= reach_x) & (abs(apart_y) <= reach_y)
-            if is_near & (other != first) & (other != second):
-                return False
-            entry = cells.link[other]
-        if row == last_row and column == last_column:
-            return True
-        column, row = grid.next_in_block(column, row, first_row, last_row, side)
-
-
-@device
-def _span(first: int32, second: int32, reach: float32) -> tuple[int32, float32]:
-    """The middle and half length of what is within reach of two coordinates."""
-    half = float32(0.5) * separation(second, first)
-    return moved(first, half), reach + abs(half)
-
+from gpusim.kernels.reservoirs import can_meet, diameter_of
 
 NOBODY = int32(2**31 - 1)
 TILE = uint32(4)  # half a warp looks into a square of cells at a time

@@ -12,14 +12,14 @@ from numpy import float32, int16, int32, int64, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.cuda.window.neighbours import (
-    HALF,
+from gpusim.kernels.cuda.window.pair_list import (
     LOW_HALF,
     count_of_all_pairs,
     disks_of,
     has_all_pairs,
     pair_of,
 )
+from gpusim.kernels.cuda.window.rectangles import HALF
 from gpusim.kernels.cuda.window.workspace import EVENTS, PAIRS, Workspace
 from gpusim.kernels.flight.events import Event
 from gpusim.kernels.flight.gas import get_disk

@@ -10,11 +10,11 @@ from numpy import float32, float64, int32, int64, uint32
 from gpusim.kernels import records
 from gpusim.kernels.arguments import State, System, Tables, system_of
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.block.control import add_innovations, hand_over
-from gpusim.kernels.cuda.block.events import take_collisions
+from gpusim.kernels.cuda.block.event_order import take_collisions
+from gpusim.kernels.cuda.block.kick_sums import add_innovations, hand_over
 from gpusim.kernels.cuda.block.search import COUNT, EMPTY, FASTEST, VOID, Workspace, enlist, examine
-from gpusim.kernels.cuda.copies import in_shared_memory
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
+from gpusim.kernels.cuda.record_access import in_shared_memory
 from gpusim.kernels.cuda.thermostat import (
     Stream,
     bath_of,

@@ -16,7 +16,7 @@ from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.bodies.geometry import Region, may_reach
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.toolkit import cuda
-from gpusim.kernels.cuda.window.events import (
+from gpusim.kernels.cuda.window.contacts import (
     NO_EVENT,
     drop_events,
     first_of_warp,
@@ -25,19 +25,21 @@ from gpusim.kernels.cuda.window.events import (
     packed,
     unpacked,
 )
-from gpusim.kernels.cuda.window.neighbours import (
+from gpusim.kernels.cuda.window.pair_list import (
+    add_pair,
+    cost_of_all_pairs,
+    has_all_pairs,
+    list_all_pairs,
+    pair_of,
+)
+from gpusim.kernels.cuda.window.rectangles import (
     WIDEST,
     Rectangle,
-    add_pair,
     around_both,
-    cost_of_all_pairs,
     extent_of_flight,
     get_rectangle,
-    has_all_pairs,
     is_too_wide,
-    list_all_pairs,
     overlap,
-    pair_of,
     set_rectangle,
     swept,
     widened,
