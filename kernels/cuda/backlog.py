@@ -1,7 +1,11 @@
-"""A warp's backlog for the control variate: see `control.sums`.
+"""A warp's backlog for the control variate, among sleeping particles. See `control.sums`.
 
-Each thread takes one move at a time, and adds to its own copy of the replica's sums. The backlog
-has room for all the moves of a step, so that one copy of the code settles it, and rounds alike.
+Moves are appended to a list in global memory, one for each kind of move and each reservoir. To
+settle a list, each lane takes one move at a time off its end, and adds to its own copy of the
+replica's sums.
+
+A list that is not yet full has room for all the moves of a step. So noting never has to settle, and
+the kernel has just one copy of the code that does. Two copies might round differently.
 """
 
 from typing import Any, NamedTuple
@@ -11,44 +15,55 @@ from numpy import int32, uint32
 
 from gpusim.kernels.arguments import System, in_reservoir
 from gpusim.kernels.control import innovation, sums
-from gpusim.kernels.control.sums import KICKS, KINDS, SLEEPS, add_sums, weighted
+from gpusim.kernels.control.sums import (
+    KICKS,
+    KINDS,
+    MOVE_LENGTH,
+    SLEEPS,
+    add_sums,
+    read_move,
+    sums_of_kick,
+    weighted,
+    write_move,
+)
 from gpusim.kernels.control.table import Control, Kick, Sleep
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.constants import WARP
 from gpusim.kernels.cuda.toolkit import on_gpu
-from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array, Index, Record
 from gpusim.kernels.reservoirs import disks_in_first, reservoir_count
 
-FULL = 4 * WARP  # moves of one kind in one reservoir
-MOVE = np.dtype([("numbers", np.float32, (9,))])  # four pairs and a number
+FULL = 4 * WARP  # moves in a list, from which on it is settled before the next step
+MOVE = np.dtype([("numbers", np.float32, (MOVE_LENGTH,))])
 
 
 class Backlog(NamedTuple):
+    """The lists of moves that a replica has noted, and their lengths."""
+
     moves: Array  # (kind, row), with a second reservoir's rows after the first one's
     counts: Array  # (reservoir, kind). Each thread has its own copy.
 
 
 def shape_of_moves(disks: int) -> tuple[int, int]:
+    """The shape of `Backlog.moves`. Each reservoir has FULL rows, and one more for each disk."""
     return len(KINDS), disks + 2 * FULL
 
 
 def _note(
     own: System, replica: Record, backlog: Backlog, kind: int, move: Kick | Sleep, keep: bool
 ) -> None:
-    reservoir, (rank, count) = _reservoir_of(own, own.reservoirs), warp.rank_and_count(keep)
+    """A GPU's code for `sums.note`."""
+    reservoir = _reservoir_of(own, own.reservoirs)
+    rank, count = warp.rank_and_count(keep)
     if keep:
         row = uint32(_first_row(own, reservoir) + backlog.counts[reservoir, kind] + rank)
-        numbers = backlog.moves[kind, row].numbers
-        numbers[0], numbers[1] = move[0]
-        numbers[2], numbers[3] = move[1]
-        numbers[4], numbers[5] = move[2]
-        numbers[6], numbers[7] = move[3]
-        numbers[8] = move[4]
+        write_move(backlog.moves[kind, row].numbers, 0, move)
     backlog.counts[reservoir, kind] += count
 
 
 def _is_full(control: Control | None, backlog: Backlog) -> bool:
+    """A GPU's code for `sums.is_full`."""
     if control is None:
         return False
     counts = backlog.counts
@@ -59,6 +74,7 @@ def _is_full(control: Control | None, backlog: Backlog) -> bool:
 def _settle(
     system: System, control: Control | None, replica: Record, backlog: Backlog, is_whole: bool
 ) -> None:
+    """A GPU's code for `sums.settle`."""
     if control is None:
         return
     warp.meet()
@@ -71,18 +87,18 @@ def _settle(
 def _settle_reservoir(
     own: Any, replica: Record, backlog: Backlog, reservoir: int, is_whole: bool
 ) -> None:
+    """Add a reservoir's moves to the sums. Unless `is_whole`, leave what would not fill a warp."""
     control, first, counts = own.control, _first_row(own, reservoir), backlog.counts
     may_stay = 0 if is_whole else WARP - 1
     while counts[reservoir, KICKS] > may_stay:
         row = _take_row(counts, reservoir, KICKS)
         if row >= 0:
-            kick = Kick(*_noted(backlog.moves[KICKS, uint32(first + row)]))
-            found = innovation.of_any_kick(own, control, kick)
-            add_sums(replica, weighted(control, kick.measured_velocity, found))
+            kick = Kick(*read_move(backlog.moves[KICKS, uint32(first + row)].numbers, 0))
+            add_sums(replica, sums_of_kick(own, control, kick))
     while counts[reservoir, SLEEPS] > may_stay:
         row = _take_row(counts, reservoir, SLEEPS)
         if row >= 0:
-            sleep = Sleep(*_noted(backlog.moves[SLEEPS, uint32(first + row)]))
+            sleep = Sleep(*read_move(backlog.moves[SLEEPS, uint32(first + row)].numbers, 0))
             found = innovation.of_sleep(control, sleep)
             add_sums(replica, weighted(control, sleep.measured_velocity, found))
 
@@ -96,19 +112,8 @@ def _take_row(counts: Array, reservoir: int, kind: int) -> int32:
 
 
 @device
-def _noted(move: Record) -> Any:
-    numbers = move.numbers
-    return (
-        (numbers[0], numbers[1]),
-        (numbers[2], numbers[3]),
-        (numbers[4], numbers[5]),
-        (numbers[6], numbers[7]),
-        numbers[8],
-    )
-
-
-@device
 def _reservoir_of(own: System, reservoirs: Any) -> uint32:
+    """The index of the reservoir that `own` describes: a constant 0 if there is only one."""
     if reservoirs is None:
         return uint32(0)
     return own.point.is_second
@@ -116,6 +121,7 @@ def _reservoir_of(own: System, reservoirs: Any) -> uint32:
 
 @device
 def _first_row(own: System, reservoir: Index) -> uint32:
+    """Where a reservoir's lists begin in `Backlog.moves`."""
     return uint32(reservoir * uint32(disks_in_first(own.point, own.reservoirs) + FULL))
 
 

@@ -1,4 +1,8 @@
-"""The CUDA kernel for the ideal reservoir: a thread for each replica."""
+"""The CUDA kernel for the ideal reservoir: a thread for each replica.
+
+A thread copies its records out of global memory, runs the time loop of `ideal.replica`, and copies
+the replica back. Threads never wait for each other.
+"""
 
 from typing import Any
 
@@ -12,6 +16,7 @@ from gpusim.kernels.records import Array
 
 
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
+    """How to launch this kernel, which is the same for every gas and GPU."""
     return Plan(advance_ideal, threads_per_replica=1)
 
 
@@ -19,6 +24,7 @@ def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
 def advance_ideal(
     tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
 ) -> None:
+    """Advance this thread's replica as far as the launch allows."""
     row = cuda.grid(1)
     if row >= len(state.replicas):
         return

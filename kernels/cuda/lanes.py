@@ -1,4 +1,8 @@
-"""The GPU's code for `kernels.lanes`, which says what each function does."""
+"""A GPU's code for the operations of `kernels.lanes`, which says what each one does.
+
+A CPU holds a group of particles in a vector. Here each lane of a warp holds one of them, as plain
+numbers. Importing this module registers its code with the compiler.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +11,7 @@ from numpy import int32, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.constants import WARP
 from gpusim.kernels.cuda.record_access import load_whole, store_whole
 from gpusim.kernels.cuda.toolkit import on_gpu
 from gpusim.kernels.lanes import Particles, Slots
@@ -39,6 +44,7 @@ def _sort_out(
 ) -> int32:
     is_real = warp.own_lane() < uint32(count)
     rank, chosen = warp.rank_and_count(bool(is_real & condition))
+    # Of the lanes below this one, `rank` meet the condition, and the rest do not.
     slot = uint32(slots[0] + rank) if condition else uint32(slots[1] + warp.own_lane() - rank)
     if is_real:
         store_whole(particles.disks, slot, group.disks)
@@ -47,7 +53,7 @@ def _sort_out(
 
 
 _CODE: dict[Any, Callable[..., Any]] = {
-    lanes.width: lambda: warp.WARP,
+    lanes.width: lambda: WARP,
     lanes.counting_from: _counting_from,
     lanes.any_lane: warp.any_lane,
     lanes.load: _load,
@@ -55,7 +61,7 @@ _CODE: dict[Any, Callable[..., Any]] = {
     lanes.load_disks: _load_disks,
     lanes.store_disks: _store_disks,
     lanes.sort_out: _sort_out,
-    lanes.own_share: lambda first, end: range(first + int32(warp.own_lane()), end, warp.WARP),
+    lanes.own_share: lambda first, end: range(first + int32(warp.own_lane()), end, WARP),
     lanes.is_first_thread: warp.is_first_lane,
     lanes.any_thread: warp.any_lane,
     lanes.least: warp.least,

@@ -1,12 +1,21 @@
-"""Moving whole records, between global memory and faster memory."""
+"""Moving whole records between a GPU's global memory and its faster memories.
+
+numba's own code copies a record byte by byte, and reads it field by field. The intrinsics here
+write LLVM's instructions directly, to do better.
+"""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
+from gpusim.kernels.arguments import State, Tables
 from gpusim.kernels.control.table import LAYOUT, Control
-from gpusim.kernels.cuda.toolkit import ALIGNMENT, builder, cuda, intrinsic, shared_array
+from gpusim.kernels.cuda.constants import ALIGNMENT
+from gpusim.kernels.cuda.launch import Launch
+from gpusim.kernels.cuda.toolkit import builder, cuda, intrinsic, shared_array
+from gpusim.kernels.jit import device
+from gpusim.kernels.records import Array, Index
 
 _BYTE, _WORD = ir.IntType(8), ir.IntType(32)
 _DISK_WORDS = ir.VectorType(_WORD, 4)
@@ -14,10 +23,10 @@ _DISK_WORDS = ir.VectorType(_WORD, 4)
 
 @intrinsic
 def copy_record(_: Any, target: Any, row: Any, source: Any, source_row: Any) -> Any:
-    """Field by field, with no loop, so that a local copy can be kept in registers.
+    """target[row] = source[source_row], field by field and with no loop.
 
-    Assignment would copy bytes, and spend a register on each. A replica's `stack` is left out,
-    since it is only working space.
+    A local copy can then be kept in registers. Assignment would copy bytes, and spend a register on
+    each. A replica's `stack` is left out, since it is only working space.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,7 +63,7 @@ def load_whole(_: Any, disks: Any, index: Any) -> Any:
 
 @intrinsic
 def store_whole(_: Any, disks: Any, index: Any, fields: Any) -> Any:
-    """The reverse."""
+    """Write the fields of disks[index] in one access."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = _DISK_WORDS(None)
@@ -69,13 +78,30 @@ def store_whole(_: Any, disks: Any, index: Any, fields: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, item: Any, content: Any) -> Any:
+    """A pointer to `content` at array[index], given the array's type and (array, index)."""
     array, index = item
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), content.as_pointer())
 
 
+@device
+def fetch_records(
+    point_slot: Array, replica_slot: Array, tables: Tables, state: State, row: Index, launch: Launch
+) -> None:
+    """Copy the records of a replica and its grid point into shared arrays of length 1.
+
+    The replica gets the launch's budget. One thread calls this, and the others wait for it.
+    """
+    replica_slot[0] = state.replicas[row]
+    replica_slot[0].budget = launch.budget
+    point_slot[0] = tables.points[state.replicas[row].point]
+
+
 def in_shared_memory(control: Control | None) -> Control | None:
-    """With a copy of its layout, which any thread may read after the next barrier."""
+    """The control variate's tables, with their `layout` record copied into shared memory.
+
+    Any thread may read the copy after the next barrier.
+    """
 
 
 @builder(in_shared_memory)

@@ -1,4 +1,8 @@
-"""The CUDA kernels that begin and end a round of splitting. They serve every scheme."""
+"""The CUDA kernels that begin and end a round of splitting. They serve every scheme.
+
+`copy_replicas` and `copy_rows` clone the parents, the scheme's own kernel advances the copies, and
+`find_runs` sums up their samples. `kernels.rounds` has the records.
+"""
 
 from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import cuda, gpu_kernel
@@ -8,7 +12,7 @@ from gpusim.kernels.rounds import cut_into_runs, first_sample_of
 
 @gpu_kernel
 def copy_replicas(rounds: Array, copies: Array, parents: Array, replicas: Array) -> None:
-    """A thread for each copy, which gets its parent's record with a new number and task."""
+    """Give each copy its parent's record, with a new number and task. A thread takes one copy."""
     row = cuda.grid(1)
     if row >= len(copies):
         return
@@ -21,7 +25,7 @@ def copy_replicas(rounds: Array, copies: Array, parents: Array, replicas: Array)
 
 @gpu_kernel
 def copy_rows(copies: Array, parents: Array, words: Array) -> None:
-    """A block for each copy, which gets its parent's row of an array over (replica, word)."""
+    """Give each copy its parent's row of an array over (replica, word). A block takes one copy."""
     row = cuda.blockIdx.x
     parent, word = copies[row].parent, cuda.threadIdx.x
     while word < words.shape[1]:
@@ -31,7 +35,7 @@ def copy_rows(copies: Array, parents: Array, words: Array) -> None:
 
 @gpu_kernel
 def find_runs(rounds: Array, copies: Array, samples: Array, found: Array) -> None:
-    """A thread for each copy."""
+    """Cut each copy's samples into forward and backward runs. A thread takes one copy."""
     row = cuda.grid(1)
     if row < len(copies):
         cut_into_runs(rounds, copies, samples, found, row)

@@ -1,5 +1,13 @@
 """The CUDA kernel for point particles that sleep: a warp for each replica.
 
+The method and its time loop are in `sleep`. This kernel only provides their memory:
+
+1. Each lane takes its own copy of the replica's record, and the warp copies the levels of sleep
+   into shared memory.
+2. `advance_replica` runs. Every lane moves the body alike, so the lanes' records stay equal, but
+   for the control variate's sums.
+3. Those sums are added up over the lanes, and the first lane writes the record back.
+
 The particles stay in global memory, since a window touches few of them. So any number fits.
 """
 
@@ -14,6 +22,7 @@ from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.control.sums import KINDS
 from gpusim.kernels.cuda import thermostat, warp
 from gpusim.kernels.cuda.backlog import MOVE, Backlog, shape_of_moves
+from gpusim.kernels.cuda.constants import WARP
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import (
@@ -26,7 +35,6 @@ from gpusim.kernels.cuda.toolkit import (
     on_gpu,
     shared_array,
 )
-from gpusim.kernels.cuda.warp import WARP
 from gpusim.kernels.jit import device
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import DISK, Array, Record
@@ -36,13 +44,14 @@ from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, s
 from gpusim.kernels.sleep.replica import advance_replica
 
 MOST_LEVELS = 2 * (LEVELS + 1)  # for two reservoirs
-REGISTERS = 128, 168, 255  # for each thread, with which a multiprocessor holds 16, 12 or 8 warps
-PAIRS_AT_ONCE = 4 * WARP  # of normals
-BACKLOG_LISTS = 2, len(KINDS)
+# For each thread, with no extra option, one, or more. A multiprocessor holds 16, 12 or 8 warps.
+REGISTERS = 128, 168, 255
+PAIRS_AT_ONCE = 4 * WARP  # of normals that are drawn ahead. It changes no result.
+BACKLOG_LISTS = 2, len(KINDS)  # (reservoir, kind of move)
 
 
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
-    """`extras` counts the options that go beyond the paper's model, and need more registers."""
+    """How to launch this kernel. `extras` counts the options that need more registers."""
     return _plan(REGISTERS[min(extras, len(REGISTERS) - 1)])
 
 
@@ -52,13 +61,14 @@ def _plan(registers: int) -> Plan:
 
 
 def _scratch(replicas: int, disks: int, cells: int) -> Scratch:
-    """The particles' states and labels, and the backlog."""
+    """The working arrays in global memory: the particles' states, their labels, and the backlog."""
     slots = replicas, slots_for(disks, WARP)
     return [(slots, DISK), (slots, int32), ((replicas, *shape_of_moves(disks)), MOVE)]
 
 
 @on_gpu(particles.normal_pair)
 def _normal_pair(*arguments: Any) -> Any:
+    """A GPU draws the particles' normals with its hardware's logarithm, sine and cosine."""
     return lambda radial, angular: thermostat.normal_pair(float32(1), radial, angular)
 
 
@@ -68,6 +78,7 @@ on_gpu(particles.refill)(lambda *arguments: particles.refill)
 def advance_sleeping_points(
     tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
 ) -> None:
+    """Advance this warp's replica as far as the launch allows."""
     row = cuda.blockIdx.x
     if is_finished(state.replicas[row]):
         return
@@ -78,7 +89,7 @@ def advance_sleeping_points(
     replica = replica_slot[0]
     copy_record(point_slot, 0, tables.points, replica.point)
 
-    # Two rows for each sequence, and a last one, since spare lanes read on into the next row.
+    # Rows of x and y for the kicks, and for the spreads. Spare lanes read on into a fifth.
     normals = shared_array((5, PAIRS_AT_ONCE), float32)
     _clear(normals)
     counts = local_array(BACKLOG_LISTS, int32)
@@ -117,6 +128,7 @@ def _clear(normals: Array) -> None:
 
 @device
 def _copy_levels(target: Array, source: Array, count: int) -> None:
+    """Copy the records of the first `count` levels of sleep, with the lanes sharing the work."""
     warp.meet()
     for level in lanes.own_share(0, count):
         copy_record(target, level, source, level)
@@ -125,13 +137,14 @@ def _copy_levels(target: Array, source: Array, count: int) -> None:
 
 @device
 def _share_out_sums(replica: Record) -> None:
-    """Each thread adds its own terms to the control variate's sums."""
+    """Leave the control variate's sums in the first lane alone, since all lanes' are added up."""
     if not warp.is_first_lane():
         replica.control_0 = replica.control_1 = replica.control_2 = 0
 
 
 @device
 def _add_up_sums(replica: Record) -> None:
+    """Total the control variate's sums over the lanes."""
     replica.control_0 = warp.total(replica.control_0)
     replica.control_1 = warp.total(replica.control_1)
     replica.control_2 = warp.total(replica.control_2)

@@ -1,8 +1,14 @@
-"""The kicks of a GPU's disks, made with the hardware's logarithm, sine and cosine.
+"""The thermostat's kicks and the swimmers' turns, for a GPU's hard disks.
 
-They follow the CPU's to about six digits. One Philox call serves a *couple*: the disks numbered
-2n and 2n + 1. The kernel with windows computes many kicks twice, and both must round alike, so no
-product here is followed by a plain sum.
+In each step, v -> retention * v + kick * (two standard normals) + swim_push * (the heading's
+direction). The normals come from the same random words as the CPU's, but through the hardware's
+logarithm, sine and cosine, so they agree to about six digits.
+
+Philox, the random generator, gives four words at a call, and a disk needs two. So one call serves a
+*couple*: the disks numbered 2n and 2n + 1.
+
+The kernel with windows computes many kicks twice, and both must round alike. A compiler may or may
+not fuse a product with a sum, so no product here is followed by a plain sum.
 """
 
 import math
@@ -10,6 +16,7 @@ from typing import NamedTuple
 
 from numpy import float32, int32, int64, uint32
 
+from gpusim.kernels.cuda.constants import ONE, TWO
 from gpusim.kernels.cuda.toolkit import cuda, libdevice, shared_array
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
@@ -18,22 +25,21 @@ from gpusim.kernels.portable import multiply_add
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, reservoir_of
 
-ONE, TWO = uint32(1), uint32(2)
-KEY_WORDS = 2 * random.ROUNDS
-PER_WORD = float32(2.0**-32)
+KEY_WORDS = 2 * random.ROUNDS  # two for each round of Philox
+PER_WORD = float32(2.0**-32)  # turns a random word into a fraction
 RADIANS = float32(math.tau / 2**32)  # in a unit of angle
-ROOT_TWO_LOG_TWO = float32(math.sqrt(2 * math.log(2)))
+ROOT_TWO_LOG_TWO = float32(math.sqrt(2 * math.log(2)))  # sqrt(-2 ln u) is this * sqrt(-log2 u)
 
 
-class Stream(NamedTuple):
-    """A replica's random numbers."""
+class PhiloxStream(NamedTuple):
+    """What sets a replica's random numbers apart: its grid point's key, and its own number."""
 
     keys: Array  # of Philox's rounds. Reading them from shared memory is quicker than making them.
     replica: uint32
 
 
 class Bath(NamedTuple):
-    """The fields of a reservoir's record that have these names."""
+    """The thermostat and propulsion of one reservoir. `records.POINT` has the same fields."""
 
     retention: float32
     kick: float32
@@ -43,18 +49,19 @@ class Bath(NamedTuple):
 
 
 @device
-def shared_stream(point: Record, replica: Record) -> Stream:
-    """Any thread may draw from it after the next barrier."""
+def shared_stream(point: Record, replica: Record) -> PhiloxStream:
+    """A replica's stream, with its keys in shared memory. It is ready after the next barrier."""
     keys, round = shared_array(KEY_WORDS, uint32), uint32(cuda.threadIdx.x)
     if round < random.ROUNDS:
         keys[TWO * round], keys[TWO * round + ONE] = random.round_key(
             point.key_low, point.key_high, int64(round)
         )
-    return Stream(keys, replica.number)
+    return PhiloxStream(keys, replica.number)
 
 
 @device
 def bath_of(point: Record, reservoirs: Reservoirs | None, disk: uint32) -> Bath:
+    """The bath of the reservoir that a disk is in."""
     if reservoirs is None:
         return Bath(point.retention, point.kick, float32(0), float32(0), int32(0))
     own = reservoirs.points[reservoir_of(reservoirs, disk)]
@@ -63,6 +70,7 @@ def bath_of(point: Record, reservoirs: Reservoirs | None, disk: uint32) -> Bath:
 
 @device
 def has_swimmers(point: Record, reservoirs: Reservoirs | None) -> bool:
+    """Whether the disks of any reservoir swim. In the paper's gas it compiles to a constant."""
     if reservoirs is None:
         return False
     return bool(point.swim_push != float32(0))
@@ -86,22 +94,22 @@ def normal_pair(spread: float32, radial: uint32, angular: uint32) -> Pair:
 
 
 @device
-def couple_words(stream: Stream, step: int64, disk: uint32) -> random.Words:
-    """Two for the noise of each disk of this one's couple."""
+def couple_words(stream: PhiloxStream, step: int64, disk: uint32) -> random.Words:
+    """The random words for the kicks of a disk's couple: two for the even disk, then the odd."""
     return _random_words(stream, random.THERMOSTAT, step, uint32(disk >> ONE))
 
 
 @device
-def noise_of(bath: Bath, stream: Stream, step: int64, disk: uint32) -> Pair:
-    """The random change in one disk's velocity."""
+def noise_of(spread: float32, stream: PhiloxStream, step: int64, disk: uint32) -> Pair:
+    """The two normals of one disk's kick in a step, with the standard deviation `spread`."""
     words = couple_words(stream, step, disk)
     radial, angular = (words[2], words[3]) if disk & ONE else (words[0], words[1])
-    return normal_pair(bath.kick, radial, angular)
+    return normal_pair(spread, radial, angular)
 
 
 @device
 def heated(bath: Bath, disk: Disk, change: Pair) -> Disk:
-    """With its velocity damped, and then changed by so much."""
+    """A disk after the thermostat: v -> retention * v + change [length/time]."""
     vx = thermostat(disk.vx, change[0], bath.retention, float32(1))
     vy = thermostat(disk.vy, change[1], bath.retention, float32(1))
     return Disk(disk.x, disk.y, vx, vy)
@@ -109,6 +117,7 @@ def heated(bath: Bath, disk: Disk, change: Pair) -> Disk:
 
 @device
 def with_propulsion(bath: Bath, noise: Pair, heading: uint32) -> Pair:
+    """A kick's noise plus a swimmer's push [length/time]. `fadd_rn` is a sum that is not fused."""
     push_x, push_y = propulsion(bath.swim_push, direction(heading))
     return libdevice.fadd_rn(noise[0], push_x), libdevice.fadd_rn(noise[1], push_y)
 
@@ -118,7 +127,7 @@ def turn_four(
     point: Record,
     baths: tuple[Bath, Bath, Bath, Bath],
     headings: random.Words,
-    stream: Stream,
+    stream: PhiloxStream,
     step: int64,
     first: uint32,
 ) -> random.Words:
@@ -148,6 +157,7 @@ def turn_four(
 def baths_of_four(
     point: Record, reservoirs: Reservoirs | None, first: uint32
 ) -> tuple[Bath, Bath, Bath, Bath]:
+    """The baths of the four disks from `first`, which may lie in two reservoirs."""
     return (
         bath_of(point, reservoirs, first),
         bath_of(point, reservoirs, uint32(first + ONE)),
@@ -157,8 +167,8 @@ def baths_of_four(
 
 
 @device
-def _random_words(stream: Stream, purpose: int, step: int64, index: uint32) -> random.Words:
-    """The same as `random.random_words` gives."""
+def _random_words(stream: PhiloxStream, purpose: int, step: int64, index: uint32) -> random.Words:
+    """The same words as `random.random_words` gives, from keys that are made already."""
     words = random.counter_of(stream.replica, purpose, step, index)
     for round in range(random.ROUNDS):
         words = random.philox_round(words, (stream.keys[2 * round], stream.keys[2 * round + 1]))

@@ -1,4 +1,15 @@
-"""The one place that names the CUDA compiler, and what the host must know to launch a kernel."""
+"""The one place that names the CUDA compiler, and what the host must know to launch a kernel.
+
+No physics is here. In order, this module
+
+1. adapts numba-cuda, to load with a new NumPy and to compile sooner;
+2. declares arrays in shared and local memory, with the alignment that a GPU needs;
+3. gives the GPU's code for the functions of `portable` and `arguments`;
+4. compiles a function as a kernel, and describes its launch in a `Plan`.
+
+A *chooser* is what numba's `overload` decorates. It gets the types of a call's arguments, and
+returns the function to compile for them.
+"""
 
 import re
 from collections.abc import Callable
@@ -17,6 +28,7 @@ from numba.cuda.extending import intrinsic, overload
 from gpusim.kernels.arguments import BUILDERS
 from gpusim.kernels.cache import enable_caching
 from gpusim.kernels.cpu.intrinsics import expect_false
+from gpusim.kernels.cuda.constants import ALIGNMENT
 from gpusim.kernels.inlining import without_needless_passes
 from gpusim.kernels.jit import BUILDER, with_rare_garbage_collection
 from gpusim.kernels.portable import (
@@ -29,7 +41,6 @@ from gpusim.kernels.portable import (
 from gpusim.kernels.records import DISK
 
 __all__ = [
-    "ALIGNMENT",
     "ComputeCapability",
     "Plan",
     "Scratch",
@@ -47,11 +58,7 @@ __all__ = [
 ]
 
 ComputeCapability = tuple[int, int]
-Scratch = list[tuple[tuple[int, ...], Any]]
-
-# numba declares an array of records as bytes that may start anywhere, and reads its fields as
-# whole words. For capability 10.0 and later, CUDA 13 takes that literally and the GPU faults.
-ALIGNMENT = 16  # bytes in the widest access, that of a whole disk
+Scratch = list[tuple[tuple[int, ...], Any]]  # the shape and dtype of each working array
 
 
 def _load_array_support() -> None:
@@ -66,9 +73,10 @@ def _load_array_support() -> None:
 
 
 def _skip_needless_passes() -> None:
-    """In gpusim's own kernels. numba-cuda has no option for that, so its compiler is wrapped.
+    """Leave `jit.NEEDLESS_PASSES` out when gpusim's own functions are compiled.
 
-    A release that is built otherwise is left alone, and only compiles more slowly.
+    numba-cuda has no option for that, so its compiler is wrapped. A release that is built otherwise
+    is left alone, and only compiles more slowly.
     """
     compiler: Any = getattr(import_module("numba.cuda.compiler"), "CUDACompiler", None)
     define_as_usual = getattr(compiler, "define_pipelines", None)
@@ -85,9 +93,9 @@ def _skip_needless_passes() -> None:
 
 
 def _link_each_function_once() -> None:
-    """numba-cuda hands the compiler a function anew for each chain of calls that leads to it.
+    """Stop numba-cuda from linking a function anew for each chain of calls that leads to it.
 
-    This too leaves alone a release that is built otherwise.
+    A release that is built otherwise is left alone.
     """
     library: Any = getattr(import_module("numba.cuda.codegen"), "CUDACodeLibrary", None)
     as_usual = getattr(getattr(library, "modules", None), "fget", None)
@@ -103,11 +111,13 @@ _link_each_function_once()
 # Inlined by numba, so that each call declares an array of its own. `make lint` allows no other way.
 @cuda.jit(device=True, inline="always")
 def shared_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
+    """An array in shared memory: one for the whole block."""
     return cuda.shared.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
 
 
 @cuda.jit(device=True, inline="always")
 def local_array(shape: int | tuple[int, ...], dtype: Any) -> Any:
+    """An array for this thread alone. It is kept in registers if its indices are constants."""
     return cuda.local.array(shape, dtype, alignment=ALIGNMENT)  # noqa: TID251
 
 
@@ -197,7 +207,10 @@ def _nearest_integer(*arguments: Any) -> Any:
 
 @cache
 def nvvm_release() -> tuple[int, ...]:
-    """Of the NVVM that loads, from pip or a system toolkit. It says so only in its output."""
+    """The release of NVVM, the CUDA compiler, whether it comes from pip or a system toolkit.
+
+    NVVM gives it only in the header of its output, so this compiles an empty program.
+    """
     library = nvvm.NVVM()
     major, minor = library.get_ir_version()[:2]
     empty_program = f"""
@@ -213,7 +226,11 @@ def nvvm_release() -> tuple[int, ...]:
 def gpu_kernel(
     function: Callable[..., None], max_registers: int | None = None, optimises_twice: bool = True
 ) -> Any:
-    """numba optimises a kernel again as it links it, where it can. That takes seconds."""
+    """Make a function a kernel, which is compiled on first use and cached on disk.
+
+    With `optimises_twice`, numba optimises it again as it links it, where it can. That takes
+    seconds.
+    """
     lto = None if optimises_twice else False
     # As a decorator with options, `cuda.jit` would drop `lto`.
     kernel = cuda.jit(function, fastmath=True, max_registers=max_registers, lto=lto)
@@ -222,17 +239,20 @@ def gpu_kernel(
 
 
 def registers_for_half_occupancy(capability: ComputeCapability) -> int:
-    """Data-centre GPUs share their registers among 64 warps, and the others among 48 or fewer."""
+    """The registers for each thread with which a multiprocessor holds half its most warps.
+
+    Data-centre GPUs share their registers among 64 warps, and the others among 48 or fewer.
+    """
     return 64 if capability in ((7, 0), (8, 0)) or capability[0] in (9, 10) else 80
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A kernel, which takes (tables, state, samples, scratch, launch)."""
+    """How to launch a kernel, whose arguments are (tables, state, samples, scratch, launch)."""
 
     kernel: Any
     threads_per_replica: int  # a whole block, or 1
-    cells_limit: int | None = None
+    cells_limit: int | None = None  # the most cells that its cell list has room for
     # The shape and type of each working array, given the replicas, the disks and the cells.
     scratch: Callable[[int, int, int], Scratch] | None = None
     # Whether its scratch is a `window.layout` for each grid point, which sizes its shared memory.

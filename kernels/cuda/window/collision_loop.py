@@ -1,9 +1,14 @@
-"""A step's collisions among the replayed disks, in time order.
+"""A step's collisions among a window's replayed disks, in time order.
 
-Every lane follows the same sequence of events, and the first lane carries each out. The contacts of
-two disks are in `events`. Of the hits on the body, only the first is kept.
+The contacts of all listed pairs are predicted. Then all lanes go through this loop together:
 
-What is foreseen, and from which moment, depends on the disks' states alone. So neither the
+1. Find the first event: a contact of two disks, or the first hit on the body.
+2. The first lane carries it out, and the other contacts of its disks are dropped.
+3. Those disks get new rectangles. Any disk whose rectangle overlaps one of them joins the replay,
+   and its contacts with them are predicted.
+4. After a hit, the disks that the body can now reach join the replay too.
+
+What is predicted, and from which moment, depends on the disks' states alone. So neither the
 neighbour list nor the order of its pairs can change a result.
 """
 
@@ -15,14 +20,14 @@ from gpusim.kernels import bodies, records
 from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.bodies.geometry import Region, may_reach
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.toolkit import cuda
+from gpusim.kernels.cuda.constants import LANES, ONE, WARP
 from gpusim.kernels.cuda.window.contacts import (
     NO_EVENT,
     drop_events,
     first_of_warp,
-    foresee,
-    foresee_listed,
     packed,
+    predict_contact,
+    predict_listed,
     unpacked,
 )
 from gpusim.kernels.cuda.window.pair_list import (
@@ -44,8 +49,8 @@ from gpusim.kernels.cuda.window.rectangles import (
     swept,
     widened,
 )
-from gpusim.kernels.cuda.window.replay import enrol, enrol_within, everywhere
-from gpusim.kernels.cuda.window.workspace import EVENTS, REPLAYED, Window, Workspace
+from gpusim.kernels.cuda.window.replay import add_region_to_replay, add_to_replay, everywhere
+from gpusim.kernels.cuda.window.workspace import EVENTS, REPLAYED, StepWindow, WindowWorkspace
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.events import collide, hit_event
 from gpusim.kernels.flight.gas import get_disk
@@ -56,15 +61,14 @@ from gpusim.kernels.physics.step import body_bounds, body_speed
 from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import Reservoirs, can_meet, diameter_of
 
-ONE, WARP = uint32(1), uint32(warp.WARP)
 EVERY_BIT = uint32(2**32 - 1)
-TOO_FAST = int64(-1)  # in place of an event, and before any
+TOO_FAST = int64(-1)  # in place of a packed event, and earlier than any
 
 
 class Deflection(NamedTuple):
-    """Of one disk in a collision. Even lanes follow the first disk, and odd lanes its partner.
+    """What a collision did to one disk. Even lanes hold the first disk, and odd lanes its partner.
 
-    In a hit on the body, all follow the same disk.
+    In a hit on the body, all lanes hold the same disk.
     """
 
     disk: uint32
@@ -78,19 +82,22 @@ def take_collisions(
     system: System,
     replica: Record,
     layout: Record,
-    work: Workspace,
-    window: Window,
+    work: WindowWorkspace,
+    window: StepWindow,
     kicks: uint32,
     may_hit: bool,
     budget: int32,
 ) -> None:
-    """`may_hit` says whether any disk that this lane has kicked `concerns_body`.
+    """Take the collisions of the step that is under way, after `kicks` kicks in this window.
 
-    It pauses after `budget` collisions, and the next launch foresees afresh from that time. Where
-    that happens does not depend on how the steps fall into launches.
+    `may_hit` says whether any disk that this lane has kicked `concerns_body`. The replica pauses
+    after `budget` collisions, and the next launch predicts afresh from that time. Where that
+    happens does not depend on how the steps fall into launches.
     """
-    point, both, now, spent = system.point, system.reservoirs, replica.reached, int32(0)
-    contact, hit = foresee_listed(point, both, layout, work, now), NO_EVENT
+    point, reservoirs = system.point, system.reservoirs
+    now, spent = replica.reached, int32(0)
+    contact = predict_listed(point, reservoirs, layout, work, now)  # the first that this lane knows
+    hit = NO_EVENT
     if not warp.any_lane((contact != NO_EVENT) | may_hit):
         return
     while True:
@@ -99,34 +106,40 @@ def take_collisions(
         first = first_of_warp(min(contact, hit))
         if (first == NO_EVENT) | (first == TOO_FAST) | (spent >= budget):
             break
+
         disk, event = unpacked(first)
-        now, spent, is_hit = event.time, int32(spent + int32(1)), event.partner < int32(0)
+        now, spent = event.time, int32(spent + int32(1))
+        is_hit = event.partner < int32(0)
         other = disk if is_hit else uint32(event.partner)
-        own = other if warp.own_lane() & ONE else disk
+        own = other if warp.own_lane() & ONE else disk  # see `Deflection`
         warp.meet()
-        before, foreseen = get_disk(work.flights, own), work.counts[EVENTS]
+        before, predicted = get_disk(work.flights, own), work.counts[EVENTS]
         warp.meet()
         if warp.is_first_lane():
             collide(system, replica, work.flights, disk, event)
-        was_only_one = (foreseen == ONE) & (not is_hit)
-        to_sift = uint32(0) if was_only_one else min(foreseen, layout.event_room)
-        contact = drop_events(work, to_sift, disk, other)
+
+        was_only_one = (predicted == ONE) & (not is_hit)  # then no other contact can remain
+        to_check = uint32(0) if was_only_one else min(predicted, layout.event_room)
+        contact = drop_events(work, to_check, disk, other)
         change = Deflection(own, now, before, get_disk(work.flights, own))
-        if diameter_of(point.diameter, both, disk) > float32(0):
-            contact = min(contact, _follow(point, both, layout, work, window, kicks, change))
+        if diameter_of(point.diameter, reservoirs, disk) > float32(0):
+            new_contact = _follow_deflection(point, reservoirs, layout, work, window, kicks, change)
+            contact = min(contact, new_contact)
+        # The first hit is found anew if its disk was deflected, or if this one now nears the body.
         was_hitter = (hit != NO_EVENT) & (own == unpacked(hit)[0])
         may_hit = was_hitter | concerns_body(system, replica, change.after)
-        has_lost_events = foreseen > layout.event_room
+
+        # Contacts that had no room in their list must be predicted again.
+        has_lost_events = predicted > layout.event_room
         if has_lost_events:
             list_all_pairs(work)  # the neighbour list is not kept up in a window's last step
             drop_events(work, uint32(0), disk, other)
         if is_hit | has_lost_events:
-            region = (
-                everywhere() if has_all_pairs(layout, work) else _flight_of_body(system, replica)
-            )
-            enrol_within(point, both, work, window, region, kicks)
+            is_all = has_all_pairs(layout, work)
+            region = everywhere() if is_all else _flight_of_body(system, replica)
+            add_region_to_replay(point, reservoirs, work, window, region, kicks)
         if has_lost_events:
-            contact = foresee_listed(point, both, layout, work, now)
+            contact = predict_listed(point, reservoirs, layout, work, now)
             spent = int32(spent + cost_of_all_pairs(point))
     warp.meet()
     if warp.is_first_lane():
@@ -139,14 +152,17 @@ def take_collisions(
 
 @device
 def concerns_body(system: System, replica: Record, disk: Disk) -> bool:
-    """Whether `_first_hit` must look at it."""
+    """Whether `_first_hit` must run for a disk: it may reach the body, or is too fast."""
     is_too_fast = top_component(disk) > system.point.top_speed
     return bool(may_reach(disk, body_bounds(system, replica)) | is_too_fast)
 
 
 @device
-def _first_hit(system: System, replica: Record, work: Workspace, now: float32) -> int64:
-    """The same in every lane. It is TOO_FAST if the body or a disk is."""
+def _first_hit(system: System, replica: Record, work: WindowWorkspace, now: float32) -> int64:
+    """The first hit of a replayed disk on the body, as a packed event, in every lane.
+
+    It is TOO_FAST if the body or a disk is too fast for the box.
+    """
     index, first, fastest = warp.own_lane(), NO_EVENT, body_speed(system, replica)
     while index < work.counts[REPLAYED]:
         disk = uint32(work.replayed[index])
@@ -154,23 +170,25 @@ def _first_hit(system: System, replica: Record, work: Workspace, now: float32) -
         contact = bodies.time_of_contact(own, bodies.pose_of(own, replica), state, now)
         if contact.time < float32(1):
             first = min(first, packed(disk, hit_event(contact)))
-        index, fastest = uint32(index + WARP), max(fastest, top_component(state))
+        index = uint32(index + LANES)
+        fastest = max(fastest, top_component(state))
     return first_of_warp(TOO_FAST if fastest > system.point.top_speed else first)
 
 
 @device
 def _flight_of_body(system: System, replica: Record) -> Region:
+    """A region that holds the body throughout this step, at its present velocity."""
     body = body_bounds(system, replica)
     return Region(body.x, body.y, body.half_width + abs(body.vx), body.half_height + abs(body.vy))
 
 
 @device
-def _follow(
+def _follow_deflection(
     point: Record,
     reservoirs: Reservoirs | None,
     layout: Record,
-    work: Workspace,
-    window: Window,
+    work: WindowWorkspace,
+    window: StepWindow,
     kicks: uint32,
     change: Deflection,
 ) -> int64:
@@ -192,18 +210,20 @@ def _follow(
     found = uint32(_overlapping(point, work, both, is_all) & ~(_bit_of(own) | _bit_of(other)))
     first = NO_EVENT
     while found != uint32(0):
-        disk = uint32(warp.own_lane() + WARP * uint32(cuda.ffs(found) - ONE))
-        found = uint32(found & uint32(found - ONE))
+        disk = uint32(warp.own_lane() + LANES * warp.lowest_bit(found))
+        found = warp.without_lowest_bit(found)
         if disk >= point.disks:
             break
         near = get_rectangle(work.rectangles, disk)
         is_near = is_all | overlap(rectangle, near) | overlap(other_rectangle, near)
         if not (is_near and can_meet(reservoirs, own, disk)):
             continue
-        enrol(point, reservoirs, work, window, disk, kicks)
-        first = min(first, foresee(point, reservoirs, layout, work, pair_of(own, disk), now))
+        add_to_replay(point, reservoirs, work, window, disk, kicks)
+        contact = predict_contact(point, reservoirs, layout, work, pair_of(own, disk), now)
+        first = min(first, contact)
         if own != other:
-            first = min(first, foresee(point, reservoirs, layout, work, pair_of(other, disk), now))
+            contact = predict_contact(point, reservoirs, layout, work, pair_of(other, disk), now)
+            first = min(first, contact)
         if kicks < window.steps:  # only later steps read the neighbour list
             _list_if_new(layout, work, own, rectangle, disk)
             if own != other:
@@ -217,9 +237,9 @@ def _follow(
 
 @device
 def _list_if_new(
-    layout: Record, work: Workspace, disk: uint32, new: Rectangle, other: uint32
+    layout: Record, work: WindowWorkspace, disk: uint32, new: Rectangle, other: uint32
 ) -> None:
-    """The pair of a disk whose new rectangle is not yet stored, and another."""
+    """List a pair, if the disk's `new` rectangle meets the other's and its stored one did not."""
     old, others = get_rectangle(work.rectangles, disk), get_rectangle(work.rectangles, other)
     if overlap(new, others) & (not overlap(old, others)):
         add_pair(layout, work, disk, other)
@@ -227,12 +247,13 @@ def _list_if_new(
 
 @device
 def _new_rectangle(
-    point: Record, work: Workspace, change: Deflection, steps_left: uint32
+    point: Record, work: WindowWorkspace, change: Deflection, steps_left: uint32
 ) -> tuple[Rectangle, bool]:
-    """For a deflected disk, and whether the change is too great for any.
+    """A deflected disk's rectangle, and whether the change is too great for a rectangle to hold.
 
-    The thermostat is linear, so a change in velocity shifts the rest of a path in proportion. In
-    the window's last step, nothing is left of the path but this flight.
+    The thermostat is linear, so a change dv at the time t shifts the rest of the path by at most dv
+    (1 - t + r + r^2 + ... + r^steps_left), where r is the retention. In the window's last step,
+    nothing is left of the path but this flight.
     """
     disk, time, before, after = change
     if steps_left == uint32(0):
@@ -246,8 +267,10 @@ def _new_rectangle(
 
 
 @device
-def _overlapping(point: Record, work: Workspace, rectangle: Rectangle, is_all: bool) -> uint32:
-    """A bit for each of this lane's disks whose rectangle overlaps this one, or for all of them.
+def _overlapping(
+    point: Record, work: WindowWorkspace, rectangle: Rectangle, is_all: bool
+) -> uint32:
+    """The set of this lane's disks whose rectangles overlap this one, or all if `is_all`.
 
     Bits beyond its last disk mean nothing.
     """
@@ -257,14 +280,14 @@ def _overlapping(point: Record, work: Workspace, rectangle: Rectangle, is_all: b
     while disk < point.disks:  # two at a time, for which the array is padded
         if overlap(rectangle, get_rectangle(work.rectangles, disk)):
             found = uint32(found | bit)
-        if overlap(rectangle, get_rectangle(work.rectangles, int64(disk) + warp.WARP)):
+        if overlap(rectangle, get_rectangle(work.rectangles, int64(disk) + WARP)):
             found = uint32(found | uint32(bit << ONE))
-        disk, bit = uint32(disk + WARP + WARP), uint32(bit << uint32(2))
+        disk, bit = uint32(disk + LANES + LANES), uint32(bit << uint32(2))
     return found
 
 
 @device
 def _bit_of(disk: uint32) -> uint32:
-    """Among this lane's disks, or none if it is another lane's."""
-    is_own = uint32(uint32(disk % WARP) == warp.own_lane())
-    return uint32(is_own << uint32(disk // WARP))
+    """A disk's bit in a set of this lane's disks, or 0 if it belongs to another lane."""
+    is_own = uint32(uint32(disk % LANES) == warp.own_lane())
+    return uint32(is_own << uint32(disk // LANES))

@@ -1,11 +1,16 @@
-"""The swimmers' headings through a window. No collision changes them, so they are drawn ahead.
+"""A window's first stage: each disk's path through it, as if the disk were alone.
 
-`work.headings` is over (step, disk), with the disks filled up to whole fours.
-
-Each disk's path through a window, as if it were alone. A lane runs a couple at a time.
+1. `draw_headings` turns the swimmers through all steps, since no collision changes a heading.
+   `work.headings` is over (step, disk), with the disks filled up to whole fours.
+2. `forecast` runs a couple of disks, 2n and 2n + 1, in each lane at a time. For each disk it stores
+   the state at the window's end, the rectangle round its path, and the state from which a replay
+   would start.
 
 200 disks are three couples for each lane, and four more. So that most lanes do not stand idle for
-those *shared couples*, all lanes draw their noise, each for other steps.
+those *shared couples*, all lanes draw their noise, each for other steps. Each of their disks then
+gets a lane.
+
+Throughout, `taken` counts the window's steps before the one in hand.
 """
 
 from typing import NamedTuple
@@ -13,6 +18,7 @@ from typing import NamedTuple
 from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.constants import FOUR, LANES, ONE, TWO
 from gpusim.kernels.cuda.thermostat import (
     Bath,
     bath_of,
@@ -27,7 +33,7 @@ from gpusim.kernels.cuda.thermostat import (
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory
 from gpusim.kernels.cuda.window.layout import NOISE
 from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
-from gpusim.kernels.cuda.window.workspace import Window, Workspace, step_of
+from gpusim.kernels.cuda.window.workspace import StepWindow, WindowWorkspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, Pair, flown
@@ -35,19 +41,27 @@ from gpusim.kernels.portable import nearest_integer
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of
 
-ONE, WARP = uint32(1), uint32(warp.WARP)
-FOUR = uint32(4)
+SPEED_SAFETY = float32(0.99)  # a path this near to the top speed in length counts as too long
+
+
+class FreePath(NamedTuple):
+    """A disk's forecast so far."""
+
+    disk: Disk  # placed relative to its start, so that the extent does not wrap round the box
+    extent: Extent
 
 
 @device
 def draw_headings(
-    point: Record, reservoirs: Reservoirs | None, work: Workspace, window: Window
+    point: Record, reservoirs: Reservoirs | None, work: WindowWorkspace, window: StepWindow
 ) -> None:
+    """Fill in the swimmers' headings after each step of a window, from those at its start."""
     if reservoirs is None or not has_swimmers(point, reservoirs):
         return
     first, all_headings = uint32(FOUR * warp.own_lane()), work.headings
     while first < point.disks:
-        baths, taken, at = baths_of_four(point, reservoirs, first), uint32(0), int64(first)
+        baths = baths_of_four(point, reservoirs, first)
+        taken, at = uint32(0), int64(first)
         headings = (
             all_headings[at],
             all_headings[at + 1],
@@ -55,15 +69,13 @@ def draw_headings(
             all_headings[at + 3],
         )
         while taken < window.steps:
-            headings = turn_four(
-                point, baths, headings, window.stream, step_of(window, taken), first
-            )
+            step = step_of(window, taken)
+            headings = turn_four(point, baths, headings, window.stream, step, first)
             taken = uint32(taken + ONE)
-            at = int64(_index(point, first, taken))
-            all_headings[at], all_headings[at + 1], all_headings[at + 2], all_headings[at + 3] = (
-                headings
-            )
-        first = uint32(first + FOUR * WARP)
+            at = int64(_heading_index(point, first, taken))
+            all_headings[at], all_headings[at + 1] = headings[0], headings[1]
+            all_headings[at + 2], all_headings[at + 3] = headings[2], headings[3]
+        first = uint32(first + FOUR * LANES)
     warp.meet()
 
 
@@ -71,59 +83,60 @@ def draw_headings(
 def with_swimming(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
+    work: WindowWorkspace,
     bath: Bath,
     noise: Pair,
     disk: uint32,
     taken: uint32,
 ) -> Pair:
-    """The change in a disk's velocity, in the step after so many."""
+    """The thermostat's `noise`, plus the disk's own push if it swims [length/time]."""
     if reservoirs is None or not has_swimmers(point, reservoirs):
         return noise
-    return with_propulsion(bath, noise, work.headings[_index(point, disk, taken)])
+    return with_propulsion(bath, noise, work.headings[_heading_index(point, disk, taken)])
 
 
 @device
 def keep_headings(
-    point: Record, reservoirs: Reservoirs | None, work: Workspace, taken: uint32
+    point: Record, reservoirs: Reservoirs | None, work: WindowWorkspace, taken: uint32
 ) -> None:
-    """Those after so many steps begin the next window."""
+    """Make the headings after `taken` steps those with which the next window starts."""
     if reservoirs is None or not has_swimmers(point, reservoirs):
         return
     disk = warp.own_lane()
     while disk < point.disks:
-        work.headings[disk] = work.headings[_index(point, disk, taken)]
-        disk = uint32(disk + WARP)
+        work.headings[disk] = work.headings[_heading_index(point, disk, taken)]
+        disk = uint32(disk + LANES)
 
 
 @device
 def in_fours(disks: uint32) -> uint32:
+    """A number of disks, rounded up to a multiple of four."""
     return uint32(uint32(disks + uint32(3)) & ~uint32(3))
 
 
 @device
-def _index(point: Record, disk: uint32, taken: uint32) -> uint32:
+def _heading_index(point: Record, disk: uint32, taken: uint32) -> uint32:
     return uint32(taken * in_fours(point.disks) + disk)
-
-
-TWO = uint32(2)
-
-
-class Path(NamedTuple):
-    disk: Disk  # placed relative to its start, so that the extent does not wrap round the box
-    extent: Extent
 
 
 @device
 def forecast(
-    point: Record, reservoirs: Reservoirs | None, layout: Record, work: Workspace, window: Window
+    point: Record,
+    reservoirs: Reservoirs | None,
+    layout: Record,
+    work: WindowWorkspace,
+    window: StepWindow,
 ) -> bool:
-    """Returns whether a path is too long for a rectangle, or may be too fast for the box."""
-    first_shared = uint32(uint32((point.disks + ONE) & ~ONE) - TWO * layout.shared_couples)
+    """Forecast every disk through a window.
+
+    Returns whether any path is too long for a rectangle, or may be too fast for the box.
+    """
+    in_couples = uint32((point.disks + ONE) & ~ONE)  # the disks, rounded up to an even number
+    first_shared = uint32(in_couples - TWO * layout.shared_couples)
     first, longest = uint32(TWO * warp.own_lane()), uint32(0)
     while first < first_shared:
         longest = max(longest, _run_couple(point, reservoirs, work, window, first))
-        first = uint32(first + TWO * WARP)
+        first = uint32(first + TWO * LANES)
     if layout.shared_couples > uint32(0):
         noise = array_at(launch_memory(), layout.noise, NOISE)
         _draw_shared(point, reservoirs, noise, window, first_shared, layout.shared_couples)
@@ -131,18 +144,24 @@ def forecast(
         disk = uint32(first_shared + warp.own_lane())
         if disk < point.disks:
             stride = uint32(TWO * layout.shared_couples)
-            longest = max(
-                longest, _run_shared(point, reservoirs, work, noise, window, disk, stride)
-            )
-    limit = min(WIDEST - point.diameter, float32(0.99) * point.top_speed)
+            length = _run_shared(point, reservoirs, work, noise, window, disk, stride)
+            longest = max(longest, length)
+    limit = min(WIDEST - point.diameter, SPEED_SAFETY * point.top_speed)
     return warp.any_lane(float32(longest) >= limit)
 
 
 @device
 def _run_couple(
-    point: Record, reservoirs: Reservoirs | None, work: Workspace, window: Window, first: uint32
+    point: Record,
+    reservoirs: Reservoirs | None,
+    work: WindowWorkspace,
+    window: StepWindow,
+    first: uint32,
 ) -> uint32:
-    """Returns the longest side of their extents. An odd gas ends with a spare disk."""
+    """Forecast the disk `first` and the next. Returns the longest side of their extents.
+
+    An odd number of disks ends with a spare one, whose forecast is not stored.
+    """
     second = uint32(first + ONE)
     bath, next_bath = bath_of(point, reservoirs, first), bath_of(point, reservoirs, second)
     start, next_start = get_disk(work.disks, first), get_disk(work.disks, second)
@@ -157,9 +176,11 @@ def _run_couple(
         next_change = with_swimming(point, reservoirs, work, next_bath, next_change, second, taken)
         path, next_path = _stepped(bath, path, change), _stepped(next_bath, next_path, next_change)
         taken = uint32(taken + ONE)
-    longest = _keep(point, reservoirs, work, first, start, path)
+    longest = _store_forecast(point, reservoirs, work, first, start, path)
     if second < point.disks:
-        longest = max(longest, _keep(point, reservoirs, work, second, next_start, next_path))
+        longest = max(
+            longest, _store_forecast(point, reservoirs, work, second, next_start, next_path)
+        )
     return longest
 
 
@@ -168,11 +189,11 @@ def _draw_shared(
     point: Record,
     reservoirs: Reservoirs | None,
     noise: Array,
-    window: Window,
+    window: StepWindow,
     first_shared: uint32,
     couples: uint32,
 ) -> None:
-    """Into `noise`, over (step, disk)."""
+    """Draw the shared couples' noise for all steps into `noise`, which is over (step, disk)."""
     index = warp.own_lane()
     while index < uint32(couples * window.steps):
         taken = uint32(index // couples)
@@ -183,53 +204,59 @@ def _draw_shared(
         own, next_own = noise[uint32(TWO * index)], noise[uint32(TWO * index + ONE)]
         own.x, own.y = normal_pair(kick, words[0], words[1])
         next_own.x, next_own.y = normal_pair(next_kick, words[2], words[3])
-        index = uint32(index + WARP)
+        index = uint32(index + LANES)
 
 
 @device
 def _run_shared(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
+    work: WindowWorkspace,
     noise: Array,
-    window: Window,
+    window: StepWindow,
     disk: uint32,
     stride: uint32,
 ) -> uint32:
+    """Forecast a disk of the shared couples, whose steps are `stride` apart in `noise`.
+
+    Returns the longer side of its extent.
+    """
     bath, start = bath_of(point, reservoirs, disk), get_disk(work.disks, disk)
     path, index, taken = _set_out(start), warp.own_lane(), uint32(0)
     while taken < window.steps:
         change = noise[index].x, noise[index].y
-        path = _stepped(
-            bath, path, with_swimming(point, reservoirs, work, bath, change, disk, taken)
-        )
+        change = with_swimming(point, reservoirs, work, bath, change, disk, taken)
+        path = _stepped(bath, path, change)
         index, taken = uint32(index + stride), uint32(taken + ONE)
-    return _keep(point, reservoirs, work, disk, start, path)
+    return _store_forecast(point, reservoirs, work, disk, start, path)
 
 
 @device
-def _set_out(start: Disk) -> Path:
+def _set_out(start: Disk) -> FreePath:
+    """A path of no steps yet."""
     zero = int32(0)
-    return Path(Disk(zero, zero, start.vx, start.vy), Extent(zero, zero, zero, zero))
+    return FreePath(Disk(zero, zero, start.vx, start.vy), Extent(zero, zero, zero, zero))
 
 
 @device
-def _stepped(bath: Bath, path: Path, change: Pair) -> Path:
-    disk, (left, right, bottom, top) = flown(heated(bath, path.disk, change)), path.extent
+def _stepped(bath: Bath, path: FreePath, change: Pair) -> FreePath:
+    """A path after one more kick and flight."""
+    disk = flown(heated(bath, path.disk, change))
+    left, right, bottom, top = path.extent
     extent = Extent(min(left, disk.x), max(right, disk.x), min(bottom, disk.y), max(top, disk.y))
-    return Path(disk, extent)
+    return FreePath(disk, extent)
 
 
 @device
-def _keep(
+def _store_forecast(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
+    work: WindowWorkspace,
     disk: uint32,
     start: Disk,
-    path: Path,
+    path: FreePath,
 ) -> uint32:
-    """Store a forecast. Returns the longer side of its extent."""
+    """Store a disk's forecast. Returns the longer side of its extent."""
     (x, y, vx, vy), extent = path
     set_disk(work.flights, disk, _flown_back(start))
     set_disk(work.disks, disk, Disk(int32(start.x + x), int32(start.y + y), vx, vy))
@@ -240,6 +267,6 @@ def _keep(
 
 @device
 def _flown_back(disk: Disk) -> Disk:
-    """The exact inverse of `flown`."""
+    """A disk one flight earlier. It exactly undoes `flown`, with which a replayed step begins."""
     x, y, vx, vy = disk
     return Disk(int32(x - nearest_integer(vx)), int32(y - nearest_integer(vy)), vx, vy)

@@ -1,4 +1,8 @@
-"""One replica's time loop, from window to window, with its samples."""
+"""The entry point of the kernel with windows: one replica's loop from window to window.
+
+A warp copies its replica into shared memory, takes windows and samples in turn, and copies it back.
+No window runs past a sample or the end of the launch, so both see the disks' true states.
+"""
 
 from functools import cache
 from typing import Any
@@ -8,9 +12,10 @@ from numpy import float32, float64, int64, uint32
 from gpusim.kernels import records
 from gpusim.kernels.arguments import State, System, Tables, system_of
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.constants import LANES, ONE, WARP
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
-from gpusim.kernels.cuda.record_access import in_shared_memory
-from gpusim.kernels.cuda.thermostat import Stream, has_swimmers, shared_stream
+from gpusim.kernels.cuda.record_access import fetch_records, in_shared_memory
+from gpusim.kernels.cuda.thermostat import PhiloxStream, has_swimmers, shared_stream
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, shared_array
 from gpusim.kernels.cuda.window.forecast import in_fours
 from gpusim.kernels.cuda.window.layout import LAYOUT
@@ -19,8 +24,8 @@ from gpusim.kernels.cuda.window.rectangles import Rectangle, set_rectangle
 from gpusim.kernels.cuda.window.steps import must_stop, run_window
 from gpusim.kernels.cuda.window.workspace import (
     PAIRS,
-    Window,
-    Workspace,
+    StepWindow,
+    WindowWorkspace,
     shared_workspace,
 )
 from gpusim.kernels.flight.gas import get_disk, set_disk
@@ -30,42 +35,43 @@ from gpusim.kernels.physics.step import take_sample
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, disks_in_first
 
-ONE, WARP = uint32(1), uint32(warp.WARP)
-REGISTERS, ROOMY = 128, 168  # for each thread, with which a multiprocessor holds 16 warps, or 12
+# For each thread, with up to one extra option and with more. A multiprocessor holds 16 or 12 warps.
+REGISTERS, REGISTERS_WITH_EXTRAS = 128, 168
 
 
 def plan(disks: int, capability: ComputeCapability, extras: int) -> Plan:
-    """`extras` counts the options that go beyond the paper's model, and need more registers."""
-    return _plan(ROOMY if extras > 1 else REGISTERS)
+    """How to launch this kernel. `extras` counts the options that need more registers."""
+    return _plan(REGISTERS_WITH_EXTRAS if extras > 1 else REGISTERS)
 
 
 @cache
 def _plan(registers: int) -> Plan:
     kernel = gpu_kernel(advance_in_windows, registers, optimises_twice=False)
-    return Plan(kernel, warp.WARP, has_windows=True)
+    return Plan(kernel, WARP, has_windows=True)
 
 
 def advance_in_windows(
     tables: Tables, state: State, samples: Array, scratch: Any, launch: Launch
 ) -> None:
+    """Advance this warp's replica as far as the launch allows. `scratch[0]` has the layouts."""
     row = cuda.blockIdx.x
     if is_finished(state.replicas[row]):
         return
     point_slot, layout_slot = shared_array(1, tables.points.dtype), shared_array(1, LAYOUT)
     replica_slot = shared_array(1, state.replicas.dtype)
     if warp.is_first_lane():
-        replica_slot[0] = state.replicas[row]
-        replica_slot[0].budget = launch.budget
-        point_slot[0] = tables.points[state.replicas[row].point]
+        fetch_records(point_slot, replica_slot, tables, state, row, launch)
         layout_slot[0] = scratch[0][state.replicas[row].point]
     warp.meet()
     replica, layout = replica_slot[0], layout_slot[0]
-    point, edges, program, control, both, fields = system_of(tables, replica.point, point_slot[0])
-    system = System(point, edges, program, in_shared_memory(control), both, fields)
+    point, edges, program, control, reservoirs, fields = system_of(
+        tables, replica.point, point_slot[0]
+    )
+    system = System(point, edges, program, in_shared_memory(control), reservoirs, fields)
     work = shared_workspace(layout)
-    read_in(point, both, state.disks[row], state.headings, work)
+    read_in(point, reservoirs, state.disks[row], state.headings, work)
     _run(system, replica, shared_stream(point, replica), layout, work, samples, launch)
-    write_out(point, both, state.disks[row], state.headings, work)
+    write_out(point, reservoirs, state.disks[row], state.headings, work)
     if warp.is_first_lane():
         state.replicas[row] = replica
         report_if_unfinished(launch, replica)
@@ -73,16 +79,20 @@ def advance_in_windows(
 
 @device
 def read_in(
-    point: Record, reservoirs: Reservoirs | None, disks: Array, headings: Array, work: Workspace
+    point: Record,
+    reservoirs: Reservoirs | None,
+    disks: Array,
+    headings: Array,
+    work: WindowWorkspace,
 ) -> None:
-    """Also fills the arrays' padding, and the table of coasts."""
+    """Copy a replica's disks into shared memory, and fill the arrays' padding and `coasts`."""
     disk = warp.own_lane()
     while disk < in_fours(point.disks):
         source = min(disk, uint32(point.disks - ONE))
         set_disk(work.disks, disk, get_disk(disks, source))
         if reservoirs is not None and has_swimmers(point, reservoirs):
             work.headings[disk] = headings[cuda.blockIdx.x, source]
-        disk = uint32(disk + WARP)
+        disk = uint32(disk + LANES)
     set_rectangle(work.rectangles, uint32(point.disks + warp.own_lane()), Rectangle(ONE, ONE))
     coast = float32(0)
     for _ in range(warp.own_lane()):
@@ -92,26 +102,32 @@ def read_in(
 
 @device
 def write_out(
-    point: Record, reservoirs: Reservoirs | None, disks: Array, headings: Array, work: Workspace
+    point: Record,
+    reservoirs: Reservoirs | None,
+    disks: Array,
+    headings: Array,
+    work: WindowWorkspace,
 ) -> None:
+    """Copy a replica's disks back into global memory."""
     disk = warp.own_lane()
     while disk < point.disks:
         set_disk(disks, disk, get_disk(work.disks, disk))
         if reservoirs is not None and has_swimmers(point, reservoirs):
             headings[cuda.blockIdx.x, disk] = work.headings[disk]
-        disk = uint32(disk + WARP)
+        disk = uint32(disk + LANES)
 
 
 @device
 def _run(
     system: System,
     replica: Record,
-    stream: Stream,
+    stream: PhiloxStream,
     layout: Record,
-    work: Workspace,
+    work: WindowWorkspace,
     samples: Array,
     launch: Launch,
 ) -> None:
+    """Take windows and samples, until the launch's steps are done or the replica must stop."""
     stop, most_steps = min(replica.stop, replica.step + launch.steps), layout.steps
     while True:
         warp.meet()
@@ -121,15 +137,20 @@ def _run(
             return
         until_carry = 2**32 - int64(uint32(replica.step))  # see `step_of`
         steps = min(min(stop, replica.next_sample_step) - replica.step, until_carry)
+        # A step that the last launch left unfinished is a window by itself.
         steps = min(steps, 1 if replica.spent > 0 else int64(most_steps))
-        window = Window(stream, replica.step, uint32(steps))
+        window = StepWindow(stream, replica.step, uint32(steps))
         run_window(system, replica, layout, work, window, launch.budget)
         most_steps = _next_length(layout, work, most_steps)
 
 
 @device
-def _next_length(layout: Record, work: Workspace, steps: uint32) -> uint32:
-    """A gas that is hotter or more clustered than the host expected needs shorter windows."""
+def _next_length(layout: Record, work: WindowWorkspace, steps: uint32) -> uint32:
+    """The most steps for the next window: half as many if this one had to test all pairs.
+
+    A gas that is hotter or more clustered than the host expected needs shorter windows. They grow
+    again, a step at a time, while the neighbour list is less than half full.
+    """
     if has_all_pairs(layout, work):
         return max(uint32(steps >> ONE), ONE)
     is_half_empty = work.counts[PAIRS] < uint32(layout.pair_room >> ONE)
@@ -138,12 +159,13 @@ def _next_length(layout: Record, work: Workspace, steps: uint32) -> uint32:
 
 @device
 def _sample(system: System, replica: Record, samples: Array, disks: Array) -> None:
-    map_disks(system, system.fields, replica, disks, warp.own_lane(), WARP)
+    """Take a sample, with the first reservoir's sum of v^2, and add to the maps of `fields`."""
+    map_disks(system, system.fields, replica, disks, warp.own_lane(), LANES)
     disk, share = warp.own_lane(), float32(0)
     while disk < disks_in_first(system.point, system.reservoirs):
         state = get_disk(disks, disk)
         share += state.vx * state.vx + state.vy * state.vy
-        disk = uint32(disk + WARP)
+        disk = uint32(disk + LANES)
     square_speed = float64(warp.total(share))
     warp.meet()
     if warp.is_first_lane():

@@ -1,7 +1,10 @@
-"""The control variate's share of a window.
+"""The control variate's sums over the kicks of a window. See `control.sums`.
 
 Only about three disks are in reach of the body, and a warp pays for one as for 32. So their kicks
-are noted, and the table is read for 32 at a time. The sums are integers, so no bit changes.
+are noted in shared memory, and the table is read for 32 at a time. The sums are integers, so no bit
+changes. Every disk within reach is replayed, and no note outlasts its window.
+
+A *note* is a kick, followed by its disk's number, which is exact as a float.
 """
 
 from typing import Any
@@ -10,18 +13,25 @@ from numpy import float32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.control.innovation import of_any_kick
-from gpusim.kernels.control.sums import Sums, add_sums, weighted
-from gpusim.kernels.control.table import Control, Kick, in_reach, kick_as_seen
+from gpusim.kernels.control.sums import (
+    MOVE_LENGTH,
+    Sums,
+    add_sums,
+    damped,
+    is_in_own_reach,
+    read_move,
+    sums_of_kick,
+    write_move,
+)
+from gpusim.kernels.control.table import Control, Kick, kick_as_seen
 from gpusim.kernels.cuda import warp
+from gpusim.kernels.cuda.constants import LANES
 from gpusim.kernels.cuda.thermostat import bath_of
 from gpusim.kernels.cuda.window.layout import NOTE_LENGTH
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, Pair, from_centre
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs
-
-WARP = uint32(warp.WARP)
 
 
 @device
@@ -47,17 +57,21 @@ def note_kicks(
     before: Disk,
     noise: Pair,
 ) -> uint32:
-    """Each lane's kick, if it has one in reach. Returns how many are noted now."""
+    """Note each lane's kick, if it `is_kicked` and in reach. Returns the new number of notes.
+
+    `noted` is their number so far. `before` is the disk's state before the thermostat, and `noise`
+    the random change in its velocity [length/time].
+    """
     if control is None:
         return noted
     body = bodies.frame_in_flight(system, replica)
-    counts = is_kicked & _is_in_reach(system, disk, from_centre(body, before))
-    rank, count = warp.rank_and_count(counts)
-    if counts:
+    keep = is_kicked & is_in_own_reach(system, disk, from_centre(body, before))
+    rank, count = warp.rank_and_count(keep)
+    if keep:
         bath = bath_of(system.point, system.reservoirs, disk)
-        damped = Disk(before.x, before.y, bath.retention * before.vx, bath.retention * before.vy)
+        slowed = damped(before, bath.retention)
         normals = noise[0] / bath.kick, noise[1] / bath.kick
-        _write(notes, uint32(noted + rank), kick_as_seen(body, damped, normals), disk)
+        _write(notes, uint32(noted + rank), kick_as_seen(body, slowed, normals), disk)
     return uint32(noted + count)
 
 
@@ -70,12 +84,12 @@ def count_noted(
     noted: uint32,
     most: uint32,
 ) -> uint32:
-    """Add noted kicks to the replica's sums, until at most so many are left. Returns how many."""
+    """Add noted kicks to the replica's sums, until at most `most` remain. Returns how many do."""
     if control is None:
         return noted
     while noted > most:
         warp.meet()
-        count, sums = min(noted, WARP), (int64(0), int64(0), int64(0))
+        count, sums = min(noted, LANES), (int64(0), int64(0), int64(0))
         noted = uint32(noted - count)
         if warp.own_lane() < count:
             sums = _sums_of(system, notes, uint32(noted + warp.own_lane()))
@@ -87,37 +101,16 @@ def count_noted(
 
 
 @device
-def _is_in_reach(system: System, disk: uint32, place: Pair) -> bool:
-    own: Any = system_at(system, disk).control
-    return bool(in_reach(own.layout, place))
-
-
-@device
 def _sums_of(system: System, notes: Array, index: uint32) -> Sums:
-    kick, disk = _read(notes, index)
-    own: Any = system_at(system, disk)
-    return weighted(own.control, kick.measured_velocity, of_any_kick(own, own.control, kick))
+    """What one note adds to each of the replica's sums."""
+    first = int64(index) * NOTE_LENGTH
+    kick = Kick(*read_move(notes, first))
+    own: Any = system_at(system, uint32(notes[first + MOVE_LENGTH]))
+    return sums_of_kick(own, own.control, kick)
 
 
 @device
 def _write(notes: Array, index: uint32, kick: Kick, disk: uint32) -> None:
-    """The disk's number is exact as a float."""
     first = int64(index) * NOTE_LENGTH
-    notes[first], notes[first + 1] = kick.place
-    notes[first + 2], notes[first + 3] = kick.velocity
-    notes[first + 4], notes[first + 5] = kick.body_velocity
-    notes[first + 6], notes[first + 7] = kick.normals
-    notes[first + 8], notes[first + 9] = kick.measured_velocity, disk
-
-
-@device
-def _read(notes: Array, index: uint32) -> tuple[Kick, uint32]:
-    first = int64(index) * NOTE_LENGTH
-    kick = Kick(
-        (notes[first], notes[first + 1]),
-        (notes[first + 2], notes[first + 3]),
-        (notes[first + 4], notes[first + 5]),
-        (notes[first + 6], notes[first + 7]),
-        notes[first + 8],
-    )
-    return kick, uint32(notes[first + 9])
+    write_move(notes, first, kick)
+    notes[first + MOVE_LENGTH] = disk

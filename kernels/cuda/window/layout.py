@@ -1,34 +1,41 @@
 """A grid point's windows, and where a replica keeps their arrays in its shared memory.
 
+The host chooses the `WindowSizes`, and `lay_out` turns them into a LAYOUT record for the kernel.
 The memory is sized at the launch, so one kernel serves any number of disks, and a small gas leaves
-room for more replicas. The host imports this module, and it needs no CUDA compiler.
+room for more replicas. This module needs no CUDA compiler.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpusim.kernels.control.sums import MOVE_LENGTH
+from gpusim.kernels.cuda.constants import ALIGNMENT, HALF_WARP, WARP
 from gpusim.kernels.records import DISK
 
-WARP = 32
-MOST_STEPS = 32  # in a window
-ALIGNMENT = DISK.itemsize
+STEP_CAPACITY = WARP  # the longest window that the kernel can take: each lane fills one of `coasts`
 GROUP = 4  # rectangles that the search compares at a time
-MOST_NOTES, NOTE_LENGTH = 2 * WARP, 10  # see `control`
+# See `kick_backlog`. Up to a warp's worth of notes may wait, when another is added.
+MOST_NOTES, NOTE_LENGTH = 2 * WARP, MOVE_LENGTH + 1
 
 RECTANGLE = np.dtype([("low", np.uint32), ("high", np.uint32)], align=True)  # see `rectangles`
 NOISE = np.dtype([("x", np.float32), ("y", np.float32)], align=True)
 
 
-class Sizes(NamedTuple):
+class WindowSizes(NamedTuple):
+    """What the host chooses for a grid point. It changes the speed, and never a result."""
+
     steps: int  # in a window
     pair_room: int  # in the neighbour list
-    event_room: int  # for the contacts that are foreseen within a step
+    event_room: int  # for the contacts that are predicted within a step
     strip_bits: int  # the cell list has 2 to this power of strips, and at least one for each lane
 
 
-class _Array(NamedTuple):
-    kind: Any
+Sizes = WindowSizes  # the name by which the host imports it
+
+
+class _Allocation(NamedTuple):
+    dtype: Any
     length: int
 
 
@@ -38,7 +45,7 @@ ARRAYS = (
 )
 LAYOUT = np.dtype(
     [
-        *((name, np.uint32) for name in Sizes._fields),
+        *((name, np.uint32) for name in WindowSizes._fields),
         ("shared_couples", np.uint32),  # see `forecast`
         ("bytes", np.uint32),
         *((name, np.uint32) for name in ARRAYS),  # where each starts, in units of ALIGNMENT
@@ -48,28 +55,31 @@ LAYOUT = np.dtype(
 )
 
 
-def lay_out(sizes: Sizes, disks: int, has_swimmers: bool, has_control: bool) -> np.void:
-    """`workspace` and the stages say what each array holds."""
-    couples, in_fours = (disks + 1) // 2, 4 * -(-disks // 4)
-    shared_couples = couples % WARP if couples % WARP <= WARP // 2 else 0
+def lay_out(sizes: WindowSizes, disks: int, has_swimmers: bool, has_control: bool) -> np.void:
+    """The LAYOUT of a gas. `WindowWorkspace` and the stages say what each array holds."""
+    in_fours = _rounded_up(disks, 4)
+    couples = (disks + 1) // 2
+    # Those that are left when each lane has had equally many are shared, if each disk gets a lane.
+    left_over = couples % WARP
+    shared_couples = left_over if left_over <= HALF_WARP else 0
     kept = {
-        "disks": _Array(DISK, in_fours),
-        "flights": _Array(DISK, disks),
-        "rectangles": _Array(RECTANGLE, disks + WARP),
-        "pairs": _Array(np.uint32, sizes.pair_room),
-        "replayed": _Array(np.uint16, disks),
-        "headings": _Array(np.uint32, in_fours * (sizes.steps + 1) if has_swimmers else 0),
+        "disks": _Allocation(DISK, in_fours),
+        "flights": _Allocation(DISK, disks),
+        "rectangles": _Allocation(RECTANGLE, disks + WARP),
+        "pairs": _Allocation(np.uint32, sizes.pair_room),
+        "replayed": _Allocation(np.uint16, disks),
+        "headings": _Allocation(np.uint32, in_fours * (sizes.steps + 1) if has_swimmers else 0),
     }
     # A window's three stages use the rest in turn.
-    forecast = {"noise": _Array(NOISE, 2 * shared_couples * sizes.steps)}
+    forecast = {"noise": _Allocation(NOISE, 2 * shared_couples * sizes.steps)}
     search = {
-        "strips": _Array(np.uint32, 2**sizes.strip_bits),
-        "ranked": _Array(RECTANGLE, disks + GROUP),
-        "disk_at_rank": _Array(np.uint16, disks),
+        "strips": _Allocation(np.uint32, 2**sizes.strip_bits),
+        "ranked": _Allocation(RECTANGLE, disks + GROUP),
+        "disk_at_rank": _Allocation(np.uint16, disks),
     }
     replay = {
-        "events": _Array(np.int64, sizes.event_room),
-        "notes": _Array(np.float32, MOST_NOTES * NOTE_LENGTH if has_control else 0),
+        "events": _Allocation(np.int64, sizes.event_room),
+        "notes": _Allocation(np.float32, MOST_NOTES * NOTE_LENGTH if has_control else 0),
     }
     layout = np.zeros(1, LAYOUT)[0]
     for name, value in sizes._asdict().items():
@@ -80,9 +90,13 @@ def lay_out(sizes: Sizes, disks: int, has_swimmers: bool, has_control: bool) -> 
     return layout
 
 
-def _place(layout: np.void, arrays: dict[str, _Array], start: int) -> int:
-    """One after another, from this byte on. Returns the byte after them."""
-    for name, (kind, length) in arrays.items():
+def _place(layout: np.void, arrays: dict[str, _Allocation], start: int) -> int:
+    """Enter arrays in the layout one after another, from the byte `start`. Returns their end."""
+    for name, (dtype, length) in arrays.items():
         layout[name] = start // ALIGNMENT
-        start += -(-length * np.dtype(kind).itemsize // ALIGNMENT) * ALIGNMENT
+        start += _rounded_up(length * np.dtype(dtype).itemsize, ALIGNMENT)
     return start
+
+
+def _rounded_up(number: int, unit: int) -> int:
+    return (number + unit - 1) // unit * unit

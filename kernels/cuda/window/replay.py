@@ -1,59 +1,69 @@
-"""Which disks are stepped again, and their kicks.
+"""Which disks of a window are *replayed*, that is, stepped again with their collisions.
 
-A disk can join at any moment of a window. Nothing has touched it yet, so it catches up alone.
-Lane n enrols the disks n, n + 32, and so on. Once enrolled, they are shared out evenly.
+A disk can join at any moment of a window. Nothing has touched it yet, so it catches up alone, by
+repeating the kicks of its forecast. It then stays to the window's end, where its replayed state
+replaces the forecast.
+
+`work.replayed` lists those disks, so that the lanes can share them out evenly.
+`work.is_replayed_bits` sees to it that none is listed twice.
 """
 
 from numpy import float32, int32, uint32
 
 from gpusim.kernels.bodies.geometry import Region
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.thermostat import (
-    bath_of,
-    heated,
-    noise_of,
-)
+from gpusim.kernels.cuda.constants import LANES, ONE
+from gpusim.kernels.cuda.thermostat import bath_of, heated, noise_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.window.forecast import with_swimming
 from gpusim.kernels.cuda.window.pair_list import disks_of
 from gpusim.kernels.cuda.window.rectangles import get_rectangle, meets_region
-from gpusim.kernels.cuda.window.workspace import PAIRS, REPLAYED, Window, Workspace, step_of
+from gpusim.kernels.cuda.window.workspace import (
+    PAIRS,
+    REPLAYED,
+    StepWindow,
+    WindowWorkspace,
+    step_of,
+)
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, Pair, flown
 from gpusim.kernels.records import BOX, Record
 from gpusim.kernels.reservoirs import Reservoirs
 
-ONE, WARP = uint32(1), uint32(warp.WARP)
 WHOLE_BOX = float32(BOX)
 
 
 @device
-def enrol_listed(work: Workspace) -> None:
-    """The disks of the neighbour list, before the window's first kick."""
+def add_listed_to_replay(work: WindowWorkspace) -> None:
+    """Add the disks of the neighbour list to the replay, before the window's first kick."""
     index = warp.own_lane()
     while index < work.counts[PAIRS]:
         for disk in disks_of(work.pairs[index]):
-            bit = uint32(ONE << uint32(disk // WARP))
-            if uint32(cuda.atomic.or_(work.marks, uint32(disk % WARP), bit) & bit) == uint32(0):
+            bit = uint32(ONE << uint32(disk // LANES))
+            bits_before = cuda.atomic.or_(work.is_replayed_bits, uint32(disk % LANES), bit)
+            if uint32(bits_before & bit) == uint32(0):
                 work.replayed[uint32(cuda.atomic.add(work.counts, REPLAYED, ONE))] = disk
-        index = uint32(index + WARP)
+        index = uint32(index + LANES)
 
 
 @device
-def enrol(
+def add_to_replay(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
-    window: Window,
+    work: WindowWorkspace,
+    window: StepWindow,
     disk: uint32,
     kicks: uint32,
 ) -> None:
-    """One of this lane's disks, unless it is replayed already. It gets so many kicks."""
-    lane, bit = warp.own_lane(), uint32(ONE << uint32(disk // WARP))
-    if uint32(work.marks[lane] & bit) != uint32(0):
+    """Add one of this lane's disks to the replay, unless it is there already.
+
+    It catches up with the `kicks` that the others have had in this window.
+    """
+    lane, bit = warp.own_lane(), uint32(ONE << uint32(disk // LANES))
+    if uint32(work.is_replayed_bits[lane] & bit) != uint32(0):
         return
-    work.marks[lane] |= bit
+    work.is_replayed_bits[lane] |= bit
     work.replayed[uint32(cuda.atomic.add(work.counts, REPLAYED, ONE))] = disk
     given = uint32(0)
     while given < kicks:
@@ -62,26 +72,27 @@ def enrol(
 
 
 @device
-def enrol_within(
+def add_region_to_replay(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
-    window: Window,
+    work: WindowWorkspace,
+    window: StepWindow,
     region: Region,
     kicks: uint32,
 ) -> None:
-    """Every disk whose rectangle meets the region."""
+    """Add every disk whose rectangle meets a region to the replay."""
     warp.meet()
     disk = warp.own_lane()
     while disk < point.disks:
         if meets_region(get_rectangle(work.rectangles, disk), region):
-            enrol(point, reservoirs, work, window, disk, kicks)
-        disk = uint32(disk + WARP)
+            add_to_replay(point, reservoirs, work, window, disk, kicks)
+        disk = uint32(disk + LANES)
     warp.meet()
 
 
 @device
 def everywhere() -> Region:
+    """A region that every rectangle meets."""
     return Region(int32(0), int32(0), WHOLE_BOX, WHOLE_BOX)
 
 
@@ -89,8 +100,8 @@ def everywhere() -> Region:
 def kick(
     point: Record,
     reservoirs: Reservoirs | None,
-    work: Workspace,
-    window: Window,
+    work: WindowWorkspace,
+    window: StepWindow,
     disk: uint32,
     given: uint32,
 ) -> tuple[Disk, Pair, Disk]:
@@ -100,7 +111,7 @@ def kick(
     """
     bath, step = bath_of(point, reservoirs, disk), step_of(window, given)
     before = flown(get_disk(work.flights, disk))
-    noise = noise_of(bath, window.stream, step, disk)
+    noise = noise_of(bath.kick, window.stream, step, disk)
     change = with_swimming(point, reservoirs, work, bath, noise, disk, given)
     after = heated(bath, before, change)
     set_disk(work.flights, disk, after)
@@ -108,10 +119,13 @@ def kick(
 
 
 @device
-def keep_replayed(work: Workspace) -> None:
-    """In place of their forecasts. After a pause in a step, `forecast` flies them back."""
+def keep_replayed(work: WindowWorkspace) -> None:
+    """Replace the replayed disks' forecasts by their states at the end of their flights.
+
+    After a pause within a step, that flight is not over, and the next `forecast` flies them back.
+    """
     index = warp.own_lane()
     while index < work.counts[REPLAYED]:
         disk = uint32(work.replayed[index])
         set_disk(work.disks, disk, flown(get_disk(work.flights, disk)))
-        index = uint32(index + WARP)
+        index = uint32(index + LANES)

@@ -5,40 +5,47 @@ from typing import NamedTuple
 from numpy import float32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
-from gpusim.kernels.cuda.thermostat import Stream
+from gpusim.kernels.cuda.constants import WARP
+from gpusim.kernels.cuda.thermostat import PhiloxStream
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory, shared_array
-from gpusim.kernels.cuda.window.layout import MOST_STEPS, RECTANGLE, WARP
+from gpusim.kernels.cuda.window.layout import RECTANGLE, STEP_CAPACITY
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import DISK, Array, Record
 
 PAIRS, REPLAYED, EVENTS = range(3)  # the lists whose lengths are in `counts`
 
 
-class Window(NamedTuple):
-    stream: Stream
+class StepWindow(NamedTuple):
+    """The steps of one window, and the stream from which their kicks come."""
+
+    stream: PhiloxStream
     first_step: int64
     steps: uint32
 
 
-class Workspace(NamedTuple):
+Window = StepWindow  # the name by which the tests import it
+
+
+class WindowWorkspace(NamedTuple):
     """The arrays that several stages use. Each stage makes its others from the layout."""
 
-    disks: Array  # between windows; within one, as they are forecast for its end
+    disks: Array  # their states between windows; within one, as forecast for its end
     flights: Array  # a replayed disk in its latest flight, and any other in that before the window
-    rectangles: Array
+    rectangles: Array  # round each disk's path
     pairs: Array  # the neighbour list
-    replayed: Array  # the numbers of those disks
-    headings: Array  # see `swimmers`
-    events: Array  # see `events`
-    counts: Array
-    marks: Array  # for each lane, a bit for each of its disks that is replayed
-    coasts: Array  # how far a unit of velocity carries a disk in so many further steps
+    replayed: Array  # the numbers of the replayed disks
+    headings: Array  # of the swimmers; see `forecast`
+    events: Array  # see `contacts`
+    counts: Array  # the lengths of `pairs`, `replayed` and `events`
+    is_replayed_bits: Array  # for each lane, a bit for each of its disks that is replayed
+    coasts: Array  # r + r^2 + ... + r^n, with r the retention: a unit velocity's travel in n steps
 
 
 @device
-def shared_workspace(layout: Record) -> Workspace:
+def shared_workspace(layout: Record) -> WindowWorkspace:
+    """A replica's arrays in shared memory, at the places that its layout gives."""
     memory = launch_memory()
-    return Workspace(
+    return WindowWorkspace(
         array_at(memory, layout.disks, DISK),
         array_at(memory, layout.flights, DISK),
         array_at(memory, layout.rectangles, RECTANGLE),
@@ -48,19 +55,24 @@ def shared_workspace(layout: Record) -> Workspace:
         array_at(memory, layout.events, int64),
         shared_array(3, uint32),
         shared_array(WARP, uint32),
-        shared_array(MOST_STEPS, float32),
+        shared_array(STEP_CAPACITY, float32),
     )
 
 
 @device
-def empty_lists(work: Workspace) -> None:
-    work.marks[warp.own_lane()] = 0
+def empty_lists(work: WindowWorkspace) -> None:
+    """Start a window with no pair, no replayed disk and no event."""
+    work.is_replayed_bits[warp.own_lane()] = 0
     if warp.is_first_lane():
         work.counts[PAIRS] = work.counts[REPLAYED] = work.counts[EVENTS] = 0
 
 
 @device
-def step_of(window: Window, steps_taken: uint32) -> int64:
-    """No window spans a change in the step's high word, which leaves Philox less to do in each."""
+def step_of(window: StepWindow, steps_taken: uint32) -> int64:
+    """The number of the step that follows `steps_taken` of a window's.
+
+    No window spans a change in the number's upper 32 bits, which leaves Philox less to do in each
+    step.
+    """
     low = uint32(uint32(window.first_step) + steps_taken)
     return int64(window.first_step >> 32 << 32 | int64(low))
