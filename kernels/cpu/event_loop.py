@@ -1,6 +1,11 @@
-"""The queue of `flight.events`, with a node's children in one vector.
+"""A step's collisions on a CPU, in time order, as `flight.events` describes.
 
-A step's collisions, as `flight.events` describes.
+1. The contacts of the neighbour list's pairs are queued, and the hits of the disks near the body.
+2. The queue's first event is carried out, if it is real and not stale.
+3. Its disks' next events are predicted. After a hit the body has recoiled, so all hits are too.
+
+The last two repeat until the queue is empty. The queue is a tournament tree, and one vector
+compares a node's children at once.
 
 What is queued depends on the disks' states alone, so how steps are grouped changes no result.
 """
@@ -39,13 +44,27 @@ from gpusim.kernels.physics.step import body_bounds, body_speed, halt_if_too_fas
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import can_meet, diameter_of
 
+NO_CONTACT = int64(NEVER.view(int32)) << 32  # a time and a partner in one; see `_next_pair`
+END_OF_LIST = -1
+
+
+class CpuWorkspace(NamedTuple):
+    """The arrays with which a thread advances hard disks, one replica after another."""
+
+    gas: Gas
+    noise: ThermostatNoise
+    neighbours: NeighbourList
+    queue: EventQueue
+    backlog: Array  # of the control variate
+
 
 def new_queue(disks: int) -> EventQueue:
+    """The arrays of an event queue, which `clear_queue` must empty before use."""
     return EventQueue(aligned_zeros(node_count(disks), np.float32), aligned_zeros(disks, np.int32))
 
 
 @device
-def clear(queue: EventQueue) -> None:
+def clear_queue(queue: EventQueue) -> None:
     for node in range(len(queue.time)):
         queue.time[node] = NEVER
     for disk in range(len(queue.partner)):
@@ -59,6 +78,7 @@ def is_empty(queue: EventQueue) -> bool:
 
 @device
 def first_event(queue: EventQueue, leaves: uint32) -> tuple[uint32, Event]:
+    """The queue's first disk and its event. `leaves` is the first leaf's node."""
     top = load(queue.time, 0)
     earliest = smallest(top)
     node = first_true(top == earliest)
@@ -70,9 +90,10 @@ def first_event(queue: EventQueue, leaves: uint32) -> tuple[uint32, Event]:
 
 
 @device
-def hasten(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
-    """Keep the earlier event. In a tie, the lower partner."""
-    node, (time, partner) = uint32(leaves + disk), event
+def queue_if_earlier(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
+    """Give a disk this event, unless it has an earlier one. In a tie, the lower partner wins."""
+    node = uint32(leaves + disk)
+    time, partner = event
     if (time < queue.time[node]) | ((time == queue.time[node]) & (partner < queue.partner[disk])):
         queue.time[node], queue.partner[disk] = time, partner
         while node >= FAN:
@@ -82,11 +103,14 @@ def hasten(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> Non
 
 @device
 def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
-    """Whole vectors are stored, because loading one would wait for a store of a single value."""
+    """Replace a disk's event, and work out the nodes above it anew.
+
+    Whole vectors are stored, because loading one would wait for a store of a single value.
+    """
     node, time = uint32(leaves + disk), event.time
     queue.partner[disk] = event.partner
     while True:
-        start = uint32(node & ~uint32(FAN - 1))
+        start = uint32(node & ~uint32(FAN - 1))  # the first of its siblings
         siblings = where(counting_from(start) == node, time, load(queue.time, start))
         store(queue.time, start, siblings)
         if node < FAN:
@@ -94,23 +118,12 @@ def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) ->
         node, time = parent_of(node), smallest(siblings)
 
 
-NO_CONTACT = int64(NEVER.view(int32)) << 32
-END_OF_LIST = -1
-
-
-class Workspace(NamedTuple):
-    gas: Gas
-    noise: ThermostatNoise
-    neighbours: NeighbourList
-    queue: EventQueue
-    backlog: Array  # of the control variate
-
-
 @device
-def take_collisions(system: System, replica: Record, work: Workspace) -> None:
+def take_collisions(system: System, replica: Record, work: CpuWorkspace) -> None:
+    """Take all collisions of the step that is under way, unless the replica is halted."""
     point, leaves = system.point, first_leaf(system.point.disks)
-    now, has_recoiled = float32(0), True
-    latest = Latest(point.disks, point.disks)
+    now, has_recoiled = float32(0), True  # so that the first pass queues the hits
+    latest = Latest(point.disks, point.disks)  # no disk has this number
     _queue_pairs(system, work, leaves)
     while replica.status == records.OK:
         if has_recoiled:
@@ -130,27 +143,30 @@ def take_collisions(system: System, replica: Record, work: Workspace) -> None:
 
 
 @device
-def _queue_pairs(system: System, work: Workspace, leaves: uint32) -> None:
+def _queue_pairs(system: System, work: CpuWorkspace, leaves: uint32) -> None:
+    """Queue each listed pair that touches within the step, under its lower-numbered disk."""
     widest, pairs = system.point.diameter, work.neighbours.pairs
     for index in range(work.neighbours.headers[0].pairs):
         first, second = uint32(pairs.first[index]), uint32(pairs.second[index])
         one, other = get_disk(work.gas, first), get_disk(work.gas, second)
         diameter = diameter_of(widest, system.reservoirs, first)
-        if are_far(one, other, diameter, float32(0)) or not can_meet(
-            system.reservoirs, first, second
-        ):
+        if are_far(one, other, diameter, float32(0)):
+            continue
+        if not can_meet(system.reservoirs, first, second):
             continue
         time = pair_contact(one, other, diameter, float32(0))
         if time < float32(1):
-            hasten(work.queue, leaves, min(first, second), Event(time, int32(max(first, second))))
+            lower, higher = min(first, second), max(first, second)
+            queue_if_earlier(work.queue, leaves, lower, Event(time, int32(higher)))
 
 
 @device
 def _queue_hits(
-    system: System, replica: Record, work: Workspace, leaves: uint32, now: float32
+    system: System, replica: Record, work: CpuWorkspace, leaves: uint32, now: float32
 ) -> None:
     """Queue the disks that the body's present flight hits."""
-    point, neighbours, pose = system.point, work.neighbours, bodies.pose_of(system, replica)
+    point, neighbours = system.point, work.neighbours
+    pose = bodies.pose_of(system, replica)
     halt_if_too_fast(point, replica, body_speed(system, replica))
     follow_body(point, body_bounds(system, replica), neighbours)
     for index in range(neighbours.headers[0].near_body):
@@ -159,12 +175,14 @@ def _queue_hits(
         halt_if_too_fast(point, replica, top_component(state))
         contact = bodies.time_of_contact(system_at(system, disk), pose, state, now)
         if contact.time < float32(1):
-            hasten(work.queue, leaves, disk, hit_event(contact))
+            queue_if_earlier(work.queue, leaves, disk, hit_event(contact))
 
 
 @device
-def _predict(system: System, replica: Record, work: Workspace, disks: Latest, now: float32) -> None:
-    """Queue each one's next event. A loop compiles the code for both only once."""
+def _predict(
+    system: System, replica: Record, work: CpuWorkspace, disks: Latest, now: float32
+) -> None:
+    """Queue the next events of one or two disks. As a loop, its code is compiled only once."""
     point, disk = system.point, disks.first
     while True:
         state = get_disk(work.gas, disk)
@@ -178,19 +196,22 @@ def _predict(system: System, replica: Record, work: Workspace, disks: Latest, no
 
 
 @device
-def _next_pair(system: System, work: Workspace, disk: uint32, now: float32) -> Event:
-    """The time's bits lead the partner's in one integer, whose minimum needs no branch.
+def _next_pair(system: System, work: CpuWorkspace, disk: uint32, now: float32) -> Event:
+    """A disk's earliest contact with another, after its forecast is renewed.
 
-    A loop with a count would be vectorised in part, so that a contact's rounding would depend on
-    its place in the list.
+    The time's bits lead the partner's in one integer, whose minimum needs no branch. The list ends
+    with a mark: a loop with a count would be vectorised in part, so that a contact's rounding would
+    depend on its place in the list.
     """
     point, gas, chosen = system.point, work.gas, work.neighbours.chosen
     earliest, state, index = NO_CONTACT, get_disk(gas, disk), uint32(0)
-    chosen[uint32(follow_disk(point, gas, work.noise, work.neighbours, disk))] = END_OF_LIST
+    count = follow_disk(point, gas, work.noise, work.neighbours, disk)
+    chosen[uint32(count)] = END_OF_LIST
     while chosen[index] != END_OF_LIST:
         other, index = uint32(chosen[index]), uint32(index + 1)
         if can_meet(system.reservoirs, disk, other):
             diameter = diameter_of(point.diameter, system.reservoirs, disk)
             time = pair_contact(state, get_disk(gas, other), diameter, now)
-            earliest = min(earliest, int64(float32(time).view(int32)) << 32 | int64(other))
+            time_bits = int64(float32(time).view(int32))
+            earliest = min(earliest, time_bits << 32 | int64(other))
     return Event(int32(earliest >> 32).view(float32), int32(earliest))

@@ -1,4 +1,4 @@
-"""The CPU kernels for the ideal reservoir."""
+"""The CPU kernels for the ideal reservoir, whose method and time loop are in `kernels.ideal`."""
 
 from numpy import float64, int64, uint32
 
@@ -20,13 +20,16 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
 
 @cpu_kernel
 def equilibrate(points: Array, replicas: Array) -> None:
-    """Draw the velocity and the angle of replicas of one point."""
+    """Draw the first velocity and drive angle of one grid point's replicas.
+
+    The velocity is Maxwellian, with the spread sqrt(m/M) in the gas's thermal speeds. The angle is
+    uniform.
+    """
     point = points[0]
     for row in range(len(replicas)):
         replica = replicas[row]
         stream = random.stream_of(point, replica)
         words = random.random_words(stream, random.START_BODY, int64(0), uint32(0))
-        replica.velocity = (
-            float64(point.mass_ratio) ** 0.5 * random.normal_pair(words[0], words[1])[0]
-        )
+        spread = float64(point.mass_ratio) ** 0.5
+        replica.velocity = spread * random.normal_pair(words[0], words[1])[0]
         replica.angle = words[2]

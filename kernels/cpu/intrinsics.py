@@ -1,10 +1,11 @@
-"""Working arrays for the CPU kernels, which cannot allocate.
+"""What the CPU kernels need of the machine, and numba does not offer. No physics is here.
 
-Sums that several threads add to.
+- Memory: working arrays that start on a cache line, and a sum that several threads add to.
+- Packing a vector's chosen lanes together, for which the best way depends on the processor.
+- Advice to LLVM, numba's compiler, on how to vectorise a loop and what to fetch ahead.
 
-LLVM code that moves values between lanes, where the best way depends on the processor.
-
-Advice to LLVM that numba has no option for. It changes speed, never results.
+An `@intrinsic` is called while a kernel compiles, with its arguments' types. It returns its
+signature, and a function `generate` that writes its LLVM instructions.
 """
 
 from typing import Any
@@ -18,11 +19,17 @@ from numpy.typing import DTypeLike
 
 from gpusim.kernels.records import Array
 
-CACHE_LINE = 64
+CACHE_LINE = 64  # bytes
+INT = ir.IntType(32)
+_BYTE = ir.IntType(8)
+_AVX2_LANES = 8  # 32-bit numbers in one of its registers
 
 
 def aligned_zeros(length: int, dtype: DTypeLike) -> Array:
-    """Starts on a cache line and shares none, so vectors load whole and threads never contend."""
+    """Zeros that start on a cache line, and share none with another array.
+
+    Vectors then load whole, and threads never contend for a line.
+    """
     size = length * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
@@ -31,7 +38,7 @@ def aligned_zeros(length: int, dtype: DTypeLike) -> Array:
 
 @intrinsic
 def add(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """array[index] += value, for a contiguous row of int64."""
+    """array[index] += value, atomically, for a contiguous row of int64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
@@ -41,13 +48,8 @@ def add(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.int64), generate
 
 
-INT = ir.IntType(32)
-_BYTE = ir.IntType(8)
-_AVX2_LANES = 8
-
-
 def features_of(context: Any) -> str:
-    """Of the processor that is compiled for, which NUMBA_CPU_FEATURES can change."""
+    """The features of the processor that is compiled for. NUMBA_CPU_FEATURES changes them."""
     return str(context.codegen().magic_tuple()[-1])
 
 
@@ -56,6 +58,7 @@ def has_feature(context: Any, name: str) -> bool:
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Write a call of one of LLVM's built-in functions, whose result has the type `result`."""
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
@@ -81,7 +84,7 @@ def store_kept(context: Any, builder: Any, address: Any, vector: Any, mask: Any)
 def _store_by_table(context: Any, builder: Any, address: Any, vector: Any, bits: Any) -> None:
     """AVX2 cannot compress, but it can permute eight lanes by a row of a table."""
     lanes = range(_AVX2_LANES)
-    orders = [sorted(lanes, key=lambda lane: ~kept >> lane & 1) for kept in range(2**_AVX2_LANES)]
+    orders = [_kept_lanes_first(kept) for kept in range(2**_AVX2_LANES)]
     content = cgutils.make_bytearray(bytes(lane for order in orders for lane in order))
     table = context.insert_unique_const(builder.module, "kept_lanes_first", content)
     rows = builder.bitcast(table, ir.VectorType(_BYTE, _AVX2_LANES).as_pointer())
@@ -92,6 +95,13 @@ def _store_by_table(context: Any, builder: Any, address: Any, vector: Any, bits:
         order = builder.zext(builder.load(builder.gep(rows, [kept]), align=1), eight)
         _store(builder, address, call(builder, "llvm.x86.avx2.permd", eight, part, order))
         address = builder.gep(address, [builder.ctpop(kept)])
+
+
+def _kept_lanes_first(kept: int) -> list[int]:
+    """The lanes whose bits are set in `kept`, and then the others."""
+    lanes = range(_AVX2_LANES)
+    chosen = [lane for lane in lanes if kept & (1 << lane)]
+    return chosen + [lane for lane in lanes if lane not in chosen]
 
 
 def _store(builder: Any, address: Any, vector: Any) -> None:
@@ -147,14 +157,18 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(2), INT(1))
+        for_reading, locality, as_data = INT(0), INT(2), INT(1)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, locality, as_data)
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate
 
 
 def expect_false(_: Any, condition: Any) -> Any:
-    """The condition itself. Registers are then kept for the code that runs when it is false."""
+    """Pass a condition on, and tell LLVM that it is seldom true.
+
+    Registers are then kept for the code that runs when it is false.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         truth = arguments[0].type
@@ -167,7 +181,11 @@ seldom = intrinsic(expect_false)
 
 
 def _advise_loop(builder: Any, settings: dict[str, int]) -> None:
-    """LLVM reads a loop's settings from its branch back, which is the next to be written."""
+    """Attach settings to the loop that is being written.
+
+    LLVM reads them from the loop's branch back, which is the next branch. So `builder.branch` is
+    replaced for just one call.
+    """
     _prefer_wide_vectors(builder)
     module = builder.module
     advice = [

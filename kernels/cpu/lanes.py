@@ -1,5 +1,9 @@
 """Sixteen 32-bit numbers as one value, for loops that LLVM cannot vectorise by itself.
 
+Each number is a *lane*. This module gives numba three types, for integers, floats and *masks* of
+truth values. It then defines Python's operators on them, and functions to make, choose, reduce,
+load and store them. `intrinsics` explains how an `@intrinsic` is written.
+
 The operations are LLVM's portable ones: a processor with narrower vectors splits them. Integers
 wrap, `>>` shifts in zeros, comparisons are signed and give a mask, and a plain number stands for
 sixteen copies.
@@ -24,7 +28,7 @@ WIDTH = 16
 
 @device
 def padded(count: int) -> int:
-    """Rounded up to whole vectors."""
+    """A count, rounded up to whole vectors."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
@@ -45,7 +49,7 @@ _mask = _LanesType("v16i1", ir.IntType(1))
 
 
 def is_vector(kind: Any) -> bool:
-    """Given a value's numba type."""
+    """Whether a numba type is one of the three kinds of lanes."""
     return isinstance(kind, _LanesType)
 
 
@@ -54,6 +58,7 @@ def _lanes_of(array: Any) -> _LanesType:
 
 
 def _as_vector(builder: Any, value: Any) -> Any:
+    """An LLVM vector as it is, or a single number copied into every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
     scalar = builder.trunc(value, INT) if value.type == ir.IntType(64) else value
@@ -117,7 +122,7 @@ _define(operator.ne, "!=")
 
 
 def _in_halves(name: str) -> Any:
-    """An operation on each lane's two unsigned 16-bit halves."""
+    """An intrinsic that applies an LLVM operation to each lane's two unsigned 16-bit halves."""
     halves = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 
     @intrinsic
@@ -135,6 +140,7 @@ def _in_halves(name: str) -> Any:
     return apply
 
 
+# Wrapped results are modulo 2^16. Clipped ones stop at 0 and at 2^16 - 1.
 wrapped_sums, wrapped_differences = _in_halves("add"), _in_halves("sub")
 clipped_sums, clipped_differences = _in_halves("llvm.uadd.sat"), _in_halves("llvm.usub.sat")
 
@@ -154,6 +160,8 @@ def _abs(values: Any) -> Any:
 
 @intrinsic
 def multiply_add(_: Any, factor: Any, other_factor: Any, term: Any) -> Any:
+    """factor * other_factor + term, fused if the processor can."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = (_as_vector(builder, argument) for argument in arguments)
         return call(builder, "llvm.fmuladd.v16f32", _floats.vector, *operands)
@@ -163,6 +171,8 @@ def multiply_add(_: Any, factor: Any, other_factor: Any, term: Any) -> Any:
 
 @intrinsic
 def negated(_: Any, mask: Any) -> Any:
+    """`not`, in each lane of a mask."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.xor(arguments[0], _mask.vector([1] * WIDTH))
 
@@ -171,6 +181,8 @@ def negated(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def copies(_: Any, number: Any) -> Any:
+    """One number in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _as_vector(builder, arguments[0])
 
@@ -201,6 +213,8 @@ def converted(_: Any, values: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """In each lane, `chosen` if the mask is true there, and else `otherwise`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(*(_as_vector(builder, argument) for argument in arguments))
 
@@ -209,6 +223,8 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def largest(_: Any, integers: Any) -> Any:
+    """The maximum over the lanes."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return call(builder, "llvm.vector.reduce.smax.v16i32", INT, arguments[0])
 
@@ -217,6 +233,8 @@ def largest(_: Any, integers: Any) -> Any:
 
 @intrinsic
 def smallest(_: Any, floats: Any) -> Any:
+    """The minimum over the lanes, none of which may be NaN."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = call(builder, "llvm.vector.reduce.fmin.v16f32", ir.FloatType(), arguments[0])
         result.fastmath.add("nnan")
@@ -227,7 +245,7 @@ def smallest(_: Any, floats: Any) -> Any:
 
 @intrinsic
 def first_true(_: Any, mask: Any) -> Any:
-    """The lane's number, or WIDTH if there is none."""
+    """The first lane in which a mask is true, or WIDTH if there is none."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(arguments[0], ir.IntType(WIDTH))

@@ -1,4 +1,8 @@
-"""The CPU kernel for point particles that sleep."""
+"""The CPU kernel for point particles that sleep.
+
+The method and its time loop are in `sleep`. This module only makes the working arrays, in which a
+thread then takes its replicas one after another.
+"""
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from gpusim.kernels.records import Array
 from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
 from gpusim.kernels.sleep.replica import advance_replica
 
-PAIRS_AT_ONCE = 512  # of normals
+PAIRS_AT_ONCE = 512  # of normals that are drawn ahead. It changes no result.
 
 
 def advance(tables: Tables, state: State, samples: Array) -> None:
@@ -23,6 +27,7 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
     vx, vy = (aligned_zeros(slots, np.float32) for _ in range(2))
 
     def new_normals() -> Normals:
+        # Spare lanes read up to a vector beyond the end.
         x, y = (aligned_zeros(PAIRS_AT_ONCE + WIDTH, np.float32)[:PAIRS_AT_ONCE] for _ in range(2))
         return Normals(x, y, aligned_zeros(1, CURSOR))
 

@@ -1,9 +1,17 @@
-"""The CPU kernel that ends a round of splitting.
+"""The host's work at the end of a round of splitting, as compiled loops over the copies.
 
-The host's work between two rounds of splitting: tallies, recycling and resampling.
+`gpusim.splitting` describes the method, a weighted ensemble. P(v) has two peaks. Each *copy* is a
+replica with a weight, which follows a passage from its *home* peak to the other. The range of v
+between them is cut into *levels*. A round ends with these, in order:
 
-`splitting/_ensemble.py` describes the method. In NumPy, these loops over a thousand copies would
-take a large part of each round in the ideal reservoir.
+1. `find_runs` cuts each copy's samples into runs, unless a GPU has done so.
+2. `tally_runs` adds those to the weighted sums.
+3. `recycle` sends the weight that has arrived at the other peak home again.
+4. `share_out_levels` puts the copies into bins, and says how many each bin should have.
+5. `sort_into_bins` and `draw_parents` choose that many, and give them equal shares of its weight.
+
+What stays true: no weight passes between repeats or homes, and resampling keeps each bin's weight.
+In NumPy, these loops would take a large part of each round in the ideal reservoir.
 """
 
 import math
@@ -15,16 +23,9 @@ from gpusim.kernels.jit import cpu_kernel, device
 from gpusim.kernels.records import Array, Index, Record
 from gpusim.kernels.rounds import BACKWARD, FORWARD, cut_into_runs
 
+REPEATS = 16  # independent ensembles, whose scatter gives the errors
 
-@cpu_kernel
-def find_runs(rounds: Array, copies: Array, samples: Array, found: Array) -> None:
-    for row in range(len(copies)):
-        cut_into_runs(rounds, copies, samples, found, row)
-
-
-REPEATS = 16
-
-# For each copy.
+# What the host knows of each copy.
 LABEL = np.dtype(
     [
         ("repeat", np.intp),
@@ -52,14 +53,26 @@ TALLY = np.dtype(
 
 
 class LevelTable(NamedTuple):
+    """The levels of v between the two peaks."""
+
     ends: Array  # the v at which a passage begins or ends, for each peak
-    width: float
+    width: float  # of a level [length/time]
     copies: Array  # wanted in all the repeats together, at index 2 * level + home
 
 
 @cpu_kernel
+def find_runs(rounds: Array, copies: Array, samples: Array, found: Array) -> None:
+    """Fill in each copy's record of RUNS in `found`, from its samples."""
+    for row in range(len(copies)):
+        cut_into_runs(rounds, copies, samples, found, row)
+
+
+@cpu_kernel
 def tally_runs(labels: Array, tallies: Array, runs: Array, samples: int, interval: float) -> None:
-    """Bring the labels to the end of a round of that many samples, and add its runs."""
+    """Bring the labels to the end of a round, and add its runs to the tallies.
+
+    The round had so many `samples`, each `interval` apart [time].
+    """
     for row in range(len(labels)):
         label, own = labels[row], runs[row]
         label.velocity = own.velocity
@@ -78,14 +91,17 @@ def tally_runs(labels: Array, tallies: Array, runs: Array, samples: int, interva
 def recycle(
     labels: Array, before: Array, ends: Array, tallies: Array, returning: Array, receiving: Array
 ) -> None:
-    """Arrivals hand their weight to copies that have just reached home, as a passage begins.
+    """Hand the arrivals' weight to the copies that have just reached home, as a passage begins.
 
-    `before` are the labels at the round's start. `receiving` is zeros, shaped like `returning`.
+    `before` are the labels at the round's start. `returning` is the weight that waits to be handed
+    on, over (repeat, home), and the caller clears what has been. `receiving` comes as zeros of that
+    shape, and gets the weight of the copies that share it.
     """
     for row in range(len(labels)):
         label = labels[row]
         population = label.repeat, label.home
-        if _is_at(ends, 1 - label.home, label.velocity):
+        other_peak = 1 - label.home
+        if _is_at(ends, other_peak, label.velocity):
             tally = tallies[population]
             tally.arrivals += label.weight
             tally.time_away += label.weight * label.time_away
@@ -105,19 +121,20 @@ def recycle(
 
 @device
 def _is_at(ends: Array, peak: Index, velocity: float) -> bool:
-    """At that end of the passage, or beyond it."""
+    """Whether a velocity is at a peak's end of the passage, or beyond it."""
     return bool(velocity >= ends[FORWARD] if peak == FORWARD else velocity <= ends[BACKWARD])
 
 
 @device
 def _has_come_home(ends: Array, label: Record, before: Record) -> bool:
+    """Whether a copy is at its home peak, and was not at the round's start."""
     home = label.home
     return _is_at(ends, home, label.velocity) and not _is_at(ends, home, before.velocity)
 
 
 @device
 def level_of(ends: Array, width: float, home: Index, velocity: float) -> int:
-    """Counted from home towards the other end. Level 0 is home itself, and all beyond it."""
+    """The level of a velocity, counted from home. Level 0 is home itself, and all beyond it."""
     from_home = ends[FORWARD] - velocity if home == FORWARD else velocity - ends[BACKWARD]
     return math.ceil(max(from_home, 0.0) / width)
 
@@ -135,25 +152,26 @@ def share_out_levels(
     for row in range(len(labels)):
         label = labels[row]
         level = level_of(levels.ends, levels.width, label.home, label.velocity)
-        own = (2 * level + label.home) * REPEATS + label.repeat
-        bins[row] = own if label.weight > 0 else len(wanted) - 1
+        own_bin = (2 * level + label.home) * REPEATS + label.repeat
+        bins[row] = own_bin if label.weight > 0 else len(wanted) - 1
         weights[bins[row]] += label.weight
 
     for index in range(len(levels.copies)):
-        repeats = range(index * REPEATS, (index + 1) * REPEATS)
+        level_bins = range(index * REPEATS, (index + 1) * REPEATS)
         total = 0.0
-        for own in repeats:
-            total += weights[own]
-        for own in repeats:
-            if weights[own] > 0:
-                wanted[own] = max(round(weights[own] / total * levels.copies[index]), 1)
+        for own_bin in level_bins:
+            total += weights[own_bin]
+        for own_bin in level_bins:
+            if weights[own_bin] > 0:
+                share = weights[own_bin] / total
+                wanted[own_bin] = max(round(share * levels.copies[index]), 1)
 
 
 @cpu_kernel
 def sort_into_bins(bins: Array, velocity: Array, starts: Array, ends: Array, order: Array) -> None:
-    """List the copies by bin, and by v within each. `ends` begins as a copy of `starts`.
+    """List the copies in `order` by bin, and by v within each, with an insertion sort.
 
-    A bin has few copies, so each is simply moved back to its place among them.
+    `starts` has each bin's first place. `ends` begins as a copy of it, and grows as the bins fill.
     """
     for row in range(len(bins)):
         place = ends[bins[row]]
@@ -168,10 +186,11 @@ def sort_into_bins(bins: Array, velocity: Array, starts: Array, ends: Array, ord
 def draw_parents(
     weight: Array, ends: Array, wanted: Array, offsets: Array, parents: Array, shares: Array
 ) -> None:
-    """Systematic sampling from copies that are sorted by bin, with an offset in [0, 1) for each.
+    """Choose the next round's `parents`, and their weights in `shares`, by systematic sampling.
 
-    A bin's weights are laid end to end. Its `wanted` marks on them are evenly spaced, and each
-    picks the copy that it falls on.
+    The copies come sorted by bin, and a bin's weights are laid end to end. Its `wanted` marks on
+    them are evenly spaced, with an offset in [0, 1) of that spacing. Each picks the copy that it
+    falls on.
     """
     first = child = 0
     for index in range(len(ends)):

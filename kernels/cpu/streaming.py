@@ -1,9 +1,13 @@
-"""Each disk's own thermostat, where there are two reservoirs or swimmers.
+"""The vectorised passes over all of a replica's disks: noise, thermostat and drift.
 
-Headings do not depend on collisions. So a swimmer's push is known as far ahead as its noise, and is
-added to that. The noise is then the whole change in a disk's velocity, apart from its damping.
+`draw_noise` fills a *row* of standard normals for each step of a forecast. In each step,
+`apply_thermostat` then sets v -> retention * v + kick * normal, and `drift` moves the disks.
 
-The vectorised passes over all disks: noise, thermostat and drift.
+With two reservoirs or swimmers, each disk has its own constants, its *bath*. Headings do not depend
+on collisions, so a swimmer's push is known as far ahead as its noise. A row then holds kick *
+normal + push: the whole change in velocity, apart from the damping.
+
+Each loop is kept simple and apart from the others, so that the compiler vectorises it.
 """
 
 from collections.abc import Callable
@@ -22,6 +26,8 @@ from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import diffused, moved, propulsion, thermostat, tumbled
 from gpusim.kernels.records import Array, Record
 
+BATH_CONSTANTS = "retention", "kick", "diameter", "swim_push", "turn_spread", "tumble_chance"
+
 
 class Baths(NamedTuple):
     """For each disk, the fields of its reservoir's record that have these names."""
@@ -36,13 +42,27 @@ class Baths(NamedTuple):
     normals: Array  # working space
 
 
+class ThermostatNoise(NamedTuple):
+    """The thermostat's noise for the steps of a forecast, and room to draw it."""
+
+    x: Array  # the thermostat's normals for some steps, (step, disk)
+    y: Array
+    radial: Array  # one step's random words for Box-Muller, for each disk
+    angular: Array
+    radial_pairs: Array  # the same memory, two disks at a time
+    angular_pairs: Array
+    baths: Baths | None  # with which `x` and `y` are changes in velocity
+
+
 def new_baths(reservoirs: Array, length: int, steps: int) -> Baths:
-    """From the two reservoirs' records."""
-    columns = {name: aligned_zeros(length, reservoirs.dtype[name]) for name in Baths._fields[:-2]}
-    for name, column in columns.items():
-        column[: reservoirs["disks"].sum()] = np.repeat(reservoirs[name], reservoirs["disks"])
+    """The baths of `length` disks for forecasts of so many steps, from the reservoirs' records."""
+    counts = reservoirs["disks"]
+    constants = {}
+    for name in BATH_CONSTANTS:
+        constants[name] = aligned_zeros(length, reservoirs.dtype[name])
+        constants[name][: counts.sum()] = np.repeat(reservoirs[name], counts)
     headings = aligned_zeros((steps + 1) * length, np.uint32).reshape(-1, length)
-    return Baths(**columns, headings=headings, normals=aligned_zeros(length, np.float32))
+    return Baths(**constants, headings=headings, normals=aligned_zeros(length, np.float32))
 
 
 def bath_at(
@@ -65,13 +85,9 @@ def _bath_at(point: Any, baths: Any, disk: Any, read: Any) -> Any:
 
 @device
 def scale_noise(point: Record, baths: Baths, row: int, x: Array, y: Array) -> None:
-    """From one step's normals to its changes in velocity."""
-    kick, push, now, later = (
-        baths.kick,
-        baths.swim_push,
-        baths.headings[row],
-        baths.headings[row + 1],
-    )
+    """Turn one row of normals into changes of velocity, and copy its headings to the next row."""
+    kick, push = baths.kick, baths.swim_push
+    now, later = baths.headings[row], baths.headings[row + 1]
     if point.swim_push == 0:
         for disk in range(len(x)):
             x[disk], y[disk] = kick[disk] * x[disk], kick[disk] * y[disk]
@@ -86,7 +102,7 @@ def scale_noise(point: Record, baths: Baths, row: int, x: Array, y: Array) -> No
 
 @device
 def diffuse(baths: Baths, row: int, radial: Array, angular: Array) -> None:
-    """Those of this row's headings. Each pair of words serves two disks."""
+    """Turn a row's headings by a step of rotational diffusion. Two words serve two disks."""
     headings, spread, normals = baths.headings[row], baths.turn_spread, baths.normals
     for pair in range(len(headings) // 2):
         normals[2 * pair], normals[2 * pair + 1] = random.normal_pair(radial[pair], angular[pair])
@@ -98,7 +114,7 @@ def diffuse(baths: Baths, row: int, radial: Array, angular: Array) -> None:
 
 @device
 def tumble(baths: Baths, row: int, even: Array, odd: Array) -> None:
-    """Likewise, with the words for the disks of even and of odd number."""
+    """Let a row's headings tumble, given random words for the disks of even and of odd number."""
     headings, chance = baths.headings[row], baths.tumble_chance
     for pair in range(len(headings) // 2):
         first, second = 2 * pair, 2 * pair + 1
@@ -108,37 +124,30 @@ def tumble(baths: Baths, row: int, even: Array, odd: Array) -> None:
 
 
 @device
-def load_headings(baths: Baths | None, stored: Array, row: int) -> None:
-    """Those of one replica of the state."""
+def load_headings(baths: Baths | None, stored: Array, replica_row: int) -> None:
+    """Copy one replica's headings from the state, as those of a forecast's first step."""
     if baths is not None:
         for disk in range(min(stored.shape[1], baths.headings.shape[1])):
-            baths.headings[0, disk] = stored[row, disk]
+            baths.headings[0, disk] = stored[replica_row, disk]
 
 
 @device
-def keep_headings(point: Record, baths: Baths | None, stored: Array, row: int, steps: int) -> None:
-    """Those after so many steps of a forecast."""
+def keep_headings(
+    point: Record, baths: Baths | None, stored: Array, replica_row: int, steps: int
+) -> None:
+    """Store the headings after so many steps of a forecast, and start the next from them."""
     if baths is not None and point.swim_push != 0:
         for disk in range(point.disks):
-            stored[row, disk] = baths.headings[0, disk] = baths.headings[steps, disk]
-
-
-class ThermostatNoise(NamedTuple):
-    x: Array  # the thermostat's normals for some steps, (step, disk)
-    y: Array
-    radial: Array  # one step's random words, for each disk
-    angular: Array
-    radial_pairs: Array  # the same memory, two disks at a time
-    angular_pairs: Array
-    baths: Baths | None  # with which `x` and `y` are changes in velocity
+            stored[replica_row, disk] = baths.headings[0, disk] = baths.headings[steps, disk]
 
 
 def new_gas(disks: int) -> Gas:
-    """The spare places of the last vector hold disks that nothing ever meets."""
+    """Arrays for so many disks. The last vector's spare places hold disks that nothing meets."""
     return Gas(*(aligned_zeros(padded(disks), kind) for kind in ("i4", "i4", "f4", "f4")))
 
 
 def new_noise(disks: int, steps: int, baths: Baths | None = None) -> ThermostatNoise:
+    """Arrays for the noise of so many disks, in forecasts of up to so many steps."""
     length = padded(disks)
     x, y = (aligned_zeros(steps * length, np.float32).reshape(steps, length) for _ in range(2))
     radial, angular = (aligned_zeros(length, np.uint32) for _ in range(2))
@@ -148,7 +157,7 @@ def new_noise(disks: int, steps: int, baths: Baths | None = None) -> ThermostatN
 
 @device
 def draw_noise(point: Record, replica: Record, noise: ThermostatNoise, rows: int) -> None:
-    """Fill so many rows, the first with the present step's normals."""
+    """Fill the noise's first `rows` rows, for the replica's present step and those after it."""
     stream, length = random.stream_of(point, replica), noise.x.shape[1]
     for row in range(rows):
         if point.kick != 0:
@@ -185,6 +194,10 @@ def _use_baths(
 def _draw_words(
     stream: random.Stream, purpose: int, step: int64, noise: ThermostatNoise, calls: int
 ) -> None:
+    """Call Philox so many times. Call n fills places 2n and 2n + 1 of `radial` and `angular`.
+
+    Each two words are stored as one of 64 bits, so that the loop writes to consecutive places.
+    """
     radial, angular, high = noise.radial_pairs, noise.angular_pairs, uint64(32)
     for pair in range(calls):
         words = random.random_words(stream, purpose, step, uint32(pair))
@@ -195,6 +208,7 @@ def _draw_words(
 
 @device
 def apply_thermostat(point: Record, gas: Gas, noise: ThermostatNoise, row: int) -> None:
+    """Damp and kick every disk's velocity, with one row of the noise."""
     x, y = noise.x[row], noise.y[row]
     for start in range(0, len(x), WIDTH):
         retention, kick, _ = bath_at(point, noise.baths, start, load)
@@ -204,6 +218,7 @@ def apply_thermostat(point: Record, gas: Gas, noise: ThermostatNoise, row: int) 
 
 @device
 def drift(gas: Gas) -> None:
+    """Move every disk by one step's flight."""
     for positions, velocities in ((gas.x, gas.vx), (gas.y, gas.vy)):
         for disk in range(len(positions)):
             positions[disk] = moved(positions[disk], velocities[disk])
@@ -212,7 +227,7 @@ def drift(gas: Gas) -> None:
 
 @device
 def square_speed(disks: uint32, gas: Gas) -> float64:
-    """The sum of v^2 over the first so many disks."""
+    """The sum of v^2 over the first so many disks [length^2/time^2]."""
     total = float64(0)
     for disk in range(disks):
         total += float64(gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk])

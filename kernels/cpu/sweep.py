@@ -1,7 +1,11 @@
-"""Finds overlapping rectangles, by sorting them into narrow strips along x.
+"""Finds overlapping rectangles, by sorting them into narrow strips along x: "sweep and prune".
 
-Those that can meet are then near each other in the order, and are compared sixteen at a time. That
-beats a cell list, whose every cell costs a mispredicted branch.
+1. `sort` orders the rectangles by the strip of their left edge. A *rank* is a place in that order.
+2. `find_pairs` compares each with those after it, up to the strip of its right edge.
+3. After a collision, `find_neighbours` and `replace_rectangle` deal with one new rectangle.
+
+Those that can meet are near each other in the order, and are compared sixteen at a time. That beats
+a cell list, whose every cell costs a mispredicted branch. Rectangles are as in `forecast`.
 """
 
 from typing import NamedTuple
@@ -15,34 +19,46 @@ from gpusim.kernels.cpu.lanes import WIDTH, append, counting_from, first_true, l
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array
 
-NO_ROOM = -1
+NO_ROOM = -1  # in place of a count of pairs, if they do not fit
 FEW_DISKS = 1024  # among more, a comparison seldom finds a pair, so that a branch pays
 
 
-class Order(NamedTuple):
-    """One reservoir's disks. The first three go round the box twice, so no range has to wrap."""
+class StripOrder(NamedTuple):
+    """One reservoir's rectangles, sorted into strips."""
 
+    # For each rank. These go round the box twice, so that no range of ranks has to wrap.
     disk: Array
     corner: Array
     extent: Array
     strip: Array  # for each disk
     place: Array  # for each disk, its rank within its strip
     first_rank: Array  # for each strip
-    first: int  # the number of its first disk
-    disks: int
-    shift: int  # from x to its strip
+    first: int  # the number of the reservoir's first disk
+    disks: int  # how many it has
+    shift: int  # a coarse x, shifted right by this, is its strip
 
 
 class Pairs(NamedTuple):
+    """The two disks of each listed pair."""
+
     first: Array
     second: Array
 
 
-def new_order(numbers: range, strip_bits: int) -> Order:
-    disks, end = len(numbers), numbers.stop
-    lengths = [2 * (disks + WIDTH)] * 3 + [end + WIDTH, end, 2**strip_bits]
-    arrays = [aligned_zeros(length, np.int32) for length in lengths]
-    return Order._make([*arrays, numbers.start, disks, 16 - strip_bits])
+def new_order(numbers: range, strip_bits: int) -> StripOrder:
+    """Arrays to sort the disks with these numbers into 2^strip_bits strips."""
+    ranks = 2 * (len(numbers) + WIDTH)
+    return StripOrder(
+        disk=aligned_zeros(ranks, np.int32),
+        corner=aligned_zeros(ranks, np.int32),
+        extent=aligned_zeros(ranks, np.int32),
+        strip=aligned_zeros(numbers.stop + WIDTH, np.int32),
+        place=aligned_zeros(numbers.stop, np.int32),
+        first_rank=aligned_zeros(2**strip_bits, np.int32),
+        first=numbers.start,
+        disks=len(numbers),
+        shift=16 - strip_bits,
+    )
 
 
 def new_pairs(room: int) -> Pairs:
@@ -50,18 +66,22 @@ def new_pairs(room: int) -> Pairs:
 
 
 @device
-def sort(rectangles: Rectangles, order: Order) -> None:
-    firsts, disks, shift, total = order.first_rank, order.disks, order.shift, 0
+def sort(rectangles: Rectangles, order: StripOrder) -> None:
+    """Fill in the order from the disks' rectangles, by a counting sort."""
+    firsts, disks, shift = order.first_rank, order.disks, order.shift
     first, end = order.first, order.first + disks
+    # Find each disk's strip, and count the disks in each.
     for strip in range(len(firsts)):
         firsts[strip] = 0
     for start in range(first - first % WIDTH, end, WIDTH):
-        store(order.strip, start, load(rectangles.corner, start) >> 16 + shift)
+        store(order.strip, start, load(rectangles.corner, start) >> (16 + shift))
     for number in range(first, end):
         disk = uint32(number)
         own = uint32(order.strip[disk])
         order.place[disk] = before = firsts[own]
         firsts[own] = before + 1
+    # A running sum turns the counts into each strip's first rank.
+    total = 0
     for strip in range(len(firsts)):
         firsts[strip], total = total, total + firsts[strip]
     for number in range(first, end):
@@ -69,6 +89,7 @@ def sort(rectangles: Rectangles, order: Order) -> None:
         rank = _rank(order, disk)
         corner, extent = rectangles.corner[disk], rectangles.extent[disk]
         order.disk[rank], order.corner[rank], order.extent[rank] = disk, corner, extent
+    # Go round the box a second time.
     for start in range(0, disks, WIDTH):
         store(order.disk, disks + start, load(order.disk, start))
         store(order.corner, disks + start, load(order.corner, start))
@@ -76,17 +97,23 @@ def sort(rectangles: Rectangles, order: Order) -> None:
 
 
 @device
-def find_pairs(order: Order, pairs: Pairs, count: int) -> int:
-    """Compare each rectangle with those that follow it. Returns the new count, or NO_ROOM."""
+def find_pairs(order: StripOrder, pairs: Pairs, count: int) -> int:
+    """Append the overlapping pairs to the `count` listed. Returns the new count, or NO_ROOM.
+
+    Sixteen rectangles are compared with those one rank on, then two ranks on, and so on, until the
+    others are beyond the reach of all sixteen.
+    """
     within_strip = (1 << order.shift) - 1
     for start in range(0, order.disks, WIDTH):
         corner, extent = load(order.corner, start), load(order.extent, start)
+        # The start of each one's first strip, and the distance from there to the end of its last.
         left = (corner >> 16) & ~within_strip
         reach = ((corner >> 16) - left + (extent >> 16)) | within_strip
         disk, in_reach = load(order.disk, start), counting_from(start) < order.disks
         for other in range(start + 1, start + order.disks):
             other_corner = load(order.corner, other)
-            in_reach = in_reach & ((((other_corner >> 16) - left) & LOW_HALF) <= reach)
+            distance = ((other_corner >> 16) - left) & LOW_HALF  # to the right, round the box
+            in_reach = in_reach & (distance <= reach)
             if first_true(in_reach) == WIDTH:
                 break
             meet = in_reach & overlap(corner, extent, other_corner, load(order.extent, other))
@@ -100,8 +127,8 @@ def find_pairs(order: Order, pairs: Pairs, count: int) -> int:
 
 
 @device
-def replace_rectangle(order: Order, disk: uint32, corner: int64, extent: int64) -> None:
-    """It keeps its rank."""
+def replace_rectangle(order: StripOrder, disk: uint32, corner: int64, extent: int64) -> None:
+    """Give a disk a new rectangle. It keeps its rank, even if it has left its strip."""
     rank = _rank(order, disk)
     again = uint32(rank + order.disks)
     order.corner[rank] = order.corner[again] = corner
@@ -110,17 +137,23 @@ def replace_rectangle(order: Order, disk: uint32, corner: int64, extent: int64) 
 
 @device
 def find_neighbours(
-    order: Order,
+    order: StripOrder,
     disk: uint32,
     corner: int64,
     extent: int64,
-    lefts: tuple[int64, int64],
+    starts: tuple[int64, int64],
     into: Array,
 ) -> int:
-    """List the other disks that meet a rectangle, of those whose strips start within `lefts`."""
-    strips, low, high = len(order.first_rank), -(-lefts[0] >> order.shift), lefts[1] >> order.shift
+    """List in `into` the other disks whose rectangles meet this one, and count them.
+
+    It searches the strips that start between the two values of x in `starts` [coarse units].
+    """
+    strips = len(order.first_rank)  # a power of two, so `& (strips - 1)` wraps round the box
+    low = -(-starts[0] >> order.shift)  # rounded up
+    high = starts[1] >> order.shift
     first = low & (strips - 1)
     beyond = first + min(high - low + 1, int64(strips))
+    # Beyond the last strip, the ranks go on into the second lap.
     end = order.first_rank[uint32(beyond & (strips - 1))] + (order.disks if beyond >= strips else 0)
     start, count = int64(order.first_rank[uint32(first)]), 0
     while start < end:
@@ -132,5 +165,5 @@ def find_neighbours(
 
 
 @device
-def _rank(order: Order, disk: uint32) -> uint32:
+def _rank(order: StripOrder, disk: uint32) -> uint32:
     return uint32(order.first_rank[uint32(order.strip[disk])] + order.place[disk])
