@@ -30,7 +30,7 @@ from tests.support.stores import assert_same_store, run
 pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in driver")
 
 DENSE = Point(disks=45, box=14.0, mass=3.0, gamma_hat=0.1)
-ONE_THREAD = {
+WITHOUT_HARD_DISKS = {
     "sleeping particles": Point(radius=0.0, width=40.0, mass=2.0, gamma_hat=0.1),
     "ideal": TRIALS["ideal reservoir"].point,
     "ideal with a load": replace(TRIALS["ideal reservoir"].point, load=0.1),
@@ -38,9 +38,9 @@ ONE_THREAD = {
 
 
 @pytest.mark.more
-@pytest.mark.parametrize("case", ONE_THREAD)
+@pytest.mark.parametrize("case", WITHOUT_HARD_DISKS)
 def test_pausing_within_a_step_changes_no_bit(cuda, launches, monkeypatch, case):
-    setup = Setup.create(ONE_THREAD[case], sample_interval=40.0, burn_in=1.0)
+    setup = Setup.create(WITHOUT_HARD_DISKS[case], sample_interval=40.0, burn_in=1.0)
     whole = measure(cuda, setup, replicas=3, samples=2)
     usual = len(launches)
     monkeypatch.setattr(cuda_simulation, "BUDGET", 1)
@@ -104,11 +104,8 @@ def test_disks_cross_to_the_device_and_back_once_in_a_simulation(cuda, monkeypat
 
 
 def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
-    launch, both, streams = (
-        cuda_simulation.Launcher.advance,
-        threading.Barrier(2, timeout=60),
-        set(),
-    )
+    launch = cuda_simulation.Launcher.advance
+    both, streams = threading.Barrier(2, timeout=60), set()
 
     def launch_together(launcher, *arguments):
         streams.add(launcher.stream)
@@ -116,7 +113,8 @@ def test_unlike_kernels_are_launched_side_by_side(cuda, monkeypatch):
         launch(launcher, *arguments)
 
     monkeypatch.setattr(cuda_simulation.Launcher, "advance", launch_together)
-    advance(cuda, [(cuda.start(Setup.create(p), 0, 2), 1) for p in (DENSE, ONE_THREAD["ideal"])])
+    points = DENSE, WITHOUT_HARD_DISKS["ideal"]
+    advance(cuda, [(cuda.start(Setup.create(point), 0, 2), 1) for point in points])
     assert len(streams) == 2
 
 
@@ -133,7 +131,7 @@ def test_two_threads_never_enter_one_kernel_s_launch_at_once(cuda, monkeypatch):
         call(*arguments)
         inside.remove(threading.get_ident())
 
-    start = cuda.start(Setup.create(ONE_THREAD["ideal"]), 0, 2)
+    start = cuda.start(Setup.create(WITHOUT_HARD_DISKS["ideal"]), 0, 2)
     simulations = [cuda.hold([start]) for _ in range(2)]
     monkeypatch.setattr(CUDADispatcher, "call", call_slowly)
     with ThreadPoolExecutor(2) as lanes:
@@ -210,7 +208,7 @@ def test_a_launch_that_the_driver_has_no_memory_for_is_reported_alike(cuda, monk
 
     monkeypatch.setattr(cuda_simulation.Launcher, "advance", refuse)
     with pytest.raises(GpuMemoryError, match="nvidia-smi"):
-        advance(cuda, [(cuda.start(Setup.create(ONE_THREAD["ideal"]), 0, 1), 1)])
+        advance(cuda, [(cuda.start(Setup.create(WITHOUT_HARD_DISKS["ideal"]), 0, 1), 1)])
 
 
 def test_a_gpu_with_no_room_for_one_replica_names_the_remedy(launches, monkeypatch, tmp_path):

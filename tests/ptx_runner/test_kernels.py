@@ -83,10 +83,9 @@ def fast_functions(x, out):
 
 
 def test_the_fast_functions_are_as_inexact_as_a_gpu_s_may_be(emulated_stream):
-    stream, x = (
-        emulated_stream,
-        np.float32(np.r_[np.linspace(0.51, 1.99, 192), 1 - np.arange(64) / 2**24]),
-    )
+    stream = emulated_stream
+    just_below_one = 1 - np.arange(64) / 2**24
+    x = np.float32(np.r_[np.linspace(0.51, 1.99, 192), just_below_one])
     out = stream.empty((3, x.size), np.float32)
     fast_functions[2, 128, stream.handle](stream.upload(x), out)
     found, x = stream.download(out), x.astype(float)
