@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from gpusim.control._nodes import Floats, memory_length
-from gpusim.kernels.control.sums import WEIGHT_CELLS
+from gpusim.kernels.control.counting import WEIGHT_CELLS
 from gpusim.model import Point, scales
 
 # The friction's relative excess over gamma, for each memory length of half the body's frontage. It

@@ -34,8 +34,8 @@ from gpusim.kernels.cpu.splitting import (
 from gpusim.kernels.rounds import BACKWARD, FORWARD
 from gpusim.splitting._caveats import OUT_OF_REACH, NoRunTimesError
 from gpusim.splitting._copies import Copies, Floats, Offspring, RoundRequest, RoundResult, resample
+from gpusim.splitting._peak_survey import Survey
 from gpusim.splitting._stepper import MOST_SAMPLES, CopyStepper
-from gpusim.splitting._survey import Survey
 
 Records = NDArray[Any]
 

@@ -22,8 +22,8 @@ from gpusim.rounding import canonical
 from gpusim.splitting._copies import Copies
 from gpusim.splitting._ensemble import WeightedEnsemble
 from gpusim.splitting._measurement import InterimEstimate, RunTimeMeasurement
+from gpusim.splitting._peak_survey import Survey
 from gpusim.splitting._stepper import finely_sampled
-from gpusim.splitting._survey import Survey
 
 log = logging.getLogger("gpusim")
 

@@ -17,8 +17,8 @@ from gpusim.model import Point, scales
 from gpusim.splitting._caveats import OUT_OF_REACH, TRAPPED, NoRunTimesError
 from gpusim.splitting._copies import Floats, RoundResult
 from gpusim.splitting._ensemble import Records, WeightedEnsemble
+from gpusim.splitting._peak_survey import may_hide_peaks, survey
 from gpusim.splitting._stepper import CopyStepper
-from gpusim.splitting._survey import may_hide_peaks, survey
 
 RUN_TIMES = ("forward_run_time", "backward_run_time")
 ESTIMATES = (

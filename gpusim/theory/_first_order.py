@@ -19,7 +19,6 @@ from gpusim.errors import InputError
 from gpusim.model import Point, checked_asymmetry
 from gpusim.model.capabilities import LINEAR_FIRST_ORDER, PAPERS_EXPANSION
 from gpusim.scan import Scan
-from gpusim.theory._cells import LegendreCells, fit, gauss
 from gpusim.theory._inputs import (
     Array,
     NoPredictionError,
@@ -27,6 +26,7 @@ from gpusim.theory._inputs import (
     checked_order,
     single_point,
 )
+from gpusim.theory._legendre import LegendreCells, fit, gauss
 from gpusim.theory._scaled_force import ScaledForce
 
 NODES = 20  # Gauss nodes in a cell

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.special import ndtr
 
-from gpusim.theory._cells import Indices, gauss
 from gpusim.theory._inputs import Array
 from gpusim.theory._jumps import Jumps, normal_density
+from gpusim.theory._legendre import Indices, gauss
 from gpusim.theory._quasipotential import VelocityMesh
 from gpusim.theory._scaled_force import ScaledForce
 

@@ -16,9 +16,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from gpusim.theory._cells import LegendreCells, fit
 from gpusim.theory._inputs import Array, NoPredictionError
 from gpusim.theory._jumps import Jumps, normal_density
+from gpusim.theory._legendre import LegendreCells, fit
 from gpusim.theory._scaled_force import FASTEST, NEAR_REST, ScaledForce, sign_changes
 
 DISTANCES = np.geomspace(NEAR_REST, FASTEST, 191)  # at which U is tabulated: ten for each decade

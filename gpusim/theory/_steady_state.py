@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from gpusim.theory._cells import LegendreCells
 from gpusim.theory._flux import Flux
 from gpusim.theory._inputs import Array
+from gpusim.theory._legendre import LegendreCells
 
 NODES = 20  # Gauss nodes in a cell, for the integrals over P
 NEGLIGIBLE = -40.0  # the logarithm of a share of D that is left out

@@ -20,7 +20,7 @@ from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System, member_type
 from gpusim.kernels.bodies import rigid, slider
-from gpusim.kernels.bodies.geometry import Bounds, Contact, EdgeLine, Limits, Region
+from gpusim.kernels.bodies.answers import Bounds, Contact, EdgeLine, Limits, Region
 from gpusim.kernels.jit import BY_TYPE, Function
 from gpusim.kernels.physics.motion import BodyFrame, Disk
 from gpusim.kernels.physics.random import Stream

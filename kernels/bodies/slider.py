@@ -16,7 +16,7 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import (
+from gpusim.kernels.bodies.answers import (
     Bounds,
     Contact,
     EdgeLine,
@@ -40,7 +40,7 @@ from gpusim.kernels.physics.collisions import (
 from gpusim.kernels.physics.motion import BodyFrame, Disk, body_moved
 from gpusim.kernels.physics.sums import Hit, add_hit, add_if_repeated
 from gpusim.kernels.records import POINT, REPLICA, SAMPLE, Record
-from gpusim.kernels.sleep.jumps import LEVEL
+from gpusim.kernels.sleep.propagator import LEVEL
 
 # An edge, moved out by the skin: the places r with normal . r = offset.
 EDGE = np.dtype([(name, np.float32) for name in ("normal_x", "normal_y", "offset")], align=True)

@@ -21,7 +21,7 @@ from numpy import float32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.bodies.answers import Contact
 from gpusim.kernels.control import table
 from gpusim.kernels.control.table import Control, Kick, Sleep, VelocityCell
 from gpusim.kernels.jit import device

@@ -1,4 +1,4 @@
-"""A CPU's backlog for the control variate. `control.sums` says what that is.
+"""A CPU's backlog for the control variate. `control.counting` says what that is.
 
 Each reservoir has a list of kicks and one of sleeps. Sleeping particles add to them through
 `sums.note`, and hard disks through `add_innovations`. When a list is full, or the sums are wanted,
@@ -19,9 +19,8 @@ from numpy import float32, int64, intp, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control import innovation, sums
-from gpusim.kernels.control.innovation import Innovation, may_hit
-from gpusim.kernels.control.sums import (
+from gpusim.kernels.control import counting, innovation
+from gpusim.kernels.control.counting import (
     KICKS,
     MOVE_LENGTH,
     SLEEPS,
@@ -31,6 +30,7 @@ from gpusim.kernels.control.sums import (
     weighted,
     write_move,
 )
+from gpusim.kernels.control.innovation import Innovation, may_hit
 from gpusim.kernels.control.table import Control, Kick, Sleep, in_reach, is_far, kick_as_seen
 from gpusim.kernels.cpu.intrinsics import aligned_zeros, prefetch, vectorise_lookups
 from gpusim.kernels.cpu.lanes import (
@@ -120,9 +120,9 @@ def _note_lanes(
         _settle_reservoir(own, replica, lists)
 
 
-overload(sums.note, target="cpu", **BY_TYPE)(lambda *_: _note_lanes)
-overload(sums.is_full, target="cpu", **BY_TYPE)(lambda *_: lambda control, backlog: False)
-overload(sums.settle, target="cpu", **BY_TYPE)(lambda *_: _settle_if_asked)
+overload(counting.note, target="cpu", **BY_TYPE)(lambda *_: _note_lanes)
+overload(counting.is_full, target="cpu", **BY_TYPE)(lambda *_: lambda control, backlog: False)
+overload(counting.settle, target="cpu", **BY_TYPE)(lambda *_: _settle_if_asked)
 
 
 @device

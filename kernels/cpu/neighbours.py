@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32, int16, int32, int64, intp, uint32
 
-from gpusim.kernels.bodies.geometry import Bounds
+from gpusim.kernels.bodies.answers import Bounds
 from gpusim.kernels.cpu import sweep
 from gpusim.kernels.cpu.forecast import (
     COARSE,

@@ -1,4 +1,4 @@
-"""A warp's backlog for the control variate, among sleeping particles. See `control.sums`.
+"""A warp's backlog for the control variate, among sleeping particles. See `control.counting`.
 
 Moves are appended to a list in global memory, one for each kind of move and each reservoir. To
 settle a list, each lane takes one move at a time off its end, and adds to its own copy of the
@@ -14,8 +14,8 @@ import numpy as np
 from numpy import int32, uint32
 
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.control import innovation, sums
-from gpusim.kernels.control.sums import (
+from gpusim.kernels.control import counting, innovation
+from gpusim.kernels.control.counting import (
     KICKS,
     KINDS,
     MOVE_LENGTH,
@@ -125,6 +125,6 @@ def _first_row(own: System, reservoir: Index) -> uint32:
     return uint32(reservoir * uint32(disks_in_first(own.point, own.reservoirs) + FULL))
 
 
-on_gpu(sums.note)(lambda *arguments: _note)
-on_gpu(sums.is_full)(lambda *arguments: _is_full)
-on_gpu(sums.settle)(lambda *arguments: _settle)
+on_gpu(counting.note)(lambda *arguments: _note)
+on_gpu(counting.is_full)(lambda *arguments: _is_full)
+on_gpu(counting.settle)(lambda *arguments: _settle)

@@ -19,7 +19,7 @@ from numpy import float32, int32
 import gpusim.kernels.cuda.lanes  # noqa: F401, for the code that it registers
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import State, Tables, system_of
-from gpusim.kernels.control.sums import KINDS
+from gpusim.kernels.control.counting import KINDS
 from gpusim.kernels.cuda import thermostat, warp
 from gpusim.kernels.cuda.backlog import MOVE, Backlog, shape_of_moves
 from gpusim.kernels.cuda.constants import WARP
@@ -39,8 +39,8 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import DISK, Array, Record
 from gpusim.kernels.sleep import particles
-from gpusim.kernels.sleep.jumps import LEVELS
 from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
+from gpusim.kernels.sleep.propagator import LEVELS
 from gpusim.kernels.sleep.replica import advance_replica
 
 MOST_LEVELS = 2 * (LEVELS + 1)  # for two reservoirs

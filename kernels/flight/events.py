@@ -22,7 +22,7 @@ from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.bodies.answers import Contact
 from gpusim.kernels.fields import Fields, add_edge_hit, direction_of
 from gpusim.kernels.flight.gas import Gas, get_disk, set_disk
 from gpusim.kernels.jit import device

@@ -12,7 +12,7 @@ of these *flows*, whose coefficients the host puts in the point's record:
     turning      k cos(phi) + load     k h             (drive_load is load h)
 
 Each is solved exactly, but for the saturating flow, which takes the midpoint rule. Any other force
-comes as a `program`, which is otherwise None: see `formula.step`.
+comes as a `program`, which is otherwise None: see `formula.among_disks`.
 
 The velocity is float64, so that a weak drive is not rounded away. Its change needs only float32.
 """
@@ -22,7 +22,7 @@ import math
 from numpy import float32, float64, int64, uint32
 
 from gpusim.kernels import records
-from gpusim.kernels.formula.step import before_first_flight, between_flights
+from gpusim.kernels.formula.among_disks import before_first_flight, between_flights
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.portable import seldom

@@ -14,7 +14,7 @@ from numpy import float32, float64, int64
 
 from gpusim.kernels import bodies, records
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds
+from gpusim.kernels.bodies.answers import Bounds
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.drive import drive_after_flight, drive_before_flight, turn_propulsion
 from gpusim.kernels.physics.sums import reset_sums

@@ -11,7 +11,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies, lanes, records
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.bodies.geometry import Contact
+from gpusim.kernels.bodies.answers import Contact
 from gpusim.kernels.flight.budget import finish_flight, spend
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device

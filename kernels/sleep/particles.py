@@ -26,7 +26,7 @@ from gpusim.kernels.physics.motion import Pair
 from gpusim.kernels.portable import seldom, vectorise_widely
 from gpusim.kernels.records import Array, Index
 from gpusim.kernels.reservoirs import Reservoirs, disks_in_first, reservoir_count
-from gpusim.kernels.sleep.jumps import LEVELS
+from gpusim.kernels.sleep.propagator import LEVELS
 
 # The number of a buffer's first pair within its sequence, and how many of its pairs are used.
 CURSOR = np.dtype([("first", np.int64), ("used", np.int32)], align=True)

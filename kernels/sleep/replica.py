@@ -19,8 +19,8 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies, lanes, records
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.bodies.geometry import Limits, may_reach, nowhere, within_both
-from gpusim.kernels.control.sums import count_kicks, is_full, settle
+from gpusim.kernels.bodies.answers import Limits, may_reach, nowhere, within_both
+from gpusim.kernels.control.counting import count_kicks, is_full, settle
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import top_component

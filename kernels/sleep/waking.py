@@ -14,16 +14,16 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import bodies, lanes
 from gpusim.kernels.arguments import System, in_reservoir
-from gpusim.kernels.bodies.geometry import Region
-from gpusim.kernels.control.sums import count_sleeps
+from gpusim.kernels.bodies.answers import Region
+from gpusim.kernels.control.counting import count_sleeps
 from gpusim.kernels.flight.gas import get_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.lanes import Lanes, Particles
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, separation
 from gpusim.kernels.records import BOX, Array, Index, Record
-from gpusim.kernels.sleep.jumps import after_jump, jump_of, propagator_for
 from gpusim.kernels.sleep.particles import Levels, Workspace, first_asleep, first_awake, take_pairs
+from gpusim.kernels.sleep.propagator import after_jump, jump_of, propagator_for
 
 SlotRange = tuple[uint32, uint32]  # the first of some slots, and their end
 

@@ -16,8 +16,8 @@ from gpusim.model import Setup
 from gpusim.splitting import _ensemble
 from gpusim.splitting._copies import take_round
 from gpusim.splitting._ensemble import WeightedEnsemble
+from gpusim.splitting._peak_survey import Survey
 from gpusim.splitting._stepper import CopyStepper
-from gpusim.splitting._survey import Survey
 from tests.splitting.cases import RESERVOIRS
 from tests.support import fake_cupy
 from tests.support.cuda_emulator import emulated_gpu, has_real_gpu

@@ -6,7 +6,7 @@ import pytest
 from gpusim.backends.base import Round
 from gpusim.backends.batch import runs_in
 from gpusim.splitting._copies import resample
-from gpusim.splitting._survey import peaks_of
+from gpusim.splitting._peak_survey import peaks_of
 from tests.support.statistics import assert_agrees, mean_and_error
 
 

@@ -17,7 +17,7 @@ from gpusim.kernels.cuda.thermostat import shared_stream
 from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.cuda.window.forecast import forecast
 from gpusim.kernels.cuda.window.kernel import read_in, write_out
-from gpusim.kernels.cuda.window.layout import LAYOUT
+from gpusim.kernels.cuda.window.shared_memory import LAYOUT
 from gpusim.kernels.cuda.window.workspace import Window, shared_workspace
 from gpusim.kernels.records import POINT
 from gpusim.model import Point, Setup

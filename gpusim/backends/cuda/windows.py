@@ -15,7 +15,7 @@ import numpy as np
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.scheme import grid_units
-from gpusim.kernels.cuda.window.layout import WARP, Sizes, lay_out
+from gpusim.kernels.cuda.window.shared_memory import WARP, Sizes, lay_out
 from gpusim.model import Point, Setup, scales
 
 LONGEST_WINDOW = 16  # steps

@@ -20,7 +20,7 @@ from gpusim.backends.numpy._runge_kutta import PathStart, SubstepRules, plan_sub
 from gpusim.backends.numpy._state import Floats, GasInState, Indices, State, gases_of, wrapped
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.backends.schemes.programs import features_to_resolve
-from gpusim.kernels.formula.step import MOST_SUBSTEPS, SHORTEST_SUBSTEP, TICKS_PER_HALF_STEP
+from gpusim.kernels.formula.among_disks import MOST_SUBSTEPS, SHORTEST_SUBSTEP, TICKS_PER_HALF_STEP
 from gpusim.kernels.physics.random import DRIVE_ANGLE, THERMOSTAT, TUMBLING, TURNING
 from gpusim.model import Point, Setup, scales
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gpusim.backends.base import Placement
 from gpusim.backends.schemes.scheme import State, grid_units
 from gpusim.kernels.bodies import rigid, slider
-from gpusim.kernels.bodies.geometry import Records
+from gpusim.kernels.bodies.answers import Records
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND
 from gpusim.kernels.bodies.rigid.pose import FREE, RADIANS, SLIDE, TURN
 from gpusim.model import Point, Polygon, Setup, scales

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from gpusim import control
 from gpusim.backends.schemes.scheme import State, grid_units
+from gpusim.kernels.control.counting import RESOLUTION, WEIGHT_CELLS
 from gpusim.kernels.control.innovation import KICK_COPIES
-from gpusim.kernels.control.sums import RESOLUTION, WEIGHT_CELLS
 from gpusim.kernels.control.table import FAR_CELLS, LAYOUT, ControlTables
 from gpusim.measurements import CONTROLS
 from gpusim.model import Point, Setup

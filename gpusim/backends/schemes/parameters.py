@@ -19,7 +19,7 @@ from gpusim.backends.schemes.scheme import grid_units
 from gpusim.fields import speed_quantum
 from gpusim.kernels.arguments import Tables
 from gpusim.kernels.bodies.rigid.hits import SLOWEST_REBOUND
-from gpusim.kernels.formula.step import SHORTEST_SUBSTEP
+from gpusim.kernels.formula.among_disks import SHORTEST_SUBSTEP
 from gpusim.kernels.physics.motion import CERTAIN, COARSE_TURN
 from gpusim.kernels.records import BOX
 from gpusim.kernels.reservoirs import Reservoirs

@@ -29,7 +29,7 @@ from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import GpusimError
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.records import BOX
-from gpusim.kernels.sleep.jumps import LEVELS, PARTICLE, PROPAGATOR
+from gpusim.kernels.sleep.propagator import LEVELS, PARTICLE, PROPAGATOR
 from gpusim.model import Point, Setup, scales
 
 # A sleeper's mean path stays clear of the body by so many standard deviations of its position. The

@@ -24,7 +24,7 @@ import math
 from numpy import float32, float64, int32, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Contact, EdgeLine, may_reach
+from gpusim.kernels.bodies.answers import Contact, EdgeLine, may_reach
 from gpusim.kernels.bodies.rigid.motion import Velocities, recoil
 from gpusim.kernels.bodies.rigid.pose import (
     RADIANS,

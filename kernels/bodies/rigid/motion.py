@@ -12,7 +12,7 @@ from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels import lanes
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Limits, Region, ends_within, expected_range
+from gpusim.kernels.bodies.answers import Limits, Region, ends_within, expected_range
 from gpusim.kernels.bodies.rigid.pose import (
     FREE,
     RADIANS,

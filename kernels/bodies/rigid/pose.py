@@ -17,13 +17,13 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds, Records
+from gpusim.kernels.bodies.answers import Bounds, Records
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import relative
 from gpusim.kernels.physics.motion import BodyFrame, Disk
 from gpusim.kernels.physics.random import unit_vector
 from gpusim.kernels.records import Record
-from gpusim.kernels.sleep import jumps
+from gpusim.kernels.sleep import propagator
 
 SLIDE, TURN, FREE = range(3)
 RADIANS = math.tau / 2**32  # in the unit of angle
@@ -82,7 +82,7 @@ RECORDS = Records(
     np.dtype(EDGE, align=True),
     _extended(records.REPLICA, REPLICA),
     _extended(records.SAMPLE, SAMPLE),
-    _extended(jumps.LEVEL, LEVEL),
+    _extended(propagator.LEVEL, LEVEL),
 )
 
 

@@ -17,7 +17,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.bodies.geometry import may_reach
+from gpusim.kernels.bodies.answers import may_reach
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.block.isolated_pairs import (
     ROUNDING_ROOM,

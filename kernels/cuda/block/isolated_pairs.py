@@ -14,7 +14,7 @@ A block's first warp does all of this.
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds
+from gpusim.kernels.bodies.answers import Bounds
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.block.search import COUNT, EMPTY, BlockWorkspace, bits_of, lower_to_top
 from gpusim.kernels.cuda.constants import LANES

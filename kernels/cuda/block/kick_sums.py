@@ -1,4 +1,4 @@
-"""The control variate's sums over the kicks of a block's step. See `control.sums`.
+"""The control variate's sums over the kicks of a block's step. See `control.counting`.
 
 There is no backlog here. Once all disks are kicked, threads pick out those within reach of the
 table, and add their terms to three integers in shared memory.
@@ -10,7 +10,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.control.sums import add_sums, is_in_own_reach, sums_of_kick
+from gpusim.kernels.control.counting import add_sums, is_in_own_reach, sums_of_kick
 from gpusim.kernels.control.table import Control, kick_as_seen
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE, WARP

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from numpy import float32, int32, uint32
 
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds, may_reach
+from gpusim.kernels.bodies.answers import Bounds, may_reach
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import HALF_WARP
 from gpusim.kernels.cuda.toolkit import cuda

@@ -18,7 +18,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import bodies, records
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.bodies.geometry import Region, may_reach
+from gpusim.kernels.bodies.answers import Region, may_reach
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE, WARP
 from gpusim.kernels.cuda.window.contacts import (

@@ -31,8 +31,8 @@ from gpusim.kernels.cuda.thermostat import (
     with_propulsion,
 )
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory
-from gpusim.kernels.cuda.window.layout import NOISE
 from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
+from gpusim.kernels.cuda.window.shared_memory import NOISE
 from gpusim.kernels.cuda.window.workspace import StepWindow, WindowWorkspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device

@@ -18,9 +18,9 @@ from gpusim.kernels.cuda.record_access import fetch_records, in_shared_memory
 from gpusim.kernels.cuda.thermostat import PhiloxStream, has_swimmers, shared_stream
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, shared_array
 from gpusim.kernels.cuda.window.forecast import in_fours
-from gpusim.kernels.cuda.window.layout import LAYOUT
 from gpusim.kernels.cuda.window.pair_list import has_all_pairs
 from gpusim.kernels.cuda.window.rectangles import Rectangle, set_rectangle
+from gpusim.kernels.cuda.window.shared_memory import LAYOUT
 from gpusim.kernels.cuda.window.steps import must_stop, run_window
 from gpusim.kernels.cuda.window.workspace import (
     PAIRS,

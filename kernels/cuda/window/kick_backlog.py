@@ -1,4 +1,4 @@
-"""The control variate's sums over the kicks of a window. See `control.sums`.
+"""The control variate's sums over the kicks of a window. See `control.counting`.
 
 Only about three disks are in reach of the body, and a warp pays for one as for 32. So their kicks
 are noted in shared memory, and the table is read for 32 at a time. The sums are integers, so no bit
@@ -13,7 +13,7 @@ from numpy import float32, int64, uint32
 
 from gpusim.kernels import bodies
 from gpusim.kernels.arguments import System, system_at
-from gpusim.kernels.control.sums import (
+from gpusim.kernels.control.counting import (
     MOVE_LENGTH,
     Sums,
     add_sums,
@@ -27,7 +27,7 @@ from gpusim.kernels.control.table import Control, Kick, kick_as_seen
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES
 from gpusim.kernels.cuda.thermostat import bath_of
-from gpusim.kernels.cuda.window.layout import NOTE_LENGTH
+from gpusim.kernels.cuda.window.shared_memory import NOTE_LENGTH
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, Pair, from_centre
 from gpusim.kernels.records import Array, Record

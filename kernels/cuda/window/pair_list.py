@@ -15,8 +15,8 @@ from numpy import float32, int32, int64, uint16, uint32
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE
 from gpusim.kernels.cuda.toolkit import array_at, cuda, launch_memory
-from gpusim.kernels.cuda.window.layout import GROUP, RECTANGLE
 from gpusim.kernels.cuda.window.rectangles import HALF_WORD, get_rectangle, overlap, set_rectangle
+from gpusim.kernels.cuda.window.shared_memory import GROUP, RECTANGLE
 from gpusim.kernels.cuda.window.workspace import PAIRS, WindowWorkspace
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import Array, Record

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from numpy import float32, int32, uint32
 
-from gpusim.kernels.bodies.geometry import Region
+from gpusim.kernels.bodies.answers import Region
 from gpusim.kernels.cuda.toolkit import libdevice
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, separation

@@ -10,7 +10,7 @@ replaces the forecast.
 
 from numpy import float32, int32, uint32
 
-from gpusim.kernels.bodies.geometry import Region
+from gpusim.kernels.bodies.answers import Region
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE
 from gpusim.kernels.cuda.thermostat import bath_of, heated, noise_of

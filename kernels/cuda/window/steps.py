@@ -16,7 +16,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels import records
 from gpusim.kernels.arguments import System
-from gpusim.kernels.bodies.geometry import Bounds, Region
+from gpusim.kernels.bodies.answers import Bounds, Region
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory

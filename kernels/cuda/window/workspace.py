@@ -8,7 +8,7 @@ from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import WARP
 from gpusim.kernels.cuda.thermostat import PhiloxStream
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory, shared_array
-from gpusim.kernels.cuda.window.layout import RECTANGLE, STEP_CAPACITY
+from gpusim.kernels.cuda.window.shared_memory import RECTANGLE, STEP_CAPACITY
 from gpusim.kernels.jit import device
 from gpusim.kernels.records import DISK, Array, Record
 

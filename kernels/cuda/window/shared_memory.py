@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusim.kernels.control.sums import MOVE_LENGTH
+from gpusim.kernels.control.counting import MOVE_LENGTH
 from gpusim.kernels.cuda.constants import ALIGNMENT, HALF_WARP, WARP
 from gpusim.kernels.records import DISK
 
