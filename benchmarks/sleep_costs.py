@@ -18,7 +18,7 @@ from timing import describe_machine, held_trial, paper_setup, take_turns
 from gpusim.backends import construct
 from gpusim.backends.base import Backend
 from gpusim.backends.schemes import HARD_DISKS, SLEEPING_POINTS, sleeping_points
-from gpusim.backends.schemes.sleeping_points import COSTS, Work, shallowest_level, work_in_step
+from gpusim.backends.schemes.sleeping_points import COSTS, StepWork, shallowest_level, work_in_step
 from gpusim.model import Point, Setup
 
 PLAIN = [*GASES.values(), {"gamma_th": 0.1}, {"disks": 20, "box": 95.0}]
@@ -60,7 +60,7 @@ def main() -> None:
         name = f"{keys}" + ", control" * has_control
         print(f"{name:<54}{row:<56}{2 ** shallowest_level(setup):>3}", flush=True)
     relative = np.array(work) / np.array(costs)[:, None]
-    fitted = Work(*nnls(relative, np.ones(len(costs)))[0].round(1).tolist())
+    fitted = StepWork(*nnls(relative, np.ones(len(costs)))[0].round(1).tolist())
     for name, each in {"fitted": fitted, "in use": COSTS}.items():
         print(f"\n{name}: {each}\nr.m.s. error: {np.sqrt(np.mean((relative @ each - 1) ** 2)):.0%}")
 

@@ -45,7 +45,7 @@ def disk_collision_rate(point: Point) -> float:
 
 
 @lru_cache(maxsize=4096)
-def motion(point: Point) -> MotionScales:
+def motion_scales(point: Point) -> MotionScales:
     """The speeds and times of the body's motion under its drive and its gas."""
     form = point.drive.closed_form
     under_drive = closed_form_scales(point, form) if form else surveyed_scales(landscape_of(point))
@@ -54,7 +54,7 @@ def motion(point: Point) -> MotionScales:
 
 def relaxation_time(point: Point) -> float:
     """The time over which the body forgets its start."""
-    return motion(point).relaxation_time
+    return motion_scales(point).relaxation_time
 
 
 def settling_time(point: Point) -> float:
@@ -90,7 +90,7 @@ def gas_speed(point: Point) -> float:
 
 def cruising_speed(point: Point) -> float:
     """An upper estimate of the speed at which the drive and the load balance the gas's drag."""
-    return motion(point).cruising_speed
+    return motion_scales(point).cruising_speed
 
 
 def _driven_speed(point: Point) -> float:
@@ -166,7 +166,7 @@ def _smooth_step(point: Point) -> float:
     """The accurate step if the force has no wall, barrier or kink. Each limit is a rate, 1 / dt."""
     # A hit can add twice the body's speed to a disk's, and two such disks can meet head on.
     fastest = FASTEST_DISK * gas_speed(point) + 2 * surface_speed(point, FASTEST_BODY)
-    rates = [motion(point).drive_rate / DRIVE_STEP, 2 * fastest / flight_room(point)]
+    rates = [motion_scales(point).drive_rate / DRIVE_STEP, 2 * fastest / flight_room(point)]
     for own in point.per_reservoir:
         fastest_stirred = FASTEST_DISK * stirred_disk_speed(own, _driven_speed(point))
         rates += [

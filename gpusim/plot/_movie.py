@@ -26,7 +26,7 @@ from gpusim.errors import InputError
 from gpusim.model import Point, Setup, scales
 from gpusim.model.capabilities import REPLAY
 from gpusim.options import local_path
-from gpusim.replay import MOST_REPLICAS, Frame, StoredReplica, frames_of, is_store, wrap
+from gpusim.replay import MOST_REPLICAS, ReplayFrame, StoredReplica, frames_of, is_store, wrap
 from gpusim.scan import Scan
 from gpusim.store import drafted
 
@@ -81,7 +81,7 @@ def record(
     return film_of(setup.point, frames_of(setup, replica, backend, steps), view)
 
 
-def film_of(point: Point, frames: Generator[Frame, None, None], view: float) -> Film:
+def film_of(point: Point, frames: Generator[ReplayFrame, None, None], view: float) -> Film:
     """Gather the frames. A view of the whole box stands still; a closer one follows the body."""
     is_following = view < point.box
     rows, centres, disks = [], [], []

@@ -9,12 +9,9 @@ from gpusim.replay._frames import ReplayFrame, frames_of, wrap
 from gpusim.replay._stored import MOST_REPLICAS, StoredReplica, is_store, select_point
 from gpusim.replay._trajectory import trajectory, write_gsd
 
-Frame = ReplayFrame  # the name under which the movies import it
-
 # All but trajectory are for the other packages, and may change.
 __all__ = [
     "MOST_REPLICAS",
-    "Frame",
     "ReplayFrame",
     "StoredReplica",
     "frames_of",

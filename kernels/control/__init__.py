@@ -8,7 +8,7 @@ so has any multiple that is known before the move.
 
 1. `table` puts a move in the body's frame, and reads Q.
 2. `innovation` gives the move's innovation.
-3. `sums` weights it, and adds it to the replica's sums.
+3. `counting` weights it, and adds it to the replica's sums.
 
 Nothing here changes a trajectory. `gpusim.control` makes the table and the weights, and
 docs/variance-reduction.md gives the method.

@@ -1,7 +1,7 @@
 """A CPU's backlog for the control variate. `control.counting` says what that is.
 
 Each reservoir has a list of kicks and one of sleeps. Sleeping particles add to them through
-`sums.note`, and hard disks through `add_innovations`. When a list is full, or the sums are wanted,
+`counting.note`, and hard disks through `add_innovations`. When a list is full, or the sums are wanted,
 the reservoir's lists are settled:
 
 1. The kicks are sorted into three kinds, as in `control.innovation`. A *far* one needs only a small
@@ -95,7 +95,7 @@ def settle_all(system: System, control: Control | None, replica: Record, backlog
 def _settle_if_asked(
     system: System, control: Control | None, replica: Record, backlog: Array, is_whole: bool
 ) -> None:
-    """A CPU's code for `sums.settle`. It need not make room, since noting does that itself."""
+    """A CPU's code for `counting.settle`. It need not make room, since noting does that itself."""
     if is_whole:
         settle_all(system, control, replica, backlog)
 
@@ -103,7 +103,7 @@ def _settle_if_asked(
 def _note_lanes(
     own: System, replica: Record, backlog: Array, kind: int, move: Kick | Sleep, keep: Lanes
 ) -> None:
-    """A CPU's code for `sums.note`. It settles the lists if another vector might not fit."""
+    """A CPU's code for `counting.note`. It settles the lists if another vector might not fit."""
     lists = backlog[uint32(own.point.is_second)]
     moves = lists[uint32(kind)]
     numbers, row = moves.numbers, moves.count

@@ -33,9 +33,6 @@ class StartSettings(NamedTuple):
     has_velocity: bool  # whether the replicas' `velocity` is given
 
 
-Start = StartSettings  # the name by which the host imports it
-
-
 def equilibrate(tables: Tables, state: State, settings: StartSettings) -> None:
     """Draw velocities and headings, and shuffle non-overlapping disks of one reservoir."""
     point = tables.points[0]

@@ -14,7 +14,7 @@ from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import cpu_kernel
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import Array
-from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
+from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, SleepWorkspace, slots_for
 from gpusim.kernels.sleep.replica import advance_replica
 
 PAIRS_AT_ONCE = 512  # of normals that are drawn ahead. It changes no result.
@@ -31,7 +31,7 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
         x, y = (aligned_zeros(PAIRS_AT_ONCE + WIDTH, np.float32)[:PAIRS_AT_ONCE] for _ in range(2))
         return Normals(x, y, aligned_zeros(1, CURSOR))
 
-    work = Workspace(
+    work = SleepWorkspace(
         particles=Particles(Gas(x, y, vx, vy), labels),
         awake_counts=aligned_zeros(2, np.int32),
         kicks=new_normals(),
@@ -43,7 +43,7 @@ def advance(tables: Tables, state: State, samples: Array) -> None:
 
 
 @cpu_kernel
-def _advance(tables: Tables, state: State, samples: Array, work: Workspace) -> None:
+def _advance(tables: Tables, state: State, samples: Array, work: SleepWorkspace) -> None:
     use_wide_vectors()
     for row in range(len(state.replicas)):
         replica = state.replicas[row]

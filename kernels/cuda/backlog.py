@@ -53,7 +53,7 @@ def shape_of_moves(disks: int) -> tuple[int, int]:
 def _note(
     own: System, replica: Record, backlog: Backlog, kind: int, move: Kick | Sleep, keep: bool
 ) -> None:
-    """A GPU's code for `sums.note`."""
+    """A GPU's code for `counting.note`."""
     reservoir = _reservoir_of(own, own.reservoirs)
     rank, count = warp.rank_and_count(keep)
     if keep:
@@ -63,7 +63,7 @@ def _note(
 
 
 def _is_full(control: Control | None, backlog: Backlog) -> bool:
-    """A GPU's code for `sums.is_full`."""
+    """A GPU's code for `counting.is_full`."""
     if control is None:
         return False
     counts = backlog.counts
@@ -74,7 +74,7 @@ def _is_full(control: Control | None, backlog: Backlog) -> bool:
 def _settle(
     system: System, control: Control | None, replica: Record, backlog: Backlog, is_whole: bool
 ) -> None:
-    """A GPU's code for `sums.settle`."""
+    """A GPU's code for `counting.settle`."""
     if control is None:
         return
     warp.meet()

@@ -39,7 +39,7 @@ from gpusim.kernels.jit import device
 from gpusim.kernels.lanes import Particles
 from gpusim.kernels.records import DISK, Array, Record
 from gpusim.kernels.sleep import particles
-from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, Workspace, slots_for
+from gpusim.kernels.sleep.particles import CURSOR, Levels, Normals, SleepWorkspace, slots_for
 from gpusim.kernels.sleep.propagator import LEVELS
 from gpusim.kernels.sleep.replica import advance_replica
 
@@ -94,7 +94,7 @@ def advance_sleeping_points(
     _clear(normals)
     counts = local_array(BACKLOG_LISTS, int32)
     counts[0, 0] = counts[0, 1] = counts[1, 0] = counts[1, 1] = 0
-    work = Workspace(
+    work = SleepWorkspace(
         particles=Particles(scratch[0][row], scratch[1][row]),
         awake_counts=local_array(2, int32),
         kicks=Normals(normals[0], normals[1], local_array(1, CURSOR)),

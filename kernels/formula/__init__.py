@@ -5,7 +5,7 @@
 - `rows` lays the *program* out, and `machine` runs it, to give the body's acceleration.
 - `substeps` integrates that. A *substep* is one Runge-Kutta step, as long as the force allows.
   Its length is a whole number of *ticks*, each about a billionth of a step.
-- `step` fits the drive between the flights of a step among disks.
+- `among_disks` fits the drive between the flights of a step among disks.
 
 A *jump* is a velocity at which the force is discontinuous, as dry friction is at 0. It can hold the
 body. A *feature* is the argument of a function that can change the force abruptly, such as the t -

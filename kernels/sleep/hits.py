@@ -19,7 +19,7 @@ from gpusim.kernels.physics.collisions import top_component
 from gpusim.kernels.physics.step import body_speed, halt_if_too_fast
 from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import reservoir_count, reservoir_of
-from gpusim.kernels.sleep.particles import Workspace, first_awake
+from gpusim.kernels.sleep.particles import SleepWorkspace, first_awake
 
 NOBODY = int32(2**31 - 1)  # as a slot or an edge: above every real one
 
@@ -32,7 +32,7 @@ class FirstHit(NamedTuple):
 
 
 @device
-def take_hits(system: System, replica: Record, work: Workspace) -> bool:
+def take_hits(system: System, replica: Record, work: SleepWorkspace) -> bool:
     """Take a step's hits in the order of their times. Says whether it got to the step's end."""
     point, awake = system.point, work.particles
     awake_count = int64(0)
@@ -57,7 +57,7 @@ def take_hits(system: System, replica: Record, work: Workspace) -> bool:
 
 
 @device
-def _first_hit(system: System, replica: Record, work: Workspace) -> FirstHit:
+def _first_hit(system: System, replica: Record, work: SleepWorkspace) -> FirstHit:
     """The earliest hit by any awake particle, from the time that the step has reached."""
     first = FirstHit(NOBODY, Contact(float32(1), uint32(0)))
     pose, now = bodies.pose_of(system, replica), replica.reached

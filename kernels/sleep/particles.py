@@ -46,11 +46,11 @@ class Normals(NamedTuple):
 class Levels(NamedTuple):
     """The levels of sleep, for one reservoir or for both in turn."""
 
-    records: Array  # the replica's, of the type `jumps.LEVEL`
-    propagators: Array  # the grid point's, of the type `jumps.PROPAGATOR`
+    records: Array  # the replica's, of the type `propagator.LEVEL`
+    propagators: Array  # the grid point's, of the type `propagator.PROPAGATOR`
 
 
-class Workspace(NamedTuple):
+class SleepWorkspace(NamedTuple):
     """The arrays in which one replica works during a call."""
 
     particles: Particles
@@ -147,7 +147,7 @@ def levels_in(reservoirs: Reservoirs | None, both: Levels, reservoir: Index) -> 
 
 
 @device
-def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> None:
+def read_in(system: System, stored: Array, levels: Levels, work: SleepWorkspace) -> None:
     """Copy the `stored` particles to their slots.
 
     Among the stored ones, each reservoir's awake particles follow its sleepers.
@@ -163,7 +163,7 @@ def read_in(system: System, stored: Array, levels: Levels, work: Workspace) -> N
 
 
 @device
-def write_out(system: System, stored: Array, work: Workspace) -> None:
+def write_out(system: System, stored: Array, work: SleepWorkspace) -> None:
     """Copy the particles from their slots back to the `stored` ones, as `read_in` found them."""
     lanes.meet()
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):

@@ -32,7 +32,7 @@ from gpusim.kernels.reservoirs import reservoir_count
 from gpusim.kernels.sleep.hits import take_hits
 from gpusim.kernels.sleep.particles import (
     Levels,
-    Workspace,
+    SleepWorkspace,
     first_awake,
     levels_in,
     next_number,
@@ -60,7 +60,7 @@ def advance_replica(
     particles: Array,
     levels: Levels,
     samples: Array,
-    work: Workspace,
+    work: SleepWorkspace,
     stop: int64,
 ) -> None:
     """Advance to step `stop` and take the samples on the way, unless the budget runs out."""
@@ -88,7 +88,7 @@ def _must_stop(replica: Record) -> bool:
 
 @device
 def _sample(
-    system: System, replica: Record, levels: Levels, samples: Array, work: Workspace
+    system: System, replica: Record, levels: Levels, samples: Array, work: SleepWorkspace
 ) -> None:
     """Take the sample that is due. Each thread updates its own record, but only one writes it."""
     of_gas = square_speed(system, replica.step, levels.records, work)
@@ -99,7 +99,7 @@ def _sample(
 
 @device
 def _take_steps(
-    system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
+    system: System, replica: Record, levels: Levels, work: SleepWorkspace, stop: int64
 ) -> None:
     """Advance to step `stop`.
 
@@ -157,7 +157,7 @@ def _is_window_due(system: System, replica: Record, levels: Levels) -> bool:
 
 @device
 def _window_now(
-    system: System, replica: Record, levels: Levels, work: Workspace, stop: int64
+    system: System, replica: Record, levels: Levels, work: SleepWorkspace, stop: int64
 ) -> SleepWindow:
     """The window that is under way, from the levels of both reservoirs."""
     shallowest, count = system.point.shallowest_level, work.awake_counts[0]
@@ -173,7 +173,7 @@ def _window_now(
 
 
 @device
-def _begin_windows(system: System, replica: Record, levels: Levels, work: Workspace) -> None:
+def _begin_windows(system: System, replica: Record, levels: Levels, work: SleepWorkspace) -> None:
     """Begin a window in each reservoir."""
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
         own_levels = levels_in(system.reservoirs, levels, reservoir)
@@ -182,7 +182,7 @@ def _begin_windows(system: System, replica: Record, levels: Levels, work: Worksp
 
 @device
 def _kicked(
-    own: System, replica: Record, work: Workspace, group: Disk, count: int32
+    own: System, replica: Record, work: SleepWorkspace, group: Disk, count: int32
 ) -> tuple[Disk, bool]:
     """The thermostat's step for a group's first `count` particles, and whether any may hit."""
     point, is_real = own.point, lanes.counting_from(0) < count
@@ -200,7 +200,7 @@ def _kicked(
 
 
 @device
-def _kick_others(system: System, replica: Record, work: Workspace) -> bool:
+def _kick_others(system: System, replica: Record, work: SleepWorkspace) -> bool:
     """Kick the awake particles beyond the front. Says whether any may hit."""
     any_may_hit, awake = False, work.particles.disks
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
@@ -216,7 +216,7 @@ def _kick_others(system: System, replica: Record, work: Workspace) -> bool:
 
 
 @device
-def _fly_others(system: System, work: Workspace) -> None:
+def _fly_others(system: System, work: SleepWorkspace) -> None:
     """Move the awake particles beyond the front to the step's end."""
     awake = work.particles.disks
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
@@ -227,7 +227,7 @@ def _fly_others(system: System, work: Workspace) -> None:
 
 
 @device
-def _beyond_front(system: System, work: Workspace, reservoir: int) -> tuple[uint32, uint32]:
+def _beyond_front(system: System, work: SleepWorkspace, reservoir: int) -> tuple[uint32, uint32]:
     """The first and the end of the slots of a reservoir's awake particles beyond the front."""
     start = first_awake(system, reservoir)
     end = uint32(start + work.awake_counts[reservoir])

@@ -22,7 +22,13 @@ from gpusim.kernels.lanes import Lanes, Particles
 from gpusim.kernels.physics import random
 from gpusim.kernels.physics.motion import Disk, separation
 from gpusim.kernels.records import BOX, Array, Index, Record
-from gpusim.kernels.sleep.particles import Levels, Workspace, first_asleep, first_awake, take_pairs
+from gpusim.kernels.sleep.particles import (
+    Levels,
+    SleepWorkspace,
+    first_asleep,
+    first_awake,
+    take_pairs,
+)
 from gpusim.kernels.sleep.propagator import after_jump, jump_of, propagator_for
 
 SlotRange = tuple[uint32, uint32]  # the first of some slots, and their end
@@ -32,7 +38,7 @@ FORGOTTEN = float32(1e-12)  # a share of a sleeper's square speed, which is lost
 
 @device
 def begin_window(
-    own: System, replica: Record, levels: Levels, reservoir: Index, work: Workspace
+    own: System, replica: Record, levels: Levels, reservoir: Index, work: SleepWorkspace
 ) -> None:
     """Wake one reservoir's sleepers that are due, and put all that can sleep back to sleep."""
     due = own.point.shallowest_level
@@ -46,7 +52,7 @@ def begin_window(
 
 
 @device
-def square_speed(system: System, step: int64, records: Array, work: Workspace) -> float64:
+def square_speed(system: System, step: int64, records: Array, work: SleepWorkspace) -> float64:
     """The sum of v^2 in the first reservoir, with each sleeper counted at its expected value.
 
     After the time t, that is 2 kT/m + (v^2 - 2 kT/m) exp(-2 gamma_th t / m) [length^2/time^2].
@@ -81,7 +87,7 @@ def _wake(
     replica: Record,
     levels: Levels,
     due: uint32,
-    work: Workspace,
+    work: SleepWorkspace,
     asleep: uint32,
     awake_end: uint32,
 ) -> uint32:
@@ -107,7 +113,7 @@ def _jump(
     replica: Record,
     levels: Levels,
     level: uint32,
-    work: Workspace,
+    work: SleepWorkspace,
     slots: SlotRange,
     awake_end: uint32,
 ) -> uint32:
@@ -139,7 +145,7 @@ def _put_to_sleep(
     replica: Record,
     levels: Levels,
     due: uint32,
-    work: Workspace,
+    work: SleepWorkspace,
     asleep: uint32,
     awake: SlotRange,
 ) -> uint32:

@@ -7,8 +7,7 @@ import pytest
 
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme, sleeping_points
 from gpusim.backends.schemes.scheme import grid_units
-from gpusim.backends.schemes.sleepers import last_seen
-from gpusim.backends.schemes.sleeping_points import propagators_of
+from gpusim.backends.schemes.sleeping_points import last_seen, propagators_of
 from gpusim.kernels.sleep.propagator import propagator_for
 from gpusim.model import Point, Setup
 from tests.ideal.runs import measure

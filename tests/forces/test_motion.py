@@ -48,8 +48,8 @@ def test_a_drive_written_as_a_formula_follows_the_built_in(backend, monkeypatch,
     )
     # Sleeps follow the expected speed, and take random numbers in turn.
     if gas == "sleeping particles":
-        same = scales.motion(point)
-        monkeypatch.setattr(scales, "motion", lambda _: same)
+        same = scales.motion_scales(point)
+        monkeypatch.setattr(scales, "motion_scales", lambda _: same)
     written = replace(built_in, point=as_formula(point), stored_key=built_in.key)
     ours, theirs = (measure(backend, setup, 8, 3) for setup in (written, built_in))
     assert gas == "ideal" or theirs.totals["body_collisions"].sum() >= 2

@@ -18,7 +18,7 @@ from gpusim.kernels.cuda.toolkit import cuda, shared_array
 from gpusim.kernels.cuda.window.forecast import forecast
 from gpusim.kernels.cuda.window.kernel import read_in, write_out
 from gpusim.kernels.cuda.window.shared_memory import LAYOUT
-from gpusim.kernels.cuda.window.workspace import Window, shared_workspace
+from gpusim.kernels.cuda.window.workspace import StepWindow, shared_workspace
 from gpusim.kernels.records import POINT
 from gpusim.model import Point, Setup
 from tests.support.segments import advance
@@ -119,7 +119,7 @@ def thermostat_only(tables, state, samples, scratch, launch):
     for step in range(replica.step, replica.stop, layout.steps):
         warp.meet()
         steps = np.uint32(min(layout.steps, replica.stop - step))
-        forecast(point, None, layout, work, Window(stream, step, steps))
+        forecast(point, None, layout, work, StepWindow(stream, step, steps))
     warp.meet()
     write_out(point, None, state.disks[row], None, work)
     if warp.is_first_lane():

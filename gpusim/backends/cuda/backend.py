@@ -13,11 +13,12 @@ from gpusim.backends.batch import Batch
 from gpusim.backends.compiled import CompiledBackend
 from gpusim.backends.cuda.device import GpuStream, free_unused_memory, on_gpu
 from gpusim.backends.cuda.probe import working_gpu
-from gpusim.backends.cuda.simulation import WARP, CudaSimulation, Launcher
+from gpusim.backends.cuda.simulation import CudaSimulation, Launcher
 from gpusim.backends.cuda.windows import suits_a_warp
 from gpusim.backends.hardware import replicas_in_memory
 from gpusim.backends.schemes import HARD_DISKS, Scheme, choose_scheme, extras_of, scheme_of
 from gpusim.backends.schemes.parameters import CELLS_PER_DISK
+from gpusim.kernels.cuda.constants import WARP
 from gpusim.model import Setup
 
 if TYPE_CHECKING:

@@ -39,7 +39,6 @@ FASTEST_GROWTH = 4  # the most by which a launch's steps multiply from one to th
 BUDGET = 2**14
 # The cell list's entries grow by the number of disks in each step of a launch, and have 32 bits.
 LARGEST_CELL_ENTRY = 2**30
-WARP = 32  # threads
 BLOCK = 128  # threads, for the kernels that begin and end a round of splitting
 
 LaunchShape = tuple[int, int]  # blocks, and threads in each

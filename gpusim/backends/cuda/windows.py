@@ -1,4 +1,4 @@
-"""Sizes the GPU's kernel for an ordinary gas of hard disks, and says which gases it suits.
+"""WindowSizes the GPU's kernel for an ordinary gas of hard disks, and says which gases it suits.
 
 That kernel, `kernels.cuda.window`, gives each replica one warp, and advances it in *windows* of a
 few steps. It forecasts the rectangle that each disk would sweep in a window if it were alone, and
@@ -15,7 +15,8 @@ import numpy as np
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.scheme import grid_units
-from gpusim.kernels.cuda.window.shared_memory import WARP, Sizes, lay_out
+from gpusim.kernels.cuda.constants import WARP
+from gpusim.kernels.cuda.window.shared_memory import WindowSizes, lay_out
 from gpusim.model import Point, Setup, scales
 
 LONGEST_WINDOW = 16  # steps
@@ -60,7 +61,7 @@ def layout_of(setup: Setup) -> np.void:
     return lay_out(sizes_of(setup), setup.point.disks_held, has_swimmers, has_control)
 
 
-def sizes_of(setup: Setup) -> Sizes:
+def sizes_of(setup: Setup) -> WindowSizes:
     """The steps in a grid point's window, and the room in its lists."""
     gases, steps = setup.point.per_reservoir, 1
     while steps < LONGEST_WINDOW and _is_short_enough(setup, steps + 1):
@@ -74,7 +75,7 @@ def sizes_of(setup: Setup) -> Sizes:
     # The search sorts the rectangles into strips of the box. Narrow strips spare comparisons, but
     # each window must clear and count them all.
     strips = max(WARP, *(own.disks for own in gases))
-    return Sizes(
+    return WindowSizes(
         steps,
         pair_room=SPARE_ROOM + math.ceil(max(pairs, CLUSTERED_PAIRS * clustering_disks)),
         event_room=SPARE_ROOM + math.ceil(max(events, CLUSTERED_EVENTS * clustering_disks)),

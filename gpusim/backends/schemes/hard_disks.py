@@ -20,7 +20,7 @@ from gpusim.backends.schemes.scheme import State, StateRecords, grid_units
 from gpusim.errors import InputError
 from gpusim.kernels import arguments
 from gpusim.kernels.arguments import ABSENT, Tables
-from gpusim.kernels.cpu.placement import Start, equilibrate
+from gpusim.kernels.cpu.placement import StartSettings, equilibrate
 from gpusim.kernels.records import BOX, DISK
 from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.dimensions import Units
@@ -135,7 +135,9 @@ def _start_gas(own: Point, tables: Tables, replicas: NDArray[Any]) -> State:
     disks[..., :2] = np.rint(_starting_sites(own) / (own.box / BOX))
     state = arguments.State(replicas, disks.view(DISK)[..., 0], headings=headings[..., 0])
     sweeps, stride = _metropolis_moves(own)
-    equilibrate(tables, state, Start(sweeps, stride, has_velocity=own.start_velocity is not None))
+    equilibrate(
+        tables, state, StartSettings(sweeps, stride, has_velocity=own.start_velocity is not None)
+    )
     return {"disks": disks, "headings": headings}
 
 

@@ -108,7 +108,7 @@ class IdealReservoir:
         rate = proposal_rate + 1 / subdivision.horizon  # a bound that expires costs as much
         cost = PROPOSAL_COST * rate
         if not point.drive.closed_form:
-            stiff_rate = SUBSTEPS_PER_TIME_SCALE * scales.motion(point).smooth_rate
+            stiff_rate = SUBSTEPS_PER_TIME_SCALE * scales.motion_scales(point).smooth_rate
             cost += SUBSTEP_COST * (rate + min(stiff_rate, MOST_SUBSTEPS_PER_PROPOSAL * rate))
         return cost * setup.dt + TURN_COST * subdivision.turns
 

@@ -56,7 +56,6 @@ class StepWork(NamedTuple):
     near: float  # those of them that are near the body; see `control.disks_near`
 
 
-Work = StepWork  # the name under which the benchmarks import it
 # In disk-steps, as `benchmarks/sleep_costs.py` fits them to a CPU's times.
 COSTS = StepWork(steps=7.3, windows=26, jumps=3.6, kicks=1.2, in_reach=3.5, near=15)
 

@@ -43,7 +43,7 @@ class Subdivision:
     @classmethod
     def of(cls, setup: Setup) -> "Subdivision":
         """Raises InputError for a drive that would cut a step into too many pieces."""
-        point, motion = setup.point, scales.motion(setup.point)
+        point, motion = setup.point, scales.motion_scales(setup.point)
         turns = max(math.ceil(setup.dt * _turn_rate(point)), 1)
         angle_spread, propulsion = _turn_and_force(setup, turns)
 

@@ -31,9 +31,6 @@ class WindowSizes(NamedTuple):
     strip_bits: int  # the cell list has 2 to this power of strips, and at least one for each lane
 
 
-Sizes = WindowSizes  # the name by which the host imports it
-
-
 class _Allocation(NamedTuple):
     dtype: Any
     length: int

@@ -1,4 +1,4 @@
-"""What every stage of a window works on: its steps, and the arrays that `layout` has sized."""
+"""What every stage of a window works on: its steps, and the arrays that `shared_memory` has sized."""
 
 from typing import NamedTuple
 
@@ -21,9 +21,6 @@ class StepWindow(NamedTuple):
     stream: PhiloxStream
     first_step: int64
     steps: uint32
-
-
-Window = StepWindow  # the name by which the tests import it
 
 
 class WindowWorkspace(NamedTuple):
