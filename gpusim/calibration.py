@@ -18,19 +18,12 @@ from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
 from gpusim.datasets import result_dataset
 from gpusim.messages import saying_nothing_twice
-from gpusim.model import KEYS, Point, capabilities, scales
+from gpusim.model import Point, capabilities, keys_unused_by, scales
 from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused
 
 log = logging.getLogger("gpusim")
 
-# The body is held at rest, and the lengths of the runs follow from the gas and the target.
-UNUSED_KEYS = {
-    *(name for name, key in KEYS.items() if key.table == "drive"),
-    *("mass", "inertia", "start_velocity"),
-    *("replicas", "duration", "sample_interval", "burn_in", "target_absolute_error"),
-    *("variance_reduction", "field_bins", "field_size"),
-}
 AT_REST = 1e10  # the body's mass over a disk's
 TARGET_ERROR = 0.02  # of the asymmetry, relative, unless the scan has its own
 SMALL_ASYMMETRY = 0.2  # a smaller one, such as a rod's, is measured to the same absolute error
@@ -52,7 +45,7 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
     scan = Scan() if scan is None else as_scan(scan)
     for _, setup in scan.setups():
         capabilities.CALIBRATION.require(setup.point)
-    mention_unused(scan, UNUSED_KEYS, "calibrate")
+    mention_unused(scan, keys_unused_by("calibrate"), "calibrate")
     gases = _gases_of(scan)
     rows = []
     with saying_nothing_twice():
@@ -68,7 +61,7 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
 
 def _gases_of(scan: Scan) -> Scan:
     """The scan over the reservoirs and shapes alone, with no drive and a single mass."""
-    dropped = {*UNUSED_KEYS, "target_error"}  # which a run would apply to the drift
+    dropped = {*keys_unused_by("calibrate"), "target_error"}  # which a run would apply to the drift
     kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
     first = scan.setup_at((0,) * len(scan.shape)).point
     return Scan(

@@ -75,7 +75,7 @@ def _fitted_friction(own: Point) -> float:
     Unlike `model.dynamics.gas_friction`, it has the excess that a body wide beside the memory
     length feels, and none of the corrections for gases in which the control variate is off.
     """
-    return own.body.bounce * own.gamma * (1 + EXTRA_FRICTION * half_frontage(own))
+    return own.inelastic_gamma * (1 + EXTRA_FRICTION * half_frontage(own))
 
 
 def impulse_noise(own: Point) -> float:
@@ -83,7 +83,7 @@ def impulse_noise(own: Point) -> float:
 
     Inelastic hits cool the body to (1 + r) / 2 of the gas's kT.
     """
-    return _fitted_friction(own) * own.body.bounce * own.kT
+    return _fitted_friction(own) * own.body.impulse_share * own.kT
 
 
 def recoil(own: Point) -> float:

@@ -79,7 +79,7 @@ class Body(ABC):
         return not self.turns and self.polygon.is_convex
 
     @property
-    def bounce(self) -> float:
+    def impulse_share(self) -> float:
         """A hit's impulse over the elastic one, (1 + r) / 2. It scales the gas's drag too."""
         return (1 + self.restitution) / 2
 

@@ -51,7 +51,7 @@ def gas_friction(point: Point, measured_gamma: float | None = None) -> float:
     """
     if measured_gamma is not None:
         return measured_gamma * sum(
-            own.body.bounce * (own.gamma / point.gamma) for own in point.per_reservoir
+            own.body.impulse_share * (own.gamma / point.gamma) for own in point.per_reservoir
         )
     return sum(min(_hit_friction(own), _thermostat_friction(own)) for own in point.per_reservoir)
 
@@ -66,7 +66,15 @@ def ram_drag(point: Point) -> float:
     surface = point.body.surface
     lengths, levers = surface.elements
     recoil = 1 + point.epsilon**2 * levers**2
-    ram = 2 * point.body.bounce * point.density * point.disk_mass * lengths * levers**3 / recoil
+    ram = (
+        2
+        * point.body.impulse_share
+        * point.density
+        * point.disk_mass
+        * lengths
+        * levers**3
+        / recoil
+    )
     forwards, backwards = ram[levers > 0].sum(), -ram[levers < 0].sum()
     return float(min(forwards, backwards)) * surface.arm**3
 

@@ -133,7 +133,7 @@ class Point(PhysicalKeys):
     @property
     def inelastic_gamma(self) -> float:
         """gamma (1 + r) / 2: one ideal reservoir's friction at the restitution r [mass/time]."""
-        return self.body.bounce * self.gamma
+        return self.body.impulse_share * self.gamma
 
     @cached_property
     def asymmetry(self) -> float:

@@ -13,7 +13,7 @@ from gpusim.backends import create_backend
 from gpusim.datasets import result_dataset
 from gpusim.execution import CARRY_ON, CheckedBackend, Stop
 from gpusim.messages import parse_seconds
-from gpusim.model import capabilities, checked_threshold
+from gpusim.model import capabilities, checked_threshold, keys_unused_by
 from gpusim.options import PathLike
 from gpusim.scan import Scan, as_scan, mention_unused, remark_on
 from gpusim.splitting import _folder as checkpoint
@@ -31,11 +31,6 @@ NUMBERS = (
     "simulated_time",
 )
 
-# It chooses its own starts, samples and lengths of runs, and measures nothing but v.
-UNUSED_KEYS = {
-    *("start_velocity", "replicas", "duration", "sample_interval", "burn_in"),
-    *("target_absolute_error", "variance_reduction", "field_bins", "field_size"),
-}
 NOTHING_SAVED = "Nothing was saved. To keep the work, name a folder with --out, or `out` in Python."
 
 
@@ -91,7 +86,7 @@ def _checked_scan(scan: Scan | PathLike) -> Scan:
     scan = as_scan(scan)
     for _, setup in scan.setups():
         capabilities.REVERSALS.require(setup.point)
-    mention_unused(scan, UNUSED_KEYS, "reversals")
+    mention_unused(scan, keys_unused_by("reversals"), "reversals")
     remark_on(scan)
     return scan
 

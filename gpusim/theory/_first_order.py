@@ -220,11 +220,11 @@ def heavy_body_moments(point: Point, gamma: float, asymmetry: float) -> HeavyBod
     gases, line = point.per_reservoir, point.total_force.line
     if line is None or not LINEAR_FIRST_ORDER.allows(point):
         return None
-    frictions = np.array([own.body.bounce * own.gamma for own in gases]) * gamma / point.gamma
+    frictions = np.array([own.inelastic_gamma for own in gases]) * gamma / point.gamma
     if (friction := float(frictions.sum()) + line.friction) <= 0:
         return None
     temperatures = np.array([own.kT for own in gases])
-    own_kT = float(frictions * [own.body.bounce for own in gases] @ temperatures) / friction
+    own_kT = float(frictions * [own.body.impulse_share for own in gases] @ temperatures) / friction
     asymmetries = np.array([asymmetry, *(own.asymmetry for own in gases[1:])])
     speeds = asymmetries * [own.epsilon * own.v0 for own in gases]
     rectified = float(frictions * speeds @ (1 - own_kT / temperatures))

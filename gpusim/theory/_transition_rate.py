@@ -73,7 +73,7 @@ def _own_jump_moment(point: Point, order: int, v: Array) -> Array:
     """The part of `jump_moment` that comes from a point's only reservoir."""
     lengths, levers = elements_of(point)
     tilts = point.epsilon * levers
-    jumps = -2 * point.body.bounce * tilts / (1 + tilts**2) * point.v0
+    jumps = -2 * point.body.impulse_share * tilts / (1 + tilts**2) * point.v0
     speeds = one_sided_moment(order + 1, tilts * v / point.v0)
     return point.density * point.disk_speed * np.sum(lengths * jumps**order * speeds, axis=-1)
 
@@ -98,7 +98,7 @@ def _series(point: Point, order: int, nu: Array, epsilon_order: int) -> Array:
             recoil = (-1) ** pairs * comb(order + pairs - 1, pairs) if pairs else 1
             rest = extra - 2 * pairs
             total = total + shape * point.epsilon ** (power - 2) * recoil * speeds[rest] * nu**rest
-    return (-2 * point.body.bounce) ** order * math.sqrt(2 * math.pi) / 4 * total
+    return (-2 * point.body.impulse_share) ** order * math.sqrt(2 * math.pi) / 4 * total
 
 
 def _per_element(velocity: ArrayLike) -> Array:

@@ -31,7 +31,7 @@ from gpusim.kernels.cpu.lanes import (
 from gpusim.kernels.cpu.streaming import ThermostatNoise, bath_at
 from gpusim.kernels.flight.gas import Gas
 from gpusim.kernels.jit import device
-from gpusim.kernels.physics.motion import thermostat
+from gpusim.kernels.physics.motion import thermostat, travel_variance
 from gpusim.kernels.records import BOX, Array, Record
 
 MOST_STEPS = 16  # in a forecast
@@ -65,8 +65,7 @@ def forecast_size(point: Record) -> tuple[int, int]:
 
     def spread(steps: int) -> float:
         """The standard deviation of a free disk's travel along x, as <v v'> = v^2 retention^lag."""
-        lags = sum((steps - lag) * retention**lag for lag in range(1, steps))
-        return speed * math.sqrt(steps + 2 * lags)
+        return speed * math.sqrt(travel_variance(retention, steps))
 
     def checks(steps: int) -> float:
         """Tests of listed pairs, for each disk. A rectangle's side is a diameter and a spread."""

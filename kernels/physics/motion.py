@@ -63,6 +63,15 @@ def thermostat(velocity: float32, normal: float32, retention: float32, kick: flo
     return multiply_add(retention, velocity, kick * normal)
 
 
+def travel_variance(retention: float, steps: int) -> float:
+    """The variance of a free disk's travel along x in so many steps, over that in one step.
+
+    Its velocities k steps apart have the correlation retention^k. Only the host calls this, to
+    choose how far the kernels look ahead.
+    """
+    return steps + 2 * sum((steps - lag) * retention**lag for lag in range(1, steps))
+
+
 @device
 def moved(position: int32, distance: float32) -> int32:
     """A disk's coordinate after moving less than half the box."""

@@ -17,6 +17,7 @@ from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.scheme import grid_units
 from gpusim.kernels.cuda.constants import WARP
 from gpusim.kernels.cuda.window.shared_memory import WindowSizes, lay_out
+from gpusim.kernels.physics.motion import travel_variance
 from gpusim.model import Point, Setup, scales
 
 LONGEST_WINDOW = 16  # steps
@@ -110,10 +111,8 @@ def _listed_pairs(own: Point, dt: float, steps: int) -> float:
 def _spread(own: Point, dt: float, steps: int) -> float:
     """The standard deviation of a free disk's travel along x in so many steps [length].
 
-    Its velocities k steps apart have the correlation c^k, with c = exp(-gamma_th dt / m). A swimmer
-    is taken to keep its heading.
+    A swimmer is taken to keep its heading.
     """
     retention = math.exp(-own.gamma_th * dt / own.disk_mass)
-    memory = sum((steps - lag) * retention**lag for lag in range(1, steps))
-    diffusing = own.reservoir.noise_speed**2 * (steps + 2 * memory)
+    diffusing = own.reservoir.noise_speed**2 * travel_variance(retention, steps)
     return dt * math.sqrt(diffusing + (own.swim_speed * steps) ** 2 / 2)
