@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from decimal import ROUND_FLOOR, Context
 
 from gpusim.errors import InputError
 
@@ -110,6 +111,12 @@ def format_bytes(size: float) -> str:
         if size < 999.5:
             return f"{size:.3g} {unit}"
     return f"{size / 1000:,.1f} TB"
+
+
+def format_limit(most: float, digits: int) -> str:
+    """An upper limit to so many digits. It is rounded down, so that a user may type it in."""
+    rounded = Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(most)))
+    return f"{float(rounded):g}"
 
 
 def format_estimate(value: float, error: float) -> str:

@@ -36,6 +36,7 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
         choices = "1 or 2" if len(gases) == 2 else "1, since this point has no second one"
         raise InputError(f"reservoir must be {choices}, not {reservoir!r}.")
     own = gases[int(reservoir) - 1]
+    groups = _group_sums(data, direction)
     cell = setup.field_side / setup.field_bins  # its side
 
     def estimates(sums: Sums) -> Sums:
@@ -53,7 +54,7 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
         }
 
     places = cell * (np.arange(setup.field_bins) + (1 - setup.field_bins) / 2)
-    found = _with_errors(estimates, _group_sums(data, direction))
+    found = _with_errors(estimates, groups)
     return xr.Dataset(
         {name: (("x", "y"), values) for name, values in found.items()},
         coords={"x": places, "y": places},

@@ -15,6 +15,7 @@ from gpusim.errors import InputError
 from gpusim.fields import FIELD_DIMS
 from gpusim.formula.parser import words_in
 from gpusim.measurements import SAMPLED
+from gpusim.messages import format_limit
 from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.lattice import MARGIN, lattice_sites
 from gpusim.scan import _limits, _tolerances
@@ -230,9 +231,9 @@ def _check_motion(values: dict[str, Any]) -> None:
         _check_free_body(point)
     safe = scales.largest_safe_step(point)
     if point.reservoir.has_disks and values.get("dt", 0) > safe:
-        raise InputError(  # the suggestion is rounded down, so that it will be accepted
+        raise InputError(
             f"dt = {shown(values['dt'])} lets a fast disk cross half the box in one step. "
-            f"Use at most {safe * 0.995:.3g}, or remove dt to get an accurate step."
+            f"Use at most {format_limit(safe, 3)}, or remove dt to get an accurate step."
         )
     setup = setup_of(values)
     _check_fields(setup)
@@ -255,7 +256,7 @@ def _check_fields(setup: Setup) -> None:
         reason = (
             "so that it stays within the box as the body turns" if point.body.turns else "the box"
         )
-        raise InputError(f"field_size must be at most {0.9999 * widest:.4g}, {reason}.")
+        raise InputError(f"field_size must be at most {format_limit(widest, 4)}, {reason}.")
     _refuse_constants(point, FIELD_DIMS, "With field_bins the store has a dimension")
 
 

@@ -215,11 +215,19 @@ def test_the_pictures_are_drawn_and_mistakes_are_explained(tmp_path):
         (lambda: gas_fields(data, "up"), "direction"),
         (lambda: gas_fields(data, reservoir=2), "no second"),
         (lambda: edge_forces(run(Scan(model="ideal", replicas=2), tmp_path / "b")), "field_bins"),
+        (lambda: gas_fields(run(Scan(**BRIEF | {"field_bins": 0}), tmp_path / "c")), "no fields"),
         (lambda: Scan(field_bins=8, field_size=301), "at most"),
         (lambda: Scan(field_bins=8, field_size=250, motion="turn"), "as the body turns"),
     ):
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_the_widest_map_that_a_refusal_names_is_accepted():
+    keys = {"box": 25, "disks": 10, "motion": "turn", "field_bins": 2}
+    with pytest.raises(InputError, match=r"at most 17\.67,"):  # of 25 / sqrt(2) = 17.678
+        Scan(**keys, field_size=20)
+    assert Scan(**keys, field_size=17.67).to_dict()["field_size"] == 17.67
 
 
 def test_the_map_of_very_cold_swimmers_has_their_temperature(tmp_path):
