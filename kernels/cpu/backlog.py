@@ -1,8 +1,8 @@
 """A CPU's backlog for the control variate. `control.counting` says what that is.
 
 Each reservoir has a list of kicks and one of sleeps. Sleeping particles add to them through
-`counting.note`, and hard disks through `add_innovations`. When a list is full, or the sums are wanted,
-the reservoir's lists are settled:
+`counting.note`, and hard disks through `add_innovations`. When a list is full, or the sums are
+wanted, the reservoir's lists are settled:
 
 1. The kicks are sorted into three kinds, as in `control.innovation`. A *far* one needs only a small
    table, a *near* one needs the large table, and a *close* one may decide a hit.

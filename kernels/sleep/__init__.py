@@ -15,6 +15,6 @@ What stays true: a sleeper's mean path is clear of every place that the body can
 level's range, by the margin that `backends.schemes.sleeping_points` sets. No window depends on
 where a call ends or a sample is taken.
 
-`replica` is the time loop, `waking` starts a window, and `hits` takes a step's hits. `propagator` has
-the law of a sleep, and `particles` lays out the particles and their random numbers.
+`replica` is the time loop, `waking` starts a window, and `hits` takes a step's hits. `propagator`
+has the law of a sleep, and `particles` lays out the particles and their random numbers.
 """

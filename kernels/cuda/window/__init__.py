@@ -9,8 +9,8 @@ Time passes in *windows* of a few steps. The kicks are known ahead, so each wind
    their `contacts` are predicted, and `collision_loop` takes them in time order. For every other
    disk, the forecast is the truth.
 
-`steps` puts these together, and `kernel` is the loop over windows. `shared_memory` and `workspace` provide
-the memory, and `kick_backlog` serves the control variate.
+`steps` puts these together, and `kernel` is the loop over windows. `shared_memory` and `workspace`
+provide the memory, and `kick_backlog` serves the control variate.
 
 What stays true: a disk's path stays in its rectangle, and any two disks whose rectangles overlap
 are listed and replayed. Where that cannot be kept up, the rest of the window replays every disk and

@@ -1,4 +1,4 @@
-"""What every stage of a window works on: its steps, and the arrays that `shared_memory` has sized."""
+"""What every stage of a window works on: its steps, and the arrays that `shared_memory` sizes."""
 
 from typing import NamedTuple
 
