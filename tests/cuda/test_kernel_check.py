@@ -1,8 +1,8 @@
 """A run compares a GPU's kernel with the CPU before it trusts it."""
 
+import itertools
 import threading
 from contextlib import closing
-from importlib import import_module
 
 import pytest
 
@@ -18,7 +18,6 @@ from gpusim.backends.schemes import (
     SLEEPING_POINTS,
     Options,
     choose_scheme,
-    extras_of,
     options_of,
 )
 from gpusim.backends.trials import trial_for
@@ -202,26 +201,54 @@ OPTIONS = [
         has_simple_hits=False, has_one_thermal_gas=False, has_program=True, has_control=True
     ),
 ]
+WEDGE = ((-3.0, 0.0), (1.0, -3.0), (-1.5, 0.0), (1.0, 3.0))
+# What a user might scan. None of these is a trial, and each is tried with and without the control
+# variate and maps of the gas.
+SCANNED = {
+    "the paper's": {"gamma_hat": 0.29},
+    "a formula": {"formula": "-0.29*v - 0.01*v^3"},
+    "a rotor": {"motion": "turn", "gamma_hat": 0.29},
+    "a concave slider": {"vertices": WEDGE},
+    "a free body": {"motion": "free"},
+    "two gases": {"kT_2": 1.0},
+    "swimmers": {"swim_speed": 1.0},
+    "inelastic hits in two gases": {"kT_2": 1.0, "restitution": 0.5},
+    "a loaded rotor in two gases": {"motion": "turn", "kT_2": 1.0, "gamma_hat": 0.29, "load": 0.01},
+}
+CAPABILITIES = [(7, 5), (9, 0), (12, 0)]
 
 
-@pytest.mark.parametrize("capability", [(7, 5), (9, 0), (12, 0)], ids=str)
-@pytest.mark.parametrize("options", OPTIONS)
-@pytest.mark.parametrize("disks", [1, 500, 1024, 1025, 4096, 4097, 10**5])
-def test_the_trial_runs_in_the_scan_s_own_kernel(launches, disks, options, capability):
-    scanned = Setup.create(Point(disks=disks, box=3000.0), variance_reduction=False)
-    has_windows = plan_for(HARD_DISKS, scanned, capability).has_windows
-    trial = trial_for(HARD_DISKS, options, scanned.point, has_windows).setup
-    kernels = import_module(f"gpusim.kernels.cuda.{'window' if has_windows else 'block'}.kernel")
-    own_plan = kernels.plan(disks, capability, extras_of(trial))
-    assert plan_for(choose_scheme(trial), trial, capability) == own_plan
-    assert options_of(HARD_DISKS, trial) == options
+def scanned_setups(keys, **gas):
+    point = Point(**keys, **gas)
+    return [
+        Setup.create(point, variance_reduction=is_reduced, field_bins=bins)
+        for is_reduced, bins in itertools.product((False, True), (0, 8))
+    ]
 
 
-@pytest.mark.parametrize("options", OPTIONS)
-def test_so_does_the_trial_of_sleeping_particles(options):
-    trial = trial_for(SLEEPING_POINTS, options, Point(radius=0.0)).setup
-    assert choose_scheme(trial) is SLEEPING_POINTS
-    assert options_of(SLEEPING_POINTS, trial) == options
+def kernel_of(setup, capability):
+    """All that decides which compiled kernel advances a grid point."""
+    scheme = choose_scheme(setup)
+    return scheme, options_of(scheme, setup), plan_for(scheme, setup, capability)
+
+
+@pytest.mark.parametrize("name", SCANNED)
+@pytest.mark.parametrize("disks", [1, 200, 500, 1024, 1025, 4096, 4097, 10**5])
+@pytest.mark.parametrize("radius", [0.5, 0.0], ids=["disks", "points"])
+def test_the_trial_runs_in_the_scan_s_own_kernel(launches, name, disks, radius):
+    """A trial in any other kernel would vouch for code that the scan never runs."""
+    setups = scanned_setups(SCANNED[name], disks=disks, box=300.0 + 20 * disks**0.5, radius=radius)
+    for scanned, capability in itertools.product(setups, CAPABILITIES):
+        scheme, options, plan = kernel_of(scanned, capability)
+        trial = trial_for(scheme, options, scanned.point, plan.has_windows)
+        assert kernel_of(trial.setup, capability) == (scheme, options, plan)
+
+
+def test_those_scans_reach_every_set_of_options():
+    for radius, scheme in ((0.5, HARD_DISKS), (0.0, SLEEPING_POINTS)):
+        setups = [each for keys in SCANNED.values() for each in scanned_setups(keys, radius=radius)]
+        reached = {options_of(scheme, each) for each in setups if choose_scheme(each) is scheme}
+        assert reached >= set(OPTIONS)
 
 
 def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, monkeypatch, tmp_path):
