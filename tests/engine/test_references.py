@@ -1,14 +1,13 @@
 """Steady states, against those of float64 C programs that share no code with gpusim.
 
-The tables hold their means, with standard errors from 100 batches. Their diffusion keeps the
-drift, and so is a little high. At gamma_hat = 0.6 that would be 4%, so those rows take it from an
-all-pairs program: the slope of the displacement's variance between lags of 50 and 100.
+tests/reference/README.md describes the tables, and how to compute a row again.
 """
 
 import pytest
 
 import gpusim
 from gpusim.model import Point
+from tests.reference.drift import assert_drift_agrees, assert_no_false_drift, is_clear
 from tests.support.affordable import afforded_scan
 from tests.support.statistics import assert_agrees, reference_rows
 
@@ -25,6 +24,10 @@ def label(row):
     return " ".join([row["kind"], f"{drive:g}", *sizes])
 
 
+def drift_of(row):
+    return row["mean_velocity"], row["mean_velocity_error"]
+
+
 def simulate(backend, folder, keys, total_time):
     """Run a scan for this time in all. Gives a function from a column to (value, error)."""
     duration = 500 * round(total_time / REPLICAS / 500)
@@ -35,7 +38,7 @@ def simulate(backend, folder, keys, total_time):
     return lambda name: (float(summary[name]), float(summary[f"{name}_error"]))
 
 
-def check(backend, folder, row, total_time, resolves_drift=True, **keys):
+def check(backend, folder, row, total_time, **keys):
     """Run a reference's row, and compare each measurement that it has."""
     keys |= {name: row[name] for name in row if name in PARAMETERS}
     found = simulate(backend, folder, keys, total_time)
@@ -43,16 +46,38 @@ def check(backend, folder, row, total_time, resolves_drift=True, **keys):
     def expected(name):
         return row[name], row[f"{name}_error"]
 
-    # Where the reference itself sees no drift, the scale to resolve is the body's own speed.
-    drift, error = expected("mean_velocity")
-    is_visible = resolves_drift and abs(drift) > 12 * error
-    scale = drift if is_visible else row["mean_square_velocity"] ** 0.5
-    assert_agrees(found("mean_velocity"), (drift, error), resolving=scale)
+    if is_clear(drift_of(row)):
+        assert_drift_agrees(found("mean_velocity"), drift_of(row))
+    else:
+        speed = row["mean_square_velocity"] ** 0.5
+        assert_no_false_drift(found("mean_velocity"), drift_of(row), resolving=speed / 2)
     for name in RESOLVING.keys() & row.keys():
         assert_agrees(found(name), expected(name), resolving=RESOLVING[name] * row[name])
     if "diffusion" in row:
         assert_agrees(found("diffusion"), expected("diffusion"), resolving=0.3 * row["diffusion"])
     return found
+
+
+def test_every_drive_has_a_row_whose_drift_is_tested():
+    """Dry friction drifts too weakly among 200 disks, but not among 32.
+
+    disk_forces.csv has no clear drift. Its stand-ins are inelastic_slider and loaded_slider, in
+    motors.jsonl.
+    """
+
+    def drive(row):
+        return row["kind"], row.get("gamma_hat", 0) > 0
+
+    for table in (DISKS, POINTS):
+        driven = [row for row in table if row.get("gamma_hat") != 0]
+        assert {*map(drive, driven)} == {drive(row) for row in driven if is_clear(drift_of(row))}
+
+
+@pytest.mark.parametrize("error", [0, 0.01, 0.1, 0.3, 1, 10])
+def test_no_drift_at_all_fails_however_long_the_run(error):
+    for drift in filter(is_clear, map(drift_of, DISKS + POINTS)):
+        with pytest.raises(AssertionError):
+            assert_drift_agrees((0, error * abs(drift[0])), drift)
 
 
 def by_cost(row):
@@ -84,7 +109,7 @@ def test_the_paper_s_settings_give_a_friction_of_0_066(tested, tmp_path):
 @pytest.mark.parametrize("row", [POINTS[4], POINTS[8]], ids=label)
 @pytest.mark.more
 def test_sleeping_points_match_the_reference(tested, tmp_path, row):
-    check(tested, tmp_path, row, 8e6, resolves_drift=row["mass"] == 5)
+    check(tested, tmp_path, row, 8e6)
 
 
 @pytest.mark.slow
