@@ -18,12 +18,18 @@ from numpy.typing import NDArray
 from gpusim.backends import GpuMemoryError
 from gpusim.errors import GpusimError
 from gpusim.execution import Progress, Stop, smaller_batch
-from gpusim.measurements import CONTROLS
 from gpusim.runner._advice import SavingTimer
-from gpusim.runner._engine import Done, Job, Outcome, Task, step_work, total_done
-from gpusim.runner._pools import LANES, Pool, Sizes, WorkerLostError
-from gpusim.runner._queue import OpenBlock, WorkQueue, has_target, is_met, next_look
-from gpusim.store import PointIndex, Writer
+from gpusim.runner._jobs import (
+    Done,
+    Job,
+    Outcome,
+    Task,
+    step_work,
+    total_done,
+)
+from gpusim.runner._queue import OpenBlock, WorkQueue
+from gpusim.runner._workers import LANES, Pool, Sizes, WorkerLostError
+from gpusim.store import Writer
 
 FIRST_RESULT_SECONDS = 10.0
 VERIFYING_SECONDS = 3.0
@@ -181,47 +187,3 @@ class Coordinator:
         self._stop.note_result()
         self._progress.advance(done[0] - pending.shown[0], done[1] - pending.shown[1])
         pending.shown = done
-
-
-def run_rounds(writer: Writer, coordinator: Coordinator) -> bool:
-    """False if the run was stopped with work remaining."""
-    scan = writer.inventory.scan
-    wanted = np.full(scan.shape, scan.replicas, dtype=np.int64)
-    if not has_target(scan):
-        return coordinator.complete(wanted)
-    # A replica is begun only after every earlier look has failed, so this resumes exactly.
-    for point in np.ndindex(scan.shape):
-        wanted[point] = min(scan.replicas, next_look(int(writer.inventory.replicas_begun[point])))
-    final = np.full(scan.shape, np.nan)
-
-    def judge(is_finished: NDArray[np.bool_]) -> None:
-        """Settle each point that has its `wanted` replicas, or want more of it."""
-        for point in map(tuple, np.argwhere(is_finished & np.isnan(final)).tolist()):
-            count = int(wanted[point])
-            if count == scan.replicas or _meets_target(writer, point, count):
-                final[point] = count
-            else:
-                wanted[point] = min(scan.replicas, next_look(count + 1))
-        writer.settle(final)
-
-    judge(writer.inventory.steps_done == wanted * writer.inventory.last_step.astype(float))
-    while short := int(np.isnan(final).sum()):
-        note = f" of this round ({short} of {final.size} points short of the target)"
-        if not coordinator.complete(wanted, note):
-            return False
-        judge(np.full(scan.shape, True))
-    return True
-
-
-def _meets_target(writer: Writer, point: PointIndex, count: int) -> bool:
-    controls = np.column_stack([_total(writer, name, point, count) for name in CONTROLS])
-    return is_met(writer.inventory.scan, _total(writer, "displacement", point, count), controls)
-
-
-def _total(writer: Writer, name: str, point: PointIndex, count: int) -> NDArray[np.float64]:
-    layout = writer.layout
-    parts = [
-        writer.totals(name, layout.chunk_of(point, first))[layout.slot_of(point)]
-        for first in range(0, count, layout.chunks[-2])
-    ]
-    return np.concatenate(parts)[:count]

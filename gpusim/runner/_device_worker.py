@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 from gpusim.errors import GpusimError
 from gpusim.execution import ENDING_SIGNALS
 from gpusim.runner._engine import Engine
-from gpusim.runner._pools import STOP_SIGNAL
+from gpusim.runner._workers import STOP_SIGNAL
 
 _stopping = threading.Event()
 

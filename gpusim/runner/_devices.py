@@ -15,8 +15,13 @@ from gpusim.backends import GpuMemoryError
 from gpusim.backends.hardware import count_gpus, default_threads
 from gpusim.errors import GpusimError, InputError
 from gpusim.model import Setup
-from gpusim.runner._engine import Job, Outcome, Report, WorkerInfo
-from gpusim.runner._pools import LANES, STOP_SIGNAL, WorkerLostError
+from gpusim.runner._jobs import (
+    Job,
+    Outcome,
+    Report,
+    WorkerInfo,
+)
+from gpusim.runner._workers import LANES, STOP_SIGNAL, WorkerLostError
 
 Devices = str | int | Sequence[int]
 

@@ -18,9 +18,13 @@ from gpusim.model import Setup, capabilities
 from gpusim.options import PathLike
 from gpusim.runner._advice import suggest_points, why_burn_in_is_long
 from gpusim.runner._devices import Devices, resolve_devices
-from gpusim.runner._engine import GROWTH, Engine, family, step_work
-from gpusim.runner._queue import has_target
+from gpusim.runner._engine import GROWTH, Engine
+from gpusim.runner._jobs import (
+    family,
+    step_work,
+)
 from gpusim.runner._run import as_root, check_backend
+from gpusim.runner._target import has_target
 from gpusim.scan import Scan, as_scan, remark_on
 
 CALIBRATION_SECONDS = 0.25  # for the last call of each family

@@ -28,10 +28,13 @@ from gpusim.runner._advice import (
     why_burn_in_is_long,
 )
 from gpusim.runner._cluster import ClusterPool
-from gpusim.runner._coordinator import POLL_SECONDS, Coordinator, RunStop, run_rounds
+from gpusim.runner._coordinator import POLL_SECONDS, Coordinator, RunStop
 from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._engine import family
-from gpusim.runner._pools import LocalPool, Pool, Sizes
+from gpusim.runner._jobs import (
+    family,
+)
+from gpusim.runner._target import run_rounds
+from gpusim.runner._workers import LocalPool, Pool, Sizes
 from gpusim.scan import Scan, as_scan, remark_on
 
 

@@ -4,19 +4,14 @@ The fields' arrays. The checkpoints hold their sums, so a run can always write t
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
-from gpusim import fields
-from gpusim.model import Setup
 from gpusim.store._checkpoint import Piece, join, pack_pieces, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
-from gpusim.store._files import read_bytes
-from gpusim.store._layout import BlockIndex, Layout, PointIndex, checkpoint_key, chunk_key
+from gpusim.store._layout import BlockIndex, Layout, checkpoint_key, chunk_key
 from gpusim.store._ownership import Owner
 
 WINDOWS_IN_MEMORY = 2
@@ -125,30 +120,3 @@ def _rows(chunk: Values, layout: Layout, piece: Piece) -> Values:
     by_slot = chunk.reshape(-1, *chunk.shape[len(layout.grid) :])
     start = piece.first % layout.chunks[-2]
     return by_slot[piece.slot, start : start + piece.count]
-
-
-def outdated_fields(
-    root: Path, layout: Layout, setup_at: Callable[[PointIndex], Setup]
-) -> Iterator[dict[str, bytes]]:
-    """For each grid point, the chunks that differ from what its checkpoints hold."""
-    if not layout.field_sizes:
-        return
-    # With fields, no two points share a block.
-    for point, blocks in groupby(layout.blocks(), lambda block: block[: len(layout.grid)]):
-        sums: fields.Sums = {}
-        setup = setup_at(point)
-        for block in blocks:
-            pieces = read_pieces(root / checkpoint_key(block))
-            sums = fields.added(
-                sums, *(fields.from_checkpoint(setup, each.fields) for each in pieces)
-            )
-        arrays = fields.in_scan_units(setup, sums, layout.field_sizes) if sums else {}
-        files = {
-            chunk_key(name, (*point, *[0] * values.ndim)): encode(values)
-            for name, values in arrays.items()
-        }
-        yield {key: content for key, content in files.items() if not _holds(root / key, content)}
-
-
-def _holds(path: Path, content: bytes) -> bool:
-    return path.exists() and read_bytes(path) == content

@@ -5,24 +5,33 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from gpusim import fields
 from gpusim.errors import InputError
-from gpusim.model import point_id
+from gpusim.model import Setup, point_id
 from gpusim.scan import Scan
-from gpusim.store._block import Block, outdated_fields
+from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
 from gpusim.store._extend import File, Transfer, finish_swap, is_swapping, rebuild
-from gpusim.store._files import DamageError, explained
+from gpusim.store._files import DamageError, explained, read_bytes
 from gpusim.store._inventory import Inventory
-from gpusim.store._layout import BlockIndex, ChunkIndex, checkpoint_key, chunk_key
+from gpusim.store._layout import (
+    BlockIndex,
+    ChunkIndex,
+    Layout,
+    PointIndex,
+    checkpoint_key,
+    chunk_key,
+)
 from gpusim.store._metadata import Manifest, read_attributes
 from gpusim.store._ownership import Owner, furnish, locked, refuse_foreign
-from gpusim.store._reader import Source, refuse_relabelled
 from gpusim.store._repair import repair, restore
+from gpusim.store._zarr_folder import Source, refuse_relabelled
 
 log = logging.getLogger("gpusim")
 
@@ -160,3 +169,30 @@ class Writer:
 
     def _point_key(self, name: str) -> str:
         return chunk_key(name, (0,) * len(self.inventory.scan.shape))
+
+
+def outdated_fields(
+    root: Path, layout: Layout, setup_at: Callable[[PointIndex], Setup]
+) -> Iterator[dict[str, bytes]]:
+    """For each grid point, the chunks that differ from what its checkpoints hold."""
+    if not layout.field_sizes:
+        return
+    # With fields, no two points share a block.
+    for point, blocks in groupby(layout.blocks(), lambda block: block[: len(layout.grid)]):
+        sums: fields.Sums = {}
+        setup = setup_at(point)
+        for block in blocks:
+            pieces = read_pieces(root / checkpoint_key(block))
+            sums = fields.added(
+                sums, *(fields.from_checkpoint(setup, each.fields) for each in pieces)
+            )
+        arrays = fields.in_scan_units(setup, sums, layout.field_sizes) if sums else {}
+        files = {
+            chunk_key(name, (*point, *[0] * values.ndim)): encode(values)
+            for name, values in arrays.items()
+        }
+        yield {key: content for key, content in files.items() if not _holds(root / key, content)}
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.exists() and read_bytes(path) == content

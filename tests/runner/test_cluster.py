@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from gpusim import GpusimError, Scan
-from gpusim.runner import _cluster, _devices, dry_run
+from gpusim.runner import _cluster, _cluster_gpu, _devices, dry_run
 from gpusim.runner._engine import Engine
 from tests.support.cuda_faults import worker_command
 from tests.support.stores import assert_same_store, files_of, run, steps_of
@@ -224,7 +224,7 @@ def gpu_processes(monkeypatch):
         return started[-1]
 
     monkeypatch.setattr(_cluster, "count_gpus", lambda: 1)
-    monkeypatch.setattr(_cluster, "GpuProcess", start_and_note)
+    monkeypatch.setattr(_cluster_gpu, "GpuProcess", start_and_note)
     yield started
     for each in started:
         each.kill()
@@ -250,7 +250,7 @@ def test_a_worker_s_gpu_process_stops_with_the_run_and_ends_once_idle(
     client_in_process, gpu_processes, tmp_path, monkeypatch
 ):
     """With no GPU, `auto` is the CPU in that process."""
-    monkeypatch.setattr(_cluster, "IDLE_SECONDS", 2.0)
+    monkeypatch.setattr(_cluster_gpu, "IDLE_SECONDS", 2.0)
     monkeypatch.setattr(_cluster.ClusterPool, "job_seconds", 1e4)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "99")
     monkeypatch.setattr("gpusim.runner._coordinator.FIRST_RESULT_SECONDS", 3.0)

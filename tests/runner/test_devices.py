@@ -11,7 +11,7 @@ import pytest
 
 from gpusim import GpusimError, InputError, Scan
 from gpusim.runner._devices import DevicePool, GpuProcess, resolve_devices
-from gpusim.runner._engine import Job, Task
+from gpusim.runner._jobs import Job, Task
 from gpusim.store import Piece
 from tests.support.stores import assert_same_store, run
 

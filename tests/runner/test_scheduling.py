@@ -13,7 +13,7 @@ from gpusim.execution import Progress
 from gpusim.messages import parse_seconds
 from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
 from gpusim.runner._engine import CallSizer
-from gpusim.runner._pools import LocalPool
+from gpusim.runner._workers import LocalPool
 from gpusim.store import Block, completeness
 from tests.support import stores
 from tests.support.stores import assert_same_store, files_of, run, steps_of

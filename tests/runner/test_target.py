@@ -6,7 +6,7 @@ import pytest
 import gpusim
 from gpusim import Scan
 from gpusim.execution import Progress
-from gpusim.runner._queue import is_met, next_look
+from gpusim.runner._target import is_met, next_look
 from gpusim.store import completeness
 from tests.support.stores import assert_same_store, run, steps_of
 

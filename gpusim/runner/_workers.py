@@ -14,7 +14,13 @@ from typing import Protocol
 from gpusim.backends.hardware import replicas_in_memory, usable_memory
 from gpusim.errors import GpusimError
 from gpusim.model import Setup
-from gpusim.runner._engine import Engine, Job, Outcome, Report, WorkerInfo
+from gpusim.runner._engine import Engine
+from gpusim.runner._jobs import (
+    Job,
+    Outcome,
+    Report,
+    WorkerInfo,
+)
 
 # Jobs in flight for each worker, so that one's copying overlaps the other's computing.
 LANES = 2
