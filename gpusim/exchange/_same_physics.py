@@ -1,12 +1,11 @@
-"""Whether two points have the same physics, whatever rounding has done to their numbers.
+"""Which of the inputs' grid points have the same physics, however their scans spell it.
 
-The inputs' points, written with one formula and one kind of outline.
-
-A scan has one formula, and has either triangles or `vertices`.
+1. A scan has one formula, and has either triangles or `vertices`. So `with_one_formula` and
+   `with_one_kind_of_outline` first rewrite all the points alike, or refuse them.
+2. `Representatives` then gives equal keys to points whose numbers differ only by rounding.
 """
 
 import bisect
-import math
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -20,26 +19,127 @@ from gpusim.analysis import PointData
 from gpusim.errors import InputError
 from gpusim.formula.algebra import normal_form
 from gpusim.model import Point, Polygon
+from gpusim.rounding import NEAR_ZERO, SAME_FORCE, SAME_OUTLINE, is_same_parameter
 from gpusim.scan import as_meant
 
-ROUNDING = 1e-10  # relative. A range keeps 12 digits, and a density comes from a squared length.
-NEAR_ZERO = 1e-12  # of the smallest of a point's natural units
-SAME_OUTLINE = 1e-9  # of the body's extent
+Constants = tuple[tuple[str, float], ...]  # a formula's, as names and values
+
+MOST_RENAMINGS = 120  # every way to name five constants
+
+# Where the force is probed, to see whether a tiny parameter changes it: at these shares of the
+# fastest velocity, of the box, and of the latest time.
+_PROBE_SHARES = np.array([-1, -0.37, -0.01, 0.01, 0.37, 1])
+_FASTEST_PROBE = 30  # in v0
+_LATEST_PROBE = 1000  # in the force's unit of time
 
 
-class Physics:
-    """Remembers the numbers and outlines that it meets. The first stands for all that equal it."""
+@dataclass(frozen=True)
+class InputPoint:
+    """A grid point of one of a merge's inputs."""
+
+    data: PointData
+    point: Point  # as the merged scan will write it
+    scan_keys: dict[str, Any]  # of the scan that it came from
+    later_keys: frozenset[str]  # those that any input sets, of the keys newer than store format 2
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """The physical keys, with None for those that have no effect here."""
+        return self.point.parameters(self.later_keys)
+
+    def asked(self, key: str) -> Any:
+        """The value that the point's own scan gave a key, or None if it gave none."""
+        return self.data.grid.labels.value(key, self.data.index) if key in self.scan_keys else None
+
+    def scans(self, key: str) -> bool:
+        """Whether the point's input has a dimension for a key."""
+        return key in self.data.grid.dims
+
+
+def with_one_formula(inputs: list[InputPoint]) -> list[InputPoint]:
+    """The points, with every formula replaced by the one that has the most constants."""
+    with_formula = [each.point for each in inputs if each.point.formula]
+    if not with_formula:
+        return inputs
+    formula = max(with_formula, key=lambda point: len(point.constants)).formula
+    users = [point for point in with_formula if point.formula == formula]
+    known_constants = list(dict.fromkeys(point.constants for point in users))
+    rewritten = []
+    for each in inputs:
+        if each.point.formula not in (None, formula):
+            each = replace(each, point=_with_formula(each.point, formula, known_constants))
+        rewritten.append(each)
+    return rewritten
+
+
+def _with_formula(point: Point, formula: str | None, known_constants: list[Constants]) -> Point:
+    """A point with another formula, and constants for which that gives the same force.
+
+    It tries the point's own constants under the formula's names, in any order, and then those of
+    the points that have the formula already. If none serve, it raises InputError.
+    """
+    force = normal_form(point.drive.force.expression)
+    names = [name for name, _ in known_constants[0]]
+    own_values = [value for _, value in point.constants]
+    renamed = []
+    if len(own_values) == len(names):
+        for values in islice(permutations(own_values), MOST_RENAMINGS):
+            renamed.append(tuple(zip(names, values, strict=True)))
+    for constants in (*renamed, *known_constants):
+        candidate = replace(point, formula=formula, constants=constants)
+        if normal_form(candidate.drive.force.expression) == force:
+            return candidate
+    raise InputError(
+        f'The stores differ in formula, which cannot be an axis: "{formula}" and '
+        f'"{point.formula}". Merge those that agree. A number that differs between jobs should be '
+        "a constant, under [drive.parameters]."
+    )
+
+
+def with_one_kind_of_outline(inputs: list[InputPoint]) -> list[InputPoint]:
+    """The points, all with `vertices` if any has them. A triangle takes those of an equal body."""
+    outlines = {
+        each.point.body.shape: each.point.vertices for each in inputs if each.point.vertices
+    }
+    if not outlines:
+        return inputs
+
+    def with_vertices(triangle: InputPoint) -> InputPoint:
+        for vertices in outlines.values():
+            point = replace(triangle.point, vertices=vertices)
+            if is_same_body(point.polygon, triangle.point.polygon):
+                return replace(triangle, point=point)
+        raise different_shapes()
+
+    return [each if each.point.vertices else with_vertices(each) for each in inputs]
+
+
+def different_shapes() -> InputError:
+    """The refusal of outlines that no one scan can hold."""
+    return InputError(
+        "The stores differ in vertices, which cannot be an axis. Merge those that agree. "
+        "Give each shape a name of its own."
+    )
+
+
+class Representatives:
+    """Replaces numbers and outlines that are equal but for rounding by the first of them it met.
+
+    A tolerance cannot be hashed, but these representatives can, and so group points in a dict.
+    """
 
     def __init__(self) -> None:
-        self._numbers: dict[str, list[float]] = defaultdict(list)
+        self._numbers: dict[str, list[float]] = defaultdict(list)  # by key, sorted
         self._outlines: dict[Polygon, Polygon] = {}
 
-    def of(self, point: Point) -> Hashable:
-        """The same for equal points, provided that their formulas are spelt alike."""
+    def physics(self, point: Point) -> Hashable:
+        """A value that is equal for points with the same physics and the same formula's text."""
         if point.has_two_reservoirs:
-            return tuple(map(self.of, point.per_reservoir))
+            return tuple(map(self.physics, point.per_reservoir))
         parameters = point.parameters()
-        if point.body.turns:  # by what they amount to, whether they are given or not
+        if point.body.turns:
+            # These count by what they amount to, whether they were given or not. The outline
+            # is placed about the centre, and so stands for that too.
             parameters |= {"inertia": point.body.moment_of_inertia, "centre": None}
             parameters |= {"vertices": point.vertices or ()}
         if parameters["box"] is not None and parameters["disks"] is not None:
@@ -51,23 +151,23 @@ class Physics:
         )
 
     def value(self, key: str, value: Any, point: Point) -> Hashable:
-        """What stands for one key's value at a point."""
+        """The representative of one key's value at a point."""
         if isinstance(value, str):
             return value
         if key == "vertices":
             return self.outline(point.polygon)
-        if value and _is_noise(key, value, point):
+        if value and _is_rounded_zero(key, value, point):
             return 0.0
         number, known = as_meant(value), self._numbers[key]
         place = bisect.bisect(known, number)
         for neighbour in known[max(place - 1, 0) : place + 1]:
-            if math.isclose(neighbour, number, rel_tol=ROUNDING):
+            if is_same_parameter(neighbour, number):
                 return neighbour
         known.insert(place, number)
         return number
 
     def outline(self, polygon: Polygon) -> Polygon:
-        """What stands for a body, wherever its outline starts and was placed."""
+        """The representative of a body's outline, whichever corner that starts at."""
         if polygon not in self._outlines:
             equals = (each for each in self._outlines.values() if is_same_body(each, polygon))
             self._outlines[polygon] = next(equals, polygon)
@@ -75,110 +175,36 @@ class Physics:
 
 
 def is_same_body(first: Polygon, second: Polygon) -> bool:
+    """Whether two polygons have the same corners, though they may start at different ones."""
     if len(first.corners) != len(second.corners):
         return False
-    start = np.linalg.norm(second.corners - first.corners[0], axis=1).argmin()
-    gaps = np.abs(np.roll(second.corners, -start, axis=0) - first.corners)
+    aligned = np.roll(second.corners, -matching_corner(second, first), axis=0)
+    gaps = np.abs(aligned - first.corners)
     return bool((gaps <= SAME_OUTLINE * np.array(first.half_extent)).all())
 
 
-def _is_noise(key: str, value: float, point: Point) -> bool:
-    """Whether a value such as 6.9e-18 is what arithmetic has left of a zero in the force."""
+def matching_corner(polygon: Polygon, other: Polygon) -> int:
+    """The number of the corner of `polygon` that is nearest to the first corner of `other`."""
+    return int(np.linalg.norm(polygon.corners - other.corners[0], axis=1).argmin())
+
+
+def _is_rounded_zero(key: str, value: float, point: Point) -> bool:
+    """Whether a key's value, such as 6.9e-18, is what arithmetic has left of a zero."""
     if key == "scaled_gamma_hat":
-        return _is_noise("gamma_hat", value * point.gamma, point)
+        return _is_rounded_zero("gamma_hat", value * point.gamma, point)
     if key not in (*point.drive.values, "load", "restitution", "gamma_th"):
         return False
-    if abs(value) >= NEAR_ZERO * _smallest_unit(point):
+    # The natural units of a pure number, a speed, a friction and a force.
+    smallest_unit = min(1.0, point.v0, point.gamma, point.gamma * point.v0)
+    if abs(value) >= NEAR_ZERO * smallest_unit:
         return False
     # A formula's constant can have any dimension, so that a*x^12 matters even with a tiny a.
-    reach = np.array([-1, -0.37, -0.01, 0.01, 0.37, 1])
-    relaxation = point.total_force.time_unit
-    grid = np.meshgrid(30 * point.v0 * reach, point.box * reach, 1000 * relaxation * np.abs(reach))
-    force, without = point.total_force(*grid), point.with_values(**{key: 0.0}).total_force(*grid)
-    return np.allclose(
-        force, without, rtol=1e-9, atol=1e-9 * point.gamma * point.v0, equal_nan=True
+    probes = np.meshgrid(
+        _FASTEST_PROBE * point.v0 * _PROBE_SHARES,
+        point.box * _PROBE_SHARES,
+        _LATEST_PROBE * point.total_force.time_unit * np.abs(_PROBE_SHARES),
     )
-
-
-def _smallest_unit(point: Point) -> float:
-    """Of a pure number, a speed, a friction and a force, in the scan's units."""
-    return min(1.0, point.v0, point.gamma, point.gamma * point.v0)
-
-
-MOST_RENAMINGS = 120  # every way to name five constants
-
-
-@dataclass(frozen=True)
-class Entry:
-    """An input's point, as the merged scan will write it."""
-
-    data: PointData
-    point: Point
-    scan_keys: dict[str, Any]  # of the scan that it came from
-    later_keys: frozenset[str]  # that any input sets
-
-    @cached_property
-    def parameters(self) -> dict[str, Any]:
-        return self.point.parameters(self.later_keys)
-
-    def asked(self, key: str) -> Any:
-        """The value that its own scan gave a key here, or None."""
-        return self.data.grid.labels.value(key, self.data.index) if key in self.scan_keys else None
-
-    def scans(self, key: str) -> bool:
-        return key in self.data.grid.dims
-
-
-def with_one_formula(entries: list[Entry]) -> list[Entry]:
-    """The formula with the most constants replaces the others, if it gives their force."""
-    typed = [entry.point for entry in entries if entry.point.formula]
-    if not typed:
-        return entries
-    formula = max(typed, key=lambda point: len(point.constants)).formula
-    known = list(dict.fromkeys(point.constants for point in typed if point.formula == formula))
-    return [
-        replace(entry, point=_rewritten(entry.point, formula, known))
-        if entry.point.formula not in (None, formula)
-        else entry
-        for entry in entries
-    ]
-
-
-def _rewritten(
-    point: Point, formula: str | None, known: list[tuple[tuple[str, float], ...]]
-) -> Point:
-    """Tries the point's own constants under the formula's names, and then other points'."""
-    force, names = normal_form(point.drive.force.expression), [name for name, _ in known[0]]
-    own = [value for _, value in point.constants]
-    orders = islice(permutations(own), MOST_RENAMINGS) if len(own) == len(names) else ()
-    renamed = [tuple(zip(names, values, strict=True)) for values in orders]
-    for constants in (*renamed, *known):
-        candidate = replace(point, formula=formula, constants=constants)
-        if normal_form(candidate.drive.force.expression) == force:
-            return candidate
-    raise InputError(
-        f'The stores differ in formula, which cannot be an axis: "{formula}" and '
-        f'"{point.formula}". Merge those that agree. A number that differs between jobs should be '
-        "a constant, under [drive.parameters]."
-    )
-
-
-def with_one_kind_of_outline(entries: list[Entry]) -> list[Entry]:
-    """Beside bodies that are given by `vertices`, a triangle takes those of one that equals it."""
-    outlines = {e.point.body.shape: e.point.vertices for e in entries if e.point.vertices}
-
-    def outlined(entry: Entry) -> Entry:
-        for vertices in outlines.values():
-            point = replace(entry.point, vertices=vertices)
-            if is_same_body(point.polygon, entry.point.polygon):
-                return replace(entry, point=point)
-        raise different_shapes()
-
-    return [entry if entry.point.vertices or not outlines else outlined(entry) for entry in entries]
-
-
-def different_shapes() -> InputError:
-    return InputError(
-        "The stores differ in vertices, which cannot be an axis. Merge those that agree. "
-        "Give each shape a name of its own."
-    )
+    force = point.total_force(*probes)
+    force_at_zero = point.with_values(**{key: 0.0}).total_force(*probes)
+    negligible = SAME_FORCE * point.gamma * point.v0
+    return np.allclose(force, force_at_zero, rtol=SAME_FORCE, atol=negligible, equal_nan=True)

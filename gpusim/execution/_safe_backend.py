@@ -1,4 +1,7 @@
-"""Using a backend safely: a GPU's kernels are checked first, and its batches are made to fit."""
+"""Using a backend safely: a GPU's kernels are checked first, and its batches are made to fit.
+
+A `check_in` is called now and then during a long call, and ends it by raising. See `Grace`.
+"""
 
 import logging
 import math
@@ -20,41 +23,36 @@ Arrays = dict[str, NDArray[Any]]  # each with the replica as its first axis
 Result = TypeVar("Result")
 
 
-def smaller_batch(replicas: int, error: GpuMemoryError) -> int:
-    """The size to try after a batch did not fit. Raises the error if there is none.
-
-    Another program may have taken the memory that was free when the batch was sized.
-    """
-    if replicas == 1:
-        raise error
-    log.warning("The GPU has no room for %d replicas at once. Trying half as many.", replicas)
-    return replicas // 2
+def _never_end() -> None:
+    """The `check_in` of a call that may take as long as it needs."""
 
 
 class CheckedBackend:
-    """Simulates on a backend, but with no GPU kernel that has not first followed the CPU."""
+    """A backend that first tests each GPU kernel it needs against the CPU, in a short run."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self._check = KernelCheck(backend) if isinstance(backend, CudaBackend) else None
-        self.largest_batch = math.inf  # until one has not fitted
+        self.largest_batch = math.inf  # in replicas; finite once a batch has not fitted
 
-    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Simulation:
-        """As `Backend.hold`."""
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = _never_end) -> Simulation:
+        """`Backend.hold`, once the kernels for these ensembles have passed their test."""
         if self._check:
             self._check.require(ensembles)
         return self.backend.hold(ensembles, check_in)
 
-    def generation(self, ensembles: Sequence[Ensemble], check_in: CheckIn = bool) -> Generation:
-        """The ensembles, held for rounds of splitting."""
+    def generation(
+        self, ensembles: Sequence[Ensemble], check_in: CheckIn = _never_end
+    ) -> Generation:
+        """Hold ensembles for rounds of splitting, once a round too has passed its test."""
         if self._check:
             self._check.require_rounds(ensembles, check_in)
         return self.backend.hold(ensembles, check_in).generation()
 
     def advance(
-        self, ensemble: Ensemble, step: int, check_in: CheckIn = bool
+        self, ensemble: Ensemble, step: int, check_in: CheckIn = _never_end
     ) -> tuple[Ensemble, Samples]:
-        """The ensemble at a later step, without fields, and its samples. It may be of any size."""
+        """Bring an ensemble of any size to a step. Returns it, without fields, and its samples."""
 
         def advance_batch(batch: Ensemble, _: slice) -> tuple[Arrays, Samples]:
             simulation = self.hold([batch], check_in)
@@ -67,7 +65,11 @@ class CheckedBackend:
     def in_batches(
         self, ensemble: Ensemble, call: Callable[[Ensemble, slice], Result]
     ) -> list[Result]:
-        """What `call` makes of each batch and its rows. One that does not fit is halved."""
+        """Cut an ensemble into batches that fit the backend, and return `call`'s result for each.
+
+        `call` gets a batch, and its rows in the ensemble. If it runs out of GPU memory, it is
+        tried again with half as many.
+        """
         size = len(ensemble)
         if self.backend.has_own_memory:
             size = int(min(self.backend.batch_replicas(ensemble.setup), self.largest_batch))
@@ -85,18 +87,31 @@ class CheckedBackend:
         return results
 
     def halve_batches(self, replicas: int, error: GpuMemoryError) -> int:
-        """The largest batch from now on, after so many replicas did not fit."""
+        """Lower `largest_batch` after a batch of so many replicas did not fit, and return it."""
         self.largest_batch = size = smaller_batch(replicas, error)
         return size
 
 
+def smaller_batch(replicas: int, error: GpuMemoryError) -> int:
+    """The size to try after a batch did not fit. Raises the error if there is none.
+
+    Another program may have taken the memory that was free when the batch was sized.
+    """
+    if replicas == 1:
+        raise error
+    log.warning("The GPU has no room for %d replicas at once. Trying half as many.", replicas)
+    return replicas // 2
+
+
 def joined(parts: Sequence[Arrays]) -> Arrays:
+    """The arrays of several batches, joined along the replicas."""
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _joined_samples(parts: Sequence[Samples]) -> Samples:
+    """The samples of several batches over the same steps, joined along the replicas."""
     sampled = joined([part.by_name for part in parts])
     return Samples(
         parts[0].first_sample,

@@ -1,10 +1,16 @@
-"""The process for one GPU. Arguments: the backend, its threads, and a socket for each lane."""
+"""The program that a `_devices.GpuProcess` runs: an `Engine` that serves requests over sockets.
+
+Its arguments are the backend, its threads, and a socket's descriptor for each job at once. A
+request is ("describe", families) or ("perform", job). The answer is what that method of `Engine`
+returns, or a GpusimError. Before it, a job sends a `WorkDone` for each of its calls.
+"""
 
 import os
 import signal
 import sys
 import threading
 from multiprocessing.connection import Connection
+from typing import Any
 
 from gpusim.errors import GpusimError
 from gpusim.execution import ENDING_SIGNALS
@@ -15,7 +21,7 @@ _stopping = threading.Event()
 
 
 def main(backend: str, threads: str, *descriptors: str) -> None:
-    # A batch system signals every process of a job. The coordinator still wants our results.
+    # A batch system signals all of a run's processes. The coordinator still wants our results.
     for number in ENDING_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     signal.signal(STOP_SIGNAL, lambda *_: _stopping.set())
@@ -23,29 +29,35 @@ def main(backend: str, threads: str, *descriptors: str) -> None:
     try:
         engine = Engine(backend, int(threads))
     except GpusimError as error:
-        engine = error
-    lanes = [Connection(int(descriptor)) for descriptor in descriptors]
-    for lane in lanes[1:]:
-        threading.Thread(target=_serve, args=(engine, lane)).start()
-    _serve(engine, lanes[0])
+        engine = error  # which is then the answer to every request
+    first, *others = (Connection(int(descriptor)) for descriptor in descriptors)
+    for connection in others:
+        threading.Thread(target=_serve, args=(engine, connection)).start()
+    _serve(engine, first)
 
 
-def _serve(engine: Engine | GpusimError, lane: Connection) -> None:
+def _serve(engine: Engine | GpusimError, connection: Connection) -> None:
+    """Answer one socket's requests. If that ends for any reason, so does the whole process."""
     try:
         while True:
-            method, argument = lane.recv()
-            try:
-                is_broken = isinstance(engine, GpusimError)
-                hooks = (_stopping.is_set, lane.send) if method == "perform" else ()
-                answer = engine if is_broken else getattr(engine, method)(argument, *hooks)
-            except GpusimError as error:
-                answer = error
-            lane.send(answer)
+            connection.send(_answer_next_request(engine, connection))
     except (EOFError, ConnectionError):
         os._exit(0)  # the coordinator has gone
     except BaseException:
         sys.excepthook(*sys.exc_info())
         os._exit(1)
+
+
+def _answer_next_request(engine: Engine | GpusimError, connection: Connection) -> Any:
+    method, argument = connection.recv()
+    if isinstance(engine, GpusimError):
+        return engine
+    try:
+        if method == "perform":
+            return engine.perform(argument, _stopping.is_set, connection.send)
+        return engine.describe(argument)
+    except GpusimError as error:
+        return error
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
-"""Sizing backend calls from their measured speed.
+"""A worker's side of a run: performing a job on a backend, in calls of about a second.
 
-The work that a process with a backend does for the coordinator.
+A call cannot be interrupted, and nothing is known of its speed beforehand. So the first calls are
+a few steps long, and each later one is sized from the time that the last took.
 """
 
 import math
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -17,59 +18,70 @@ from gpusim.errors import InputError
 from gpusim.execution import CheckedBackend, Grace, OverdueError
 from gpusim.model import Setup
 from gpusim.runner._jobs import (
-    Done,
+    Assignment,
+    Family,
     Job,
-    Outcome,
+    JobResult,
     Report,
-    Task,
+    WorkDone,
     WorkerInfo,
-    total_done,
+    total_work,
 )
 from gpusim.store import Piece, upgraded, with_beginnings
 
+CALL_SECONDS = 1.0  # the usual length of a call
 FIRST_CALL_STEPS = 8
-GROWTH = 8
-LONGEST_CALL = 5  # times the usual, since a run can stop only between two
-OVERHEADS_PER_CALL = 4  # at least, so that a slow host still leaves the device most of the time
+FASTEST_GROWTH = 8  # the factor from one call's steps to the next one's
+# A call computes for this many times its overhead, so that a slow host still leaves the device
+# most of the time. But a run can stop only between two calls, so they have a limit.
+OVERHEADS_PER_CALL = 4
+LONGEST_CALL = 5  # times the usual length
+
+
+def growth_factor(seconds_taken: float, seconds_wanted: float) -> float:
+    """By how much to multiply a call's steps, for the next one to take the wanted time."""
+    return min(FASTEST_GROWTH, seconds_wanted / max(seconds_taken, 1e-9))  # a clock may read 0
 
 
 class CallSizer:
-    """How many steps one call can take, for each family, to compute for about `seconds`.
+    """Learns, for each family of grid points, how many steps a call can take in the wanted time.
 
     A CPU's time goes with steps times replicas, and a half-empty GPU's with steps alone, so
     both are bounded.
     """
 
     def __init__(self) -> None:
-        self._limits: dict[Hashable, tuple[float, float]] = {}
+        self._limits: dict[Family, tuple[float, float]] = {}  # on steps, and on replica-steps
 
-    def steps(self, kind: Hashable, replicas: int) -> int:
-        steps, replica_steps = self._limits.get(kind, (FIRST_CALL_STEPS, math.inf))
+    def steps(self, family: Family, replicas: int) -> int:
+        """The steps for a family's part of the next call, which has so many replicas in all."""
+        steps, replica_steps = self._limits.get(family, (FIRST_CALL_STEPS, math.inf))
         return max(1, int(min(steps, replica_steps / replicas)))
 
     def learn(
         self,
-        calls: Iterable[tuple[Hashable, int, int]],
+        parts: Iterable[tuple[Family, int, int]],
         computing: float,
         overhead: float,
         seconds: float,
     ) -> None:
-        """`calls` has the family, replicas and steps of each part of one call.
+        """Set the limits from one call, whose `parts` are each a family, replicas and steps.
 
-        Only the time spent computing is set against the steps, so no overhead can shorten a call.
+        The call took `computing` and `overhead` seconds, and the usual length is `seconds`. Only
+        the time spent computing is set against the steps, so no overhead can shorten a call.
         """
         wanted = max(seconds, min(OVERHEADS_PER_CALL * overhead, LONGEST_CALL * seconds))
-        factor = min(GROWTH, wanted / max(computing, 1e-9))
-        parts = list(calls)
-        replica_steps = factor * sum(replicas * steps for _, replicas, steps in parts)
-        steps = factor * max(steps for _, _, steps in parts)
-        for kind in {kind for kind, _, _ in parts}:
-            # A quick call may only have run out of work, which is no reason to slow down.
-            known = self._limits.get(kind, (0, 0)) if factor > 1 else (0, 0)
-            self._limits[kind] = max(steps, known[0]), max(replica_steps, known[1])
-
-
-CALL_SECONDS = 1.0
+        factor = growth_factor(computing, wanted)
+        parts = list(parts)
+        most_steps = factor * max(steps for _, _, steps in parts)
+        most_replica_steps = factor * sum(replicas * steps for _, replicas, steps in parts)
+        for family in {family for family, _, _ in parts}:
+            limits = most_steps, most_replica_steps
+            if factor > 1 and family in self._limits:
+                # A quick call may only have run out of work, which is no reason to slow down.
+                old_steps, old_replica_steps = self._limits[family]
+                limits = max(most_steps, old_steps), max(most_replica_steps, old_replica_steps)
+            self._limits[family] = limits
 
 
 class Engine:
@@ -80,119 +92,153 @@ class Engine:
         self._checked = CheckedBackend(self.backend)
         self._call_sizer = CallSizer()
 
-    def describe(self, families: dict[Hashable, Setup]) -> WorkerInfo:
+    def describe(self, families: dict[Family, Setup]) -> WorkerInfo:
+        """The backend, with its size of batch for each family. One grid point stands for each."""
         backend = self.backend
-        batches = {kind: backend.batch_replicas(setup) for kind, setup in families.items()}
+        batches = {family: backend.batch_replicas(setup) for family, setup in families.items()}
         return WorkerInfo(
             backend.name, backend.hardware, backend.state_format, backend.has_own_memory, batches
         )
 
     def perform(
-        self, job: Job, should_stop: Callable[[], bool] = bool, report: Report | None = None
-    ) -> Outcome:
-        """`report` hears what each call has done."""
+        self,
+        job: Job,
+        should_stop: Callable[[], bool] = lambda: False,
+        report: Report | None = None,
+    ) -> JobResult:
+        """Work through a job until it is done, its time is up or `should_stop()`.
+
+        The first batch gets one call in any case, so that a run always makes progress.
+        """
         began = time.monotonic()
         call_seconds = min(CALL_SECONDS, job.seconds)
 
         def is_over() -> bool:
+            """Whether to stop now: on request, or at the call that ends nearest the job's time."""
             return time.monotonic() - began > job.seconds - call_seconds / 2 or should_stop()
 
         pieces: list[Piece] = []
         for batch in job.batches:
             if pieces and is_over():
                 break
-            tasks = [replace(task, piece=upgraded(task.piece, task.setup)) for task in batch]
-            results = list(map(_TaskResult, tasks))
-            grace = Grace(should_stop)
-            simulation = self._checked.hold(list(map(self._ensemble, tasks)), grace.check)
+            running = [_RunningAssignment(assignment) for assignment in batch]
+            ensembles = [self._ensemble(each.assignment) for each in running]
+            simulation = self._checked.hold(ensembles, Grace(should_stop).check)
             try:
-                while any(result.step < result.task.until for result in results):
-                    done = self._call(simulation, results, call_seconds)
+                while not all(each.is_done for each in running):
+                    done = self._call(simulation, running, call_seconds)
                     if report:
                         report(done)
                     if is_over():
                         break
             except OverdueError:
-                break  # a replica cannot be saved in the middle of a step
-            for result, ensemble in zip(results, simulation.finish(), strict=True):
-                pieces.append(result.piece(ensemble, self.backend.state_format))
-        return Outcome(pieces, time.monotonic() - began, self.backend.name, self.backend.hardware)
+                break  # the batch is given up: a replica cannot be saved in the middle of a step
+            for each, ensemble in zip(running, simulation.finish(), strict=True):
+                pieces.append(each.piece(ensemble, self.backend.state_format))
+        return JobResult(pieces, time.monotonic() - began, self.backend.name, self.backend.hardware)
 
-    def _ensemble(self, task: Task) -> Ensemble:
-        piece = task.piece
+    def _ensemble(self, assignment: Assignment) -> Ensemble:
+        """An assignment's replicas as the backend takes them: newly drawn, or from their state."""
+        setup, piece = assignment.setup, assignment.piece
         if piece.step == 0:
-            return self.backend.start(task.setup, piece.first, piece.count)
+            return self.backend.start(setup, piece.first, piece.count)
         if piece.state_format != self.backend.state_format:
             raise InputError(
                 f"The {self.backend.name} backend cannot continue a checkpoint whose state is "
                 f'"{piece.state_format}". Give every worker the same gpusim and backend.'
             )
-        return Ensemble(task.setup, piece.first, piece.step, piece.state)
+        return Ensemble(setup, piece.first, piece.step, piece.state)
 
-    def _call(self, simulation: Simulation, results: list["_TaskResult"], seconds: float) -> Done:
-        replicas = sum(each.task.piece.count for each in results if each.step < each.task.until)
-        stops = [
-            each.next_stop(self._call_sizer.steps(each.task.family, replicas)) for each in results
-        ]
-        moves = [
-            (result.task, stop - result.step)
-            for result, stop in zip(results, stops, strict=True)
-            if stop > result.step
-        ]
+    def _call(
+        self, simulation: Simulation, running: list["_RunningAssignment"], seconds: float
+    ) -> WorkDone:
+        """Advance a batch by one call of about `seconds`, and learn from how long that took."""
+        replicas = sum(each.assignment.piece.count for each in running if not each.is_done)
+        stops = []
+        moves = []  # each assignment that advances, with its number of steps
+        for each in running:
+            stop = each.next_stop(self._call_sizer.steps(each.assignment.family, replicas))
+            stops.append(stop)
+            if stop > each.step:
+                moves.append((each.assignment, stop - each.step))
+
         began = time.perf_counter()
-        for result, stop, samples in zip(results, stops, simulation.advance(stops), strict=True):
-            result.extend(stop, samples)
+        for each, stop, samples in zip(running, stops, simulation.advance(stops), strict=True):
+            each.note_call(stop, samples)
         overhead = time.perf_counter() - began - simulation.computing_seconds
-        parts = [(task.family, task.piece.count, steps) for task, steps in moves]
+
+        parts = [(moved.family, moved.piece.count, steps) for moved, steps in moves]
         self._call_sizer.learn(parts, simulation.computing_seconds, overhead, seconds)
-        return total_done(task.done_in(steps) for task, steps in moves)
+        return total_work(moved.work_in(steps) for moved, steps in moves)
 
 
-class _TaskResult:
-    """What a task has given so far."""
+class _RunningAssignment:
+    """An assignment during a job: the step that it has reached, and what its calls have given."""
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.step = task, task.piece.step
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = replace(assignment, piece=upgraded(assignment.piece, assignment.setup))
+        self.step = assignment.piece.step
         self._samples: dict[str, list[NDArray[np.float64]]] = {}
-        self._totals: Callable[[], dict[str, NDArray[np.float64]]] = dict
+        # Gives the totals at the latest sample. They take time, so only the last is called.
+        self._get_totals: Callable[[], dict[str, NDArray[np.float64]]] | None = None
 
-    def next_stop(self, steps: int) -> int:
-        """Totals are kept only at samples, so a call that passes any ends on one."""
-        setup, reach = self.task.setup, min(self.task.until, self.step + steps)
-        last = setup.step_of_sample(setup.samples_taken(reach) - 1)
-        return last if setup.samples_taken(reach) and last > self.step else reach
+    @property
+    def is_done(self) -> bool:
+        return self.step >= self.assignment.until
 
-    def extend(self, step: int, samples: Samples) -> None:
+    def next_stop(self, most_steps: int) -> int:
+        """The step at which the next call ends.
+
+        Totals are kept only at samples, so a call that would pass any ends on the last of them.
+        """
+        setup = self.assignment.setup
+        furthest = min(self.assignment.until, self.step + most_steps)
+        if samples := setup.samples_taken(furthest):
+            last_sample_step = setup.step_of_sample(samples - 1)
+            if last_sample_step > self.step:
+                return last_sample_step
+        return furthest
+
+    def note_call(self, step: int, samples: Samples) -> None:
+        """Take in what a call that ended at `step` gave."""
         self.step = step
         if count := samples.position.shape[1]:
             for name, values in samples.by_name.items():
                 self._samples.setdefault(name, []).append(values)
-            if self.task.setup.step_of_sample(samples.first_sample + count - 1) == step:
-                self._totals = samples.totals
+            if self.assignment.setup.step_of_sample(samples.first_sample + count - 1) == step:
+                self._get_totals = samples.totals
 
     def piece(self, ensemble: Ensemble, state_format: str) -> Piece:
-        setup, taken = self.task.setup, self.task.setup.samples_taken(self.step)
+        """The advanced piece, given the ensemble with which the simulation finished."""
+        setup, before = self.assignment.setup, self.assignment.piece
+        samples_taken = setup.samples_taken(self.step)
         samples = {
             name: parts[0] if len(parts) == 1 else np.hstack(parts)
             for name, parts in self._samples.items()
         }
-        if totals := self._totals():
-            totals = with_beginnings(totals, self.task.piece)
+        totals = before.totals  # unless the job has reached a sample
+        if self._get_totals and (new_totals := self._get_totals()):
+            totals = with_beginnings(new_totals, before)
             totals["displacement"] = samples["position"][:, -1].copy()
-            totals["measured_time"] = np.full(len(ensemble), (taken - 1) * setup.sample_interval)
-        before, sums = self.task.piece, ensemble.fields
-        if sums:
-            replicas, steps = range(before.first, before.end), range(before.step, self.step)
-            sums = sums | fields.steps_measured(setup, replicas, steps)
-            sums = fields.added(before.fields, fields.for_checkpoint(setup, sums))
+            measured_time = (samples_taken - 1) * setup.sample_interval
+            totals["measured_time"] = np.full(len(ensemble), measured_time)
         return replace(
             before,
             step=self.step,
-            samples_taken=taken,
+            samples_taken=samples_taken,
             clock=Piece.clock_of(setup),
             state_format=state_format,
             state=ensemble.state,
-            totals=totals or before.totals,
+            totals=totals,
             samples=samples,
-            fields=sums,
+            fields=self._field_sums(ensemble),
         )
+
+    def _field_sums(self, ensemble: Ensemble) -> fields.Sums:
+        """The piece's sums for the fields, with those that this job has gathered added."""
+        if not ensemble.fields:
+            return {}
+        setup, before = self.assignment.setup, self.assignment.piece
+        replicas, steps = range(before.first, before.end), range(before.step, self.step)
+        gathered = ensemble.fields | fields.steps_measured(setup, replicas, steps)
+        return fields.added(before.fields, fields.for_checkpoint(setup, gathered))

@@ -1,12 +1,16 @@
-"""What a run would cost, from a short calibration."""
+"""The dry run: what a scan would cost, from a short trial on this machine.
+
+The grid points are sorted into families. One point of each of the costliest families is timed, in
+a full batch, and the other families are scaled from those by their guessed work.
+"""
 
 import math
 import textwrap
 import time
 from collections import defaultdict
-from collections.abc import Hashable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +19,21 @@ from gpusim.backends.base import Backend
 from gpusim.backends.schemes import tables_needed
 from gpusim.messages import format_bytes, format_seconds
 from gpusim.model import Setup, capabilities
-from gpusim.options import PathLike
-from gpusim.runner._advice import suggest_points, why_burn_in_is_long
+from gpusim.options import PathLike, local_path
+from gpusim.runner._advice import suggest_point_particles, why_burn_in_is_long
 from gpusim.runner._devices import Devices, resolve_devices
-from gpusim.runner._engine import GROWTH, Engine
-from gpusim.runner._jobs import (
-    family,
-    step_work,
-)
-from gpusim.runner._run import as_root, check_backend
+from gpusim.runner._engine import Engine, growth_factor
+from gpusim.runner._jobs import Family, family, step_work
+from gpusim.runner._run import check_backend
 from gpusim.runner._target import has_target
 from gpusim.scan import Scan, as_scan, remark_on
 
-CALIBRATION_SECONDS = 0.25  # for the last call of each family
-POINTS_ASKED = 1000  # what they can do, and whether the control variate pays there
-CALIBRATION_SAMPLES = 2**22  # at most, in that call
+TIMED_FAMILIES = 6
+TRIAL_SECONDS = 0.25  # a family's calls grow towards this length, and the last one is timed
+TRIAL_SAMPLES = 2**22  # at most, in that call
 SAVING_RATE = 2e8  # bytes a second. A dry run writes nothing, so it cannot time the disk.
-CALIBRATED_FAMILIES = 6  # the costliest; the others are scaled from these
+POINTS_EXAMINED = 1000  # for what they must go without, and whether the control variate pays
+VALUES_LISTED = 8  # a longer axis is shortened in the report
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,24 @@ class Estimate:
         return "\n".join(lines + notes)
 
 
+class _FamilyLeft(NamedTuple):
+    """What remains to be done at the grid points of one family."""
+
+    setup: Setup  # of its middle point, which stands for all
+    points: int
+    steps: float  # summed over replicas
+    work: float  # the guessed cost of those, in disk-steps
+    replicas_to_start: int
+
+
+class _Trial(NamedTuple):
+    """What the trial on a backend found."""
+
+    seconds: float  # of computing, for all that is left
+    state_bytes: int  # in the finished store's checkpoints
+    batch_share: float  # the largest batch's share of all the replicas
+
+
 def dry_run(
     scan: Scan | PathLike,
     out: PathLike | None = None,
@@ -89,23 +109,26 @@ def dry_run(
     check_backend(backend, threads)
     workers = 1 if devices is None else len(resolve_devices(devices))
     name = "cuda" if devices is not None and backend == "auto" else backend
-    with closing(Engine(name, threads).backend) as calibrated:
-        inventory = store.preview(
-            scan, None if out is None else as_root(out), calibrated.state_format
-        )
-        suggest_points(inventory)
+    with closing(Engine(name, threads).backend) as timed:
+        root = None if out is None else local_path(out).resolve()
+        inventory = store.preview(scan, root, timed.state_format)
+        suggest_point_particles(inventory)
         remark_on(scan)
-        seconds, state_bytes, batch_share = _calibrate(calibrated, inventory)
-        machine = f"{calibrated.name} ({calibrated.hardware})"
-    clocks, manifest = inventory.clocks(), store.Manifest.create(scan)
+        trial = _try_out(timed, inventory)
+        machine = f"{timed.name} ({timed.hardware})"
+
+    manifest = store.Manifest.create(scan)
     files, folders = manifest.inodes()
-    steps = float((scan.replicas * inventory.last_step.astype(float)).sum())
+    store_bytes = manifest.layout.bytes_without_state + trial.state_bytes
+    steps = float(inventory.steps_for(scan.replicas).sum())
     steps_left = steps - float(inventory.steps_done.sum())
-    store_bytes = manifest.layout.bytes_without_state + state_bytes
     # Saving goes on beside the computing, except for what the last batches bring back.
     saving = store_bytes * steps_left / steps / SAVING_RATE
-    last_saving = min(saving, state_bytes * batch_share / SAVING_RATE)
-    setups = _some_setups(inventory)
+    last_saving = min(saving, trial.state_bytes * trial.batch_share / SAVING_RATE)
+
+    clocks, setups = inventory.clocks(), _some_setups(inventory)
+    controlled = [setup for setup in setups if tables_needed(setup)]
+    notes = [why_burn_in_is_long(inventory), *_what_is_lacking(setups)]
     return Estimate(
         scan=scan,
         dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
@@ -115,21 +138,92 @@ def dry_run(
         store_bytes=store_bytes,
         files=files,
         folders=folders,
-        seconds=max(seconds / workers + last_saving, saving),
+        seconds=max(trial.seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
-        controlled=sum(bool(tables_needed(setup)) for setup in setups) / len(setups),
-        notes=tuple(filter(None, [why_burn_in_is_long(inventory), *_limits(setups)])),
+        controlled=len(controlled) / len(setups),
+        notes=tuple(note for note in notes if note),
     )
 
 
+def _try_out(backend: Backend, inventory: store.Inventory) -> _Trial:
+    """Time the costliest families on a backend, and scale that up to all the work left."""
+    scan = inventory.scan
+    families = _families_left(inventory)
+    state_bytes = 0
+    for each in families:
+        one_state = backend.start(each.setup, 0, 1).state
+        state_bytes += each.points * scan.replicas * sum(rows.nbytes for rows in one_state.values())
+
+    unfinished = sorted((each for each in families if each.steps > 0), key=lambda each: -each.work)
+    timed = unfinished[:TIMED_FAMILIES]
+    seconds = batch_share = 0.0
+    for each in timed:
+        replicas = min(backend.batch_replicas(each.setup), each.points * scan.replicas)
+        last_step = each.setup.step_of_sample(scan.samples - 1)
+        per_start, per_step = _time_batch(backend, each.setup, replicas, last_step)
+        batch_share = max(batch_share, replicas / (scan.replicas * math.prod(scan.shape)))
+        seconds += each.replicas_to_start * per_start + each.steps * per_step
+    if timed:
+        all_work = sum(each.work for each in unfinished)
+        seconds = seconds * all_work / sum(each.work for each in timed)
+    return _Trial(float(seconds), state_bytes, batch_share)
+
+
+def _families_left(inventory: store.Inventory) -> list[_FamilyLeft]:
+    scan = inventory.scan
+    members: dict[Family, list[store.PointIndex]] = defaultdict(list)
+    for point, setup in scan.setups():
+        members[family(setup)].append(point)
+    steps_left = inventory.steps_for(scan.replicas) - inventory.steps_done
+    families = []
+    for points in members.values():
+        setup = inventory.setup_at(points[len(points) // 2])
+        steps = sum(steps_left[point] for point in points)
+        to_start = sum(scan.replicas - int(inventory.replicas_begun[point]) for point in points)
+        families.append(_FamilyLeft(setup, len(points), steps, steps * step_work(setup), to_start))
+    return families
+
+
+def _time_batch(
+    backend: Backend, setup: Setup, replicas: int, last_step: int
+) -> tuple[float, float]:
+    """In a batch of so many replicas: the seconds to start and finish one, and for one's step."""
+    warm_up = backend.hold([backend.start(setup, 0, 1)])
+    warm_up.advance([1])  # compiles
+    warm_up.finish()
+
+    began = time.perf_counter()
+    simulation = backend.hold([backend.start(setup, 0, replicas)])
+    starting = time.perf_counter() - began
+
+    most_steps = min(last_step, max(TRIAL_SAMPLES // replicas, 1) * setup.steps_per_sample)
+    reached, steps = 0, 1
+    while True:
+        reached += steps
+        began = time.perf_counter()
+        simulation.advance([reached])
+        with_overhead, computing = time.perf_counter() - began, simulation.computing_seconds
+        if computing > TRIAL_SECONDS / 2 or steps == most_steps:
+            break
+        steps = min(most_steps, round(steps * growth_factor(computing, TRIAL_SECONDS)))
+
+    began = time.perf_counter()
+    simulation.finish()
+    finishing = time.perf_counter() - began
+    # A run's calls are long enough to hide their overhead, unless their samples cut them short.
+    call_seconds = with_overhead if steps == most_steps else computing
+    return (starting + finishing) / replicas, call_seconds / (steps * replicas)
+
+
 def _some_setups(inventory: store.Inventory) -> list[Setup]:
+    """All the grid points, or of a large grid a random choice that is the same each time."""
     shape = inventory.scan.shape
     size = math.prod(shape)
-    chosen = np.random.default_rng(0).choice(size, min(size, POINTS_ASKED), replace=False)
+    chosen = np.random.default_rng(0).choice(size, min(size, POINTS_EXAMINED), replace=False)
     return [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
 
 
-def _limits(setups: list[Setup]) -> list[str]:
+def _what_is_lacking(setups: list[Setup]) -> list[str]:
     """A sentence for each thing that a user may expect of these grid points, and will not get."""
     notes = []
     for setup in setups:
@@ -140,6 +234,7 @@ def _limits(setups: list[Setup]) -> list[str]:
 
 
 def _expected_at(setup: Setup) -> list[capabilities.Capability]:
+    """What the keys of a grid point suggest that its user wants."""
     point, expected = setup.point, [capabilities.EXACT_SOLUTION]
     if point.reservoir.has_disks and setup.variance_reduction:
         expected.append(capabilities.CONTROL_VARIATE)
@@ -155,71 +250,23 @@ def _expected_at(setup: Setup) -> list[capabilities.Capability]:
 
 
 def _share_of_points(share: float) -> str:
-    return {0.0: "off", 1.0: "on"}.get(share, f"on at {share:.0%} of the points")
-
-
-def _calibrate(backend: Backend, inventory: store.Inventory) -> tuple[float, int, float]:
-    """Seconds for what is left, bytes of state in the finished store, and a batch's share of it."""
-    scan, last_step = inventory.scan, inventory.last_step
-    members: dict[Hashable, list[store.PointIndex]] = defaultdict(list)
-    for point, setup in scan.setups():
-        members[family(setup)].append(point)
-    groups, state_bytes = [], 0
-    for points in members.values():
-        setup = inventory.setup_at(points[len(points) // 2])
-        state = backend.start(setup, 0, 1).state
-        state_bytes += len(points) * scan.replicas * sum(rows.nbytes for rows in state.values())
-        steps = sum(scan.replicas * float(last_step[p]) - inventory.steps_done[p] for p in points)
-        unbegun = sum(scan.replicas - int(inventory.replicas_begun[p]) for p in points)
-        if steps > 0:
-            groups.append((steps * step_work(setup), setup, steps, unbegun, len(points)))
-    groups.sort(key=lambda group: -group[0])
-    seconds = batch_share = 0.0
-    for _, setup, steps, unbegun, count in groups[:CALIBRATED_FAMILIES]:
-        replicas = min(backend.batch_replicas(setup), count * scan.replicas)
-        per_start, per_step = _time(
-            backend, setup, replicas, setup.step_of_sample(scan.samples - 1)
-        )
-        batch_share = max(batch_share, replicas / (scan.replicas * last_step.size))
-        seconds += unbegun * per_start + steps * per_step
-    work = [group[0] for group in groups]
-    return (
-        float(seconds * sum(work) / (sum(work[:CALIBRATED_FAMILIES]) or 1)),
-        state_bytes,
-        batch_share,
-    )
-
-
-def _time(backend: Backend, setup: Setup, replicas: int, last_step: int) -> tuple[float, float]:
-    """Seconds to start one replica and bring it back, and to take one of its steps."""
-    warm_up = backend.hold([backend.start(setup, 0, 1)])
-    warm_up.advance([1])  # compiles
-    warm_up.finish()
-    began = time.perf_counter()
-    simulation = backend.hold([backend.start(setup, 0, replicas)])
-    starting = time.perf_counter() - began
-    most = min(last_step, max(CALIBRATION_SAMPLES // replicas, 1) * setup.steps_per_sample)
-    step, steps = 0, 1
-    while True:
-        step, began = step + steps, time.perf_counter()
-        simulation.advance([step])
-        whole, computing = time.perf_counter() - began, simulation.computing_seconds
-        if computing > CALIBRATION_SECONDS / 2 or steps == most:
-            break
-        steps = min(most, round(steps * min(GROWTH, CALIBRATION_SECONDS / max(computing, 1e-9))))
-    began = time.perf_counter()
-    simulation.finish()
-    starting += time.perf_counter() - began
-    # A run's calls are long enough to hide their overhead, unless their samples cut them short.
-    return starting / replicas, (whole if steps == most else computing) / (steps * replicas)
+    """The report's words for the share of the grid at which the control variate is on."""
+    if share == 0:
+        return "off"
+    if share == 1:
+        return "on"
+    return f"on at {share:.0%} of the points"
 
 
 def _listed(values: tuple[float | str, ...]) -> str:
+    """An axis, for the report."""
     shown = [value if isinstance(value, str) else f"{value:g}" for value in values]
-    if len(shown) > 8:
+    if len(shown) > VALUES_LISTED:
         return f"{', '.join(shown[:3])}, ..., {shown[-1]} ({len(shown)} values)"
     return ", ".join(shown)
 
 
 def _spanned(extremes: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in extremes))
+    """A range for the report: "1 to 2", or one number if both ends read alike."""
+    least, greatest = (f"{value:.4g}" for value in extremes)
+    return least if least == greatest else f"{least} to {greatest}"

@@ -1,8 +1,9 @@
-"""What the coordinator hands to a worker, and what it gets back."""
+"""What the coordinator hands to a worker, what it gets back, and how work is counted."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,42 +11,61 @@ from gpusim.backends.schemes import choose_scheme
 from gpusim.model import Setup, capabilities, scales
 from gpusim.store import Piece
 
-Done = tuple[float, float]  # work, and simulated time
-Report = Callable[[Done], None]
+Family = Hashable  # see `family`
+
+
+class WorkDone(NamedTuple):
+    """An amount of progress, summed over replicas."""
+
+    disk_steps: float  # see `step_work`
+    simulated_time: float
+
+
+Report = Callable[[WorkDone], None]  # is told what each call of a job has done
 
 
 @dataclass(frozen=True)
-class Task:
-    setup: Setup
-    family: Hashable
-    piece: Piece
-    until: int  # a sample's step
+class Assignment:
+    """A piece of replicas, and the step to bring it to."""
 
-    def done_in(self, steps: int) -> Done:
-        steps *= self.piece.count
-        return steps * step_work(self.setup), steps * self.setup.dt
+    setup: Setup
+    family: Family
+    piece: Piece
+    until: int  # the step of a sample
+
+    def work_in(self, steps: int) -> WorkDone:
+        """The progress made when each of the piece's replicas takes so many steps."""
+        replica_steps = steps * self.piece.count
+        return WorkDone(replica_steps * step_work(self.setup), replica_steps * self.setup.dt)
 
 
 @dataclass(frozen=True)
 class Job:
-    """Batches to work through in order, each sharing its calls, for about `seconds` at most."""
+    """Batches for a worker to work through in order, for about `seconds` at most."""
 
-    batches: list[list[Task]]
+    batches: list[list[Assignment]]
     seconds: float
 
     @property
-    def tasks(self) -> list[Task]:
-        return [task for batch in self.batches for task in batch]
+    def assignments(self) -> list[Assignment]:
+        return [each for batch in self.batches for each in batch]
 
     def with_pieces(self, pieces: Sequence[Piece]) -> "Job":
+        """The same job with other pieces, given in the order of `assignments`."""
         remaining = iter(pieces)
-        batches = [[replace(task, piece=next(remaining)) for task in b] for b in self.batches]
+        batches = [
+            [replace(each, piece=next(remaining)) for each in batch] for batch in self.batches
+        ]
         return Job(batches, self.seconds)
 
 
 @dataclass(frozen=True)
-class Outcome:
-    pieces: list[Piece]  # one for each task that was reached, with its new samples
+class JobResult:
+    """What a job gave, how long it took, and what computed it."""
+
+    # With their new samples, in the order of `Job.assignments`. If time ran out, the last ones
+    # may be short of their step, or missing.
+    pieces: list[Piece]
     seconds: float
     backend: str
     hardware: str
@@ -53,25 +73,26 @@ class Outcome:
 
 @dataclass(frozen=True)
 class WorkerInfo:
+    """What a worker says of its backend before a run. `Backend` explains each field."""
+
     backend: str
     hardware: str
     state_format: str
     has_own_memory: bool
-    batch_replicas: dict[Hashable, int]
+    batch_replicas: dict[Family, int]
 
 
-def total_done(parts: Iterable[Done]) -> Done:
-    work, simulated = np.reshape(list(parts), (-1, 2)).sum(axis=0).tolist()
-    return work, simulated
+def total_work(parts: Iterable[WorkDone]) -> WorkDone:
+    return WorkDone(*np.reshape(list(parts), (-1, 2)).sum(axis=0).tolist())
 
 
 def step_work(setup: Setup) -> float:
-    """A guess at the cost of one replica's step, in disk-steps."""
+    """A guess at the cost of one replica's step, in disk-steps: one free disk's step costs 1."""
     return choose_scheme(setup).step_cost(setup)
 
 
-def family(setup: Setup) -> Hashable:
-    """Equal for points that a backend batches alike, and whose steps cost about the same."""
+def family(setup: Setup) -> Family:
+    """Equal for grid points that a backend batches alike, and whose steps cost about the same."""
     point = setup.point
     if not point.reservoir.has_disks:
         return (_octave(1 + scales.cruising_speed(point) / point.gas_velocity),)
@@ -90,4 +111,5 @@ def family(setup: Setup) -> Hashable:
 
 
 def _octave(value: float) -> int | None:
+    """The exponent of the nearest power of two, or None for 0."""
     return round(math.log2(value)) if value > 0 else None

@@ -1,10 +1,6 @@
-"""The arguments that `run` and `dry_run` share.
-
-The entry point: from a scan to a finished store.
-"""
+"""`gpusim.run`, from a scan to a finished store, and the checks of its arguments."""
 
 import logging
-from collections.abc import Hashable
 from concurrent.futures import wait
 from contextlib import closing, suppress
 from numbers import Integral
@@ -20,70 +16,19 @@ from gpusim.execution import CARRY_ON, Progress
 from gpusim.messages import parse_seconds
 from gpusim.model import Setup
 from gpusim.options import PathLike, local_path
-from gpusim.runner._advice import (
-    mention_waking,
-    suggest_points,
-    warn_of_halts,
-    warn_of_sharp_forces,
-    why_burn_in_is_long,
-)
-from gpusim.runner._cluster import ClusterPool
+from gpusim.runner._advice import advise_before_run, warn_of_halts
+from gpusim.runner._cluster import DaskWorkers
 from gpusim.runner._coordinator import POLL_SECONDS, Coordinator, RunStop
-from gpusim.runner._devices import DevicePool, Devices, resolve_devices
-from gpusim.runner._jobs import (
-    family,
-)
-from gpusim.runner._target import run_rounds
-from gpusim.runner._workers import LocalPool, Pool, Sizes
-from gpusim.scan import Scan, as_scan, remark_on
-
-
-def as_root(out: PathLike) -> Path:
-    return local_path(out).resolve()
-
-
-def check_backend(backend: str, threads: int | None) -> None:
-    if backend not in backends.BACKEND_NAMES:
-        names = ", ".join(backends.BACKEND_NAMES)
-        raise InputError(f'backend must be one of {names}, not "{backend}".')
-    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
-        raise InputError(f"threads must be a whole number from 1 up, not {threads}.")
-
-
-def check_forces(scan: Scan) -> None:
-    """Refuse a scan in which every replica would be halted at once."""
-    places = (_failing_start(setup) for _, setup in scan.setups())
-    if (place := next(places)) and all(places):
-        raise InputError(
-            f"The formula gives infinity or NaN {place}, so no replica could take a step. Look "
-            "for a division by zero, a number that overflows, or a root of a negative number."
-        )
-
-
-def _failing_start(setup: Setup) -> str | None:
-    """Where the force fails at every velocity, if that is where replicas start."""
-    force, start = setup.point.total_force, setup.time_at(0)
-    velocities = setup.point.v0 * np.linspace(-3, 3, 12)
-
-    def fails(x: float, t: float) -> bool:
-        return not np.isfinite(force(velocities, x, t)).any()
-
-    if not fails(0.0, start):
-        return None
-    step = force.speed_unit * force.time_unit / 1000
-    if not (fails(step, start) and fails(-step, start)):
-        return "at x = 0, where the body starts"
-    return (
-        "everywhere" if "t" not in force.variables else f"at t = {start:.6g}, when burn-in begins"
-    )
-
-
-def families_of(scan: Scan) -> dict[Hashable, Setup]:
-    """One point of each family in the scan."""
-    return {family(setup): setup for _, setup in scan.setups()}
-
+from gpusim.runner._devices import Devices, GpuWorkers, resolve_devices
+from gpusim.runner._jobs import Family, WorkerInfo, family
+from gpusim.runner._target import run_in_stages
+from gpusim.runner._workers import JobSizes, LocalWorker, Workers
+from gpusim.scan import Scan, as_scan
 
 log = logging.getLogger("gpusim")
+
+# A formula is tried at these velocities before a run, in units of v0. They leave out 0.
+_TRIAL_VELOCITIES = np.linspace(-3, 3, 12)
 
 
 def run(
@@ -119,12 +64,12 @@ def run(
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     stop = RunStop(limit, f"The work so far is saved in {out}. {CARRY_ON}")
-    scan, root = as_scan(scan), as_root(out)
+    scan, root = as_scan(scan), local_path(out).resolve()
     check_backend(backend, threads)
-    check_forces(scan)
+    _check_forces(scan)
     store.refuse_foreign(root)
-    with closing(_create_pool(backend, threads, devices, scheduler, client)) as pool, stop:
-        is_finished = _run_on(pool, scan, root, stop, progress, interval)
+    with closing(_start_workers(backend, threads, devices, scheduler, client)) as workers, stop:
+        is_finished = _run_on(workers, scan, root, stop, progress, interval)
     data = store.open(root)
     if not is_finished:
         share = int(100 * store.completeness(data))
@@ -132,51 +77,103 @@ def run(
     return data
 
 
-def _create_pool(
+def check_backend(backend: str, threads: int | None) -> None:
+    """Refuse a backend that does not exist, or a bad number of threads."""
+    if backend not in backends.BACKEND_NAMES:
+        names = ", ".join(backends.BACKEND_NAMES)
+        raise InputError(f'backend must be one of {names}, not "{backend}".')
+    if threads is not None and (not isinstance(threads, Integral) or threads < 1):
+        raise InputError(f"threads must be a whole number from 1 up, not {threads}.")
+
+
+def _check_forces(scan: Scan) -> None:
+    """Refuse a scan in which every replica, at every grid point, would be halted at once."""
+    places = (_where_force_fails(setup) for _, setup in scan.setups())
+    first_place = next(places)
+    if first_place and all(places):
+        raise InputError(
+            f"The formula gives infinity or NaN {first_place}, so no replica could take a step. "
+            "Look for a division by zero, a number that overflows, or a root of a negative number."
+        )
+
+
+def _where_force_fails(setup: Setup) -> str | None:
+    """If the force is finite at no velocity where replicas start, a phrase that says where."""
+    force, start = setup.point.total_force, setup.time_at(0)
+    velocities = setup.point.v0 * _TRIAL_VELOCITIES
+
+    def fails_at(x: float) -> bool:
+        return not np.isfinite(force(velocities, x, start)).any()
+
+    if not fails_at(0.0):
+        return None
+    offset = force.speed_unit * force.time_unit / 1000  # a small length, to either side
+    if not (fails_at(offset) and fails_at(-offset)):
+        return "at x = 0, where the body starts"
+    if "t" in force.variables:
+        return f"at t = {start:.6g}, when burn-in begins"
+    return "everywhere"
+
+
+def _start_workers(
     backend: str, threads: int | None, devices: Devices | None, scheduler: str | None, client: Any
-) -> Pool:
-    if sum(option is not None for option in (devices, scheduler, client)) > 1:
+) -> Workers:
+    given = [option for option in (devices, scheduler, client) if option is not None]
+    if len(given) > 1:
         raise InputError("Give only one of devices, scheduler and client.")
     if devices is not None:
         chosen = resolve_devices(devices)
         backend = "cuda" if backend == "auto" else backend
         log.info("Starting a %s process for each of the GPUs %s.", backend, ", ".join(chosen))
-        return DevicePool(chosen, backend, threads)
+        return GpuWorkers(chosen, backend, threads)
     if scheduler is not None or client is not None:
-        return ClusterPool(client, scheduler, backend, threads)
-    return LocalPool(backend, threads)
+        return DaskWorkers(client, scheduler, backend, threads)
+    return LocalWorker(backend, threads)
 
 
 def _run_on(
-    pool: Pool, scan: Scan, root: Path, stop: RunStop, is_shown: bool, interval: float
+    workers: Workers,
+    scan: Scan,
+    root: Path,
+    stop: RunStop,
+    shows_progress: bool,
+    checkpoint_interval: float,
 ) -> bool:
-    families = families_of(scan)
-    described = pool.describe(families)
-    while not wait([described], POLL_SECONDS).done:
-        if stop.signal:
-            return False
-        if stop and pool.patience and not wait([described], pool.patience).done:
-            raise GpusimError(f"The time limit passed before any worker answered. {CARRY_ON}")
-    worker_info = described.result()
-    if not isinstance(pool, LocalPool):
+    """Run a scan on started workers. False if it was stopped with work remaining."""
+    families = {family(setup): setup for _, setup in scan.setups()}
+    worker_info = _wait_for_a_worker(workers, families, stop)
+    if worker_info is None:
+        return False
+    if not isinstance(workers, LocalWorker):
         log.info("Workers' backend: %s, on %s.", worker_info.backend, worker_info.hardware)
     stop.note_verifying()
     claim = store.Writer.claim(root, scan, worker_info.state_format, lambda: bool(stop))
     with suppress(store.StoppedError), claim as writer:
-        suggest_points(writer.inventory)
-        warn_of_sharp_forces(scan)
-        mention_waking(scan)
-        remark_on(scan)
-        if cause := why_burn_in_is_long(writer.inventory):
-            log.info(cause)
+        advise_before_run(writer.inventory)
         if writer.inventory.steps_done.any():
             log.info("Carrying on from what %s holds.", root)
-        with closing(Progress(is_shown)) as progress:
-            sizes = Sizes(worker_info, families, pool.job_seconds, interval)
-            coordinator = Coordinator(writer, pool, sizes, stop, progress)
-            is_finished = run_rounds(writer, coordinator)
+        with closing(Progress(shows_progress)) as progress:
+            sizes = JobSizes(worker_info, families, workers.job_seconds, checkpoint_interval)
+            coordinator = Coordinator(writer, workers, sizes, stop, progress)
+            is_finished = run_in_stages(writer, coordinator.complete)
         writer.publish_fields()
         warn_of_halts(writer)
         return is_finished
     log.warning("Verifying and extending %s was cut short, and will start over next time.", root)
     return False
+
+
+def _wait_for_a_worker(
+    workers: Workers, families: dict[Family, Setup], stop: RunStop
+) -> WorkerInfo | None:
+    """What a worker says of its backend, or None if a signal comes first.
+
+    The time limit ends the wait only on a cluster, whose workers might never come.
+    """
+    answer = workers.describe(families)
+    while not wait([answer], POLL_SECONDS).done:
+        if stop.signal:
+            return None
+        if stop and workers.stop_timeout and not wait([answer], workers.stop_timeout).done:
+            raise GpusimError(f"The time limit passed before any worker answered. {CARRY_ON}")
+    return answer.result()

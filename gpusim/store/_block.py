@@ -1,6 +1,6 @@
-"""A block while it is being computed.
+"""A block of replicas while it is being computed, and the order in which it is saved.
 
-The fields' arrays. The checkpoints hold their sums, so a run can always write them anew.
+`_layout` says what blocks, pieces, chunks and windows are.
 """
 
 import itertools
@@ -14,25 +14,31 @@ from gpusim.store._chunks import Values, encode, read_chunk
 from gpusim.store._layout import BlockIndex, Layout, checkpoint_key, chunk_key
 from gpusim.store._ownership import Owner
 
-WINDOWS_IN_MEMORY = 2
+WINDOWS_IN_MEMORY = 2  # of unsaved samples. A block's pieces can be in neighbouring windows.
 
 
 class Block:
-    """Collects advanced pieces in memory until `commit` makes them part of the store."""
+    """Collects a block's advanced pieces in memory, until `commit` makes them part of the store.
+
+    The blocks of one chunk share its files, so two of them must not be used at the same moment.
+    """
 
     def __init__(self, owner: Owner, layout: Layout, index: BlockIndex) -> None:
-        self._owner, self._layout, self.index, self._chunk = owner, layout, index, index[:-1]
+        self.index = index
+        self.chunk = index[:-1]
+        self._owner, self._layout = owner, layout
         saved = read_pieces(owner.root / checkpoint_key(index))
         self._pieces = {(piece.slot, piece.first): piece for piece in saved}
-        self._unwritten: dict[int, list[Piece]] = {}  # by window: just their places and samples
+        self._unsaved_samples: dict[int, list[Piece]] = {}  # by window, with no other arrays
         self._is_saved = True
 
     @property
     def pieces(self) -> list[Piece]:
+        """The pieces that have been begun, each at its latest step."""
         return list(self._pieces.values())
 
     def split(self, piece: Piece, count: int) -> tuple[Piece, Piece]:
-        """Cut off the first `count` replicas, so that they can be advanced by themselves."""
+        """Cut off a piece's first `count` replicas, so that they can be advanced by themselves."""
         head = piece.cut(piece.first, piece.first + count)
         tail = piece.cut(head.end, piece.end)
         if piece.step > 0:
@@ -42,81 +48,92 @@ class Block:
     def accept(self, piece: Piece) -> Piece:
         """Take in an advanced piece, whose samples lie in one window. Returns it without them."""
         if piece.samples:
-            window = (piece.samples_taken - 1) // self._layout.window
-            if window not in self._unwritten and len(self._unwritten) == WINDOWS_IN_MEMORY:
-                # Samples may run ahead of the checkpoint: computing them again gives the same.
-                earliest = min(self._unwritten)
-                self._owner.publish(self._sampled([earliest]))
-                del self._unwritten[earliest]
-            self._unwritten.setdefault(window, []).append(
-                replace(piece, state={}, totals={}, fields={})
-            )
+            self._keep_samples(piece)
         kept = self._pieces[piece.slot, piece.first] = replace(piece, samples={})
         self._is_saved = False
         return kept
 
     def commit(self) -> None:
-        """Write the samples, then the totals, and last the checkpoint that vouches for both."""
+        """Save the block, in an order that leaves a valid store wherever it is cut short.
+
+        1. The samples.
+        2. NaN for the `measured_time` of replicas whose totals are about to change. Totals lie in
+           several files, and a reader trusts them only where `measured_time` is a number.
+        3. The totals.
+        4. The new `measured_time`.
+        5. The checkpoint, which records that all of this has been written.
+        """
         if self._is_saved:
             return
         pieces = join(self._pieces.values())
-        shape = self._layout.chunks[:-1]
-        before = {
-            name: self._read(chunk_key(name, self._chunk), shape)
+        totals = {
+            name: self._read(chunk_key(name, self.chunk), self._layout.chunks[:-1])
             for name in self._layout.per_replica
         }
-        totals = {name: values.copy() for name, values in before.items()}
-        tabulate(self._layout, pieces, totals)
-        files = {chunk_key(name, self._chunk): encode(values) for name, values in totals.items()}
-        time_key = chunk_key("measured_time", self._chunk)
-        time_file = {time_key: files.pop(time_key)}
-        # Totals lie in several files, so replicas count as unmeasured while theirs change.
-        old, new = before["measured_time"], totals["measured_time"]
-        is_changing = np.isfinite(old) & (old != new)
-        withdrawal = (
-            {time_key: encode(np.where(is_changing, np.nan, old))} if is_changing.any() else {}
-        )
+        old_time = totals["measured_time"].copy()
+        enter_totals(self._layout, pieces, totals)
+        total_files = {chunk_key(name, self.chunk): encode(each) for name, each in totals.items()}
+
+        time_key = chunk_key("measured_time", self.chunk)
+        new_time_file = {time_key: total_files.pop(time_key)}
+        blanked_time_file = {}
+        is_changing = np.isfinite(old_time) & (old_time != totals["measured_time"])
+        if is_changing.any():
+            blanked_time_file[time_key] = encode(np.where(is_changing, np.nan, old_time))
+
         checkpoint = {checkpoint_key(self.index): pack_pieces(pieces)}
-        self._owner.publish(
-            self._sampled(self._unwritten), withdrawal, files, time_file, checkpoint
-        )
-        self._unwritten.clear()
+        sample_files = self._sample_files(self._unsaved_samples)
+        self._owner.publish(sample_files, blanked_time_file, total_files, new_time_file, checkpoint)
+        self._unsaved_samples.clear()
         self._is_saved = True
 
-    def _sampled(self, windows: Iterable[int]) -> dict[str, bytes]:
+    def _keep_samples(self, piece: Piece) -> None:
+        """Hold a piece's samples for the next commit. To make room, save the earliest window."""
+        unsaved = self._unsaved_samples
+        window = (piece.samples_taken - 1) // self._layout.window
+        if window not in unsaved and len(unsaved) == WINDOWS_IN_MEMORY:
+            # Samples may run ahead of the checkpoint: computing them again gives the same.
+            earliest = min(unsaved)
+            self._owner.publish(self._sample_files([earliest]))
+            del unsaved[earliest]
+        unsaved.setdefault(window, []).append(replace(piece, state={}, totals={}, fields={}))
+
+    def _sample_files(self, windows: Iterable[int]) -> dict[str, bytes]:
+        """The sampled arrays' files for these windows, with the unsaved samples entered."""
         files = {}
         for window, name in itertools.product(windows, self._layout.sampled):
-            key = chunk_key(name, (*self._chunk, window))
+            key = chunk_key(name, (*self.chunk, window))
             chunk = self._read(key, self._layout.chunks)
-            for piece in self._unwritten[window]:
-                end = piece.samples_taken - window * self._layout.window
+            for piece in self._unsaved_samples[window]:
                 if (samples := piece.samples.get(name)) is not None:
-                    _rows(chunk, self._layout, piece)[:, end - samples.shape[1] : end] = samples
+                    end = piece.samples_taken - window * self._layout.window
+                    start = end - samples.shape[1]
+                    _rows_of(piece, chunk, self._layout)[:, start:end] = samples
             files[key] = encode(chunk)
         return files
 
     def _read(self, key: str, shape: tuple[int, ...]) -> Values:
-        """Afresh for each commit, since other blocks share the chunk."""
+        """A file's values, or NaN if there is none. Never cached: other blocks write to it too."""
         with self._owner.guarded():
             saved = read_chunk(self._owner.root / key, shape)
         return np.full(shape, np.nan) if saved is None else saved.copy()
 
 
 def blank_totals(layout: Layout) -> dict[str, Values]:
-    """A chunk of each per-replica array."""
+    """One chunk of each per-replica array, full of NaN."""
     return {name: np.full(layout.chunks[:-1], np.nan) for name in layout.per_replica}
 
 
-def tabulate(layout: Layout, pieces: list[Piece], chunks: dict[str, Values]) -> None:
-    """Enter the pieces' totals in those chunks."""
+def enter_totals(layout: Layout, pieces: list[Piece], chunks: dict[str, Values]) -> None:
+    """Write the pieces' totals and ids into `chunks`, which has one for each per-replica array."""
     for piece in pieces:
         for name, values in {**piece.totals, "replica_id": piece.replica_ids}.items():
             if name in chunks:
-                _rows(chunks[name], layout, piece)[:] = values
+                _rows_of(piece, chunks[name], layout)[:] = values
 
 
-def _rows(chunk: Values, layout: Layout, piece: Piece) -> Values:
-    """A view of the piece's replicas in a chunk."""
+def _rows_of(piece: Piece, chunk: Values, layout: Layout) -> Values:
+    """A view of a piece's replicas in one array's chunk."""
     by_slot = chunk.reshape(-1, *chunk.shape[len(layout.grid) :])
-    start = piece.first % layout.chunks[-2]
+    start = piece.first % layout.chunk_replicas
     return by_slot[piece.slot, start : start + piece.count]

@@ -1,15 +1,17 @@
-"""Single Zarr chunks, for the writer. Readers go through zarr.
+"""The two kinds of file in a Zarr store, as the writer codes them: chunks and zarr.json.
 
-Chunks are coded here because zarr's own writer cannot sync a file before it appears.
+A chunk's file is its values, compressed with zstd and followed by a CRC-32C. They are coded here
+because zarr's own writer cannot sync a file before it appears. The zarr.json files, one for each
+*node* (an array or a group), are spelt out so that the format does not vary with zarr's version.
 
-The zarr.json files. They are spelt out, so that the format does not vary with Zarr's version.
+`gpusim.open` reads through zarr instead.
 """
 
 import itertools
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numcodecs import CRC32C, VLenUTF8, Zstd
@@ -20,10 +22,14 @@ from gpusim.store._files import DamageError, read_bytes
 Values = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-ZSTD_LEVEL = -1  # for the NaN of unfilled chunks. Level 1 saves 3% of noise, at thrice the time.
+METADATA = "zarr.json"
+# Enough to shrink the NaN of unfilled chunks. Level 1 saves 3% on samples, at thrice the time.
+ZSTD_LEVEL = -1
+_FILL_VALUES = {"float64": "NaN", "int64": 0, "string": ""}
 
 
 def encode(values: NDArray[Any]) -> bytes:
+    """The content of a chunk's file, for numbers or for text."""
     if values.dtype.kind == "U":
         raw = VLenUTF8().encode(values.astype(object))
     else:
@@ -32,18 +38,9 @@ def encode(values: NDArray[Any]) -> bytes:
     return compressed + CRC32C.checksum(compressed).to_bytes(4, "little")
 
 
-def read_verified(path: Path) -> Any:
-    """A chunk's compressed bytes, or None if there is no such file."""
-    try:
-        return CRC32C().decode(read_bytes(path))
-    except FileNotFoundError:
-        return None
-    except (RuntimeError, ValueError):
-        raise DamageError(path) from None
-
-
 def read_chunk(path: Path, shape: tuple[int, ...]) -> Values | None:
-    compressed = read_verified(path)
+    """A chunk's values, read-only, or None if there is no such file. Raises DamageError."""
+    compressed = _read_verified(path)
     if compressed is None:
         return None
     try:
@@ -53,12 +50,31 @@ def read_chunk(path: Path, shape: tuple[int, ...]) -> Values | None:
 
 
 def is_sound(path: Path) -> bool:
+    """Whether a chunk's file exists and passes its checksum."""
     try:
-        # Four zero bytes pass as the checksum of nothing.
-        content = read_verified(path)
-        return content is not None and len(content) > 0
+        compressed = _read_verified(path)
     except DamageError:
         return False
+    # Four zero bytes pass as the checksum of nothing.
+    return compressed is not None and len(compressed) > 0
+
+
+def _read_verified(path: Path) -> Any:
+    """A chunk's compressed bytes, or None if there is no such file."""
+    try:
+        return CRC32C().decode(read_bytes(path))
+    except FileNotFoundError:
+        return None
+    except (RuntimeError, ValueError):
+        raise DamageError(path) from None
+
+
+class _Overlap(NamedTuple):
+    """Along one dimension, those of the wanted indices that fall in one chunk."""
+
+    chunk: int
+    in_result: Indices
+    in_chunk: Indices
 
 
 def gather(
@@ -66,37 +82,40 @@ def gather(
     chunks: tuple[int, ...],
     indices: Sequence[Indices],
 ) -> Values:
-    """The outer product of index arrays, with NaN wherever `fetch` has no chunk."""
+    """`array[np.ix_(*indices)]`, for an array that is stored in chunks of the shape `chunks`.
+
+    `fetch` gives the chunk with an index, or None, which reads as NaN.
+    """
     result = np.full([len(along) for along in indices], np.nan)
-    groups = [_by_chunk(along, size) for along, size in zip(indices, chunks, strict=True)]
-    for parts in itertools.product(*groups):
-        chunk = fetch(tuple(part[0] for part in parts))
+    by_dimension = [_overlaps(along, size) for along, size in zip(indices, chunks, strict=True)]
+    for overlaps in itertools.product(*by_dimension):
+        chunk = fetch(tuple(each.chunk for each in overlaps))
         if chunk is not None:
-            result[_outer([part[1] for part in parts])] = chunk[_outer([part[2] for part in parts])]
+            values = chunk[_outer_index([each.in_chunk for each in overlaps])]
+            result[_outer_index([each.in_result for each in overlaps])] = values
     return result
 
 
-def _by_chunk(indices: Indices, size: int) -> list[tuple[int, Indices, Indices]]:
-    """For each chunk along a dimension: its number, and the places in the result and in it."""
+def _overlaps(indices: Indices, chunk_size: int) -> list[_Overlap]:
     if len(indices) == 0:
         return []
     order = np.argsort(indices, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(indices[order] // size)) + 1)
-    return [(int(indices[run[0]]) // size, run, indices[run] % size) for run in runs]
+    chunk_starts = np.flatnonzero(np.diff(indices[order] // chunk_size)) + 1
+    return [
+        _Overlap(int(indices[places[0]]) // chunk_size, places, indices[places] % chunk_size)
+        for places in np.split(order, chunk_starts)
+    ]
 
 
-def _outer(indices: list[Indices]) -> tuple[Any, ...]:
+def _outer_index(indices: list[Indices]) -> tuple[Any, ...]:
+    """`np.ix_`, or slices where the indices are consecutive, since those are faster."""
     if all(len(along) == 1 or (np.diff(along) == 1).all() for along in indices):
         return tuple(slice(along[0], along[-1] + 1) for along in indices)
     return np.ix_(*indices)
 
 
-METADATA = "zarr.json"
-
-_FILL_VALUES = {"float64": "NaN", "int64": 0, "string": ""}
-
-
 def group_node(attributes: dict[str, Any]) -> bytes:
+    """The content of a group's zarr.json."""
     return _node("group", attributes=attributes)
 
 
@@ -107,6 +126,7 @@ def array_node(
     chunks: Sequence[int],
     **attributes: str,
 ) -> bytes:
+    """The content of an array's zarr.json. Its codecs are those that `encode` applies."""
     numbers = {"name": "bytes", "configuration": {"endian": "little"}}
     return _node(
         "array",
@@ -128,3 +148,12 @@ def array_node(
 def _node(node_type: str, **fields: Any) -> bytes:
     node = {"zarr_format": 3, "node_type": node_type, **fields}
     return json.dumps(node, indent=2, allow_nan=False).encode()
+
+
+def is_json(path: Path) -> bool:
+    """Whether a zarr.json exists and can be parsed. It has no checksum."""
+    try:
+        json.loads(read_bytes(path))
+    except (FileNotFoundError, ValueError):
+        return False
+    return True

@@ -1,9 +1,7 @@
-"""Reading and syncing files, and the ways in which that fails.
+"""Reading, syncing and saving files, on file systems that fill up, lose power or are shared.
 
-The one way to save a user's file or folder: it appears whole or not at all.
-
-It is written aside, in a hidden folder with a lock, and then renamed. The lock ends with the
-process, and so tells the draft of a killed command from one that is still being written.
+`drafted` is the one way to save a user's file or folder, such as a figure or a merge: it appears
+whole or not at all. A store's own files go through `_ownership.Owner` instead.
 """
 
 import errno
@@ -22,12 +20,15 @@ from gpusim.errors import GpusimError
 
 Content = TypeVar("Content")
 
-STALE_PAUSES = (0, 0.1, 0.5, 2)  # seconds
+STALE_PAUSES = (0, 0.1, 0.5, 2)  # seconds before each new try at a file that NFS calls stale
 SYNC_THREADS = 8
+FEWEST_FOR_THREADS = 3  # fewer files than this are synced one after another
+DRAFT_LOCK = "lock"
+NAME_BYTES = 200  # of a target's name in its draft's, which then stays within the usual 255
 
 
 class DamageError(GpusimError):
-    """A file of the store fails its checksum, or has gone."""
+    """A file of the store fails its checksum, or has gone. `finding` says which."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -41,7 +42,7 @@ class DamageError(GpusimError):
 def explained(
     root: Path, then: str = "run the same command to carry on from the last checkpoint"
 ) -> Iterator[None]:
-    """Turn a failure of the file system into a message with a remedy."""
+    """Turn a failure to write to `root` into a message, whose remedy ends in `then`."""
     try:
         yield
     except OSError as error:
@@ -53,7 +54,10 @@ def explained(
 
 
 def read_file(path: Path, read: Callable[[BinaryIO], Content]) -> Content:
-    """Over NFS, a file that another machine replaces goes stale, and has to be opened again."""
+    """What `read` makes of the opened file.
+
+    Over NFS, a file that another machine replaces goes stale, and has to be opened again.
+    """
     for pause in STALE_PAUSES:
         try:
             with path.open("rb") as file:
@@ -71,7 +75,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def make_folder(folder: Path) -> list[Path]:
-    """Create a folder with its parents, and return the folders that gained an entry."""
+    """Create a folder with its parents. Returns the folders that gained an entry, to be synced."""
     if folder.is_dir():
         return []
     changed = make_folder(folder.parent)
@@ -79,9 +83,16 @@ def make_folder(folder: Path) -> list[Path]:
     return [*changed, folder.parent]
 
 
+def remove_if_possible(path: Path) -> None:
+    """Remove a file or folder. Some may stay, if a killed run's workers are still adding to it."""
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
+
+
 def sync(paths: Collection[Path]) -> None:
     """Force files and folders to the disk: together, so that they share its journal's writes."""
-    if len(paths) < 3:
+    if len(paths) < FEWEST_FOR_THREADS:
         _sync_each(paths)
         return
     shares = [list(paths)[at::SYNC_THREADS] for at in range(min(len(paths), SYNC_THREADS))]
@@ -102,24 +113,24 @@ def _sync_each(paths: Collection[Path]) -> None:
             os.close(descriptor)
 
 
-LOCK = "lock"
-NAME_BYTES = 200  # of the target's name, so that the hidden one stays within the usual 255
-
-
 @contextmanager
 def drafted(target: Path) -> Iterator[Path]:
-    """Gives the path of a file or folder to write, which then replaces `target`."""
-    folder = _hidden_name(target)
+    """Gives the path of a file or folder to write, the *draft*, which then replaces `target`.
+
+    The draft lies in a hidden folder beside the target, with a lock. The lock ends with the
+    process, and so tells the draft of a killed command from one that is still being written.
+    """
+    folder = _new_hidden_name(target)
     with explained(target, "run the same command again"):
         remove_abandoned_drafts(target)
         folder.mkdir(parents=True)
         try:
-            with (folder / LOCK).open("wb") as lock:
-                _take(lock)
+            with (folder / DRAFT_LOCK).open("wb") as lock:
+                _try_to_lock(lock)
                 draft = folder / "draft"
                 yield draft
                 sync([draft, *draft.rglob("*")])
-                if not (folder / LOCK).exists():
+                if not (folder / DRAFT_LOCK).exists():
                     raise GpusimError(
                         f"Another command has begun to write {target}, so this one has stopped. "
                         "Give each a name of its own."
@@ -131,43 +142,39 @@ def drafted(target: Path) -> Iterator[Path]:
 
 
 def remove_abandoned_drafts(target: Path) -> None:
-    """Those of `target` that killed commands have left."""
-    pattern = re.compile(re.escape(_prefix(target)) + "[0-9a-f]{32}")
+    """Remove the drafts of `target` that killed commands have left."""
+    pattern = re.compile(re.escape(_hidden_prefix(target)) + "[0-9a-f]{32}")
     for other in list(target.parent.glob(".*")):
         with suppress(OSError):  # it may be another user's
             if pattern.fullmatch(other.name) and not _is_in_use(other):
-                # In one step, for the sake of a writer whose lock does not reach this machine.
-                _remove(other.rename(_hidden_name(target)))
+                # Renamed first: a writer whose lock does not reach this machine then loses all of
+                # its draft at once, and cannot save a part.
+                remove_if_possible(other.rename(_new_hidden_name(target)))
 
 
-def _hidden_name(target: Path) -> Path:
-    return target.with_name(_prefix(target) + uuid.uuid4().hex)
+def _new_hidden_name(target: Path) -> Path:
+    return target.with_name(_hidden_prefix(target) + uuid.uuid4().hex)
 
 
-def _prefix(target: Path) -> str:
-    return f".{os.fsencode(target.name)[:NAME_BYTES].decode(errors='ignore')}."
+def _hidden_prefix(target: Path) -> str:
+    shortened = os.fsencode(target.name)[:NAME_BYTES].decode(errors="ignore")
+    return f".{shortened}."
 
 
 def _is_in_use(folder: Path) -> bool:
-    if not (folder / LOCK).exists():
+    """Whether a living command holds the lock of a draft's folder."""
+    if not (folder / DRAFT_LOCK).exists():
         return False
-    with (folder / LOCK).open("r+b") as lock:
-        return not _take(lock)
+    with (folder / DRAFT_LOCK).open("r+b") as lock:
+        return not _try_to_lock(lock)
 
 
-def _take(lock: BinaryIO) -> bool:
-    """False if another holds the lock. On a file system without locks, nobody does."""
-    import fcntl  # after the writer, which explains its absence on Windows
+def _try_to_lock(file: BinaryIO) -> bool:
+    """False if another process holds the file's lock. On a file system without locks, none does."""
+    import fcntl  # not at the top, so that `_ownership` can explain its absence on Windows
 
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         return not isinstance(error, BlockingIOError)
     return True
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink()  # as earlier releases' exports left

@@ -1,6 +1,8 @@
-"""Whether a scan extends the one in a store, and where the stored points lie in it.
+"""What a store already holds of a scan. Nothing here changes the store.
 
-Finding out what a store already holds of a scan, without changing it.
+`embed` checks that the scan extends the stored one, and finds the stored grid points in its grid.
+`Inventory` then reads how far each has come. In messages, "there" is the store's scan, and "here"
+the new one.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,25 +19,29 @@ from gpusim.scan import Scan, as_meant, flat_keys
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import read_chunk
 from gpusim.store._files import DamageError
-from gpusim.store._layout import Layout, PointIndex, checkpoint_key, chunk_key
+from gpusim.store._layout import Layout, PointIndex, checkpoint_key, per_point_key
 from gpusim.store._metadata import Manifest
 from gpusim.store._ownership import refuse_foreign
+
+# A change of one of these changes other keys with it, so a message names it first.
+_CAUSES = ("model", "vertices", "kind", "formula")
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """For each axis of the larger scan, where the smaller scan's values are along it."""
+    """Maps the index of a grid point in a scan to its index in a scan that extends that one."""
 
     old_axes: tuple[str, ...]
+    # For each new axis, the places along it of the old values. A single value has one place.
     places: dict[str, list[int]]
 
     def __call__(self, point: PointIndex) -> PointIndex:
-        at = dict(zip(self.old_axes, point, strict=True))
-        return tuple(places[at.get(key, 0)] for key, places in self.places.items())
+        old_place = dict(zip(self.old_axes, point, strict=True))
+        return tuple(places[old_place.get(key, 0)] for key, places in self.places.items())
 
 
 def embed(old: Scan, new: Scan, store: object) -> Embedding:
-    """Raises InputError, with the difference, unless `new` holds everything that `old` does."""
+    """Find `old`'s grid points in `new`, or raise InputError with what `new` has changed."""
     try:
         _compare_runs(old, new)
         places = {key: _places(old, new, key) for key in new.axes}
@@ -54,6 +60,7 @@ def embed(old: Scan, new: Scan, store: object) -> Embedding:
 
 
 def extends(new: Scan, old: Scan) -> bool:
+    """Whether a run of `new` could carry on in a store of `old`."""
     try:
         embed(old, new, "")
     except InputError:
@@ -62,12 +69,15 @@ def extends(new: Scan, old: Scan) -> bool:
 
 
 class _Conflict(Exception):
+    """A difference that an extension may not make, as a clause for the message."""
+
     @classmethod
     def between(cls, key: str, old: Any, new: Any) -> "_Conflict":
         return cls(f"{key} is {_shown(old)} there, and {_shown(new)} here")
 
 
 def _compare_runs(old: Scan, new: Scan) -> None:
+    """Raise _Conflict if the seed or the sampling has changed, or the run has shrunk."""
     for key in ("seed", "sample_interval"):
         if getattr(old, key) != getattr(new, key):
             raise _Conflict.between(key, getattr(old, key), getattr(new, key))
@@ -77,71 +87,88 @@ def _compare_runs(old: Scan, new: Scan) -> None:
 
 
 def _places(old: Scan, new: Scan, key: str) -> list[int]:
+    """Where the old scan's values of a key lie along the new scan's axis for it."""
     place_of = {canonical(value): place for place, value in enumerate(new.axes[key])}
     if key not in old.axes:
-        first = old.setup_at((0,) * len(old.axes))
-        value = flat_keys(old).get(key)
-        if key == "vertices":
-            value = next((n for n, shape in flat_keys(new)[key].items() if shape == value), None)
-        elif value is None:
-            value = first.dt if key == "dt" else getattr(first.point, key, None)
-        # Any place will do for a key that had no effect. Otherwise the points will differ.
-        return [place_of.get(canonical(value), place_of.get(_meant(value), 0))]
+        value = _single_value(old, new, key)
+        for spelling in (canonical(value), _as_typed(value)):
+            if spelling in place_of:
+                return [place_of[spelling]]
+        return [0]  # any place will do for a key that had no effect. Otherwise the points differ.
     for value in old.axes[key]:
-        if _meant(value) in place_of and as_meant(value) not in old.axes[key]:
-            place_of.setdefault(canonical(value), place_of[_meant(value)])
+        # A stored 0.30000001192 may be continued as 0.3, unless the store has that value too.
+        if _as_typed(value) in place_of and as_meant(value) not in old.axes[key]:
+            place_of.setdefault(canonical(value), place_of[_as_typed(value)])
     dropped = [value for value in old.axes[key] if canonical(value) not in place_of]
     if dropped:
         raise _Conflict(f"{key} includes {', '.join(map(_shown, dropped))} there, but not here")
     return [place_of[canonical(value)] for value in old.axes[key]]
 
 
+def _single_value(old: Scan, new: Scan, key: str) -> Any:
+    """The old scan's one value of a key that the new scan has made an axis, or None."""
+    first = old.setup_at((0,) * len(old.axes))
+    given = flat_keys(old).get(key)
+    if key == "vertices":  # an axis of outlines has their names as its values
+        names = (name for name, outline in flat_keys(new)[key].items() if outline == given)
+        return next(names, None)
+    if given is not None:
+        return given
+    return first.dt if key == "dt" else getattr(first.point, key, None)
+
+
 def _compare_points(old: Setup, new: Setup) -> None:
-    before, after = _described(old), _described(new)
-    differing = [key for key in before | after if _meant(before.get(key)) != _meant(after.get(key))]
-    # A new model, shape or kind is the cause of whatever differs with it.
-    for key in [
-        *(key for key in ("model", "vertices", "kind", "formula") if key in differing),
-        *differing,
-    ]:
-        raise _Conflict.between(key, before.get(key), after.get(key))
+    """Raise _Conflict if a grid point's physics or numerics have changed."""
+    before, after = _settings(old), _settings(new)
+    for key in dict.fromkeys([*_CAUSES, *before, *after]):
+        if _as_typed(before.get(key)) != _as_typed(after.get(key)):
+            raise _Conflict.between(key, before.get(key), after.get(key))
 
 
-def _described(setup: Setup) -> dict[str, Any]:
-    point = setup.point
-    clock = {
+def _settings(setup: Setup) -> dict[str, Any]:
+    """All that an extension must leave as it is at a grid point, by key."""
+    numerics = {
         "dt": setup.dt,
         "burn_in": setup.burn_in,
         "field_bins": setup.field_bins,
         "field_size": setup.field_side if setup.field_bins else None,
         "sleep": setup.may_sleep,
     }
-    return point.parameters() | point.identity() | clock
+    return setup.point.parameters() | setup.point.identity() | numerics
 
 
-def _meant(value: Any) -> Any:
+def _as_typed(value: Any) -> Any:
+    """A value to compare by: to 12 digits, and without the noise of having been a float32."""
     return canonical(as_meant(value))
 
 
 def _shown(value: Any) -> str:
-    if value is None or isinstance(value, bool):
-        return {None: "not set", True: "true", False: "false"}[value]
+    """A key's value, for a message."""
+    if value is None:
+        return "not set"
+    if isinstance(value, bool):
+        return "true" if value else "false"
     return str(canonical(value))
 
 
 @dataclass
 class Inventory:
-    """Arrays over the scan's grid: each point's clock, and how far it has come."""
+    """For each grid point of a scan: the step, burn-in and key that it uses, and its progress.
+
+    A point keeps those that it was begun with, even if the defaults have changed since. The arrays
+    have the shape of the scan's grid.
+    """
 
     scan: Scan
     steps_per_sample: NDArray[np.int64]
     burn_in_steps: NDArray[np.int64]
-    replicas_begun: NDArray[np.int64]  # one more than the highest
+    replicas_begun: NDArray[np.int64]  # one more than the highest number among them
     steps_done: NDArray[np.float64]  # summed over replicas
-    keys: dict[PointIndex, tuple[int, int]] = field(default_factory=dict)  # of those begun
+    keys: dict[PointIndex, tuple[int, int]] = field(default_factory=dict)  # of the points begun
 
     @classmethod
     def blank(cls, scan: Scan) -> "Inventory":
+        """The inventory of a scan that has not been begun."""
         per_sample, burn_in, begun = (np.zeros(scan.shape, np.int64) for _ in range(3))
         for point, setup in scan.setups():
             per_sample[point], burn_in[point] = setup.steps_per_sample, setup.burn_in_steps
@@ -151,7 +178,11 @@ class Inventory:
     def take(
         cls, root: Path, stored: Manifest, scan: Scan, state_format: str | None
     ) -> "tuple[Inventory, Embedding]":
-        """Raises InputError if the store cannot be continued with this scan and backend."""
+        """What the store at `root` holds of a scan, from its checkpoints' headers.
+
+        Raises InputError if the scan cannot carry the store on, or if a backend with this
+        `state_format` cannot. None stands for any backend.
+        """
         stored.layout.format.refuse_unknown_totals(root)
         embedding = embed(stored.scan, scan, root)
         inventory = cls.blank(scan)
@@ -160,7 +191,7 @@ class Inventory:
             try:
                 pieces = read_pieces(root / checkpoint_key(block), arrays=False)
             except DamageError:
-                continue
+                continue  # a run will compute these replicas again
             for piece in pieces:
                 point = embedding(stored.layout.point_in(block, piece.slot))
                 # The scan's own key differs if an axis was stored with rounding noise in it.
@@ -172,7 +203,12 @@ class Inventory:
 
     @property
     def last_step(self) -> NDArray[np.int64]:
+        """The step of each grid point's last sample."""
         return np.asarray(self.burn_in_steps + (self.scan.samples - 1) * self.steps_per_sample)
+
+    def steps_for(self, replicas: int | NDArray[np.int64]) -> NDArray[np.float64]:
+        """What `steps_done` will be, once each grid point has finished so many replicas."""
+        return replicas * self.last_step.astype(float)
 
     def setup_at(self, point: PointIndex) -> Setup:
         """The scan's setup, with the step, burn-in and key that the point was begun with."""
@@ -184,15 +220,15 @@ class Inventory:
         )
 
     def clocks(self) -> dict[str, NDArray[np.float64]]:
+        """The store's arrays `time_step` and `burn_in` [time]."""
         time_step = np.asarray(self.scan.sample_interval / self.steps_per_sample)
         return {"time_step": time_step, "burn_in": np.asarray(self.burn_in_steps * time_step)}
 
     def _adopt_clocks(self, root: Path, layout: Layout, embedding: Embedding) -> None:
-        """The defaults may have changed since the store was begun."""
-        origin = (0,) * len(layout.grid)
+        """Take the stored points' step and burn-in from the store, if it still has them."""
         try:
-            time_step = read_chunk(root / chunk_key("time_step", origin), layout.grid)
-            burn_in = read_chunk(root / chunk_key("burn_in", origin), layout.grid)
+            time_step = read_chunk(root / per_point_key("time_step", layout.grid), layout.grid)
+            burn_in = read_chunk(root / per_point_key("burn_in", layout.grid), layout.grid)
         except DamageError:
             return
         if time_step is None or burn_in is None:
@@ -211,8 +247,8 @@ class Inventory:
         piece: Piece,
         state_format: str | None,
     ) -> None:
-        setup = self.setup_at(point)
-        if piece.clock != Piece.clock_of(setup):
+        """Refuse a saved piece that would be continued with another step, or the wrong backend."""
+        if piece.clock != Piece.clock_of(self.setup_at(point)):
             raise InputError(
                 f"{root} was begun with another dt or burn_in than this scan has now. "
                 f"Carry on with gpusim {stored.attributes['gpusim_version']} and the scan that "
@@ -228,7 +264,7 @@ class Inventory:
 
 
 def preview(scan: Scan, root: Path | None, state_format: str) -> Inventory:
-    """What a run would start from. Checksums are not verified."""
+    """What a run into `root` would start from. The saved arrays are not verified."""
     if root is not None:
         refuse_foreign(root)
         if stored := Manifest.read(root):

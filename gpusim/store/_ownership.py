@@ -1,15 +1,13 @@
-"""The right to change a store, which holds even where locks do not.
+"""The right to change a store, which one run has at a time.
 
-An owner has a folder in the store's scratch, and makes every change by renaming into or out of it.
-A new owner takes the others' folders away. Their next change then fails, however long they were
-paused before it, so no check can come too early.
-
-Taking sole charge of a store's folder.
+A run first takes the operating system's lock (`locked`), so that a second run is refused. On some
+file systems locks do not exist or do not reach between machines, so there is a second guard.
+An `Owner` has a folder in the store's scratch, and makes every change by renaming into or out of
+it. A new owner takes the others' folders away. Their next change then fails, however long they
+were paused before it.
 """
 
-import json
 import logging
-import shutil
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
@@ -17,97 +15,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gpusim.errors import NEEDS_WSL, GpusimError, InputError
-from gpusim.store._chunks import METADATA, array_node, group_node
-from gpusim.store._files import explained, make_folder, read_bytes, sync
-from gpusim.store._layout import CHECKPOINTS, FILES, PRIVATE
+from gpusim.store._chunks import METADATA, array_node, group_node, is_json
+from gpusim.store._files import explained, make_folder, remove_if_possible, sync
+from gpusim.store._layout import CHECKPOINTS, FILES, INCOMING, LOCK, PRIVATE, SCRATCH
 from gpusim.store._metadata import MANIFEST, Manifest, read_attributes
-
-SCRATCH = f"{FILES}/scratch"
-
-
-class LostStoreError(GpusimError):
-    """Another run has become the owner."""
-
-
-class Owner:
-    def __init__(self, root: Path) -> None:
-        self.root, self.scratch = root, root / SCRATCH / uuid.uuid4().hex
-        self._making_folders = threading.Lock()
-        self.scratch.mkdir(parents=True)
-        with self.guarded():
-            for other in self.scratch.parent.iterdir():
-                if other != self.scratch:
-                    self.discard(other)
-
-    def new_path(self) -> Path:
-        return self.scratch / uuid.uuid4().hex
-
-    def check(self) -> None:
-        if not self.scratch.is_dir():
-            raise LostStoreError(
-                f"Another run has taken over {self.root}, so this one has stopped and saved "
-                "nothing more. The file system's locks do not reach between them: give each run "
-                "a store of its own, and join those with gpusim merge."
-            )
-
-    @contextmanager
-    def guarded(self) -> Iterator[None]:
-        """Gives a failure its true cause, and a remedy."""
-        with explained(self.root):
-            try:
-                yield
-            except (OSError, GpusimError):
-                self.check()
-                raise
-
-    def publish(self, *stages: Mapping[str, bytes]) -> None:
-        """Replace files, such that each stage is on the disk before the next one appears.
-
-        Everything is written before anything is renamed, so a full disk changes nothing.
-        """
-        root, drafts = self.root, [{key: self.new_path() for key in stage} for stage in stages]
-        with self.guarded():
-            try:
-                for stage, paths in zip(stages, drafts, strict=True):
-                    for key, content in stage.items():
-                        paths[key].write_bytes(content)
-                folders = {(root / key).parent for stage in stages for key in stage}
-                with self._making_folders:  # or another thread could use one before it is synced
-                    sync({parent for folder in folders for parent in make_folder(folder)})
-                sync([draft for paths in drafts for draft in paths.values()])
-                for paths in drafts:
-                    for key, draft in paths.items():
-                        draft.replace(root / key)
-                    sync({(root / key).parent for key in paths})
-            except OSError:
-                for paths in drafts:
-                    for draft in paths.values():
-                        draft.unlink(missing_ok=True)
-                raise
-
-    def move(self, source: Path, target: Path) -> None:
-        """For a rename that cannot pass through the scratch, where a kill would lose it."""
-        self.check()
-        source.replace(target)
-
-    def discard(self, path: Path) -> None:
-        """Remove a file or folder, if it is there."""
-        taken = self.new_path()
-        with suppress(FileNotFoundError):
-            path.rename(taken)
-        self.check()
-        _remove(taken)
-
-    def release(self) -> None:
-        _remove(self.scratch)
-
-
-def _remove(path: Path) -> None:
-    # Workers of a killed run may still be adding files, so leftovers are tolerated.
-    shutil.rmtree(path, ignore_errors=True)
-    with suppress(OSError):
-        path.unlink()
-
 
 try:
     import fcntl
@@ -124,11 +35,15 @@ _PRIVATE_NODES = {
 
 
 class InUseError(InputError):
-    """Another run holds the store."""
+    """Another run holds the store's lock."""
+
+
+class LostStoreError(GpusimError):
+    """Another run has become the store's owner."""
 
 
 def refuse_foreign(root: Path) -> None:
-    """Accept only a store of ours, the beginnings of one, an empty folder or a free name."""
+    """Refuse `root` unless it is a run's store or the start of one, an empty folder, or unused."""
     if not root.exists():
         return
     if not root.is_dir():
@@ -136,7 +51,7 @@ def refuse_foreign(root: Path) -> None:
     if Manifest.read(root):
         return
     names = {entry.name for entry in root.iterdir()}
-    if names <= {PRIVATE} or (root / FILES / "incoming").is_dir():
+    if names <= {PRIVATE} or (root / INCOMING).is_dir():
         return
     if (root / CHECKPOINTS).is_dir():
         raise InputError(
@@ -157,7 +72,7 @@ def refuse_foreign(root: Path) -> None:
 def locked(root: Path) -> Iterator[None]:
     """Hold the operating system's lock on the store, which ends with the process at the latest."""
     (root / FILES).mkdir(parents=True, exist_ok=True)
-    with (root / FILES / "lock").open("ab") as file:
+    with (root / LOCK).open("ab") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -167,21 +82,94 @@ def locked(root: Path) -> Iterator[None]:
         except OSError as error:
             log.warning(
                 "This file system has no locks (%s): a second run on %s would stop this one.",
-                *(error.strerror, root),
+                error.strerror,
+                root,
             )
         yield
 
 
-def furnish(owner: Owner) -> None:
-    """Make the private part of the store, unless it is there."""
+class Owner:
+    """Makes every change to a store. Creating one takes the store from any earlier owner."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.scratch = root / SCRATCH / uuid.uuid4().hex
+        self._making_folders = threading.Lock()
+        self.scratch.mkdir(parents=True)
+        with self.guarded():
+            for other in self.scratch.parent.iterdir():
+                if other != self.scratch:
+                    self.discard(other)
+
+    def new_path(self) -> Path:
+        """An unused name in the owner's scratch folder."""
+        return self.scratch / uuid.uuid4().hex
+
+    def check(self) -> None:
+        """Raise LostStoreError if another run has taken the store over."""
+        if not self.scratch.is_dir():
+            raise LostStoreError(
+                f"Another run has taken over {self.root}, so this one has stopped and saved "
+                "nothing more. The file system's locks do not reach between them: give each run "
+                "a store of its own, and join those with gpusim merge."
+            )
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Report a failure within as a takeover if there was one, or else with its remedy."""
+        with explained(self.root):
+            try:
+                yield
+            except (OSError, GpusimError):
+                self.check()
+                raise
+
+    def publish(self, *file_sets: Mapping[str, bytes]) -> None:
+        """Replace files, given by key, so that each set is on the disk before the next appears.
+
+        Everything is written before anything is renamed, so a full disk changes nothing.
+        """
+        root = self.root
+        draft_sets = [{key: self.new_path() for key in files} for files in file_sets]
+        all_drafts = [draft for drafts in draft_sets for draft in drafts.values()]
+        with self.guarded():
+            try:
+                for files, drafts in zip(file_sets, draft_sets, strict=True):
+                    for key, content in files.items():
+                        drafts[key].write_bytes(content)
+                folders = {(root / key).parent for files in file_sets for key in files}
+                with self._making_folders:  # or another thread could use one before it is synced
+                    sync({parent for folder in folders for parent in make_folder(folder)})
+                sync(all_drafts)
+                for drafts in draft_sets:
+                    for key, draft in drafts.items():
+                        draft.replace(root / key)
+                    sync({(root / key).parent for key in drafts})
+            except OSError:
+                for draft in all_drafts:
+                    draft.unlink(missing_ok=True)
+                raise
+
+    def move(self, source: Path, target: Path) -> None:
+        """Rename directly, for what must not pass through the scratch, where a kill loses it."""
+        self.check()
+        source.replace(target)
+
+    def discard(self, path: Path) -> None:
+        """Remove a file or folder, if it is there."""
+        taken = self.new_path()
+        with suppress(FileNotFoundError):
+            path.rename(taken)
+        self.check()
+        remove_if_possible(taken)
+
+    def release(self) -> None:
+        """Give up the store."""
+        remove_if_possible(self.scratch)
+
+
+def write_private_nodes(owner: Owner) -> None:
+    """Write the two zarr.json files of the store's private folder, unless they are there."""
     owner.publish(
         {key: text for key, text in _PRIVATE_NODES.items() if not is_json(owner.root / key)}
     )
-
-
-def is_json(path: Path) -> bool:
-    try:
-        json.loads(read_bytes(path))
-    except (FileNotFoundError, ValueError):
-        return False
-    return True

@@ -120,7 +120,7 @@ def test_a_job_that_outlives_its_run_cannot_touch_the_store(
     with monkeypatch.context() as patch:
         patch.setattr(Engine, "perform", perform_late)
         patch.setattr("gpusim.runner._coordinator.FIRST_RESULT_SECONDS", 0.5)
-        patch.setattr(_cluster.ClusterPool, "patience", 1.0)
+        patch.setattr(_cluster.DaskWorkers, "stop_timeout", 1.0)
         run(SCAN, tmp_path, client=client_in_process, time_limit=0.01)
         assert held.wait(120)
     run(SCAN, tmp_path)
@@ -177,7 +177,7 @@ def test_a_worker_that_is_left_alone_runs_two_jobs_at_once(tmp_path, stand_in, m
         return perform(engine, *arguments)
 
     monkeypatch.setattr(Engine, "perform", perform_slowly)
-    monkeypatch.setattr(_cluster.ClusterPool, "workers", lambda pool: 4)
+    monkeypatch.setattr(_cluster.DaskWorkers, "count", lambda workers: 4)
     options = LOOPBACK | {"threads_per_worker": 4, "processes": False}
     with (
         distributed.LocalCluster(n_workers=1, **options) as cluster,
@@ -251,7 +251,7 @@ def test_a_worker_s_gpu_process_stops_with_the_run_and_ends_once_idle(
 ):
     """With no GPU, `auto` is the CPU in that process."""
     monkeypatch.setattr(_cluster_gpu, "IDLE_SECONDS", 2.0)
-    monkeypatch.setattr(_cluster.ClusterPool, "job_seconds", 1e4)
+    monkeypatch.setattr(_cluster.DaskWorkers, "job_seconds", 1e4)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "99")
     monkeypatch.setattr("gpusim.runner._coordinator.FIRST_RESULT_SECONDS", 3.0)
     endless, options = SCAN.replace(burn_in=1e9), {"time_limit": 1, "checkpoint_interval": 1e5}
@@ -266,10 +266,10 @@ def test_a_job_is_repeated_if_a_worker_s_gpu_process_dies(
 ):
     ask = _devices.GpuProcess.ask
 
-    def kill_the_first(process, lane, method, *arguments, **options):
+    def kill_the_first(process, connection, method, *arguments, **options):
         if method == "perform" and process is gpu_processes[0]:
             process.kill()
-        return ask(process, lane, method, *arguments, **options)
+        return ask(process, connection, method, *arguments, **options)
 
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "99")
     monkeypatch.setattr(_devices.GpuProcess, "ask", kill_the_first)

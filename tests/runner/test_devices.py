@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from gpusim import GpusimError, InputError, Scan
-from gpusim.runner._devices import DevicePool, GpuProcess, resolve_devices
-from gpusim.runner._jobs import Job, Task
+from gpusim.runner._devices import GpuProcess, GpuWorkers, resolve_devices
+from gpusim.runner._jobs import Assignment, Job
 from gpusim.store import Piece
 from tests.support.stores import assert_same_store, run
 
@@ -44,12 +44,12 @@ def test_a_device_that_is_not_visible_is_refused(visible, devices, monkeypatch):
 
 
 def test_each_process_starts_with_its_own_gpu_and_its_death_is_reported():
-    with closing(DevicePool(["4", "6"], "cpu", 1)) as pool:
-        processes = [psutil.Process(worker.process.pid) for worker in pool._workers]
+    with closing(GpuWorkers(["4", "6"], "cpu", 1)) as workers:
+        processes = [psutil.Process(gpu.process.pid) for gpu in workers._gpus]
         assert [process.environ()["CUDA_VISIBLE_DEVICES"] for process in processes] == ["4", "6"]
         processes[0].kill()
         with pytest.raises(GpusimError, match="GPU 4 ended with status -9"):
-            pool.describe({}).result()
+            workers.describe({}).result()
     assert not any(process.is_running() for process in processes)
 
 
@@ -69,12 +69,12 @@ def test_a_process_ends_if_nobody_can_say_whether_to_stop(error):
 @pytest.mark.more
 def test_a_long_job_reports_its_calls_and_returns_its_state_when_told_to_stop(tmp_path):
     _, setup = next(iter(SCAN.setups()))
-    job = Job([[Task(setup, "any", Piece(0, 0, 2), until=10**12)]], seconds=math.inf)
+    job = Job([[Assignment(setup, "any", Piece(0, 0, 2), until=10**12)]], seconds=math.inf)
     reports = queue.SimpleQueue()
-    with closing(DevicePool(["4"], "cpu", 1)) as pool:
-        outcome = pool.submit(job, tmp_path, reports.put)
+    with closing(GpuWorkers(["4"], "cpu", 1)) as workers:
+        outcome = workers.submit(job, tmp_path, reports.put)
         simulated = reports.get(timeout=300)[1]
-        pool.stop()
+        workers.stop()
         (piece,) = outcome.result(timeout=300).pieces
     while not reports.empty():
         simulated += reports.get()[1]

@@ -13,7 +13,7 @@ from gpusim.execution import Progress
 from gpusim.messages import parse_seconds
 from gpusim.runner import _advice, _engine, _estimate, _queue, dry_run
 from gpusim.runner._engine import CallSizer
-from gpusim.runner._workers import LocalPool
+from gpusim.runner._workers import LocalWorker
 from gpusim.store import Block, completeness
 from tests.support import stores
 from tests.support.stores import assert_same_store, files_of, run, steps_of
@@ -35,7 +35,7 @@ def test_batches_checkpoints_and_saving_threads_do_not_change_the_store(
 ):
     run(SCAN, tmp_path / "one")
     stand_in.batch = 25
-    monkeypatch.setattr(_queue, "VALUES_WORTH_THREADS", 0)
+    monkeypatch.setattr(_queue, "SAMPLES_WORTH_THREADS", 0)
     run(SCAN, tmp_path / "other", checkpoint_interval=1e-3)
     assert_same_store(tmp_path / "one", tmp_path / "other")
 
@@ -58,22 +58,22 @@ def test_two_calls_are_in_flight_at_once(tmp_path, stand_in):
     ids=["like a cpu", "like a half-empty gpu"],
 )
 def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost):
-    pace, lengths = CallSizer(), []
+    sizer, lengths = CallSizer(), []
     for replicas in [100] * 8 + [1] * 8 + [4000] * 8:
-        steps = pace.steps("family", replicas)
+        steps = sizer.steps("family", replicas)
         lengths.append(cost(replicas, steps))
-        pace.learn([("family", replicas, steps)], lengths[-1], overhead=0.01, seconds=1.0)
+        sizer.learn([("family", replicas, steps)], lengths[-1], overhead=0.01, seconds=1.0)
     assert max(lengths) <= 1.001
     assert lengths[7::8] == pytest.approx([1, 1, 1], rel=0.01)
 
 
 @pytest.mark.parametrize("overhead", [1.2, 30])
 def test_calls_grow_with_their_overhead_even_after_a_quick_one(overhead):
-    pace = CallSizer()
-    pace.learn([("family", 1, 8)], 1e-3, overhead=1e-3, seconds=1.0)
+    sizer = CallSizer()
+    sizer.learn([("family", 1, 8)], 1e-3, overhead=1e-3, seconds=1.0)
     for _ in range(20):
-        steps = pace.steps("family", 100)
-        pace.learn([("family", 100, steps)], 1e-4 * steps, overhead, seconds=1.0)
+        steps = sizer.steps("family", 100)
+        sizer.learn([("family", 100, steps)], 1e-4 * steps, overhead, seconds=1.0)
     assert 4 < 1e-4 * steps <= 5
 
 
@@ -81,7 +81,7 @@ def test_a_gpu_keeps_its_states_until_a_checkpoint_and_still_shows_progress(
     tmp_path, stand_in, clock, monkeypatch
 ):
     monkeypatch.setattr(_engine, "CALL_SECONDS", 1e-3)
-    monkeypatch.setattr(LocalPool, "job_seconds", 0.02)
+    monkeypatch.setattr(LocalWorker, "job_seconds", 0.02)
     monkeypatch.setattr(stand_in, "hold", hold := Mock(wraps=stand_in.hold))
     monkeypatch.setattr(Progress, "advance", advance := Mock())
     stand_in.has_own_memory, stand_in.batch, stand_in.seconds_per_step = True, 100, 1e-5
@@ -98,7 +98,7 @@ def test_a_longer_sample_interval_is_advised_once_if_saving_is_slow(
 ):
     caplog.set_level(logging.INFO)
     monkeypatch.setattr(_advice, "LONG_SAVING", 0)
-    monkeypatch.setattr(_advice, "MOSTLY", 0)
+    monkeypatch.setattr(_advice, "LARGE_SAVING_SHARE", 0)
     run(SCAN.replace(sample_interval=interval, duration=2500, burn_in=0), tmp_path)
     assert caplog.text.count("longer sample_interval") == mentions
 
@@ -124,7 +124,7 @@ def test_a_time_limit_stops_and_saves_between_samples(keys, tmp_path, stand_in, 
 def test_totals_match_the_measured_time_at_every_checkpoint(tmp_path, stand_in, clock, monkeypatch):
     commit, times = Block.commit, set()
 
-    def commit_and_look(block):
+    def commit_and_check(block):
         commit(block)
         data = gpusim.open(tmp_path).load()
         np.testing.assert_array_equal(data.drive_work, data.measured_time)
@@ -134,7 +134,7 @@ def test_totals_match_the_measured_time_at_every_checkpoint(tmp_path, stand_in, 
         assert completeness(data) == pytest.approx(float(measured.mean()) / 2000)
         times.update(measured.values)
 
-    monkeypatch.setattr(Block, "commit", commit_and_look)
+    monkeypatch.setattr(Block, "commit", commit_and_check)
     stand_in.seconds_per_step = 2e-5
     run(Scan(replicas=9, duration=2000, burn_in=100), tmp_path, checkpoint_interval=0.04)
     assert len(times) > 2

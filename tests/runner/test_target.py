@@ -6,7 +6,7 @@ import pytest
 import gpusim
 from gpusim import Scan
 from gpusim.execution import Progress
-from gpusim.runner._target import is_met, next_look
+from gpusim.runner._target import is_met, next_check
 from gpusim.store import completeness
 from tests.support.stores import assert_same_store, run, steps_of
 
@@ -23,13 +23,13 @@ def error_of(data, replicas):
     return (data.displacement[..., :replicas] / 1000).std("replica", ddof=1) / replicas**0.5
 
 
-def test_looks_are_at_fixed_counts():
-    looks = sorted({next_look(count) for count in range(3100)})
-    assert looks == [64, 128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096]
-    assert all(next_look(look) == look for look in looks)
+def test_checks_are_at_fixed_counts():
+    checks = sorted({next_check(count) for count in range(3100)})
+    assert checks == [64, 128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096]
+    assert all(next_check(check) == check for check in checks)
 
 
-def test_a_point_stops_at_the_first_look_that_meets_the_target(tmp_path, stand_in):
+def test_a_point_stops_at_the_first_check_that_meets_the_target(tmp_path, stand_in):
     stand_in.batch = 100
     data = run(SCAN, tmp_path)
     assert (counts(data) == 256).all()
@@ -120,7 +120,7 @@ def test_the_rule_keeps_intervals_honest_however_weak_the_drift(signal):
     for _ in range(runs):
         values, count = generator.normal(signal / 32, 1, 1024), 64
         while count < 1024 and not is_met(scan, values[:count], NO_CONTROLS[:count]):
-            count = next_look(count + 1)
+            count = next_check(count + 1)
         taken = values[:count]
         covered += abs(taken.mean() - signal / 32) < 1.96 * taken.std(ddof=1) / count**0.5
     assert 0.92 < covered / runs < 0.98

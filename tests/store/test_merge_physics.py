@@ -9,7 +9,7 @@ import xarray as xr
 
 import gpusim
 from gpusim import InputError, Scan
-from gpusim.exchange._same_physics import Physics
+from gpusim.exchange._same_physics import Representatives
 from gpusim.formula.algebra import normal_form
 from gpusim.model import Point
 from tests.support.stores import run
@@ -129,8 +129,8 @@ def test_formulas_have_one_form_only_if_they_are_one_force(first, second, are_eq
     ids=["steep wall", "SI units"],
 )
 def test_a_tiny_number_that_matters_is_not_taken_for_zero(point, key):
-    physics = Physics()
-    assert physics.of(point) != physics.of(point.with_values(**{key: 0.0}))
+    same = Representatives()
+    assert same.physics(point) != same.physics(point.with_values(**{key: 0.0}))
 
 
 @pytest.mark.parametrize("burn_in", [100, 300])
