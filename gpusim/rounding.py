@@ -1,7 +1,8 @@
 """When two numbers are the same but for rounding.
 
 A scan's numbers come from typing, from ranges, from arithmetic and from older stores, so values
-that are meant to be equal can differ in their last digits. Each tolerance for that is named here.
+that are meant to be equal can differ in their last digits. These tolerances compare stores and
+scans. `scan/_tolerances.py` has those by which a scan reads its own values.
 """
 
 import math

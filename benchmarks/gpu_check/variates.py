@@ -9,7 +9,7 @@ from numpy import float32, float64, int64, uint32
 from gpu_check.report import Report
 from gpusim.backends import construct
 from gpusim.backends.child_process import call_in_child
-from gpusim.backends.cuda.device import Stream
+from gpusim.backends.cuda.device import GpuStream
 from gpusim.backends.trials import Finding
 from gpusim.kernels.cuda.thermostat import normal_pair
 from gpusim.kernels.cuda.toolkit import cuda, local_array
@@ -48,7 +48,7 @@ def add_variates(sums: np.ndarray, first_step: int, steps: int) -> None:
 
 def draw_sums(threads: int, pairs: int) -> np.ndarray:
     with closing(construct("cuda", 1)):
-        stream, steps = Stream(), min(pairs, PAIRS_PER_LAUNCH)
+        stream, steps = GpuStream(), min(pairs, PAIRS_PER_LAUNCH)
         sums = stream.upload(np.zeros((SUMS, threads)))
         for first_step in range(0, pairs, steps):
             add_variates[threads // BLOCK, BLOCK, stream.handle](sums, first_step, steps)

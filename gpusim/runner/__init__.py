@@ -2,7 +2,7 @@
 
 The runner's words, from the smallest unit of work up. `store/_layout.py` has piece, block and
 checkpoint.
-    call        One `advance` of a backend, of about a second. A run can stop only between two.
+    call        One `advance` of a backend, of about a second. Work is saved only between two.
     assignment  A piece of replicas, and the step to bring it to.
     batch       Assignments that a backend holds together, and that share their calls.
     job         Batches that a worker is given at once. When they are done, or when its time is up,

@@ -1,7 +1,9 @@
 """A worker's side of a run: performing a job on a backend, in calls of about a second.
 
-A call cannot be interrupted, and nothing is known of its speed beforehand. So the first calls are
-a few steps long, and each later one is sized from the time that the last took.
+Work can be saved only between two calls, and nothing is known of their speed beforehand. So the
+first calls are a few steps long, and each later one is sized from the time that the last took.
+
+`__init__` defines call, assignment, batch, job and family. `store/_layout.py` defines piece.
 """
 
 import math
@@ -108,7 +110,7 @@ class Engine:
     ) -> JobResult:
         """Work through a job until it is done, its time is up or `should_stop()`.
 
-        The first batch gets one call in any case, so that a run always makes progress.
+        The first batch gets one call even if the time is up, so that a short limit still does work.
         """
         began = time.monotonic()
         call_seconds = min(CALL_SECONDS, job.seconds)

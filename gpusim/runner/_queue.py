@@ -20,8 +20,6 @@ from gpusim.backends.schemes import tables_needed
 from gpusim.control import TABLES_AT_ONCE, TableKey
 from gpusim.model import Setup
 from gpusim.runner._jobs import Assignment, Family, family
-from gpusim.runner._target import is_met  # noqa: F401  (for tests/control)
-from gpusim.runner._target import next_check as next_look  # noqa: F401  (for tests/control)
 from gpusim.store import Block, BlockIndex, Piece, Writer
 
 Result = TypeVar("Result")

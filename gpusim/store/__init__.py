@@ -1,8 +1,11 @@
-"""The Zarr store: lazy reading for everyone, and crash-safe writing for the runner."""
+"""The Zarr store: lazy reading for everyone, and crash-safe writing for the runner.
+
+`_layout` defines the store's words, and gives the order of its modules.
+"""
 
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, pack_pieces, read_pieces
-from gpusim.store._files import drafted, explained, remove_abandoned_drafts
+from gpusim.store._files import drafted, explained, remove_abandoned_drafts, sync
 from gpusim.store._formats import OLDEST, SINCE, upgraded, with_beginnings
 from gpusim.store._inventory import Inventory, extends, preview
 from gpusim.store._labels import Labels, completeness, grid_dims, scan_of
@@ -42,6 +45,7 @@ __all__ = [
     "refuse_foreign",
     "remove_abandoned_drafts",
     "scan_of",
+    "sync",
     "upgraded",
     "with_beginnings",
 ]

@@ -142,7 +142,10 @@ def drafted(target: Path) -> Iterator[Path]:
 
 
 def remove_abandoned_drafts(target: Path) -> None:
-    """Remove the drafts of `target` that killed commands have left."""
+    """Remove the drafts of `target` that killed commands have left.
+
+    A draft is a folder, or a plain file if an earlier release's export left it.
+    """
     pattern = re.compile(re.escape(_hidden_prefix(target)) + "[0-9a-f]{32}")
     for other in list(target.parent.glob(".*")):
         with suppress(OSError):  # it may be another user's

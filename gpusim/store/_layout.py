@@ -58,7 +58,8 @@ SCRATCH = f"{FILES}/scratch"
 READY = f"{FILES}/ready"  # the new arrays are whole, and the old ones are leaving
 INCOMING = f"{FILES}/incoming"  # the old ones have left
 
-# Upper limits for a chunk. A store records the shape that they gave, so they may change.
+# Upper limits for a chunk. A store records the shape that they gave. But a repair cuts a long
+# coordinate by CHUNK_VALUES anew, so that one is part of the format.
 CHUNK_REPLICAS = 5000
 CHUNK_SAMPLES = 8192  # in a window
 CHUNK_VALUES = 2**19  # replicas times samples: 4 MB

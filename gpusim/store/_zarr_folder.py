@@ -146,7 +146,7 @@ class ZarrFolder:
         return bool(zarr.open_array(self.root / name, mode="r").fill_value == 0)
 
     def _is_sampled(self, name: str) -> bool:
-        """Whether the store lists an array as sampled. A user's own may have such a name too."""
+        """Whether the store lists an array as sampled. A formula's constant may share its name."""
         return name in self.data.attrs.get("sampled", OLDEST.sampled)
 
     def _is_motion(self, name: str) -> bool:

@@ -9,7 +9,7 @@ import xarray as xr
 import gpusim
 from gpusim.analysis import Drift
 from gpusim.measurements import CONTROLS
-from gpusim.runner._queue import is_met, next_look
+from gpusim.runner._target import is_met, next_check
 from tests.support.statistics import assert_agrees, reference_rows
 from tests.support.stores import assert_same_store, run
 
@@ -128,7 +128,7 @@ def test_intervals_cover_in_real_runs(tmp_path):
         while len(chosen) > count and not is_met(
             target, displacement[chosen[:count]], controls[chosen[:count]]
         ):
-            count = next_look(count + 1)
+            count = next_check(count + 1)
         value, error = estimate(displacement[chosen[:count]], controls[chosen[:count]], 1000.0)
         return abs(value - truth) < 1.96 * error
 

@@ -91,9 +91,9 @@ def test_a_jam_is_found_over_many_short_launches(cuda, monkeypatch):
 def test_disks_cross_to_the_device_and_back_once_in_a_simulation(cuda, monkeypatch, radius):
     start = cuda.start(Setup(Point(radius=radius), 0, 0.4, 2, 0), 0, 33)
     (expected,) = advance(cuda, [(start, 4)])
-    parts, sizes = device.Stream._parts, []
+    parts, sizes = device.GpuStream._parts, []
     monkeypatch.setattr(
-        device.Stream, "_parts", lambda *args: sizes.append(args[1].nbytes) or parts(*args)
+        device.GpuStream, "_parts", lambda *args: sizes.append(args[1].nbytes) or parts(*args)
     )
     simulation = cuda.hold([start])
     sizes.clear()

@@ -39,10 +39,10 @@ def test_philox_gives_its_known_answers_on_the_cpu():
 
 
 def test_philox_gives_its_known_answers_in_a_cuda_kernel(cuda):
-    from gpusim.backends.cuda.device import Stream
+    from gpusim.backends.cuda.device import GpuStream
     from gpusim.kernels.cuda.toolkit import cuda as toolkit
 
-    stream = Stream()
+    stream = GpuStream()
     questions, answers = stream.upload(QUESTIONS), stream.empty((3, 4), np.uint32)
     toolkit.jit(answer)[1, 1, stream.handle](questions, answers)
     assert stream.download(answers).tolist() == ANSWERS
@@ -55,7 +55,7 @@ def words_with_end_points():
 
 
 def test_the_hardware_s_box_muller_matches_the_exact_one_out_to_its_end_points(cuda):
-    from gpusim.backends.cuda.device import Stream
+    from gpusim.backends.cuda.device import GpuStream
     from gpusim.kernels.cuda.thermostat import normal_pair
     from gpusim.kernels.cuda.toolkit import cuda as toolkit
 
@@ -65,7 +65,7 @@ def test_the_hardware_s_box_muller_matches_the_exact_one_out_to_its_end_points(c
             pair = normal_pair(np.float32(1), words[0, index], words[1, index])
             pairs[index, 0], pairs[index, 1] = pair
 
-    stream, (radial, angular) = Stream(), words_with_end_points()
+    stream, (radial, angular) = GpuStream(), words_with_end_points()
     pairs = stream.empty((len(radial), 2), np.float32)
     draw[1, 32, stream.handle](stream.upload(np.uint32([radial, angular])), pairs)
     found, square = stream.download(pairs) @ [1, 1j], -2 * np.log((radial + 1) / 2**32)

@@ -17,10 +17,10 @@ if importlib.util.find_spec("numba_cuda") is None:
 @pytest.fixture
 def stream():
     """A stream on the real GPU if there is one, and otherwise on the runner."""
-    from gpusim.backends.cuda.device import Stream
+    from gpusim.backends.cuda.device import GpuStream
 
     with cuda_emulator.emulated_gpu():
-        yield Stream()
+        yield GpuStream()
 
 
 @pytest.fixture

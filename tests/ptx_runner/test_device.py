@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from numba import cuda
 
-from gpusim.backends.cuda.device import STAGE_BYTES, Stream, describe_device
+from gpusim.backends.cuda.device import STAGE_BYTES, GpuStream, describe_device
 from tests.support import cuda_driver, cuda_emulator, fake_cupy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Grid size")
@@ -69,7 +69,7 @@ def test_kernel_reaches_its_array_among_a_thousand(stream):
 
 def test_two_threads_launch_at_once_under_the_same_settings(emulated_stream):
     def count_up(start):
-        stream = Stream()
+        stream = GpuStream()
         values = stream.upload(np.full(64, start, np.int32))
         for _ in range(20):
             increment[2, 32, stream.handle](values)
@@ -113,7 +113,7 @@ def test_stand_in_installs_after_cupy_and_numba_have_found_no_driver():
     script = """
 import contextlib, numpy
 from numba import cuda
-from gpusim.backends.cuda.device import Stream, describe_device
+from gpusim.backends.cuda.device import GpuStream, describe_device
 from tests.support.cuda_emulator import emulated_gpu
 
 @cuda.jit
@@ -124,7 +124,7 @@ for look in (describe_device, cuda.current_context, lambda: mark[1, 1](numpy.zer
     with contextlib.suppress(Exception):
         look()
 with emulated_gpu():
-    stream = Stream()
+    stream = GpuStream()
     values = stream.empty(1, numpy.int32)
     mark[1, 1, stream.handle](values)
     assert stream.download(values) == [7]

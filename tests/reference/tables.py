@@ -35,6 +35,14 @@ PAPER = {
     "load": 0,
 }
 DRIVE_NAMES = {"rh": "rayleigh-helmholtz", "sg": "schienbein-gruler"}
+# Those of forces.csv, written out so that gpusim's parser has no part in the reference.
+FORMULAS = {
+    "-0.2*v*abs(v)": lambda v: -0.2 * v * abs(v),
+    "0.08*tanh(2*v) - 0.03*v": lambda v: 0.08 * np.tanh(2 * v) - 0.03 * v,
+    "-0.067*v": lambda v: -0.067 * v,
+    "-0.05*sign(v)": lambda v: -0.05 * np.sign(v),
+    "0*v": lambda v: 0 * v,
+}
 UNRECORDED_TIME = 2e6  # gives about the stored errors, in the tables that have no total_time
 LONGEST_BURN_IN = 2e4  # fifty times the longest relaxation time of a passive body in the tables
 LAG_IN_RELAXATION_TIMES = 5  # which leaves the diffusion coefficient about 0.1% low
@@ -135,8 +143,8 @@ def _motor(row):
 
 
 def _drive(keys, thermal_speed):
-    if "formula" in keys:  # those of forces.csv happen to be Python
-        return lambda v: eval(keys["formula"], {"v": v, "sign": np.sign, "tanh": np.tanh})
+    if "formula" in keys:
+        return FORMULAS[keys["formula"]]
     gamma_hat, omega, zeta = keys["gamma_hat"], keys["omega"], keys["zeta"]
     return {
         "simple": lambda v: -gamma_hat * v,

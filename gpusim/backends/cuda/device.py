@@ -190,9 +190,6 @@ class GpuStream:
             yield content[start : start + len(self._stage)], _pointer(array) + start
 
 
-Stream = GpuStream  # the name under which the tests and the benchmarks import it
-
-
 def _pointer(array: DeviceArray) -> Any:
     """CuPy's pointer to the array's memory."""
     pointer = array.gpu_data.owner.data
