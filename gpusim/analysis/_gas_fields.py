@@ -1,4 +1,8 @@
-"""The gas about the body, and the forces on its edges, with errors across groups of replicas."""
+"""The gas about the body, and the forces on its edges, with errors across groups of replicas.
+
+The store keeps sums over groups of replicas: see `gpusim.fields`. A group is *whole* if the dataset
+holds all its replicas, and only whole groups are used.
+"""
 
 import logging
 from collections.abc import Callable
@@ -26,8 +30,8 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
         direction: "forward" or "backward", for only the times when the body moves that way.
         reservoir: 1 or 2.
 
-    The flow is relative to the body. The temperature is the kinetic kT about the cell's mean
-    velocity in the box. The attribute `outline` has the body's corners.
+    The flow is relative to the body. The temperature is kT from the variance of the cell's
+    velocities in the laboratory frame. The attribute `outline` has the body's corners.
     """
     data = Grid(point).only_point()
     setup, gases = data.setup, data.setup.point.per_reservoir
@@ -35,9 +39,9 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
     if reservoir not in range(1, len(gases) + 1):
         choices = "1 or 2" if len(gases) == 2 else "1, since this point has no second one"
         raise InputError(f"reservoir must be {choices}, not {reservoir!r}.")
-    own = gases[int(reservoir) - 1]
+    own = gases[int(reservoir) - 1]  # the grid point with this reservoir alone
     groups = _group_sums(data, direction)
-    cell = setup.field_side / setup.field_bins  # its side
+    cell_side = setup.field_side / setup.field_bins
 
     def estimates(sums: Sums) -> Sums:
         def of_gas(name: str) -> Array:
@@ -45,19 +49,20 @@ def gas_fields(point: Source, direction: str | None = None, *, reservoir: int = 
 
         disks = of_gas("disk")
         # kT = m (sum(u^2) - |sum(u)|^2 / n) / (2 (n - 1)), for n disks with velocities u.
-        moving = divide(of_gas("velocity_x") ** 2 + of_gas("velocity_y") ** 2, disks)
+        mean_flow_term = divide(of_gas("velocity_x") ** 2 + of_gas("velocity_y") ** 2, disks)
+        variance = divide(of_gas("square_speed") - mean_flow_term, disks - 1)
         return {
-            "density": divide(disks, sums["field_sample_sum"] * cell**2),
+            "density": divide(disks, sums["field_sample_sum"] * cell_side**2),
             "flow_x": divide(of_gas("flow_x"), disks),
             "flow_y": divide(of_gas("flow_y"), disks),
-            "temperature": divide(of_gas("square_speed") - moving, disks - 1) * own.disk_mass / 2,
+            "temperature": variance * own.disk_mass / 2,
         }
 
-    places = cell * (np.arange(setup.field_bins) + (1 - setup.field_bins) / 2)
+    cell_centres = cell_side * (np.arange(setup.field_bins) + (1 - setup.field_bins) / 2)
     found = _with_errors(estimates, groups)
     return xr.Dataset(
         {name: (("x", "y"), values) for name, values in found.items()},
-        coords={"x": places, "y": places},
+        coords={"x": cell_centres, "y": cell_centres},
         attrs={"outline": own.polygon.corners},
     )
 
@@ -78,7 +83,8 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
 
     def estimates(sums: Sums) -> Sums:
         time = sums["field_time_sum"]
-        if direction is not None:  # the share of the samples gives that of the time
+        if direction is not None:
+            # The time spent moving this way is estimated from the share of the samples that do.
             time = time * divide(sums["field_sample_sum"], sums["all_samples"])
         force = divide(sums["edge_impulse_sum"], time)
         return {
@@ -88,10 +94,10 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
         }
 
     found = _with_errors(estimates, _group_sums(data, direction)) | {"length": lengths}
-    places = {"reservoir": np.repeat([1, 2][: len(counts)], counts)}
+    coords: dict[str, np.ndarray] = {"reservoir": np.repeat(np.arange(len(counts)) + 1, counts)}
     for axis, name in enumerate("xy"):
-        places |= {name: middles[:, axis], f"normal_{name}": normals[:, axis]}
-    # From the order in which the kernels hold the edges to that of the user's corners.
+        coords |= {name: middles[:, axis], f"normal_{name}": normals[:, axis]}
+    # The kernels hold the edges in an order of their own. Put them in that of the user's corners.
     firsts = np.cumsum([0, *counts])
     order = np.concatenate(
         [at + own.body.listed_edges for at, own in zip(firsts, gases, strict=False)]
@@ -99,14 +105,14 @@ def edge_forces(point: Source, direction: str | None = None) -> xr.Dataset:
     return xr.Dataset(
         {name: ("edge", values[order]) for name, values in found.items()},
         coords={"edge": np.arange(len(order))}
-        | {name: ("edge", values[order]) for name, values in places.items()},
+        | {name: ("edge", values[order]) for name, values in coords.items()},
     )
 
 
 def _group_sums(data: PointData, direction: str | None) -> Sums:
     """The fields' sums over the samples and hits in this direction, with a row for each group.
 
-    Only whole groups count. `all_samples` is the number of samples in both directions.
+    Only whole groups count. `all_samples` counts the samples in every direction, and at rest.
     """
     if direction not in (None, "forward", "backward"):
         raise InputError(f'direction must be "forward", "backward" or None, not {direction!r}.')
@@ -150,13 +156,16 @@ def _with_errors(estimates: Callable[[Sums], Sums], groups: Sums) -> Sums:
 
     The errors are the jackknife's: from how much an estimate changes when each group is left out.
     """
-    whole = {name: each.sum(axis=0) for name, each in groups.items()}
+    total = {name: each.sum(axis=0) for name, each in groups.items()}
     count = len(groups["all_samples"])
-    without = [estimates({n: whole[n] - groups[n][at] for n in whole}) for at in range(count)]
+    leave_one_out = [
+        estimates({name: total[name] - groups[name][omitted] for name in total})
+        for omitted in range(count)
+    ]
     found: Sums = {}
-    for name, value in estimates(whole).items():
+    for name, value in estimates(total).items():
         error = np.full_like(value, np.nan)
         if count > 1:
-            error = np.std([each[name] for each in without], axis=0) * np.sqrt(count - 1)
+            error = np.std([each[name] for each in leave_one_out], axis=0) * np.sqrt(count - 1)
         found |= {name: value, f"{name}_error": error}
     return found

@@ -16,8 +16,9 @@ from gpusim.analysis._totals import add_up
 # In samples. A rate is the slope from one lag to STRETCH times that, which leaves out the offset.
 LAGS = np.array([1, 2, 4, 8, 16, 32])
 STRETCH = 3
-# Two slopes agree within this share of their size, plus so many errors of their difference.
-FRICTION_TOLERANCE, ASYMMETRY_TOLERANCE, ERRORS = 0.01, 0.02, 3
+# Two slopes agree within this share of their size, plus ERRORS standard errors of their difference.
+FRICTION_TOLERANCE, ASYMMETRY_TOLERANCE = 0.01, 0.02
+ERRORS = 3
 CONFIRMING_LAGS = 2  # longer ones that must agree with the chosen lag
 
 NO_PLATEAU = (

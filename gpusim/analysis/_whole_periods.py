@@ -71,7 +71,7 @@ def _extra_hit_rates(point: Point) -> tuple[Array, Array]:
     """Velocities and the rates at them, since the exact rate is too slow for every sample."""
     from gpusim.theory import jump_moment  # slow to import
 
-    # They are closest near rest, and reach 1,500 thermal speeds of a disk.
+    # The velocities are closest together near rest, and reach 1,500 thermal speeds of a disk.
     velocity = point.gas_velocity * np.sinh(np.linspace(-8, 8, 513))
     return velocity, jump_moment(point, 0, velocity) - jump_moment(point, 0, 0.0)
 

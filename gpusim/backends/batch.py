@@ -56,16 +56,17 @@ class RoundTables(NamedTuple):
         samples that each copy will take, and the unit of their velocities.
         """
         tasks = np.zeros(len(rounds), ROUND)
-        copies = np.zeros(sum(len(own.parents) for own in rounds), COPY)
+        copies = np.zeros(sum(len(round_.parents) for round_ in rounds), COPY)
         row = sample_row = 0
-        for point, own in enumerate(rounds):
-            task, part = tasks[point], copies[row : row + len(own.parents)]
-            task["first_row"], task["first_number"] = row, own.first_replica
+        for point, round_ in enumerate(rounds):
+            task, part = tasks[point], copies[row : row + len(round_.parents)]
+            task["first_row"], task["first_number"] = row, round_.first_replica
             task["first_sample_row"], task["samples"] = sample_row, samples[point]
-            task["stop"], task["threshold"] = own.stop, own.threshold
+            task["stop"], task["threshold"] = round_.stop, round_.threshold
             task["velocity_unit"] = velocity_units[point]
-            part["parent"], part["point"] = first_parents[point] + own.parents, point
-            part["is_forward"], part["sparse_is_forward"] = own.is_forward, own.sparse_is_forward
+            part["parent"], part["point"] = first_parents[point] + round_.parents, point
+            part["is_forward"] = round_.is_forward
+            part["sparse_is_forward"] = round_.sparse_is_forward
             row += len(part)
             sample_row += len(part) * samples[point]
         return cls(tasks, copies)
@@ -82,9 +83,9 @@ class RoundTables(NamedTuple):
         return found
 
 
-def runs_in(velocity: NDArray[np.float64], own: Round) -> Runs:
+def runs_in(velocity: NDArray[np.float64], round_: Round) -> Runs:
     """The runs of one ensemble's copies, from their velocities over (copy, sample)."""
-    tables = RoundTables.of([own], [0], [velocity.shape[1]], [1.0])
+    tables = RoundTables.of([round_], [0], [velocity.shape[1]], [1.0])
     return tables.runs_in(velocity.ravel().view([("velocity", np.float64)]))
 
 
@@ -153,31 +154,34 @@ class Batch:
         for setup, units, rows, step, stop, part in zip(
             self.setups, self.units, self.rows, self.steps, stops, parts, strict=True
         ):
-            own = samples[part].reshape(rows.stop - rows.start, -1)
-            own["position"] *= units.position
-            own["velocity"] *= units.velocity
+            by_replica = samples[part].reshape(rows.stop - rows.start, -1)
+            by_replica["position"] *= units.position
+            by_replica["velocity"] *= units.velocity
             others = {
-                name: own[name] * units.of(entry.dimension)
+                name: by_replica[name] * units.of(entry.dimension)
                 for name, entry in SAMPLED.items()
                 if name not in ("position", "velocity") and entry.applies_to(setup.point)
             }
             totals = partial(self._totals, setup, replicas[rows], stop)
             first = setup.samples_taken(step)
-            results.append(Samples(first, own["position"], own["velocity"], totals, others))
+            results.append(
+                Samples(first, by_replica["position"], by_replica["velocity"], totals, others)
+            )
         self.steps = list(stops)
         return results
 
     def round_tables(self, rounds: Sequence[Round]) -> RoundTables:
         """The tables for one round of splitting of each ensemble."""
-        samples = self._new_samples([own.stop for own in rounds])
+        samples = self._new_samples([round_.stop for round_ in rounds])
         first_parents = [rows.start for rows in self.rows]
-        return RoundTables.of(rounds, first_parents, samples, [own.velocity for own in self.units])
+        velocity_units = [units.velocity for units in self.units]
+        return RoundTables.of(rounds, first_parents, samples, velocity_units)
 
     def of_copies(self, rounds: Sequence[Round]) -> "Batch":
         """A batch with the same tables, and rows for a round's copies. It lacks their states."""
         batch = copy(self)
-        batch.first_replicas = [own.first_replica for own in rounds]
-        batch._counts = [len(own.parents) for own in rounds]
+        batch.first_replicas = [round_.first_replica for round_ in rounds]
+        batch._counts = [len(round_.parents) for round_ in rounds]
         batch.rows = _slices(batch._counts)
         return batch
 

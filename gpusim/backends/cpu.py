@@ -27,7 +27,8 @@ from gpusim.model import Setup
 # A batch has at most so many replicas for each thread, and about so many disks at most.
 REPLICAS_PER_THREAD, DISKS_PER_THREAD = 256, 200_000
 # A call is cut into many shares, so that no thread waits long for the last. Each costs some Python.
-SHARES_PER_THREAD, FEWEST_SHARES = 4, 32
+SHARES_PER_THREAD = 4
+FEWEST_SHARES = 32
 SMALLEST_SHARE = 5e5  # disk-steps; see `Scheme.step_cost`
 SUBSTEPS_PER_CHECK_IN = 2**20  # that a share's replicas may take together before its kernel pauses
 
@@ -90,11 +91,11 @@ class CpuSimulation:
 
     def branch(self, rounds: Sequence[Round]) -> tuple["CpuSimulation", list[Runs]]:
         tables, batch = self._batch.round_tables(rounds), self._batch.of_copies(rounds)
-        parents, stops = tables.copies["parent"], [own.stop for own in rounds]
+        parents, stops = tables.copies["parent"], [round_.stop for round_ in rounds]
         batch.replicas = batch.replicas.take(parents)
         batch.arrays = {name: array.take(parents, axis=0) for name, array in batch.arrays.items()}
-        for own, rows in zip(rounds, batch.rows, strict=True):
-            batch.replicas["number"][rows] = own.first_replica + np.arange(len(own.parents))
+        for round_, rows in zip(rounds, batch.rows, strict=True):
+            batch.replicas["number"][rows] = round_.first_replica + np.arange(len(round_.parents))
         offspring = CpuSimulation(batch, self._pool, self._most_shares, self._check_in)
         samples, shares = offspring._room_for_samples(stops), list(offspring._shares(stops))
         if len(shares) == 1:  # a round can be so short that waking another thread would slow it

@@ -60,8 +60,8 @@ def _cgroup_settings(controller: str, version_1: list[str], version_2: list[str]
         if controllers and controller not in controllers.split(","):
             continue
         names = version_1 if controllers else version_2
-        own = Path(path.lstrip("/"))
-        for group in (own, *own.parents):
+        innermost = Path(path.lstrip("/"))
+        for group in (innermost, *innermost.parents):
             yield " ".join(_read(CGROUP_ROOT / controllers / group / name) for name in names)
 
 

@@ -29,8 +29,9 @@ FEWEST_BLOCK_DISKS = 1000  # too many for a warp on any GPU
 MOST_BLOCK_DISKS = 5000  # any more run in the same kernel, with the same threads
 SWIMMERS: dict[str, Any] = {"swim_speed": 2.0, "turn_rate": 0.2, "tumble_rate": 0.2}
 FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
-# The control variate needs a thin gas. Its trial has a box so much wider, and lasts so much longer.
-WIDER_BOX, LONGER_RUN = 2.5, 6
+# The control variate needs a thin gas. Its trial's box and duration are multiplied by these.
+WIDER_BOX = 2.5
+LONGER_RUN = 6
 
 
 class Trial(NamedTuple):

@@ -44,7 +44,8 @@ def run_command(
     dry_run: _shared.DryRun = False,
     time_limit: _shared.TimeLimit = None,
     checkpoint_interval: Annotated[
-        str, typer.Option(metavar="TIME", help="The most work that a kill can lose.")
+        str,
+        typer.Option(metavar="TIME", help="The time between checkpoints, which a kill can lose."),
     ] = "60s",
     devices: _shared.Devices = None,
     scheduler: _shared.Scheduler = None,
@@ -77,7 +78,7 @@ def run_command(
             devices=devices,
             scheduler=scheduler,
         )
-        # The summary of a large store takes longer than a time limit leaves.
+        # No summary if the time limit has stopped the run: a large store's would overrun it.
         if time_limit is None or store.completeness(data) == 1:
             print_summary(data)
 
@@ -93,7 +94,7 @@ def calibrate_command(
     scheduler: _shared.Scheduler = None,
     progress: _shared.Progress = True,
 ) -> None:
-    """Measure a gas's own friction and asymmetry, for --friction and --asymmetry."""
+    """Measure a gas's own friction and asymmetry, which other commands take as options."""
     from gpusim.calibration import calibrate
     from gpusim.cli.output import check_format, print_rows, rows_of
     from gpusim.scan import load_scan
@@ -109,9 +110,9 @@ def calibrate_command(
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*keys, *CALIBRATION_COLUMNS])
     if not (as_json or as_csv):
         for row in rows:
-            place = "".join(f"At {key} = {row[key]}: " for key in keys)
+            prefix = "".join(f"At {key} = {row[key]}: " for key in keys)
             for warning in row["warnings"]:
-                print(textwrap.fill(place + warning, 100, subsequent_indent="    "))
+                print(textwrap.fill(prefix + warning, 100, subsequent_indent="    "))
 
 
 def reversals_command(
@@ -136,7 +137,7 @@ def reversals_command(
     time_limit: _shared.TimeLimit = None,
     progress: _shared.Progress = True,
 ) -> None:
-    """Find an active body's mean run times and its true drift, however rarely it reverses."""
+    """Find an active body's mean times between reversals, however long, and from them its drift."""
     from gpusim.cli.output import check_format, print_rows, print_table_with_warnings, rows_of
     from gpusim.scan import load_scan, parameters_in
     from gpusim.splitting import reversals
@@ -189,8 +190,8 @@ def paper_command(
         str,
         typer.Option(
             metavar="NAME",
-            help="quick takes minutes; standard an hour, for five masses; full has the paper's "
-            "hard disks; tiny is a check.",
+            help="tiny (a check), quick (minutes), standard (an hour or two), or full (the paper's "
+            "hard disks: weeks on one core).",
         ),
     ] = "quick",
     figures: Annotated[
@@ -210,7 +211,10 @@ def paper_command(
     time_limit: _shared.TimeLimit = None,
     progress: _shared.Progress = True,
 ) -> None:
-    """Run and draw the paper's figures, and list its claims beside the results. It resumes."""
+    """Run and draw the paper's figures, and list its claims beside the results.
+
+    Repeat the command to resume.
+    """
     if out is None and not dry_run:
         raise InputError("Name a folder with --out DIR, or ask for a --dry-run.")
     try:

@@ -26,7 +26,8 @@ STEP = scales.THERMOSTAT_STEP  # Q hardly depends on it, so the default step's s
 SOLVED_SPEEDS = np.linspace(-3.3, 3.3, 13)  # one more step then gives Q on a finer mesh
 OUTSKIRTS = (1.3, 1.7, 2.3, 3.2, 4.5)  # of the last node: Q is taken to vanish at the last of these
 # The far field converges last, but solving twenty times as closely removes only 2% more variance.
-TOLERANCE, MOST_ITERATIONS = 4e-4, 45
+TOLERANCE = 4e-4
+MOST_ITERATIONS = 45
 
 
 def solve(mesh: TableMesh, speeds: Floats) -> Floats32:
@@ -148,15 +149,15 @@ def _sides(polygon: Polygon) -> tuple[Floats, Floats]:
 
 def _bracket(values: Floats, nodes: Floats) -> tuple[NDArray[np.intp], Floats]:
     """The node below each value, and the share of the one above."""
-    place = np.interp(values, nodes, np.arange(len(nodes)))
-    below = np.minimum(place.astype(np.intp), len(nodes) - 2)
-    return below, place - below
+    index = np.interp(values, nodes, np.arange(len(nodes)))
+    below = np.minimum(index.astype(np.intp), len(nodes) - 2)
+    return below, index - below
 
 
 def _node_weights(values: Floats, nodes: Floats) -> Floats32:
     """Each node's weight in interpolating at each value."""
-    place = np.interp(values, nodes, np.arange(len(nodes)))
-    return np.maximum(1 - np.abs(place[..., None] - np.arange(len(nodes))), 0).astype(np.float32)
+    index = np.interp(values, nodes, np.arange(len(nodes)))
+    return np.maximum(1 - np.abs(index[..., None] - np.arange(len(nodes))), 0).astype(np.float32)
 
 
 def _interpolation(coordinates: list[Floats], axes: list[Floats]) -> sparse.csr_array:

@@ -42,8 +42,8 @@ class ControlWeights:
 
     def cell_of(self, velocity: Floats) -> np.ndarray:
         """The cell of each velocity. One beyond the cells gets the last."""
-        place = (velocity / self.top_speed + 1) * WEIGHT_CELLS / 2
-        return np.clip(place, 0, WEIGHT_CELLS - 1).astype(int)
+        index = (velocity / self.top_speed + 1) * WEIGHT_CELLS / 2
+        return np.clip(index, 0, WEIGHT_CELLS - 1).astype(int)
 
     def controls(self, sums: Floats, first: Floats, last: Floats) -> Floats:
         """The control variates as lengths, from the sums of weight times innovation over M.

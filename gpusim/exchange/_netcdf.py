@@ -24,7 +24,7 @@ from gpusim.results import attributes_of
 
 VALUES_AT_ONCE = 2**22  # 32 MB. A larger variable is written in parts of this size.
 
-# Those that a netCDF file may have. A temporary name promises no format.
+# The suffixes that a netCDF file may have. A temporary name promises no format.
 SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".netcdf4", ".h5", ".hdf", ".hdf5", ".tmp")
 # What to tell a user who has given another suffix.
 ADVICE_BY_SUFFIX = {

@@ -159,11 +159,11 @@ class Representatives:
         if value and _is_rounded_zero(key, value, point):
             return 0.0
         number, known = as_meant(value), self._numbers[key]
-        place = bisect.bisect(known, number)
-        for neighbour in known[max(place - 1, 0) : place + 1]:
+        index = bisect.bisect(known, number)
+        for neighbour in known[max(index - 1, 0) : index + 1]:
             if is_same_parameter(neighbour, number):
                 return neighbour
-        known.insert(place, number)
+        known.insert(index, number)
         return number
 
     def outline(self, polygon: Polygon) -> Polygon:

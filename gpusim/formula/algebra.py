@@ -85,7 +85,7 @@ def _power(terms: list[Term], power: float) -> Term:
     base = _as_one_term(terms)
     if not base.coefficient or abs(power * math.log10(abs(base.coefficient))) > MOST_DECADES:
         return _factor(_sum_form(terms), power)
-    factors = frozenset((form, own * power) for form, own in base.factors if power)
+    factors = frozenset((form, exponent * power) for form, exponent in base.factors if power)
     return Term(base.coefficient**power, factors)
 
 

@@ -182,9 +182,9 @@ def mesh_along(variable: str, unit: float, features: Iterable[Feature]) -> Featu
 
     `unit` is a typical size of the variable.
     """
-    own = tuple(each for each in features if variable in each.variables)
+    relevant = tuple(each for each in features if variable in each.variables)
     shared_unit = 2.0 ** round(np.log2(unit))  # so that a scan's grid points share the cached mesh
-    return _mesh(variable, shared_unit, own)
+    return _mesh(variable, shared_unit, relevant)
 
 
 def switching_points(variable: str, feature: Feature, mesh: FeatureMesh) -> list[float]:

@@ -92,9 +92,9 @@ class Force:
     @cached_property
     def kinks(self) -> set[float]:
         """The velocities at which the force may jump or have a corner, if they are constant."""
-        own = [each for each in self.features if each.variables == {"v"}]
-        mesh = mesh_along("v", self.speed_unit, own)
-        switches = (each for each in own if each.kind != Kind.SMOOTH)
+        of_velocity = [each for each in self.features if each.variables == {"v"}]
+        mesh = mesh_along("v", self.speed_unit, of_velocity)
+        switches = (each for each in of_velocity if each.kind != Kind.SMOOTH)
         return {velocity for each in switches for velocity in switching_points("v", each, mesh)}
 
     @cached_property

@@ -20,8 +20,8 @@ class _TimeDependence(NamedTuple):
 
     def wrapped(self, length: float) -> "_TimeDependence":
         """The time dependence of f(this tree), where f(u + length) = f(u)."""
-        own = {abs(length / self.slope)} if self.slope else set()
-        return _TimeDependence(0.0, self.periods | own)
+        added = {abs(length / self.slope)} if self.slope else set()
+        return _TimeDependence(0.0, self.periods | added)
 
 
 def periods_of(expression: Expression) -> tuple[float, ...]:

@@ -171,17 +171,17 @@ def _without_edge_points(points: list[complex], tolerance: float) -> list[comple
     """
     kept, count = list(range(len(points))), len(points)
 
-    def change_without(place: int) -> float:
+    def change_without(corner: int) -> float:
         """How far the points between its two neighbours lie from the edge that joins those."""
-        before, after = kept[place - 1], kept[(place + 1) % len(kept)]
+        before, after = kept[corner - 1], kept[(corner + 1) % len(kept)]
         between = (points[(before + step) % count] for step in range(1, (after - before) % count))
         return max(_distance(point, points[before], points[after]) for point in between)
 
     while len(kept) > 3:
-        change, place = min((change_without(place), place) for place in range(len(kept)))
+        change, corner = min((change_without(corner), corner) for corner in range(len(kept)))
         if change > tolerance:
             break
-        del kept[place]
+        del kept[corner]
     return [points[index] for index in kept]
 
 

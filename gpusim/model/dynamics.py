@@ -24,8 +24,8 @@ from gpusim.model.point import Point
 NOTICEABLE_WIND = 0.01  # the gas's mean velocity, over that of the body which drags it along
 CRITICAL_SLOWING = 4  # the most by which a pumping drive is taken to lengthen the relaxation
 USUAL_SPEED = 10  # thermal speeds: the most at which the body is taken to pass a force's waves
-# A force with no closed form is sampled at so many speeds, up to so many thermal speeds.
-SAMPLED_SPEEDS, TOP_SAMPLED_SPEED = 128, 1e5
+SAMPLED_SPEEDS = 128  # at which a force with no closed form is sampled
+TOP_SAMPLED_SPEED = 1e5  # thermal speeds
 
 _VISCOUS_FLOWS = (Flow.LINEAR, Flow.CUBIC, Flow.SATURATING)  # which are -rate v near rest
 

@@ -26,7 +26,7 @@ def lattice_sites(point: Point) -> NDArray[np.float64] | None:
 def _sites(disks: int, box: float, radius: float, polygon: Polygon) -> NDArray[np.float64] | None:
     """The sites outside a convex polygon, of the widest lattice that has enough of them."""
     shortest = 2 * radius * (1 + MARGIN)
-    # That of a hexagonal lattice with just enough sites in the free area.
+    # Start from the spacing of a hexagonal lattice with just enough sites in the free area.
     spacing = math.sqrt(2 * (box**2 - polygon.area) / (math.sqrt(3) * disks))
     while True:
         spacing = max(spacing, shortest)

@@ -1,4 +1,8 @@
-"""The true drift at the grid points where a plain run reversed too rarely."""
+"""The drift at grid points where the body reversed too rarely for `gpusim run` to average it.
+
+There it comes from `gpusim.splitting`, which finds the *run times*: the mean times between
+reversals. A *plain run* is an ordinary simulation, with no splitting.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -12,8 +16,8 @@ from gpusim.paper._measured import measured
 from gpusim.scan import Scan
 from gpusim.splitting import UNFINISHED
 
-# Targets for the run times, tried in turn. A body that mostly runs one way needs only the first.
-# One with no drift, as a rod, ends at the last.
+# Relative errors for the run times, tried in turn until the drift is precise enough. The first
+# suffices if the body mostly goes one way. With no drift, as for a rod, all are tried.
 RUN_TIME_TARGETS = (0.25, 0.18, 0.12, 0.08, 0.05)
 
 Finder = Callable[[Scan], xr.Dataset]  # simulates a scan's reversals, or reads saved ones
@@ -22,7 +26,7 @@ Finder = Callable[[Scan], xr.Dataset]  # simulates a scan's reversals, or reads 
 class RarePoint(NamedTuple):
     """A grid point whose body reversed too rarely for a plain run to give its drift."""
 
-    position: dict[str, int]  # along each scanned key
+    indices: dict[str, int]  # along each scanned key
     scan: Scan  # of this grid point alone
 
 
@@ -30,10 +34,10 @@ def rare_points(scan: Scan, summary: xr.Dataset) -> Iterator[RarePoint]:
     """The grid points with the warning `rare-reversals`."""
     keys = scanned_keys(summary)
     for index in np.ndindex(*(summary.sizes[key] for key in keys)):
-        position = dict(zip(keys, index, strict=True))
-        row = summary.isel(position)
+        indices = dict(zip(keys, index, strict=True))
+        row = summary.isel(indices)
         if any(text.startswith("rare-reversals") for text in row["warnings"].item()):
-            yield RarePoint(position, scan.replace(**values_at(row, keys)))
+            yield RarePoint(indices, scan.replace(**values_at(row, keys)))
 
 
 def reversals_for_drift(scan: Scan, drift_target: float, find: Finder) -> xr.Dataset:
@@ -41,7 +45,8 @@ def reversals_for_drift(scan: Scan, drift_target: float, find: Finder) -> xr.Dat
     for target in RUN_TIME_TARGETS:
         found = find(scan.replace(target_error=target))
         drift = measured(found, "mean_velocity")
-        if found["warnings"].item() or drift.error <= drift_target * abs(drift.value):
+        is_precise = drift.error <= drift_target * abs(drift.value)
+        if is_precise or found["warnings"].item():  # a lower target cures no warning
             break
     return found
 
@@ -50,7 +55,7 @@ def is_finished(found: xr.Dataset) -> bool:
     return not any(UNFINISHED in texts for texts in found["warnings"].values.flat)
 
 
-def with_true_drift(summary: xr.Dataset, position: dict[str, int], found: xr.Dataset) -> xr.Dataset:
+def with_true_drift(summary: xr.Dataset, indices: dict[str, int], found: xr.Dataset) -> xr.Dataset:
     """The summary, with one point's drift replaced by that which its run times give.
 
     The plain run's other measurements at that point are not steady either, and become NaN.
@@ -58,10 +63,11 @@ def with_true_drift(summary: xr.Dataset, position: dict[str, int], found: xr.Dat
     point, drift = only_point(found), measured(found, "mean_velocity")
     known = {
         "mean_velocity": drift,
+        # <v / v0> / (asymmetry epsilon), as in the paper's figures
         "scaled_velocity": drift.over(point.v0 * point.asymmetry * point.epsilon),
     }
     summary = summary.copy(deep=True)
-    index = tuple(position[str(key)] for key in summary["warnings"].dims)
+    index = tuple(indices[str(key)] for key in summary["warnings"].dims)
     for name in MEASUREMENTS:
         value, error = known.get(name, (np.nan, np.nan))
         summary[name].values[index], summary[f"{name}_error"].values[index] = value, error

@@ -124,9 +124,9 @@ def _rare_points(study: Study) -> Iterator[list[str]]:
             for rare in study.rare_points(name):
                 found = study.reversals_at(rare)
                 keys = rare.scan.to_dict()
-                place = ", ".join(f"`{key}` = {keys[key]}" for key in rare.position)
+                label = ", ".join(f"`{key}` = {keys[key]}" for key in rare.indices)
                 estimates = (str(measured(found, each)) for each in RARE_COLUMNS)
-                yield [name, place, *estimates, f"{found['simulated_time'].item():.2g}"]
+                yield [name, label, *estimates, f"{found['simulated_time'].item():.2g}"]
 
 
 def _stores(study: Study) -> list[list[str]]:

@@ -159,8 +159,10 @@ def _find_reversals(
     shared = ["threads", "progress", "checkpoint_interval"]
     if options.get("scheduler") is None and options.get("client") is None:
         shared.append("backend")
-    own = {name: options[name] for name in shared if name in options}
-    found = reversals(scan, out=study.reversals_folder, time_limit=_time_left(deadline), **own)
+    passed_on = {name: options[name] for name in shared if name in options}
+    found = reversals(
+        scan, out=study.reversals_folder, time_limit=_time_left(deadline), **passed_on
+    )
     if not is_finished(found):
         _stop()
     return found

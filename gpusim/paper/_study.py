@@ -96,7 +96,7 @@ class Study:
         """A scan's summary. Where the body reversed too rarely, the drift is from its run times."""
         summary = self.plain_summary(name, friction)
         for rare in self.rare_points(name):
-            summary = reversals.with_true_drift(summary, rare.position, self.reversals_at(rare))
+            summary = reversals.with_true_drift(summary, rare.indices, self.reversals_at(rare))
         return summary
 
     def plain_summary(self, name: str, friction: float | None = None) -> xr.Dataset:

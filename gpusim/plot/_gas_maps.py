@@ -66,8 +66,10 @@ def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     data, ax = as_dataset(data), styles.axes_or_new(ax)
     for number, (direction, label) in enumerate(DIRECTIONS.items()):
         edges = analysis.edge_forces(data, direction)
-        own: dict[str, Any] = styles.POINTS | styles.series_style(number) | {"label": label} | style
-        ax.errorbar(edges.edge, edges.pressure, edges.pressure_error, **own)
+        full_style: dict[str, Any] = (
+            styles.POINTS | styles.series_style(number) | {"label": label} | style
+        )
+        ax.errorbar(edges.edge, edges.pressure, edges.pressure_error, **full_style)
     ax.set(xlabel="edge", ylabel="pressure")
     if len(edges.edge) <= MOST_LABELLED_EDGES:
         angles = np.degrees(np.arctan2(edges.normal_y, edges.normal_x)).round().values % 360

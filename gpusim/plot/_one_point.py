@@ -43,9 +43,11 @@ def velocity_distribution(
     histogram = analysis.velocity_histogram(data, bins)
     ax = styles.axes_or_new(ax)
     label = _with_atom(labels.data_name([point]), histogram["atom"].item(), point)
-    own = {**styles.POINTS, "color": styles.BLUE, **SMALL_MARKERS, "label": label, **style}
+    full_style = {**styles.POINTS, "color": styles.BLUE, **SMALL_MARKERS, "label": label, **style}
     centres = histogram["velocity"].values
-    ax.errorbar(centres, histogram["density"].values, histogram["density_error"].values, **own)
+    ax.errorbar(
+        centres, histogram["density"].values, histogram["density_error"].values, **full_style
+    )
     for warning in histogram.attrs.get("warnings", []):
         note = textwrap.fill(warning, 45)
         ax.text(0.5, 0.4, note, transform=ax.transAxes, ha="center", va="center", size="x-small")
@@ -91,8 +93,8 @@ def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **s
     ax = styles.axes_or_new(ax)
     paths = position.isel(replica=slice(replicas)).transpose("replica", "time").values
     for number, path in enumerate(paths):
-        own = {"color": styles.series_style(number)["color"], "linewidth": 0.9, **style}
-        ax.plot(position["time"].values, path, **own)
+        full_style = {"color": styles.series_style(number)["color"], "linewidth": 0.9, **style}
+        ax.plot(position["time"].values, path, **full_style)
         style.pop("label", None)  # one entry in the legend for all
     styles.zero_line(ax)
     symbols = labels.symbols_for(point)
@@ -127,8 +129,8 @@ def mean_squared_displacement(
     curve = analysis.mean_squared_displacement(data, remove_drift=remove_drift)
     lag, msd = curve["lag"].values, curve["msd"].values
     ax = styles.axes_or_new(ax)
-    own = SMALL_MARKERS | {"label": labels.data_name([point])} | style
-    _band(ax, lag, msd, curve["msd_error"].values, own)
+    full_style = SMALL_MARKERS | {"label": labels.data_name([point])} | style
+    _band(ax, lag, msd, curve["msd_error"].values, full_style)
     if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
         drift = 0 if remove_drift else theories.exact_value(point, "mean_velocity")
         line = 2 * diffusion * lag + (drift * lag) ** 2
@@ -157,8 +159,8 @@ def velocity_autocorrelation(
     lag = curve["lag"].values
     ax = styles.axes_or_new(ax)
     markers = SMALL_MARKERS if len(lag) <= MOST_MARKERS else {}
-    own = markers | {"label": labels.data_name([point])} | style
-    _band(ax, lag, curve["correlation"].values, curve["correlation_error"].values, own)
+    full_style = markers | {"label": labels.data_name([point])} | style
+    _band(ax, lag, curve["correlation"].values, curve["correlation_error"].values, full_style)
     if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
         drift = theories.exact_value(point, "mean_velocity")
         variance = theories.exact_value(point, "mean_square_velocity") - drift**2

@@ -70,14 +70,14 @@ def run_times(
         for direction in DIRECTIONS:
             name = f"{direction.name}_run_time"
             label = ", ".join(filter(None, [series, direction.name]))
-            own = {
+            full_style = {
                 **styles.POINTS,
                 **styles.series_style(number),
                 **direction.marker,
                 "label": label,
             }
-            own |= style
-            ax.errorbar(places, row[name].values, row[f"{name}_error"].values, **own)
+            full_style |= style
+            ax.errorbar(places, row[name].values, row[f"{name}_error"].values, **full_style)
             if (is_ringed := has_warning & row[name].notnull().values).any():
                 marks_shown["has a warning"] = styles.WARNED
                 ax.plot(places[is_ringed], row[name][is_ringed], **styles.WARNED, gid="warnings")
@@ -85,7 +85,7 @@ def run_times(
                 line = theory_line(direction.exact_line, values, direction.exact_marker)
                 marks_shown[f"{direction.name}, exact, ideal reservoir"] = line
                 curve = np.sort(places), times[np.argsort(places)]
-                theories.add_unframed_curve(ax, *curve, **line, color=own["color"])
+                theories.add_unframed_curve(ax, *curve, **line, color=full_style["color"])
     if legend:
         styles.add_legend(ax, marks_shown)
     return ax

@@ -94,22 +94,22 @@ def measurement(
     unframed, marks_shown = [], {}
     for number, (row, points) in enumerate(zip(rows, series, strict=True)):
         label = labels.values_label(values_at(row, others), summary) or labels.data_name(points)
-        own = styles.POINTS | styles.series_style(number) | {"label": label} | style
+        full_style = styles.POINTS | styles.series_style(number) | {"label": label} | style
         values = row[key].values.tolist()
-        if _draw_data(ax, row, points, sweep, own):
+        if _draw_data(ax, row, points, sweep, full_style):
             marks_shown["has a warning"] = styles.WARNED
         if exact:
             curve = sweep.curve(row, EXACT_NODES, is_log, sweep.exact)
             if np.isfinite(curve[1]).any():
                 line = theory_line(styles.EXACT, values, "_")
                 marks_shown["exact, ideal reservoir"] = line
-                ax.plot(*curve, **line, color=own["color"])
+                ax.plot(*curve, **line, color=full_style["color"])
         if first_order:
             curve = sweep.curve(row, FIRST_ORDER_NODES, is_log, sweep.first_order)
             if np.isfinite(curve[1]).any():
                 line = theory_line(styles.FIRST_ORDER, values, "x")
                 marks_shown[sweep.theory_label] = line
-                theories.add_unframed_curve(ax, *curve, **line, color=own["color"])
+                theories.add_unframed_curve(ax, *curve, **line, color=full_style["color"])
                 unframed.append(curve)
     theories.make_room(ax, unframed)
     if name == "mean_velocity":
@@ -163,12 +163,12 @@ def _measured(summary: xr.Dataset, column: str, given: float | None, option: str
     """The measured value that a summary was made with, if any."""
     source = summary.get(f"{column}_source")
     is_measured = source is not None and source.values.flat[0] == "measured"
-    own = float(summary[column].values.flat[0]) if is_measured else None
-    if given is not None and given != own:
+    summarised = float(summary[column].values.flat[0]) if is_measured else None
+    if given is not None and given != summarised:
         raise InputError(
             f"A summary keeps its own {column}. Give the {option} to summarize instead."
         )
-    return own
+    return summarised
 
 
 def _draw_data(

@@ -33,9 +33,9 @@ from gpusim.store import Piece, upgraded, with_beginnings
 
 CALL_SECONDS = 1.0  # the usual length of a call
 FIRST_CALL_STEPS = 8
-FASTEST_GROWTH = 8  # the factor from one call's steps to the next one's
-# A call computes for this many times its overhead, so that a slow host still leaves the device
-# most of the time. But a run can stop only between two calls, so they have a limit.
+FASTEST_GROWTH = 8  # the largest factor from one call's steps to the next one's
+# A call is lengthened until it computes for this many times the host's overhead, so that the device
+# stays busy. LONGEST_CALL caps that, since a run that is told to stop waits for the call.
 OVERHEADS_PER_CALL = 4
 LONGEST_CALL = 5  # times the usual length
 
@@ -48,8 +48,8 @@ def growth_factor(seconds_taken: float, seconds_wanted: float) -> float:
 class CallSizer:
     """Learns, for each family of grid points, how many steps a call can take in the wanted time.
 
-    A CPU's time goes with steps times replicas, and a half-empty GPU's with steps alone, so
-    both are bounded.
+    A CPU's time goes with steps times replicas, and a half-empty GPU's with steps alone. So a call
+    has two limits: on its steps, and on its steps times replicas.
     """
 
     def __init__(self) -> None:
@@ -65,14 +65,14 @@ class CallSizer:
         parts: Iterable[tuple[Family, int, int]],
         computing: float,
         overhead: float,
-        seconds: float,
+        usual: float,
     ) -> None:
         """Set the limits from one call, whose `parts` are each a family, replicas and steps.
 
-        The call took `computing` and `overhead` seconds, and the usual length is `seconds`. Only
-        the time spent computing is set against the steps, so no overhead can shorten a call.
+        The call took `computing` and `overhead` seconds, and a call's `usual` length is in seconds
+        too. Steps are scaled by the computing time alone, so no overhead can shorten the next call.
         """
-        wanted = max(seconds, min(OVERHEADS_PER_CALL * overhead, LONGEST_CALL * seconds))
+        wanted = max(usual, min(OVERHEADS_PER_CALL * overhead, LONGEST_CALL * usual))
         factor = growth_factor(computing, wanted)
         parts = list(parts)
         most_steps = factor * max(steps for _, _, steps in parts)
@@ -125,7 +125,8 @@ class Engine:
                 break
             running = [_RunningAssignment(assignment) for assignment in batch]
             ensembles = [self._ensemble(each.assignment) for each in running]
-            simulation = self._checked.hold(ensembles, Grace(should_stop).check)
+            grace = Grace(should_stop)  # raises OverdueError if a call long outlasts a stop
+            simulation = self._checked.hold(ensembles, grace.check)
             try:
                 while not all(each.is_done for each in running):
                     done = self._call(simulation, running, call_seconds)
@@ -178,10 +179,11 @@ class _RunningAssignment:
     """An assignment during a job: the step that it has reached, and what its calls have given."""
 
     def __init__(self, assignment: Assignment) -> None:
+        # An earlier release's checkpoint may lack some totals.
         self.assignment = replace(assignment, piece=upgraded(assignment.piece, assignment.setup))
         self.step = assignment.piece.step
         self._samples: dict[str, list[NDArray[np.float64]]] = {}
-        # Gives the totals at the latest sample. They take time, so only the last is called.
+        # Gives the totals at the latest sample. That is slow, so only the job's end calls it.
         self._get_totals: Callable[[], dict[str, NDArray[np.float64]]] | None = None
 
     @property
@@ -191,7 +193,7 @@ class _RunningAssignment:
     def next_stop(self, most_steps: int) -> int:
         """The step at which the next call ends.
 
-        Totals are kept only at samples, so a call that would pass any ends on the last of them.
+        Totals are kept only at samples, so a call that would include samples stops at the last one.
         """
         setup = self.assignment.setup
         furthest = min(self.assignment.until, self.step + most_steps)
@@ -220,7 +222,7 @@ class _RunningAssignment:
         }
         totals = before.totals  # unless the job has reached a sample
         if self._get_totals and (new_totals := self._get_totals()):
-            totals = with_beginnings(new_totals, before)
+            totals = with_beginnings(new_totals, before)  # the time at which each total began
             totals["displacement"] = samples["position"][:, -1].copy()
             measured_time = (samples_taken - 1) * setup.sample_interval
             totals["measured_time"] = np.full(len(ensemble), measured_time)

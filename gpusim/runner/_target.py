@@ -17,7 +17,7 @@ from gpusim.store import PointIndex, Writer
 
 FIRST_CHECK = 64  # fewer replicas give too rough an error
 LAST_DOUBLING = 256  # beyond this, there is a check halfway between two powers of two as well
-# Stopping as soon as a mean is two errors from zero would select the lucky ones.
+# Stopping as soon as a mean is two standard errors from zero would select the lucky ones.
 LOOSEST_RELATIVE_ERROR = 0.25
 
 # `Coordinator.complete`: given each point's replicas and a note, whether it has finished them.

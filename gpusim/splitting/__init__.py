@@ -11,6 +11,8 @@ literature's in brackets:
              arrives at the other peak (sink) is recycled to there.
     repeat   an independent ensemble. The errors come from the scatter of the repeats (replicate).
 
+A *plain run* is an ordinary simulation, with no splitting.
+
 A grid point goes through `_peak_survey`, and then through rounds of an `_ensemble` until
 `_measurement` finds the error small enough. `_stepper` and `_copies` take the copies to the
 backend, `_scheduler` lets grid points share the rounds, and `_folder` saves them.

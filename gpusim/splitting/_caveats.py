@@ -11,8 +11,8 @@ ONLY_FLUCTUATIONS = (
 )
 ONE_SIDED = (
     "one-sided: P(v) has several peaks, but not one each way, since a peak at rest has no "
-    "direction. A plain run may stay at the peak where it starts. Lower the mass until the body "
-    "often passes between the peaks, and use gpusim run for its drift."
+    "direction. In gpusim run the body may stay at the peak where it starts. Lower the mass until "
+    "it often passes between the peaks, and use gpusim run for its drift."
 )
 MANY_PEAKS = (
     "many-peaks: P(v) has more than two peaks, and the body seldom passes between them. Splitting "

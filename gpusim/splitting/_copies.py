@@ -1,7 +1,10 @@
 """A grid point's copies: where their states are, how they are resampled, and how they take a round.
 
-The states stay on the backend for as long as the same grid points share each round. If they do not
-fit there, they pass through it in batches. Neither changes a bit of a result.
+The states stay on the backend for as long as the same grid points share each round. States that do
+not fit there pass through it in batches. The results are the same either way.
+
+`__init__` defines copy, round and run. `backends.base` defines `Ensemble`, which is one grid
+point's states, and `Generation`.
 """
 
 from collections.abc import Sequence
@@ -12,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends import GpuMemoryError
-from gpusim.backends.base import CheckIn, Ensemble, Generation, Round, Runs
+from gpusim.backends.base import CheckIn, Ensemble, Generation, Round, Runs, carry_on
 from gpusim.execution import CheckedBackend, joined
 from gpusim.kernels.cpu.splitting import draw_parents, sort_into_bins
 from gpusim.model import Setup
@@ -32,7 +35,7 @@ class BackendStates:
 
     def ensembles(self) -> list[Ensemble]:
         """The states in the host's memory. They are fetched once, for all the grid points."""
-        if self.generation and not self._ensembles:
+        if self.generation is not None and not self._ensembles:
             self._ensembles = self.generation.ensembles()
         return self._ensembles
 
@@ -43,10 +46,10 @@ class BackendStates:
 
 
 class RowsOnBackend(NamedTuple):
-    """Copies that have yet to be made, from these rows of an ensemble on the backend."""
+    """Copies whose states are still on the backend, as rows of one of its ensembles."""
 
     owner: BackendStates
-    ensemble: int  # its place among the owner's
+    ensemble: int  # its index among the owner's
     parents: Indices
 
 
@@ -54,11 +57,11 @@ class RowsOnBackend(NamedTuple):
 class Copies:
     """States of the whole system, all at one step. Only the backend knows what they hold."""
 
-    # The names of the fields after this one are those in the saved files.
+    # Saved files use the names of all these fields but `states`, so they must not change.
     states: State | RowsOnBackend
     state_format: str
     step: int
-    numbers_used: int  # replica numbers, of which each serves one copy for one call
+    numbers_used: int  # random streams so far. Each copy takes a new replica number in every call.
     steps_simulated: int  # by these copies and all before them
 
     def __len__(self) -> int:
@@ -104,11 +107,13 @@ def resample(
     members = np.bincount(bins)
     starts = members.cumsum() - members
     ends, order = starts.copy(), np.empty_like(bins)
+    # Fills `order` with the copies, by bin and then by v, and moves `ends` to the end of each bin.
     sort_into_bins(bins, np.ascontiguousarray(velocity), starts, ends, order)
 
     (occupied,) = members.nonzero()
     counts, offsets = wanted[occupied], generator.random(len(occupied))
     parents, shares = np.empty(counts.sum(), np.intp), np.empty(counts.sum())
+    # Fills `parents` with indices into that order, and `shares` with the new weights.
     draw_parents(weight[order], ends[occupied], counts, offsets, parents, shares)
     return Offspring(order[parents], shares)
 
@@ -133,7 +138,7 @@ class RoundResult(NamedTuple):
 
 
 def take_round(
-    checked: CheckedBackend, requests: Sequence[RoundRequest], check_in: CheckIn = bool
+    checked: CheckedBackend, requests: Sequence[RoundRequest], check_in: CheckIn = carry_on
 ) -> list[RoundResult]:
     """Advance the copies of several grid points by a round, together if they fit the backend."""
     check_in()
@@ -158,7 +163,7 @@ def _all_at_once(
         if isinstance(request.copies.states, RowsOnBackend)
     ]
     generation = _generation_of(on_backend, setups)
-    if generation:
+    if generation is not None:
         rounds = [
             request.round._replace(parents=rows.parents)
             for request, rows in zip(requests, on_backend, strict=True)
@@ -180,9 +185,9 @@ def _generation_of(on_backend: list[RowsOnBackend], setups: list[Setup]) -> Gene
     if not on_backend:
         return None
     owner = on_backend[0].owner
-    places = [(rows.owner, rows.ensemble) for rows in on_backend]
-    is_whole = places == [(owner, index) for index in range(len(setups))]
-    return owner.generation if is_whole and owner.setups == setups else None
+    wanted = [(rows.owner, rows.ensemble) for rows in on_backend]
+    is_same_order = wanted == [(owner, index) for index in range(len(setups))]
+    return owner.generation if is_same_order and owner.setups == setups else None
 
 
 def _move_to_host(requests: Sequence[RoundRequest]) -> None:
@@ -195,13 +200,13 @@ def _in_batches(checked: CheckedBackend, request: RoundRequest, check_in: CheckI
     """One grid point's round, through the backend a batch at a time."""
 
     def advance_batch(batch: Ensemble, rows: slice) -> tuple[State, Runs]:
-        own = request.round._replace(
+        batch_round = request.round._replace(
             parents=np.arange(len(batch)),
             first_replica=batch.first_replica,
             is_forward=request.round.is_forward[rows],
             sparse_is_forward=request.round.sparse_is_forward[rows],
         )
-        generation, (runs,) = checked.generation([batch], check_in).branch([own])
+        generation, (runs,) = checked.generation([batch], check_in).branch([batch_round])
         return generation.ensembles()[0].state, runs
 
     states, runs = zip(*checked.in_batches(request.ensemble, advance_batch), strict=True)

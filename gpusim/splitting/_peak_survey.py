@@ -35,7 +35,8 @@ START_VELOCITIES = 17  # an odd number, so that one is 0
 AT_REST = BIN  # thermal speeds: a slower peak cannot be told from one at v = 0
 AT_PEAK = 2 * BIN  # thermal speeds: a replica that comes so near a peak has been there
 # In relaxation times:
-SPREADING, SPREADING_ROUND = 4, 0.05  # in all, and between two resamplings
+SPREADING = 4  # in all
+SPREADING_ROUND = 0.05  # between two resamplings
 SETTLING = 4  # or as many of the gas's, if that is slower
 WATCHES = (8, 8, 16, 32, 64)  # plain runs, each next one only if two peaks have yet to show
 SAMPLE_SPACING = 0.1  # of the samples that are kept
@@ -65,7 +66,7 @@ def survey(stepper: CopyStepper, threshold: float | None) -> tuple[Survey, Copie
         raise NoRunTimesError(ONE_PEAK)
     relaxation = scales.relaxation_time(point)
     copies, released = _spread(stepper)
-    # They settle no longer than need be, or all may have left the weaker peak before it is seen.
+    # The copies settle only briefly, or all may have left the weaker peak before it is seen.
     gases = point.per_reservoir if point.reservoir.has_disks else ()
     gas_relaxation = max((own.disk_mass / own.gamma_th for own in gases), default=0)
     copies, settling, _ = _watch(stepper, copies, SETTLING * max(relaxation, gas_relaxation))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gpusim.backends.base import CheckIn, Ensemble, Round
+from gpusim.backends.base import CheckIn, Ensemble, Round, carry_on
 from gpusim.errors import InputError
 from gpusim.execution import CheckedBackend
 from gpusim.model import Setup, scales
@@ -52,8 +52,8 @@ class CopyStepper:
         self,
         checked: CheckedBackend,
         setup: Setup,
-        report: Callable[[float], object] = bool,
-        check_in: CheckIn = bool,
+        report: Callable[[float], object] = lambda simulated: None,
+        check_in: CheckIn = carry_on,
     ) -> None:
         self._checked, self._backend = checked, checked.backend
         self._report, self._check_in = report, check_in
@@ -101,8 +101,8 @@ class CopyStepper:
         """The request for a round of that many samples, which gives only the runs among them."""
         setup, first_number, stop = self._next_call(copies, samples)
         parents = np.arange(len(copies))
-        own = Round(parents, first_number, stop, threshold, is_forward, sparse_is_forward)
-        return RoundRequest(setup, copies, own)
+        next_round = Round(parents, first_number, stop, threshold, is_forward, sparse_is_forward)
+        return RoundRequest(setup, copies, next_round)
 
     def after_request(self, copies: Copies, samples: int, result: RoundResult) -> Copies:
         """The copies as the round of that `request` has left them."""

@@ -34,7 +34,7 @@ from gpusim.store._layout import (
 
 # The attributes stand here as well as at the root, where xarray replaces them when it appends.
 MANIFEST = f"{PRIVATE}/{METADATA}"
-# Those of the scan's single values that are arrays too, so that a join of stores keeps each's own.
+# Keys that are stored as arrays even when not scanned, so that a join keeps each store's values.
 # Texts are left out, since they would break arithmetic on a whole Dataset.
 SCALAR_KEYS = (
     *(key for key in AXIS_KEYS if key != "dt" and KEYS[key].values in NUMERIC),

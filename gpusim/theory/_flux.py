@@ -121,11 +121,11 @@ class Flux:
             below, above = self.drive.beside(singular)
             acceleration[nu == singular] = max(below, 0) + min(above, 0)
         for hold in self.holds:
-            limits, is_root = self.drive.beside(hold), self.drive.is_root_beside(hold)
+            limits, is_fractional = self.drive.beside(hold), self.drive.has_fractional_power(hold)
             at, is_above = np.searchsorted(edges, hold), self.is_above(hold)
             sides = (edges[at - 1], ~is_above), (edges[at + 1], is_above)
             for side, (neighbour, is_on_side) in enumerate(sides):
-                if is_root[side]:
+                if is_fractional[side]:
                     is_inside = is_on_side & (np.abs(nu - hold) < abs(neighbour - hold))
                     acceleration[is_inside] = self._even_acceleration(hold, neighbour)
                 else:

@@ -82,9 +82,11 @@ class GasJumps(NamedTuple):
         """
         sides = []
         for sign in (-1, 1):
-            own = sign * self.tilts > 0
-            sizes = np.abs(self.tilts[own])
-            roots, weights = _gauss_rule(sign * sizes ** (1 / root), self.rates[own] * sizes, count)
+            has_sign = sign * self.tilts > 0
+            sizes = np.abs(self.tilts[has_sign])
+            roots, weights = _gauss_rule(
+                sign * sizes ** (1 / root), self.rates[has_sign] * sizes, count
+            )
             sides.append([sign * np.abs(roots) ** root, weights])
         tilts, weights = np.concatenate(sides, axis=1)
         return self._replace(tilts=tilts, rates=weights / np.abs(tilts))

@@ -31,7 +31,7 @@ RISE_PER_CELL = 6  # of U, near the level of a well or a barrier
 RISE_BETWEEN_THRESHOLDS = 4  # the same there, in further cells
 CELLS_PER_E_FOLD = 0.8  # of the distance from a singular point
 INNERMOST = 1e-4  # width of the cell beside a singular point, relative to the largest kick
-ROOT_NARROWING = 1e-4  # of that cell, where the force vanishes as a root of the distance
+ROOT_NARROWING = 1e-4  # of that cell, where the force goes as distance^p with 0 < p < 1
 ROUGHEST = 1e-5  # share of the force in a cell that a polynomial may miss
 MOST_CELLS = 3000
 MOST_HALVINGS = 100  # for a steep force. The solver's memory grows as the square of the cells.
@@ -96,7 +96,7 @@ class Quasipotential:
         innermost = INNERMOST * min(np.abs(self._jumps.kicks).max(), nu[-1] - nu[0]) / fineness
         for point in singular:
             width = innermost
-            if self._drive.is_root_beside(point).any():
+            if self._drive.has_fractional_power(point).any():
                 width = innermost * ROOT_NARROWING  # its error falls only as fast as its width
             need = np.hypot(need, CELLS_PER_E_FOLD * np.diff(np.log(np.abs(nu - point) + width)))
         cells_below = fineness * np.concatenate([[0], np.cumsum(need)])

@@ -1,8 +1,10 @@
 """The force on the body in dimensionless variables, and the threshold between passive and active.
 
-The solver needs to know where P(nu) may not be smooth. A *singular point* is a velocity at which
-the force changes sign or has a kink. A *hold* is one at which the force keeps the body until the
-next hit, as dry friction does at rest.
+The velocity is nu = v / v0, with v0 = sqrt(kT/M), and the time is tau = gamma t / M.
+
+The solver needs to know where the distribution P(nu) may not be smooth. A *singular point* is a
+velocity at which the force changes sign or has a kink. A *hold* is a velocity at which the body
+sticks until the next hit, as it does at rest under dry friction.
 """
 
 import math
@@ -29,9 +31,13 @@ NEAR_REST = 1e-9  # thermal speeds: a smaller velocity counts as 0
 FASTEST = 1e10  # thermal speeds: nothing is searched beyond it
 STRONGEST = 1e12  # acceleration at thermal speeds, beyond which the drive is refused
 WEAKEST = 1e-9  # acceleration that can be told from the rounding of a formula's terms
-MOST_SINGULAR_POINTS = 12  # the nearest to rest, since sin(v) has no end of them
-# Near a zero, a force goes as a power of the distance: 0 is a jump, and 1 is smooth.
-JUMP_POWER, SMOOTH_POWER = 1e-3, 0.99
+LARGEST = 1e100  # accelerations are clipped to it, so that their products stay finite
+# A force such as sin(v) has infinitely many singular points. Only those nearest rest are kept.
+MOST_SINGULAR_POINTS = 12
+# Near a change of sign, |force| goes as distance^p. With p = 0 it jumps, and with p >= 1 is smooth.
+JUMP_POWER = 1e-3  # a measured p below this counts as 0
+SMOOTH_POWER = 0.99  # a measured p above this counts as 1 or more
+POWER_SPAN = 100  # the ratio of the two distances between which p is measured
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ class ScaledForce:
 
     def acceleration(self, nu: Array) -> Array:
         """d nu / d tau, made finite, since the solver tries speeds that the body never reaches."""
-        return np.clip(np.nan_to_num(self._unchecked(nu)), -1e100, 1e100)
+        return np.clip(np.nan_to_num(self._unchecked(nu)), -LARGEST, LARGEST)
 
     def require_finite(self, nu: Array) -> None:
         if not np.isfinite(self._unchecked(nu)).all():
@@ -79,15 +85,15 @@ class ScaledForce:
         near = self.acceleration(nu + _just_either_side(nu))
         return np.where(self._powers_beside(nu) < SMOOTH_POWER, near, 0)
 
-    def is_root_beside(self, nu: float) -> NDArray[np.bool_]:
-        """Whether the force vanishes at nu as a root, such as sqrt, does: below, and above."""
+    def has_fractional_power(self, nu: float) -> NDArray[np.bool_]:
+        """Whether the force goes as distance^p with 0 < p < 1, just below nu and just above."""
         powers = self._powers_beside(nu)
         return (powers > JUMP_POWER) & (powers < SMOOTH_POWER)
 
     def holds_at(self, nu: float) -> bool:
         """Whether the force brings the body to this velocity in a finite time, and keeps it there.
 
-        Dry friction does, and so does a force that vanishes as a root of the distance.
+        Dry friction does, and so does a force that goes as distance^p with 0 < p < 1.
         """
         below, above = self.acceleration(nu + _just_either_side(nu))
         return bool(above <= 0 <= below and self.beside(nu).any())
@@ -99,8 +105,9 @@ class ScaledForce:
         found = _zeros(self.acceleration) | kinks
         if not self.acceleration(np.zeros(1)).any():
             found.add(0.0)
-        distinct = {f"{nu:.9g}": nu for nu in found}.values()
-        return sorted(sorted(distinct, key=abs)[:MOST_SINGULAR_POINTS])
+        distinct = {f"{nu:.9g}": nu for nu in found}.values()  # to nine digits
+        nearest_rest = sorted(distinct, key=abs)[:MOST_SINGULAR_POINTS]
+        return sorted(nearest_rest)
 
     def snapped(self, nu: float) -> float:
         """The singular point that differs from nu by rounding only, or else nu."""
@@ -108,9 +115,11 @@ class ScaledForce:
 
     def _powers_beside(self, nu: float) -> Array:
         """The power p with which the force goes as distance^p from nu: below, and above."""
-        near, far = (self.acceleration(nu + times * _just_either_side(nu)) for times in (1, 100))
+        near = self.acceleration(nu + _just_either_side(nu))
+        far = self.acceleration(nu + POWER_SPAN * _just_either_side(nu))
         with np.errstate(all="ignore"):
-            return np.where(np.abs(near) > WEAKEST, np.log(far / near) / math.log(100), np.inf)
+            powers = np.log(far / near) / math.log(POWER_SPAN)
+        return np.where(np.abs(near) > WEAKEST, powers, np.inf)
 
     def _unchecked(self, nu: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -118,26 +127,30 @@ class ScaledForce:
 
 
 def _just_either_side(nu: float) -> Array:
-    """Two offsets from nu, just large enough to tell its sides apart."""
+    """Offsets to either side of nu, twice the distance within which velocities count as equal."""
     return np.array([-2, 2]) * NEAR_REST * max(abs(nu), 1)
 
 
 def critical_gamma_hat(point: Point | Scan, friction: float | None = None) -> float | None:
     """The gamma_hat below which the body propels itself [mass/time].
 
-    It is 0 for Schienbein-Gruler, None for a drive with no gamma_hat, and otherwise minus the
-    gas's real friction. That is gamma in the paper's model, times (1 + r) / 2 for inelastic hits.
+    It is 0 for Schienbein-Gruler, and None for a drive with no gamma_hat. Otherwise it is minus the
+    gas's friction, which is gamma corrected for inelastic hits and for a weak thermostat.
     """
     point = single_point(point)
     gamma = checked_friction(point, friction)
     if "gamma_hat" not in point.drive.kind.keys:
         return None
-    is_dry = ScaledForce(point.with_values(gamma_hat=gamma).drive.force, gamma).holds_at(0.0)
-    return 0.0 if is_dry else -gas_friction(point, friction)
+    damping = point.with_values(gamma_hat=gamma).drive.force  # any positive gamma_hat would do
+    is_dry_friction = ScaledForce(damping, gamma).holds_at(0.0)
+    return 0.0 if is_dry_friction else -gas_friction(point, friction)
 
 
 def mode(point: Point | Scan, friction: float | None = None) -> str | None:
-    """Whether the body is "active" or "passive". None under a drive that has no gamma_hat."""
+    """Whether the body is "active" or "passive". None under a drive that has no gamma_hat.
+
+    A body on which the drive exerts no force is "passive".
+    """
     point = single_point(point)
     critical = critical_gamma_hat(point, friction)
     if critical is None:

@@ -18,9 +18,9 @@ from gpusim.theory._legendre import LegendreCells
 NODES = 20  # Gauss nodes in a cell, for the integrals over P
 NEGLIGIBLE = -40.0  # the logarithm of a share of D that is left out
 HOPELESS = 60.0  # the logarithm of a D that is not worth computing
-# The solve for D is scaled and pinned anew if its response outgrows exp(-U) by more than this
-# factor, or if the pinned cell has less than this share of the fullest cell's probability.
-MOST_GROWTH, EMPTIEST_PIN = 1e3, 1e-3
+# The solve for D is scaled and pinned anew if it passes either of these limits.
+MOST_GROWTH = 1e3  # the factor by which its response outgrows exp(-U)
+EMPTIEST_PIN = 1e-3  # the pinned cell's probability, over the fullest cell's
 RINGING = 1e-3  # a polynomial whose last coefficient is over this share of its first does not fit
 
 

@@ -1,7 +1,8 @@
 """A replica's sums for the control variate, and how its disks' random moves are added to them.
 
-A *move* is a thermostat's kick or a whole sleep. `control` defines its *innovation*. Each move that
-is within reach of the table goes through these stages:
+A *move* is a thermostat's kick, or a particle's jump over the steps that it has slept.
+`kernels.control` defines its *innovation* and the table, `kernels.sleep` a sleeper's *level*, and
+`kernels.lanes` a *lane*. Each move at a place that the table covers goes through these stages:
 
 1. `count_kicks` or `count_sleeps` *notes* it: appends it, in the body's frame, to a list called the
    *backlog*.
@@ -37,10 +38,11 @@ from gpusim.kernels.lanes import Lanes, any_lane, counting_from
 from gpusim.kernels.physics.motion import Disk, Pair, from_centre
 from gpusim.kernels.records import Array, Index, Record
 
-KICKS, SLEEPS = KINDS = range(2)  # of move
+KINDS = range(2)  # of move
+KICKS, SLEEPS = KINDS
 MOVE_LENGTH = 9  # floats in a `Kick` or a `Sleep`: four pairs, and the body's velocity
 WEIGHT_CELLS = 256  # equal intervals of the body's velocity, in each of which a weight is constant
-RESOLUTION = 2**23  # what one thermal impulse adds to an integer sum, at a weight of 1
+RESOLUTION = 2**23  # what an innovation of sqrt(m kT) adds to an integer sum, at a weight of 1
 
 Sums = tuple[int64, int64, int64]
 
@@ -63,7 +65,8 @@ def count_kicks(
         return
     body, retention = bodies.frame_in_flight(own, replica), float32(own.point.retention)
     keep = (counting_from(0) < count) & in_reach(control.layout, from_centre(body, disks))
-    note(own, replica, backlog, KICKS, kick_as_seen(body, damped(disks, retention), normals), keep)
+    kicks = kick_as_seen(body, damped(disks, retention), normals)
+    note(own, replica, backlog, KICKS, kicks, keep)
 
 
 @device
@@ -116,9 +119,9 @@ def is_full(control: Control | None, backlog: Any) -> bool:
 
 
 def settle(
-    system: System, control: Control | None, replica: Record, backlog: Any, is_whole: bool
+    system: System, control: Control | None, replica: Record, backlog: Any, must_empty: bool
 ) -> None:
-    """Make room in the backlog, or if `is_whole` empty it, so that the sums are up to date."""
+    """Make room in the backlog, or if `must_empty` empty it, so that the sums are up to date."""
 
 
 @device
@@ -157,9 +160,10 @@ def weighted(control: Control, velocity: float32, innovation: Innovation) -> Sum
     `gpusim.control` says what the three are.
     """
     layout, weights = control.layout, control.weights
-    place = (velocity + layout.recoil * innovation.expected) * layout.weights_per_speed
-    place = min(max(place + float32(WEIGHT_CELLS / 2), ZERO), float32(WEIGHT_CELLS - 1))
-    cell = uint32(layout.first_weight + uint32(int32(place)))
+    recoiled = velocity + layout.recoil * innovation.expected
+    index = recoiled * layout.weights_per_speed + float32(WEIGHT_CELLS / 2)  # v = 0 is the middle
+    index = min(max(index, ZERO), float32(WEIGHT_CELLS - 1))
+    cell = uint32(layout.first_weight + uint32(int32(index)))
     scaled = innovation.value * float32(RESOLUTION)
     return (
         _rounded(scaled * weights[cell, 0]),

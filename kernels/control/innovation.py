@@ -33,7 +33,8 @@ from gpusim.kernels.records import Array, Record
 
 # A kick's copies make a lattice in the two uniform numbers behind it: each has the radial one
 # moved on by 1 / KICK_COPIES, and is turned by KICK_TURN of a circle.
-KICK_COPIES, KICK_TURN = 5, 2 / 5
+KICK_COPIES = 5
+KICK_TURN = 2 / 5
 _RADIAL_STRIDE = uint32(2**32 // KICK_COPIES)
 _LARGEST_WORD = 2**32 - 256  # that a float32 holds
 # Turns, as their cosine and sine.

@@ -53,7 +53,8 @@ from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import Reservoirs, disks_in_first, reservoir_count
 
 # The lists of KICKS and SLEEPS are followed by a third, to which the near kicks are moved.
-NEAR_KICKS, LISTS = 2, 3
+NEAR_KICKS = 2
+LISTS = 3
 ROOM = 16 * WIDTH  # moves in a list
 ENTRIES = 3  # of the table, that are prefetched for a move
 NOT_FAR, CLOSE = 0, 1  # the list of kicks keeps these two lists of rows in its `entries`
@@ -93,10 +94,10 @@ def settle_all(system: System, control: Control | None, replica: Record, backlog
 
 
 def _settle_if_asked(
-    system: System, control: Control | None, replica: Record, backlog: Array, is_whole: bool
+    system: System, control: Control | None, replica: Record, backlog: Array, must_empty: bool
 ) -> None:
     """A CPU's code for `counting.settle`. It need not make room, since noting does that itself."""
-    if is_whole:
+    if must_empty:
         settle_all(system, control, replica, backlog)
 
 

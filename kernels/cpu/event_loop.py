@@ -1,11 +1,12 @@
 """A step's collisions on a CPU, in time order, as `flight.events` describes.
 
 1. The contacts of the neighbour list's pairs are queued, and the hits of the disks near the body.
-2. The queue's first event is carried out, if it is real and not stale.
-3. Its disks' next events are predicted. After a hit the body has recoiled, so all hits are too.
+2. The queue's first event is carried out, unless an earlier collision has made it stale.
+3. Its disks' next events are predicted. A hit changes the body's velocity, so then every disk's hit
+   is predicted anew.
 
-The last two repeat until the queue is empty. The queue is a tournament tree, and one vector
-compares a node's children at once.
+The last two repeat until the queue is empty. Times are fractions of the step, from 0 to 1. The
+queue is a tournament tree, and one vector instruction compares a node's FAN children.
 
 What is queued depends on the disks' states alone, so how steps are grouped changes no result.
 """
@@ -55,7 +56,7 @@ class CpuWorkspace(NamedTuple):
     noise: ThermostatNoise
     neighbours: NeighbourList
     queue: EventQueue
-    backlog: Array  # of the control variate
+    backlog: Array  # kicks yet to be added to the control variate; see `control.counting`
 
 
 def new_queue(disks: int) -> EventQueue:
@@ -73,26 +74,26 @@ def clear_queue(queue: EventQueue) -> None:
 
 @device
 def is_empty(queue: EventQueue) -> bool:
-    return bool(first_true(load(queue.time, 0) < NEVER) == FAN)
+    return bool(first_true(load(queue.time, 0) < NEVER) == FAN)  # FAN means that no lane is true
 
 
 @device
-def first_event(queue: EventQueue, leaves: uint32) -> tuple[uint32, Event]:
-    """The queue's first disk and its event. `leaves` is the first leaf's node."""
+def first_event(queue: EventQueue, leaf_start: uint32) -> tuple[uint32, Event]:
+    """The queue's first disk and its event. `leaf_start` is the first leaf's node."""
     top = load(queue.time, 0)
     earliest = smallest(top)
     node = first_true(top == earliest)
-    while node < leaves:
+    while node < leaf_start:
         start = first_child(node)
         node = uint32(start + first_true(load(queue.time, start) == earliest))
-    disk = uint32(node - leaves)
+    disk = uint32(node - leaf_start)
     return disk, Event(earliest, queue.partner[disk])
 
 
 @device
-def queue_if_earlier(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
+def queue_if_earlier(queue: EventQueue, leaf_start: uint32, disk: uint32, event: Event) -> None:
     """Give a disk this event, unless it has an earlier one. In a tie, the lower partner wins."""
-    node = uint32(leaves + disk)
+    node = uint32(leaf_start + disk)
     time, partner = event
     if (time < queue.time[node]) | ((time == queue.time[node]) & (partner < queue.partner[disk])):
         queue.time[node], queue.partner[disk] = time, partner
@@ -102,12 +103,12 @@ def queue_if_earlier(queue: EventQueue, leaves: uint32, disk: uint32, event: Eve
 
 
 @device
-def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
+def reschedule(queue: EventQueue, leaf_start: uint32, disk: uint32, event: Event) -> None:
     """Replace a disk's event, and work out the nodes above it anew.
 
-    Whole vectors are stored, because loading one would wait for a store of a single value.
+    Whole vectors are stored, because a vector's load stalls after a store to one of its values.
     """
-    node, time = uint32(leaves + disk), event.time
+    node, time = uint32(leaf_start + disk), event.time
     queue.partner[disk] = event.partner
     while True:
         start = uint32(node & ~uint32(FAN - 1))  # the first of its siblings
@@ -121,20 +122,21 @@ def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) ->
 @device
 def take_collisions(system: System, replica: Record, work: CpuWorkspace) -> None:
     """Take all collisions of the step that is under way, unless the replica is halted."""
-    point, leaves = system.point, first_leaf(system.point.disks)
+    point, leaf_start = system.point, first_leaf(system.point.disks)
     now, has_recoiled = float32(0), True  # so that the first pass queues the hits
     latest = Latest(point.disks, point.disks)  # no disk has this number
-    _queue_pairs(system, work, leaves)
+    _queue_pairs(system, work, leaf_start)
     while replica.status == records.OK:
         if has_recoiled:
-            _queue_hits(system, replica, work, leaves, now)
+            _queue_hits(system, replica, work, leaf_start, now)
         if is_empty(work.queue):
             break
-        disk, event = first_event(work.queue, leaves)
-        now, has_recoiled, other = event.time, False, disk
+        disk, event = first_event(work.queue, leaf_start)
+        now, has_recoiled = event.time, False
+        other = disk  # unless it collides with a second disk
         if is_real(system, work.gas, disk, event, latest):
             collide(system, replica, work.gas, disk, event)
-            has_recoiled = bool(event.partner < 0)
+            has_recoiled = bool(event.partner < 0)  # the partner is an edge of the body
             other = disk if has_recoiled else uint32(event.partner)
         latest = Latest(disk, other)
         _predict(system, replica, work, latest, now)
@@ -143,7 +145,7 @@ def take_collisions(system: System, replica: Record, work: CpuWorkspace) -> None
 
 
 @device
-def _queue_pairs(system: System, work: CpuWorkspace, leaves: uint32) -> None:
+def _queue_pairs(system: System, work: CpuWorkspace, leaf_start: uint32) -> None:
     """Queue each listed pair that touches within the step, under its lower-numbered disk."""
     widest, pairs = system.point.diameter, work.neighbours.pairs
     for index in range(work.neighbours.headers[0].pairs):
@@ -157,12 +159,12 @@ def _queue_pairs(system: System, work: CpuWorkspace, leaves: uint32) -> None:
         time = pair_contact(one, other, diameter, float32(0))
         if time < float32(1):
             lower, higher = min(first, second), max(first, second)
-            queue_if_earlier(work.queue, leaves, lower, Event(time, int32(higher)))
+            queue_if_earlier(work.queue, leaf_start, lower, Event(time, int32(higher)))
 
 
 @device
 def _queue_hits(
-    system: System, replica: Record, work: CpuWorkspace, leaves: uint32, now: float32
+    system: System, replica: Record, work: CpuWorkspace, leaf_start: uint32, now: float32
 ) -> None:
     """Queue the disks that the body's present flight hits."""
     point, neighbours = system.point, work.neighbours
@@ -175,14 +177,14 @@ def _queue_hits(
         halt_if_too_fast(point, replica, top_component(state))
         contact = bodies.time_of_contact(system_at(system, disk), pose, state, now)
         if contact.time < float32(1):
-            queue_if_earlier(work.queue, leaves, disk, hit_event(contact))
+            queue_if_earlier(work.queue, leaf_start, disk, hit_event(contact))
 
 
 @device
 def _predict(
     system: System, replica: Record, work: CpuWorkspace, disks: Latest, now: float32
 ) -> None:
-    """Queue the next events of one or two disks. As a loop, its code is compiled only once."""
+    """Queue the next events of one or two disks. A loop keeps the code from being doubled."""
     point, disk = system.point, disks.first
     while True:
         state = get_disk(work.gas, disk)
@@ -197,11 +199,11 @@ def _predict(
 
 @device
 def _next_pair(system: System, work: CpuWorkspace, disk: uint32, now: float32) -> Event:
-    """A disk's earliest contact with another, after its forecast is renewed.
+    """A disk's earliest contact with another, after its neighbours are brought up to date.
 
-    The time's bits lead the partner's in one integer, whose minimum needs no branch. The list ends
-    with a mark: a loop with a count would be vectorised in part, so that a contact's rounding would
-    depend on its place in the list.
+    The time is the high half of an integer, and the partner the low half. Positive floats sort as
+    their bits do, so one minimum finds both. The list ends with a sentinel: a counted loop would be
+    vectorised in part, so that a contact's rounding would depend on its place in the list.
     """
     point, gas, chosen = system.point, work.gas, work.neighbours.chosen
     earliest, state, index = NO_CONTACT, get_disk(gas, disk), uint32(0)

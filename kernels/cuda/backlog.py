@@ -72,24 +72,24 @@ def _is_full(control: Control | None, backlog: Backlog) -> bool:
 
 
 def _settle(
-    system: System, control: Control | None, replica: Record, backlog: Backlog, is_whole: bool
+    system: System, control: Control | None, replica: Record, backlog: Backlog, must_empty: bool
 ) -> None:
     """A GPU's code for `counting.settle`."""
     if control is None:
         return
     warp.meet()
     for reservoir in range(reservoir_count(system.point, system.reservoirs)):
-        _settle_reservoir(in_reservoir(system, reservoir), replica, backlog, reservoir, is_whole)
+        _settle_reservoir(in_reservoir(system, reservoir), replica, backlog, reservoir, must_empty)
     warp.meet()
 
 
 @device
 def _settle_reservoir(
-    own: Any, replica: Record, backlog: Backlog, reservoir: int, is_whole: bool
+    own: Any, replica: Record, backlog: Backlog, reservoir: int, must_empty: bool
 ) -> None:
-    """Add a reservoir's moves to the sums. Unless `is_whole`, leave what would not fill a warp."""
+    """Add a reservoir's moves to the sums. Unless `must_empty`, leave those that fill no warp."""
     control, first, counts = own.control, _first_row(own, reservoir), backlog.counts
-    may_stay = 0 if is_whole else WARP - 1
+    may_stay = 0 if must_empty else WARP - 1
     while counts[reservoir, KICKS] > may_stay:
         row = _take_row(counts, reservoir, KICKS)
         if row >= 0:

@@ -18,7 +18,7 @@ from gpusim.backends.cuda import device
 from gpusim.backends.cuda import simulation as cuda_simulation
 from gpusim.backends.cuda.backend import CudaBackend
 from gpusim.backends.trials import TRIALS
-from gpusim.kernels.flight.budget import PATIENCE
+from gpusim.kernels.flight.budget import JAM_PREDICTIONS_PER_DISK
 from gpusim.model import Point, Setup
 from tests.engine import states
 from tests.ideal.runs import assert_splitting_changes_nothing, measure
@@ -72,7 +72,7 @@ def test_a_jam_is_found_over_many_short_launches(cuda, monkeypatch):
     budget, aim = 50, Batch.aim
 
     def nearly_out_of_patience(batch, stops):
-        batch.replicas["spent"] = 16 * PATIENCE - 5 * budget
+        batch.replicas["spent"] = 16 * JAM_PREDICTIONS_PER_DISK - 5 * budget
         return aim(batch, stops)
 
     monkeypatch.setattr(Batch, "aim", nearly_out_of_patience)

@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 MOST_DISKS_FOR_NUMPY = 256  # whose search of all pairs is then quicker than a GPU's compiler
 # The round of splitting that is tried. Its parents are out of order, and some come twice or never.
 PARENTS = np.array([3, 0, 3, 7, 1, 6, 2, 2])
-FIRST_COPY, SAMPLES = 5, 7
+FIRST_COPY = 5  # its replica number, which sets its random stream
+SAMPLES = 7  # in the round
 ROUNDING = 1e-9  # relative, between the two devices' sums over a run
 
 
@@ -133,7 +134,7 @@ def _run_on_cpu(backend: str, trial: Trial) -> TrialResult:
     try:
         return call_in_child(run_trial_on, backend, trial)
     except (ChildFailedError, OSError):
-        # It may not start here, or be ended by a Ctrl-C after which the run must save its work.
+        # The child may fail to start, or be ended by a Ctrl-C after which the run must still save.
         return run_trial_on(backend, trial)
 
 

@@ -104,7 +104,7 @@ class CudaGeneration:
         kernels = import_module("gpusim.kernels.cuda.rounds")
         launcher, stream = self._launcher, self._launcher.stream
         tables, offspring = self._batch.round_tables(rounds), self._batch.of_copies(rounds)
-        count, stops = len(tables.copies), [own.stop for own in rounds]
+        count, stops = len(tables.copies), [round_.stop for round_ in rounds]
         thread_for_each, block_for_each = (math.ceil(count / BLOCK), BLOCK), (count, BLOCK)
         with on_gpu(launcher.gpu):
             tasks, copies = stream.upload(tables.rounds), stream.upload(tables.copies)

@@ -26,9 +26,9 @@ LONGEST_WINDOW = 16  # steps
 MOST_TESTS = 1.0
 FREE_PAIRS = 10  # so few cost nothing extra: their disks fit in the warp, one to a thread
 RARE_SPREADS = 5  # hardly any path is this many standard deviations long
-# The lists of pairs and of a step's collisions have room for their mean lengths times the first of
-# these, plus the second.
-HEADROOM, SPARE_ROOM = 2.5, 48
+# The lists of pairs and of a step's collisions have room for HEADROOM * mean length + SPARE_ROOM.
+HEADROOM = 2.5
+SPARE_ROOM = 48
 # Swimmers and inelastic disks may cluster, so those lists have at least this room for each of them.
 CLUSTERED_PAIRS, CLUSTERED_EVENTS = 4, 1
 
@@ -36,9 +36,10 @@ CLUSTERED_PAIRS, CLUSTERED_EVENTS = 4, 1
 # busy, and a block for each replica wins. These are estimates from the number of warps that fit,
 # and have not been timed. See docs/performance.md.
 DATA_CENTRE_BYTES, TURING_BYTES, OTHER_BYTES = 42 * 1024, 20 * 1024, 31 * 1024
-# After each collision a warp tests every disk, and a block only those in the cells nearby. With
-# more disks than this, at a packing fraction above that, the block takes fewer instructions.
-CROWD_DISKS, CROWD_PACKING = 320, 0.35
+# After each collision a warp tests every disk, and a block only those in the cells nearby. In a
+# gas that exceeds both of these, the block takes fewer instructions.
+CROWD_DISKS = 320
+CROWD_PACKING = 0.35  # packing fraction
 
 
 def suits_a_warp(setup: Setup, capability: tuple[int, int]) -> bool:

@@ -90,10 +90,14 @@ class NumpySimulation:
         return results
 
     def branch(self, rounds: Sequence[Round]) -> tuple["NumpySimulation", list[Runs]]:
-        copies = [own.copies_of(each) for own, each in zip(rounds, self._ensembles, strict=True)]
+        copies = [
+            round_.copies_of(each) for round_, each in zip(rounds, self._ensembles, strict=True)
+        ]
         offspring = NumpySimulation(copies, self._check_in)
-        samples = offspring.advance([own.stop for own in rounds])
-        runs = [runs_in(each.velocity, own) for each, own in zip(samples, rounds, strict=True)]
+        samples = offspring.advance([round_.stop for round_ in rounds])
+        runs = [
+            runs_in(each.velocity, round_) for each, round_ in zip(samples, rounds, strict=True)
+        ]
         return offspring, runs
 
     def ensembles(self) -> list[Ensemble]:

@@ -21,9 +21,9 @@ from gpusim.kernels.bodies.rigid.pose import FREE, RADIANS, SLIDE, TURN
 from gpusim.model import Point, Polygon, Setup, scales
 from gpusim.model.geometry import cap_normals, corner_cosines, strips_round
 
-# A slider's skin is so many grid units, plus this share of the distances in a contact. Rounding
-# leaves up to one grid unit in a position, and 2^-24 of a float32.
-THINNEST_SKIN, SKIN_SHARE = 16, 2**-18
+# A slider's skin is the sum of two parts, each well above one kind of rounding.
+THINNEST_SKIN = 16  # grid units; a position is rounded by up to one
+SKIN_SHARE = 2**-18  # of the distances in a contact; a float32 is rounded by 2^-24
 LONGEST_FLIGHT = 2**20  # skins in one step, past a rigid body: float32 rounds that to 1/16 skin
 SHARP_CORNER = math.cos(math.radians(150))  # a slider's corner that turns by more gets a cap
 BOUNDS_MARGIN = 8  # skins round the bounding box; the skin reaches under 4 beyond a corner

@@ -47,9 +47,9 @@ class HardDisks:
     name = "hard_disks"
 
     def records(self, point: Point) -> StateRecords:
-        own = kind_of_body(point).records
+        of_body = kind_of_body(point).records
         headings = {} if point.has_one_thermal_gas else {"headings": np.dtype(np.uint32)}
-        return StateRecords(own.replica, {"disks": DISK} | headings, own.sample)
+        return StateRecords(of_body.replica, {"disks": DISK} | headings, of_body.sample)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         point, units = setup.point, grid_units(setup)

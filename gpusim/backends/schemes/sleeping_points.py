@@ -35,13 +35,15 @@ from gpusim.model import Point, Setup, scales
 # A sleeper's mean path stays clear of the body by so many standard deviations of its position. The
 # chance that it strays farther is below erfc(4.5 / sqrt(2)) = 7e-6 for each sleep.
 CLEARANCE = 4.5
-# The body's expected range has room for so many standard deviations of its own travel; for a change
-# of its velocity by a share of its thermal speed; and for some grid units of rounding.
-EXPECTED_RANGE, SPARE_SPEED, SPARE_LENGTH = 2.5, 0.25, 16
+# The body's expected range has room for three things:
+EXPECTED_RANGE = 2.5  # standard deviations of its own travel
+SPARE_SPEED = 0.25  # a change of its velocity, in thermal speeds
+SPARE_LENGTH = 16  # rounding, in grid units
 TYPICAL_SHARE = 0.5  # of its usual speed, at which estimates take a thing to approach the other
 FARTHEST_PLACE = 0.6  # of the box. Hardly a particle is farther from the body.
-# A longer window costs a GPU less, but keeps more particles awake. Half a CPU's lanes is enough.
-LONGEST_WINDOW_LEVEL, MOST_AWAKE = 4, 8
+# A longer window costs a GPU less, but keeps more particles awake.
+LONGEST_WINDOW_LEVEL = 4  # a window has at most 2^4 steps
+MOST_AWAKE = 8  # particles, on average, which is half a CPU's lanes
 LEAST_SAVING = 1.5  # that sleep must promise, as a margin for COSTS, which are rough and a CPU's
 
 

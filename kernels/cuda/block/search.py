@@ -43,7 +43,7 @@ COUNT, FASTEST = 0, 1  # the places in `Candidates.summary`
 
 
 class Candidates(NamedTuple):
-    """The disks whose leaves the search has set. The rest of the queue is still empty."""
+    """The disks whose leaf_start the search has set. The rest of the queue is still empty."""
 
     disks: Array
     summary: Array  # their COUNT, and the bits of the FASTEST speed above the usual
@@ -82,23 +82,23 @@ def lower_to_top(queue: EventQueue, node: uint32, bits: int32) -> None:
 
 
 @device
-def first_event(queue: EventQueue, leaves: uint32) -> tuple[uint32, Event]:
-    """The queue's first disk and its event, in every lane. `leaves` is the first leaf's node."""
+def first_event(queue: EventQueue, leaf_start: uint32) -> tuple[uint32, Event]:
+    """The queue's first disk and its event, in every lane. The leaves begin at `leaf_start`."""
     lane = warp.lane_in_half()
     top = queue.time[lane]
     earliest = warp.least_in_half(top)
     if earliest == EMPTY:
         return uint32(0), Event(NEVER, UNKNOWN)
     node = warp.first_true(top == earliest)
-    while node < leaves:
+    while node < leaf_start:
         start = first_child(node)
         node = uint32(start + warp.first_true(queue.time[uint32(start + lane)] == earliest))
-    disk = uint32(node - leaves)
+    disk = uint32(node - leaf_start)
     return disk, Event(from_bits(earliest), queue.partner[disk])
 
 
 @device
-def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) -> None:
+def reschedule(queue: EventQueue, leaf_start: uint32, disk: uint32, event: Event) -> None:
     """Replace a disk's event, and work out the nodes above it anew.
 
     Each half of the warp has its own disk, or both have the same. A half's first lane writes for
@@ -107,7 +107,7 @@ def reschedule(queue: EventQueue, leaves: uint32, disk: uint32, event: Event) ->
     Leaves lie at two depths. A half that reaches the top first waits there, and the other mends
     whatever it read too early.
     """
-    node, bits, lane = uint32(leaves + disk), bits_of(event.time), warp.own_lane()
+    node, bits, lane = uint32(leaf_start + disk), bits_of(event.time), warp.own_lane()
     other = uint32(warp.from_other_half(int32(node)))
     writes = (lane == 0) | ((lane == HALF_WARP) & (node != other))
     if writes:

@@ -1,4 +1,6 @@
-"""A grid point's windows, and where a replica keeps their arrays in its shared memory.
+"""The layout of a replica's shared memory, in the kernel that takes a window of steps at a time.
+
+`__init__` defines a *window* and its three stages.
 
 The host chooses the `WindowSizes`, and `lay_out` turns them into a LAYOUT record for the kernel.
 The memory is sized at the launch, so one kernel serves any number of disks, and a small gas leaves
@@ -13,22 +15,24 @@ from gpusim.kernels.control.counting import MOVE_LENGTH
 from gpusim.kernels.cuda.constants import ALIGNMENT, HALF_WARP, WARP
 from gpusim.kernels.records import DISK
 
-STEP_CAPACITY = WARP  # the longest window that the kernel can take: each lane fills one of `coasts`
+# The most steps in a window. `WindowWorkspace.coasts` has an entry for each, which one lane sets.
+STEP_CAPACITY = WARP
 GROUP = 4  # rectangles that the search compares at a time
-# See `kick_backlog`. Up to a warp's worth of notes may wait, when another is added.
-MOST_NOTES, NOTE_LENGTH = 2 * WARP, MOVE_LENGTH + 1
+# A *note* is a kick that waits to be added to the control variate: see `kick_backlog`.
+MOST_NOTES = 2 * WARP  # WARP may be waiting when each lane adds one more
+NOTE_LENGTH = MOVE_LENGTH + 1  # floats: the kick, and its disk's number
 
 RECTANGLE = np.dtype([("low", np.uint32), ("high", np.uint32)], align=True)  # see `rectangles`
 NOISE = np.dtype([("x", np.float32), ("y", np.float32)], align=True)
 
 
 class WindowSizes(NamedTuple):
-    """What the host chooses for a grid point. It changes the speed, and never a result."""
+    """What the host chooses for a grid point. It affects the running time, and never a result."""
 
     steps: int  # in a window
-    pair_room: int  # in the neighbour list
-    event_room: int  # for the contacts that are predicted within a step
-    strip_bits: int  # the cell list has 2 to this power of strips, and at least one for each lane
+    pair_room: int  # the capacity of the neighbour list
+    event_room: int  # the capacity of the list of a step's predicted contacts
+    strip_bits: int  # the cell list cuts the box into 2**strip_bits strips, WARP or more
 
 
 class _Allocation(NamedTuple):
@@ -54,17 +58,19 @@ LAYOUT = np.dtype(
 
 def lay_out(sizes: WindowSizes, disks: int, has_swimmers: bool, has_control: bool) -> np.void:
     """The LAYOUT of a gas. `WindowWorkspace` and the stages say what each array holds."""
-    in_fours = _rounded_up(disks, 4)
+    in_fours = _rounded_up(disks, 4)  # a lane draws the headings of four disks at a time
+    # A *couple* is the disks 2n and 2n + 1. Couples are dealt out evenly to the lanes. If at most
+    # HALF_WARP are left over, each of those is shared by two lanes: see `forecast`.
     couples = (disks + 1) // 2
-    # Those that are left when each lane has had equally many are shared, if each disk gets a lane.
     left_over = couples % WARP
     shared_couples = left_over if left_over <= HALF_WARP else 0
     kept = {
         "disks": _Allocation(DISK, in_fours),
         "flights": _Allocation(DISK, disks),
-        "rectangles": _Allocation(RECTANGLE, disks + WARP),
+        "rectangles": _Allocation(RECTANGLE, disks + WARP),  # empty ones pad the end
         "pairs": _Allocation(np.uint32, sizes.pair_room),
         "replayed": _Allocation(np.uint16, disks),
+        # At the window's start, and after each step.
         "headings": _Allocation(np.uint32, in_fours * (sizes.steps + 1) if has_swimmers else 0),
     }
     # A window's three stages use the rest in turn.
