@@ -62,5 +62,5 @@ def is_same_coordinate(found: NDArray[Any], written: NDArray[Any]) -> bool:
 
 
 def counts_from_zero(numbers: NDArray[Any]) -> bool:
-    """Whether these are 0, 1, 2, ... A gap is a whole unit, so NumPy's own tolerance serves."""
-    return np.allclose(numbers, np.arange(len(numbers)))
+    """Whether these are 0, 1, 2, ... A gap is a whole unit, so the tolerance is absolute."""
+    return np.allclose(numbers, np.arange(len(numbers)), rtol=0, atol=0.01)

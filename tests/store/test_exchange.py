@@ -12,6 +12,7 @@ import gpusim
 from gpusim import GpusimError, InputError, Scan
 from gpusim.cli import main
 from gpusim.exchange import _merge, _netcdf
+from gpusim.rounding import counts_from_zero
 from gpusim.store import completeness, drafted, scan_of
 from tests.support.stores import files_of, open_plainly, run, succeed
 
@@ -95,6 +96,18 @@ def test_what_cannot_be_one_grid_is_refused(change, problem, jobs, tmp_path):
     with pytest.raises(InputError, match=problem):
         gpusim.merge(paths, tmp_path / "all.zarr")
     assert sorted(tmp_path.iterdir()) == paths
+
+
+def test_an_input_that_lacks_a_sample_is_refused(jobs, tmp_path):
+    gapped = gpusim.open(*jobs({})).drop_isel(time=2)
+    with pytest.raises(InputError, match="only some of its times"):
+        gpusim.merge([gapped], tmp_path / "merged.zarr")
+
+
+def test_a_gap_is_found_however_late_it_comes():
+    numbers = np.arange(200_000) * 0.1 / 0.1
+    assert counts_from_zero(numbers)
+    assert not counts_from_zero(np.delete(numbers, 150_000))
 
 
 def test_a_merge_replaces_nothing(jobs):
