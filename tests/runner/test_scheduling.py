@@ -62,7 +62,7 @@ def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost
     for replicas in [100] * 8 + [1] * 8 + [4000] * 8:
         steps = sizer.steps("family", replicas)
         lengths.append(cost(replicas, steps))
-        sizer.learn([("family", replicas, steps)], lengths[-1], overhead=0.01, seconds=1.0)
+        sizer.learn([("family", replicas, steps)], lengths[-1], overhead=0.01, usual=1.0)
     assert max(lengths) <= 1.001
     assert lengths[7::8] == pytest.approx([1, 1, 1], rel=0.01)
 
@@ -70,10 +70,10 @@ def test_calls_settle_at_a_second_and_do_not_overrun_when_the_batch_changes(cost
 @pytest.mark.parametrize("overhead", [1.2, 30])
 def test_calls_grow_with_their_overhead_even_after_a_quick_one(overhead):
     sizer = CallSizer()
-    sizer.learn([("family", 1, 8)], 1e-3, overhead=1e-3, seconds=1.0)
+    sizer.learn([("family", 1, 8)], 1e-3, overhead=1e-3, usual=1.0)
     for _ in range(20):
         steps = sizer.steps("family", 100)
-        sizer.learn([("family", 100, steps)], 1e-4 * steps, overhead, seconds=1.0)
+        sizer.learn([("family", 100, steps)], 1e-4 * steps, overhead, usual=1.0)
     assert 4 < 1e-4 * steps <= 5
 
 
