@@ -6,7 +6,7 @@ import pytest
 from gpusim.backends import construct
 from tests.support.cuda_emulator import emulated_gpu
 
-# Workers take files in this order. One compiles every kernel into the shared cache, while the
+# Workers take files in this order. One compiles the CPU kernels into the shared cache, while the
 # other runs what needs none. The quickest come last, so that both finish together.
 ORDER = [
     "engine/test_replay",
@@ -82,6 +82,6 @@ def cuda(launches):
         yield backend
 
 
-@pytest.fixture(params=["cpu", "cuda"])
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.more)])
 def compiled(request):
     return request.getfixturevalue(request.param)

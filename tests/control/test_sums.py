@@ -90,6 +90,7 @@ def test_the_kernels_give_the_sums_that_numpy_states(compiled, numpy, always_on,
         assert agree.sum() >= 13
 
 
+@pytest.mark.more
 def test_the_gpu_gives_the_cpu_s_sums_for_sleeping_points(cuda, cpu):
     setup = Setup.create(GASES["sleeping particles"], sample_interval=10.0, burn_in=1.0)
     ours, theirs = (measure(backend, setup, 32, 2).totals for backend in (cuda, cpu))

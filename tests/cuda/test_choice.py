@@ -95,6 +95,7 @@ def test_doctor_reports_a_gpu_that_raises_in_a_trial(launches, sound_host, monke
     assert (status, found["cuda, ideal"]) == (1, ["FAILED", "OSError: launch"])
 
 
+@pytest.mark.more
 def test_a_kernel_that_kills_its_process_spoils_no_other_finding(launches, monkeypatch):
     def call(function, subject, trial):
         if subject == "faulty":

@@ -37,7 +37,10 @@ from tests.support.cuda_faults import (
 from tests.support.ptx import KernelFault
 from tests.support.stores import run
 
-pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these tamper with the stand-in driver")
+pytestmark = [
+    pytest.mark.more,
+    pytest.mark.skipif(has_real_gpu(), reason="these tamper with the stand-in driver"),
+]
 
 SCAN = Scan(model="ideal", replicas=2, duration=500, burn_in=0)
 REFUSAL = r'advance_ideal failed its check against the CPU \(%s.*capability 12\.0.*backend "cpu"'
@@ -136,7 +139,6 @@ def test_a_pass_is_remembered_for_that_gpu_driver_compiler_and_kernel(launches, 
         assert is_tried(model="ideal"), change
 
 
-@pytest.mark.more
 def test_the_cpu_s_side_is_computed_in_another_process_meanwhile(launches, monkeypatch, tmp_path):
     both, launch = threading.Barrier(2, timeout=60), cuda_simulation.Launcher.advance
     is_first_launch = iter([True])
@@ -263,7 +265,6 @@ def test_a_gpu_that_gets_only_the_control_variate_wrong_is_refused(launches, mon
         run(Scan(radius=0, replicas=1, duration=500, burn_in=0), tmp_path, backend="cuda")
 
 
-@pytest.mark.more
 def test_the_process_for_each_of_several_gpus_checks_its_own(launches, monkeypatch, tmp_path):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     monkeypatch.setattr(_devices, "WORKER_COMMAND", worker_command(wrong_gpu="1"))

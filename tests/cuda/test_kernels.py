@@ -14,7 +14,6 @@ from tests.ideal.runs import measure
 from tests.numpy_backend.test_agreement import DISKS, SMALL_BOX, compare_disks
 from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_settings
 from tests.support.cuda_faults import call_in_this_process, compute_something_else
-from tests.support.marks import formulas_later
 from tests.support.on_emulated_gpu import module_command
 from tests.support.ptx import ORDERS
 from tests.support.statistics import assert_agrees, mean_and_error, reference_rows
@@ -38,8 +37,7 @@ CASES = {
 
 def by_cost(case):
     """Each kernel takes half a minute to compile."""
-    marks = {"1023 disks": pytest.mark.slow, "1025 disks": pytest.mark.more}
-    return pytest.param(case, marks=marks.get(case, ()))
+    return pytest.param(case, marks=pytest.mark.slow if case == "1023 disks" else pytest.mark.more)
 
 
 @pytest.mark.parametrize("case", list(map(by_cost, CASES)))
@@ -58,7 +56,8 @@ def test_no_order_of_threads_finds_a_race_or_changes_a_bit(cuda, launches, case)
     assert has_real_gpu() or launches[-1].kernel == kernel
 
 
-@pytest.mark.parametrize("case", formulas_later(DISKS))
+@pytest.mark.more
+@pytest.mark.parametrize("case", DISKS)
 def test_short_trajectories_agree_with_numpy(cuda, numpy, case):
     totals = compare_disks(cuda, numpy, Point(**{**SMALL_BOX, **DISKS[case]}), interval=0.4)
     assert totals["body_collisions"].sum() >= 4
@@ -74,6 +73,7 @@ def test_ten_thousand_disks_follow_the_cpu_from_global_memory(cuda, cpu):
     np.testing.assert_allclose(*positions, atol=1e-2)
 
 
+@pytest.mark.more
 def test_a_scan_s_points_share_launches_and_match_the_cpu(launches, tmp_path):
     keys = {"disks": [20, 33], "box": 20, "gamma_hat": [-0.5, 0.5], "burn_in": 0.5, "dt": 0.1}
     scan = gpusim.Scan(**keys, replicas=8, duration=1, sample_interval=0.5)
@@ -111,6 +111,7 @@ def test_the_default_scan_follows_the_cpu_as_compiled_for_each_gpu(
     assert has_real_gpu() or ".target sm_{}{}".format(*capability) in launches[-1].ptx
 
 
+@pytest.mark.more
 def test_the_steady_state_matches_the_reference(cuda):
     """The reference is a float64 C program that shares no code with gpusim."""
     row = next(row for row in reference_rows("disk_reservoir.csv") if row["kind"] == "depot")

@@ -27,7 +27,10 @@ from tests.support.cuda_emulator import has_real_gpu, launch_settings
 from tests.support.segments import advance
 from tests.support.stores import assert_same_store, run
 
-pytestmark = pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in driver")
+pytestmark = [
+    pytest.mark.more,
+    pytest.mark.skipif(has_real_gpu(), reason="these watch the stand-in driver"),
+]
 
 DENSE = Point(disks=45, box=14.0, mass=3.0, gamma_hat=0.1)
 WITHOUT_HARD_DISKS = {
@@ -37,7 +40,6 @@ WITHOUT_HARD_DISKS = {
 }
 
 
-@pytest.mark.more
 @pytest.mark.parametrize("case", WITHOUT_HARD_DISKS)
 def test_pausing_within_a_step_changes_no_bit(cuda, launches, monkeypatch, case):
     setup = Setup.create(WITHOUT_HARD_DISKS[case], sample_interval=40.0, burn_in=1.0)

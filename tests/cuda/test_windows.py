@@ -16,6 +16,8 @@ from tests.support.cuda_emulator import emulated_gpu, has_real_gpu, launch_setti
 from tests.support.ptx import ORDERS
 from tests.support.segments import advance
 
+pytestmark = pytest.mark.more
+
 ALL_PAIRS = {"steps": 1, "pair_room": 0}
 # Changes to the sizes that the gas would get. The small lists fill up at any stage of a window.
 OTHER_SIZES = [
@@ -100,7 +102,6 @@ def test_windows_and_lists_of_any_size_give_the_bits_of_all_pairs(cuda, monkeypa
     assert np.isfinite(totals["drift_control"]).all() == setup.variance_reduction
 
 
-@pytest.mark.more
 @pytest.mark.parametrize("budget", [simulation.BUDGET, 2])
 @pytest.mark.parametrize("motor", OTHER_MOTORS)
 def test_so_do_they_for_the_other_motors_and_with_pauses(cuda, monkeypatch, motor, budget):
@@ -171,9 +172,7 @@ def test_the_cpu_and_the_gpu_continue_each_other_s_states(cuda, cpu, first_step)
         np.testing.assert_allclose(ours.disk_velocity, theirs.disk_velocity, atol=1e-2)
 
 
-@pytest.mark.parametrize(
-    "capability", [pytest.param(each, marks=pytest.mark.more) for each in ((7, 5), (9, 0), (12, 0))]
-)
+@pytest.mark.parametrize("capability", [(7, 5), (9, 0), (12, 0)])
 def test_no_order_of_threads_finds_a_race_on_any_generation_of_gpu(cuda, monkeypatch, capability):
     setup = setup_of(*GASES["packing 0.01"])
     for changes in {}, {"pair_room": 40, "event_room": 1}:

@@ -128,6 +128,7 @@ def test_more_awake_points_than_lanes_take_the_hits_of_plain_stepping(
     np.testing.assert_allclose(asleep.velocity, awake.velocity, atol=1e-3)
 
 
+@pytest.mark.more
 def test_the_width_of_a_device_s_lanes_changes_no_particle_s_noise(cpu, cuda, monkeypatch):
     set_windows(monkeypatch, 4)
     start = cpu.start(points(**CROWD), 0, 1)
