@@ -26,6 +26,7 @@ from gpusim.execution import CheckedBackend
 from gpusim.model import Point, Setup
 from gpusim.runner import _devices
 from gpusim.store import completeness
+from tests.motors.cases import WEDGE
 from tests.support import cuda_driver, fake_cupy
 from tests.support.cuda_emulator import has_real_gpu
 from tests.support.cuda_faults import (
@@ -203,7 +204,6 @@ OPTIONS = [
         has_simple_hits=False, has_one_thermal_gas=False, has_program=True, has_control=True
     ),
 ]
-WEDGE = ((-3.0, 0.0), (1.0, -3.0), (-1.5, 0.0), (1.0, 3.0))
 # What a user might scan. None of these is a trial, and each is tried with and without the control
 # variate and maps of the gas.
 SCANNED = {
