@@ -67,10 +67,13 @@ def test_a_wrong_kernel_fails_it(tmp_path):
 
 @pytest.mark.slow
 def test_a_race_fails_it(tmp_path):
-    """Lanes read where the body is, without waiting for the first lane to move it."""
-    faulty = "body, is_all = body_bounds(system, replica)"
-    sound = f"warp.meet()\n            {faulty}"
-    environment = planted(tmp_path, "cuda/window/steps.py", sound, faulty)
+    """Lanes read the kicks noted for the control variate, without waiting for others to write them.
+
+    Only sums depend on those, so the kernel finishes, with wrong numbers.
+    """
+    faulty = "count, sums = min(noted, LANES)"
+    sound = f"warp.meet()\n        {faulty}"
+    environment = planted(tmp_path, "cuda/window/kick_backlog.py", sound, faulty)
     status, results = rehearse(tmp_path / "out", "--only", "races", "sanitizer", **environment)
     found = failures(results)
     assert status == 1
