@@ -118,11 +118,11 @@ def nearest_integer(value: Lanes) -> Lanes:
 
 
 def _for_lanes_too(replacement: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Decorates a conversion of one number, for which a CPU's lanes need `replacement`."""
+    """Decorates a conversion of numbers, for which a CPU's lanes need `replacement`."""
 
     def register(function: Function) -> Function:
-        def choose(value: Any) -> Any:
-            return replacement if lanes.is_vector(value) else function
+        def choose(*values: Any) -> Any:
+            return replacement if any(map(lanes.is_vector, values)) else function
 
         overload(function, target="cpu", **BY_TYPE)(choose)
         return device(function)
@@ -134,6 +134,12 @@ def _for_lanes_too(replacement: Callable[..., Any]) -> Callable[[Function], Func
 def as_floats(integer: Lanes) -> Lanes:
     """An integer's low 32 bits, with their sign, as a float32."""
     return float32(int32(integer))
+
+
+@_for_lanes_too(lambda first, second: lanes.converted(first - second))
+def difference_as_floats(first: Lanes, second: Lanes) -> Lanes:
+    """as_floats(first - second). As two functions, that makes a GPU's largest kernel spill."""
+    return float32(int32(first - second))
 
 
 @_for_lanes_too(lambda value: lanes.converted(value))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from numpy import float32, float64, int32, int64, uint32
 
 from gpusim.kernels.jit import device
-from gpusim.kernels.portable import as_floats, multiply_add, nearest_integer, wrapped
+from gpusim.kernels.portable import difference_as_floats, multiply_add, nearest_integer, wrapped
 
 Pair = tuple[float32, float32]  # along x and y
 
@@ -96,7 +96,7 @@ def body_moved(position: int64, distance: float64) -> int64:
 @device
 def separation(first: int32, second: int32) -> float32:
     """From the second coordinate to the nearest image of the first [length]."""
-    return as_floats(first - second)
+    return difference_as_floats(first, second)
 
 
 @device
