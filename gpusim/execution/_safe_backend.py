@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends import GpuMemoryError
-from gpusim.backends.base import Backend, CheckIn, Ensemble, Generation, Samples, Simulation
+from gpusim.backends.base import (
+    Backend,
+    CheckIn,
+    Ensemble,
+    Generation,
+    Samples,
+    Simulation,
+    carry_on,
+)
 from gpusim.backends.cuda.backend import CudaBackend
 from gpusim.backends.cuda.kernel_check import KernelCheck
 
@@ -21,10 +29,6 @@ log = logging.getLogger("gpusim")
 
 Arrays = dict[str, NDArray[Any]]  # each with the replica as its first axis
 Result = TypeVar("Result")
-
-
-def _never_end() -> None:
-    """The `check_in` of a call that may take as long as it needs."""
 
 
 class CheckedBackend:
@@ -35,22 +39,20 @@ class CheckedBackend:
         self._check = KernelCheck(backend) if isinstance(backend, CudaBackend) else None
         self.largest_batch = math.inf  # in replicas; finite once a batch has not fitted
 
-    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = _never_end) -> Simulation:
+    def hold(self, ensembles: Sequence[Ensemble], check_in: CheckIn = carry_on) -> Simulation:
         """`Backend.hold`, once the kernels for these ensembles have passed their test."""
         if self._check:
             self._check.require(ensembles)
         return self.backend.hold(ensembles, check_in)
 
-    def generation(
-        self, ensembles: Sequence[Ensemble], check_in: CheckIn = _never_end
-    ) -> Generation:
+    def generation(self, ensembles: Sequence[Ensemble], check_in: CheckIn = carry_on) -> Generation:
         """Hold ensembles for rounds of splitting, once a round too has passed its test."""
         if self._check:
             self._check.require_rounds(ensembles, check_in)
         return self.backend.hold(ensembles, check_in).generation()
 
     def advance(
-        self, ensemble: Ensemble, step: int, check_in: CheckIn = _never_end
+        self, ensemble: Ensemble, step: int, check_in: CheckIn = carry_on
     ) -> tuple[Ensemble, Samples]:
         """Bring an ensemble of any size to a step. Returns it, without fields, and its samples."""
 

@@ -25,8 +25,7 @@ from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine, growth_factor
 from gpusim.runner._jobs import Family, family, step_work
 from gpusim.runner._run import check_backend
-from gpusim.runner._target import has_target
-from gpusim.scan import Scan, as_scan, remark_on
+from gpusim.scan import Scan, as_scan, has_target, remark_on
 
 TIMED_FAMILIES = 6
 TRIAL_SECONDS = 0.25  # a family's calls grow towards this length, and the last one is timed

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpusim.analysis import Drift
 from gpusim.measurements import CONTROLS
-from gpusim.scan import Scan
+from gpusim.scan import Scan, has_target
 from gpusim.store import PointIndex, Writer
 
 FIRST_CHECK = 64  # fewer replicas give too rough an error
@@ -22,10 +22,6 @@ LOOSEST_RELATIVE_ERROR = 0.25
 
 # `Coordinator.complete`: given each point's replicas and a note, whether it has finished them.
 Complete = Callable[[NDArray[np.int64], str], bool]
-
-
-def has_target(scan: Scan) -> bool:
-    return scan.target_error is not None or scan.target_absolute_error is not None
 
 
 def run_in_stages(writer: Writer, complete: Complete) -> bool:

@@ -175,6 +175,11 @@ def given_keys(scan: Scan) -> list[str]:
     return list(scan._given)
 
 
+def has_target(scan: Scan) -> bool:
+    """Whether a grid point may stop early, once its error is small enough."""
+    return scan.target_error is not None or scan.target_absolute_error is not None
+
+
 def later_keys_of(scan: Scan) -> list[str]:
     """The keys that the scan sets, of those that store format 2 did not have."""
     return [name for name in LATER_KEYS if name in scan._values.keys() - constants_of(scan)]

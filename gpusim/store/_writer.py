@@ -12,7 +12,7 @@ import numpy as np
 from gpusim import fields
 from gpusim.errors import InputError
 from gpusim.model import point_id
-from gpusim.scan import Scan
+from gpusim.scan import Scan, has_target
 from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
@@ -216,9 +216,9 @@ class Writer:
     def _per_point_files(self) -> dict[str, bytes]:
         """The files of the arrays with a value for each grid point, as they are before a run."""
         scan = self.inventory.scan
-        has_target = scan.target_error is not None or scan.target_absolute_error is not None
+        final_replicas = np.nan if has_target(scan) else float(scan.replicas)
         arrays = self.inventory.clocks() | {
-            "final_replicas": np.full(scan.shape, np.nan if has_target else float(scan.replicas)),
+            "final_replicas": np.full(scan.shape, final_replicas),
             "point_id": np.reshape([point_id(each.point) for _, each in scan.setups()], scan.shape),
         }
         return {per_point_key(name, scan.shape): encode(values) for name, values in arrays.items()}
