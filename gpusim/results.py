@@ -113,8 +113,8 @@ def _attributes(description: Description, are_rotors: set[bool]) -> dict[str, st
         return {"long_name": meaning, "dimension": sliding}
     if False in are_rotors:
         return {"long_name": meaning, "dimension": f"{sliding}; for a rotor, {turning}"}
-    for words, own in FOR_A_ROTOR.items():
-        meaning = re.sub(rf"\b{words}\b", own, meaning)
+    for words, for_a_rotor in FOR_A_ROTOR.items():
+        meaning = re.sub(rf"\b{words}\b", for_a_rotor, meaning)
     return {"long_name": meaning, "dimension": turning}
 
 

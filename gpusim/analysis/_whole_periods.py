@@ -103,14 +103,14 @@ class _PartPeriod:
         samples = (self._data.samples_in(n, first, durations) for n in ("position", "velocity"))
         done = 0
         for position, velocity in zip(*samples, strict=True):
-            own = np.arange(done, done + len(position))  # these samples' rows in the block
+            sample_rows = np.arange(done, done + len(position))  # in the block
             done += len(position)
-            rates = self._rates(position, velocity, block["start_position"][own])
-            for duration in np.unique(durations[own][durations[own] > 0]).tolist():
-                is_alike = durations[own] == duration
+            rates = self._rates(position, velocity, block["start_position"][sample_rows])
+            for duration in np.unique(durations[sample_rows][durations[sample_rows] > 0]).tolist():
+                is_alike = durations[sample_rows] == duration
                 for name, rate in rates.items():
                     excess = self._excess(name, rate[is_alike], duration)
-                    totals[name][own[is_alike]] -= duration * excess
+                    totals[name][sample_rows[is_alike]] -= duration * excess
         point = self._data.setup.point
         if not point.has_two_reservoirs:
             # Over whole periods, the one gas takes up all the work.

@@ -82,5 +82,5 @@ def _end_idle(process: GpuProcess) -> None:
     _idle_timers.pop(process).cancel()
     process.kill()
     process.close()
-    for run in [run for run, own in _processes.items() if own is process]:
+    for run in [run for run, each in _processes.items() if each is process]:
         del _processes[run]

@@ -43,7 +43,7 @@ COUNT, FASTEST = 0, 1  # the places in `Candidates.summary`
 
 
 class Candidates(NamedTuple):
-    """The disks whose leaf_start the search has set. The rest of the queue is still empty."""
+    """The disks whose leaves the search has set. The rest of the queue is still empty."""
 
     disks: Array
     summary: Array  # their COUNT, and the bits of the FASTEST speed above the usual
