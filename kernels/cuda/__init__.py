@@ -18,5 +18,6 @@ Each offers a `plan`, which tells the host how to launch it. The terms are CUDA'
 - A *launch* is one run of a kernel.
 
 numba widens integer arithmetic to 64 bits, and a `range` with a stride costs a division. That is
-why results are wrapped in `uint32`, and loops are written with `while`.
+why results are wrapped in `uint32`, and loops are written with `while`. `short_code` explains the
+hints `do_not_unroll` and `address_in_register`.
 """

@@ -1,5 +1,6 @@
 """What the kernels use, from NVIDIA's compiler and from counts on the PTX runner."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -8,12 +9,13 @@ pytest.importorskip("numba_cuda")
 
 from gpusim.backends.cuda import windows
 from tests.support import cuda_costs
-from tests.support.cuda_compile import ARCHITECTURES
+from tests.support.cuda_compile import ARCHITECTURES, compile_kernel
 from tests.support.cuda_costs import (
     DENSE,
     compiled_for_each_architecture,
     cost_of_step,
     packed_to,
+    plan_of,
     resident_replicas,
     setup_of,
 )
@@ -66,6 +68,18 @@ def test_the_paper_s_kernel_is_aligned_never_spills_and_has_16_replicas_on_an_h1
     assert resident_replicas(setup_of(), compiled[90]) >= 16
 
 
+def test_the_paper_s_kernel_has_short_machine_code_on_an_h100(paper):
+    """It waits for instructions that have left the cache, so its length counts as well as its work.
+
+    Without the hints of `short_code`, it has 8,800 instructions, and 50 of them begin to
+    work out an address in shared memory.
+    """
+    kernel = plan_of(setup_of(), 90).kernel
+    code = disassemble(compile_kernel(kernel, paper.argument_types, [90])[90].cubin)
+    assert len(re.findall(r"/\*[0-9a-f]{4,}\*/", code)) < 7500
+    assert code.count("SR_CgaCtaId") < 20
+
+
 @pytest.mark.slow
 def test_a_formula_s_kernel_has_as_many():
     """It spills, but mostly within the substeps, which few steps take."""
@@ -78,8 +92,8 @@ def test_a_formula_s_kernel_has_as_many():
 @pytest.mark.parametrize(
     ("keys", "steps", "limit"),
     [
-        ({}, 1024, 200),
-        (packed_to(0.01), 512, 430),
+        ({}, 1024, 240),
+        (packed_to(0.01), 512, 490),
         (packed_to(0.05), 128, 1500),
         (DENSE, 32, 7000),
     ],

@@ -83,11 +83,10 @@ def assert_equals_all_pairs(cuda, monkeypatch, start, stop, **fixed):
         (700, 561.0, (12, 0), False),
         (700, 561.0, (9, 0), True),
         (900, 636.0, (9, 0), False),
-        (200, 17.0, (9, 0), True),
-        (400, 24.0, (9, 0), False),
+        (400, 24.0, (9, 0), True),
     ],
 )
-def test_only_a_large_gas_or_a_crowd_gets_a_block(disks, box, capability, gets_a_warp):
+def test_only_a_large_gas_gets_a_block(disks, box, capability, gets_a_warp):
     setup = Setup.create(Point(disks=disks, box=box))
     assert windows.suits_a_warp(setup, capability) == gets_a_warp
 

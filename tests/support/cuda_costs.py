@@ -119,7 +119,7 @@ def thermostat_only(tables, state, samples, scratch, launch):
     for step in range(replica.step, replica.stop, layout.steps):
         warp.meet()
         steps = np.uint32(min(layout.steps, replica.stop - step))
-        forecast(point, None, layout, work, StepWindow(stream, step, steps))
+        forecast(point, None, work, StepWindow(stream, step, steps))
     warp.meet()
     write_out(point, None, state.disks[row], None, work)
     if warp.is_first_lane():

@@ -1,4 +1,4 @@
-"""WindowSizes the GPU's kernel for an ordinary gas of hard disks, and says which gases it suits.
+"""Sizes the GPU's kernel for an ordinary gas of hard disks, and says which gases it suits.
 
 That kernel, `kernels.cuda.window`, gives each replica one warp, and advances it in *windows* of a
 few steps. It forecasts the rectangle that each disk would sweep in a window if it were alone, and
@@ -33,20 +33,13 @@ SPARE_ROOM = 48
 CLUSTERED_PAIRS, CLUSTERED_EVENTS = 4, 1
 
 # The most shared memory for a replica. With more, a multiprocessor holds too few warps to keep it
-# busy, and a block for each replica wins. These are estimates from the number of warps that fit,
-# and have not been timed. See docs/performance.md.
+# busy, and a block for each replica wins. The first is timed on an H100, and the others are
+# estimates from the number of warps that fit. See docs/performance.md.
 DATA_CENTRE_BYTES, TURING_BYTES, OTHER_BYTES = 42 * 1024, 20 * 1024, 31 * 1024
-# After each collision a warp tests every disk, and a block only those in the cells nearby. In a
-# gas that exceeds both of these, the block takes fewer instructions.
-CROWD_DISKS = 320
-CROWD_PACKING = 0.35  # packing fraction
 
 
 def suits_a_warp(setup: Setup, capability: tuple[int, int]) -> bool:
     """Whether a replica gets a warp on a GPU of this compute capability, and not a whole block."""
-    packing = max(own.packing_fraction for own in setup.point.per_reservoir)
-    if setup.point.disks_held > CROWD_DISKS and packing > CROWD_PACKING:
-        return False
     if capability == (8, 0) or capability[0] in (9, 10):  # such as an A100 or an H100
         most_bytes = DATA_CENTRE_BYTES
     elif capability == (7, 5):  # such as a T4

@@ -21,6 +21,7 @@ from gpusim.kernels.arguments import System, system_at
 from gpusim.kernels.bodies.answers import Region, may_reach
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE, WARP
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.window.contacts import (
     NO_EVENT,
     drop_events,
@@ -165,6 +166,7 @@ def _first_hit(system: System, replica: Record, work: WindowWorkspace, now: floa
     """
     index, first, fastest = warp.own_lane(), NO_EVENT, body_speed(system, replica)
     while index < work.counts[REPLAYED]:
+        do_not_unroll()
         disk = uint32(work.replayed[index])
         own, state = system_at(system, disk), get_disk(work.flights, disk)
         contact = bodies.time_of_contact(own, bodies.pose_of(own, replica), state, now)
@@ -210,6 +212,7 @@ def _follow_deflection(
     found = uint32(_overlapping(point, work, both, is_all) & ~(_bit_of(own) | _bit_of(other)))
     first = NO_EVENT
     while found != uint32(0):
+        do_not_unroll()
         disk = uint32(warp.own_lane() + LANES * warp.lowest_bit(found))
         found = warp.without_lowest_bit(found)
         if disk >= point.disks:
@@ -219,15 +222,16 @@ def _follow_deflection(
         if not (is_near and can_meet(reservoirs, own, disk)):
             continue
         add_to_replay(point, reservoirs, work, window, disk, kicks)
-        contact = predict_contact(point, reservoirs, layout, work, pair_of(own, disk), now)
-        first = min(first, contact)
-        if own != other:
-            contact = predict_contact(point, reservoirs, layout, work, pair_of(other, disk), now)
-            first = min(first, contact)
-        if kicks < window.steps:  # only later steps read the neighbour list
-            _list_if_new(layout, work, own, rectangle, disk)
-            if own != other:
-                _list_if_new(layout, work, other, other_rectangle, disk)
+        deflected, its_rectangle = own, rectangle  # and then `other`, if that is another disk
+        while True:
+            do_not_unroll()
+            pair = pair_of(deflected, disk)
+            first = min(first, predict_contact(point, reservoirs, layout, work, pair, now))
+            if kicks < window.steps:  # only later steps read the neighbour list
+                _list_if_new(layout, work, deflected, its_rectangle, disk)
+            if deflected == other:
+                break
+            deflected, its_rectangle = other, other_rectangle
     warp.meet()
     if warp.is_first_lane() | ((warp.own_lane() == ONE) & (own != other)):
         set_rectangle(work.rectangles, own, rectangle)
@@ -278,6 +282,7 @@ def _overlapping(
         return EVERY_BIT
     disk, found, bit = warp.own_lane(), uint32(0), ONE
     while disk < point.disks:  # two at a time, for which the array is padded
+        do_not_unroll()
         if overlap(rectangle, get_rectangle(work.rectangles, disk)):
             found = uint32(found | bit)
         if overlap(rectangle, get_rectangle(work.rectangles, int64(disk) + WARP)):

@@ -12,6 +12,7 @@ from numpy import float32, int16, int32, int64, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, LARGEST_INT32, ONE
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.window.pair_list import (
     LOW_HALF,
@@ -60,6 +61,7 @@ def predict_listed(
     count = count_of_all_pairs(point) if is_all else work.counts[PAIRS]
     index, first = warp.own_lane(), NO_EVENT
     while index < count:
+        do_not_unroll()
         pair = _nth_of_all_pairs(index, point.disks) if is_all else work.pairs[index]
         first = min(first, predict_contact(point, reservoirs, layout, work, pair, now))
         index = uint32(index + LANES)
@@ -99,6 +101,7 @@ def drop_events(work: WindowWorkspace, count: uint32, disk: uint32, other: uint3
     """
     start, kept, first = uint32(0), uint32(0), NO_EVENT
     while start < count:
+        do_not_unroll()
         index = uint32(start + warp.own_lane())
         event = work.events[min(index, uint32(count - ONE))]
         one, two = disks_of(uint32(event))

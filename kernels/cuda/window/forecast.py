@@ -6,10 +6,6 @@
    the state at the window's end, the rectangle round its path, and the state from which a replay
    would start.
 
-200 disks are three couples for each lane, and four more. So that most lanes do not stand idle for
-those *shared couples*, all lanes draw their noise, each for other steps. Each of their disks then
-gets a lane.
-
 Throughout, `taken` counts the window's steps before the one in hand.
 """
 
@@ -19,6 +15,7 @@ from numpy import float32, int32, int64, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import FOUR, LANES, ONE, TWO
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.thermostat import (
     Bath,
     bath_of,
@@ -30,15 +27,13 @@ from gpusim.kernels.cuda.thermostat import (
     turn_four,
     with_propulsion,
 )
-from gpusim.kernels.cuda.toolkit import array_at, launch_memory
 from gpusim.kernels.cuda.window.rectangles import WIDEST, Extent, set_rectangle, swept
-from gpusim.kernels.cuda.window.shared_memory import NOISE
 from gpusim.kernels.cuda.window.workspace import StepWindow, WindowWorkspace, step_of
 from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, Pair, flown
 from gpusim.kernels.portable import nearest_integer
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.records import Record
 from gpusim.kernels.reservoirs import Reservoirs, diameter_of
 
 SPEED_SAFETY = float32(0.99)  # a path this near to the top speed in length counts as too long
@@ -60,6 +55,7 @@ def draw_headings(
         return
     first, all_headings = uint32(FOUR * warp.own_lane()), work.headings
     while first < point.disks:
+        do_not_unroll()
         baths = baths_of_four(point, reservoirs, first)
         taken, at = uint32(0), int64(first)
         headings = (
@@ -69,6 +65,7 @@ def draw_headings(
             all_headings[at + 3],
         )
         while taken < window.steps:
+            do_not_unroll()
             step = step_of(window, taken)
             headings = turn_four(point, baths, headings, window.stream, step, first)
             taken = uint32(taken + ONE)
@@ -104,6 +101,7 @@ def keep_headings(
         return
     disk = warp.own_lane()
     while disk < point.disks:
+        do_not_unroll()
         work.headings[disk] = work.headings[_heading_index(point, disk, taken)]
         disk = uint32(disk + LANES)
 
@@ -121,31 +119,17 @@ def _heading_index(point: Record, disk: uint32, taken: uint32) -> uint32:
 
 @device
 def forecast(
-    point: Record,
-    reservoirs: Reservoirs | None,
-    layout: Record,
-    work: WindowWorkspace,
-    window: StepWindow,
+    point: Record, reservoirs: Reservoirs | None, work: WindowWorkspace, window: StepWindow
 ) -> bool:
     """Forecast every disk through a window.
 
     Returns whether any path is too long for a rectangle, or may be too fast for the box.
     """
-    in_couples = uint32((point.disks + ONE) & ~ONE)  # the disks, rounded up to an even number
-    first_shared = uint32(in_couples - TWO * layout.shared_couples)
     first, longest = uint32(TWO * warp.own_lane()), uint32(0)
-    while first < first_shared:
+    while first < point.disks:
+        do_not_unroll()
         longest = max(longest, _run_couple(point, reservoirs, work, window, first))
         first = uint32(first + TWO * LANES)
-    if layout.shared_couples > uint32(0):
-        noise = array_at(launch_memory(), layout.noise, NOISE)
-        _draw_shared(point, reservoirs, noise, window, first_shared, layout.shared_couples)
-        warp.meet()
-        disk = uint32(first_shared + warp.own_lane())
-        if disk < point.disks:
-            stride = uint32(TWO * layout.shared_couples)
-            length = _run_shared(point, reservoirs, work, noise, window, disk, stride)
-            longest = max(longest, length)
     limit = min(WIDEST - point.diameter, SPEED_SAFETY * point.top_speed)
     return warp.any_lane(float32(longest) >= limit)
 
@@ -168,6 +152,7 @@ def _run_couple(
     path, next_path = _set_out(start), _set_out(next_start)
     taken = uint32(0)
     while taken < window.steps:
+        do_not_unroll()
         step = step_of(window, taken)
         words = couple_words(window.stream, step, first)
         change = normal_pair(bath.kick, words[0], words[1])
@@ -182,53 +167,6 @@ def _run_couple(
             longest, _store_forecast(point, reservoirs, work, second, next_start, next_path)
         )
     return longest
-
-
-@device
-def _draw_shared(
-    point: Record,
-    reservoirs: Reservoirs | None,
-    noise: Array,
-    window: StepWindow,
-    first_shared: uint32,
-    couples: uint32,
-) -> None:
-    """Draw the shared couples' noise for all steps into `noise`, which is over (step, disk)."""
-    index = warp.own_lane()
-    while index < uint32(couples * window.steps):
-        taken = uint32(index // couples)
-        first = uint32(first_shared + TWO * uint32(index - taken * couples))
-        words = couple_words(window.stream, step_of(window, taken), first)
-        kick = bath_of(point, reservoirs, first).kick
-        next_kick = bath_of(point, reservoirs, uint32(first + ONE)).kick
-        own, next_own = noise[uint32(TWO * index)], noise[uint32(TWO * index + ONE)]
-        own.x, own.y = normal_pair(kick, words[0], words[1])
-        next_own.x, next_own.y = normal_pair(next_kick, words[2], words[3])
-        index = uint32(index + LANES)
-
-
-@device
-def _run_shared(
-    point: Record,
-    reservoirs: Reservoirs | None,
-    work: WindowWorkspace,
-    noise: Array,
-    window: StepWindow,
-    disk: uint32,
-    stride: uint32,
-) -> uint32:
-    """Forecast a disk of the shared couples, whose steps are `stride` apart in `noise`.
-
-    Returns the longer side of its extent.
-    """
-    bath, start = bath_of(point, reservoirs, disk), get_disk(work.disks, disk)
-    path, index, taken = _set_out(start), warp.own_lane(), uint32(0)
-    while taken < window.steps:
-        change = noise[index].x, noise[index].y
-        change = with_swimming(point, reservoirs, work, bath, change, disk, taken)
-        path = _stepped(bath, path, change)
-        index, taken = uint32(index + stride), uint32(taken + ONE)
-    return _store_forecast(point, reservoirs, work, disk, start, path)
 
 
 @device

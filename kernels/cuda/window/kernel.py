@@ -15,6 +15,7 @@ from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE, WARP
 from gpusim.kernels.cuda.launch import Launch, is_finished, report_if_unfinished
 from gpusim.kernels.cuda.record_access import fetch_records, in_shared_memory
+from gpusim.kernels.cuda.short_code import address_in_register
 from gpusim.kernels.cuda.thermostat import PhiloxStream, has_swimmers, shared_stream
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, shared_array
 from gpusim.kernels.cuda.window.forecast import in_fours
@@ -57,8 +58,9 @@ def advance_in_windows(
     row = cuda.blockIdx.x
     if is_finished(state.replicas[row]):
         return
-    point_slot, layout_slot = shared_array(1, tables.points.dtype), shared_array(1, LAYOUT)
-    replica_slot = shared_array(1, state.replicas.dtype)
+    point_slot = address_in_register(shared_array(1, tables.points.dtype))
+    layout_slot = address_in_register(shared_array(1, LAYOUT))
+    replica_slot = address_in_register(shared_array(1, state.replicas.dtype))
     if warp.is_first_lane():
         fetch_records(point_slot, replica_slot, tables, state, row, launch)
         layout_slot[0] = scratch[0][state.replicas[row].point]
@@ -70,7 +72,9 @@ def advance_in_windows(
     system = System(point, edges, program, in_shared_memory(control), reservoirs, fields)
     work = shared_workspace(layout)
     read_in(point, reservoirs, state.disks[row], state.headings, work)
-    _run(system, replica, shared_stream(point, replica), layout, work, samples, launch)
+    keys, number = shared_stream(point, replica)
+    stream = PhiloxStream(address_in_register(keys), number)
+    _run(system, replica, stream, layout, work, samples, launch)
     write_out(point, reservoirs, state.disks[row], state.headings, work)
     if warp.is_first_lane():
         state.replicas[row] = replica

@@ -26,6 +26,7 @@ from gpusim.kernels.control.counting import (
 from gpusim.kernels.control.table import Control, Kick, kick_as_seen
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.thermostat import bath_of
 from gpusim.kernels.cuda.window.shared_memory import NOTE_LENGTH
 from gpusim.kernels.jit import device
@@ -88,6 +89,7 @@ def count_noted(
     if control is None:
         return noted
     while noted > most:
+        do_not_unroll()
         warp.meet()
         count, sums = min(noted, LANES), (int64(0), int64(0), int64(0))
         noted = uint32(noted - count)

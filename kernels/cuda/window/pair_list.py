@@ -14,6 +14,7 @@ from numpy import float32, int32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.toolkit import array_at, cuda, launch_memory
 from gpusim.kernels.cuda.window.rectangles import HALF_WORD, get_rectangle, overlap, set_rectangle
 from gpusim.kernels.cuda.window.shared_memory import GROUP, RECTANGLE
@@ -95,6 +96,7 @@ def list_neighbours(
     )
     first, end = uint32(0), disks_in_first(point, reservoirs)
     while first < point.disks:
+        do_not_unroll()
         if diameter_of(point.diameter, reservoirs, first) > float32(0):
             _rank_by_strip(layout, work.rectangles, cells, first, end)
             _compare_ranked(layout, work, cells, uint32(end - first))
@@ -115,12 +117,14 @@ def _rank_by_strip(
     own_first, own_end = uint32(lane * each), uint32(lane * each + each)
     strip = own_first
     while strip < own_end:
+        do_not_unroll()
         strips[strip], strip = 0, uint32(strip + ONE)
     warp.meet()
 
     # Count the rectangles in each strip.
     disk = uint32(first + lane)
     while disk < end:
+        do_not_unroll()
         cuda.atomic.add(strips, uint32(rectangles[disk].low >> shift), ONE)
         disk = uint32(disk + LANES)
     warp.meet()
@@ -128,9 +132,11 @@ def _rank_by_strip(
     # A running sum turns the counts into each strip's first rank.
     strip, count = own_first, uint32(0)
     while strip < own_end:
+        do_not_unroll()
         count, strip = uint32(count + strips[strip]), uint32(strip + ONE)
     strip, rank = own_first, uint32(warp.total_below(int32(count)))
     while strip < own_end:
+        do_not_unroll()
         strips[strip], rank = rank, uint32(rank + strips[strip])
         strip = uint32(strip + ONE)
     warp.meet()
@@ -138,6 +144,7 @@ def _rank_by_strip(
     # Each rectangle takes its strip's next rank, which leaves `strips` holding their ends.
     disk = uint32(first + lane)
     while disk < end:
+        do_not_unroll()
         rectangle = get_rectangle(rectangles, disk)
         rank = uint32(cuda.atomic.add(strips, uint32(rectangle.low >> shift), ONE))
         set_rectangle(cells.ranked, rank, rectangle)
@@ -160,14 +167,17 @@ def _compare_ranked(layout: Record, work: WindowWorkspace, cells: StripList, cou
     """
     rank, shift = warp.own_lane(), uint32(WORD_BITS - layout.strip_bits)
     while rank < count:
+        do_not_unroll()
         own = get_rectangle(cells.ranked, rank)
         end = cells.strips[uint32(own.high >> shift)]
         if own.high < own.low:  # it reaches round the box
             end = uint32(end + count)
         following = uint32(rank + ONE)
         while following < end:
+            do_not_unroll()
             found, stop = uint32(0), min(end, uint32(following + WORD_BITS))
             while following < stop:
+                do_not_unroll()
                 place = _wrapped_rank(following, count)
                 found = uint32(found << uint32(GROUP))
                 for offset in range(GROUP):
@@ -175,6 +185,7 @@ def _compare_ranked(layout: Record, work: WindowWorkspace, cells: StripList, cou
                         found = uint32(found | uint32(1 << (GROUP - 1 - offset)))
                 following = uint32(following + uint32(GROUP))
             while found != uint32(0):  # the lowest bit stands for the rank just before `following`
+                do_not_unroll()
                 other = uint32(following - uint32(cuda.ffs(found)))
                 if other < end:
                     partner = cells.disk_at_rank[_wrapped_rank(other, count)]

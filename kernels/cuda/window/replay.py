@@ -13,6 +13,7 @@ from numpy import float32, int32, uint32
 from gpusim.kernels.bodies.answers import Region
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import LANES, ONE
+from gpusim.kernels.cuda.short_code import do_not_unroll
 from gpusim.kernels.cuda.thermostat import bath_of, heated, noise_of
 from gpusim.kernels.cuda.toolkit import cuda
 from gpusim.kernels.cuda.window.forecast import with_swimming
@@ -39,6 +40,7 @@ def add_listed_to_replay(work: WindowWorkspace) -> None:
     """Add the disks of the neighbour list to the replay, before the window's first kick."""
     index = warp.own_lane()
     while index < work.counts[PAIRS]:
+        do_not_unroll()
         for disk in disks_of(work.pairs[index]):
             bit = uint32(ONE << uint32(disk // LANES))
             bits_before = cuda.atomic.or_(work.is_replayed_bits, uint32(disk % LANES), bit)
@@ -67,6 +69,7 @@ def add_to_replay(
     work.replayed[uint32(cuda.atomic.add(work.counts, REPLAYED, ONE))] = disk
     given = uint32(0)
     while given < kicks:
+        do_not_unroll()
         kick(point, reservoirs, work, window, disk, given)
         given = uint32(given + ONE)
 
@@ -84,6 +87,7 @@ def add_region_to_replay(
     warp.meet()
     disk = warp.own_lane()
     while disk < point.disks:
+        do_not_unroll()
         if meets_region(get_rectangle(work.rectangles, disk), region):
             add_to_replay(point, reservoirs, work, window, disk, kicks)
         disk = uint32(disk + LANES)
@@ -126,6 +130,7 @@ def keep_replayed(work: WindowWorkspace) -> None:
     """
     index = warp.own_lane()
     while index < work.counts[REPLAYED]:
+        do_not_unroll()
         disk = uint32(work.replayed[index])
         set_disk(work.disks, disk, flown(get_disk(work.flights, disk)))
         index = uint32(index + LANES)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusim.kernels.control.counting import MOVE_LENGTH
-from gpusim.kernels.cuda.constants import ALIGNMENT, HALF_WARP, WARP
+from gpusim.kernels.cuda.constants import ALIGNMENT, WARP
 from gpusim.kernels.records import DISK
 
 # The most steps in a window. `WindowWorkspace.coasts` has an entry for each, which one lane sets.
@@ -23,7 +23,6 @@ MOST_NOTES = 2 * WARP  # WARP may be waiting when each lane adds one more
 NOTE_LENGTH = MOVE_LENGTH + 1  # floats: the kick, and its disk's number
 
 RECTANGLE = np.dtype([("low", np.uint32), ("high", np.uint32)], align=True)  # see `rectangles`
-NOISE = np.dtype([("x", np.float32), ("y", np.float32)], align=True)
 
 
 class WindowSizes(NamedTuple):
@@ -42,15 +41,14 @@ class _Allocation(NamedTuple):
 
 ARRAYS = (
     *("disks", "flights", "rectangles", "pairs", "replayed", "headings"),
-    *("noise", "strips", "ranked", "disk_at_rank", "events", "notes"),
+    *("strips", "ranked", "disk_at_rank", "events", "notes"),
 )
+# Its size is a multiple of ALIGNMENT, since the compiler may read so many bytes at a time.
 LAYOUT = np.dtype(
     [
         *((name, np.uint32) for name in WindowSizes._fields),
-        ("shared_couples", np.uint32),  # see `forecast`
         ("bytes", np.uint32),
         *((name, np.uint32) for name in ARRAYS),  # where each starts, in units of ALIGNMENT
-        ("padding", np.uint32, (2,)),  # the compiler may read ALIGNMENT bytes at a time
     ],
     align=True,
 )
@@ -59,11 +57,6 @@ LAYOUT = np.dtype(
 def lay_out(sizes: WindowSizes, disks: int, has_swimmers: bool, has_control: bool) -> np.void:
     """The LAYOUT of a gas. `WindowWorkspace` and the stages say what each array holds."""
     in_fours = _rounded_up(disks, 4)  # a lane draws the headings of four disks at a time
-    # A *couple* is the disks 2n and 2n + 1. Couples are dealt out evenly to the lanes. If at most
-    # HALF_WARP are left over, each of those is shared by two lanes: see `forecast`.
-    couples = (disks + 1) // 2
-    left_over = couples % WARP
-    shared_couples = left_over if left_over <= HALF_WARP else 0
     kept = {
         "disks": _Allocation(DISK, in_fours),
         "flights": _Allocation(DISK, disks),
@@ -73,8 +66,7 @@ def lay_out(sizes: WindowSizes, disks: int, has_swimmers: bool, has_control: boo
         # At the window's start, and after each step.
         "headings": _Allocation(np.uint32, in_fours * (sizes.steps + 1) if has_swimmers else 0),
     }
-    # A window's three stages use the rest in turn.
-    forecast = {"noise": _Allocation(NOISE, 2 * shared_couples * sizes.steps)}
+    # The search and the replay use the rest in turn.
     search = {
         "strips": _Allocation(np.uint32, 2**sizes.strip_bits),
         "ranked": _Allocation(RECTANGLE, disks + GROUP),
@@ -87,9 +79,8 @@ def lay_out(sizes: WindowSizes, disks: int, has_swimmers: bool, has_control: boo
     layout = np.zeros(1, LAYOUT)[0]
     for name, value in sizes._asdict().items():
         layout[name] = value
-    layout["shared_couples"] = shared_couples
     end = _place(layout, kept, 0)
-    layout["bytes"] = max(_place(layout, stage, end) for stage in (forecast, search, replay))
+    layout["bytes"] = max(_place(layout, stage, end) for stage in (search, replay))
     return layout
 
 

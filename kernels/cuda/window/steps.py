@@ -75,7 +75,7 @@ def run_window(
     ahead = StepWindow(window.stream, window.first_step, uint32(0) if is_resumed else window.steps)
     empty_lists(work)
     draw_headings(point, reservoirs, work, ahead)
-    is_too_long = forecast(point, reservoirs, layout, work, ahead)
+    is_too_long = forecast(point, reservoirs, work, ahead)
     warp.meet()
     if is_too_long | is_resumed:
         list_all_pairs(work)

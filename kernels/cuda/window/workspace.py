@@ -6,6 +6,7 @@ from numpy import float32, int64, uint16, uint32
 
 from gpusim.kernels.cuda import warp
 from gpusim.kernels.cuda.constants import WARP
+from gpusim.kernels.cuda.short_code import address_in_register
 from gpusim.kernels.cuda.thermostat import PhiloxStream
 from gpusim.kernels.cuda.toolkit import array_at, launch_memory, shared_array
 from gpusim.kernels.cuda.window.shared_memory import RECTANGLE, STEP_CAPACITY
@@ -50,9 +51,9 @@ def shared_workspace(layout: Record) -> WindowWorkspace:
         array_at(memory, layout.replayed, uint16),
         array_at(memory, layout.headings, uint32),
         array_at(memory, layout.events, int64),
-        shared_array(3, uint32),
-        shared_array(WARP, uint32),
-        shared_array(STEP_CAPACITY, float32),
+        address_in_register(shared_array(3, uint32)),
+        address_in_register(shared_array(WARP, uint32)),
+        address_in_register(shared_array(STEP_CAPACITY, float32)),
     )
 
 
