@@ -17,10 +17,20 @@ import xarray as xr
 from gpusim import runner
 from gpusim.analysis import ImpulseGrowth
 from gpusim.datasets import result_dataset
+from gpusim.errors import InputError
 from gpusim.messages import saying_nothing_twice
 from gpusim.model import Point, capabilities, keys_unused_by, scales
 from gpusim.options import PathLike
-from gpusim.scan import Scan, as_scan, mention_unused
+from gpusim.scan import (
+    Scan,
+    as_scan,
+    constants_of,
+    followed_by,
+    formulas_of,
+    mention_unused,
+    one_point_of,
+    with_other_seed,
+)
 
 log = logging.getLogger("gpusim")
 
@@ -50,12 +60,8 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
     rows = []
     with saying_nothing_twice():
         for index, setup in gases.setups():
-            chosen = {
-                key: axis[at] for (key, axis), at in zip(gases.axes.items(), index, strict=True)
-            }
-            chosen["vertices"] = setup.point.vertices
-            at_rest = _at_rest(gases.replace(**chosen), setup.point)
-            rows.append(_measure(at_rest, scan.seed, scan.target_error or TARGET_ERROR, options))
+            at_rest = _at_rest(one_point_of(gases, index), setup.point)
+            rows.append(_measure(at_rest, scan.target_error or TARGET_ERROR, options))
     return result_dataset(gases, rows)
 
 
@@ -63,6 +69,12 @@ def _gases_of(scan: Scan) -> Scan:
     """The scan over the reservoirs and shapes alone, with no drive and a single mass."""
     dropped = {*keys_unused_by("calibrate"), "target_error"}  # which a run would apply to the drift
     kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
+    for name in formulas_of(scan).keys() & kept:
+        if unused := followed_by(scan, name) & {*dropped, *constants_of(scan)}:
+            raise InputError(
+                f"{name} follows {min(unused)}, which calibrate does not use. Give {name} a number "
+                "or a list."
+            )
     first = scan.setup_at((0,) * len(scan.shape)).point
     return Scan(
         **kept, duration=scan.duration, sample_interval=scan.sample_interval, mass=first.mass
@@ -96,15 +108,14 @@ def _sample_interval(point: Point) -> float:
     return 4 * (point.disk_mass / point.gamma_th + size**2 * point.gamma_th / point.kT)
 
 
-def _measure(scan: Scan, seed: int, target: float, options: dict[str, Any]) -> dict[str, Any]:
+def _measure(scan: Scan, target: float, options: dict[str, Any]) -> dict[str, Any]:
     """One grid point's row, from as many runs of `scan` as the relative error `target` needs."""
     growth, replicas, done = ImpulseGrowth(), FIRST_REPLICAS, 0
     most_replicas = MOST_SAMPLES / SAMPLES * (TARGET_ERROR / target) ** 2
     # A cluster's workers must see the store, so there it goes under the working folder.
     parent = "." if options.get("scheduler") or options.get("client") else None
     for attempt in itertools.count():
-        # Counting in the seed's high bits keeps these runs apart from those of nearby seeds.
-        part = scan.replace(replicas=replicas, seed=(seed + (attempt << 48)) % 2**63)
+        part = with_other_seed(scan, attempt).replace(replicas=replicas)
         with tempfile.TemporaryDirectory(prefix="gpusim-", dir=parent) as folder:
             growth.add(runner.run(part, Path(folder) / "at-rest.zarr", **options))
         done += replicas

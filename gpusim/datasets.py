@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpusim.scan import Scan, constants_of
+from gpusim.scan import Scan, constants_of, followers_of
 
 # The columns whose type must be known by name, since they can be None at every grid point.
 TEXT_COLUMNS = ("model", "kind", "formula", "reason")
@@ -42,6 +42,7 @@ def result_dataset(
         sizes = {key: len(values) for key, values in scan.axes.items()}
     if coords is None:
         coords = {key: list(values) for key, values in scan.axes.items()}
+        coords |= {key: tuple(each) for key, each in followers_of(scan).items() if each.axes}
     columns: dict[str, list[Any]] = {}
     for row in rows:
         for name, value in row.items():

@@ -3,14 +3,16 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import ROUND_FLOOR, Context
+from typing import Any
 
 from gpusim.errors import InputError
 
 # In a shorter name, one other letter often makes another word: cos and cosh, sleep and sweep.
 LONG_NAME = 6
+MOST_PLACES = 12  # grid points that a sentence lists
 
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
@@ -117,6 +119,18 @@ def format_limit(most: float, digits: int) -> str:
     """An upper limit to so many digits. It is rounded down, so that a user may type it in."""
     rounded = Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(most)))
     return f"{float(rounded):g}"
+
+
+def format_places(places: Sequence[Mapping[str, Any]]) -> str:
+    """Grid points, by their scanned keys: "mass = 5, 20" or "(mass, kT) = (5, 1), (5, 2)"."""
+
+    def joined(items: Iterable[Any]) -> str:
+        texts = [f"{item:.6g}" if isinstance(item, float) else str(item) for item in items]
+        return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"
+
+    listed = ", ".join(joined(place.values()) for place in places[:MOST_PLACES])
+    others = f" and {len(places) - MOST_PLACES:,} more" if len(places) > MOST_PLACES else ""
+    return f"{joined(places[0])} = {listed}{others}"
 
 
 def format_estimate(value: float, error: float) -> str:

@@ -76,6 +76,7 @@ DESCRIPTIONS = {
     "gamma_source": Description("where gamma comes from", None),
     "asymmetry": Description("the asymmetry factor in use", NUMBER),
     "asymmetry_source": Description("where the asymmetry comes from", None),
+    "control_variate": Description("whether the control variate is on, or else why not", None),
     "reason": Description("why a prediction is missing", None),
     "warnings": Description("warnings", None),
 }

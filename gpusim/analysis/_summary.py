@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpusim import control
 from gpusim.analysis._averages import ValueWithError
 from gpusim.analysis._diffusion import measure_diffusion
 from gpusim.analysis._point_data import Grid, PointData, Source
@@ -18,7 +19,7 @@ from gpusim.datasets import not_taken_by_constants, result_dataset
 from gpusim.errors import InputError
 from gpusim.measurements import MEASUREMENTS
 from gpusim.model import Point, capabilities, checked_asymmetry
-from gpusim.scan import parameters_in
+from gpusim.scan import constants_of, parameters_in
 
 PREDICTIONS = (
     "first_order_velocity",
@@ -116,6 +117,9 @@ def _row(
         value, error = found[name]
         row[name] = value if math.isfinite(value) else None
         row[f"{name}_error"] = error if math.isfinite(error) else None
+    if "control_variate" not in constants_of(scan):
+        state = control.state_of(data.setup, found.has_controls)
+        row["control_variate"] = state if found.replicas else None
     if predictions:
         predicted = _predict(point, friction, asymmetry)
         row |= {name: predicted[name] for name in not_taken_by_constants(scan, predicted)}

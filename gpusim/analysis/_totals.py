@@ -41,6 +41,7 @@ class PointEstimates:
     measured_time: float = 0.0  # summed over them
     complete: float = 0.0  # share of the work that is done
     halted: Counter[int] = field(default_factory=Counter)  # replicas by status
+    has_controls: bool = False  # whether any replica was run with the control variate
     withheld: list[str] = field(default_factory=list)  # what a periodic force has spoilt
 
     def __getitem__(self, name: str) -> ValueWithError:
@@ -61,7 +62,7 @@ def add_up(
     """
     found = PointEstimates()
     ratio = None  # with a column for each measurement that this point has
-    drift, has_controls = Drift(len(CONTROLS)), False
+    drift = Drift(len(CONTROLS))
     efficiency = Efficiency(data.setup.point)
     wanted, done = 0, 0.0  # replicas; a halted one counts as done
     for first, block in data.totals():
@@ -91,7 +92,7 @@ def add_up(
         numbers = numbers.astype(np.int64)
         drift.add(numbers, block["displacement"], block["measured_time"], controls)
         efficiency.add(numbers, block, controls)
-        has_controls |= bool(np.isfinite(controls).any())
+        found.has_controls |= bool(np.isfinite(controls).any())
     found.complete = done / wanted if wanted else 1.0
     # Halting picks out the fastest replicas, so the others are not a fair sample.
     if ratio and not found.halted:
@@ -99,7 +100,7 @@ def add_up(
         found.estimates = dict(zip(fractions, estimates, strict=True))
         found.estimates["drive_power"] = _drive_power(found, data.setup.point)
         plain = found["plain_mean_velocity"]
-        found.estimates["mean_velocity"] = drift.estimate if has_controls else plain
+        found.estimates["mean_velocity"] = drift.estimate if found.has_controls else plain
         if estimate := efficiency.estimate(found["mean_velocity"].value):
             found.estimates["efficiency"] = estimate
     return found

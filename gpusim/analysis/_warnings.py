@@ -48,14 +48,15 @@ TOO_STIFF = (
 )
 LARGE_STEP = (
     "large-dt: The step is over twice the largest accurate one, which may bias every estimate. "
-    "Lower dt, or leave it out."
+    "Lower dt, or leave it out. gpusim converge measures the bias."
 )
 FEW_REPLICAS = (
     f"few-replicas: Errors from fewer than {FEWEST_REPLICAS} replicas are unreliable, and one "
     "replica gives none. Raise replicas."
 )
 SHORT_BURN_IN = (
-    "short-burn-in: The body had not reached its steady state when measuring began. Raise burn_in."
+    "short-burn-in: The body had not reached its steady state when measuring began. Raise "
+    "burn_in. gpusim converge measures the bias."
 )
 RARE_REVERSALS = (
     "rare-reversals: The active body reversed too rarely to forget the direction it started in, "

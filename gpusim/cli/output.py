@@ -80,11 +80,12 @@ def print_rows(
 
 
 def rows_of(data: "xr.Dataset") -> list[Row]:
-    """A row for each grid point, with the scanned keys first."""
+    """A row for each grid point, with the scanned keys first, and those that follow them."""
     sizes = {str(key): size for key, size in next(iter(data.values())).sizes.items()}
     indices = product(*map(range, sizes.values()))
     points = (data.isel(dict(zip(sizes, index, strict=True))) for index in indices)
-    return [{name: point[name].item() for name in (*sizes, *map(str, data))} for point in points]
+    names = dict.fromkeys(map(str, (*sizes, *data.coords, *data)))
+    return [{name: point[name].item() for name in names} for point in points]
 
 
 def print_table_with_warnings(rows: list[Row], keys: list[str], columns: list[str]) -> None:
@@ -119,13 +120,24 @@ def print_summary(
     if as_json or as_csv:
         print_rows(rows, as_json=as_json, as_csv=as_csv)
     else:
-        _print_summary_table(rows, keys, _why_no_efficiency(labels))
+        remarks = [*_on_control_variate(rows, list(labels.dims)), *_why_no_efficiency(labels)]
+        _print_summary_table(rows, keys, remarks)
     if unfinished := sum(row["complete"] < 1 for row in rows):
         percent = math.floor(1000 * sum(row["complete"] for row in rows) / points) / 10
         log.warning(
             "The store is %g%% complete: %d of %d points are unfinished.",
             *(percent, unfinished, points),
         )
+
+
+def _on_control_variate(rows: list[Row], keys: list[str]) -> list[str]:
+    """Notes on where the control variate is on, and why not elsewhere, among disks."""
+    from gpusim.control import where_it_is_on
+
+    # A formula's constant may have taken the column's name.
+    known = [row for row in rows if isinstance(row["control_variate"], str)]
+    states = [(row, row["control_variate"]) for row in known if row["model"] == "disks"]
+    return where_it_is_on(states, keys)
 
 
 def _why_no_efficiency(labels: "Labels") -> list[str]:

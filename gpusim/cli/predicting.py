@@ -47,7 +47,14 @@ def theory_command(
     from rich.progress import track
 
     from gpusim.cli.output import check_format, print_rows
-    from gpusim.scan import constants_of, load_scan, parameters_in, remark_on
+    from gpusim.scan import (
+        constants_of,
+        formulas_of,
+        load_scan,
+        parameters_in,
+        remark_on,
+        varying_keys_at,
+    )
     from gpusim.theory import predict_point
 
     check_format(as_json=as_json, as_csv=as_csv)
@@ -68,9 +75,9 @@ def theory_command(
         own, row = setup.point.parameters(), parameters_in(scan, setup.point)
         # A scanned key that is not physical, such as dt, still has to tell the rows apart.
         # A shape does so by its name.
-        for (key, values), position in zip(scan.axes.items(), index, strict=True):
+        for key, value in varying_keys_at(scan, index).items():
             if key not in own or key == "vertices":
-                row[key] = values[position]
+                row[key] = value
         found = asdict(predict_point(setup.point, friction, asymmetry, threshold=threshold))
         for name in taken:
             del found[name]
@@ -79,7 +86,7 @@ def theory_command(
         rows.append(row | found)
     heat_flows = HEAT_FLOWS if has_two_reservoirs else ()
     extras = [name for name in (*heat_flows, *run_times) if name not in taken]
-    columns = [*scan.axes, *COLUMNS, *extras]
+    columns = [*scan.axes, *formulas_of(scan), *COLUMNS, *extras]
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):
         _print_notes(rows, friction)

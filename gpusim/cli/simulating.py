@@ -139,7 +139,7 @@ def reversals_command(
 ) -> None:
     """Find an active body's mean times between reversals, however long, and from them its drift."""
     from gpusim.cli.output import check_format, print_rows, print_table_with_warnings, rows_of
-    from gpusim.scan import load_scan, parameters_in
+    from gpusim.scan import formulas_of, load_scan, parameters_in
     from gpusim.splitting import reversals
 
     check_format(as_json=as_json, as_csv=as_csv)
@@ -162,7 +162,7 @@ def reversals_command(
         print_rows(rows, as_json=as_json, as_csv=as_csv)
     else:
         columns = [name for name in REVERSAL_COLUMNS if name in found.data_vars]
-        print_table_with_warnings(rows, list(scan.axes), columns)
+        print_table_with_warnings(rows, [*scan.axes, *formulas_of(scan)], columns)
     if out and len(rows) > 1 and any(row.get("simulated_time", 0) > 0 for row in rows):
         _save_figure(found, out, scan.to_dict())
 

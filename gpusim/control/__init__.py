@@ -12,12 +12,14 @@ leaves the drift, with less noise. docs/variance-reduction.md gives the method, 
 - The *memory length* sqrt(m kT) / gamma_th is the distance over which a disk forgets its velocity.
 - A *thermal impulse* is sqrt(m kT), the unit of Q.
 
-`_choice` decides where all this is worth its cost. A poor table or weight removes less variance,
-but cannot bias the drift. In this package `own` is a grid point with just one of its reservoirs.
+`_choice` decides where all this is worth its cost, and `_report` tells the user. A poor table or
+weight removes less variance, but cannot bias the drift. In this package `own` is a grid point with
+just one of its reservoirs.
 """
 
 from gpusim.control._choice import disks_near, pays
 from gpusim.control._nodes import CLOSE_MARGIN, memory_length
+from gpusim.control._report import state_of, where_it_is_on
 from gpusim.control._table import (
     SPEED_CELL,
     SPEEDS,
@@ -41,7 +43,9 @@ __all__ = [
     "memory_length",
     "pays",
     "recoil",
+    "state_of",
     "table_key",
     "table_of",
     "weights_of",
+    "where_it_is_on",
 ]

@@ -65,20 +65,12 @@ def disks_near(point: Point) -> DisksNear:
 @lru_cache(maxsize=4096)
 def _share_left(point: Point) -> float:
     """The share of the displacement's variance that the control variate would leave."""
-    # Hills along x change how far an impulse carries the body, and walls leave it no drift.
-    landscape = landscape_of(point)
-    hills = float(landscape.potential.max())
-    if landscape.is_confined or hills > HIGHEST_HILLS:
+    if why_useless(point):
         return 1.0
-    if not all(_is_resolved(point, own) for own in point.per_reservoir):
-        return 1.0
-    weights = weights_of(point)
-    if weights.memory > LONGEST_MEMORY * point.body.generalised_mass / weights.friction:
-        return 1.0
-    gases = point.per_reservoir
+    weights, gases = weights_of(point), point.per_reservoir
     noise = sum(map(impulse_noise, gases))
     share = sum(_share_of_gas(point, own) * impulse_noise(own) / noise for own in gases)
-    share += SHARE_OF_HILLS * hills**2
+    share += SHARE_OF_HILLS * float(landscape_of(point).potential.max()) ** 2
     if point.drive.propulsion:
         # The turning of the force is noise that no kick accounts for.
         # At d_phi = equal_rate, it makes the body diffuse as much as the gas does.
@@ -87,11 +79,23 @@ def _share_left(point: Point) -> float:
     return share
 
 
-def _is_resolved(point: Point, own: Point) -> bool:
-    """Whether a table for a body at rest can describe this reservoir at all."""
-    speed = scales.cruising_speed(point) / own.gas_velocity
-    has_size = half_frontage(own) >= SMALLEST_FRONTAGE and _half_size(own) <= LARGEST_SIZE
-    return has_size and speed <= FASTEST_BODY and own.epsilon <= LARGEST_EPSILON
+def why_useless(point: Point) -> str | None:
+    """Why the table and its weights would not describe a grid point at all, if that is so."""
+    landscape = landscape_of(point)
+    if landscape.is_confined or landscape.potential.max() > HIGHEST_HILLS:
+        return "Walls or barriers along x change how far an impulse carries the body."
+    for own in point.per_reservoir:
+        if half_frontage(own) < SMALLEST_FRONTAGE:
+            return "The thermostat is too weak, or the body too small, for the table's mesh."
+        if _half_size(own) > LARGEST_SIZE:
+            return "The thermostat is too strong, or the body too large, for the table's mesh."
+        is_fast = scales.cruising_speed(point) / own.gas_velocity > FASTEST_BODY
+        if is_fast or own.epsilon > LARGEST_EPSILON:
+            return "The table is for a body at rest, and this one is fast or light."
+    weights = weights_of(point)
+    if weights.memory > LONGEST_MEMORY * point.body.generalised_mass / weights.friction:
+        return "The body keeps its direction for too long."
+    return None
 
 
 def _share_of_gas(point: Point, own: Point) -> float:

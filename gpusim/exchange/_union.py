@@ -2,8 +2,9 @@
 
 `unite` groups the inputs' points by their physics, and pools each group. Each key that differs
 between the groups then becomes an axis. That leaves choices: a gas can be given by any two of
-disks, box and density, and a drive's strength by gamma_hat or scaled_gamma_hat. Each choice makes
-another grid. They are tried from the best on, until one has a place for every group.
+disks, box and density, and a drive's strength by gamma_hat or scaled_gamma_hat. A key may follow
+others, as in an input, or be an axis. Each choice makes another grid. They are tried from the best
+on, until one has a place for every group.
 """
 
 import itertools
@@ -26,7 +27,7 @@ from gpusim.exchange._same_physics import (
 from gpusim.model import KEYS, Point, Setup
 from gpusim.model.keys import Values
 from gpusim.rounding import is_same_parameter, ratio_rounded_up
-from gpusim.scan import GAS_KEYS, Scan, flat_keys, later_keys_of, nested
+from gpusim.scan import GAS_KEYS, Scan, flat_keys, formulas_of, later_keys_of, nested
 
 Groups = list[list[InputPoint]]  # each of points with the same physics
 
@@ -34,7 +35,8 @@ GAS_CHOICES = [
     frozenset(pair) for pair in (("disks", "density"), ("box", "density"), ("disks", "box"))
 ]
 STRENGTH_CHOICES = ("gamma_hat", "scaled_gamma_hat")
-SWITCHES = ("sleep", "variance_reduction")  # off in a merge if they are off in every input
+SWITCHES = ("sleep", "variance_reduction")
+SWITCH_ORDER = (False, True, "always")  # a merge has the last of these that any input has
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,10 @@ def unite(grids: Sequence[Grid]) -> MergedScan:
         "sample_interval": _sample_interval(inputs),
         "duration": max(grid.time[-1] for grid in grids),
         "seed": grids[0].scan.seed,
-        **{key: any(keys.get(key, True) for keys in scans.values()) for key in SWITCHES},
+        **{
+            key: max((keys.get(key, True) for keys in scans.values()), key=SWITCH_ORDER.index)
+            for key in SWITCHES
+        },
         **field_keys(grids),
     }
     choices = _choices_of_keys(list(groups.values()), same)
@@ -132,13 +137,20 @@ def _choices_of_keys(groups: Groups, same: Representatives) -> list[dict[str, An
     common |= _values(_plain_keys(inputs, given, has_vertices=bool(outlines)), groups, same)
 
     ranked = []
-    for gas, strength in itertools.product(gases, strengths):
+    for gas, strength, formulas in itertools.product(gases, strengths, _formulas(inputs)):
         keys = common | _values([*gas, strength], groups, same)
+        keys |= {key: text for key, text in formulas if key in keys}
         axes = {key: at for key, at in keys.items() if isinstance(at, list) and _can_be_axis(key)}
         grid_points = math.prod(map(len, axes.values()))
         lost_axes = len(scanned - axes.keys())
         ranked.append(((gas not in given_gases, grid_points, lost_axes), keys))
     return [keys for _, keys in sorted(ranked, key=lambda each: each[0])]
+
+
+def _formulas(inputs: list[InputPoint]) -> list[tuple[tuple[str, str], ...]]:
+    """The ways in which keys may follow others: as in one of the inputs, or else not at all."""
+    scans = dict.fromkeys(each.data.grid.scan for each in inputs)
+    return list(dict.fromkeys([*(tuple(formulas_of(scan).items()) for scan in scans), ()]))
 
 
 def _plain_keys(inputs: list[InputPoint], given: set[str], *, has_vertices: bool) -> list[str]:

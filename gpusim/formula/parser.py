@@ -13,6 +13,7 @@ grammar:
 
 import math
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
@@ -116,17 +117,36 @@ def parse(text: str, constants: tuple[str, ...] = ()) -> Expression:
     return _Parser(text, (*BUILT_IN_NAMES, *constants)).formula()
 
 
+def parse_of_keys(text: str, subject: str) -> Expression:
+    """The tree of a key's formula, which may use any name. `subject` starts an InputError."""
+    return _Parser(text, tuple(names_used(text)), subject).formula()
+
+
+def names_used(text: str) -> list[str]:
+    """The names in a formula in alphabetical order, without the functions that it calls."""
+    others = {word.text for word in split(text) if word.function not in _FUNCTIONS}
+    return sorted(name for name in others if re.fullmatch(NAME, name))
+
+
 def constants_in(text: str) -> list[str]:
     """The names in a formula whose values its user must give, in alphabetical order."""
-    others = {word.text for word in split(text) if word.function not in _FUNCTIONS}
-    return sorted(name for name in others - set(RESERVED_NAMES) if re.fullmatch(NAME, name))
+    return [name for name in names_used(text) if name not in RESERVED_NAMES]
+
+
+def with_names_replaced(text: str, replacements: Mapping[str, str]) -> str:
+    """A formula's text, with other text in place of some names."""
+    for word in reversed(split(text)):
+        if word.text in replacements:
+            end = word.start + len(word.text)
+            text = text[: word.start] + replacements[word.text] + text[end:]
+    return text
 
 
 class _Parser:
     """Reads one formula. It has a method for each rule of the grammar, which takes its words."""
 
-    def __init__(self, text: str, names: tuple[str, ...]) -> None:
-        self._text, self._names = text, names
+    def __init__(self, text: str, names: tuple[str, ...], subject: str = "formula") -> None:
+        self._text, self._names, self._subject = text, names, subject
         if len(text) > MOST_CHARACTERS:
             problem = f"it is longer than the limit of {MOST_CHARACTERS:,} characters. Shorten it."
             self._fail(Word("", MOST_CHARACTERS), problem)
@@ -252,6 +272,6 @@ class _Parser:
         part = self._text[first : word.start + _SHOWN]
         shown = "".join(letter if letter.isprintable() else " " for letter in part)
         raise InputError(
-            f"formula, at character {word.start + 1}: {problem}\n"
+            f"{self._subject}, at character {word.start + 1}: {problem}\n"
             f"    {shown}\n    {' ' * (word.start - first)}^"
         )

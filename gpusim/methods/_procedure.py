@@ -13,6 +13,7 @@ from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
 from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, plural, where
 from gpusim.model import Setup
 from gpusim.results import seeds_of
+from gpusim.scan import formulas_of
 
 log = logging.getLogger("gpusim")
 
@@ -103,6 +104,8 @@ def _sleep(runs: list[Run]) -> Iterator[str]:
 def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
     """The sentences on the replicas' number, length and random numbers."""
     scan, is_merged = grid.scan, grid.is_merged
+    if formulas := [f"{key} = {text}" for key, text in formulas_of(scan).items()]:
+        yield f"The parameters were tied together by {listed(formulas)}."
     at_each = f"At each of {len(runs)} parameter sets we" if len(runs) > 1 else "We"
     counts = numbers(run.replicas for run in runs)
     ran = "one replica," if counts == "1" else f"{counts} independent replicas, each"

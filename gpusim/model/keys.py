@@ -45,6 +45,7 @@ class Values(Enum):
     BIN_COUNT = auto()
     SEED = auto()
     SWITCH = auto()
+    SWITCH_OR_ALWAYS = auto()
     TEXT = auto()
     MODEL = auto()
     KIND = auto()
@@ -248,7 +249,8 @@ _RUN = {
     "sleep": Key(
         "run", Values.SWITCH, NUMBER, "The switch for sleeping particles", default=True),
     "variance_reduction": Key(
-        "run", Values.SWITCH, NUMBER, "The switch for the control variate", "", "control",
+        "run", Values.SWITCH_OR_ALWAYS, NUMBER,
+        'The control variate: true for wherever it pays, "always" or false', "", "control",
         default=True, unused_by=_BOTH_COMMANDS),
     "field_bins": Key(
         "run", Values.BIN_COUNT, NUMBER, "The cells along each side of the gas's maps", "", "bins",

@@ -158,7 +158,8 @@ def unresolved_feature(point: Point, dt: float) -> str | None:
     remedy = f"Use dt = {feature.step:.2g} or less" if feature.step else "Soften it"
     return (
         f"The force changes too sharply near x = {feature.place:.4g} for the step to follow, which "
-        f'may bias every estimate. {remedy}, or set model to "ideal".'
+        f'may bias every estimate. {remedy}, or set model to "ideal". gpusim converge measures the '
+        "bias."
     )
 
 

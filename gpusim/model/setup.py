@@ -5,7 +5,7 @@ import json
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from gpusim.model import capabilities, scales
 from gpusim.model.point import Point
@@ -33,7 +33,7 @@ class Setup:
     steps_per_sample: int
     burn_in_steps: int
     sleep: bool = True
-    variance_reduction: bool = True
+    variance_reduction: bool | Literal["always"] = True
     stored_key: tuple[int, int] | None = None  # the `key` that a store began the point with
     field_bins: int = 0
     field_size: float | None = None
@@ -48,7 +48,7 @@ class Setup:
         dt: float | None = None,
         burn_in: float | None = None,
         sleep: bool = True,
-        variance_reduction: bool = True,
+        variance_reduction: bool | Literal["always"] = True,
         field_bins: int = 0,
         field_size: float | None = None,
     ) -> "Setup":

@@ -62,7 +62,7 @@ class StoredReplica:
         setup, self._number = _origin_of(point, self.label, totals["replica_id"])
         # The very kernel that the run used is sure to round alike, and is compiled already.
         had_control_variate = math.isfinite(totals["drift_control"])
-        self.setup = replace(setup, variance_reduction=had_control_variate)
+        self.setup = replace(setup, variance_reduction="always" if had_control_variate else False)
         self._position, self._velocity = self._position[is_stored], self._velocity[is_stored]
         self._times = grid.time[is_stored]
         self._steps = np.rint(self._times / setup.dt).astype(np.int64)

@@ -27,8 +27,8 @@ never changes a bit of the result.
 """
 
 from gpusim.runner._devices import Devices
-from gpusim.runner._estimate import Estimate, dry_run
-from gpusim.runner._run import check_backend, run
+from gpusim.runner._estimate import Estimate, dry_run, estimate
+from gpusim.runner._run import check_backend, run, run_with_clocks
 
-# Devices and check_backend are for the other packages, and may change.
-__all__ = ["Devices", "Estimate", "check_backend", "dry_run", "run"]
+# All but run, dry_run and Estimate are for the other packages, and may change.
+__all__ = ["Devices", "Estimate", "check_backend", "dry_run", "estimate", "run", "run_with_clocks"]

@@ -8,13 +8,14 @@ import math
 import textwrap
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusim import store
+from gpusim import control, store
 from gpusim.backends.base import Backend
 from gpusim.backends.schemes import tables_needed
 from gpusim.messages import format_bytes, format_seconds
@@ -25,7 +26,7 @@ from gpusim.runner._devices import Devices, resolve_devices
 from gpusim.runner._engine import Engine, growth_factor
 from gpusim.runner._jobs import Family, family, step_work
 from gpusim.runner._run import check_backend
-from gpusim.scan import Scan, as_scan, has_target, remark_on
+from gpusim.scan import Scan, as_scan, formulas_of, has_target, remark_on, varying_keys_at
 
 TIMED_FAMILIES = 6
 TRIAL_SECONDS = 0.25  # a family's calls grow towards this length, and the last one is timed
@@ -60,6 +61,7 @@ class Estimate:
         rows = {
             "grid points": f"{np.prod(scan.shape, dtype=int):,}",
             **{f"  {key}": _listed(values) for key, values in scan.axes.items()},
+            **{f"  {key}": text for key, text in formulas_of(scan).items()},
             "replicas": f"{bound}{scan.replicas:,} for each point",
             "duration": f"{scan.duration:g}, in {scan.samples:,} samples",
             "burn-in": _spanned(self.burn_in),
@@ -104,13 +106,25 @@ def dry_run(
 
     Several `devices` are each taken to be as fast as the first GPU.
     """
-    scan = as_scan(scan)
+    return estimate(as_scan(scan), out, None, backend=backend, threads=threads, devices=devices)
+
+
+def estimate(
+    scan: Scan,
+    out: PathLike | None,
+    clocks: store.Clocks | None,
+    *,
+    backend: str,
+    threads: int | None,
+    devices: Devices | None,
+) -> Estimate:
+    """`dry_run`, with a step and a burn-in for each grid point that is new to the store."""
     check_backend(backend, threads)
     workers = 1 if devices is None else len(resolve_devices(devices))
     name = "cuda" if devices is not None and backend == "auto" else backend
     with closing(Engine(name, threads).backend) as timed:
         root = None if out is None else local_path(out).resolve()
-        inventory = store.preview(scan, root, timed.state_format)
+        inventory = store.preview(scan, root, timed.state_format, clocks)
         suggest_point_particles(inventory)
         remark_on(scan)
         trial = _try_out(timed, inventory)
@@ -125,13 +139,22 @@ def dry_run(
     saving = store_bytes * steps_left / steps / SAVING_RATE
     last_saving = min(saving, trial.state_bytes * trial.batch_share / SAVING_RATE)
 
-    clocks, setups = inventory.clocks(), _some_setups(inventory)
-    controlled = [setup for setup in setups if tables_needed(setup)]
-    notes = [why_burn_in_is_long(inventory), *_what_is_lacking(setups)]
+    used, examined = inventory.clocks(), _some_setups(inventory)
+    is_controlled = {index: bool(tables_needed(setup)) for index, setup in examined.items()}
+    states = [
+        (varying_keys_at(scan, index), control.state_of(setup, is_controlled[index]))
+        for index, setup in examined.items()
+        if setup.point.reservoir.has_disks
+    ]
+    notes = [
+        why_burn_in_is_long(inventory),
+        *control.where_it_is_on(states, list(scan.axes)),
+        *_what_is_lacking(examined.values()),
+    ]
     return Estimate(
         scan=scan,
-        dt=(float(clocks["time_step"].min()), float(clocks["time_step"].max())),
-        burn_in=(float(clocks["burn_in"].min()), float(clocks["burn_in"].max())),
+        dt=(float(used["time_step"].min()), float(used["time_step"].max())),
+        burn_in=(float(used["burn_in"].min()), float(used["burn_in"].max())),
         steps=steps,
         steps_left=steps_left,
         store_bytes=store_bytes,
@@ -139,7 +162,7 @@ def dry_run(
         folders=folders,
         seconds=max(trial.seconds / workers + last_saving, saving),
         machine=machine if workers == 1 else f"{workers} times {machine}",
-        controlled=len(controlled) / len(setups),
+        controlled=sum(is_controlled.values()) / len(examined),
         notes=tuple(note for note in notes if note),
     )
 
@@ -214,15 +237,16 @@ def _time_batch(
     return (starting + finishing) / replicas, call_seconds / (steps * replicas)
 
 
-def _some_setups(inventory: store.Inventory) -> list[Setup]:
+def _some_setups(inventory: store.Inventory) -> dict[store.PointIndex, Setup]:
     """All the grid points, or of a large grid a random choice that is the same each time."""
     shape = inventory.scan.shape
     size = math.prod(shape)
     chosen = np.random.default_rng(0).choice(size, min(size, POINTS_EXAMINED), replace=False)
-    return [inventory.setup_at(tuple(map(int, np.unravel_index(at, shape)))) for at in chosen]
+    indices = (tuple(map(int, np.unravel_index(at, shape))) for at in sorted(chosen))
+    return {index: inventory.setup_at(index) for index in indices}
 
 
-def _what_is_lacking(setups: list[Setup]) -> list[str]:
+def _what_is_lacking(setups: Iterable[Setup]) -> list[str]:
     """A sentence for each thing that a user may expect of these grid points, and will not get."""
     notes = []
     for setup in setups:
@@ -235,8 +259,6 @@ def _what_is_lacking(setups: list[Setup]) -> list[str]:
 def _expected_at(setup: Setup) -> list[capabilities.Capability]:
     """What the keys of a grid point suggest that its user wants."""
     point, expected = setup.point, [capabilities.EXACT_SOLUTION]
-    if point.reservoir.has_disks and setup.variance_reduction:
-        expected.append(capabilities.CONTROL_VARIATE)
     if point.reservoir.has_disks and setup.sleep and point.radius == 0:
         expected.append(capabilities.SLEEP)
     if setup.field_bins:

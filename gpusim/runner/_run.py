@@ -61,6 +61,36 @@ def run(
     Returns the store as `gpusim.open` does. After saving a checkpoint, Ctrl-C raises
     KeyboardInterrupt and SIGTERM, or another signal that ends a job, raises GpusimError.
     """
+    return run_with_clocks(
+        scan,
+        out,
+        None,
+        backend=backend,
+        threads=threads,
+        progress=progress,
+        time_limit=time_limit,
+        checkpoint_interval=checkpoint_interval,
+        devices=devices,
+        scheduler=scheduler,
+        client=client,
+    )
+
+
+def run_with_clocks(
+    scan: Scan | PathLike,
+    out: PathLike,
+    clocks: store.Clocks | None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool = True,
+    time_limit: float | str | None = None,
+    checkpoint_interval: float | str = 60,
+    devices: Devices | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+) -> xr.Dataset:
+    """`run`, with a step and a burn-in for each grid point that is new to the store."""
     limit = None if time_limit is None else parse_seconds(time_limit, "The time limit")
     interval = parse_seconds(checkpoint_interval, "The checkpoint interval")
     stop = RunStop(limit, f"The work so far is saved in {out}. {CARRY_ON}")
@@ -69,7 +99,7 @@ def run(
     _check_forces(scan)
     store.refuse_foreign(root)
     with closing(_start_workers(backend, threads, devices, scheduler, client)) as workers, stop:
-        is_finished = _run_on(workers, scan, root, stop, progress, interval)
+        is_finished = _run_on(workers, scan, clocks, root, stop, progress, interval)
     data = store.open(root)
     if not is_finished:
         share = int(100 * store.completeness(data))
@@ -134,6 +164,7 @@ def _start_workers(
 def _run_on(
     workers: Workers,
     scan: Scan,
+    clocks: store.Clocks | None,
     root: Path,
     stop: RunStop,
     shows_progress: bool,
@@ -147,7 +178,7 @@ def _run_on(
     if not isinstance(workers, LocalWorker):
         log.info("Workers' backend: %s, on %s.", worker_info.backend, worker_info.hardware)
     stop.note_verifying()
-    claim = store.Writer.claim(root, scan, worker_info.state_format, lambda: bool(stop))
+    claim = store.Writer.claim(root, scan, worker_info.state_format, lambda: bool(stop), clocks)
     with suppress(store.StoppedError), claim as writer:
         advise_before_run(writer.inventory)
         if writer.inventory.steps_done.any():

@@ -19,6 +19,7 @@ from gpusim.messages import format_limit
 from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.lattice import MARGIN, lattice_sites
 from gpusim.scan import _limits, _tolerances
+from gpusim.scan._followers import FollowerValues, values_over_axes, with_followers_evaluated
 from gpusim.scan._grid import GAS_KEYS, Axes, axes_of, point_of, setup_of
 from gpusim.scan._text import shown
 
@@ -39,19 +40,38 @@ def check_grid(values: dict[str, Any]) -> None:
             f"{_limits.GRID_POINTS:,}. Use fewer values, or split the scan."
         )
     scalars = values | {name: axis[0] for name, axis in axes.items()}
+    followers = values_over_axes(values, axes)
     # The default burn-in can be longer inside the grid, by a factor that STEPS leaves room for.
-    corners = {name: _extremes(name, axis) for name, axis in axes.items()}
-    _check_each(_check_gas_keys, scalars, _geometric(corners))
-    _check_each(_in_each_reservoir(_check_frontage), scalars, _geometric(corners))
+    corners = _corners(axes, followers.values())
+    geometric_keys = _GEOMETRY_KEYS.union(
+        *(follower.axes for name, follower in followers.items() if name in _GEOMETRY_KEYS)
+    )
+
+    def geometric(some: Axes) -> Axes:
+        """The axes that bear on whether the body and the disks fit in the box."""
+        return {name: axis for name, axis in some.items() if name in geometric_keys}
+
+    _check_each(_check_gas_keys, scalars, geometric(corners))
+    _check_each(_in_each_reservoir(_check_frontage), scalars, geometric(corners))
     if "disks" in axes.get("model", [values["model"]]):
         scalars["model"] = "disks"
-        _check_each(_in_each_reservoir(_check_geometry), scalars, _geometric(corners))
+        _check_each(_in_each_reservoir(_check_geometry), scalars, geometric(corners))
         # Whether a lattice fits is not monotonic, so a crowded grid is checked throughout.
-        points = (point_of(scalars | at) for at in _product(_geometric(corners)))
+        points = (point_of(scalars | at) for at in _product(geometric(corners)))
         if not all(_surely_fits(each) for point in points for each in point.per_reservoir):
-            _check_each(_in_each_reservoir(_check_geometry), scalars, _geometric(axes))
+            _check_each(_in_each_reservoir(_check_geometry), scalars, geometric(axes))
     _check_each(_in_each_reservoir(_check_gas_and_masses), scalars, corners)
     _check_each(_check_motion, scalars, corners)
+
+
+def _corners(axes: Axes, followers: Iterable[FollowerValues]) -> Axes:
+    """The extremes of each axis, and its values at which a follower has its own extremes."""
+    corners = {name: _extremes(name, axis) for name, axis in axes.items()}
+    for own_axes, numbers in followers:
+        for extreme in (numbers.argmin(), numbers.argmax()):
+            for name, at in zip(own_axes, np.unravel_index(extreme, numbers.shape), strict=True):
+                corners[name] = tuple(sorted({*corners[name], axes[name][at]}))
+    return corners
 
 
 def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -62,11 +82,6 @@ def _extremes(name: str, axis: tuple[Any, ...]) -> tuple[Any, ...]:
     featureless = {"radius": 0.0, "theta": math.pi / 2}.get(name.removesuffix("_2"))
     others = [value for value in axis if value != featureless] or axis
     return tuple(sorted({min(axis), min(others), max(others), max(axis)}))
-
-
-def _geometric(axes: Axes) -> Axes:
-    """The axes that bear on whether the body and the disks fit in the box."""
-    return {name: axis for name, axis in axes.items() if name in _GEOMETRY_KEYS}
 
 
 def _product(axes: Axes) -> Iterator[dict[str, Any]]:
@@ -81,7 +96,7 @@ def _check_each(
     """Check each point of these axes, with `scalars` for other keys, and say where one fails."""
     for chosen in _product(axes):
         try:
-            check(scalars | chosen)
+            check(with_followers_evaluated(scalars | chosen))
         except InputError as error:
             if not chosen:
                 raise

@@ -1,8 +1,8 @@
 """From the keys that a user gave to the grid's points.
 
 `override` applies changes to the given keys, and `complete` adds the defaults, which makes the
-scan's `values`. There an axis is a tuple. With one value chosen on each axis, `point_of` and
-`setup_of` make a grid point.
+scan's `values`. There an axis is a tuple, and a key that follows others is a `KeyFormula`. With one
+value chosen on each axis, `point_of` and `setup_of` make a grid point.
 """
 
 import math
@@ -14,6 +14,7 @@ from gpusim.formula.parser import constants_in, words_in
 from gpusim.model import DRIVE_KEYS, DRIVES, KEYS, ORIGINAL_KEYS, PHYSICAL_KEYS, Point, Setup
 from gpusim.model.reservoirs import MODELS
 from gpusim.scan import _limits, _tolerances
+from gpusim.scan._followers import with_followers_evaluated
 from gpusim.scan._names import check_formula
 from gpusim.scan._scalars import scalar_of
 from gpusim.scan._text import shown
@@ -196,6 +197,7 @@ def axes_of(values: dict[str, Any]) -> Axes:
 
 def point_of(values: dict[str, Any]) -> Point:
     """The physics of a grid point, from a scan's values with one chosen on each axis."""
+    values = with_followers_evaluated(values)
     formula = values["formula"] if values["kind"] == "formula" else None
     # A formula's constant hides a later key of the same name, which then has its default.
     hidden = set(constants_in(values.get("formula", ""))) - DRIVE_KEYS

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
@@ -67,6 +67,18 @@ def fraction_of_pi(angle: float) -> float | None:
     fraction = Fraction(angle / math.pi).limit_denominator(_FINEST_FRACTION)
     nearest = fraction.numerator * math.pi / fraction.denominator
     return nearest if math.isclose(nearest, angle, rel_tol=_tolerances.ARITHMETIC) else None
+
+
+def as_typed(key: str, value: float, digits: int = 12) -> float:
+    """A computed value of a key as a user would type it, so that `.sel` finds it.
+
+    That is a whole number of disks, a simple fraction of pi, or else so many significant digits.
+    """
+    if KEYS[key].values == Values.DISK_COUNT:
+        return round(value)
+    if KEYS[key].values == Values.ANGLE and (angle := fraction_of_pi(value)):
+        return angle
+    return float(f"{value:.{digits}g}")
 
 
 def rod_if_meant(angle: float) -> float:
@@ -206,6 +218,10 @@ def whole(least: int, most: int) -> Scalar:
     )
 
 
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _angle(value: Any) -> Any:
     """An angle in radians, from a number or a text."""
     angle = radians(value) if isinstance(value, str) else _number(value)
@@ -251,6 +267,11 @@ TEXT = Scalar(
     Annotated[str, Field(coerce_numbers_to_str=True)], 'a text such as "-a*v"', lambda _: ""
 )
 SWITCH = Scalar(bool, "true or false", lambda _: "")
+SWITCH_OR_ALWAYS = Scalar(
+    Annotated[bool | Literal["always"], BeforeValidator(_lower_case)],
+    'true, false or "always"',
+    lambda _: "",
+)
 ANGLE = Scalar(
     Annotated[float, Field(ge=1 / _limits.MAGNITUDE, le=math.pi / 2), BeforeValidator(_angle)],
     "an angle above 0 and up to 90 deg",
@@ -267,6 +288,7 @@ _SCALARS = {
     Values.BIN_COUNT: whole(0, _limits.FIELD_BINS),
     Values.SEED: whole(0, _limits.SEED),
     Values.SWITCH: SWITCH,
+    Values.SWITCH_OR_ALWAYS: SWITCH_OR_ALWAYS,
     Values.TEXT: TEXT,
     Values.MODEL: _choice(list(MODELS), {}),
     Values.MOTION: _choice(list(MOTIONS), {}),

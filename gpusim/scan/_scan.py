@@ -11,10 +11,20 @@ from collections.abc import Collection, Iterator
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from gpusim.errors import InputError
-from gpusim.formula.parser import constants_in
+from gpusim.formula.parser import constants_in, with_names_replaced
 from gpusim.model import DRIVE_KEYS, LATER_KEYS, Point, Setup
 from gpusim.scan._checks import check_grid
+from gpusim.scan._followers import (
+    FollowerValues,
+    KeyFormula,
+    followers_in,
+    names_followed,
+    values_over_axes,
+    with_followers_evaluated,
+)
 from gpusim.scan._grid import GAS_KEYS, axes_of, complete, override, setup_of
 from gpusim.scan._sources import read_assignments, read_file
 from gpusim.scan._text import shown
@@ -32,7 +42,8 @@ class Scan:
     A list, tuple, array or range such as `{"start": 1, "stop": 5, "num": 9}` makes a key an
     axis, and the grid is the product of the axes. None leaves a key at its default. A scan
     with any point that cannot be simulated raises `InputError`. Each of a formula's
-    `parameters` may be an axis too, under its own name.
+    `parameters` may be an axis too, under its own name. A physical number may be a formula of
+    the others, as in `kT_2="2 - kT"`.
 
     >>> Scan(kind="depot", mass=[5, 20], gamma_hat=[-0.14, 0, 0.1]).shape
     (2, 3)
@@ -175,6 +186,70 @@ def given_keys(scan: Scan) -> list[str]:
     return list(scan._given)
 
 
+def formulas_of(scan: Scan) -> dict[str, str]:
+    """The text of each key or constant that follows others."""
+    return {name: formula.text for name, formula in followers_in(scan._values).items()}
+
+
+def followers_of(scan: Scan) -> dict[str, FollowerValues]:
+    """The numbers of each key or constant that follows others, over the axes that it depends on."""
+    return values_over_axes(scan._values, scan.axes)
+
+
+def followed_by(scan: Scan, follower: str) -> set[str]:
+    """The keys and constants that a follower depends on."""
+    return names_followed(scan._values, follower)
+
+
+def varying_keys_at(scan: Scan, index: tuple[int, ...]) -> dict[str, Any]:
+    """The value of each axis and each follower at one grid point. An outline goes by its name."""
+    chosen = {name: axis[at] for (name, axis), at in zip(scan.axes.items(), index, strict=True)}
+    values = with_followers_evaluated(scan._values | chosen)
+    return {name: values[name] for name in (*chosen, *followers_in(scan._values))}
+
+
+def one_point_of(scan: Scan, index: tuple[int, ...]) -> Scan:
+    """The scan of one grid point alone, with numbers in place of the followers' formulas."""
+    changes = varying_keys_at(scan, index)
+    if "vertices" in changes:
+        changes["vertices"] = dict(scan._values["shapes"])[changes["vertices"]]
+    return _with_flat_keys(scan, changes)
+
+
+def with_keys_scaled(scan: Scan, factors: dict[str, float]) -> Scan:
+    """The scan with some keys multiplied at each grid point, if it has them, and all else kept.
+
+    Formulas that use those keys are rewritten, so that they give what they gave before.
+    """
+    factors = {name: factors[name] for name in factors.keys() - constants_of(scan)}
+    as_before = {name: f"({name}/{factor})" for name, factor in factors.items()}
+    changes: dict[str, Any] = {}
+    for name, value in scan._values.items():
+        if isinstance(value, KeyFormula):
+            text = with_names_replaced(value.text, as_before)
+            changes[name] = f"{factors[name]}*({text})" if name in factors else text
+        elif name == "formula":
+            changes[name] = with_names_replaced(value, as_before)
+        elif name in factors:
+            changes[name] = np.multiply(value, factors[name]).tolist()
+    return _with_flat_keys(scan, changes)
+
+
+def _with_flat_keys(scan: Scan, changes: dict[str, Any]) -> Scan:
+    """`Scan.replace`, for changes in which a formula's constants stand beside the keys."""
+    constants = {name: changes[name] for name in constants_of(scan) if name in changes}
+    keys = {name: value for name, value in changes.items() if name not in constants}
+    return scan.replace(**keys, **({"parameters": constants} if constants else {}))
+
+
+def with_other_seed(scan: Scan, number: int) -> Scan:
+    """The scan with one of a series of seeds, which starts at its own for `number` 0.
+
+    Counting in the seed's high bits keeps these apart from the nearby seeds that a user may try.
+    """
+    return scan.replace(seed=(scan.seed + (number << 48)) % 2**63)
+
+
 def has_target(scan: Scan) -> bool:
     """Whether a grid point may stop early, once its error is small enough."""
     return scan.target_error is not None or scan.target_absolute_error is not None
@@ -193,7 +268,7 @@ def parameters_in(scan: Scan, point: Point) -> dict[str, Any]:
 
 def flat_keys(scan: Scan) -> dict[str, Any]:
     """The keys of `Scan.to_dict`, with the formula's constants beside the others."""
-    keys = {name: _as_lists(value) for name, value in scan._values.items()}
+    keys = {name: _as_json(value) for name, value in scan._values.items()}
     if shapes := keys.pop("shapes", None):
         keys["vertices"] = dict(shapes)
     return keys
@@ -221,8 +296,10 @@ def load_scan(path: str | PathLike[str] | None, assignments: list[str] | None = 
     return Scan(**changes) if path is None else Scan.from_file(path, **changes)
 
 
-def _as_lists(value: Any) -> Any:
-    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
+def _as_json(value: Any) -> Any:
+    if isinstance(value, KeyFormula):
+        return value.text
+    return [_as_json(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _locate(name: str, axis: tuple[Any, ...], wanted: Any) -> int:

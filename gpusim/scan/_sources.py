@@ -15,6 +15,7 @@ from gpusim.scan._values import parse_keys
 
 # A table, a list or a quoted text, whose commas do not separate values.
 _ONE_VALUE = re.compile(r"""[{\[].*|"[^"]*"|'[^']*'""", re.DOTALL)
+_CALL_WITH_COMMA = re.compile(r"\w\([^=]*,[^=]*\)")
 
 
 def read_file(path: str | PathLike[str]) -> dict[str, Any]:
@@ -94,6 +95,8 @@ def _assigned_value(name: str, text: str) -> Any:
     text = tuples_as_lists(text)
     # Commas outside brackets make a list, as do bare corners: [0,-2],[0,2].
     is_bare_list = "," in text and not _ONE_VALUE.fullmatch(text)
+    if is_bare_list and _CALL_WITH_COMMA.search(text):
+        return text  # a formula, such as max(kT, 1)
     has_bare_corners = name.startswith("vertices") and re.match(r"\[\s*[^\s[\]]", text)
     if is_bare_list or has_bare_corners:
         text = f"[{text}]"

@@ -1,4 +1,4 @@
-"""The reading of a key's whole value: one scalar, an axis, an outline, or a formula's constants.
+"""The reading of a key's whole value: a scalar, an axis, a formula, an outline or some constants.
 
 An axis is written as a list or a range, and its normal form is a tuple.
 """
@@ -12,19 +12,20 @@ from gpusim.errors import InputError
 from gpusim.model import KEYS
 from gpusim.model.keys import Values
 from gpusim.scan import _limits, _tolerances
+from gpusim.scan._followers import NUMBER_KEYS, KeyFormula, read_formula
 from gpusim.scan._names import check_name, resolve_key
 from gpusim.scan._outline import parse_outline, parse_place, parse_shapes
 from gpusim.scan._scalars import (
     NON_NEGATIVE,
     REAL,
     SWITCH,
-    fraction_of_pi,
+    as_typed,
     native,
     scalar_of,
     whole,
     widened,
 )
-from gpusim.scan._text import shown
+from gpusim.scan._text import plain, shown
 
 _ENDS = ("start", "stop")
 _RANGE_FORM = "A range is {start = ..., stop = ..., num = ...}, and may add log = true."
@@ -78,8 +79,21 @@ def _parse(name: str, value: Any, label: str) -> Any:
     if KEYS[name].values == Values.PLACE:
         return parse_place(value, label)
     if isinstance(value, str | bytes) or not isinstance(value, Sequence | Mapping):
-        return scalar_of(name).parse(value, label)
+        return _parse_one(name, value, label)
     return _parse_axis(name, value, label)
+
+
+def _parse_one(name: str, value: Any, label: str) -> Any:
+    """One value, or the formula by which a key follows others."""
+    if isinstance(value, KeyFormula):  # from --set, on its way into a scan
+        return value
+    try:
+        return scalar_of(name).parse(value, label)
+    except InputError:
+        may_follow = isinstance(value, str) and name in (*NUMBER_KEYS, "parameters")
+        if may_follow and (formula := read_formula(name, plain(value), label)):
+            return formula
+        raise
 
 
 def _parse_axis(name: str, value: Sequence[Any] | Mapping[Any, Any], label: str) -> tuple[Any, ...]:
@@ -118,18 +132,11 @@ def _without_noise(name: str, axis: tuple[float, ...]) -> tuple[float, ...]:
     def meant(value: float) -> float:
         if has_zero and abs(value) == smallest:
             return 0.0
-        short = _shortened(name, value, digits=9)
+        short = as_typed(name, value, digits=9)
         noise = min(_tolerances.AXIS_NOISE * largest, _tolerances.VALUE_NOISE * abs(value))
         return short if abs(short - value) <= noise else value
 
     return tuple(map(meant, axis))
-
-
-def _shortened(name: str, value: float, digits: int) -> float:
-    """A key's value to so many significant digits, unless it is a simple fraction of pi."""
-    if KEYS[name].values == Values.ANGLE and (angle := fraction_of_pi(value)):
-        return angle
-    return float(f"{value:.{digits}g}")
 
 
 def _too_long(label: str) -> InputError:
@@ -165,7 +172,7 @@ def _expand_range(name: str, written: Mapping[Any, Any], label: str) -> list[Any
         values = np.geomspace(start, stop, count)
     else:
         raise InputError(f"{label} has log = true, so start and stop need one sign, and not 0.")
-    return [_clean(name, value) for value in values.tolist()]
+    return [as_typed(name, value) for value in values.tolist()]
 
 
 def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
@@ -180,10 +187,3 @@ def _range_fields(written: Mapping[Any, Any], label: str) -> dict[str, Any]:
         if field not in fields:
             raise InputError(f'{label} has no "{field}". {_RANGE_FORM}')
     return fields
-
-
-def _clean(name: str, value: float) -> float:
-    """A value of a range as a user would type it, so that `.sel` finds it."""
-    if KEYS[name].values == Values.DISK_COUNT:
-        return round(value)
-    return _shortened(name, value, digits=12)

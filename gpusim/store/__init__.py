@@ -7,7 +7,7 @@ from gpusim.store._block import Block
 from gpusim.store._checkpoint import Piece, pack_pieces, read_pieces
 from gpusim.store._files import drafted, explained, remove_abandoned_drafts, sync
 from gpusim.store._formats import OLDEST, SINCE, upgraded, with_beginnings
-from gpusim.store._inventory import Inventory, extends, preview
+from gpusim.store._inventory import Clocks, Inventory, extends, preview
 from gpusim.store._labels import Labels, completeness, grid_dims, scan_of
 from gpusim.store._layout import PER_REPLICA, BlockIndex, Layout, PointIndex
 from gpusim.store._metadata import ARRAY_DESCRIPTIONS, MERGED_KEYS, Description, Manifest
@@ -24,6 +24,7 @@ __all__ = [
     "SINCE",
     "Block",
     "BlockIndex",
+    "Clocks",
     "Description",
     "Inventory",
     "Labels",

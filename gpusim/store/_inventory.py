@@ -5,6 +5,7 @@
 the new one.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from gpusim.errors import InputError
 from gpusim.model import Setup
 from gpusim.rounding import canonical
-from gpusim.scan import Scan, as_meant, flat_keys
+from gpusim.scan import Scan, as_meant, flat_keys, followers_of
 from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import read_chunk
 from gpusim.store._files import DamageError
@@ -23,6 +24,8 @@ from gpusim.store._layout import Layout, PointIndex, checkpoint_key, per_point_k
 from gpusim.store._metadata import Manifest
 from gpusim.store._ownership import refuse_foreign
 
+# For each grid point, a step and a burn-in to begin it with, in place of those that its scan gives.
+Clocks = Mapping[PointIndex, tuple[float, float]]
 # A change of one of these changes other keys with it, so a message names it first.
 _CAUSES = ("model", "vertices", "kind", "formula")
 
@@ -112,6 +115,8 @@ def _single_value(old: Scan, new: Scan, key: str) -> Any:
     if key == "vertices":  # an axis of outlines has their names as its values
         names = (name for name, outline in flat_keys(new)[key].items() if outline == given)
         return next(names, None)
+    if follower := followers_of(old).get(key):
+        return follower.values.flat[0].item()
     if given is not None:
         return given
     return first.dt if key == "dt" else getattr(first.point, key, None)
@@ -167,16 +172,23 @@ class Inventory:
     keys: dict[PointIndex, tuple[int, int]] = field(default_factory=dict)  # of the points begun
 
     @classmethod
-    def blank(cls, scan: Scan) -> "Inventory":
+    def blank(cls, scan: Scan, clocks: Clocks | None = None) -> "Inventory":
         """The inventory of a scan that has not been begun."""
         per_sample, burn_in, begun = (np.zeros(scan.shape, np.int64) for _ in range(3))
         for point, setup in scan.setups():
+            if clocks:
+                setup = setup.with_clock(*clocks[point])
             per_sample[point], burn_in[point] = setup.steps_per_sample, setup.burn_in_steps
         return cls(scan, per_sample, burn_in, begun, np.zeros(scan.shape))
 
     @classmethod
     def take(
-        cls, root: Path, stored: Manifest, scan: Scan, state_format: str | None
+        cls,
+        root: Path,
+        stored: Manifest,
+        scan: Scan,
+        state_format: str | None,
+        clocks: Clocks | None,
     ) -> "tuple[Inventory, Embedding]":
         """What the store at `root` holds of a scan, from its checkpoints' headers.
 
@@ -185,7 +197,7 @@ class Inventory:
         """
         stored.layout.format.refuse_unknown_totals(root)
         embedding = embed(stored.scan, scan, root)
-        inventory = cls.blank(scan)
+        inventory = cls.blank(scan, clocks)
         inventory._adopt_clocks(root, stored.layout, embedding)
         for block in stored.layout.blocks():
             try:
@@ -263,10 +275,12 @@ class Inventory:
             )
 
 
-def preview(scan: Scan, root: Path | None, state_format: str) -> Inventory:
+def preview(
+    scan: Scan, root: Path | None, state_format: str | None, clocks: Clocks | None = None
+) -> Inventory:
     """What a run into `root` would start from. The saved arrays are not verified."""
     if root is not None:
         refuse_foreign(root)
         if stored := Manifest.read(root):
-            return Inventory.take(root, stored, scan, state_format)[0]
-    return Inventory.blank(scan)
+            return Inventory.take(root, stored, scan, state_format, clocks)[0]
+    return Inventory.blank(scan, clocks)

@@ -15,7 +15,7 @@ import xarray as xr
 from gpusim.errors import InputError
 from gpusim.model import AXIS_KEYS, LATER_KEYS, Setup, point_id
 from gpusim.rounding import SHARE_DECIMALS
-from gpusim.scan import Scan, constants_of, flat_keys
+from gpusim.scan import Scan, constants_of, flat_keys, followed_by, formulas_of
 
 Index = tuple[int, ...]  # of a grid point, along `Labels.dims`
 
@@ -75,11 +75,16 @@ class Labels:
         """One key at a grid point, as it was asked for. None if the scan has no such key."""
         if key in self._keys_in_data:
             return _native(self._values[key][index])
+        if key in formulas_of(self.scan):
+            return self.setup_with(index, {}).point.parameters().get(key)
         return self.scan.axes.get(key, [flat_keys(self.scan).get(key)])[0]
 
     def setup_with(self, index: Index, changes: dict[str, Any]) -> Setup:
         """A grid point of the dataset, with other values for some keys."""
         values = {key: _native(self._values[key][index]) for key in self._keys_in_data} | changes
+        for follower in formulas_of(self.scan).keys() - changes.keys():
+            if followed_by(self.scan, follower) & changes.keys():
+                values[follower] = None  # so that it follows the change
         # None and NaN, which differs from itself, mean that a key does not apply at this point.
         given = {key: each for key, each in values.items() if each == each and each is not None}
         return self.scan.setup_with(**given)

@@ -6,6 +6,7 @@ disk: the methods give each file's content by its key, which is its path within 
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from gpusim.measurements import SAMPLED, TOTALS
 from gpusim.model import AXIS_KEYS, KEYS
 from gpusim.model.dimensions import NUMBER, TIME, Dimension
 from gpusim.model.keys import NUMERIC
-from gpusim.scan import Scan, constants_of, flat_keys
+from gpusim.scan import FollowerValues, Scan, constants_of, flat_keys, followers_of
 from gpusim.store._chunks import METADATA, array_node, encode, group_node
 from gpusim.store._files import read_bytes
 from gpusim.store._formats import SINCE, Format, refuse_later_format
@@ -128,7 +129,7 @@ class Manifest:
     @property
     def arrays(self) -> list[str]:
         """The names of all the arrays that a run writes, coordinates included."""
-        return [*self.results, *self.coordinates(), *self.scalars()]
+        return [*self.results, *self.coordinates(), *self.scalars(), *self.followers]
 
     @property
     def results(self) -> list[str]:
@@ -139,9 +140,15 @@ class Manifest:
     def scalars(self) -> dict[str, NDArray[Any]]:
         """The keys and formula's constants that are not scanned, as arrays with no dimensions."""
         values = flat_keys(self.scan) if self.layout.format.has_scalars else {}
+        values |= {key: each.values for key, each in followers_of(self.scan).items()}
         keys = *SCALAR_KEYS, *constants_of(self.scan)
-        held = (key for key in keys if key in values and key not in self.scan.axes)
-        return {key: np.array(values[key]) for key in held}
+        varying = {*self.scan.axes, *self.followers}
+        return {key: np.array(values[key]) for key in keys if key in values and key not in varying}
+
+    @cached_property
+    def followers(self) -> dict[str, FollowerValues]:
+        """The keys and constants that follow scanned ones. They are coordinates over those axes."""
+        return {key: each for key, each in followers_of(self.scan).items() if each.axes}
 
     def dimensions_of(self, name: str) -> tuple[str, ...]:
         """The names of the axes of an array of results."""
@@ -164,9 +171,10 @@ class Manifest:
     def array_node(self, name: str, description: str) -> bytes:
         """The zarr.json of an array of results."""
         shape, chunks = self.layout.shape_of(name), self.layout.chunks_of(name)
-        return array_node(
-            "float64", self.dimensions_of(name), shape, chunks, description=description
-        )
+        attributes = {"description": description}
+        if name == "time_step" and self.followers:  # xarray takes this list for the whole Dataset
+            attributes["coordinates"] = " ".join(self.followers)
+        return array_node("float64", self.dimensions_of(name), shape, chunks, **attributes)
 
     def skeleton(self) -> dict[str, bytes]:
         """The files that describe each array, and those that hold the coordinates."""
@@ -177,6 +185,10 @@ class Manifest:
         for name, value in self.scalars().items():
             files[f"{name}/{METADATA}"] = array_node(_data_type(value), [], [], [])
             files[chunk_key(name, ())] = encode(value)
+        for name, (axes, values) in self.followers.items():
+            shape = values.shape
+            files[f"{name}/{METADATA}"] = array_node(_data_type(values), axes, shape, shape)
+            files[chunk_key(name, (0,) * len(axes))] = encode(values)
         for name, values in self.coordinates().items():
             size = min(len(values), CHUNK_VALUES)
             files[f"{name}/{METADATA}"] = array_node(

@@ -18,7 +18,7 @@ from gpusim.store._checkpoint import Piece, read_pieces
 from gpusim.store._chunks import Values, encode, read_chunk
 from gpusim.store._extend import Transfer, finish_swap, is_swapping, rebuild
 from gpusim.store._files import DamageError, explained, read_bytes
-from gpusim.store._inventory import Inventory
+from gpusim.store._inventory import Clocks, Inventory
 from gpusim.store._layout import (
     BlockIndex,
     ChunkIndex,
@@ -53,6 +53,7 @@ class Writer:
         scan: Scan,
         state_format: str,
         should_stop: Callable[[], bool] = lambda: False,
+        clocks: Clocks | None = None,
     ) -> Iterator["Writer"]:
         """Create, resume or extend a store, for a backend with this `state_format`.
 
@@ -71,11 +72,11 @@ class Writer:
                 # Refuse a wrong scan now. Becoming the owner would stop any run on this store
                 # that the lock has failed to protect.
                 if not is_swapping(root) and (stored := Manifest.read(root)):
-                    Inventory.take(root, stored, scan, state_format)
+                    Inventory.take(root, stored, scan, state_format, clocks)
                 owner = Owner(root)
             stack.callback(owner.release)
             with owner.guarded():
-                writer = cls(owner, scan, state_format, should_stop)
+                writer = cls(owner, scan, state_format, should_stop, clocks)
             try:
                 yield writer
             except Exception:
@@ -84,8 +85,14 @@ class Writer:
             owner.check()
 
     def __init__(
-        self, owner: Owner, scan: Scan, state_format: str, should_stop: Callable[[], bool]
+        self,
+        owner: Owner,
+        scan: Scan,
+        state_format: str,
+        should_stop: Callable[[], bool],
+        clocks: Clocks | None,
     ) -> None:
+        self._clocks = clocks
         self._owner, self.root, self.scratch = owner, owner.root, owner.scratch
         finish_swap(owner)  # of a run that was killed
         stored = Manifest.read(self.root)
@@ -98,7 +105,7 @@ class Writer:
 
     def _create(self, scan: Scan) -> None:
         """Lay out a new store. That is quick, and is never stopped."""
-        self.inventory = Inventory.blank(scan)
+        self.inventory = Inventory.blank(scan, self._clocks)
         files = self._per_point_files()
         self._manifest = Manifest.create(scan)
         rebuild(self._owner, None, self._manifest, files.items(), raise_if_stopped=lambda: None)
@@ -115,7 +122,9 @@ class Writer:
 
         has_losses = repair(owner, stored, raise_if_stopped)
         ZarrFolder(self.root).refuse_relabelled(stored)
-        self.inventory, embedding = Inventory.take(self.root, stored, scan, state_format)
+        self.inventory, embedding = Inventory.take(
+            self.root, stored, scan, state_format, self._clocks
+        )
         files = self._per_point_files()
         wanted = Manifest.create(scan, stored)
         if stored.scan == scan and stored.layout.format == wanted.layout.format:

@@ -98,8 +98,8 @@ class ZarrFolder:
     def _must_exist(self, name: str, key: str) -> bool:
         """Whether the chunk `key` of an array should hold anything but the fill value."""
         variable = self.data.variables[name]
-        is_scalar_key = name in SCALAR_KEYS and not variable.dims
-        if name in self.data.dims or is_scalar_key:
+        is_key = name in SCALAR_KEYS and (name in self.data.coords or not variable.dims)
+        if name in self.data.dims or is_key:
             # A single integer may be 0, which is its fill value.
             return variable.dtype.kind != "i" or variable.size > 1
         if name in PER_POINT:

@@ -93,6 +93,8 @@ class HardDisks:
     def is_controlled(self, setup: Setup) -> bool:
         if not (setup.variance_reduction and capabilities.CONTROL_VARIATE.allows(setup.point)):
             return False
+        if setup.variance_reduction == "always":
+            return True
         return control.pays(setup.point, self.control_cost(setup))
 
     def control_cost(self, setup: Setup) -> float:
