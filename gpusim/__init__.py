@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpusim import paper, plot, theory
     from gpusim.analysis import summarize
     from gpusim.calibration import calibrate
+    from gpusim.convergence import converge
     from gpusim.exchange import export, merge
     from gpusim.replay import trajectory
     from gpusim.runner import run
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Scan",
     "calibrate",
+    "converge",
     "export",
     "merge",
     "open",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "Scan": "scan",
     "calibrate": "calibration",
+    "converge": "convergence",
     "export": "exchange",
     "merge": "exchange",
     "open": "store",

@@ -20,6 +20,7 @@ from gpusim.analysis._point_data import Grid, PointData
 from gpusim.analysis._stall import stall_force
 from gpusim.analysis._summary import summarize, summary_rows
 from gpusim.analysis._totals import Drift
+from gpusim.analysis._warnings import FEWEST_REPLICAS as FEWEST_REPLICAS  # for convergence
 from gpusim.analysis._warnings import is_in_forward_run as is_in_forward_run  # for splitting
 
 # The classes and find_repeats are for the other packages, and may change between releases.

@@ -11,13 +11,14 @@ import typer
 from typer.core import TyperCommand
 
 from gpusim import __version__
-from gpusim.cli import predicting, reading, simulating
+from gpusim.cli import converging, predicting, reading, simulating
 from gpusim.errors import GpusimError, InputError
 
 # In the order of the help.
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": simulating.run_command,
     "summary": reading.summary_command,
+    "converge": converging.converge_command,
     "merge": reading.merge_command,
     "export": reading.export_command,
     "theory": predicting.theory_command,

@@ -29,6 +29,9 @@ TimeLimit = Annotated[
     str | None,
     typer.Option(metavar="TIME", help="Stop cleanly within this: seconds, 90m, 12h, HH:MM:SS."),
 ]
+CheckpointInterval = Annotated[
+    str, typer.Option(metavar="TIME", help="The time between checkpoints, which a kill can lose.")
+]
 Devices = Annotated[
     str | None, typer.Option(metavar="0,1|all", help="Run one process for each of these GPUs.")
 ]

@@ -81,11 +81,18 @@ def print_rows(
 
 def rows_of(data: "xr.Dataset") -> list[Row]:
     """A row for each grid point, with the scanned keys first, and those that follow them."""
-    sizes = {str(key): size for key, size in next(iter(data.values())).sizes.items()}
+    fullest = max(data.values(), key=lambda variable: variable.ndim)
+    sizes = {str(key): size for key, size in fullest.sizes.items()}
     indices = product(*map(range, sizes.values()))
     points = (data.isel(dict(zip(sizes, index, strict=True))) for index in indices)
     names = dict.fromkeys(map(str, (*sizes, *data.coords, *data)))
     return [{name: point[name].item() for name in names} for point in points]
+
+
+def print_text_table(rows: list[Row], keys: list[str], columns: list[str]) -> None:
+    """Print the scanned `keys` and some `columns`, followed by a blank line."""
+    print(_layout([*_labels(rows, keys), *(_column(rows, name) for name in columns)], _width()))
+    print()
 
 
 def print_table_with_warnings(rows: list[Row], keys: list[str], columns: list[str]) -> None:
@@ -93,7 +100,7 @@ def print_table_with_warnings(rows: list[Row], keys: list[str], columns: list[st
     marked, notes = _marked_warnings(rows)
     table = [*_labels(rows, keys), *(_column(rows, name) for name in columns), *marked]
     print(_layout(table, _width()), end="\n\n")
-    _print_notes([ERRORS_LEGEND, *notes])
+    print_notes([ERRORS_LEGEND, *notes])
 
 
 def print_summary(
@@ -172,7 +179,7 @@ def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -
         else:
             tables.append(labels + group)
     print(*(_layout(table, width) for table in tables), sep="\n\n", end="\n\n")
-    _print_notes([*_legend(rows), *remarks, *notes])
+    print_notes([*_legend(rows), *remarks, *notes])
 
 
 def _labels(rows: list[Row], keys: list[str]) -> list[Column]:
@@ -195,7 +202,8 @@ def _width() -> int:
     return min(shutil.get_terminal_size().columns, WIDEST) if sys.stdout.isatty() else WIDEST
 
 
-def _print_notes(notes: list[str]) -> None:
+def print_notes(notes: list[str]) -> None:
+    """Print each as a paragraph that fits the terminal."""
     for note in notes:
         print(textwrap.fill(note, _width(), subsequent_indent="    ", break_on_hyphens=False))
 

@@ -43,10 +43,7 @@ def run_command(
     threads: _shared.Threads = None,
     dry_run: _shared.DryRun = False,
     time_limit: _shared.TimeLimit = None,
-    checkpoint_interval: Annotated[
-        str,
-        typer.Option(metavar="TIME", help="The time between checkpoints, which a kill can lose."),
-    ] = "60s",
+    checkpoint_interval: _shared.CheckpointInterval = "60s",
     devices: _shared.Devices = None,
     scheduler: _shared.Scheduler = None,
     progress: _shared.Progress = True,

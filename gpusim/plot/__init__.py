@@ -17,6 +17,7 @@ from gpusim.plot._one_point import (
     velocity_distribution,
 )
 from gpusim.plot._reversal_times import run_times
+from gpusim.plot._shifts import shifts
 from gpusim.plot._sweeps import drift, fluctuations, force_velocity, measurement
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "movie",
     "run_times",
     "save_figures",
+    "shifts",
     "trajectories",
     "velocity_autocorrelation",
     "velocity_distribution",

@@ -93,6 +93,8 @@ def why_burn_in_is_long(inventory: Inventory) -> str | None:
         return None
     longest = tuple(map(int, np.unravel_index(burn_ins.argmax(), scan.shape)))
     setup = scan.setup_at(longest)
+    if setup.burn_in_steps != inventory.burn_in_steps[longest]:
+        return None  # which is not the default, but that of a run by `gpusim.converge`
     times = scales.settling_times(setup.point)  # by a clause that says what settles
     slowest = max(times, key=lambda clause: times[clause])
     return (

@@ -77,8 +77,8 @@ class Coordinator:
         self._batches_per_job = 1
         self._pending: dict[Future[JobResult], _PendingJob] = {}
         self._step_work = np.zeros(writer.layout.grid)
-        for point, setup in writer.inventory.scan.setups():
-            self._step_work[point] = step_work(setup)
+        for point in np.ndindex(writer.layout.grid):
+            self._step_work[point] = step_work(writer.inventory.setup_at(point))
         stop.note_start()
 
     def complete(self, wanted: NDArray[np.int64], note: str) -> bool:

@@ -148,7 +148,7 @@ def estimate(
     ]
     notes = [
         why_burn_in_is_long(inventory),
-        *control.where_it_is_on(states, list(scan.axes)),
+        *([] if all(is_controlled.values()) else control.where_it_is_on(states, list(scan.axes))),
         *_what_is_lacking(examined.values()),
     ]
     return Estimate(
