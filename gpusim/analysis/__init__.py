@@ -5,8 +5,11 @@ over its whole measured time. *Samples* are its position and velocity every `sam
 `_point_data` reads both a block of replicas at a time, so a store need not fit in memory. The
 summary takes most of its estimates from the totals, in `_totals`, and the diffusion coefficient
 from the samples. `_whole_periods` corrects the totals under a periodic force.
+
+`_jackknife` and `_along_keys` give errors for what a user derives from a grid point or a summary.
 """
 
+from gpusim.analysis._along_keys import slope, stall_force, zero_crossing
 from gpusim.analysis._curves import (
     mean_squared_displacement,
     mean_trajectory,
@@ -15,9 +18,9 @@ from gpusim.analysis._curves import (
 )
 from gpusim.analysis._gas_fields import edge_forces, gas_fields
 from gpusim.analysis._impulse import ImpulseGrowth
+from gpusim.analysis._jackknife import jackknife
 from gpusim.analysis._membership import find_repeats
 from gpusim.analysis._point_data import Grid, PointData
-from gpusim.analysis._stall import stall_force
 from gpusim.analysis._summary import summarize, summary_rows
 from gpusim.analysis._totals import Drift
 from gpusim.analysis._warnings import FEWEST_REPLICAS as FEWEST_REPLICAS  # for convergence
@@ -32,11 +35,14 @@ __all__ = [
     "edge_forces",
     "find_repeats",
     "gas_fields",
+    "jackknife",
     "mean_squared_displacement",
     "mean_trajectory",
+    "slope",
     "stall_force",
     "summarize",
     "summary_rows",
     "velocity_autocorrelation",
     "velocity_histogram",
+    "zero_crossing",
 ]

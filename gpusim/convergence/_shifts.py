@@ -25,9 +25,14 @@ USEFUL_BOUND = 0.25  # of the value. A wider bound leaves it open whether a meas
 ROUNDING = 1e-6  # of the value: no error is taken to be less, as the disks have single precision
 # The other measurements restate these, and would only add to the number of comparisons.
 RESTATEMENTS = ("plain_mean_velocity", "scaled_velocity", "friction")
-# These describe the gas. They are measured so precisely that even its 1/N corrections show, and so
-# their shifts count only beyond a share of the value.
-OF_THE_GAS = ("disk_collision_rate", "compressibility", "reservoir_temperature")
+# These describe the gas. They are measured so precisely that effects of no consequence show, such
+# as those of order 1/N. So their shifts count only beyond a share of the value.
+OF_THE_GAS = (
+    "disk_collision_rate",
+    "compressibility",
+    "reservoir_temperature",
+    "repeat_hit_fraction",
+)
 GAS_TOLERANCE = 0.01
 # These vanish in equilibrium, where no run is long enough to bound them by a share of their value.
 CURRENTS = ("mean_velocity", "heat_flow", "heat_flow_2", "entropy_production")

@@ -67,26 +67,26 @@ class SweepAxes:
     def prepare(self, ax: Axes, values: list[Any]) -> bool:
         """Label the axes. Returns whether x is logarithmic."""
         ax.set_ylabel(self._y_label)
-        return self.prepare_x(ax, values)
+        return self.prepare_key_axis(ax, values)
 
-    def prepare_x(self, ax: Axes, values: list[Any]) -> bool:
-        """Label x and choose its scale. Returns whether that is logarithmic."""
-        is_scaled = self._is_scaled_drive
+    def prepare_key_axis(self, ax: Axes, values: list[Any], *, is_vertical: bool = False) -> bool:
+        """Label the key's axis and choose its scale. Returns whether that is logarithmic."""
+        axis, is_scaled = ax.yaxis if is_vertical else ax.xaxis, self._is_scaled_drive
         plain = labels.axis_label(self.key, labels.symbols_for(*self.points))
-        ax.set_xlabel(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
+        axis.set_label_text(f"{labels.SCALED_DRIVE}   ({self._gamma})" if is_scaled else plain)
         if isinstance(values[0], str):
             names = [labels.values_label({self.key: value}) for value in values]
-            ax.set_xticks(range(len(values)), names, rotation=20, horizontalalignment="right")
+            axis.set_ticks(range(len(values)), names, rotation=20, horizontalalignment="right")
             ax.margins(x=0.15)
             return False
         is_even = len(values) > 2 and np.allclose(np.diff(values), values[1] - values[0], atol=0)
         is_log = 0 < LOG_RATIO * min(values) < max(values) and not is_even
         if is_log:
-            ax.set_xscale("log")
+            ax.set(**{"yscale" if is_vertical else "xscale": "log"})
             if max(values) < 100 * min(values):  # or every minor tick gets a long label
-                ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                ax.xaxis.set_major_formatter("{x:g}")
-                ax.xaxis.set_minor_formatter(NullFormatter())
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(NullFormatter())
         return is_log
 
     @property

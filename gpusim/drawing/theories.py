@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,6 +31,8 @@ EXACT_COLUMNS = {
     "heat_flow_2": "exact_heat_flow_2",
 }
 HEADROOM = 0.6  # of the data's range: how far the frame grows to take in a theory
+LONG_MEMORY = 4  # body sizes. The paper's triangle then has at most 4% more friction than ideal.
+DILUTE = 0.01  # packing fraction
 REFINEMENT = 8  # straight pieces of a drawn curve, between two solved values
 
 
@@ -82,6 +85,30 @@ def smoothed(x: Array, y: Array, is_log: bool = False) -> tuple[Array, Array]:
     curve = Akima1DInterpolator(at[is_known], y[is_known], method="makima")(fine)
     curve[np.interp(fine, at, ~is_known) > 0] = np.nan
     return np.exp(fine) if is_log else fine, curve
+
+
+def describes_gas(point: Point) -> bool:
+    """Whether the gas is so like the ideal reservoir that theory holds to a few percent.
+
+    A disk must keep its velocity for far longer than the body's size, and seldom meet another.
+    """
+    for own in point.per_reservoir:
+        if own.reservoir.has_disks:
+            size = 2 * max(own.body.half_extent)
+            remembers = own.disk_mass * own.disk_speed > LONG_MEMORY * size * own.gamma_th
+            if not (remembers and own.packing_fraction < DILUTE):
+                return False
+    return True
+
+
+def add_exact_curve(
+    ax: Axes, points: Sequence[Point], x: ArrayLike, y: ArrayLike, **style: Any
+) -> None:
+    """Draw the exact solution. It widens the frame only if it describes these points' gas."""
+    if all(map(describes_gas, points)):
+        ax.plot(x, y, **style)
+    else:
+        add_unframed_curve(ax, x, y, **style)
 
 
 def add_unframed_curve(ax: Axes, x: ArrayLike, y: ArrayLike, **style: object) -> None:

@@ -16,6 +16,7 @@ from gpusim.plot._one_point import (
     velocity_autocorrelation,
     velocity_distribution,
 )
+from gpusim.plot._phase_diagram import phase_diagram
 from gpusim.plot._reversal_times import run_times
 from gpusim.plot._shifts import shifts
 from gpusim.plot._sweeps import drift, fluctuations, force_velocity, measurement
@@ -30,6 +31,7 @@ __all__ = [
     "mean_trajectory",
     "measurement",
     "movie",
+    "phase_diagram",
     "run_times",
     "save_figures",
     "shifts",

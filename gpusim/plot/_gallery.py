@@ -1,8 +1,8 @@
 """Chooses and saves the figures that suit a store.
 
-There are two kinds. A sweep shows a measurement against one scanned key, with a series for each
-value of a second. Further keys are held fixed, with a figure for each slice. The other figures have
-a panel for each of a few grid points, the examples.
+A sweep shows a measurement against one scanned key, with a series for each value of a second. A
+phase diagram shows the drift over two keys. In both, further keys are held fixed, with a figure for
+each slice. The other figures have a panel for each of a few grid points, the examples.
 """
 
 import logging
@@ -37,13 +37,15 @@ from gpusim.messages import digits_to_tell_apart, saying_nothing_twice
 from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _one_point as curves
 from gpusim.plot._gas_maps import edge_pressures, has_fields, maps_of, reservoirs_mapped
+from gpusim.plot._phase_diagram import phase_diagram
 from gpusim.plot._sweeps import force_velocity, measurement
-from gpusim.scan import constants_of
+from gpusim.scan import constants_of, formulas_of
 
 MOST_X_VALUES = 60
 MOST_SERIES = 6
 MOST_SLICES = 6  # shared among the kinds of drive, each of which gets at least one
 MOST_PANELS = 6
+FEWEST_CELLS, MOST_CELLS = 4, 30  # along each side of a phase diagram
 # The name of each sweep's file, and the column that it shows.
 SWEEPS = {"drift": "mean_velocity", "fluctuations": "mean_square_velocity"}
 UNDER_LOAD = {
@@ -92,6 +94,7 @@ def save_figures(
         for part, key, fixed in _sweeps(data, x):
             summary = summarize(part, friction, asymmetry=asymmetry, predictions=False)
             files += _save_sweep(summary, key, values_at(summary, fixed), data, folder)
+        files += _save_phase_diagrams(data, x, folder)
         for name, draw in drawings.items():
             files += styles.save(_panel_for_each(examples, titles, draw), folder, name, scan)
         with saying_nothing_twice():
@@ -180,13 +183,11 @@ def _sweeps(data: xr.Dataset, x: str | None) -> Iterator[tuple[xr.Dataset, str, 
         shown = part.isel(
             {name: even_indices(part.sizes[name], most) for name, most in limits.items()}
         )
-        shape = [part.sizes[other] for other in fixed_keys]
-        chosen = even_indices(math.prod(shape), max(MOST_SLICES // len(kinds), 1))
-        if shown.sizes != part.sizes or len(chosen) < math.prod(shape):
+        most = max(MOST_SLICES // len(kinds), 1)
+        if shown.sizes != part.sizes or most < math.prod(part.sizes[each] for each in fixed_keys):
             log.info("The grid is large, so the plots against %s show an even sample of it.", key)
-        for flat in chosen:
-            index = dict(zip(fixed_keys, np.unravel_index(flat, shape), strict=True))
-            yield shown.isel(index), key, by_kind + fixed_keys
+        for selection in _even_slices(shown, fixed_keys, most):
+            yield selection, key, by_kind + fixed_keys
 
 
 def _unused_keys(part: xr.Dataset) -> list[str]:
@@ -202,13 +203,10 @@ def _save_sweep(
     summary: xr.Dataset, key: str, fixed: dict[str, Any], grid: xr.Dataset, folder: Path
 ) -> list[Path]:
     """Save each measurement against `key`, for one slice: the one with the `fixed` values."""
-    suffix = ""
-    for name, value in fixed.items():
-        digits = digits_to_tell_apart(grid[name].values.tolist(), 6)
-        suffix += f"_{value}" if isinstance(value, str) else f"_{name}={value:.{digits}g}"
+    suffix = _suffix(fixed, grid)
     first = summary.isel({other: 0 for other in summary.dims if other != key})
     reservoirs = {point.reservoir.title for point in points_along(first, key)}
-    title = labels.values_label(fixed, grid)
+    title = _slice_title(fixed, grid)
     if len(reservoirs) == 1 and not {"radius", "model"} & set(summary.dims):
         title = ", ".join(filter(None, [title, *reservoirs]))
     has_friction = summary["friction"].notnull().sum(key).max() > 1
@@ -232,6 +230,51 @@ def _save_sweep(
         figure.suptitle(title, fontsize="medium")
         files += styles.save(figure, folder, stem + suffix, store.scan_of(grid).to_dict())
     return files
+
+
+def _save_phase_diagrams(data: xr.Dataset, x: str | None, folder: Path) -> list[Path]:
+    """Save the drift over two numeric keys with enough values, for a few slices of any others."""
+    numeric = [key for key in varying_keys(data) if data[key].dtype.kind in "iuf"]
+    long = [key for key in numeric if data.sizes[key] >= FEWEST_CELLS]
+    if len(long) < 2:
+        return []
+    keys = sorted(long, key=lambda key: (key != x, -data.sizes[key]))[:2]
+    others = [key for key in varying_keys(data) if key not in keys]
+    shown = data.isel({key: even_indices(data.sizes[key], MOST_CELLS) for key in keys})
+    files = []
+    for part in _even_slices(shown, others, MOST_SLICES):
+        if not {*keys} & {*_unused_keys(part)}:
+            summary, fixed = summarize(part, predictions=False), values_at(part, others)
+            if summary["mean_velocity"].notnull().any():
+                figure, (ax,) = styles.panels(extra_height=0.6)
+                figure.set_figwidth(4.2)
+                phase_diagram(summary, ax=ax, x=x if x in keys else None)
+                figure.suptitle(_slice_title(fixed, data), fontsize="medium")
+                name, scan = "phase_diagram" + _suffix(fixed, data), store.scan_of(data).to_dict()
+                files += styles.save(figure, folder, name, scan)
+    return files
+
+
+def _even_slices(data: xr.Dataset, keys: list[str], most: int) -> Iterator[xr.Dataset]:
+    """Selections for at most so many combinations of these keys' values."""
+    shape = [data.sizes[key] for key in keys]
+    for flat in even_indices(math.prod(shape), most):
+        yield data.isel(dict(zip(keys, np.unravel_index(flat, shape), strict=True)))
+
+
+def _slice_title(fixed: dict[str, Any], grid: xr.Dataset) -> str:
+    """The values that a figure holds fixed, and the formulas of any keys that follow others."""
+    formulas = [f"{key} = {text}" for key, text in formulas_of(store.scan_of(grid)).items()]
+    return ", ".join(filter(None, [labels.values_label(fixed, grid), *formulas]))
+
+
+def _suffix(fixed: dict[str, Any], grid: xr.Dataset) -> str:
+    """The end of a file's name, which tells one slice's figure from the others'."""
+    suffix = ""
+    for name, value in fixed.items():
+        digits = digits_to_tell_apart(grid[name].values.tolist(), 6)
+        suffix += f"_{value}" if isinstance(value, str) else f"_{name}={value:.{digits}g}"
+    return suffix
 
 
 def _by_sign(summary: xr.Dataset, key: str) -> list[xr.Dataset]:

@@ -61,7 +61,9 @@ def velocity_distribution(
             low, high = centres - half, centres + half
             density = (_free_cdf(solution, high) - _free_cdf(solution, low)) / (2 * half)
             label = _with_atom("exact, ideal reservoir", solution.atom, point)
-            ax.plot(centres, density, **styles.EXACT, color="black", label=label)
+            theories.add_exact_curve(
+                ax, [point], centres, density, **styles.EXACT, color="black", label=label
+            )
     if first_order:
         with suppress(theory.NoPredictionError):
             density = theory.first_order(point, friction, asymmetry).pdf(v / point.v0) / point.v0
@@ -71,7 +73,8 @@ def velocity_distribution(
                 "label": f"{labels.first_order_name(asymmetry)}, {gamma}",
             }
             theories.add_unframed_curve(ax, v, density, **line)
-            theories.make_room(ax, [(v, np.maximum(density, 0))])
+            if asymmetry is not None or theories.describes_gas(point):
+                theories.make_room(ax, [(v, np.maximum(density, 0))])
     symbols = labels.symbols_for(point)
     ax.set_xlabel(f"{symbols.velocity_name}${symbols.velocity}$")
     ax.set_ylabel(rf"$P_\mathrm{{s}}({symbols.velocity})$")
@@ -134,8 +137,14 @@ def mean_squared_displacement(
     if exact and np.isfinite(diffusion := theories.exact_value(point, "diffusion")):
         drift = 0 if remove_drift else theories.exact_value(point, "mean_velocity")
         line = 2 * diffusion * lag + (drift * lag) ** 2
-        ax.plot(
-            lag, line, **styles.EXACT, color="black", label="exact, ideal reservoir, long times"
+        theories.add_exact_curve(
+            ax,
+            [point],
+            lag,
+            line,
+            **styles.EXACT,
+            color="black",
+            label="exact, ideal reservoir, long times",
         )
     if (msd > 0).any():
         ax.set(xscale="log", yscale="log")
@@ -167,7 +176,9 @@ def velocity_autocorrelation(
         fine = np.linspace(0, lag[-1], 200)
         label = "exponential with the ideal\nreservoir's variance and $D$"
         line = variance * np.exp(-fine * variance / diffusion)
-        ax.plot(fine, line, **styles.EXACT, color="black", label=label)
+        theories.add_exact_curve(
+            ax, [point], fine, line, **styles.EXACT, color="black", label=label
+        )
     styles.zero_line(ax)
     v = labels.symbols_for(point).velocity
     ax.set(xlabel="$t$", ylabel=rf"$\langle\delta {v}(0)\,\delta {v}(t)\rangle$")

@@ -60,7 +60,7 @@ def run_times(
     sweep = SweepAxes("run_time", key, None, None, scaled=False, points=points_along(data, key))
 
     ax = styles.axes_or_new(ax)
-    sweep.prepare_x(ax, values)
+    sweep.prepare_key_axis(ax, values)
     ax.set(yscale="log", ylabel="mean run time")
     marks_shown = {}
     for number, row in enumerate(rows):

@@ -75,10 +75,10 @@ def measurement(
     Error bars are one standard error, and a ring marks a point with a warning.
     """
     data = as_dataset(data)
-    own_column = {} if name in MEASUREMENTS else _own_column(data, name)
+    own = {} if name in MEASUREMENTS else own_column(data, name)
     key = choose_x(data, x)
     others = series_keys(data, key)
-    summary = as_summary(data, friction, asymmetry).assign(own_column)
+    summary = as_summary(data, friction, asymmetry).assign(own)
     friction = _measured(summary, "gamma", friction, "friction")
     asymmetry = _measured(summary, "asymmetry", asymmetry, "asymmetry")
     rows = list(slices(summary, [other for other in scanned_keys(summary) if other != key]))
@@ -89,7 +89,7 @@ def measurement(
 
     ax = styles.axes_or_new(ax)
     is_log = sweep.prepare(ax, summary[key].values.tolist())
-    if own_column:
+    if own:
         ax.set_ylabel(data[name].attrs.get("long_name", name))
     unframed, marks_shown = [], {}
     for number, (row, points) in enumerate(zip(rows, series, strict=True)):
@@ -103,14 +103,15 @@ def measurement(
             if np.isfinite(curve[1]).any():
                 line = theory_line(styles.EXACT, values, "_")
                 marks_shown["exact, ideal reservoir"] = line
-                ax.plot(*curve, **line, color=full_style["color"])
+                theories.add_exact_curve(ax, points, *curve, **line, color=full_style["color"])
         if first_order:
             curve = sweep.curve(row, FIRST_ORDER_NODES, is_log, sweep.first_order)
             if np.isfinite(curve[1]).any():
                 line = theory_line(styles.FIRST_ORDER, values, "x")
                 marks_shown[sweep.theory_label] = line
                 theories.add_unframed_curve(ax, *curve, **line, color=full_style["color"])
-                unframed.append(curve)
+                if asymmetry is not None or all(map(theories.describes_gas, points)):
+                    unframed.append(curve)
     theories.make_room(ax, unframed)
     if name == "mean_velocity":
         styles.zero_line(ax)
@@ -136,7 +137,7 @@ def as_summary(data: xr.Dataset, friction: float | None, asymmetry: float | None
     return summarize(data, friction, asymmetry=asymmetry, predictions=False)
 
 
-def _own_column(data: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+def own_column(data: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     """The values and errors of a variable that the user has added, over the whole grid."""
     keys, error_name = scanned_keys(data), f"{name}_error"
     if name not in data.data_vars:
