@@ -66,6 +66,13 @@ def refrigerator(data: xr.Dataset) -> Axes:
     return ax
 
 
+def onsager(data: xr.Dataset) -> Axes:
+    summary, axes = gpusim.summarize(data, predictions=False), panels(2)
+    for name, ax in zip(("mean_velocity", "heat_flow"), axes, strict=True):
+        plot.phase_diagram(summary, name, ax)
+    return ax
+
+
 def gear(data: xr.Dataset) -> Axes:
     left, right = panels(2)
     plot.drift(data, left, scaled=False)
@@ -81,7 +88,7 @@ def wake(data: xr.Dataset) -> Axes:
 
 def main(folder: str, *names: str) -> None:
     matplotlib.rcParams.update({"font.size": 9, "legend.fontsize": 7.5, "legend.frameon": False})
-    drawings = granular_rotor, free_triangle, two_triangles, refrigerator, gear, wake
+    drawings = granular_rotor, free_triangle, two_triangles, refrigerator, onsager, gear, wake
     for draw in drawings:
         if (name := draw.__name__) in names or not names:
             data = gpusim.run(

@@ -27,6 +27,7 @@ SPARE_TERMS = 2
 POOR_FIT = 0.15  # a fit is rejected if so large a chi-square has a smaller chance than this
 USUAL_SHRINKING = 0.25  # of a series' terms, for step 3 with too few points to show it
 CLEAR = 3  # standard errors, beyond which a sign is no noise
+ROUNDING = 1e-9
 INTERVAL = 2  # standard errors: the width at which a zero's error is exact
 
 
@@ -133,7 +134,9 @@ def zero_of(curve: Curve) -> Estimate:
     least_slope = 0 if curve.clear_sign_changes() else CLEAR  # in its own errors
 
     def nearest_root(fit: _Fit, scale: float) -> ValueWithError:
-        roots = [root.real for root in map(complex, fit.polynomial.roots()) if not root.imag]
+        # A leading term that is only rounding would spoil the other roots.
+        polynomial = fit.polynomial.trim(ROUNDING * np.abs(fit.polynomial.coef).max())
+        roots = [root.real for root in map(complex, polynomial.roots()) if not root.imag]
         root = min(roots, key=abs, default=math.nan)
         slope, slope_error = fit.at(root, 1)
         if not abs(slope) > least_slope * slope_error or abs(root) > 2:

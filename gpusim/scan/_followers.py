@@ -38,6 +38,7 @@ class KeyFormula:
     text: str
     key: str  # whose rules its numbers must obey: "parameters" for a constant of the force
     label: str = field(compare=False)  # where the user wrote it
+    digits: int = 12  # that its numbers keep, like the values of a range
 
     @cached_property
     def expression(self) -> Expression:
@@ -83,9 +84,7 @@ def with_followers_evaluated(values: dict[str, Any]) -> dict[str, Any]:
     followers = followers_in(values)
     if not followers:
         return values
-    known = dict(values)
-    for name, source in _in_order(values).items():
-        known[name] = _number(source, known) if isinstance(source, KeyFormula) else source
+    known = _evaluated(_in_order(values))
     return values | {name: known[name] for name in followers}
 
 
@@ -114,10 +113,18 @@ def values_over_axes(
         numbers = []
         for combination in itertools.product(*own_axes.values()):
             chosen = dict(zip(own_axes, combination, strict=True))
-            numbers.append(with_followers_evaluated(needed | chosen)[name])
+            numbers.append(_evaluated(needed | chosen)[name])
         shape = [len(axis) for axis in own_axes.values()]
         found[name] = FollowerValues(tuple(own_axes), np.reshape(numbers, shape))
     return found
+
+
+def _evaluated(sources: Mapping[str, Any]) -> dict[str, Any]:
+    """A number for each of some sources, which are `_in_order`."""
+    known: dict[str, Any] = {}
+    for name, source in sources.items():
+        known[name] = _number(source, known) if isinstance(source, KeyFormula) else source
+    return known
 
 
 def _in_order(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,7 +155,7 @@ def _source_of(name: str, values: Mapping[str, Any], user: KeyFormula) -> Any:
     if name in values and (name in NUMBER_KEYS or name in constants):
         return values[name]
     if name in _THIRD_OF_GAS:
-        return KeyFormula(_THIRD_OF_GAS[name], name, name)
+        return KeyFormula(_THIRD_OF_GAS[name], name, name, digits=17)
     if name in NUMBER_KEYS and name in LATER_KEYS and KEYS[name].default is not None:
         return KEYS[name].default
     if name in NUMBER_KEYS:
@@ -169,7 +176,7 @@ def _number(formula: KeyFormula, known: Mapping[str, Any]) -> Any:
     numbers = {name: float(known[name]) for name in formula.names}
     value = _without_cancellation(formula.expression, numbers | {"pi": math.pi})
     if math.isfinite(value):
-        value = as_typed(formula.key, value)
+        value = as_typed(formula.key, value, formula.digits)
     place = " and ".join(f"{name} = {shown(number)}" for name, number in numbers.items())
     subject = f"{formula.label} = {shown(formula.text)}, at {place},"
     return scalar_of(formula.key).parse(value, subject)

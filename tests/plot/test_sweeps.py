@@ -128,3 +128,15 @@ def test_a_user_s_own_value_for_each_replica_is_averaged(masses, ax):
     np.testing.assert_allclose(half_lengths, data.top.std("replica", ddof=1) / 12**0.5)
     with pytest.raises(gpusim.InputError, match="Reduce it first"):
         plot.measurement(data, "velocity", ax)
+
+
+@pytest.mark.parametrize(("gamma_th", "is_framed"), [(0.03, True), (1, False)])
+def test_a_theory_sets_the_range_only_where_it_describes_the_gas(masses, ax, gamma_th, is_framed):
+    """The data are shrunk, so that both theories lie far outside their range."""
+    scan = gpusim.store.scan_of(masses).replace(model="disks", gamma_th=gamma_th)
+    summary = gpusim.summarize(masses, predictions=False).drop_vars(["model", "gamma_th", "radius"])
+    summary = summary.drop_vars(["disks", "box"]).assign_attrs(scan=scan.to_dict())
+    for name in ("mean_square_velocity", "mean_square_velocity_error"):
+        summary[name] = summary[name] / 100
+    plot.fluctuations(summary, ax, scaled=False)
+    assert (ax.get_ylim()[1] > 10 * summary.mean_square_velocity.max()) == is_framed
