@@ -4,8 +4,8 @@ A fit of too low a degree is biased by the curve's bends, and its error does not
 fit safe just because it passes a chi-square test, which misses a bias of an error or two. So the
 fit that is used has two terms more than the lowest one that describes the points:
 
-1. If a straight line describes them, a cubic is used. Else if a cubic does, a quintic is used.
-2. Otherwise the point that is farthest from the place of interest is left out, and it starts again.
+1. A line, a parabola and a cubic are tried in turn. So the fit that is used is at most a quintic.
+2. If none serves, the point farthest from the place of interest is left out, and it starts again.
 3. When only six points are left, the polynomial through them is used. Its error then includes what
    further terms would add, if they kept shrinking as the last ones did.
 
@@ -22,7 +22,7 @@ from scipy.special import chdtrc
 
 from gpusim.analysis._averages import Array, ValueWithError
 
-LINE, CUBIC, QUINTIC = 2, 4, 6  # their numbers of terms
+LINE, PARABOLA, CUBIC, QUINTIC = 2, 3, 4, 6  # their numbers of terms
 SPARE_TERMS = 2
 POOR_FIT = 0.15  # a fit is rejected if so large a chi-square has a smaller chance than this
 USUAL_SHRINKING = 0.25  # of a series' terms, for step 3 with too few points to show it
@@ -161,14 +161,14 @@ def _estimate(
         used = nearest[:count]
         scale = float(np.abs(variable[used]).max())
         points = Curve(variable[used] / scale, curve.y[used], curve.error[used])
-        for terms in (LINE, CUBIC):
+        for terms in (LINE, PARABOLA, CUBIC):
             fuller = _fit(points, terms + SPARE_TERMS)
             if _describes(_fit(points, terms), fuller, count):
                 return Estimate(*result_of(fuller, scale))
     counts = sorted({LINE, max(count - SPARE_TERMS, LINE), count})
     results = [result_of(_fit(points, terms), scale) for terms in counts]
     (value, error), truncation = results[-1], _remainder(results)
-    return Estimate(value, math.hypot(error, truncation), is_coarse=truncation > error)
+    return Estimate(value, math.hypot(error, truncation), is_coarse=truncation > INTERVAL * error)
 
 
 def _remainder(results: list[ValueWithError]) -> float:

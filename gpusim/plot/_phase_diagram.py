@@ -24,6 +24,12 @@ AS_ZERO: dict[str, Any] = {
     "linewidth": 0,
 }
 UNKNOWN = "0.6"  # the grey of a grid point with no value
+TIGHT_LEGEND: dict[str, Any] = {
+    "frameon": False,
+    "borderaxespad": 0,
+    "handlelength": 1.2,
+    "columnspacing": 0.8,
+}
 ZERO_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.2}
 
 
@@ -71,7 +77,7 @@ def phase_diagram(
     for row, column in np.argwhere(is_zero):
         size = np.diff(x_edges)[column], np.diff(y_edges)[row]
         ax.add_patch(Rectangle((x_edges[column], y_edges[row]), *size, **AS_ZERO, gid="zero"))
-        legend["zero within 2 errors"] = Patch(**AS_ZERO)
+        legend["0 within 2 errors"] = Patch(**AS_ZERO)
     if np.isnan(values).any():
         legend["no value"] = Patch(facecolor=UNKNOWN)
     if all(are_numbers) and _draw_zero_line(ax, x_centres, y_centres, values, is_zero):
@@ -83,7 +89,7 @@ def phase_diagram(
         (legend["has a warning"],) = ax.plot(x_centres[columns], y_centres[rows], **ring)
     if legend:
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
-        ax.legend(legend.values(), legend, **place, frameon=False, borderaxespad=0.2)
+        ax.legend(legend.values(), legend, **place, **TIGHT_LEGEND)
     return ax
 
 
