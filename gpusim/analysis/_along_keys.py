@@ -147,5 +147,5 @@ def _known_points(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Curve:
     is_known = np.isfinite(x) & np.isfinite(y) & np.isfinite(error) & (error > 0)
     x, y, error = (each[is_known].astype(float) for each in (x, y, error))
     distinct, place = np.unique(x, return_inverse=True)
-    weight = np.bincount(place, error**-2.0)
-    return Curve(distinct, np.bincount(place, y * error**-2.0) / weight, weight**-0.5)
+    weight = np.bincount(place, error**-2.0).astype(float)
+    return Curve(distinct, np.bincount(place, y * error**-2.0) / weight, 1 / np.sqrt(weight))

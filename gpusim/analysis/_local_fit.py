@@ -190,7 +190,8 @@ def _remainder(results: list[ValueWithError]) -> float:
 def _fit(points: Curve, terms: int) -> _Fit:
     """The polynomial with so many terms, or with one for each point if that is fewer."""
     design = np.vander(points.x, min(terms, len(points.x)), increasing=True) / points.error[:, None]
-    sensitivity, scores = np.linalg.pinv(design), points.y / points.error
+    sensitivity: Array = np.linalg.pinv(design).astype(float)
+    scores = points.y / points.error
     coefficients = sensitivity @ scores
     chi_square = float(np.sum((design @ coefficients - scores) ** 2))
     return _Fit(Polynomial(coefficients), sensitivity, chi_square)

@@ -75,7 +75,8 @@ def _print_table(found: "xr.Dataset") -> None:
     from gpusim.convergence import CHANGES, Verdict, headlines, judged_shifts, other_warnings
     from gpusim.store import Labels
 
-    labels, rows = Labels(found), {}
+    labels = Labels(found)
+    rows: dict[tuple[tuple[int, ...], str], dict[str, Any]] = {}
     marks = {Verdict.MOVES: " *", Verdict.STAYS: "  ", Verdict.UNCLEAR: " ?"}
     for shift in judged_shifts(found):
         row = {"measurement": shift.name, "value": shift.value, "value_error": shift.value_error}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,8 @@ MORE_DATA = "Raise replicas or duration."
 MOST_BIASES_LISTED = 6  # grid points under one headline
 
 
-class _Finding(NamedTuple):
+@dataclass(frozen=True)
+class _Finding:
     """What one change shows at one grid point."""
 
     index: tuple[int, ...]

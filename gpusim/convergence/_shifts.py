@@ -6,8 +6,8 @@ By the same token, every true shift is smaller than its *bound*, the measured si
 """
 
 import math
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -44,7 +44,8 @@ class Verdict(Enum):
     UNCLEAR = auto()  # the data are too few to tell
 
 
-class Shift(NamedTuple):
+@dataclass(frozen=True)
+class Shift:
     """One comparison: of one measurement at one grid point, under one change."""
 
     index: tuple[int, ...]  # of the grid point
@@ -54,8 +55,8 @@ class Shift(NamedTuple):
     value_error: float
     size: float
     error: float
-    limit: float  # the size beyond which it is not chance
-    verdict: Verdict
+    limit: float = math.inf  # the size beyond which it is not chance
+    verdict: Verdict = Verdict.UNCLEAR
 
     @property
     def bound(self) -> float:
@@ -97,7 +98,9 @@ def judged_shifts(found: xr.Dataset) -> list[Shift]:
     def values_of(name: str) -> np.ndarray:
         return found[name].broadcast_like(grid).transpose(*order).values
 
-    rows, taken = [], {*RESTATEMENTS, *constants_of(labels.scan)}
+    replicas = np.minimum(values_of("replicas"), grid.values)
+    taken = {*RESTATEMENTS, *constants_of(labels.scan)}
+    unjudged: list[tuple[Shift, int]] = []  # with the replicas of the smaller run
     for name in (name for name in MEASUREMENTS if not taken & {name, f"{name}_shift"}):
         value, value_error, size, error = (
             values_of(name + ending) for ending in ("", "_error", "_shift", "_shift_error")
@@ -105,22 +108,18 @@ def judged_shifts(found: xr.Dataset) -> list[Shift]:
         # Such as the point particles' compressibility, which is 1 with no error.
         is_constant = (size == 0) & (error == 0)
         error = np.maximum(error, ROUNDING * abs(value))
-        for place in map(
-            tuple, np.argwhere(np.isfinite(size) & (error > 0) & ~is_constant).tolist()
-        ):
-            rows.append((place, name, value[place], value_error[place], size[place], error[place]))
+        for at in map(tuple, np.argwhere(np.isfinite(size) & (error > 0) & ~is_constant).tolist()):
+            numbers = (each[at].item() for each in (value, value_error, size, error))
+            unjudged.append((Shift(at[:-1], name, changes[at[-1]], *numbers), replicas[at]))
+    shifts = [_judged(shift, count, len(unjudged), labels) for shift, count in unjudged]
+    return sorted(shifts, key=lambda shift: shift.index)
 
-    replicas = np.minimum(values_of("replicas"), grid.values)
-    shifts = []
-    for place, name, value, value_error, size, error in sorted(rows, key=lambda row: row[0][:-1]):
-        # Bonferroni's rule, with Student's t for the smaller of the two runs.
-        limit = -stdtrit(replicas[place] - 1, FALSE_ALARM / len(rows) / 2) * error
-        numbers = map(float, (value, value_error, size, error, limit))
-        shift = Shift(place[:-1], name, changes[place[-1]], *numbers, Verdict.UNCLEAR)
-        if replicas[place] >= FEWEST_REPLICAS:
-            shift = shift._replace(verdict=_verdict(shift, labels))
-        shifts.append(shift)
-    return shifts
+
+def _judged(shift: Shift, replicas: int, comparisons: int, labels: store.Labels) -> Shift:
+    """A shift with its limit, by Bonferroni's rule and Student's t, and with its verdict."""
+    errors = -stdtrit(replicas - 1, FALSE_ALARM / comparisons / 2)
+    shift = replace(shift, limit=float(errors * shift.error))
+    return replace(shift, verdict=_verdict(shift, labels)) if replicas >= FEWEST_REPLICAS else shift
 
 
 def _verdict(shift: Shift, labels: store.Labels) -> Verdict:

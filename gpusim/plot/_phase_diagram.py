@@ -85,7 +85,7 @@ def phase_diagram(
     warnings = summary["warnings"].transpose(y, x).values
     rows, columns = np.nonzero(np.vectorize(lambda texts: bears_on(name, texts))(warnings))
     if rows.size:
-        ring = styles.WARNED | {"markersize": 5, "gid": "warnings"}
+        ring: dict[str, Any] = styles.WARNED | {"markersize": 5, "gid": "warnings"}
         (legend["has a warning"],) = ax.plot(x_centres[columns], y_centres[rows], **ring)
     if legend:
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
@@ -148,7 +148,7 @@ def _draw_zero_line(
         return False
     used = np.ma.masked_where(~is_used | np.isnan(values), values)
     style = {"colors": ZERO_LINE["color"], "linewidths": ZERO_LINE["linewidth"]}
-    ax.contour(x, y, used, levels=[0], **style).set_gid("zero line")  # type: ignore[arg-type]
+    ax.contour(x, y, used, levels=[0], **style).set_gid("zero line")
     return True
 
 

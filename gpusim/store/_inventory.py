@@ -188,7 +188,7 @@ class Inventory:
         stored: Manifest,
         scan: Scan,
         state_format: str | None,
-        clocks: Clocks | None,
+        clocks: Clocks | None = None,
     ) -> "tuple[Inventory, Embedding]":
         """What the store at `root` holds of a scan, from its checkpoints' headers.
 
