@@ -69,7 +69,8 @@ class Scan:
             return cls._from_parsed(given)
         except InputError as error:
             source = f"{path} with {', '.join(changes)} overridden" if changes else path
-            raise InputError(f"{source}: {error}") from None
+            problem = str(error).removeprefix(f"{path}: ")  # a follower's message has it already
+            raise InputError(f"{source}: {problem}") from None
 
     @classmethod
     def _from_parsed(cls, given: dict[str, Any]) -> "Scan":

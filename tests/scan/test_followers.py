@@ -130,3 +130,11 @@ def test_calibration_s_heavy_body_is_not_followed():
     assert (found.ideal_friction[1] / found.ideal_friction[0]) == pytest.approx(4 * math.sqrt(4))
     with pytest.raises(InputError, match="width follows mass, which calibrate does not use"):
         gpusim.calibrate(Scan(width="mass/5"))
+
+
+def test_a_message_names_the_file_once(tmp_path):
+    path = tmp_path / "scan.toml"
+    path.write_text('[reservoir]\nkT = [0.9, 1.1]\nkT_2 = "1 - kT"')
+    with pytest.raises(InputError, match=r"at kT = 1\.1, must be a number from 0") as refusal:
+        Scan.from_file(path)
+    assert str(refusal.value).count("scan.toml") == 1
