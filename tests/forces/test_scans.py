@@ -96,7 +96,8 @@ def test_what_cannot_be_meant_is_refused(keys, advice):
 def test_a_constant_with_a_result_s_name_is_refused_or_keeps_its_value(tmp_path):
     data = run(Scan(**BRIEF), tmp_path)
     names = {*data.variables, *next(summary_rows(data)), *vars(predict_point(Scan()))}
-    later = {name for name in names if "heat_flow" in name or name == "entropy_production"}
+    later = {name for name in names if "heat_flow" in name}
+    later |= {"entropy_production", "control_variate"}
     later = {name for name in later if not name.endswith("_error")} | (names & KEYS.keys())
     later -= set(ORIGINAL_KEYS)
     for name in names - DRIVE_KEYS - later:
