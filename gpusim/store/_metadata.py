@@ -140,15 +140,19 @@ class Manifest:
     def scalars(self) -> dict[str, NDArray[Any]]:
         """The keys and formula's constants that are not scanned, as arrays with no dimensions."""
         values = flat_keys(self.scan) if self.layout.format.has_scalars else {}
-        values |= {key: each.values for key, each in followers_of(self.scan).items()}
+        values |= {key: each.values for key, each in self._all_followers.items()}
         keys = *SCALAR_KEYS, *constants_of(self.scan)
         varying = {*self.scan.axes, *self.followers}
         return {key: np.array(values[key]) for key in keys if key in values and key not in varying}
 
-    @cached_property
+    @property
     def followers(self) -> dict[str, FollowerValues]:
         """The keys and constants that follow scanned ones. They are coordinates over those axes."""
-        return {key: each for key, each in followers_of(self.scan).items() if each.axes}
+        return {key: each for key, each in self._all_followers.items() if each.axes}
+
+    @cached_property
+    def _all_followers(self) -> dict[str, FollowerValues]:
+        return followers_of(self.scan)
 
     def dimensions_of(self, name: str) -> tuple[str, ...]:
         """The names of the axes of an array of results."""
