@@ -101,6 +101,11 @@ def describes_gas(point: Point) -> bool:
     return True
 
 
+def first_order_describes(points: Sequence[Point], asymmetry: float | None) -> bool:
+    """Whether first order is for these points' gas, as it is for any with a measured asymmetry."""
+    return asymmetry is not None or all(map(describes_gas, points))
+
+
 def add_exact_curve(
     ax: Axes, points: Sequence[Point], x: ArrayLike, y: ArrayLike, **style: Any
 ) -> None:

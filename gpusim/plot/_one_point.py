@@ -73,7 +73,7 @@ def velocity_distribution(
                 "label": f"{labels.first_order_name(asymmetry)}, {gamma}",
             }
             theories.add_unframed_curve(ax, v, density, **line)
-            if asymmetry is not None or theories.describes_gas(point):
+            if theories.first_order_describes([point], asymmetry):
                 theories.make_room(ax, [(v, np.maximum(density, 0))])
     symbols = labels.symbols_for(point)
     ax.set_xlabel(f"{symbols.velocity_name}${symbols.velocity}$")

@@ -110,7 +110,7 @@ def measurement(
                 line = theory_line(styles.FIRST_ORDER, values, "x")
                 marks_shown[sweep.theory_label] = line
                 theories.add_unframed_curve(ax, *curve, **line, color=full_style["color"])
-                if asymmetry is not None or all(map(theories.describes_gas, points)):
+                if theories.first_order_describes(points, asymmetry):
                     unframed.append(curve)
     theories.make_room(ax, unframed)
     if name == "mean_velocity":
