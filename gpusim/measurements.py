@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from gpusim.formula.parser import words_in
 from gpusim.model import Point, Setup, capabilities
 from gpusim.model.dimensions import (
+    BODY_FORCE,
+    BODY_IMPULSE,
     ENERGY,
     LENGTH,
     NUMBER,
@@ -46,13 +48,37 @@ def _if_two_reservoirs(point: Point) -> bool:
     return point.has_two_reservoirs
 
 
+def _if_second_gas_has_disks(point: Point) -> bool:
+    return point.has_two_reservoirs and point.reservoir.has_disks
+
+
+def _if_held(point: Point) -> bool:
+    return point.body.is_held
+
+
+def _unless_held(point: Point) -> bool:
+    return not point.body.is_held
+
+
+def _if_held_among_disks(point: Point) -> bool:
+    return point.body.is_held and point.reservoir.has_disks
+
+
+def _if_unheld_among_disks(point: Point) -> bool:
+    return point.reservoir.has_disks and not point.body.is_held
+
+
 class Sampled(NamedTuple):
     """What is noted of the body every `sample_interval`. It is an array of the store."""
 
     name: str
     dimension: Dimension
     meaning: str
-    applies_to: Callable[[Point], bool] = _always
+    exists_at: Callable[[Point], bool] = _always
+    is_energy: bool = False  # so that it is sampled only with `sample_energy`
+
+    def applies_to(self, setup: Setup) -> bool:
+        return self.exists_at(setup.point) and (setup.sample_energy or not self.is_energy)
 
 
 class Total(NamedTuple):
@@ -86,6 +112,14 @@ class Measurement(NamedTuple):
         return names if applies else None
 
 
+class Response(NamedTuple):
+    """A grid point's main result: a total's rate, which the control variates and a target serve."""
+
+    column: str
+    total: str
+    controls: tuple[str, ...]
+
+
 def per_time(name: str) -> Estimator:
     """The estimator of a total's rate: the total over the measured time."""
     return lambda totals, setup: (totals[name], totals["measured_time"])
@@ -107,8 +141,9 @@ def _disk_collision_rate(totals: Mapping[str, Values], setup: Setup) -> tuple[Va
     return 2 * totals["disk_collisions"], setup.point.disks * totals["measured_time"]
 
 
-def _temperature(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
-    return totals["temperature_sum"] * setup.sample_interval, totals["measured_time"]
+def _over_samples(name: str) -> Estimator:
+    """The estimator of a mean over the samples, from the total that adds them up."""
+    return lambda totals, setup: (totals[name] * setup.sample_interval, totals["measured_time"])
 
 
 def _compressibility(totals: Mapping[str, Values], setup: Setup) -> tuple[Values, Values]:
@@ -117,7 +152,7 @@ def _compressibility(totals: Mapping[str, Values], setup: Setup) -> tuple[Values
     Unless a thermostat holds the gas at kT, each replica has a temperature of its own.
     """
     point = setup.point
-    temperature_integral, time = _temperature(totals, setup)
+    temperature_integral, time = _over_samples("temperature_sum")(totals, setup)
     is_held = point.reservoir.is_thermal and not point.reservoir.is_isolated
     ideal_virial = 2 * point.disks * (point.kT * time if is_held else temperature_integral)
     return ideal_virial + totals["virial"], ideal_virial
@@ -140,10 +175,18 @@ _SAMPLED = (
     Sampled("centre_y", LENGTH, "the centre's unwrapped y, from where it was at time 0", _if_free),
     Sampled("angle", NUMBER, "the unwrapped angle from the box's x axis to the body's", _if_free),
     Sampled("angular_velocity", RATE, "the rate of that angle", _if_free),
+    Sampled("impulse", BODY_IMPULSE, "the impulse of all hits on a held body, since time 0",
+            _if_held),
+    Sampled("heat", ENERGY, "the energy that the reservoir's hits gave the body, since time 0",
+            is_energy=True),
+    Sampled("heat_2", ENERGY, "the same for the second reservoir", _if_two_reservoirs,
+            is_energy=True),
+    Sampled("work", ENERGY, "the work of the drive and the load, or of what holds the body, "
+            "since time 0", is_energy=True),
 )
 
 _CONTROLS = tuple(
-    Total(name, Dimension(position=1), meaning, applies_to=_among_disks)
+    Total(name, Dimension(position=1), meaning, applies_to=_if_unheld_among_disks)
     for name, meaning in {
         "drift_control":
             "a sum over the thermostat's kicks with mean zero, which follows displacement",
@@ -174,7 +217,8 @@ _ENTRIES = (
     Measurement(
         "drive_power", POWER, r"$\langle F_\mathrm{drv}\,v\rangle_\mathrm{s}$",
         (Total("drive_work", ENERGY, "work done on the body by the drive, leaving out the load"),),
-        lambda totals, setup: (drive_work(totals, setup.point), totals["measured_time"])),
+        lambda totals, setup: (drive_work(totals, setup.point), totals["measured_time"]),
+        _unless_held),
     Measurement("efficiency", NUMBER, "efficiency"),
     Measurement(
         "body_collision_rate", RATE, "hits on the body per unit time",
@@ -196,7 +240,7 @@ _ENTRIES = (
         (Total("temperature_sum", ENERGY,
                "sum of the disks' kinetic kT over every sample after time 0",
                applies_to=_among_disks),),
-        _temperature),
+        _over_samples("temperature_sum")),
     Measurement(
         "repeat_hit_fraction", NUMBER, "share of repeat hits",
         (Total("repeat_collisions", NUMBER,
@@ -215,6 +259,18 @@ _ENTRIES = (
                 per_time("heat_2_sum")),
     Measurement("entropy_production", RATE, r"entropy production $\sigma$", _HEATS,
                 _entropy_production, capabilities.ENTROPY_PRODUCTION.allows),
+    Measurement(
+        "reservoir_temperature_2", ENERGY, r"kinetic $k_\mathrm{B}T$ of the second gas",
+        (Total("temperature_2_sum", ENERGY, "the same as temperature_sum, for the second reservoir",
+               applies_to=_if_second_gas_has_disks),),
+        _over_samples("temperature_2_sum")),
+    Measurement(
+        "gas_force", BODY_FORCE, "force of the gas",
+        (Total("impulse_sum", BODY_IMPULSE, "the impulse of all hits on a held body", "impulse_sum",
+               _if_held),
+         Total("force_control", BODY_IMPULSE,
+               "a sum over the thermostat's kicks with mean zero, which follows impulse_sum",
+               applies_to=_if_held_among_disks))),
 )
 # These are kept with the totals, but are no sums.
 _RECORDS = (
@@ -230,3 +286,11 @@ SUMS = {total.name: total for entry in _ENTRIES for total in entry.totals}
 TOTALS = SUMS | {total.name: total for total in _RECORDS}
 CONTROLS = tuple(total.name for total in _CONTROLS)
 HEATS = tuple(total.name for total in _HEATS)
+TEMPERATURES = ("temperature_sum", "temperature_2_sum")
+DRIFT = Response("mean_velocity", "displacement", CONTROLS)
+GAS_FORCE = Response("gas_force", "impulse_sum", ("force_control",))
+
+
+def response_of(point: Point) -> Response:
+    """The drift, or the gas's force if the body is held."""
+    return GAS_FORCE if point.body.is_held else DRIFT

@@ -24,6 +24,7 @@ _PREDICTED = {
     "diffusion": "diffusion",
     "heat_flow": "heat_flow",
     "heat_flow_2": "heat_flow_2",
+    "gas_force": "gas_force",
 }
 _THEORIES = {"exact": "exact in the ideal reservoir", "first_order": "to first order"}
 # The descriptions are worded for a slider. These patterns reword them for a rotor.
@@ -33,6 +34,7 @@ FOR_A_ROTOR = {
     "velocity": "angular velocity",
     "speed": "angular speed",
     "force": "torque",
+    "impulse": "angular impulse",
     "along \\+x": "anticlockwise",
 }
 

@@ -44,7 +44,7 @@ BODY_FIELDS = [
     ("is_second", np.uint32),  # whether this record is that of the second
     ("disk_mass", np.float32),  # over that of the first one's disks
     ("quanta_per_speed", np.float32),  # see `fields`
-    ("mass_ratio", np.float32),  # m/M
+    ("mass_ratio", np.float32),  # m/M, which is 0 for a held body
     ("rebound", np.float32),  # 1 + r
     ("drive", np.int32),  # LINEAR, CUBIC, ...
     ("drive_rate", np.float32),  # see physics.drive, or ideal.flows
@@ -95,7 +95,12 @@ DISK_SUMS = [
 ]
 IDEAL_SUMS = [("square_velocity_integral", np.float64)]
 FREE_SUMS = [("square_angular_velocity_sum", np.float64)]  # in radians, over steps
-SUM_NAMES = {name for name, _ in BODY_SUMS + DISK_SUMS + IDEAL_SUMS + FREE_SUMS}
+# A replica's record is `extended` by these only where a grid point needs them.
+HELD_SUMS = [("impulse_sum", np.float64)]  # on a held body; angular for a rotor
+SECOND_GAS_SUMS = [("disk_square_speed_2_sum", np.float64)]
+SUM_NAMES = {
+    name for name, _ in BODY_SUMS + DISK_SUMS + IDEAL_SUMS + FREE_SUMS + HELD_SUMS + SECOND_GAS_SUMS
+}
 
 POINT = np.dtype(
     [
@@ -153,3 +158,10 @@ DISK = np.dtype(
 
 # The body at a sample's time. Its position is counted from the end of burn-in.
 SAMPLE = np.dtype([("position", np.float64), ("velocity", np.float64)], align=True)
+# A sample that is `extended` by any of the replica's sums gets a copy of them.
+ENERGY_SUMS = [(name, np.float64) for name in ("heat_sum", "heat_2_sum", "drive_gain")]
+
+
+def extended(record: np.dtype, fields: list) -> np.dtype:
+    """A type of record with more fields at its end."""
+    return np.dtype([*((name, record[name]) for name in record.names or ()), *fields], align=True)

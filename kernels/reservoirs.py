@@ -9,7 +9,7 @@ from numpy import float32, uint32
 
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.collisions import Bounce
-from gpusim.kernels.records import Array, Record
+from gpusim.kernels.records import Array, Index, Record
 
 
 class Reservoirs(NamedTuple):
@@ -41,6 +41,13 @@ def disks_in_first(point: Record, reservoirs: Reservoirs | None) -> uint32:
     if reservoirs is None:
         return point.disks
     return reservoirs.points[0].disks
+
+
+@device
+def disks_of(point: Record, reservoirs: Reservoirs | None, index: Index) -> tuple[uint32, uint32]:
+    """The number of a reservoir's first disk, and the end of its numbers."""
+    in_first = disks_in_first(point, reservoirs)
+    return (uint32(0), in_first) if index == 0 else (in_first, point.disks)
 
 
 @device

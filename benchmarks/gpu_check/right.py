@@ -27,12 +27,15 @@ OPTIONS = {
     "rigid body": {"has_simple_hits": False},
     "two gases": {"has_one_thermal_gas": False},
     "fields": {"field_bins": 8},
+    "held": {"is_held": True},
+    "energy": {"samples_energy": True},
 }
 _RIGID, _TWO_GASES = ["rigid body"], ["two gases"]
-_EACH = [["control"], [], _RIGID, _TWO_GASES]
-_EVERYTHING = ["formula", "control", "rigid body", "two gases"]
-# Each scheme and size of kernel, with the sets of options to try: each by itself, all together,
-# and those that the physics tests and the timings use.
+_HELD = ["held", "energy", "control", "rigid body", "two gases"]
+_EACH = [["control"], [], _RIGID, _TWO_GASES, ["held"], _HELD]
+_EVERYTHING = ["formula", "control", "rigid body", "two gases", "energy"]
+# Each scheme and size of kernel, with the sets of options to try: most by themselves, all that
+# go together, and those that the physics tests and the timings use.
 KERNELS = {
     "disks in windows": (
         HARD_DISKS,
@@ -42,7 +45,11 @@ KERNELS = {
     "1,024 disks": (HARD_DISKS, Point(disks=1024), [*_EACH, ["formula"], ["fields"]]),
     "5,000 disks": (HARD_DISKS, Point(disks=5000), [[], ["control"]]),
     "points": (SLEEPING_POINTS, Point(radius=0.0), [*_EACH, ["formula"], _EVERYTHING]),
-    "ideal": (IDEAL_RESERVOIR, Point(model="ideal"), [[], ["formula"], _RIGID, _TWO_GASES]),
+    "ideal": (
+        IDEAL_RESERVOIR,
+        Point(model="ideal"),
+        [[], ["formula"], _RIGID, _TWO_GASES, ["held"], ["energy"]],
+    ),
 }
 REHEARSED_KERNELS = "disks in windows, control", "ideal"
 REHEARSED_TEST = "tests/ideal/test_physics.py::test_a_constant_force_works_at_force_times_distance"

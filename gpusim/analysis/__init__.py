@@ -10,6 +10,7 @@ from the samples. `_whole_periods` corrects the totals under a periodic force.
 """
 
 from gpusim.analysis._along_keys import slope, stall_force, zero_crossing
+from gpusim.analysis._averages import ValueWithError as ValueWithError  # for calibration
 from gpusim.analysis._curves import (
     mean_squared_displacement,
     mean_trajectory,
@@ -17,6 +18,7 @@ from gpusim.analysis._curves import (
     velocity_histogram,
 )
 from gpusim.analysis._gas_fields import edge_forces, gas_fields
+from gpusim.analysis._impulse import GasCoefficients as GasCoefficients  # for calibration
 from gpusim.analysis._impulse import ImpulseGrowth
 from gpusim.analysis._jackknife import jackknife
 from gpusim.analysis._membership import find_repeats

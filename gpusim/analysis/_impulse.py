@@ -35,27 +35,36 @@ class GasCoefficients(NamedTuple):
 
 
 class ImpulseGrowth:
-    """Adds up datasets of one grid point, whose body is too heavy to move."""
+    """Adds up datasets of one grid point, whose body is held at rest or is too heavy to move."""
 
     def __init__(self) -> None:
         self._friction, self._asymmetry = Ratio(len(LAGS)), Ratio(len(LAGS))
-        self._spacing = math.nan
+        self._force, self._spacing = Ratio(1), math.nan
 
     def add(self, data: Source) -> "ImpulseGrowth":
-        """Add a dataset's replicas. The impulse is the change in the body's momentum."""
+        """Add a dataset's replicas. A heavy body's impulse is the change in its momentum."""
         grid = Grid(data)
         only = grid.only_point()
         self._spacing = grid.spacing
         point = only.setup.point
-        # From the body's velocity to its momentum in units of sqrt(m kT). In those units,
-        # gamma = m K2 / 2 and a-bar = -K3 / (6 K2).
-        momentum = point.body.generalised_mass / (point.disk_inertia * point.gas_velocity)
-        for velocity in only.samples("velocity", add_up(only).extent):
-            early, late = (_moments(velocity * momentum, each) for each in (LAGS, STRETCH * LAGS))
+        name, factor = (
+            ("impulse", 1.0) if point.body.is_held else ("velocity", point.body.generalised_mass)
+        )
+        # In the unit sqrt(m kT), gamma = m K2 / 2 and a-bar = -K3 / (6 K2).
+        unit = point.disk_inertia * point.gas_velocity
+        for samples in only.samples(name, add_up(only).extent):
+            impulse = samples * (factor / unit)
+            early, late = (_moments(impulse, each) for each in (LAGS, STRETCH * LAGS))
             second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
             self._friction.add(second * point.disk_inertia / 2)
             self._asymmetry.add(-third / 6, second)
+            self._force.add(unit * (impulse[:, -1:] - impulse[:, :1]), np.ptp(grid.time))
         return self
+
+    @property
+    def force(self) -> ValueWithError:
+        """The mean force, which equilibrium makes zero."""
+        return ValueWithError(self._force.value.item(), self._force.error.item())
 
     def coefficients(self) -> GasCoefficients:
         """The coefficients at the shortest lag whose values agree with those at every longer lag.

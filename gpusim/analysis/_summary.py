@@ -29,6 +29,7 @@ PREDICTIONS = (
     "exact_diffusion",
     "exact_heat_flow",
     "exact_heat_flow_2",
+    "exact_gas_force",
 )
 
 
@@ -130,7 +131,7 @@ def _measure(data: PointData) -> PointEstimates:
     """A grid point's estimates: those from its totals, and the three that are derived here."""
     point = data.setup.point
     found = add_up_whole_periods(data)
-    if not found.estimates:
+    if not found.estimates or point.body.is_held:
         return found
     drift = found["mean_velocity"]
     unit = point.v0 * point.asymmetry * point.epsilon  # the paper's, which is 0 for a rod

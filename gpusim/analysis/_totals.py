@@ -16,7 +16,15 @@ from numpy.typing import NDArray
 from gpusim.analysis._averages import Array, Ratio, ValueWithError, divide
 from gpusim.analysis._membership import TotalsBlock
 from gpusim.analysis._point_data import PointData
-from gpusim.measurements import CONTROLS, HEATS, MEASUREMENTS, Estimator, drive_work
+from gpusim.measurements import (
+    CONTROLS,
+    GAS_FORCE,
+    HEATS,
+    MEASUREMENTS,
+    Estimator,
+    drive_work,
+    response_of,
+)
 from gpusim.model import Point, Setup, capabilities
 from gpusim.store import SINCE
 
@@ -62,7 +70,8 @@ def add_up(
     """
     found = PointEstimates()
     ratio = None  # with a column for each measurement that this point has
-    drift = Drift(len(CONTROLS))
+    response = response_of(data.setup.point)
+    drift = Drift(len(response.controls))
     efficiency = Efficiency(data.setup.point)
     wanted, done = 0, 0.0  # replicas; a halted one counts as done
     for first, block in data.totals():
@@ -86,11 +95,11 @@ def add_up(
         numerators, denominators = zip(*fractions.values(), strict=True)
         ratio = ratio or Ratio(len(fractions))
         ratio.add(np.column_stack(numerators), np.column_stack(denominators))
-        controls = np.column_stack([block[name] for name in CONTROLS])
+        controls = np.column_stack([block[name] for name in response.controls])
         # By its id, a replica keeps its fold through any renumbering.
         numbers = np.where(np.isnan(block["replica_id"]), block["replica"], block["replica_id"])
         numbers = numbers.astype(np.int64)
-        drift.add(numbers, block["displacement"], block["measured_time"], controls)
+        drift.add(numbers, block[response.total], block["measured_time"], controls)
         efficiency.add(numbers, block, controls)
         found.has_controls |= bool(np.isfinite(controls).any())
     found.complete = done / wanted if wanted else 1.0
@@ -99,8 +108,9 @@ def add_up(
         estimates = map(ValueWithError, ratio.value.tolist(), ratio.error.tolist())
         found.estimates = dict(zip(fractions, estimates, strict=True))
         found.estimates["drive_power"] = _drive_power(found, data.setup.point)
-        plain = found["plain_mean_velocity"]
-        found.estimates["mean_velocity"] = drift.estimate if found.has_controls else plain
+        found.estimates["mean_velocity"] = found["plain_mean_velocity"]
+        if found.has_controls or response is GAS_FORCE:
+            found.estimates[response.column] = drift.estimate
         if estimate := efficiency.estimate(found["mean_velocity"].value):
             found.estimates["efficiency"] = estimate
     return found
@@ -151,6 +161,8 @@ class Drift:
     Each control variate has mean zero. The replicas are split into groups, the folds, and each
     fold's coefficients are fitted to all the other folds. They are then independent of the fold's
     own control variates, so the fit adds no bias. The error is widened for the fitted coefficients.
+
+    With a held body's impulse in place of the displacement, it is the gas's force.
     """
 
     def __init__(self, controls: int) -> None:

@@ -72,6 +72,7 @@ NO_THERMOSTAT = (
     "no-thermostat: With gamma_th = 0 the gas keeps the momentum and heat that it is given, so a "
     "driven body has no steady state and an undriven one may not diffuse. Set gamma_th above 0."
 )
+WIND = " Otherwise zero_momentum = true removes the wind that the gas starts with."
 
 
 def find_warnings(
@@ -82,7 +83,7 @@ def find_warnings(
     friction = gas_friction(point, measured_gamma)
     checks = {
         UNFINISHED: found.complete < 1,
-        _runaway_warning(point, friction, measured_gamma): point.drive.force.outweighs(friction),
+        _runaway_warning(point, friction, measured_gamma): _runs_away(point, friction),
         TOO_FAST: Status.TOO_FAST in found.halted,
         _jammed_warning(point): Status.JAMMED in found.halted,
         NOT_FINITE: Status.NOT_FINITE in found.halted,
@@ -109,6 +110,10 @@ def period_warning(data: PointData, withheld: list[str]) -> str:
         f"withheld: {', '.join(withheld)}. Run with sample_interval = {sample_interval:.13g} and "
         f"duration = {duration:.13g} into a new store."
     )
+
+
+def _runs_away(point: Point, friction: float) -> bool:
+    return point.drive.is_on and point.drive.force.outweighs(friction)
 
 
 def _runaway_warning(point: Point, friction: float, measured_gamma: float | None) -> str:
@@ -144,19 +149,19 @@ def _is_step_too_large(setup: Setup) -> bool:
 def _statistical_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
     """The warnings about too few replicas, or too short a run or burn-in."""
     point = data.setup.point
-    lacks_diffusion = math.isnan(found["diffusion"].value) and "diffusion" not in found.withheld
+    has_diffusion = not point.body.is_held and "diffusion" not in found.withheld
+    lacks_diffusion = has_diffusion and math.isnan(found["diffusion"].value)
     if found.withheld:
         yield period_warning(data, found.withheld)
     if found.replicas < FEWEST_REPLICAS:
         yield FEW_REPLICAS
     is_isolated = any(each.reservoir.is_isolated for each in point.per_reservoir)
     if is_isolated and (lacks_diffusion or not point.is_in_equilibrium):
-        yield NO_THERMOSTAT
+        yield NO_THERMOSTAT if point.zero_momentum else NO_THERMOSTAT + WIND
         return  # a longer run or burn-in would not help
     if lacks_diffusion and not landscape_of(point).is_confined:
         yield SHORT_RUN
-    # A body that starts in equilibrium, and stays there, has no start to forget.
-    if not point.is_in_equilibrium or point.start_velocity is not None:
+    if not point.starts_steady:
         yield from _memory_warnings(data, found)
 
 
@@ -165,7 +170,7 @@ def _memory_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
     point = data.setup.point
     has_two_directions = _has_two_directions(point)
     trend, counts = Trend(), DirectionCounts(point.thermal_speed, data.grid.spacing)
-    for velocity in data.samples("velocity", found.extent):
+    for velocity in _responses(data, found.extent):
         if "t" not in point.drive.force.variables:  # or the velocity has a trend by right
             trend.add(velocity)
         if has_two_directions:
@@ -177,8 +182,17 @@ def _memory_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
         yield RARE_REVERSALS
 
 
+def _responses(data: PointData, replicas: int) -> Iterator[Array]:
+    """Blocks of the sampled velocities, or of a held body's impulses between samples."""
+    if not data.setup.point.body.is_held:
+        return data.samples("velocity", replicas)
+    return (np.diff(impulse, axis=1) for impulse in data.samples("impulse", replicas))
+
+
 def _has_two_directions(point: Point) -> bool:
     """Whether the force propels the body along its way, whichever that is."""
+    if point.body.is_held:
+        return False
     cruising_speed = scales.cruising_speed(point)
     if cruising_speed <= point.thermal_speed or point.body.moves_in_y:  # which turns by degrees
         return False

@@ -79,7 +79,7 @@ class Samples:
     position: NDArray[np.float64]
     velocity: NDArray[np.float64]
     totals: Callable[[], dict[str, NDArray[np.float64]]]
-    others: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # a free body's
+    others: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # by name
 
     @property
     def by_name(self) -> dict[str, NDArray[np.float64]]:
@@ -200,6 +200,15 @@ def body_totals(
     """
     work = gain - point.drive.load * distance if point.drive.is_on else np.zeros(len(gain))
     return {"drive_work": work, "start_position": origin}
+
+
+def sampled_work(point: Point, gain: NDArray[Any], others: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    """The samples of "work", given the `others` and the `gain` of `body_totals` at those times."""
+    if point.body.is_held:  # what holds it takes away whatever energy the hits bring
+        return -(others["heat"] + others.get("heat_2", 0.0))
+    if point.body.moves_in_y:  # whose load is no part of its drive
+        return gain + point.load * others["centre_x"]
+    return gain
 
 
 def all_totals(

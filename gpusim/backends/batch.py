@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim import fields
-from gpusim.backends.base import Ensemble, Round, Runs, Samples, all_totals
+from gpusim.backends.base import Ensemble, Round, Runs, Samples, all_totals, sampled_work
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.bodies.rigid.pose import FLIGHT_FIELDS
 from gpusim.kernels.cpu.splitting import find_runs
@@ -28,7 +28,8 @@ from gpusim.kernels.ideal.records import PAUSE_FIELDS
 from gpusim.kernels.records import GROUPS, TASK_FIELDS
 from gpusim.kernels.rounds import COPY, ROUND, RUNS
 from gpusim.measurements import SAMPLED, TOTALS
-from gpusim.model import Setup
+from gpusim.model import Point, Setup
+from gpusim.model.dimensions import Units
 
 if TYPE_CHECKING:
     from gpusim.backends.schemes.scheme import Scheme, State
@@ -122,7 +123,7 @@ class Batch:
         self.step_costs = [scheme.step_cost(setup) for setup in self.setups]
         self._counts = [len(ensemble) for ensemble in ensembles]
         self.rows = _slices(self._counts)
-        self.records = scheme.records(self.setups[0].point)
+        self.records = scheme.records(self.setups[0])
         self.tables = scheme.tables(self.setups, cells_limit)
         if self.setups[0].field_bins:
             self.tables = self.tables._replace(fields=_blank_fields(self.setups, self.tables))
@@ -157,11 +158,7 @@ class Batch:
             by_replica = samples[part].reshape(rows.stop - rows.start, -1)
             by_replica["position"] *= units.position
             by_replica["velocity"] *= units.velocity
-            others = {
-                name: by_replica[name] * units.of(entry.dimension)
-                for name, entry in SAMPLED.items()
-                if name not in ("position", "velocity") and entry.applies_to(setup.point)
-            }
+            others = _other_samples(setup, units, by_replica)
             totals = partial(self._totals, setup, replicas[rows], stop)
             first = setup.samples_taken(step)
             results.append(
@@ -240,6 +237,26 @@ class Batch:
             if total.accumulator in state
         }
         return all_totals(setup, step, accumulated | self.scheme.totals(setup, state))
+
+
+def drive_energy(point: Point, units: Units, gain: NDArray[Any]) -> NDArray[Any]:
+    """The kinetic energy from a replica's `drive_gain`, in the scan's units."""
+    if point.body.is_held:  # which gains nothing, at an infinite mass
+        return np.zeros_like(gain)
+    return gain * (point.body.generalised_mass * units.velocity**2 / 2)
+
+
+def _other_samples(setup: Setup, units: Units, samples: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """What a kernel's samples hold beside the position and the velocity, in the scan's units."""
+    found = {}
+    for name, entry in SAMPLED.items():
+        if entry.applies_to(setup) and name not in ("position", "velocity", "work"):
+            field = name if name in (samples.dtype.names or ()) else f"{name}_sum"
+            found[name] = samples[field] * units.of(entry.dimension)
+    if setup.sample_energy:
+        gain = drive_energy(setup.point, units, samples["drive_gain"])
+        found["work"] = sampled_work(setup.point, gain, found)
+    return found
 
 
 def as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:

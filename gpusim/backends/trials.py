@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from gpusim.backends import GpuMemoryError, construct
 from gpusim.backends.base import Backend
 from gpusim.backends.schemes import HARD_DISKS, IDEAL_RESERVOIR, SLEEPING_POINTS, Options, Scheme
+from gpusim.measurements import response_of
 from gpusim.model import Point, Setup
 
 REPLICAS = 32
 # Rounding differs between devices, and now and then decides whether a grazing collision happens.
 LEAST_AGREEMENT = 0.9  # the share of the replicas that must agree
-TOLERANCE = 1e-2  # of the body's thermal speed, and of the control variate's spread
+TOLERANCE = 1e-2  # of the body's thermal speed, and of a sum's spread over the replicas
 # A GPU gives each replica a warp of 32 threads, or a whole block if its gas is large. The warp's
 # kernel is the same for any gas, and so many disks take its threads through all its parts.
 WARP_DISKS = 136
@@ -32,6 +33,8 @@ FORMULA = "0.001 + (0.2 - 0.01*v^2)*v"
 # The control variate needs a thin gas. Its trial's box and duration are multiplied by these.
 WIDER_BOX = 2.5
 LONGER_RUN = 6
+HELD_SPEED = 0.1  # of a disk's
+SAMPLED_SUMS = ("impulse", "heat", "heat_2", "work")
 
 
 class Trial(NamedTuple):
@@ -41,6 +44,7 @@ class Trial(NamedTuple):
     duration: float
     variance_reduction: bool = True
     field_bins: int = 0
+    sample_energy: bool = False
 
     @property
     def setup(self) -> Setup:
@@ -50,6 +54,7 @@ class Trial(NamedTuple):
             burn_in=0.0,
             variance_reduction=self.variance_reduction,
             field_bins=self.field_bins,
+            sample_energy=self.sample_energy,
         )
 
 
@@ -58,6 +63,7 @@ class TrialResult(NamedTuple):
 
     velocity: NDArray[np.float64]  # (replica, sample), at the start and at the end
     totals: dict[str, NDArray[np.float64]]
+    sums: dict[str, NDArray[np.float64]]  # the control variate and any sampled sums, at the end
 
 
 @dataclass(frozen=True)
@@ -104,14 +110,17 @@ def trial_for(scheme: Scheme, options: Options, own: Point, has_windows: bool = 
         swimming, half = SWIMMERS if may_swim else {}, point.disks // 2
         point = replace(point, disks=half, disks_2=point.disks - half, kT_2=2.0, **swimming)
     if not options.has_simple_hits:
-        may_be_free = own.reservoir.has_disks and not options.has_control
+        may_be_free = own.reservoir.has_disks and not (options.has_control or options.is_held)
         point = replace(point, motion="free" if may_be_free else "turn")
     if options.has_program:
         point = replace(point, formula=FORMULA)
     if options.has_control:
         point = _damped_in_a_thin_gas(point)
         duration *= LONGER_RUN
-    return Trial(point, duration, options.has_control, options.field_bins)
+    if options.is_held:
+        velocity = HELD_SPEED * point.gas_velocity
+        point = replace(point, kind=Point.kind, gamma_hat=0.0, held_velocity=velocity)
+    return Trial(point, duration, options.has_control, options.field_bins, options.samples_energy)
 
 
 def _damped_in_a_thin_gas(point: Point) -> Point:
@@ -128,7 +137,12 @@ def run_trial(backend: Backend, trial: Trial) -> TrialResult:
     simulation = backend.hold([backend.start(setup, 0, REPLICAS)])
     (samples,) = simulation.advance([setup.steps_per_sample])
     simulation.finish()
-    return TrialResult(samples.velocity, samples.totals())
+    totals = samples.totals()
+    sums = {name: samples.others[name][:, -1] for name in samples.others.keys() & SAMPLED_SUMS}
+    control = response_of(setup.point).controls[0]
+    if np.isfinite(totals[control]).all():
+        sums[control] = totals[control]
+    return TrialResult(samples.velocity, totals, sums)
 
 
 def run_trial_on(backend_name: str, trial: Trial) -> TrialResult:
@@ -158,14 +172,13 @@ def compare(
 
 
 def _agreement(subject: str, trial: Trial, ours: TrialResult, theirs: TrialResult) -> Finding:
-    """Whether enough replicas have the same velocities, collisions and control variate."""
+    """Whether enough replicas have the same velocities, collisions and sums."""
     tolerance = TOLERANCE * trial.point.v0
     agree = np.isclose(ours.velocity, theirs.velocity, rtol=0, atol=tolerance).all(axis=1)
     for name in ("body_collisions", "disk_collisions"):
         agree &= np.isclose(ours.totals[name], theirs.totals[name], equal_nan=True)
-    control = theirs.totals["drift_control"]
-    if np.isfinite(control).all():
-        agree &= abs(ours.totals["drift_control"] - control) <= TOLERANCE * control.std()
+    for name, expected in theirs.sums.items():
+        agree &= abs(ours.sums.get(name, np.nan) - expected) <= TOLERANCE * expected.std()
     hits = int(theirs.totals["body_collisions"].sum())
     passed = hits > 0 and agree.sum() >= math.ceil(LEAST_AGREEMENT * REPLICAS)
     detail = f"{agree.sum()} of {REPLICAS} replicas follow the CPU through {hits} hits"

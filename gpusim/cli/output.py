@@ -40,6 +40,7 @@ TABLED_MEASUREMENTS = {
     "efficiency": {},
 }
 HEAT_FLOWS = {name: {f"exact_{name}": "exact"} for name in ("heat_flow", "heat_flow_2")}
+IF_HELD = {"gas_force": {"exact_gas_force": "exact"}, "body_collision_rate": {}}  # in their place
 MOTION_NOTES = {
     "turn": "A rotor's position is its angle, anticlockwise, and its drive and load are torques.",
     "free": "A free body's velocity is along its own x axis, and its diffusion is its centre's.",
@@ -165,7 +166,8 @@ def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -
     # Columns that stay side by side: first the run's, then each measurement with its predictions.
     groups = [[*step, _column(rows, "replicas"), *marked]]
     has_two_reservoirs = any(row.get("heat_flow_2_error") is not None for row in rows)
-    for name, beside in (TABLED_MEASUREMENTS | (HEAT_FLOWS if has_two_reservoirs else {})).items():
+    tabled = IF_HELD if _are_held(rows) else TABLED_MEASUREMENTS
+    for name, beside in (tabled | (HEAT_FLOWS if has_two_reservoirs else {})).items():
         known = [other for other in beside if any(row.get(other) is not None for row in rows)]
         if beside or any(row[name] is not None for row in rows):
             predicted = [Column(beside[other], _column(rows, other).cells) for other in known]
@@ -180,6 +182,10 @@ def _print_summary_table(rows: list[Row], keys: list[str], remarks: list[str]) -
             tables.append(labels + group)
     print(*(_layout(table, width) for table in tables), sep="\n\n", end="\n\n")
     print_notes([*_legend(rows), *remarks, *notes])
+
+
+def _are_held(rows: list[Row]) -> bool:
+    return any(row.get("held_velocity") is not None for row in rows)
 
 
 def _labels(rows: list[Row], keys: list[str]) -> list[Column]:
@@ -209,6 +215,13 @@ def print_notes(notes: list[str]) -> None:
 
 
 def _legend(rows: list[Row]) -> Iterable[str]:
+    if _are_held(rows):
+        if any(row.get("motion") == "turn" for row in rows):
+            yield "A rotor's velocity is angular and its gas_force a torque, both anticlockwise."
+        yield ERRORS_LEGEND
+        if any(row.get("exact_gas_force") is not None for row in rows):
+            yield "The exact prediction is for the ideal reservoir."
+        return
     gammas = sorted({row["gamma"] for row in rows})
     ends = [f"{gamma:.4g}" for gamma in gammas[:1] + gammas[-1:]]
     span = " to ".join(dict.fromkeys(ends))  # one value, if they look alike

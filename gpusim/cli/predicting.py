@@ -20,6 +20,7 @@ COLUMNS = (
     "exact_square_velocity",
     "exact_diffusion",
 )
+HELD_COLUMNS = ("gamma", "exact_gas_force")
 HEAT_FLOWS = ("exact_heat_flow", "exact_heat_flow_2")
 RUN_TIMES = ("exact_forward_run_time", "exact_backward_run_time")
 
@@ -69,7 +70,8 @@ def theory_command(
     run_times = () if threshold is None else RUN_TIMES
     has_two_reservoirs = any(setup.point.has_two_reservoirs for _, setup in scan.setups())
     # A formula's constant keeps its name, and the column of that name is left out.
-    taken = [name for name in (*HEAT_FLOWS, *run_times) if name in constants_of(scan)]
+    later = "exact_gas_force", *HEAT_FLOWS, *run_times
+    taken = [name for name in later if name in constants_of(scan)]
     rows = []
     for index, setup in setups:
         own, row = setup.point.parameters(), parameters_in(scan, setup.point)
@@ -86,7 +88,8 @@ def theory_command(
         rows.append(row | found)
     heat_flows = HEAT_FLOWS if has_two_reservoirs else ()
     extras = [name for name in (*heat_flows, *run_times) if name not in taken]
-    columns = [*scan.axes, *formulas_of(scan), *COLUMNS, *extras]
+    usual = HELD_COLUMNS if setup.point.body.is_held else COLUMNS
+    columns = [*scan.axes, *formulas_of(scan), *usual, *extras]
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):
         _print_notes(rows, friction)

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 
 CALIBRATION_COLUMNS = ("friction", "ideal_friction", "asymmetry", "ideal_asymmetry", "lag")
+FROM_THE_SLOPE = (
+    "Where there is no lag, the friction is minus the slope of the force on a dragged body, and "
+    "gas_force is the force at rest. That friction includes the factor (1 + restitution)/2. "
+    "Divide by it before you pass the friction to --friction."
+)
 VERDICTS = {True: "ok", False: "FAILED", None: "not available"}
 REVERSAL_COLUMNS = (
     "forward_run_time",
@@ -104,8 +109,12 @@ def calibrate_command(
         raise GpusimError("Interrupted. A larger target_error takes less time.") from None
     keys = [str(key) for key in found["friction"].dims]
     rows = rows_of(found)
-    print_rows(rows, as_json=as_json, as_csv=as_csv, columns=[*keys, *CALIBRATION_COLUMNS])
+    has_slopes = bool(found["lag"].isnull().any())
+    columns = [*keys, *CALIBRATION_COLUMNS, *(["gas_force"] if has_slopes else [])]
+    print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):
+        if has_slopes:
+            print(textwrap.fill(FROM_THE_SLOPE, 100, subsequent_indent="    "))
         for row in rows:
             prefix = "".join(f"At {key} = {row[key]}: " for key in keys)
             for warning in row["warnings"]:

@@ -29,7 +29,7 @@ from gpusim.control._table import (
     table_key,
     table_of,
 )
-from gpusim.control._weights import largest_recoil, recoil, weights_of
+from gpusim.control._weights import innovation_unit, recoil, sum_unit, weights_of
 
 __all__ = [
     "CLOSE_MARGIN",
@@ -39,11 +39,12 @@ __all__ = [
     "Table",
     "TableKey",
     "disks_near",
-    "largest_recoil",
+    "innovation_unit",
     "memory_length",
     "pays",
     "recoil",
     "state_of",
+    "sum_unit",
     "table_key",
     "table_of",
     "weights_of",

@@ -70,7 +70,7 @@ def _share_left(point: Point) -> float:
     weights, gases = weights_of(point), point.per_reservoir
     noise = sum(map(impulse_noise, gases))
     share = sum(_share_of_gas(point, own) * impulse_noise(own) / noise for own in gases)
-    share += SHARE_OF_HILLS * float(landscape_of(point).potential.max()) ** 2
+    share += SHARE_OF_HILLS * _height_of_hills(point) ** 2
     if point.drive.propulsion:
         # The turning of the force is noise that no kick accounts for.
         # At d_phi = equal_rate, it makes the body diffuse as much as the gas does.
@@ -81,8 +81,7 @@ def _share_left(point: Point) -> float:
 
 def why_useless(point: Point) -> str | None:
     """Why the table and its weights would not describe a grid point at all, if that is so."""
-    landscape = landscape_of(point)
-    if landscape.is_confined or landscape.potential.max() > HIGHEST_HILLS:
+    if _height_of_hills(point) > HIGHEST_HILLS:
         return "Walls or barriers along x change how far an impulse carries the body."
     for own in point.per_reservoir:
         if half_frontage(own) < SMALLEST_FRONTAGE:
@@ -96,6 +95,14 @@ def why_useless(point: Point) -> str | None:
     if weights.memory > LONGEST_MEMORY * point.body.generalised_mass / weights.friction:
         return "The body keeps its direction for too long."
     return None
+
+
+def _height_of_hills(point: Point) -> float:
+    """Of the drive's potential along x [kT]. Between walls it is infinite."""
+    if point.body.is_held:
+        return 0.0
+    landscape = landscape_of(point)
+    return math.inf if landscape.is_confined else float(landscape.potential.max())
 
 
 def _share_of_gas(point: Point, own: Point) -> float:

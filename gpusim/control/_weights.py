@@ -5,6 +5,9 @@ solves that process's Poisson equation, and an impulse p adds phi'(v) p / M to i
 variate sums the kicks' innovations with a weight of its own. The first weight is phi'. Since phi is
 only approximate, there are two more: a constant (flat), and (v - <v>) phi' (odd). Fitting the three
 coefficients then corrects the size and the shape of phi'.
+
+For a held body it is the impulse itself that is measured. So there is one control variate, in which
+every innovation has the weight 1.
 """
 
 import math
@@ -47,6 +50,8 @@ class ControlWeights:
 
     def controls(self, sums: Floats, first: Floats, last: Floats) -> Floats:
         """The control variates as lengths, from the sums of weight times innovation over M.
+
+        A held body's are impulses, and equal the sums, since its velocity never changes.
 
         Those sums also count the displacement that is still to come, and miss what was under way
         at the start. The change in phi from the first velocity to the last makes up for both.
@@ -91,9 +96,14 @@ def recoil(own: Point) -> float:
     return own.epsilon**2 * own.gas_velocity
 
 
-def largest_recoil(point: Point) -> float:
-    """The greater `recoil` of a grid point's reservoirs, which is the unit of its sums."""
-    return max(map(recoil, point.per_reservoir))
+def innovation_unit(own: Point) -> float:
+    """What a thermal impulse counts for in the sums: its `recoil`, or on a held body itself."""
+    return own.disk_inertia * own.gas_velocity if own.body.is_held else recoil(own)
+
+
+def sum_unit(point: Point) -> float:
+    """The greater `innovation_unit` of a grid point's reservoirs."""
+    return max(map(innovation_unit, point.per_reservoir))
 
 
 @lru_cache(maxsize=4096)
@@ -101,6 +111,16 @@ def weights_of(point: Point) -> ControlWeights:
     """A grid point's weights, from M dv/dt = F(v) - friction v + white noise."""
     mass = point.body.generalised_mass
     friction = sum(map(_fitted_friction, point.per_reservoir))
+    if point.held_velocity is not None:
+        return ControlWeights(
+            top_speed=point.gas_velocity,  # any would do, as all cells are alike
+            values=np.tile([1.0, 0.0, 0.0], (WEIGHT_CELLS, 1)),
+            time=1.0,
+            friction=friction,
+            square_speed=point.held_velocity**2,
+            memory=math.inf,
+            is_steady=True,
+        )
     noise = sum(map(impulse_noise, point.per_reservoir))
     spread = math.sqrt(noise / friction / mass)  # of v, without a drive
 
@@ -120,7 +140,7 @@ def weights_of(point: Point) -> ControlWeights:
 
     slope = _poisson_slope(velocity / spread, heights, density) * mass / friction  # phi'
     # A hit is a jump, and so feels phi' over the whole of its length.
-    jump = JUMP * largest_recoil(point)
+    jump = JUMP * max(map(recoil, point.per_reservoir))
     blur = np.exp(-(((velocity[:, None] - velocity) / jump) ** 2) / 2)
     slope = (blur * slope).sum(axis=1) / blur.sum(axis=1)
 

@@ -25,17 +25,19 @@ USEFUL_BOUND = 0.25  # of the value. A wider bound leaves it open whether a meas
 ROUNDING = 1e-6  # of the value: no error is taken to be less, as the disks have single precision
 # The other measurements restate these, and would only add to the number of comparisons.
 RESTATEMENTS = ("plain_mean_velocity", "scaled_velocity", "friction")
+RESTATEMENTS_IF_HELD = ("mean_velocity", "mean_square_velocity", "heat_flow", "entropy_production")
 # These describe the gas. They are measured so precisely that effects of no consequence show, such
 # as those of order 1/N. So their shifts count only beyond a share of the value.
 OF_THE_GAS = (
     "disk_collision_rate",
     "compressibility",
     "reservoir_temperature",
+    "reservoir_temperature_2",
     "repeat_hit_fraction",
 )
 GAS_TOLERANCE = 0.01
 # These vanish in equilibrium, where no run is long enough to bound them by a share of their value.
-CURRENTS = ("mean_velocity", "heat_flow", "heat_flow_2", "entropy_production")
+CURRENTS = ("mean_velocity", "heat_flow", "heat_flow_2", "entropy_production", "gas_force")
 
 
 class Verdict(Enum):
@@ -100,6 +102,8 @@ def judged_shifts(found: xr.Dataset) -> list[Shift]:
 
     replicas = np.minimum(values_of("replicas"), grid.values)
     taken = {*RESTATEMENTS, *constants_of(labels.scan)}
+    if labels.setup_at((0,) * len(labels.dims)).point.body.is_held:
+        taken |= {*RESTATEMENTS_IF_HELD}
     unjudged: list[tuple[Shift, int]] = []  # with the replicas of the smaller run
     for name in (name for name in MEASUREMENTS if not taken & {name, f"{name}_shift"}):
         value, value_error, size, error = (

@@ -40,7 +40,7 @@ class SweepAxes:
 
     def y_unit(self, point: Point) -> float:
         """What the column is divided by: 1, a power of v0, or v0 a-bar epsilon for a drift."""
-        if not self.scaled or self.name not in theories.ORDERS:
+        if not self._is_scaled_moment:
             return 1.0
         unit = point.v0 ** theories.ORDERS[self.name]
         return unit * point.asymmetry * point.epsilon if self._is_rectified else unit
@@ -97,6 +97,11 @@ class SweepAxes:
         return name if self._is_scaled_drive else f"{name}, {self._gamma}"
 
     @property
+    def _is_scaled_moment(self) -> bool:
+        """Whether y is in units of the body's thermal speed, which a held body does not have."""
+        return self.scaled and self.name in theories.ORDERS and not self.points[0].body.is_held
+
+    @property
     def _is_scaled_drive(self) -> bool:
         return self.key == "scaled_gamma_hat" or (self.key == "gamma_hat" and self.scaled)
 
@@ -116,7 +121,7 @@ class SweepAxes:
     @property
     def _y_label(self) -> str:
         symbols = labels.symbols_for(*self.points)
-        if not self.scaled or self.name not in theories.ORDERS:
+        if not self._is_scaled_moment:
             return symbols.of_measurement(self.name)
         if self.name == "mean_square_velocity":
             return labels.NU_SQUARED

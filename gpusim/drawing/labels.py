@@ -37,6 +37,7 @@ class MotionSymbols(NamedTuple):
         if name not in MEASUREMENTS:
             return name
         label = re.sub(r"\bv\b", lambda _: self.velocity, MEASUREMENTS[name])
+        label = label.replace("force", self.force)
         return self.velocity_name + label if name == "mean_velocity" else label
 
 
@@ -55,6 +56,8 @@ def symbols_for(*points: Point) -> MotionSymbols:
 def axis_label(key: str, symbols: MotionSymbols = ALONG_X) -> str:
     if key in NAMED:
         return NAMED[key]
+    if key == "held_velocity":
+        return f"held {symbols.velocity_name or 'velocity '}${symbols.velocity}$"
     if symbols is TURNING and key in KEYS and KEYS[key].dimension == FORCE:
         return f"{_symbol(key)} (torque)"
     return _symbol(key) + (" (degrees)" if key == "theta" else "")

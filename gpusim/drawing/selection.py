@@ -67,8 +67,8 @@ def only_point(data: xr.Dataset) -> Point:
 def choose_x(data: xr.Dataset, x: str | None) -> str:
     """The key to plot against: `x`, if it is given.
 
-    Otherwise the choice is, in this order: the load, the drive's strength, the numeric key with the
-    most values other than mass, mass, and a key whose values are names.
+    Otherwise the choice is, in this order: the load or the held velocity, the drive's strength, the
+    numeric key with the most values other than mass, mass, and a key whose values are names.
     """
     keys = scanned_keys(data)
     if not keys:
@@ -78,7 +78,8 @@ def choose_x(data: xr.Dataset, x: str | None) -> str:
 
     def merit(key: str) -> tuple[int, ...]:
         size, is_number = data.sizes[key], data[key].dtype.kind in "iuf"
-        return size > 1, key == "load", key in DRIVE_STRENGTHS, is_number, key != "mass", size
+        is_imposed = key in ("load", "held_velocity")
+        return size > 1, is_imposed, key in DRIVE_STRENGTHS, is_number, key != "mass", size
 
     return x or max(keys, key=merit)
 

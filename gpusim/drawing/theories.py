@@ -29,6 +29,7 @@ EXACT_COLUMNS = {
     "friction": "exact_diffusion",
     "heat_flow": "exact_heat_flow",
     "heat_flow_2": "exact_heat_flow_2",
+    "gas_force": "exact_gas_force",
 }
 HEADROOM = 0.6  # of the data's range: how far the frame grows to take in a theory
 LONG_MEMORY = 4  # body sizes. The paper's triangle then has at most 4% more friction than ideal.

@@ -140,8 +140,9 @@ class Representatives:
         if point.body.turns:
             # These count by what they amount to, whether they were given or not. The outline
             # is placed about the centre, and so stands for that too.
-            parameters |= {"inertia": point.body.moment_of_inertia, "centre": None}
-            parameters |= {"vertices": point.vertices or ()}
+            parameters |= {"centre": None, "vertices": point.vertices or ()}
+            if not point.body.is_held:
+                parameters["inertia"] = point.body.moment_of_inertia
         if parameters["box"] is not None and parameters["disks"] is not None:
             del parameters["density"]  # which follows from them
         return frozenset(

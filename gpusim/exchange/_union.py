@@ -82,6 +82,8 @@ def unite(grids: Sequence[Grid]) -> MergedScan:
         },
         **field_keys(grids),
     }
+    if any(each.data.setup.sample_energy for each in inputs):
+        run_keys["sample_energy"] = True
     choices = _choices_of_keys(list(groups.values()), same)
     pooled = {physics: pool([each.data for each in group]) for physics, group in groups.items()}
     replicas = max(point.replicas for point in pooled.values())

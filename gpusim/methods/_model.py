@@ -36,8 +36,11 @@ def sentences(points: list[Point]) -> Iterator[str]:
     yield from where(
         map(_has_hard_disks, points), "a disk hit the body when its centre reached the outline"
     )
-    drives = grouped(points, lambda point: (point.kind, point.motion))
-    yield alternatives(_drive(each) for each in drives.values())
+    if points[0].zero_momentum:
+        yield from _zero_momentum(points)
+    if not points[0].body.is_held:
+        drives = grouped(points, lambda point: (point.kind, point.motion))
+        yield alternatives(_drive(each) for each in drives.values())
     for name, key in PHYSICAL_KEYS.items():
         if key.methods and any(point.uses(name) for point in points):
             yield sentence(key.methods.format(_values(points, name)))
@@ -50,6 +53,15 @@ def _values(points: list[Point], name: str) -> str:
 
 def _has_hard_disks(point: Point) -> bool:
     return point.reservoir.has_disks and any(own.radius for own in point.per_reservoir)
+
+
+def _zero_momentum(points: list[Point]) -> Iterator[str]:
+    """The sentences on a start with no momentum."""
+    yield from where(
+        (point.reservoir.has_disks for point in points), "each gas started with no total momentum"
+    )
+    if not points[0].body.is_held and points[0].start_velocity is None:
+        yield "The body started at rest."
 
 
 def _second_centre(points: list[Point]) -> Iterator[str]:
@@ -72,15 +84,23 @@ def _second_axle(point: Point) -> str | None:
 def _motion(points: list[Point]) -> str:
     """The clause on how the body moved, for points with the same `motion`."""
     body, mass = points[0].body, f"mass M = {_values(points, 'mass')}"
+    held = _values(points, "held_velocity") if body.is_held else ""
+    if held and not body.turns:
+        return f"the body was made to slide along x, with no recoil, at the velocity {held}"
     if not body.turns:
         return f"the body, of {mass}, slid along x without turning"
-    inertia = f"moment of inertia I = {_values(points, 'body.moment_of_inertia')}"
     if body.centre is not None:
         centre = f"the point {_place(body.centre)}"
     elif points[0].has_two_reservoirs:
         centre = "the centroid of its first outline"
     else:
         centre = "the centroid of its outline"
+    if held:
+        return (
+            f"the body was made to turn on a fixed axle through {centre}, with no recoil, at the "
+            f"angular velocity {held}"
+        )
+    inertia = f"moment of inertia I = {_values(points, 'body.moment_of_inertia')}"
     if not body.moves_in_x:
         return f"the body, of {inertia}, turned on a fixed axle through {centre}"
     return (

@@ -10,8 +10,9 @@ import numpy as np
 
 from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
+from gpusim.measurements import response_of
 from gpusim.methods._phrases import alternatives, grouped, listed, number, numbers, plural, where
-from gpusim.model import Setup
+from gpusim.model import Point, Setup
 from gpusim.results import seeds_of
 from gpusim.scan import formulas_of
 
@@ -34,13 +35,14 @@ def run_of(point: PointData) -> Run:
     """What was done at one grid point, as its replicas' stored totals show it."""
     replicas = halted = 0
     times, are_controlled, switches = set(), set(), set()
+    control = response_of(point.setup.point).controls[0]
     for _, block in point.totals():
         is_halted = block["status"] > 0
         is_measured = (block["measured_time"] > 0) & ~is_halted
         replicas += int((is_measured | is_halted).sum())
         halted += int(is_halted.sum())
         times |= set(np.unique(block["measured_time"][is_measured]).tolist())
-        are_controlled |= set(np.isfinite(block["drift_control"][is_measured]).tolist())
+        are_controlled |= set(np.isfinite(block[control][is_measured]).tolist())
         switches |= set(np.unique(block["sleep"][is_measured | is_halted]).tolist())
     # The store holds the switch `sleep`. Particles slept only where it also promised a saving.
     slept: set[bool | None] = {False}
@@ -124,8 +126,9 @@ def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
     if scan.target_absolute_error:
         targets.append(number(scan.target_absolute_error))
     if targets and not is_merged:
+        result = "mean force" if runs[0].setup.point.body.is_held else "mean velocity"
         yield (
-            "Replicas were added until the standard error of the mean velocity fell to "
+            f"Replicas were added until the standard error of the {result} fell to "
             f"{listed(targets, 'or')}, up to a limit of {scan.replicas}."
         )
     if halted := [run.halted for run in runs if run.halted]:
@@ -141,14 +144,9 @@ def _replicas(grid: Grid, runs: list[Run]) -> Iterator[str]:
 
 
 def _estimators(runs: list[Run]) -> Iterator[str]:
-    """The sentences on how the mean velocity and the errors were estimated."""
+    """The sentences on how the main result and the errors were estimated."""
     points = [run.setup.point for run in runs]
-    yield alternatives(
-        "the mean velocity is the replicas' summed displacement over their summed time"
-        if point.body.moves_in_x
-        else "the mean angular velocity is the replicas' summed angle over their summed time"
-        for point in points
-    )
+    yield alternatives(map(_main_estimator, points))
     yield from where(
         (answer for run in runs for answer in run.are_controlled),
         "its variance was reduced by subtracting control variates of zero mean, built from the "
@@ -158,6 +156,17 @@ def _estimators(runs: list[Run]) -> Iterator[str]:
         yield "Wherever the force was periodic in time, averages were corrected to whole periods."
     if any(run.replicas > 1 for run in runs):
         yield "Errors are one standard error, from the scatter between replicas."
+
+
+def _main_estimator(point: Point) -> str:
+    """The clause that defines the drift, or the force on a held body."""
+    if point.body.is_held:
+        mean, total = ("torque", "angular impulse") if point.body.turns else ("force", "impulse")
+    elif point.body.moves_in_x:
+        mean, total = "velocity", "displacement"
+    else:
+        mean, total = "angular velocity", "angle"
+    return f"the mean {mean} is the replicas' summed {total} over their summed time"
 
 
 def _software(grid: Grid) -> str:

@@ -20,7 +20,10 @@ _turning = lru_cache(4096)(Surface.turning)
 
 @dataclass(frozen=True)
 class Body(ABC):
-    """A rigid body in the plane. Fields have the names and units of the scan's keys."""
+    """A rigid body in the plane. Fields have the names and units of the scan's keys.
+
+    A *held* body is made to move at `held_velocity`. No hit changes that, so its mass is infinite.
+    """
 
     mass: float
     width: float
@@ -29,10 +32,15 @@ class Body(ABC):
     restitution: float
     inertia: float | None
     centre: Place | None
+    held_velocity: float | None
 
     moves_in_x: ClassVar[bool]
     moves_in_y: ClassVar[bool]
     turns: ClassVar[bool]
+
+    @property
+    def is_held(self) -> bool:
+        return self.held_velocity is not None
 
     @property
     def polygon(self) -> Polygon:
@@ -87,7 +95,9 @@ class Body(ABC):
     def idle_keys(self) -> tuple[str, ...]:
         """The keys that have no effect on this body."""
         of_outline = ("width", "theta") if self.vertices else ()
-        return of_outline if self.turns else (*of_outline, "inertia", "centre", "centre_2")
+        of_turning = () if self.turns else ("inertia", "centre", "centre_2")
+        of_recoil = ("mass", "inertia") if self.is_held else ()
+        return *of_outline, *of_turning, *of_recoil
 
     @property
     @abstractmethod

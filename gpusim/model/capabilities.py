@@ -60,6 +60,8 @@ def _is_elastic_slider_in_one_gas(point: Point) -> bool:
 
 
 FREE_BODY = Trait("a free body", lambda point: point.body.moves_in_y)
+HELD_BODY = Trait("a held body", lambda point: point.body.is_held)
+UNHELD_BODY = Trait("a body that is not held", lambda point: not point.body.is_held)
 CONCAVE = _in_either_gas("a concave outline", lambda own: not own.polygon.is_convex)
 INELASTIC_HITS = Trait("inelastic hits", lambda point: not point.has_elastic_hits)
 IDEAL_GAS = Trait("the ideal reservoir", lambda point: not point.reservoir.has_disks)
@@ -68,6 +70,10 @@ SWIMMERS = _in_either_gas("swimmers", lambda own: own.swim_speed != 0)
 GRANULAR_GAS = _in_either_gas("a granular gas", lambda own: own.reservoir.is_granular)
 NO_THERMOSTAT = _in_either_gas("no thermostat", lambda own: own.reservoir.is_isolated)
 TWO_RESERVOIRS = Trait("two reservoirs", lambda point: point.has_two_reservoirs)
+ISOLATED_AND_UNSTEADY = Trait(
+    "no thermostat with two reservoirs or inelastic collisions",
+    lambda point: NO_THERMOSTAT.holds_at(point) and not point.fluctuations_give_friction,
+)
 OUT_OF_EQUILIBRIUM = Trait("a body out of equilibrium", lambda point: not point.is_in_equilibrium)
 FORCE_OF_V = _force_of("v", "a drive that depends on v")
 FORCE_OF_X = _force_of("x", "a force of x")
@@ -120,13 +126,16 @@ IDEAL_RESERVOIR = Capability(
     }
     | _OTHER_NONTHERMAL_GASES,
 )
+_BEYOND_THEORY = {
+    trait: f"Theory is for the ideal reservoir, and that {fact}"
+    for trait, fact in _NOT_IDEAL.items()
+} | _unknown_to("Theory")
+EXACT_GAS_FORCE = Capability(
+    "exact force",
+    {UNHELD_BODY: "The gas's force is for a held body. Set held_velocity."} | _BEYOND_THEORY,
+)
 JUMP_RATES = Capability(
-    "rates of jumps",
-    {
-        trait: f"Theory is for the ideal reservoir, and that {fact}"
-        for trait, fact in _NOT_IDEAL.items()
-    }
-    | _unknown_to("Theory"),
+    "rates of jumps", {HELD_BODY: "A held body's motion is given, not predicted."} | _BEYOND_THEORY
 )
 EXACT_SOLUTION = Capability(
     "exact solution",
@@ -186,15 +195,8 @@ CALIBRATION = Capability(
     {
         FREE_BODY: "A free body has a friction for each way in which it can move. Calibrate it "
         'with motion = "slide" or "turn".',
-        **dict.fromkeys(
-            (TWO_RESERVOIRS, SWIMMERS, GRANULAR_GAS),
-            "Calibration needs one gas in equilibrium. Remove the second reservoir, swim_speed and "
-            "disk_restitution, and calibrate each gas by itself.",
-        ),
-        INELASTIC_HITS: "Calibration takes the friction from the impulse's fluctuations, which "
-        "give it only for elastic hits. Remove restitution: --friction takes the elastic value, "
-        "and applies the factor (1 + restitution)/2 itself.",
-        **_OTHER_NONTHERMAL_GASES,
+        ISOLATED_AND_UNSTEADY: "Here the friction is found by dragging the body, and a gas with "
+        "gamma_th = 0 would be dragged along. Set gamma_th above 0.",
     },
 )
 REVERSALS = Capability(
@@ -205,6 +207,7 @@ REVERSALS = Capability(
             "gpusim run for it."
             for trait, variable in ((FORCE_OF_ANGLE, "phi"), (FORCE_OF_X, "x"), (FORCE_OF_T, "t"))
         },
+        HELD_BODY: "A held body never reverses. Remove held_velocity, or use gpusim run.",
         FREE_BODY: 'With motion = "free" the body changes its direction by degrees, and has no '
         "runs. Use gpusim run for it.",
         NO_THERMOSTAT: "With gamma_th = 0 the gas keeps the heat that it is given, so there are no "
@@ -247,11 +250,16 @@ EFFICIENCY = Capability(
     },
 )
 EINSTEIN_FRICTION = Capability(
-    "`friction`", {OUT_OF_EQUILIBRIUM: "kT / D is the friction only in equilibrium."}
+    "`friction`",
+    {
+        HELD_BODY: "A held body does not diffuse. Its friction is minus the slope of gas_force.",
+        OUT_OF_EQUILIBRIUM: "kT / D is the friction only in equilibrium.",
+    },
 )
 SCALED_VELOCITY = Capability(
     "`scaled_velocity`",
-    dict.fromkeys(
+    {HELD_BODY: "A held body has no thermal speed to scale its velocity by."}
+    | dict.fromkeys(
         (TWO_RESERVOIRS, SWIMMERS, GRANULAR_GAS),
         "The paper's scale for the drift is that of one gas in equilibrium.",
     )
@@ -261,6 +269,7 @@ SCALED_VELOCITY = Capability(
 # In the order of the manual's table.
 CAPABILITIES = (
     IDEAL_RESERVOIR,
+    EXACT_GAS_FORCE,
     JUMP_RATES,
     EXACT_SOLUTION,
     PAPERS_EXPANSION,

@@ -21,6 +21,9 @@ FRICTION = Dimension(mass=1, time=-1)
 FORCE = Dimension(mass=1, length=1, time=-2)
 ENERGY = Dimension(mass=1, length=2, time=-2)
 POWER = Dimension(mass=1, length=2, time=-3)
+# On the body: a rotor's are an angular impulse and a torque.
+BODY_IMPULSE = Dimension(mass=1, length=2, time=-1, position=-1)
+BODY_FORCE = Dimension(mass=1, length=2, time=-2, position=-1)
 
 
 class Units(NamedTuple):

@@ -214,6 +214,13 @@ class PhysicalKeys:
     vertices_2: Vertices | None = None
     restitution_2: float | None = None
     centre_2: Place | None = None
+    held_velocity: float | None = _key(
+        None, "body", Values.REAL, Dimension(position=1, time=-1),
+        "The velocity at which the body is held", r"v_\mathrm{held}", "held drag_velocity",
+        unused_by=("calibrate",))
+    zero_momentum: bool = _key(
+        False, "reservoir", Values.SWITCH, NUMBER,
+        "The switch for a start with no momentum", can_scan=False)
 
 
 # Other ways to give physical keys. `scan._grid.point_of` turns them into the fields above.
@@ -257,6 +264,9 @@ _RUN = {
         default=0, unused_by=_BOTH_COMMANDS),
     "field_size": Key(
         "run", Values.POSITIVE, LENGTH, "The side of the gas's maps", unused_by=_BOTH_COMMANDS),
+    "sample_energy": Key(
+        "run", Values.SWITCH, NUMBER, "The switch for samples of heat and work", default=False,
+        unused_by=_BOTH_COMMANDS),
 }
 
 # The keys of store format 2, in the order of a scan's axes. Never add to them. Any other is a

@@ -47,6 +47,8 @@ class Point(PhysicalKeys):
     @cached_property
     def body(self) -> Body:
         """The body, with its mass, outline and way of moving."""
+        if self.held_velocity is not None:
+            return self._part(MOTIONS[self.motion], mass=math.inf, inertia=None)
         return self._part(MOTIONS[self.motion])
 
     @cached_property
@@ -90,6 +92,20 @@ class Point(PhysicalKeys):
     def polygon(self) -> Polygon:
         """The body's outline."""
         return self.body.polygon
+
+    @property
+    def given_velocity(self) -> float | None:
+        """The body's velocity when burn-in begins, or None if that is drawn from equilibrium."""
+        if self.held_velocity is not None:
+            return self.held_velocity
+        if self.start_velocity is None and self.zero_momentum:
+            return 0.0
+        return self.start_velocity
+
+    @property
+    def starts_steady(self) -> bool:
+        """Whether replicas are drawn from their steady state, and so need no burn-in."""
+        return self.is_in_equilibrium and (self.body.is_held or self.given_velocity is None)
 
     @property
     def density(self) -> float:
@@ -195,9 +211,9 @@ class Point(PhysicalKeys):
 
     @property
     def is_in_equilibrium(self) -> bool:
-        """Whether no force acts on the body, nothing loses energy, and there is one temperature."""
+        """Whether nothing pushes or drags the body, no energy is lost, and there is one kT."""
         is_pushed = self.total_force.expression != 0 or (self.body.moves_in_y and self.load != 0)
-        if is_pushed or self.has_two_temperatures:
+        if is_pushed or self.held_velocity or self.has_two_temperatures:
             return False
         return self.has_elastic_hits and all(own.reservoir.is_thermal for own in self.per_reservoir)
 
@@ -209,6 +225,11 @@ class Point(PhysicalKeys):
     def has_one_thermal_gas(self) -> bool:
         """Whether there is one reservoir, of disks that neither swim nor collide inelastically."""
         return not self.has_two_reservoirs and self.reservoir.is_thermal
+
+    @property
+    def fluctuations_give_friction(self) -> bool:
+        """Whether the force on the body at rest obeys the fluctuation-dissipation theorem."""
+        return self.has_one_thermal_gas and self.has_elastic_hits
 
     @property
     def has_simple_hits(self) -> bool:

@@ -47,6 +47,8 @@ def disk_collision_rate(point: Point) -> float:
 @lru_cache(maxsize=4096)
 def motion_scales(point: Point) -> MotionScales:
     """The speeds and times of the body's motion under its drive and its gas."""
+    if point.held_velocity is not None:
+        return MotionScales(math.inf, abs(point.held_velocity), drive_rate=0.0)
     form = point.drive.closed_form
     under_drive = closed_form_scales(point, form) if form else surveyed_scales(landscape_of(point))
     return free_body_scales(point, under_drive) if point.body.moves_in_y else under_drive
@@ -59,7 +61,7 @@ def relaxation_time(point: Point) -> float:
 
 def settling_time(point: Point) -> float:
     """The longest of `settling_times`, of which the default burn-in is a multiple."""
-    return max(settling_times(point).values())
+    return max(settling_times(point).values(), default=0.0)
 
 
 def settling_times(point: Point) -> dict[str, float]:
@@ -70,17 +72,46 @@ def settling_times(point: Point) -> dict[str, float]:
     times = {}
     if point.body.moves_in_y:
         times["the gas takes to stop the body's spin"] = spin_relaxation_time(point)
-    times["the body takes to settle"] = relaxation_time(point)
-    is_disturbed = not point.is_in_equilibrium or point.start_velocity is not None
+    if not point.body.is_held:
+        times["the body takes to settle"] = relaxation_time(point)
     for name, own in zip(("gas", "second gas"), point.per_reservoir, strict=False):
+        if own.body.is_held and own.reservoir.has_disks:
+            times |= _times_round_held_body(own, name)
         gas = own.reservoir
-        must_settle = not gas.is_thermal or (is_disturbed and is_dragged_along(own))
+        must_settle = not gas.is_thermal or (not point.starts_steady and is_dragged_along(own))
         if gas.gamma_th and must_settle:
             times[f"the thermostat takes to settle the {name}"] = gas.disk_mass / gas.gamma_th
         if gas.swim_speed:  # swimmers must find the body, and pile up against it
             speed = math.sqrt(gas.kinetic_kT / gas.disk_mass)
             times[f"a swimmer of the {name} takes to cross the box"] = gas.box / speed
     return times
+
+
+def _times_round_held_body(own: Point, name: str) -> dict[str, float]:
+    """The `settling_times` of the gas with this name, which a moving body's own time would hide."""
+    gas, speed = own.reservoir, abs(own.held_velocity or 0.0)
+    times = {f"the {name} takes to settle round the body": gas_memory(own)}
+    if own.body.moves_in_x and speed and gas.gamma_th:
+        # The body meets its own wake, unless diffusion has spread that over the box by then.
+        spreading_time = (gas.box / math.tau) ** 2 * gas.gamma_th / gas.kinetic_kT
+        if gas.box / speed < spreading_time:
+            times[f"the body takes to cross the box of the {name}"] = gas.box / speed
+    if gas.swim_speed:  # each arrives at the rate of its hits, and stays until it turns away
+        turnover = body_collision_rate(own) / gas.disks + gas.reorientation_rate
+        times[f"the swimmers of the {name} take to pile up"] = 1 / turnover
+    return times
+
+
+def gas_memory(own: Point) -> float:
+    """The time in which one gas of disks forgets a hit on a held body.
+
+    A disk forgets its velocity in m / gamma_th, and diffuses past the body in size^2 gamma_th / kT.
+    With no thermostat it is the time to cross the box.
+    """
+    gas, size = own.reservoir, 2 * max(own.body.half_extent)
+    if not gas.gamma_th:
+        return gas.box / gas.disk_speed
+    return gas.disk_mass / gas.gamma_th + size**2 * gas.gamma_th / gas.kinetic_kT
 
 
 def gas_speed(point: Point) -> float:

@@ -37,6 +37,7 @@ class Setup:
     stored_key: tuple[int, int] | None = None  # the `key` that a store began the point with
     field_bins: int = 0
     field_size: float | None = None
+    sample_energy: bool = False
 
     @classmethod
     def create(
@@ -51,6 +52,7 @@ class Setup:
         variance_reduction: bool | Literal["always"] = True,
         field_bins: int = 0,
         field_size: float | None = None,
+        sample_energy: bool = False,
     ) -> "Setup":
         """A setup with the defaults filled in, and the step shortened to fit `sample_interval`."""
         if burn_in is None:
@@ -71,6 +73,7 @@ class Setup:
             variance_reduction,
             field_bins=field_bins,
             field_size=field_size,
+            sample_energy=sample_energy,
         )
 
     def with_clock(self, dt: float, burn_in: float) -> "Setup":

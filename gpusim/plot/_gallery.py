@@ -1,8 +1,9 @@
 """Chooses and saves the figures that suit a store.
 
 A sweep shows a measurement against one scanned key, with a series for each value of a second. A
-phase diagram shows the drift over two keys. In both, further keys are held fixed, with a figure for
-each slice. The other figures have a panel for each of a few grid points, the examples.
+phase diagram shows the drift, or a held body's force, over two keys. In both, further keys are held
+fixed, with a figure for each slice. The other figures have a panel for each of a few grid points,
+the examples.
 """
 
 import logging
@@ -33,6 +34,7 @@ from gpusim.drawing.selection import (
     varying_keys,
 )
 from gpusim.errors import GpusimError
+from gpusim.measurements import response_of
 from gpusim.messages import digits_to_tell_apart, saying_nothing_twice
 from gpusim.model import DRIVE_KEYS, checked_asymmetry
 from gpusim.plot import _one_point as curves
@@ -53,6 +55,7 @@ UNDER_LOAD = {
     "efficiency": "efficiency",
     "fluctuations": "mean_square_velocity",
 }
+IF_HELD = {"gas_force": "gas_force"}
 
 log = logging.getLogger("gpusim")
 
@@ -89,6 +92,8 @@ def save_figures(
         "mean_squared_displacement": curves.mean_squared_displacement,
         "velocity_autocorrelation": curves.velocity_autocorrelation,
     }
+    if only_point(examples[0]).body.is_held:
+        drawings = {"impulse": curves.impulse}
     files, scan = [], store.scan_of(data).to_dict()
     with styles.journal_style():
         for part, key, fixed in _sweeps(data, x):
@@ -205,16 +210,19 @@ def _save_sweep(
     """Save each measurement against `key`, for one slice: the one with the `fixed` values."""
     suffix = _suffix(fixed, grid)
     first = summary.isel({other: 0 for other in summary.dims if other != key})
-    reservoirs = {point.reservoir.title for point in points_along(first, key)}
+    points = points_along(first, key)
+    reservoirs = {point.reservoir.title for point in points}
     title = _slice_title(fixed, grid)
     if len(reservoirs) == 1 and not {"radius", "model"} & set(summary.dims):
         title = ", ".join(filter(None, [title, *reservoirs]))
     has_friction = summary["friction"].notnull().sum(key).max() > 1
     files = []
     sweeps = dict(UNDER_LOAD if key == "load" else SWEEPS)
+    if points[0].body.is_held:
+        sweeps = dict(IF_HELD)
     if has_friction:
         sweeps["friction"] = "friction"
-    if any(point.has_two_reservoirs for point in points_along(first, key)):
+    if any(point.has_two_reservoirs for point in points):
         sweeps |= {name: name for name in ("heat_flow", "heat_flow_2")}
     for stem, name in sweeps.items():
         if name not in summary.data_vars or summary[name].isnull().all():
@@ -233,7 +241,7 @@ def _save_sweep(
 
 
 def _save_phase_diagrams(data: xr.Dataset, x: str | None, folder: Path) -> list[Path]:
-    """Save the drift over two numeric keys with enough values, for a few slices of any others."""
+    """Save the main result over two long, numeric keys, for a few slices of any others."""
     numeric = [key for key in varying_keys(data) if data[key].dtype.kind in "iuf"]
     long = [key for key in numeric if data.sizes[key] >= FEWEST_CELLS]
     if len(long) < 2:
@@ -241,14 +249,15 @@ def _save_phase_diagrams(data: xr.Dataset, x: str | None, folder: Path) -> list[
     keys = sorted(long, key=lambda key: (key != x, -data.sizes[key]))[:2]
     others = [key for key in varying_keys(data) if key not in keys]
     shown = data.isel({key: even_indices(data.sizes[key], MOST_CELLS) for key in keys})
+    column = response_of(only_point(data.isel(dict.fromkeys(varying_keys(data), 0)))).column
     files = []
     for part in _even_slices(shown, others, MOST_SLICES):
         if not {*keys} & {*_unused_keys(part)}:
             summary, fixed = summarize(part, predictions=False), values_at(part, others)
-            if summary["mean_velocity"].notnull().any():
+            if summary[column].notnull().any():
                 figure, (ax,) = styles.panels(extra_height=0.6)
                 figure.set_figwidth(4.2)
-                phase_diagram(summary, ax=ax, x=x if x in keys else None)
+                phase_diagram(summary, column, ax, x=x if x in keys else None)
                 figure.suptitle(_slice_title(fixed, data), fontsize="medium")
                 name, scan = "phase_diagram" + _suffix(fixed, data), store.scan_of(data).to_dict()
                 files += styles.save(figure, folder, name, scan)

@@ -19,6 +19,7 @@ SMALL_MARKERS: dict[str, Any] = {"marker": "o", "markersize": 2.5}
 MOST_SAMPLES = 4000  # on a line: more than a page can resolve
 MOST_MARKERS = 60  # a correlation with more lags is drawn as a bare line
 FEWEST_LAGS = 10
+FEW_REPLICAS = 5  # whose paths are drawn
 CLEAR = 4  # standard errors, beyond which a correlation is no noise
 
 
@@ -85,23 +86,40 @@ def velocity_distribution(
     return ax
 
 
-def trajectories(data: Source, ax: Axes | None = None, *, replicas: int = 5, **style: Any) -> Axes:
+def trajectories(
+    data: Source, ax: Axes | None = None, *, replicas: int = FEW_REPLICAS, **style: Any
+) -> Axes:
     """Position against time for the first few replicas."""
     data, point = _one_point(data)
+    symbols = labels.symbols_for(point)
+    ax = _paths(data["position"], ax, replicas, style)
+    ax.set_ylabel(f"{symbols.position_name}${symbols.position}$")
+    return ax
+
+
+def impulse(data: Source, ax: Axes | None = None) -> Axes:
+    """The impulse on a held body against time, for the first few replicas."""
+    data, point = _one_point(data)
+    ax = _paths(data["impulse"], ax, FEW_REPLICAS, {})
+    ax.set_ylabel("angular impulse" if point.body.turns else "impulse")
+    return ax
+
+
+def _paths(samples: xr.DataArray, ax: Axes | None, replicas: int, style: dict[str, Any]) -> Axes:
+    """Draw a line against time for each of the first replicas."""
     if replicas < 1:
         raise InputError(f"replicas must be 1 or more, not {replicas}.")
-    position = _thinned(data["position"].sortby("time"))
-    if "replica" not in position.dims:
-        position = position.expand_dims("replica")
+    samples = _thinned(samples.sortby("time"))
+    if "replica" not in samples.dims:
+        samples = samples.expand_dims("replica")
     ax = styles.axes_or_new(ax)
-    paths = position.isel(replica=slice(replicas)).transpose("replica", "time").values
+    paths = samples.isel(replica=slice(replicas)).transpose("replica", "time").values
     for number, path in enumerate(paths):
         full_style = {"color": styles.series_style(number)["color"], "linewidth": 0.9, **style}
-        ax.plot(position["time"].values, path, **full_style)
+        ax.plot(samples["time"].values, path, **full_style)
         style.pop("label", None)  # one entry in the legend for all
     styles.zero_line(ax)
-    symbols = labels.symbols_for(point)
-    ax.set(xlabel="$t$", ylabel=f"{symbols.position_name}${symbols.position}$")
+    ax.set_xlabel("$t$")
     return ax
 
 

@@ -113,7 +113,7 @@ def measurement(
                 if theories.first_order_describes(points, asymmetry):
                     unframed.append(curve)
     theories.make_room(ax, unframed)
-    if name == "mean_velocity":
+    if name in ("mean_velocity", "gas_force"):
         styles.zero_line(ax)
     if legend:
         styles.add_legend(ax, marks_shown)

@@ -55,6 +55,7 @@ class Moment(NamedTuple):
     position: float = 0.0
     velocity: float = 0.0
     hits: int = 0
+    impulse: float = 0.0  # on a held body
 
     @property
     def step(self) -> int:
@@ -89,7 +90,8 @@ class ReplicaStepper:
         if not samples.position.size:
             return Moment(ensemble)
         hits = int(totals["body_collisions"][0])
-        return Moment(ensemble, samples.position[0, -1], samples.velocity[0, -1], hits)
+        position, velocity = samples.position[0, -1], samples.velocity[0, -1]
+        return Moment(ensemble, position, velocity, hits, totals["impulse_sum"][0])
 
 
 def frames_of(

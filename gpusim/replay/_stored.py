@@ -21,7 +21,8 @@ from gpusim import store
 from gpusim.analysis import Grid, PointData
 from gpusim.backends.schemes import SLEEPING_POINTS, choose_scheme
 from gpusim.errors import GpusimError, InputError
-from gpusim.model import Setup
+from gpusim.measurements import response_of
+from gpusim.model import Point, Setup
 from gpusim.model.capabilities import REPLAY
 from gpusim.options import PathLike, local_path
 from gpusim.replay._frames import Moment, ReplayFrame, frames_of
@@ -29,8 +30,8 @@ from gpusim.results import seeds_of
 from gpusim.scan import load_scan
 
 MOST_REPLICAS = 2**32  # a replica's number is one word of the random counter
-# By how much a replay may miss a stored sample, in the body's size and its thermal speed: above
-# rounding, and below what a picture shows.
+# By how much a replay may miss a stored sample, in that sample's natural unit: above rounding, and
+# below what a picture shows.
 TOLERANCE = 1e-3
 NEAR = 1e-5  # relative, between a value in --set and the store's, so that six digits are enough
 
@@ -49,10 +50,11 @@ class StoredReplica:
         REPLAY.require(point.setup.point)
         self.label = replica
         rows = _row_of(point, replica)
-        self._position, self._velocity = (
-            point.samples_of(name, rows, slice(None)).ravel() for name in ("position", "velocity")
-        )
-        is_stored = np.isfinite(self._position)
+        samples = {
+            name: point.samples_of(name, rows, slice(None)).ravel()
+            for name in _scales_of_samples(point.setup.point)
+        }
+        is_stored = np.isfinite(list(samples.values())).all(axis=0)
         if not is_stored.any():
             raise InputError(
                 f"Replica {self.label} has no samples: it has yet to be run, or was halted during "
@@ -61,9 +63,9 @@ class StoredReplica:
         totals = {name: values.item() for name, values in point.totals_of(rows).items()}
         setup, self._number = _origin_of(point, self.label, totals["replica_id"])
         # The very kernel that the run used is sure to round alike, and is compiled already.
-        had_control_variate = math.isfinite(totals["drift_control"])
+        had_control_variate = math.isfinite(totals[response_of(setup.point).controls[0]])
         self.setup = replace(setup, variance_reduction="always" if had_control_variate else False)
-        self._position, self._velocity = self._position[is_stored], self._velocity[is_stored]
+        self._samples = {name: values[is_stored] for name, values in samples.items()}
         self._times = grid.time[is_stored]
         self._steps = np.rint(self._times / setup.dt).astype(np.int64)
         self._attributes, self.parted_at = grid.data.attrs, math.nan
@@ -119,12 +121,10 @@ class StoredReplica:
 
     def _check(self, moment: Moment) -> None:
         """Compare the replay with the stored sample at this step, and warn of the first miss."""
-        point = self.setup.point
         sample = np.searchsorted(self._steps, moment.step - self.setup.burn_in_steps)
-        size = point.polygon.reach if point.body.moves_in_x else 1.0  # a radian
-        agrees = (
-            abs(moment.position - self._position[sample]) <= TOLERANCE * size
-            and abs(moment.velocity - self._velocity[sample]) <= TOLERANCE * point.thermal_speed
+        agrees = all(
+            abs(getattr(moment, name) - self._samples[name][sample]) <= TOLERANCE * scale
+            for name, scale in _scales_of_samples(self.setup.point).items()
         )
         if not agrees and math.isnan(self.parted_at):
             self.parted_at = float(self._times[sample])
@@ -151,6 +151,14 @@ class StoredReplica:
         if "seeds" in self._attributes:
             message += " A merge can also forget a job's burn_in and sleep: try the job's store."
         return message
+
+
+def _scales_of_samples(point: Point) -> dict[str, float]:
+    """The samples that tell one replica from another, each with its natural unit."""
+    if point.body.is_held:
+        return {"impulse": point.disk_inertia * point.gas_velocity}
+    size = point.polygon.reach if point.body.moves_in_x else 1.0  # a radian
+    return {"position": size, "velocity": point.thermal_speed}
 
 
 def _row_of(point: PointData, replica: int) -> NDArray[np.intp]:

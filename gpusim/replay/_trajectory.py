@@ -161,9 +161,9 @@ def _types(point: Point) -> list[ParticleType]:
         corners = _with_area(own.polygon, ROD_THICKNESS * size).tolist()
         # No rounding_radius: even one of 0 makes coxeter demand a convex outline.
         polygon = {"type": "Polygon", "vertices": corners}
-        is_first = not suffix
-        mass = point.mass if is_first else 0.0
-        inertia = point.body.moment_of_inertia if is_first and point.body.turns else 0.0
+        has_mass = not (suffix or point.body.is_held)  # the first outline stands for the body
+        mass = point.mass if has_mass else 0.0
+        inertia = point.body.moment_of_inertia if has_mass and point.body.turns else 0.0
         # OVITO scales a polygon by half the diameter, which is therefore 2.
         outlines.append(ParticleType(f"body{suffix}", 1, mass, 2.0, polygon, inertia))
     return gases + outlines
@@ -217,7 +217,7 @@ def _converted(frame: ReplayFrame, point: Point, types: list[ParticleType]) -> g
     for name in ("time", "position", "velocity"):
         result.log[name] = np.array([getattr(frame, name)], float)
     # The schema's own are float32, in which a molecule's moment of inertia in SI units is 0.
-    result.log["mass"] = np.array([point.mass], float)
+    result.log["mass"] = np.array([point.body.mass], float)
     if point.body.turns:
         result.log["inertia"] = np.array([point.body.moment_of_inertia], float)
         result.log["angular_velocity"] = np.array([frame.angular_velocity], float)

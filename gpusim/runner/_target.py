@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.analysis import Drift
-from gpusim.measurements import CONTROLS
+from gpusim.measurements import response_of
 from gpusim.scan import Scan, has_target
 from gpusim.store import PointIndex, Writer
 
@@ -66,30 +66,34 @@ def next_check(replicas: int) -> int:
     return power_of_two
 
 
-def is_met(scan: Scan, displacement: NDArray[np.float64], controls: NDArray[np.float64]) -> bool:
-    """Whether the error of finished replicas' mean velocity meets either of the scan's targets.
+def is_met(scan: Scan, totals: NDArray[np.float64], controls: NDArray[np.float64]) -> bool:
+    """Whether the error of finished replicas' drift, or force, meets either of the scan's targets.
 
     Args:
-        displacement: Of each replica over the duration [length]. A halted one's is NaN, and
-            does not count.
-        controls: The control variates, over (replica, variate) [length].
+        totals: Each replica's displacement over the duration, or a held body's impulse. A halted
+            one's is NaN, and does not count.
+        controls: The control variates, over (replica, variate), in the same units.
     """
-    (known,) = np.nonzero(np.isfinite(displacement))
+    (known,) = np.nonzero(np.isfinite(totals))
     if len(known) < FIRST_CHECK:
         return False
     drift = Drift(controls.shape[1])
-    drift.add(known, displacement[known], np.full(len(known), scan.duration), controls[known])
-    velocity, error = drift.estimate
+    drift.add(known, totals[known], np.full(len(known), scan.duration), controls[known])
+    mean, error = drift.estimate
     relative = min(scan.target_error or 0.0, LOOSEST_RELATIVE_ERROR)
-    allowed = max(relative * abs(velocity), scan.target_absolute_error or 0)
-    # No spread means that no body has moved yet, not that the mean is known.
+    allowed = max(relative * abs(mean), scan.target_absolute_error or 0)
+    # No spread means that no body has moved or been hit yet, not that the mean is known.
     return 0 < error <= allowed
 
 
 def _meets_target(writer: Writer, point: PointIndex, count: int) -> bool:
     """Whether the first `count` saved replicas of a grid point meet a target."""
-    controls = np.column_stack([_saved(writer, name, point, count) for name in CONTROLS])
-    return is_met(writer.inventory.scan, _saved(writer, "displacement", point, count), controls)
+    scan = writer.inventory.scan
+    response = response_of(scan.setup_at(point).point)
+    controls = np.column_stack([_saved(writer, name, point, count) for name in response.controls])
+    is_halted = _saved(writer, "status", point, count) > 0
+    totals = np.where(is_halted, np.nan, _saved(writer, response.total, point, count))
+    return is_met(scan, totals, controls)
 
 
 def _saved(writer: Writer, name: str, point: PointIndex, count: int) -> NDArray[np.float64]:

@@ -223,6 +223,8 @@ def _check_gas_and_masses(point: Point) -> None:
         raise InputError(
             "A swimmer is pushed through the thermostat, so swim_speed needs a gamma_th above 0."
         )
+    if point.body.is_held:
+        return
     ratio = point.mass / point.disk_mass
     if _limits.exceeds(max(ratio, 1 / ratio), _limits.MASS_RATIO):
         raise InputError(
@@ -240,6 +242,8 @@ def _check_gas_and_masses(point: Point) -> None:
 def _check_motion(values: dict[str, Any]) -> None:
     """Refuse keys that have no meaning together, a step that is too long, and too many steps."""
     point = point_of(values)
+    if point.body.is_held:
+        _check_held_body(point)
     if not point.reservoir.has_disks:
         capabilities.IDEAL_RESERVOIR.require(point)
     if point.body.moves_in_y:
@@ -252,6 +256,8 @@ def _check_motion(values: dict[str, Any]) -> None:
         )
     setup = setup_of(values)
     _check_fields(setup)
+    sampled = [name for name, entry in SAMPLED.items() if entry.applies_to(setup)]
+    _refuse_constants(point, sampled, "This scan samples an array")
     steps = setup.step_of_sample(round(values["duration"] / values["sample_interval"]))
     if steps > _limits.STEPS:
         raise InputError(
@@ -275,6 +281,28 @@ def _check_fields(setup: Setup) -> None:
     _refuse_constants(point, FIELD_DIMS, "With field_bins the store has a dimension")
 
 
+def _check_held_body(point: Point) -> None:
+    """Refuse whatever would contradict a held velocity."""
+    if point.body.moves_in_y:
+        raise InputError(
+            'held_velocity fixes one velocity, but with motion = "free" the body has three. Set '
+            'motion to "slide" or "turn".'
+        )
+    if point.kind != Point.kind or point.gamma_hat or point.load:
+        raise InputError(
+            "held_velocity fixes the body's motion, so a drive or a load could do nothing. Remove "
+            "the keys of [drive], or held_velocity (on the command line, --set KEY=none)."
+        )
+    if point.start_velocity is not None:
+        raise InputError("A held body starts at held_velocity. Remove start_velocity.")
+    fastest = _limits.HELD_SPEED * point.gas_velocity
+    if abs(point.held_velocity or 0.0) > fastest:
+        raise InputError(
+            f"held_velocity must lie within {format_limit(fastest, 3)} of 0, at which the body "
+            f"is {_limits.HELD_SPEED:,} times as fast as a disk. Give it in the units of kT."
+        )
+
+
 def _check_free_body(point: Point) -> None:
     """Refuse a drive that has no meaning for a body that moves freely in the plane."""
     rule = 'With motion = "free" the drive is a force F(|v|) along the velocity'
@@ -294,7 +322,6 @@ def _check_free_body(point: Point) -> None:
             f"{rule}, so its formula cannot use {name}. Write a formula of the speed v alone, or "
             'set motion to "slide" or "turn".'
         )
-    _refuse_constants(point, SAMPLED, 'With motion = "free" the store has an array')
 
 
 def _refuse_constants(point: Point, names: Iterable[str], reason: str) -> None:

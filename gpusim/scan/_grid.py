@@ -29,7 +29,7 @@ _DEFAULTS = {name: KEYS[name].default for name in ORIGINAL_KEYS}
 # The keyword arguments of `Setup.create`.
 _SETUP_KEYS = (
     *("seed", "sample_interval", "dt", "burn_in"),
-    *("sleep", "variance_reduction", "field_bins", "field_size"),
+    *("sleep", "variance_reduction", "field_bins", "field_size", "sample_energy"),
 )
 
 Axes = dict[str, tuple[Any, ...]]

@@ -15,6 +15,7 @@ STEPS = 2**52  # for each replica
 # Units are the user's, so only ratios are limited. This keeps products of values within float64.
 MAGNITUDE = 1e36
 MASS_RATIO = 1e24  # either way; the kernels hold it in float32
+HELD_SPEED = 1000  # of a held body, in a disk's thermal speeds
 
 PACKING_FRACTION = 0.65
 WIDEST_OBJECT = 0.95  # of the box

@@ -23,7 +23,7 @@ NUMBERS_PER_KEY = 2**31  # a replica's number has 32 bits
 
 def finely_sampled(setup: Setup) -> Setup:
     """The setup with close samples from step 0 on, a thermal start, and no other measurement."""
-    point = replace(setup.point, start_velocity=None)
+    point = replace(setup.point, start_velocity=None, zero_momentum=False)
     interval = min(
         HITS_PER_SAMPLE / scales.body_collision_rate(point),
         scales.relaxation_time(point) / SAMPLES_PER_RELAXATION,
@@ -38,6 +38,7 @@ def finely_sampled(setup: Setup) -> Setup:
         burn_in_steps=0,
         variance_reduction=False,
         field_bins=0,
+        sample_energy=False,
     )
 
 

@@ -19,7 +19,7 @@ import numpy as np
 import gpusim
 from gpusim.errors import InputError
 from gpusim.measurements import CONTROLS, SAMPLED, TOTALS
-from gpusim.model import Point, Setup
+from gpusim.model import Setup
 from gpusim.store._checkpoint import Piece
 
 FORMAT_VERSION = 4
@@ -28,13 +28,16 @@ _DISK_TOTALS = ("repeat_collisions", "disk_collisions", "virial", "temperature_s
 _FORMAT_1 = ("square_velocity_integral", "drive_work", "body_collisions", *_DISK_TOTALS, "status")
 _FORMAT_2 = (*_FORMAT_1, "start_position", *CONTROLS)
 _ALWAYS_SAMPLED = ("position", "velocity")
-_FREE_BODY_SAMPLED = tuple(name for name in SAMPLED if name not in _ALWAYS_SAMPLED)
+_FREE_BODY_SAMPLED = ("centre_x", "centre_y", "angle", "angular_velocity")
 
 # A total that format 2 did not have may have begun in the middle of a run, when a newer gpusim
 # carried it on. For each such total, this names the array of the times at which it began.
 SINCE = {name: f"since_{name}" for name in TOTALS if name not in _FORMAT_2}
 # Sets of arrays of which a replica has either all or none.
-WRITTEN_TOGETHER = (CONTROLS, _DISK_TOTALS, _FREE_BODY_SAMPLED, *SINCE.items())
+_WRITTEN_TOGETHER = (CONTROLS, _DISK_TOTALS, _FREE_BODY_SAMPLED, ("heat", "work"), *SINCE.items())
+# For each array that some replicas may lack, another that has values wherever it should have.
+COMPANIONS = {name: names[at - 1] for names in _WRITTEN_TOGETHER for at, name in enumerate(names)}
+COMPANIONS["heat_2"] = "heat"
 
 # `driven_velocity_sum` adds the body's velocity at both ends of the drive's two half steps.
 _VELOCITIES_PER_STEP = 4
@@ -49,10 +52,11 @@ class Format:
     sampled: tuple[str, ...] = _ALWAYS_SAMPLED
 
     @classmethod
-    def newest(cls, points: Sequence[Point]) -> "Format":
+    def newest(cls, setups: Sequence[Setup]) -> "Format":
         """The format of a new store: format 2's arrays, and any other that a point needs."""
+        points = [setup.point for setup in setups]
         later = [name for name in SINCE if any(map(TOTALS[name].applies_to, points))]
-        sampled = [name for name in SAMPLED if any(map(SAMPLED[name].applies_to, points))]
+        sampled = [name for name in SAMPLED if any(map(SAMPLED[name].applies_to, setups))]
         return cls(FORMAT_VERSION, (*_FORMAT_2, *later), tuple(sampled))
 
     @classmethod

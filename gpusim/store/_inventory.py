@@ -138,6 +138,7 @@ def _settings(setup: Setup) -> dict[str, Any]:
         "field_bins": setup.field_bins,
         "field_size": setup.field_side if setup.field_bins else None,
         "sleep": setup.may_sleep,
+        "sample_energy": setup.sample_energy,
     }
     return setup.point.parameters() | setup.point.identity() | numerics
 

@@ -84,8 +84,8 @@ class Layout:
     @classmethod
     def choose(cls, scan: Scan) -> "Layout":
         """The layout of a new store for this scan."""
-        points = [setup.point for _, setup in scan.setups()]
-        disks = max(point.disks_held or 1 for point in points)
+        setups = [setup for _, setup in scan.setups()]
+        disks = max(setup.point.disks_held or 1 for setup in setups)
         replicas = min(scan.replicas, CHUNK_REPLICAS)
         samples = min(scan.samples, CHUNK_SAMPLES, CHUNK_VALUES // replicas)
         if _field_bins(scan):
@@ -97,7 +97,7 @@ class Layout:
         for length in reversed(scan.shape):  # the last axis is filled first
             along_axes.insert(0, max(1, min(length, points_in_chunk)))
             points_in_chunk //= along_axes[0]
-        return cls(scan, (*along_axes, replicas, samples), Format.newest(points))
+        return cls(scan, (*along_axes, replicas, samples), Format.newest(setups))
 
     # The arrays
 

@@ -23,7 +23,7 @@ from gpusim.formula.parser import words_in
 from gpusim.rounding import is_same_coordinate
 from gpusim.store._chunks import METADATA, is_sound
 from gpusim.store._files import STALE_PAUSES, DamageError
-from gpusim.store._formats import OLDEST, WRITTEN_TOGETHER
+from gpusim.store._formats import COMPANIONS, OLDEST
 from gpusim.store._labels import scan_of
 from gpusim.store._layout import CHECKPOINTS, PER_POINT, PER_REPLICA, checkpoint_key
 from gpusim.store._metadata import SCALAR_KEYS, Manifest
@@ -129,18 +129,18 @@ class ZarrFolder:
             has_value = self._unchecked("measured_time", region).notnull()
         if self._is_motion(name):  # which a halted replica may lack
             has_value = has_value & (self._unchecked("status", region) == 0)
-        for names in WRITTEN_TOGETHER:
-            if name in names:
-                companion = names[names.index(name) - 1]  # the first one's is the last
-                has_value = has_value & self._unchecked(companion, region).notnull()
+        if name in COMPANIONS:
+            has_value = has_value & self._unchecked(COMPANIONS[name], region).notnull()
         return bool(has_value.any())
 
     def _may_be_zeros(self, name: str) -> bool:
         """Whether an array's missing chunk may have been left out of a copy for being all 0.
 
-        Older releases of xarray take 0 as the fill value. Only the body's motion is never all 0.
+        Older releases of xarray take 0 as the fill value. Only the motion of a body that is not held
+        is never all 0.
         """
-        has_moved = self._is_motion(name) and self._unchecked("time", {}).max() != 0
+        must_move = self._is_motion(name) and name != "work" and not self._is_sampled("impulse")
+        has_moved = must_move and self._unchecked("time", {}).max() != 0
         if has_moved or self.data.variables[name].dtype.kind != "f":
             return False
         return bool(zarr.open_array(self.root / name, mode="r").fill_value == 0)

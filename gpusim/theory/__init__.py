@@ -15,6 +15,7 @@ The body's velocity follows the force between hits, and jumps at each hit. In re
     _steady_state     its solution, with the moments and the diffusion coefficient
     _exact            finer meshes until the solution has converged
     _run_times        the mean times between reversals
+    _gas_force        the force on a body that is held, and so makes no jumps
     _predict          all of these as columns
 """
 

@@ -217,9 +217,10 @@ def heavy_body_moments(point: Point, gamma: float, asymmetry: float) -> HeavyBod
     the theory does not apply, or the force leaves the body no steady state. The argument `gamma`
     [mass/time] is that of all the reservoirs together, and `asymmetry` the first one's a-bar.
     """
-    gases, line = point.per_reservoir, point.total_force.line
-    if line is None or not LINEAR_FIRST_ORDER.allows(point):
+    line = point.total_force.line if LINEAR_FIRST_ORDER.allows(point) else None
+    if line is None:
         return None
+    gases = point.per_reservoir
     frictions = np.array([own.inelastic_gamma for own in gases]) * gamma / point.gamma
     if (friction := float(frictions.sum()) + line.friction) <= 0:
         return None

@@ -10,6 +10,7 @@ from gpusim.model import KEYS, Point, checked_asymmetry, checked_threshold
 from gpusim.scan import Scan
 from gpusim.theory._exact import exact
 from gpusim.theory._first_order import first_order, heavy_body_moments
+from gpusim.theory._gas_force import gas_forces
 from gpusim.theory._inputs import (
     NoPredictionError,
     checked_friction,
@@ -36,7 +37,7 @@ class Prediction:
     """One grid point's predictions, with the columns of `gpusim theory` as attributes.
 
     They are in the scan's units. `reasons` says, by name, why each None is None, but for
-    `exact_heat_flow_2` where there is one reservoir.
+    `exact_heat_flow_2` where there is one reservoir, and `exact_gas_force` unless the body is held.
 
     `gamma` is the friction behind the first-order values and `mode`. The exact values are the
     ideal reservoir's, whose friction follows from its collisions and cannot be replaced.
@@ -53,6 +54,7 @@ class Prediction:
     _: KW_ONLY
     exact_heat_flow: float | None = None
     exact_heat_flow_2: float | None = None
+    exact_gas_force: float | None = None
 
     @property
     def reason(self) -> str:
@@ -101,6 +103,8 @@ def predict_point(
     gamma = checked_friction(point, friction)
     columns = first_order_columns(point, gamma, checked_asymmetry(asymmetry))
     columns = columns | _exact_columns(point)  # a new dict, since the caches keep theirs
+    if point.body.is_held:
+        columns |= _held_columns(point)
     if threshold is not None:
         columns |= _run_time_columns(point, checked_threshold(threshold))
     reasons = {name: value for name, value in columns.items() if isinstance(value, str)}
@@ -125,7 +129,7 @@ def predict(
     """
     from gpusim.datasets import result_dataset  # it imports xarray, which is slow
 
-    numbers = ["gamma", *FIRST_ORDER, *EXACT, *HEAT_FLOWS]
+    numbers = ["gamma", *FIRST_ORDER, *EXACT, *HEAT_FLOWS, "exact_gas_force"]
     if threshold is not None:
         numbers += RUN_TIMES
     rows = []
@@ -171,6 +175,17 @@ def _exact_columns(point: Point) -> Columns:
         return dict.fromkeys(names, str(error))
     values = solution.moment(1), solution.moment(2), _value_or_reason(lambda: solution.diffusion)
     return dict(zip(names, (*values, *solution.heat_flows), strict=True))
+
+
+def _held_columns(point: Point) -> Columns:
+    """The gas's force, and each reservoir's heat flow, which is the power of its own force."""
+    names = "exact_gas_force", *HEAT_FLOWS[: len(point.per_reservoir)]
+    try:
+        forces = gas_forces(point)
+    except NoPredictionError as error:
+        return dict.fromkeys(names, str(error))
+    powers = (force * (point.held_velocity or 0.0) for force in forces)
+    return dict(zip(names, (sum(forces), *powers), strict=True))
 
 
 @lru_cache(maxsize=65536)

@@ -139,7 +139,7 @@ def critical_gamma_hat(point: Point | Scan, friction: float | None = None) -> fl
     """
     point = single_point(point)
     gamma = checked_friction(point, friction)
-    if "gamma_hat" not in point.drive.kind.keys:
+    if "gamma_hat" not in point.drive.kind.keys or point.body.is_held:
         return None
     damping = point.with_values(gamma_hat=gamma).drive.force  # any positive gamma_hat would do
     is_dry_friction = ScaledForce(damping, gamma).holds_at(0.0)

@@ -133,8 +133,8 @@ def collide(system: System, replica: Record, disk: Disk, label: uint32, contact:
     closing = (replica.flight_velocity - disk.vx) * edge.normal_x - disk.vy * edge.normal_y
     impulse = body_impulse(point, closing, edge.normal_x)
     recoil = -point.mass_ratio * impulse * edge.normal_x
-    heat = kinetic_gain(point, replica.flight_velocity, recoil)
-    add_hit(point, replica, Hit(closing, impulse, heat))
+    heat = kinetic_gain(replica.flight_velocity, recoil, impulse, edge.normal_x)
+    add_hit(point, replica, Hit(closing, impulse, heat, edge.normal_x))
     add_if_repeated(replica, label)
     replica.velocity += float64(recoil)
     # The position is that at the step's start, and is shifted so that the paths join.

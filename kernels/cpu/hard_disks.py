@@ -28,8 +28,9 @@ from gpusim.kernels.flight.gas import get_disk, read_record, set_disk, write_rec
 from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.jit import cpu_kernel, device
 from gpusim.kernels.physics.step import begin_step, end_step, take_sample
+from gpusim.kernels.physics.sums import add_square_speed
 from gpusim.kernels.records import Array, Record
-from gpusim.kernels.reservoirs import disks_in_first
+from gpusim.kernels.reservoirs import disks_of, reservoir_count
 
 PAIRS_PER_DISK = 8  # the neighbour list's room at first. It doubles whenever it runs out.
 
@@ -70,10 +71,12 @@ def _advance(tables: Tables, state: State, samples: Array, work: CpuWorkspace) -
         clear_queue(work.queue)
         while has_room and replica.status == records.OK:
             if replica.step == replica.next_sample_step:
-                square_speed = streaming.square_speed(disks_in_first(point, system.reservoirs), gas)
+                for reservoir in range(reservoir_count(point, system.reservoirs)):
+                    first, end = disks_of(point, system.reservoirs, reservoir)
+                    add_square_speed(replica, reservoir, streaming.square_speed(gas, first, end))
                 map_disks(system, system.fields, replica, gas, uint32(0), uint32(1))
                 settle_all(system, system.control, replica, work.backlog)
-                take_sample(system, replica, samples, square_speed)
+                take_sample(system, replica, samples)
             if replica.step == replica.stop or replica.budget <= 0:
                 break
             first_step = replica.step

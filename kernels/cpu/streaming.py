@@ -226,9 +226,9 @@ def drift(gas: Gas) -> None:
 
 
 @device
-def square_speed(disks: uint32, gas: Gas) -> float64:
-    """The sum of v^2 over the first so many disks [length^2/time^2]."""
+def square_speed(gas: Gas, first: uint32, end: uint32) -> float64:
+    """The sum of v^2 over the disks from `first` to before `end` [length^2/time^2]."""
     total = float64(0)
-    for disk in range(disks):
+    for disk in range(first, end):
         total += float64(gas.vx[disk] * gas.vx[disk] + gas.vy[disk] * gas.vy[disk])
     return total

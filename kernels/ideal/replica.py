@@ -29,7 +29,7 @@ from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import body_impulse, kinetic_gain
 from gpusim.kernels.physics.motion import Travel
 from gpusim.kernels.physics.step import next_sample
-from gpusim.kernels.physics.sums import Hit, add_hit, reset_sums
+from gpusim.kernels.physics.sums import Hit, add_hit, copy_sums, reset_sums
 from gpusim.kernels.portable import HALF, TWO, ZERO
 from gpusim.kernels.records import Array, Record
 
@@ -69,6 +69,7 @@ def advance_replica(system: System, replica: Record, samples: Array, stop: int64
                 _count_sample(system.fields, replica)
             sample = samples[next_sample(system.point, replica)]
             sample.position, sample.velocity = replica.position, replica.velocity
+            copy_sums(replica, sample)
         if replica.step == stop or replica.budget <= 0:
             break
         _take_step(system, replica)
@@ -154,7 +155,8 @@ def _follow(
         impulse = body_impulse(own, closing, element.lever)  # 0 if the proposal is rejected
         loss = own.mass_ratio * impulse * element.lever
         if closing > ZERO:
-            add_hit(own, replica, Hit(closing, impulse, kinetic_gain(own, reached, -loss)))
+            heat = kinetic_gain(reached, -loss, impulse, element.lever)
+            add_hit(own, replica, Hit(closing, impulse, heat, element.lever))
             _count_hit(system.fields, own, replica, reached, element.edge, impulse)
         velocity -= float64(loss)
     return StepSoFar(

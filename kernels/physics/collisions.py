@@ -109,12 +109,12 @@ def body_impulse(point: Record, closing_speed: float32, normal_x: float32) -> fl
 
 
 @device
-def kinetic_gain(point: Record, velocity: float32, recoil: float32) -> float32:
-    """The body's gain in kinetic energy in a hit, over the disk's mass [length^2/time^2].
+def kinetic_gain(velocity: float32, recoil: float32, impulse: float32, lever: float32) -> float32:
+    """The work that a hit does on the body, over the disk's mass [length^2/time^2].
 
-    Its velocity v changes by the recoil dv, so that is (M/m) dv (v + dv/2).
+    The body's velocity v changes by the recoil dv, so that is -impulse lever (v + dv/2).
     """
-    return recoil * (velocity + float32(0.5) * recoil) / point.mass_ratio
+    return -impulse * lever * (velocity + float32(0.5) * recoil)
 
 
 @device

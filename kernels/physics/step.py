@@ -7,17 +7,18 @@ Every time loop with disks or point particles takes a step in this order:
 3. The collisions within the step's flight are taken, in the order of their times.
 4. `end_step`: the body is moved to the flight's end, and the drive acts for the other half.
 
-Samples are taken between steps. The first one ends the burn-in, and sets every sum to 0.
+Samples are taken between steps: first of each gas, by `sums.add_square_speed`, and then of the
+body. The first one ends the burn-in, and sets every sum to 0.
 """
 
-from numpy import float32, float64, int64
+from numpy import float32, int64
 
 from gpusim.kernels import bodies, records
 from gpusim.kernels.arguments import System
 from gpusim.kernels.bodies.answers import Bounds
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.drive import drive_after_flight, drive_before_flight, turn_propulsion
-from gpusim.kernels.physics.sums import reset_sums
+from gpusim.kernels.physics.sums import copy_sums, reset_sums
 from gpusim.kernels.records import Array, Record
 
 
@@ -60,27 +61,22 @@ def halt_if_too_fast(point: Record, replica: Record, speed: float32) -> None:
 
 
 @device
-def take_sample(
-    system: System, replica: Record, samples: Array, disk_square_speed: float64
-) -> None:
-    """Record the sample that is due, given the sum of v^2 over the disks."""
-    fill_sample(system, replica, samples[next_sample(system.point, replica)], disk_square_speed)
+def take_sample(system: System, replica: Record, samples: Array) -> None:
+    """Record the sample that is due."""
+    fill_sample(system, replica, samples[next_sample(system.point, replica)])
 
 
 @device
-def fill_sample(
-    system: System, replica: Record, sample: Record, disk_square_speed: float64
-) -> None:
-    """Record the body, given the sum of v^2 over the disks. The first sample ends the burn-in."""
+def fill_sample(system: System, replica: Record, sample: Record) -> None:
+    """Record the body. The first sample ends the burn-in."""
     if replica.step == system.point.burn_in_steps:
         replica.origin = replica.position
         replica.origin_velocity = replica.velocity
         reset_sums(replica)
-    else:
-        replica.disk_square_speed_sum += disk_square_speed
     sample.position = replica.position - replica.origin
     sample.velocity = bodies.measured_velocity(system, replica)
     bodies.complete_sample(system, replica, sample)
+    copy_sums(replica, sample)
 
 
 @device

@@ -26,6 +26,7 @@ from gpusim.kernels.physics import random
 from gpusim.kernels.physics.collisions import top_component
 from gpusim.kernels.physics.motion import Disk, flown, thermostat
 from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, fill_sample, next_sample
+from gpusim.kernels.physics.sums import add_square_speed
 from gpusim.kernels.portable import seldom
 from gpusim.kernels.records import Array, Record
 from gpusim.kernels.reservoirs import reservoir_count
@@ -91,10 +92,13 @@ def _sample(
     system: System, replica: Record, levels: Levels, samples: Array, work: SleepWorkspace
 ) -> None:
     """Take the sample that is due. Each thread updates its own record, but only one writes it."""
-    of_gas = square_speed(system, replica.step, levels.records, work)
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        own = levels_in(system.reservoirs, levels, reservoir).records
+        of_gas = square_speed(system, reservoir, replica.step, own, work)
+        add_square_speed(replica, reservoir, of_gas)
     row = next_sample(system.point, replica)
     sample = samples[row] if lanes.is_first_thread() else work.spare_sample[0]
-    fill_sample(system, replica, sample, of_gas)
+    fill_sample(system, replica, sample)
 
 
 @device

@@ -52,17 +52,20 @@ def begin_window(
 
 
 @device
-def square_speed(system: System, step: int64, records: Array, work: SleepWorkspace) -> float64:
-    """The sum of v^2 in the first reservoir, with each sleeper counted at its expected value.
+def square_speed(
+    system: System, reservoir: Index, step: int64, records: Array, work: SleepWorkspace
+) -> float64:
+    """The sum of v^2 in one reservoir, with each sleeper counted at its expected value.
 
     After the time t, that is 2 kT/m + (v^2 - 2 kT/m) exp(-2 gamma_th t / m) [length^2/time^2].
     """
-    point, asleep = in_reservoir(system, 0).point, first_asleep(system, 0)
+    point = in_reservoir(system, reservoir).point
+    awake, asleep = first_awake(system, reservoir), first_asleep(system, reservoir)
     thermal = float32(2) * point.thermal_speed * point.thermal_speed
     excess = float32(0)
     lanes.meet()
-    for slot in lanes.own_share(0, work.awake_counts[0]):
-        excess += _square_speed(get_disk(work.particles.disks, uint32(slot))) - thermal
+    for slot in lanes.own_share(0, work.awake_counts[reservoir]):
+        excess += _square_speed(get_disk(work.particles.disks, uint32(awake + slot))) - thermal
     for level in range(1, point.deepest_level + 1):
         slept = float32(step - records[level].since)
         memory = float32(math.exp(float32(-2) * point.damping * slept))

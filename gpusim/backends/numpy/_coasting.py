@@ -60,6 +60,8 @@ def driven_velocity(
 
 def kinetic_gain(point: Point, before: Floats, after: Floats) -> Floats:
     """The kinetic energy that the body gains between two velocities: M (after^2 - before^2) / 2."""
+    if point.body.is_held:  # which gains nothing, at an infinite mass
+        return np.zeros_like(before)
     return point.body.generalised_mass / 2 * (after - before) * (after + before)
 
 

@@ -57,9 +57,9 @@ def outline_impulse(point: Point, touch: Touch, cascade: Floats) -> Floats:
     if body.turns:
         inverse_mass += touch.lever**2 / body.moment_of_inertia
     if body.moves_in_y:
-        inverse_mass += (normal_x**2 + normal_y**2) / point.mass
+        inverse_mass += (normal_x**2 + normal_y**2) / body.mass
     elif body.moves_in_x:
-        inverse_mass += normal_x**2 / point.mass
+        inverse_mass += normal_x**2 / body.mass
     restitution = np.where(cascade > LONGEST_CASCADE, 1, point.restitution)
     rebound = (restitution * touch.closing_speed).clip(min=SLOWEST_REBOUND * point.disk_speed)
     return (touch.closing_speed + rebound) / inverse_mass
@@ -112,10 +112,22 @@ def collide_with_body(
 
     momentum = impulse[:, None] * normal
     velocity[replica, disk] += momentum / own.disk_mass
-    energy_before = _state.kinetic_energy(own, _state.placement(own, state, replica))
-    _state.recoil(own, state, replica, -momentum, -impulse * turning_lever)
-    energy_after = _state.kinetic_energy(own, _state.placement(own, state, replica))
-
-    state[gas.heat][replica] += energy_after - energy_before
+    if own.body.is_held:
+        hit_held_body(
+            gas, state, replica, impulse, turning_lever if own.body.turns else normal[:, 0]
+        )
+    else:
+        energy_before = _state.kinetic_energy(own, _state.placement(own, state, replica))
+        _state.recoil(own, state, replica, -momentum, -impulse * turning_lever)
+        energy_after = _state.kinetic_energy(own, _state.placement(own, state, replica))
+        state[gas.heat][replica] += energy_after - energy_before
     state["body_collisions"][replica] += 1
     state["last_hitter"][replica] = disk
+
+
+def hit_held_body(
+    gas: GasInState, state: State, replica: Indices, impulse: Floats, lever: Floats
+) -> None:
+    """Add up the impulse that a held body takes without recoil, and the work that it does."""
+    state["impulse_sum"][replica] -= impulse * lever
+    state[gas.heat][replica] -= impulse * lever * state["velocity"][replica]

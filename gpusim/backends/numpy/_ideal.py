@@ -26,7 +26,7 @@ import numpy as np
 from gpusim.backends.base import CheckIn, Status
 from gpusim.backends.numpy import _field_sums, _random
 from gpusim.backends.numpy._coasting import coast, kinetic_gain, propel
-from gpusim.backends.numpy._collisions import edge_impulse
+from gpusim.backends.numpy._collisions import edge_impulse, hit_held_body
 from gpusim.backends.numpy._random import RandomNumbers, Words
 from gpusim.backends.numpy._runge_kutta import PathStart, SubstepRules, plan_substep
 from gpusim.backends.numpy._state import Floats, GasInState, Indices, Mask, State, gases_of
@@ -53,10 +53,10 @@ def start(setup: Setup, first_replica: int, count: int) -> State:
     point = setup.point
     numbers = RandomNumbers(setup.key, first_replica + np.arange(count), step=0)
     radial_word, angular_word, phi_word, _ = numbers.words(START_BODY, 0)[..., 0]
-    if point.start_velocity is None:
+    if point.given_velocity is None:
         velocity = point.v0 * _random.normal_pair(radial_word, angular_word)[0]
     else:
-        velocity = np.full(count, point.start_velocity)
+        velocity = np.full(count, point.given_velocity)
     return {"position": np.zeros(count), "velocity": velocity, "angle": _random.angle(phi_word)}
 
 
@@ -209,8 +209,11 @@ def _hit(
     own, before = gas.point, state["velocity"][replica]
     impulse = edge_impulse(own, closing_speed, lever)
     _field_sums.add_hits(own, state, replica, gas.first_edge + edge, impulse)
-    state["velocity"][replica] -= impulse * lever / own.body.generalised_mass
-    state[gas.heat][replica] += kinetic_gain(own, before, state["velocity"][replica])
+    if own.body.is_held:
+        hit_held_body(gas, state, replica, impulse, lever)
+    else:
+        state["velocity"][replica] -= impulse * lever / own.body.generalised_mass
+        state[gas.heat][replica] += kinetic_gain(own, before, state["velocity"][replica])
     state["body_collisions"][replica] += 1
 
 

@@ -27,7 +27,7 @@ from gpusim.backends.numpy._contacts import time_to_edge
 from gpusim.backends.numpy._state import Floats, GasInState, Indices, Mask, State, dot, wrapped
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.kernels.control.innovation import KICK_COPIES, KICK_TURN
-from gpusim.measurements import CONTROLS
+from gpusim.measurements import response_of
 from gpusim.model import Point, Setup
 from gpusim.model.geometry import cross
 
@@ -90,17 +90,17 @@ def add_innovations(
     innovation[~is_far], expected[~is_far] = _near_innovation(tabulated, kicks.of(~is_far))
 
     # `recoil` turns an impulse in the table's units into a change of the body's velocity.
-    weights, recoil = control.weights_of(setup.point), control.recoil(own)
-    expected_velocity = state["velocity"][replica] + recoil * expected
+    weights, unit = control.weights_of(setup.point), control.innovation_unit(own)
+    expected_velocity = state["velocity"][replica] + control.recoil(own) * expected
     weight = weights.values[weights.cell_of(expected_velocity)]
-    np.add.at(state["control_sums"], replica, weight * (recoil * innovation)[:, None])
+    np.add.at(state["control_sums"], replica, weight * (unit * innovation)[:, None])
 
 
 def totals(setup: Setup, state: State) -> dict[str, Floats]:
-    """The control variates since the end of burn-in, by name, in the units of `position`."""
+    """The control variates since the end of burn-in, by name."""
     weights = control.weights_of(setup.point)
-    lengths = weights.controls(state["control_sums"], state["origin_velocity"], state["velocity"])
-    return dict(zip(CONTROLS, lengths.T, strict=True))
+    controls = weights.controls(state["control_sums"], state["origin_velocity"], state["velocity"])
+    return dict(zip(response_of(setup.point).controls, controls.T, strict=False))
 
 
 def _far_innovation(gas: _TabulatedGas, kicks: _Kicks) -> Floats:

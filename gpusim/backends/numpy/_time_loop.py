@@ -26,6 +26,7 @@ from gpusim.backends.base import (
     all_totals,
     body_totals,
     carry_on,
+    sampled_work,
 )
 from gpusim.backends.batch import runs_in
 from gpusim.backends.hardware import processor_name
@@ -35,7 +36,7 @@ from gpusim.backends.numpy._state import Floats, State, dot
 from gpusim.backends.schemes import HARD_DISKS
 from gpusim.errors import GpusimError
 from gpusim.kernels.records import GROUPS
-from gpusim.measurements import CONTROLS, SAMPLED, SUMS, TOTALS
+from gpusim.measurements import CONTROLS, SAMPLED, SUMS, TEMPERATURES, TOTALS, response_of
 from gpusim.model import Setup
 
 
@@ -122,7 +123,7 @@ def _advance(ensemble: Ensemble, stop: int, check_in: CheckIn) -> tuple[Ensemble
     state = _zero_sums(setup, len(ensemble))
     state |= {name: values.copy() for name, values in ensemble.state.items()}
     due = range(setup.samples_taken(step), setup.samples_taken(stop))
-    names = [name for name, entry in SAMPLED.items() if entry.applies_to(setup.point)]
+    names = [name for name, entry in SAMPLED.items() if entry.applies_to(setup)]
     taken = {name: np.empty((len(ensemble), len(due))) for name in names}
     field_sums = fields.blank_sums(setup) if setup.field_bins else {}
     groups = (ensemble.first_replica + np.arange(len(ensemble))) % GROUPS
@@ -175,12 +176,13 @@ def _end_burn_in(setup: Setup, state: State) -> None:
 
 
 def _add_temperature(setup: Setup, state: State) -> None:
-    """Add the first reservoir's kinetic kT, which is m <u^2> / 2 in two dimensions, to its sum."""
-    point, is_running = setup.point, state["status"] == Status.OK
-    if point.reservoir.has_disks:
-        velocity = state["disk_velocity"][:, : point.disks]
-        square_speed = dot(velocity, velocity).mean(axis=1)
-        state["temperature_sum"][is_running] += point.disk_mass / 2 * square_speed[is_running]
+    """Add each reservoir's kinetic kT, which is m <u^2> / 2 in two dimensions, to its sum."""
+    if not setup.point.reservoir.has_disks:
+        return
+    is_running = state["status"] == Status.OK
+    for name, gas in zip(TEMPERATURES, _state.gases_of(setup.point), strict=False):
+        velocity = state["disk_velocity"][is_running, gas.members]
+        state[name][is_running] += gas.point.disk_mass / 2 * dot(velocity, velocity).mean(axis=1)
 
 
 def _sample_of_body(setup: Setup, state: State) -> dict[str, Floats]:
@@ -191,6 +193,11 @@ def _sample_of_body(setup: Setup, state: State) -> dict[str, Floats]:
     }
     if setup.point.body.moves_in_y:
         values |= _state.free_samples(state)
+    for name in ("impulse", "heat", "heat_2"):
+        if SAMPLED[name].applies_to(setup):
+            values[name] = state[f"{name}_sum"]
+    if setup.sample_energy:
+        values["work"] = sampled_work(setup.point, state["drive_work"], values)
     is_running = state["status"] == Status.OK
     return {name: np.where(is_running, each, np.nan) for name, each in values.items()}
 
@@ -200,8 +207,10 @@ def _zero_sums(setup: Setup, count: int) -> State:
 
     In a state, "drive_work" counts the load's work too, which `body_totals` takes out again.
     """
-    names = [name for name in SUMS if name not in CONTROLS and SUMS[name].applies_to(setup.point)]
-    sums = {name: np.zeros(count) for name in names}
+    names = [name for name, total in SUMS.items() if total.applies_to(setup.point)]
+    sums = {
+        name: np.zeros(count) for name in names if name not in response_of(setup.point).controls
+    }
     sums |= _field_sums.blank_edge_sums(setup, count)
     if setup.point.reservoir.has_disks:
         sums["driven_distance"] = np.zeros(count)

@@ -30,6 +30,8 @@ class Options(NamedTuple):
     has_simple_hits: bool  # those of a convex slider
     has_one_thermal_gas: bool  # no second reservoir, no swimmers, and elastic disks
     field_bins: int
+    is_held: bool = False
+    samples_energy: bool = False
 
 
 def options_of(scheme: Scheme, setup: Setup) -> Options:
@@ -41,6 +43,8 @@ def options_of(scheme: Scheme, setup: Setup) -> Options:
         has_simple_hits=point.has_simple_hits,
         has_one_thermal_gas=point.has_one_thermal_gas,
         field_bins=setup.field_bins,
+        is_held=point.body.is_held,
+        samples_energy=setup.sample_energy,
     )
 
 

@@ -97,7 +97,7 @@ class RigidBodyTables(SliderTables):
             freedom = TURN
         else:
             freedom = SLIDE
-        mass_ratio = own.disk_mass / point.mass
+        mass_ratio = own.disk_mass / body.mass
         inertia_ratio = own.disk_mass * (units.length / RADIANS) ** 2 / body.moment_of_inertia
         # Only a free body's load is not part of its drive. This is what it adds in half a step.
         load_push = (point.load - point.drive.load) / point.mass * setup.dt / 2 / units.speed

@@ -17,7 +17,7 @@ from gpusim.backends.schemes.scheme import State, grid_units
 from gpusim.kernels.control.counting import RESOLUTION, WEIGHT_CELLS
 from gpusim.kernels.control.innovation import KICK_COPIES
 from gpusim.kernels.control.table import FAR_CELLS, LAYOUT, ControlTables
-from gpusim.measurements import CONTROLS
+from gpusim.measurements import CONTROLS, response_of
 from gpusim.model import Point, Setup
 
 # In memory lengths and the time m / gamma_th, a particle can sleep for the time t only if it is
@@ -40,8 +40,8 @@ def control_tables(setups: Sequence[Setup]) -> ControlTables:
             starts["first_weight"] = index * WEIGHT_CELLS
             for name, value in (_layout(setup, own, table) | starts).items():
                 layouts[name][row, index] = value
-            # Both reservoirs add to the same sums, whose unit is the larger of their recoils.
-            share = control.recoil(own) / control.largest_recoil(point)
+            # Both reservoirs add to the same sums, which have the larger of their units.
+            share = control.innovation_unit(own) / control.sum_unit(point)
             weights[row, index] = share * control.weights_of(point).values
     return ControlTables(
         layouts, _joined(*offsets), weights.reshape(len(setups), -1, len(CONTROLS))
@@ -49,13 +49,13 @@ def control_tables(setups: Sequence[Setup]) -> ControlTables:
 
 
 def control_totals(setup: Setup, state: State) -> dict[str, NDArray[np.float64]]:
-    """The control variates since the end of burn-in, by name, in the units of `position`."""
+    """The control variates since the end of burn-in, by name, in the scan's units."""
     point, velocity_unit = setup.point, grid_units(setup).velocity
     sums = np.column_stack([state[f"control_{index}"] for index in range(len(CONTROLS))])
-    sum_unit = control.largest_recoil(point) / RESOLUTION
+    sum_unit = control.sum_unit(point) / RESOLUTION
     first, last = state["origin_velocity"] * velocity_unit, state["velocity"] * velocity_unit
-    lengths = control.weights_of(point).controls(sums * sum_unit, first, last)
-    return dict(zip(CONTROLS, lengths.T, strict=True))
+    controls = control.weights_of(point).controls(sums * sum_unit, first, last)
+    return dict(zip(response_of(point).controls, controls.T, strict=False))
 
 
 @lru_cache(maxsize=1)  # one job after another asks for the same

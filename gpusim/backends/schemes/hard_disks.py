@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpusim import control
 from gpusim.backends.base import Snapshot, body_totals
-from gpusim.backends.batch import new_replicas, state_of
+from gpusim.backends.batch import drive_energy, new_replicas, state_of
 from gpusim.backends.schemes.bodies import kind_of_body
 from gpusim.backends.schemes.control_tables import control_tables, control_totals
 from gpusim.backends.schemes.parameters import disk_tables
@@ -21,7 +21,8 @@ from gpusim.errors import InputError
 from gpusim.kernels import arguments
 from gpusim.kernels.arguments import ABSENT, Tables
 from gpusim.kernels.cpu.placement import StartSettings, equilibrate
-from gpusim.kernels.records import BOX, DISK
+from gpusim.kernels.records import BOX, DISK, SECOND_GAS_SUMS, extended
+from gpusim.measurements import TEMPERATURES
 from gpusim.model import Point, Setup, capabilities, scales
 from gpusim.model.dimensions import Units
 from gpusim.model.lattice import lattice_sites
@@ -31,6 +32,8 @@ DILUTE_PACKING = 0.25  # up to this packing fraction, a move goes anywhere in th
 LEFT_UNMOVED = 1e-6  # and the sweeps go on until only this share of the disks has yet to move
 DENSE_SWEEPS = 400  # of short moves, in a denser gas
 CLOSE_PACKING = math.pi / math.sqrt(12)  # of a hexagonal lattice
+
+SQUARE_SPEEDS = ("disk_square_speed_sum", "disk_square_speed_2_sum")  # a replica's, by reservoir
 
 # Rough costs, in disk-steps. They help to decide which grid points sleep and which have the control
 # variate, so a change in them can change results.
@@ -46,23 +49,27 @@ class HardDisks:
 
     name = "hard_disks"
 
-    def records(self, point: Point) -> StateRecords:
-        of_body = kind_of_body(point).records
-        headings = {} if point.has_one_thermal_gas else {"headings": np.dtype(np.uint32)}
-        return StateRecords(of_body.replica, {"disks": DISK} | headings, of_body.sample)
+    def records(self, setup: Setup) -> StateRecords:
+        of_body = kind_of_body(setup.point).records
+        replica, arrays = of_body.replica, {"disks": DISK}
+        if not setup.point.has_one_thermal_gas:
+            replica, arrays["headings"] = extended(replica, SECOND_GAS_SUMS), np.dtype(np.uint32)
+        return StateRecords(replica, arrays, of_body.sample).with_options(setup)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         point, units = setup.point, grid_units(setup)
-        replicas = new_replicas(self.records(point).replica, first_replica, count)
+        replicas = new_replicas(self.records(setup).replica, first_replica, count)
         replicas["last_hitter"] = -1
-        replicas["velocity"] = (point.start_velocity or 0.0) / units.velocity
+        replicas["velocity"] = (point.given_velocity or 0.0) / units.velocity
         tables = disk_tables([setup])
         gases = []
         for index, own in enumerate(point.per_reservoir):
             # Starting a gas also sets the body off, and only the first reservoir's start counts.
             bodies = replicas if index == 0 else replicas.copy()
             gases.append(_start_gas(own, _tables_of_reservoir(tables, index), bodies))
-        names = self.records(point).arrays.keys() & gases[0].keys()
+        if point.zero_momentum and point.body.moves_in_y:
+            replicas["spin"] = 0
+        names = self.records(setup).arrays.keys() & gases[0].keys()
         arrays = {name: np.hstack([gas[name] for gas in gases]) for name in names}
         return state_of(replicas) | arrays
 
@@ -78,11 +85,16 @@ class HardDisks:
         point, units = setup.point, grid_units(setup)
         # Each step adds v four times: at both ends of both of the drive's half steps.
         distance = state["driven_velocity_sum"] * (units.position / 4)
-        gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
-        energy = point.disk_mass * units.speed**2
+        gain = drive_energy(point, units, state["drive_gain"])
+        temperatures = {
+            name: state[field] * (own.disk_mass * units.speed**2 / (2 * own.disks))
+            for name, field, own in zip(
+                TEMPERATURES, SQUARE_SPEEDS, point.per_reservoir, strict=False
+            )
+        }
         return {
             **body_totals(point, gain, distance, state["origin"] * units.position),
-            "temperature_sum": state["disk_square_speed_sum"] * (energy / (2 * point.disks)),
+            **temperatures,
             **(control_totals(setup, state) if self.is_controlled(setup) else {}),
         }
 
@@ -138,8 +150,11 @@ def _start_gas(own: Point, tables: Tables, replicas: NDArray[Any]) -> State:
     state = arguments.State(replicas, disks.view(DISK)[..., 0], headings=headings[..., 0])
     sweeps, stride = _metropolis_moves(own)
     equilibrate(
-        tables, state, StartSettings(sweeps, stride, has_velocity=own.start_velocity is not None)
+        tables, state, StartSettings(sweeps, stride, has_velocity=own.given_velocity is not None)
     )
+    if own.zero_momentum:
+        velocity = disks.view(np.float32)[..., 2:]  # a view; see `HardDisks.snapshot`
+        velocity -= velocity.mean(axis=1, keepdims=True, dtype=np.float64)
     return {"disks": disks, "headings": headings}
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpusim.backends.base import body_totals
-from gpusim.backends.batch import new_replicas, state_of
+from gpusim.backends.batch import drive_energy, new_replicas, state_of
 from gpusim.backends.schemes.parameters import (
     as_table,
     clock_fields,
@@ -44,14 +44,14 @@ class IdealReservoir:
 
     name = "ideal"
 
-    def records(self, point: Point) -> StateRecords:
-        return StateRecords(records.REPLICA, {}, SAMPLE)
+    def records(self, setup: Setup) -> StateRecords:
+        return StateRecords(records.REPLICA, {}, SAMPLE).with_options(setup)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
-        replicas = new_replicas(records.REPLICA, first_replica, count)
+        replicas = new_replicas(self.records(setup).replica, first_replica, count)
         equilibrate(self.tables([setup]).points, replicas)
-        if setup.point.start_velocity is not None:
-            replicas["velocity"] = setup.point.start_velocity / setup.point.gas_velocity
+        if setup.point.given_velocity is not None:
+            replicas["velocity"] = setup.point.given_velocity / setup.point.gas_velocity
         return state_of(replicas)
 
     def tables(self, setups: Sequence[Setup], cells_limit: int | None = None) -> Tables:
@@ -82,7 +82,7 @@ class IdealReservoir:
 
     def totals(self, setup: Setup, state: State) -> dict[str, NDArray[Any]]:
         point, units = setup.point, self.units(setup)
-        gain = state["drive_gain"] * (point.body.generalised_mass * units.velocity**2 / 2)
+        gain = drive_energy(point, units, state["drive_gain"])
         displacement, origin = state["position"] * units.position, state["origin"] * units.position
         square = state["square_velocity_integral"] * (units.position * units.velocity)
         return {"square_velocity_integral": square} | body_totals(point, gain, displacement, origin)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gpusim.kernels.arguments import Tables
 from gpusim.kernels.bodies.rigid.pose import RADIANS
-from gpusim.kernels.records import BOX
-from gpusim.model import Point, Setup
+from gpusim.kernels.records import BOX, ENERGY_SUMS, HELD_SUMS, extended
+from gpusim.model import Setup
 from gpusim.model.dimensions import Units
 
 State = dict[str, NDArray[Any]]  # of an ensemble, in the kernels' units
@@ -22,6 +22,14 @@ class StateRecords(NamedTuple):
     arrays: dict[str, np.dtype]  # the rest of the state, each (replica, item, field)
     sample: np.dtype
 
+    def with_options(self, setup: Setup) -> "StateRecords":
+        """The types with the sums that a held body and `sample_energy` add."""
+        held = HELD_SUMS if setup.point.body.is_held else []
+        energies = ENERGY_SUMS if setup.sample_energy else []
+        return self._replace(
+            replica=extended(self.replica, held), sample=extended(self.sample, held + energies)
+        )
+
 
 class Scheme(Protocol):
     """A way of simulating. It translates between the scan's units and one pair of kernels.
@@ -32,7 +40,7 @@ class Scheme(Protocol):
 
     name: str
 
-    def records(self, point: Point) -> StateRecords:
+    def records(self, setup: Setup) -> StateRecords:
         """The record types, which are the same for all points that can share a kernel."""
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:

@@ -71,13 +71,13 @@ class SleepingPoints(HardDisks):
 
     name = "sleeping_points"
 
-    def records(self, point: Point) -> StateRecords:
-        arrays = {"disks": PARTICLE, "levels": kind_of_body(point).records.level}
-        return super().records(point)._replace(arrays=arrays)
+    def records(self, setup: Setup) -> StateRecords:
+        arrays = {"disks": PARTICLE, "levels": kind_of_body(setup.point).records.level}
+        return super().records(setup)._replace(arrays=arrays)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         # All particles start awake, and every range of the body is endless.
-        names = self.records(setup.point).arrays["levels"].names or ()
+        names = self.records(setup).arrays["levels"].names or ()
         empty_level = np.zeros(len(names), np.int64)
         empty_level[["low" in name for name in names]] = np.iinfo(np.int64).min
         empty_level[["high" in name for name in names]] = np.iinfo(np.int64).max
@@ -220,6 +220,9 @@ def _expected_range(setup: Setup, steps: int) -> dict[str, float]:
     point, speed_unit = setup.point, grid_units(setup).speed
     if not point.body.moves_in_x:
         return {}
+    if point.held_velocity is not None:  # one step's travel is ample room for rounding
+        spare = abs(point.held_velocity) / speed_unit + SPARE_LENGTH
+        return {"body_coast": steps, "body_wander": spare}
     relaxation_steps = scales.relaxation_time(point) / setup.dt
     cruising_speed, lapse = scales.cruising_speed(point), steps / relaxation_steps
     # An active body keeps its velocity, and a passive one's decays.

@@ -28,6 +28,7 @@ from gpusim.kernels.bodies.answers import Contact, EdgeLine, may_reach
 from gpusim.kernels.bodies.rigid.motion import Velocities, recoil
 from gpusim.kernels.bodies.rigid.pose import (
     RADIANS,
+    TURN,
     DiskInBodyFrame,
     RigidPose,
     angular_velocity,
@@ -108,7 +109,8 @@ def collide(system: System, replica: Record, disk: Disk, label: uint32, contact:
     # With the edge's own speed u along n, the body's energy gains m P (P yielding / 2 - u).
     edge_speed = pose.vx * normal_x + pose.vy * normal_y + pose.spin * lever
     heat = impulse * (float32(0.5) * impulse * yielding - edge_speed)
-    add_hit(point, replica, Hit(closing, impulse, heat))
+    hit = Hit(closing, impulse, heat, lever if point.freedom == TURN else normal_x)
+    add_hit(point, replica, hit)
     add_if_repeated(replica, label)
     change = Velocities(
         float64(-impulse * loss_x), float64(-impulse * loss_y), float64(-impulse * loss_spin)

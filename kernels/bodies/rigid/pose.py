@@ -71,18 +71,12 @@ SAMPLE = [(name, np.float64) for name in ("centre_x", "centre_y", "angle", "angu
 
 LEVEL = [("range_low_y", np.int64), ("range_high_y", np.int64)]
 
-
-def _extended(record: np.dtype, fields: list) -> np.dtype:
-    """A type of record with more fields at its end."""
-    return np.dtype([*((name, record[name]) for name in record.names or ()), *fields], align=True)
-
-
 RECORDS = Records(
-    _extended(records.POINT, POINT),
+    records.extended(records.POINT, POINT),
     np.dtype(EDGE, align=True),
-    _extended(records.REPLICA, REPLICA),
-    _extended(records.SAMPLE, SAMPLE),
-    _extended(propagator.LEVEL, LEVEL),
+    records.extended(records.REPLICA, REPLICA),
+    records.extended(records.SAMPLE, SAMPLE),
+    records.extended(propagator.LEVEL, LEVEL),
 )
 
 

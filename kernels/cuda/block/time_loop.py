@@ -47,8 +47,9 @@ from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.motion import Disk, flown
 from gpusim.kernels.physics.step import begin_step, body_bounds, end_step, take_sample
-from gpusim.kernels.records import Array, Record
-from gpusim.kernels.reservoirs import Reservoirs, disks_in_first
+from gpusim.kernels.physics.sums import add_square_speed
+from gpusim.kernels.records import Array, Index, Record
+from gpusim.kernels.reservoirs import Reservoirs, disks_of, reservoir_count
 
 MOST_WARPS = 32  # in a block, which CUDA limits to 1,024 threads
 
@@ -272,25 +273,37 @@ def _map(system: System, fields: Fields | None, replica: Record, gas: AnyGas) ->
 
 @device
 def _sample(system: System, replica: Record, sums: Array, samples: Array, gas: AnyGas) -> None:
-    """Take a sample, with the first reservoir's sum of v^2: over each warp, then over the warps."""
-    disks = disks_in_first(system.point, system.reservoirs)
-    shares = shared_array(MOST_WARPS, float32)
+    """Take a sample, with each reservoir's sum of v^2: over each warp, then over the warps."""
+    shares, thread = shared_array(MOST_WARPS, float32), uint32(cuda.threadIdx.x)
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        share = warp.total(_own_square_speed(system, gas, reservoir))
+        if reservoir > 0:
+            cuda.syncthreads()  # the first reservoir's shares have been read
+        if warp.own_lane() == 0:
+            shares[uint32(thread // LANES)] = share
+        cuda.syncthreads()
+        if thread < LANES:
+            has_warp = uint32(thread * LANES) < uint32(cuda.blockDim.x)
+            total = warp.total(shares[thread] if has_warp else float32(0))
+            if thread == 0 and replica.status == records.OK:
+                add_square_speed(replica, reservoir, float64(total))
+    if thread == 0 and replica.status == records.OK:
+        flush_sums(sums, replica)
+        take_sample(system, replica, samples)
+
+
+@device
+def _own_square_speed(system: System, gas: AnyGas, reservoir: Index) -> float32:
+    """The sum of v^2 over this thread's disks in one reservoir."""
+    start, end = disks_of(system.point, system.reservoirs, reservoir)
     share, first = float32(0), _first_own_disk()
-    while first < disks:
-        share += _square_speed(gas, first)
-        if uint32(first + ONE) < disks:
+    while first < end:
+        if start <= first:
+            share += _square_speed(gas, first)
+        if start <= uint32(first + ONE) < end:
             share += _square_speed(gas, uint32(first + ONE))
         first = _next_own_couple(first)
-    share, thread = warp.total(share), uint32(cuda.threadIdx.x)
-    if warp.own_lane() == 0:
-        shares[uint32(thread // LANES)] = share
-    cuda.syncthreads()
-    if thread < LANES:
-        has_warp = uint32(thread * LANES) < uint32(cuda.blockDim.x)
-        total = warp.total(shares[thread] if has_warp else float32(0))
-        if thread == 0 and replica.status == records.OK:
-            flush_sums(sums, replica)
-            take_sample(system, replica, samples, float64(total))
+    return share
 
 
 @device

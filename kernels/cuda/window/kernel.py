@@ -33,8 +33,9 @@ from gpusim.kernels.flight.gas import get_disk, set_disk
 from gpusim.kernels.flight.maps import map_disks
 from gpusim.kernels.jit import device
 from gpusim.kernels.physics.step import take_sample
+from gpusim.kernels.physics.sums import add_square_speed
 from gpusim.kernels.records import Array, Record
-from gpusim.kernels.reservoirs import Reservoirs, disks_in_first
+from gpusim.kernels.reservoirs import Reservoirs, disks_of, reservoir_count
 
 # For each thread, with up to one extra option and with more. A multiprocessor holds 16 or 12 warps.
 REGISTERS, REGISTERS_WITH_EXTRAS = 128, 168
@@ -163,15 +164,19 @@ def _next_length(layout: Record, work: WindowWorkspace, steps: uint32) -> uint32
 
 @device
 def _sample(system: System, replica: Record, samples: Array, disks: Array) -> None:
-    """Take a sample, with the first reservoir's sum of v^2, and add to the maps of `fields`."""
+    """Take a sample, with each reservoir's sum of v^2, and add to the maps of `fields`."""
     map_disks(system, system.fields, replica, disks, warp.own_lane(), LANES)
-    disk, share = warp.own_lane(), float32(0)
-    while disk < disks_in_first(system.point, system.reservoirs):
-        state = get_disk(disks, disk)
-        share += state.vx * state.vx + state.vy * state.vy
-        disk = uint32(disk + LANES)
-    square_speed = float64(warp.total(share))
+    for reservoir in range(reservoir_count(system.point, system.reservoirs)):
+        first, end = disks_of(system.point, system.reservoirs, reservoir)
+        disk, share = uint32(first + warp.own_lane()), float32(0)
+        while disk < end:
+            state = get_disk(disks, disk)
+            share += state.vx * state.vx + state.vy * state.vy
+            disk = uint32(disk + LANES)
+        square_speed = float64(warp.total(share))
+        if warp.is_first_lane():
+            add_square_speed(replica, reservoir, square_speed)
     warp.meet()
     if warp.is_first_lane():
-        take_sample(system, replica, samples, square_speed)
+        take_sample(system, replica, samples)
     warp.meet()
