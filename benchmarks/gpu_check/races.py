@@ -29,9 +29,10 @@ from tests.support.cuda_emulator import launch_settings
 RACED_KERNELS = (
     "disks in windows, control",
     "disks in windows, fields",
-    "disks in windows, formula, control, rigid body, two gases",
+    "disks in windows, formula, control, rigid body, two gases, energy",
     "disks in windows, rigid body, two gases",
     "1,024 disks",
+    "1,024 disks, held, energy, control, rigid body, two gases",
     "5,000 disks, control",
     "points, control",
     "ideal",

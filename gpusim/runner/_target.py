@@ -99,6 +99,8 @@ def _meets_target(writer: Writer, point: PointIndex, count: int) -> bool:
 def _saved(writer: Writer, name: str, point: PointIndex, count: int) -> NDArray[np.float64]:
     """A per-replica array of the store, over the first `count` replicas of a grid point."""
     layout = writer.layout
+    if name not in layout.per_replica:  # as the ideal reservoir has no force_control
+        return np.full(count, np.nan)
     parts = [
         writer.totals(name, layout.chunk_of(point, first))[layout.slot_of(point)]
         for first in range(0, count, layout.chunk_replicas)

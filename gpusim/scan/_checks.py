@@ -299,7 +299,7 @@ def _check_held_body(point: Point) -> None:
     if abs(point.held_velocity or 0.0) > fastest:
         raise InputError(
             f"held_velocity must lie within {format_limit(fastest, 3)} of 0, at which the body "
-            f"is {_limits.HELD_SPEED:,} times as fast as a disk. Give it in the units of kT."
+            f"is {_limits.HELD_SPEED:,} times as fast as a disk. Check its units, and those of kT."
         )
 
 

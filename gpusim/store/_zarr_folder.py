@@ -136,8 +136,8 @@ class ZarrFolder:
     def _may_be_zeros(self, name: str) -> bool:
         """Whether an array's missing chunk may have been left out of a copy for being all 0.
 
-        Older releases of xarray take 0 as the fill value. Only the motion of a body that is not held
-        is never all 0.
+        Older releases of xarray take 0 as the fill value. Only the motion of a body that is not
+        held is never all 0.
         """
         must_move = self._is_motion(name) and name != "work" and not self._is_sampled("impulse")
         has_moved = must_move and self._unchecked("time", {}).max() != 0

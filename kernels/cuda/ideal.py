@@ -10,7 +10,7 @@ from gpusim.kernels.arguments import State, Tables, system_of
 from gpusim.kernels.cuda.launch import Launch, report_if_unfinished
 from gpusim.kernels.cuda.record_access import copy_record
 from gpusim.kernels.cuda.toolkit import ComputeCapability, Plan, cuda, gpu_kernel, local_array
-from gpusim.kernels.ideal.records import POINT, REPLICA
+from gpusim.kernels.ideal.records import POINT
 from gpusim.kernels.ideal.replica import advance_replica
 from gpusim.kernels.records import Array
 
@@ -29,7 +29,7 @@ def advance_ideal(
     if row >= len(state.replicas):
         return
     # The point's copy ends up in registers, and the replica's side by side with its neighbours'.
-    point_slot, replica_slot = local_array(1, POINT), local_array(1, REPLICA)
+    point_slot, replica_slot = local_array(1, POINT), local_array(1, state.replicas.dtype)
     copy_record(replica_slot, 0, state.replicas, row)
     replica = replica_slot[0]
     copy_record(point_slot, 0, tables.points, replica.point)

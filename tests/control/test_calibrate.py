@@ -9,6 +9,7 @@ import gpusim
 from gpusim.analysis import ImpulseGrowth
 from gpusim.cli import main
 from tests.analysis.synthetic import dataset, ornstein_uhlenbeck, thermal
+from tests.motors.cases import reference_motors
 from tests.support.statistics import assert_agrees
 
 QUIET = {"backend": "cpu", "progress": False}
@@ -34,6 +35,31 @@ def test_the_ideal_reservoir_gives_back_eq_6_and_the_paper_s_asymmetry():
         assert_agrees(found(gas, "friction"), (point.gamma, 0), resolving=0.07 * point.gamma)
         assert_agrees(found(gas, "asymmetry"), (point.asymmetry, 0), resolving=0.07)
         assert gas.warnings.item() == []
+
+
+@pytest.mark.more
+@pytest.mark.parametrize(
+    "keys", [{"restitution": 0.2}, {"motion": "turn", "kT_2": 1, "restitution_2": 0}]
+)
+def test_out_of_equilibrium_the_friction_is_the_slope_of_the_force(keys):
+    gas = gpusim.calibrate(gpusim.Scan(model="ideal", **keys, target_error=0.005), **QUIET)
+    exact = (
+        gpusim.theory.predict_point(gpusim.Scan(**keys, held_velocity=velocity)).exact_gas_force
+        for velocity in (-1e-4, 1e-4)
+    )
+    friction = np.subtract(*exact) / 2e-4
+    assert gas.ideal_friction == pytest.approx(friction)
+    assert_agrees(found(gas, "friction"), (friction, 0), resolving=0.04 * friction)
+    assert_agrees(found(gas, "gas_force"), (0, 0), resolving=0.1 * friction)
+    assert np.isnan(gas.asymmetry) and np.isnan(gas.lag) and gas.warnings.item() == []
+
+
+@pytest.mark.slow
+def test_among_swimmers_it_gives_the_force_at_rest_too():
+    row = reference_motors("held_bodies.jsonl")["wedge_among_swimmers"]
+    gas = gpusim.calibrate(gpusim.Scan(**row["keys"]), **QUIET)
+    assert_agrees(found(gas, "gas_force"), row["gas_force"], resolving=0.2 * row["gas_force"][0])
+    assert 0 < gas.friction_error <= 0.02 * gas.friction and gas.warnings.item() == []
 
 
 @pytest.mark.slow

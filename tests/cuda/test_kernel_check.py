@@ -205,7 +205,7 @@ OPTIONS = [
     ),
 ]
 # What a user might scan. None of these is a trial, and each is tried with and without the control
-# variate and maps of the gas.
+# variate, and with and without maps of the gas and samples of the energy.
 SCANNED = {
     "the paper's": {"gamma_hat": 0.29},
     "a formula": {"formula": "-0.29*v - 0.01*v^3"},
@@ -216,6 +216,8 @@ SCANNED = {
     "swimmers": {"swim_speed": 1.0},
     "inelastic hits in two gases": {"kT_2": 1.0, "restitution": 0.5},
     "a loaded rotor in two gases": {"motion": "turn", "kT_2": 1.0, "gamma_hat": 0.29, "load": 0.01},
+    "a held slider": {"held_velocity": 0.0},
+    "a held rotor in two gases": {"motion": "turn", "kT_2": 1.0, "held_velocity": 0.1},
 }
 CAPABILITIES = [(7, 5), (9, 0), (12, 0)]
 
@@ -223,8 +225,9 @@ CAPABILITIES = [(7, 5), (9, 0), (12, 0)]
 def scanned_setups(keys, **gas):
     point = Point(**keys, **gas)
     return [
-        Setup.create(point, variance_reduction=is_reduced, field_bins=bins)
-        for is_reduced, bins in itertools.product((False, True), (0, 8))
+        Setup.create(point, variance_reduction=is_reduced, **extras)
+        for is_reduced in (False, True)
+        for extras in ({}, {"field_bins": 8, "sample_energy": True})
     ]
 
 

@@ -97,7 +97,9 @@ def test_a_constant_with_a_result_s_name_is_refused_or_keeps_its_value(tmp_path)
     data = run(Scan(**BRIEF), tmp_path)
     names = {*data.variables, *next(summary_rows(data)), *vars(predict_point(Scan()))}
     later = {name for name in names if "heat_flow" in name}
-    later |= {"entropy_production", "control_variate"}
+    later |= {"entropy_production", "control_variate", "reservoir_temperature_2"}
+    later |= {"gas_force", "exact_gas_force", "zero_momentum", "sample_energy"}
+    later |= {"heat", "heat_2", "work", "impulse"}
     later = {name for name in later if not name.endswith("_error")} | (names & KEYS.keys())
     later -= set(ORIGINAL_KEYS)
     for name in names - DRIVE_KEYS - later:

@@ -23,7 +23,8 @@ def test_totals_that_need_disks_are_nan(cpu):
     totals = measure(cpu, Setup.create(Point(model="ideal")), 2, 1).totals
     missing = {name for name in TOTALS if np.isnan(totals[name]).all()}
     of_a_gas = {"repeat_collisions", "disk_collisions", "virial", "temperature_sum"}
-    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral"}
+    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral", "temperature_2_sum"}
+    of_other_motors |= {"impulse_sum", "force_control"}
     assert missing == {*of_a_gas, *of_other_motors, *CONTROLS, "start_position"}
 
 

@@ -56,14 +56,13 @@ assert Point(kT_2=1).has_simple_hits
 assert not Point(kT_2=1, softness=2).has_simple_hits  # which needs the rules against a collapse
 for capability in (capabilities.CONTROL_VARIATE, capabilities.EFFICIENCY):
     assert capability.allows(Point()) and not capability.allows(Point(softness=2))
-with pytest.raises(gpusim.InputError, match="only for elastic hits"):
-    gpusim.calibrate(gpusim.Scan(softness=2))
+assert Point().fluctuations_give_friction and not Point(softness=2).fluctuations_give_friction
 
 for shaken in (Point(radius=0, shaking=1), Point(radius=0, shaking_2=1)):
     assert not shaken.is_in_equilibrium and shaken.has_elastic_hits
     for name in ("IDEAL_RESERVOIR", "SLEEP", "EXACT_SOLUTION", "CONTROL_VARIATE", "EFFICIENCY"):
         assert "shaking" in getattr(capabilities, name).why_not(shaken), name
-    assert not capabilities.CALIBRATION.allows(shaken)
+    assert not shaken.fluctuations_give_friction
     assert not capabilities.ENTROPY_PRODUCTION.allows(shaken)
 
 text, at_default = paragraph(light), paragraph(light.sel(softness=0))

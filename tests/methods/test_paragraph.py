@@ -63,6 +63,7 @@ def data_of(replicas=4, totals=None, **keys):
         ({"gamma_th": 0}, ["no thermostat", "No force"], ["Langevin", "Ornstein"]),
         ({"model": ["disks", "ideal"]}, ["hard disks", "in other runs", "ideal gas"], []),
         ({"mass": list(range(1, 10))}, ["M = 1 to 9 (9 values)", "each of 9 parameter"], []),
+        ({"zero_momentum": True}, ["no total momentum", "started at rest"], []),
         ({"target_error": 0.05}, ["fell to 5% of its size"], []),
     ],
 )
@@ -81,7 +82,7 @@ def test_it_gives_the_value_of_every_numeric_key(name):
         name, (0.731, "0.731")
     )
     kinds = [kind for kind, drive in DRIVES.items() if name in drive.keys]
-    keys = {"motion": "free", "swim_speed": 1}
+    keys = {"motion": "turn" if name == "held_velocity" else "free", "swim_speed": 1}
     if kinds:
         keys = {"kind": kinds[0], DRIVES[kinds[0]].keys[0]: 0.1}
     assert words in paragraph(data_of(**keys | {name: value}))

@@ -43,8 +43,10 @@ def compare(cpu, numpy, setup, samples, replicas, tolerance):
         np.testing.assert_array_equal(fast.totals[name], plain.totals[name], name)
     pairs = {
         name: (fast.totals[name], plain.totals[name])
-        for name in TOTALS.keys() - COUNTS - set(CONTROLS)
+        for name in TOTALS.keys() - COUNTS - {*CONTROLS, "force_control"}
     }
+    assert fast.others.keys() == plain.others.keys()
+    pairs |= {name: (fast.others[name], plain.others[name]) for name in plain.others}
     pairs["position"] = fast.position, plain.position
     pairs["velocity"] = fast.velocity, plain.velocity
     for name, (actual, expected) in pairs.items():
@@ -53,9 +55,9 @@ def compare(cpu, numpy, setup, samples, replicas, tolerance):
     return fast, plain
 
 
-def compare_disks(cpu, numpy, point, interval):
+def compare_disks(cpu, numpy, point, interval, **options):
     """The kernels' skin is about 1e-5 thick, and each collision magnifies a difference."""
-    setup = Setup.create(point, sample_interval=interval, burn_in=interval, sleep=False)
+    setup = Setup.create(point, sample_interval=interval, burn_in=interval, sleep=False, **options)
     fast, plain = compare(cpu, numpy, setup, samples=3, replicas=8, tolerance=2e-3)
     first, second = cpu.snapshot(fast.ensemble), numpy.snapshot(plain.ensemble)
     apart = (first.disk_position - second.disk_position + point.box / 2) % point.box - point.box / 2

@@ -111,9 +111,9 @@ def test_a_prediction_is_null_where_the_table_says_so(motions):
         assert (found.first_order_velocity is not None) == has_first_order, keys
 
 
-def test_calibration_refuses_inelastic_hits_by_the_key_s_name():
-    with pytest.raises(gpusim.InputError, match="Remove restitution"):
-        gpusim.calibrate(gpusim.Scan(disks=8, box=40, radius=0, restitution=[1, 0]))
+def test_calibration_refuses_to_drag_a_body_through_a_gas_with_no_thermostat():
+    with pytest.raises(gpusim.InputError, match="Set gamma_th above 0"):
+        gpusim.calibrate(gpusim.Scan(disks=8, box=40, gamma_th=0, restitution=[1, 0]))
 
 
 def test_calibration_names_the_keys_that_it_does_not_use(monkeypatch, caplog):

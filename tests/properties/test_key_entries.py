@@ -27,6 +27,7 @@ def test_calibration_ignores_what_reversals_do_and_also_the_body_s_inertia_and_d
     assert keys_unused_by("reversals") == {
         *("start_velocity", "replicas", "duration", "sample_interval", "burn_in"),
         *("target_absolute_error", "variance_reduction", "field_bins", "field_size"),
+        "sample_energy",
     }
     more = {"mass", "inertia", "kind", "gamma_hat", "formula", "parameters", "load"}
     assert keys_unused_by("calibrate") > keys_unused_by("reversals") | more

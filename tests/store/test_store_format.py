@@ -26,7 +26,8 @@ def test_plain_xarray_reads_what_gpusim_does(scan, tmp_path, small_blocks):
     plain = open_plainly(tmp_path / "x.zarr")
     xr.testing.assert_equal(data, plain)
     assert plain.position.dims == plain.velocity.dims == (*scan.axes, "replica", "time")
-    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral"}
+    of_other_motors = {"heat_2_sum", "square_angular_velocity_integral", "temperature_2_sum"}
+    of_other_motors |= {"impulse_sum", "force_control"}
     for name in TOTALS.keys() - of_other_motors:
         assert plain[name].dims == (*scan.axes, "replica")
     assert not of_other_motors & plain.variables.keys()

@@ -12,6 +12,7 @@ class Segment(NamedTuple):
     position: np.ndarray
     velocity: np.ndarray
     totals: dict
+    others: dict  # the further samples, by name
 
 
 def advance(backend, requests):
@@ -19,6 +20,6 @@ def advance(backend, requests):
     simulation = backend.hold([ensemble for ensemble, _ in requests])
     results = simulation.advance([stop for _, stop in requests])
     return [
-        Segment(ensemble, samples.position, samples.velocity, samples.totals())
+        Segment(ensemble, samples.position, samples.velocity, samples.totals(), samples.others)
         for ensemble, samples in zip(simulation.finish(), results, strict=True)
     ]

@@ -41,6 +41,7 @@ def test_predictions_are_in_the_scans_units():
 def test_each_value_is_a_number_or_has_a_reason(point, missing):
     values = asdict(predict_point(point))
     assert values.pop("exact_heat_flow_2") is None  # there is one reservoir
+    assert values.pop("exact_gas_force") is None  # the body is not held
     assert set(values.pop("reasons")) == missing
     assert {name for name, value in values.items() if value is None} == missing
     assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
