@@ -182,7 +182,7 @@ def test_sleeping_particles_push_a_dragged_body_as_wakeful_ones_do(tested, tmp_p
     ids=["slider", "rotor in two gases"],
 )
 def test_the_control_variate_has_mean_zero_and_removes_most_of_the_force_s_noise(tmp_path, keys):
-    scan = gpusim.Scan(radius=0, **keys, variance_reduction="always", replicas=400, duration=4000)
+    scan = gpusim.Scan(radius=0, **keys, variance_reduction="always", replicas=1000, duration=4000)
     data = gpusim.run(scan, tmp_path, backend="cpu", progress=False)
     plain, control = (
         mean_and_error(data[name] / 4000) for name in ("impulse_sum", "force_control")
