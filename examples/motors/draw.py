@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 import gpusim
 from gpusim import plot, theory
+from gpusim.analysis import jackknife
 
 
 def panels(count: int) -> list[Axes]:
@@ -25,6 +26,16 @@ def panels(count: int) -> list[Axes]:
 
 def granular_rotor(data: xr.Dataset) -> Axes:
     return plot.drift(data, *panels(1), scaled=False)
+
+
+def granular_ratchet(data: xr.Dataset) -> Axes:
+    ax = plot.drift(data, *panels(1), scaled=False, first_order=False)
+    ax.set_ylim(-0.02, 0.04)
+    return ax
+
+
+def dragged(data: xr.Dataset) -> Axes:
+    return plot.measurement(data, "gas_force", *panels(1))
 
 
 def free_triangle(data: xr.Dataset) -> Axes:
@@ -73,6 +84,26 @@ def onsager(data: xr.Dataset) -> Axes:
     return ax
 
 
+def fluctuation_theorem(data: xr.Dataset) -> Axes:
+    left, right = panels(2)
+    kT, kT_2 = float(data.kT), float(data.kT_2)
+    data = data.load()
+    data["of_gases"] = -data.heat / kT - data.heat_2 / kT_2
+    data["total"] = data.of_gases + (data.heat + data.heat_2) / kT
+    for name, label in {"total": "with the body's entropy", "of_gases": "the gases' alone"}.items():
+        mean, error = jackknife(lambda part, n=name: np.exp(-part[n]).mean("replica"), data)
+        left.errorbar(data.time, mean, error, fmt="o", markersize=3, label=label)
+    typical = np.exp(-data.total.mean("replica"))
+    left.plot(data.time, typical, "--", color="grey", label=r"$\exp(-\langle S\rangle)$")
+    left.axhline(1, color="black", linewidth=0.8)
+    left.set(xlabel="$t$", ylabel=r"$\langle\exp(-S)\rangle$")
+    left.legend()
+    right.hist(data.total.isel(time=-1), bins=60, density=True, log=True, histtype="step")
+    right.axvline(0, color="black", linewidth=0.8)
+    right.set(xlabel=f"$S$ at $t = {float(data.time[-1]):g}$", ylabel="probability density")
+    return right
+
+
 def gear(data: xr.Dataset) -> Axes:
     left, right = panels(2)
     plot.drift(data, left, scaled=False)
@@ -88,7 +119,8 @@ def wake(data: xr.Dataset) -> Axes:
 
 def main(folder: str, *names: str) -> None:
     matplotlib.rcParams.update({"font.size": 9, "legend.fontsize": 7.5, "legend.frameon": False})
-    drawings = granular_rotor, free_triangle, two_triangles, refrigerator, onsager, gear, wake
+    drawings = [granular_rotor, dragged, granular_ratchet, free_triangle, two_triangles]
+    drawings += [refrigerator, onsager, fluctuation_theorem, gear, wake]
     for draw in drawings:
         if (name := draw.__name__) in names or not names:
             data = gpusim.run(

@@ -28,7 +28,7 @@ DRIVE_STEP = 0.05  # of the drive's time scale
 ANGLE_STEP = 0.1  # of 1 / d_phi, and of the time for which a swimmer keeps its heading
 FREE_FLIGHT_STEP = 0.5  # of the mean free time
 
-PUSHING_ERROR = 0.015  # relative, in the force of a swimmer that inelastic hits keep in contact
+PUSHING_ERROR = 0.015  # relative, in the force of a disk that inelastic hits keep in contact
 FASTEST_DISK = 8  # thermal speeds: passed once in 1e15 draws
 FASTEST_BODY = 6  # of its own thermal speeds, beyond its cruising speed
 
@@ -214,11 +214,12 @@ def _smooth_step(point: Point) -> float:
 
 
 def _pushing_error_rate(own: Point) -> float:
-    """The relative error in the push of a swimmer on what it hits inelastically, over dt [1/time].
+    """The relative error in the push of a disk on what it hits inelastically, over dt [1/time].
 
-    It bounces once in each step, and so pushes too weakly by (1 - r) / (1 + r) gamma_th dt / 2m.
+    A swimmer stays in contact, and so does a disk that a held body drives before it. It bounces
+    once in each step, and so pushes too weakly by (1 - r) / (1 + r) gamma_th dt / 2m.
     """
-    if not own.swim_speed:
+    if not (own.swim_speed or own.body.is_held):
         return 0.0
     restitution = own.restitution
     if own.radius:

@@ -239,7 +239,18 @@ def test_in_equilibrium_there_is_no_force_at_rest_and_the_slope_is_the_fluctuati
 @pytest.mark.slow
 def test_a_thermostatted_gas_pushes_an_inelastic_triangle_apex_first(tested, tmp_path):
     """An independent program found -0.25(3) times the density."""
-    found = measured(tested, tmp_path, radius=0, restitution=0, held_velocity=0)
+    found = measured(tested, tmp_path, radius=0, restitution=0, held_velocity=0, dt=0.2)
     per_density = np.divide(found("gas_force"), Point().density)
     assert_agrees(per_density, (-0.25, 0.03), resolving=0.3)
     assert per_density[0] < -2 * BOUND * per_density[1]
+
+
+@pytest.mark.slow
+def test_the_default_step_resolves_the_push_of_disks_that_stick_to_a_dragged_body(tested, tmp_path):
+    """At the step of an elastic body, this force is 7% too weak."""
+    keys = {**SMALL_GAS, "radius": 0, "restitution": 0, "held_velocity": 6, "duration": 4000}
+    keys |= {"replicas": 200, "sleep": False}
+    coarse = gpusim.Scan(**keys).setup_for().dt
+    default = measured(tested, tmp_path / "a", **keys)("gas_force")
+    fine = measured(tested, tmp_path / "b", **keys, dt=coarse / 4)("gas_force")
+    assert_agrees(default, fine, allowance=0.015 * abs(fine[0]), resolving=0.06 * fine[0])

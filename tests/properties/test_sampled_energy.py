@@ -125,12 +125,10 @@ def test_a_constant_may_be_called_work_unless_the_work_is_sampled(motion):
 
 @pytest.mark.more
 def test_the_integral_fluctuation_theorem_holds_between_two_temperatures(tmp_path):
-    """Two rods with equal frictions give a heavy body the mean of the two temperatures."""
-    keys = {"theta": "90 deg", "kT": 1.5, "kT_2": 1, "disk_mass_2": 1.5, "mass": 100}
-    scan = Scan(model="ideal", **keys, replicas=20_000, duration=4000, sample_interval=4000)
-    data = run(scan, tmp_path).isel(time=[0, -1]).load()
-    of_gases = -(data.heat / 1.5 + data.heat_2).isel(time=-1)
-    of_body = (100 * data.velocity**2 / 2 / 1.25).diff("time").squeeze()
-    data["total"], data["of_gases"] = of_gases + of_body, of_gases
-    assert_agrees(jackknife(lambda d: np.exp(-d.total).mean(), data), (1, 0), resolving=0.05)
-    assert np.exp(-of_gases).mean() > 1.2 and data.total.mean() > 0.05
+    """With no burn-in the body starts at the first gas's kT, which fixes its own entropy."""
+    keys = {"mass": 5, "kT": 1.5, "kT_2": 1, "vertices_2": ROD, "burn_in": 0}
+    scan = Scan(model="ideal", **keys, replicas=50_000, duration=1000, sample_interval=1000)
+    end = run(scan, tmp_path).isel(time=-1).load()
+    end["entropy"] = end.heat_2 * (1 / 1.5 - 1 / 1)
+    assert_agrees(jackknife(lambda d: np.exp(-d.entropy).mean(), end), (1, 0), resolving=0.03)
+    assert np.exp(-end.entropy.mean()) < 0.9
