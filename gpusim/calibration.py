@@ -31,6 +31,7 @@ from gpusim.scan import (
     constants_of,
     followed_by,
     formulas_of,
+    given_keys,
     mention_unused,
     one_point_of,
     with_other_seed,
@@ -80,7 +81,8 @@ def calibrate(scan: Scan | PathLike | None = None, **options: Any) -> xr.Dataset
 def _gases_of(scan: Scan) -> Scan:
     """The scan over the reservoirs and shapes alone, with the body held at rest."""
     dropped = {*keys_unused_by("calibrate"), "target_error"}  # which a run would apply to the drift
-    kept = {key: value for key, value in scan.to_dict().items() if key not in dropped}
+    values = scan.to_dict()
+    kept = {key: values[key] for key in given_keys(scan) if key not in dropped}
     for name in formulas_of(scan).keys() & kept:
         if unused := followed_by(scan, name) & {*dropped, *constants_of(scan)}:
             raise InputError(

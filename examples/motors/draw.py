@@ -86,19 +86,16 @@ def onsager(data: xr.Dataset) -> Axes:
 
 def fluctuation_theorem(data: xr.Dataset) -> Axes:
     left, right = panels(2)
-    kT, kT_2 = float(data.kT), float(data.kT_2)
     data = data.load()
-    data["of_gases"] = -data.heat / kT - data.heat_2 / kT_2
-    data["total"] = data.of_gases + (data.heat + data.heat_2) / kT
-    for name, label in {"total": "with the body's entropy", "of_gases": "the gases' alone"}.items():
-        mean, error = jackknife(lambda part, n=name: np.exp(-part[n]).mean("replica"), data)
-        left.errorbar(data.time, mean, error, fmt="o", markersize=3, label=label)
-    typical = np.exp(-data.total.mean("replica"))
-    left.plot(data.time, typical, "--", color="grey", label=r"$\exp(-\langle S\rangle)$")
+    data["entropy"] = data.heat_2 * (1 / data.kT - 1 / data.kT_2)
+    mean, error = jackknife(lambda part: np.exp(-part.entropy).mean("replica"), data)
+    left.errorbar(data.time, mean, error, fmt="o", markersize=3, label=r"$\langle e^{-S}\rangle$")
+    typical = np.exp(-data.entropy.mean("replica"))
+    left.plot(data.time, typical, "--", color="grey", label=r"$e^{-\langle S\rangle}$")
     left.axhline(1, color="black", linewidth=0.8)
-    left.set(xlabel="$t$", ylabel=r"$\langle\exp(-S)\rangle$")
+    left.set(xlabel="$t$")
     left.legend()
-    right.hist(data.total.isel(time=-1), bins=60, density=True, log=True, histtype="step")
+    right.hist(data.entropy.isel(time=-1), bins=60, density=True, log=True, histtype="step")
     right.axvline(0, color="black", linewidth=0.8)
     right.set(xlabel=f"$S$ at $t = {float(data.time[-1]):g}$", ylabel="probability density")
     return right

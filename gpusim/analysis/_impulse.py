@@ -2,6 +2,9 @@
 
 Over lags longer than the gas's correlation time, the impulse's second and third cumulants grow at
 steady rates K2 and K3. Then gamma = K2 / 2kT, and a-bar = -K3 / (12 gamma sqrt(m) kT^(3/2)).
+
+In two dimensions a disk keeps diffusing back to the body, so the force's correlation has a tail in
+1 / t^2. That leaves K2 short by a term in 1 / lag, which two lags can remove.
 """
 
 import math
@@ -39,6 +42,7 @@ class ImpulseGrowth:
 
     def __init__(self) -> None:
         self._friction, self._asymmetry = Ratio(len(LAGS)), Ratio(len(LAGS))
+        self._whole_friction = Ratio(len(LAGS) - 1)  # with the tail, from each lag and the next
         self._force, self._spacing = Ratio(1), math.nan
 
     def add(self, data: Source) -> "ImpulseGrowth":
@@ -56,7 +60,9 @@ class ImpulseGrowth:
             impulse = samples * (factor / unit)
             early, late = (_moments(impulse, each) for each in (LAGS, STRETCH * LAGS))
             second, third = (late - early) / ((STRETCH - 1) * LAGS * self._spacing)
-            self._friction.add(second * point.disk_inertia / 2)
+            friction = second * point.disk_inertia / 2
+            self._friction.add(friction)
+            self._whole_friction.add(2 * friction[:, 1:] - friction[:, :-1])
             self._asymmetry.add(-third / 6, second)
             self._force.add(unit * (impulse[:, -1:] - impulse[:, :1]), np.ptp(grid.time))
         return self
@@ -72,7 +78,8 @@ class ImpulseGrowth:
         There are six lags, each twice the one before. A rate is the slope of a cumulant between a
         lag and three times that lag. Two values agree if they differ by at most three standard
         errors plus 1% (friction) or 2% (asymmetry). At least two longer lags must confirm the
-        chosen one. Otherwise the fourth lag is used, with the warning `no-plateau`.
+        chosen one. Otherwise the fourth lag is used, with the warning `no-plateau`. The friction is
+        extrapolated to an infinite lag, from that lag and the next.
         """
         is_settled = _is_settled(self._friction, FRICTION_TOLERANCE)
         is_settled &= _is_settled(self._asymmetry, ASYMMETRY_TOLERANCE)
@@ -80,7 +87,7 @@ class ImpulseGrowth:
         at = int(candidates[0]) if len(candidates) else len(LAGS) - CONFIRMING_LAGS - 1
         friction, asymmetry = (
             ValueWithError(float(ratio.value[at]), float(ratio.error[at]))
-            for ratio in (self._friction, self._asymmetry)
+            for ratio in (self._whole_friction, self._asymmetry)
         )
         warnings = [] if len(candidates) else [NO_PLATEAU]
         return GasCoefficients(friction, asymmetry, float(LAGS[at] * self._spacing), warnings)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpusim
-from gpusim.analysis import ImpulseGrowth
+from gpusim.analysis import ImpulseGrowth, _impulse
 from gpusim.cli import main
 from tests.analysis.synthetic import dataset, ornstein_uhlenbeck, thermal
 from tests.motors.cases import reference_motors
@@ -84,6 +84,19 @@ def test_lags_follow_the_gas_s_memory_and_a_long_one_is_flagged(memory, lags):
         assert_agrees(friction, (memory, 0), allowance=0.02 * memory, resolving=0.15 * memory)
     else:
         assert warnings[0].startswith("no-plateau")
+
+
+def test_the_friction_includes_a_long_time_tail(monkeypatch):
+    """The impulse's variance is 2 kT (gamma t - c log t), which has the tail's 1 / t^2."""
+
+    def moments(impulse, lags):
+        variance = 2 * (0.07 * lags - 0.001 * np.log(lags))
+        return np.broadcast_to([[variance], [0 * variance]], (2, len(impulse), len(lags)))
+
+    monkeypatch.setattr(_impulse, "_moments", moments)
+    data = dataset(*thermal(), spacing=1.0, model="ideal", kT=1)
+    friction, _, lag, _ = ImpulseGrowth().add(data).coefficients()
+    assert lag == 1 and friction.value == pytest.approx(0.07, rel=1e-9)  # and not 0.06945
 
 
 def test_a_measured_asymmetry_enters_first_order_everywhere(capsys):
