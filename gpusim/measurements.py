@@ -153,8 +153,8 @@ def _compressibility(totals: Mapping[str, Values], setup: Setup) -> tuple[Values
     """
     point = setup.point
     temperature_integral, time = _over_samples("temperature_sum")(totals, setup)
-    is_held = point.reservoir.is_thermal and not point.reservoir.is_isolated
-    ideal_virial = 2 * point.disks * (point.kT * time if is_held else temperature_integral)
+    is_at_kT = point.reservoir.is_thermal and not point.reservoir.is_isolated
+    ideal_virial = 2 * point.disks * (point.kT * time if is_at_kT else temperature_integral)
     return ideal_virial + totals["virial"], ideal_virial
 
 

@@ -124,6 +124,8 @@ def velocity_histogram(data: Source, bins: int | ArrayLike = 60) -> xr.Dataset:
     values are NaN, and the attribute `warnings` says what to change.
     """
     point = _OnePoint(data)
+    if point.data.setup.point.body.is_held:
+        raise InputError("A held body has one velocity, and no distribution. Use its impulse.")
     edges = _edges(point, bins)
     widths = np.diff(edges)
     holds = _possible_holds(point.data.setup.point.total_force)

@@ -185,8 +185,9 @@ def _memory_warnings(data: PointData, found: PointEstimates) -> Iterator[str]:
 def _responses(data: PointData, replicas: int) -> Iterator[Array]:
     """Blocks of the sampled velocities, or of a held body's impulses between samples."""
     if not data.setup.point.body.is_held:
-        return data.samples("velocity", replicas)
-    return (np.diff(impulse, axis=1) for impulse in data.samples("impulse", replicas))
+        yield from data.samples("velocity", replicas)
+    elif "impulse" in data.grid.data:  # which a selection may have left out
+        yield from (np.diff(impulse, axis=1) for impulse in data.samples("impulse", replicas))
 
 
 def _has_two_directions(point: Point) -> bool:

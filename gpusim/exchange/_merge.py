@@ -208,7 +208,8 @@ def _samples(name: str, parts: list[_ChunkPart], shape: list[int], times: slice)
     values = np.full([*shape, times.stop - times.start], np.nan)
     for part in parts:
         source = part.source.point
-        if times.start < len(source.grid.time) and SAMPLED[name].applies_to(source.setup):
+        has_samples = name in source.grid.data and SAMPLED[name].applies_to(source.setup)
+        if has_samples and times.start < len(source.grid.time):
             found = source.samples_of(name, part.source.rows, times)
             values[part.point][part.rows, : found.shape[-1]] = found
     return values

@@ -64,7 +64,7 @@ def gas_map(
 def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
     """The pressure on each edge: at all times, and while the body moves each way."""
     data, ax = as_dataset(data), styles.axes_or_new(ax)
-    for number, (direction, label) in enumerate(DIRECTIONS.items()):
+    for number, (direction, label) in enumerate(_directions_of(data).items()):
         edges = analysis.edge_forces(data, direction)
         full_style: dict[str, Any] = (
             styles.POINTS | styles.series_style(number) | {"label": label} | style
@@ -83,8 +83,9 @@ def edge_pressures(data: Source, ax: Axes | None = None, **style: Any) -> Axes:
 
 def maps_of(data: xr.Dataset, reservoir: int) -> Figure:
     """A figure with a row for each map, and a column for each direction of the body's motion."""
-    figure, axes = styles.panels(len(MAPS), len(DIRECTIONS))
-    for ax, (name, direction) in zip(axes, product(MAPS, DIRECTIONS), strict=True):
+    directions = _directions_of(data)
+    figure, axes = styles.panels(len(MAPS), len(directions))
+    for ax, (name, direction) in zip(axes, product(MAPS, directions), strict=True):
         gas_map(data, name, ax, direction=direction, reservoir=reservoir)
     return figure
 
@@ -104,6 +105,11 @@ def has_fields(data: xr.Dataset) -> bool:
 def reservoirs_mapped(data: xr.Dataset) -> range:
     point = only_point(data)
     return range(1, 1 + len(point.per_reservoir)) if GAS_MAPS.allows(point) else range(0)
+
+
+def _directions_of(data: xr.Dataset) -> dict[str | None, str]:
+    """Those of DIRECTIONS that differ. A held body always moves one way, or never moves."""
+    return {None: DIRECTIONS[None]} if only_point(data).body.is_held else DIRECTIONS
 
 
 def _free_share(fields: xr.Dataset) -> xr.DataArray:

@@ -258,7 +258,8 @@ def _what_is_lacking(setups: Iterable[Setup]) -> list[str]:
 
 def _expected_at(setup: Setup) -> list[capabilities.Capability]:
     """What the keys of a grid point suggest that its user wants."""
-    point, expected = setup.point, [capabilities.EXACT_SOLUTION]
+    point = setup.point
+    expected = [capabilities.EXACT_GAS_FORCE if point.body.is_held else capabilities.EXACT_SOLUTION]
     if point.reservoir.has_disks and setup.sleep and point.radius == 0:
         expected.append(capabilities.SLEEP)
     if setup.field_bins:

@@ -84,6 +84,13 @@ def test_columns_with_no_meaning_are_null_and_nothing_is_warned_of(dragged):
     np.testing.assert_allclose(summary.heat_flow, summary.gas_force * summary.held_velocity, 1e-5)
 
 
+def test_a_selection_needs_no_impulse_and_has_no_distribution_of_velocities(dragged):
+    point = dragged.sel(held_velocity=1)
+    assert gpusim.summarize(point.drop_vars("impulse")).gas_force < 0
+    with pytest.raises(InputError, match="no distribution"):
+        gpusim.analysis.velocity_histogram(point)
+
+
 def test_a_body_that_is_not_held_has_no_force(tmp_path):
     data = gpusim.run(DRAGGED.replace(held_velocity=None), tmp_path, **QUIET)
     summary = gpusim.summarize(data)
@@ -148,6 +155,7 @@ def test_the_edges_forces_add_up_to_the_gas_s_force(tmp_path):
     summary = gpusim.summarize(data)
     assert edge_forces(data).force_x.sum() == pytest.approx(summary.gas_force.item(), rel=1e-3)
     assert [text.partition(":")[0] for text in summary.warnings.item()] == ["short-burn-in"]
+    assert len(gpusim.plot.edge_pressures(data).containers) == 1  # and none for each direction
 
 
 @pytest.mark.more

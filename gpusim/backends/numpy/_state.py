@@ -196,9 +196,9 @@ def push_by_load(point: Point, state: State, time: float) -> None:
     A slider's or a rotor's load acts along the same line as its drive, and is a part of that.
     """
     if point.body.moves_in_y and point.load:
-        is_held = (state["velocity"] == 0) & point.drive.holds_against(point.load)
-        change = np.zeros((len(is_held), 2))
-        change[~is_held, 0] = point.load / point.mass * time
+        is_stuck = (state["velocity"] == 0) & point.drive.holds_against(point.load)
+        change = np.zeros((len(is_stuck), 2))
+        change[~is_stuck, 0] = point.load / point.mass * time
         _add_velocity(state, EVERY, change)
 
 

@@ -51,10 +51,11 @@ class HardDisks:
 
     def records(self, setup: Setup) -> StateRecords:
         of_body = kind_of_body(setup.point).records
-        replica, arrays = of_body.replica, {"disks": DISK}
+        replica, headings = of_body.replica, {}
         if not setup.point.has_one_thermal_gas:
-            replica, arrays["headings"] = extended(replica, SECOND_GAS_SUMS), np.dtype(np.uint32)
-        return StateRecords(replica, arrays, of_body.sample).with_options(setup)
+            replica = extended(replica, SECOND_GAS_SUMS)
+            headings = {"headings": np.dtype(np.uint32)}
+        return StateRecords(replica, {"disks": DISK} | headings, of_body.sample).with_options(setup)
 
     def start(self, setup: Setup, first_replica: int, count: int) -> State:
         point, units = setup.point, grid_units(setup)
