@@ -2,7 +2,7 @@
 
 The hits there are exact at any step. But three things need shorter stretches of time: the bound on
 the body's speed that the thinning of hits relies on, the turns of an active Brownian drive's angle,
-and the substeps under a force with no closed form. See docs/ideal-reservoir.md.
+and the substeps under a force with no closed form. See docs/numerics.md.
 """
 
 import math
