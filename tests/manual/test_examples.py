@@ -75,4 +75,4 @@ def test_the_manual_s_front_page_leads_to_every_other_page():
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").rglob("*.toml")), ids=lambda p: p.name)
 def test_an_example_scan_is_valid(path):
-    assert gpusim.Scan.from_file(path).axes
+    assert gpusim.Scan.from_file(path) != gpusim.Scan()
