@@ -127,7 +127,7 @@ def test_a_constant_may_be_called_work_unless_the_work_is_sampled(motion):
 def test_the_integral_fluctuation_theorem_holds_between_two_temperatures(tmp_path):
     """With no burn-in the body starts at the first gas's kT, which fixes its own entropy."""
     keys = {"mass": 5, "kT": 1.5, "kT_2": 1, "vertices_2": ROD, "burn_in": 0}
-    scan = Scan(model="ideal", **keys, replicas=50_000, duration=1000, sample_interval=1000)
+    scan = Scan(model="ideal", **keys, replicas=200_000, duration=1000, sample_interval=1000)
     end = run(scan, tmp_path).isel(time=-1).load()
     end["entropy"] = end.heat_2 * (1 / 1.5 - 1 / 1)
     assert_agrees(jackknife(lambda d: np.exp(-d.entropy).mean(), end), (1, 0), resolving=0.03)
