@@ -219,7 +219,9 @@ def test_in_equilibrium_there_is_no_force_at_rest_and_the_slope_is_the_fluctuati
     tested, tmp_path, keys
 ):
     options = {"backend": tested.name, "progress": False}
-    gas = gpusim.calibrate(gpusim.Scan(**keys, target_error=0.2), **options)
+    gas = gpusim.calibrate(
+        gpusim.Scan(**keys, target_error=0.02 if "model" in keys else 0.2), **options
+    )
     friction = gas.friction.item(), gas.friction_error.item()
     speed = 0.25 * gpusim.Scan(**keys).setup_for().point.gas_velocity
     duration = 4e5 if "model" in keys else 2e4
