@@ -55,7 +55,7 @@ class ImpulseGrowth:
             ("impulse", 1.0) if point.body.is_held else ("velocity", point.body.generalised_mass)
         )
         # In the unit sqrt(m kT), gamma = m K2 / 2 and a-bar = -K3 / (6 K2).
-        unit = point.disk_inertia * point.gas_velocity
+        unit = point.thermal_impulse
         for samples in only.samples(name, add_up(only).extent):
             impulse = samples * (factor / unit)
             early, late = (_moments(impulse, each) for each in (LAGS, STRETCH * LAGS))

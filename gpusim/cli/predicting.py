@@ -51,6 +51,7 @@ def theory_command(
     from gpusim.scan import (
         constants_of,
         formulas_of,
+        given_keys,
         load_scan,
         parameters_in,
         remark_on,
@@ -88,7 +89,7 @@ def theory_command(
         rows.append(row | found)
     heat_flows = HEAT_FLOWS if has_two_reservoirs else ()
     extras = [name for name in (*heat_flows, *run_times) if name not in taken]
-    usual = HELD_COLUMNS if setup.point.body.is_held else COLUMNS
+    usual = HELD_COLUMNS if "held_velocity" in given_keys(scan) else COLUMNS
     columns = [*scan.axes, *formulas_of(scan), *usual, *extras]
     print_rows(rows, as_json=as_json, as_csv=as_csv, columns=columns)
     if not (as_json or as_csv):

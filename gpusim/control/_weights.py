@@ -98,7 +98,7 @@ def recoil(own: Point) -> float:
 
 def innovation_unit(own: Point) -> float:
     """What a thermal impulse counts for in the sums: its `recoil`, or on a held body itself."""
-    return own.disk_inertia * own.gas_velocity if own.body.is_held else recoil(own)
+    return own.thermal_impulse if own.body.is_held else recoil(own)
 
 
 def sum_unit(point: Point) -> float:

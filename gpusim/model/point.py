@@ -198,6 +198,11 @@ class Point(PhysicalKeys):
         return self.disk_mass * self.body.surface.arm**2
 
     @property
+    def thermal_impulse(self) -> float:
+        """A disk's typical momentum sqrt(m kT), or for a rotor that times the longest lever."""
+        return self.disk_inertia * self.gas_velocity
+
+    @property
     def joint_mass(self) -> float:
         """M + m, or a rotor's I + m arm^2. Over gamma it is the time in which the gas stops it."""
         return self.body.generalised_mass + self.disk_inertia

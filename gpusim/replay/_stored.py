@@ -156,7 +156,7 @@ class StoredReplica:
 def _scales_of_samples(point: Point) -> dict[str, float]:
     """The samples that tell one replica from another, each with its natural unit."""
     if point.body.is_held:
-        return {"impulse": point.disk_inertia * point.gas_velocity}
+        return {"impulse": point.thermal_impulse}
     size = point.polygon.reach if point.body.moves_in_x else 1.0  # a radian
     return {"position": size, "velocity": point.thermal_speed}
 

@@ -7,12 +7,10 @@ w, and each takes the momentum (1 + r) m w. So, with w+ = max(w, 0),
     F = -sum(density dl (1 + r) m b <w+^2>)
 """
 
-from scipy.special import ndtr
-
 from gpusim.model import Point
 from gpusim.model.capabilities import EXACT_GAS_FORCE
 from gpusim.theory._inputs import NoPredictionError
-from gpusim.theory._jumps import normal_density
+from gpusim.theory._jumps import one_sided_moment
 
 
 def gas_forces(point: Point) -> list[float]:
@@ -25,7 +23,7 @@ def _force_of(own: Point, velocity: float) -> float:
     surface = own.body.surface
     lengths, levers = surface.elements
     mean = levers * velocity / own.gas_velocity  # of w, in thermal speeds
-    square = (1 + mean**2) * ndtr(mean) + mean * normal_density(mean)  # <w+^2>
+    square = one_sided_moment(2, mean)  # <w+^2>
     # The 1/2 is the pressure at rest. Round a closed outline it leaves nothing but rounding.
     unbalanced = float(lengths * levers @ (0.5 - square))
     return own.density * (1 + own.restitution) * own.kT * surface.arm * unbalanced

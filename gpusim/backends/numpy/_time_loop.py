@@ -208,9 +208,8 @@ def _zero_sums(setup: Setup, count: int) -> State:
     In a state, "drive_work" counts the load's work too, which `body_totals` takes out again.
     """
     names = [name for name, total in SUMS.items() if total.applies_to(setup.point)]
-    sums = {
-        name: np.zeros(count) for name in names if name not in response_of(setup.point).controls
-    }
+    controls = response_of(setup.point).controls
+    sums = {name: np.zeros(count) for name in names if name not in controls}
     sums |= _field_sums.blank_edge_sums(setup, count)
     if setup.point.reservoir.has_disks:
         sums["driven_distance"] = np.zeros(count)
